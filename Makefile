@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
+
+.PHONY: run test lint install dev lock
+
+run: install ## Run the bundled example, into a new folder under runs/
+	$(BIN)/quotaflow run --steps 12 --out runs/example-$$(date +%Y%m%d-%H%M%S)
+
+test: dev
+	$(BIN)/python -m pytest -n 2
+
+# mypy and import-linter cannot follow the package-dir mapping, so they read a copy in the
+# installed layout.
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && \
+	cp -R app "$$tree/quotaflow" && cp -R chain optimizer simulation "$$tree/quotaflow" && \
+	MYPYPATH="$$tree" $(BIN)/mypy -p quotaflow && PYTHONPATH="$$tree" $(BIN)/lint-imports
+
+install: $(VENV)/.installed
+dev: $(VENV)/.dev-installed
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header \
+		--no-annotate --output-file requirements.lock pyproject.toml
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv==0.13.15
+
+$(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) --compile-bytecode --editable .
+	touch $@
+
+$(VENV)/.dev-installed: pyproject.toml requirements.lock | $(BIN)/uv
+	$(INSTALL) --compile-bytecode --editable '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,19 @@
+"""The command line. Only this package prints.
+
+Command modules import the heavy libraries inside their functions, so that `--help` and the
+quick commands start at once.
+"""
+
+import typer
+
+app = typer.Typer(
+    name="quotaflow",
+    help="Design a supply network under carbon cap-and-trade, and run it against a ledger.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    app()

@@ -1,0 +1,1 @@
+"""The ledger from Python: backends, accounts, typed clients and events."""

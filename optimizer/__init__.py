@@ -1,0 +1,1 @@
+"""Cases, the two-stage model, the methods that solve it, and studies."""

@@ -1,0 +1,117 @@
+"""What a solve returns."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quotaflow.optimizer.cases.case import Case, Option
+
+Floats = NDArray[np.float64]
+Design = Mapping[str, Option]
+"""The option chosen at each site that is built."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The decisions of both stages. Flows follow the order of the case's lanes."""
+
+    design: Design
+    baseline_flow: Floats
+    flows: Floats
+    """One row for each scenario."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The objective by part. Second-stage parts are expected values; sales are negative."""
+
+    fixed: float
+    baseline: float
+    production: float
+    handling: float
+    transport: float
+    credits_bought: float
+    credits_sold: float
+    penalty: float
+    risk: float
+    """What the CVaR term adds to the expected cost."""
+
+    @property
+    def first_stage(self) -> float:
+        return self.fixed + self.baseline
+
+    @property
+    def total(self) -> float:
+        return float(sum(astuple(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A plan's consequences, as the evaluator finds them.
+
+    Arrays have a row for each scenario and, if two-dimensional, a column for each site.
+    """
+
+    costs: Costs
+    fill_rate: float
+    """Expected deliveries over expected demand."""
+    emissions_t: float
+    """Expected emissions of the whole network."""
+    scenario_cost: Floats
+    """The second-stage cost Q."""
+    scenario_fill_rate: Floats
+    site_throughput: Floats
+    site_emissions_t: Floats
+    site_bought_t: Floats
+    site_sold_t: Floats
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A method's state while it runs. Cost and bound are infinite until there is one."""
+
+    cost: float
+    bound: float
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A checked plan, with a valid lower bound on the cost of every plan.
+
+    `status` is "optimal" only if the bound proves the gap that was asked for.
+    """
+
+    case: Case
+    status: Literal["optimal", "feasible"]
+    method: str
+    bound: float
+    seconds: float
+    plan: Plan
+    outcome: Outcome
+
+    @property
+    def objective(self) -> float:
+        return self.outcome.costs.total
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def design(self) -> Design:
+        return self.plan.design
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """How far a cost may be from the optimum, as a share of it (of 1, for a cost near zero)."""
+    if not (np.isfinite(cost) and np.isfinite(bound)):
+        return float("inf")
+    return max(0.0, cost - bound) / max(abs(cost), 1.0)

@@ -1,0 +1,1 @@
+"""Demand streams, the period loop and reconciliation with the ledger."""
