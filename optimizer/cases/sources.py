@@ -1,0 +1,169 @@
+"""Finding a case's settings and tables in a folder or a workbook."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from quotaflow.optimizer.cases.schema import COLUMNS, REQUIRED_TABLES
+from quotaflow.optimizer.cases.settings import Entry, flatten
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.tables.columns import Column, Headings, fold, looks_like
+from quotaflow.optimizer.tables.encoding import decode
+from quotaflow.optimizer.tables.findings import Findings, quoted
+from quotaflow.optimizer.tables.read import load_sheet
+from quotaflow.optimizer.tables.sheet import Sheet, as_text, read_bytes
+from quotaflow.optimizer.tables.workbook import Workbook, is_workbook
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_SETTINGS_HEADER = Headings((Column("key", aliases=("setting",)), Column("value")))
+
+
+@dataclass
+class Sources:
+    """A case's unchecked parts. A part that exists but could not be opened is None."""
+
+    name: str
+    settings_source: str
+    settings: list[Entry] | None = None
+    sheets: dict[str, Sheet | None] = field(default_factory=dict)
+
+    def load(self, table: str, source: Any, findings: Findings) -> None:
+        self.sheets[table] = None
+        with findings.collecting():
+            self.sheets[table] = load_sheet(source, COLUMNS[table], table, findings)
+
+
+def open_case(path: Path, findings: Findings) -> Sources:
+    if path.name == "case.toml" and path.is_file():
+        path = path.parent
+    if path.is_dir():
+        return _open_folder(path, findings)
+    if not path.exists():
+        raise InputError(f"{path}: no such folder or workbook")
+    data = read_bytes(path)
+    if not is_workbook(data):
+        raise InputError(f"{path}: a case is a folder or an .xlsx workbook, and this is neither")
+    return _open_workbook(Workbook(data, str(path)), path.stem, findings)
+
+
+def _open_folder(folder: Path, findings: Findings) -> Sources:
+    files = sorted(file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
+    toml = next((file for file in files if file.name.lower() == "case.toml"), folder / "case.toml")
+    # Windows hides extensions, which leads to names like lanes.csv.csv.
+    stems = {
+        file.name: file.name.partition(".")[0]
+        for suffix in (*_SUFFIXES, ".xls", ".ods", "")
+        for file in files
+        if file.suffix.lower() == suffix and file.is_file()
+    }
+    if not toml.exists() and not any(fold(stem) in COLUMNS for stem in stems.values()):
+        raise InputError(
+            f"{folder}: not a case, as it has no case.toml; `quotaflow init` writes a template"
+        )
+    sources = Sources(folder.resolve().name or "case", str(toml))
+    with findings.collecting():
+        sources.settings = _toml_entries(toml, findings)
+    for table, name in _match(stems, COLUMNS, str(folder), "file", findings).items():
+        if name is None:
+            sources.sheets[table] = None
+        else:
+            sources.load(table, folder / name, findings)
+    return sources
+
+
+def _open_workbook(book: Workbook, name: str, findings: Findings) -> Sources:
+    sources = Sources(name, f"{book.source}, sheet settings")
+    stems = {title: title.lower().removesuffix(".csv") for title in book.names}
+    found = _match(stems, ["settings", *COLUMNS], book.source, "sheet", findings)
+    if title := found.pop("settings"):
+        with findings.collecting():
+            sources.settings = _sheet_entries(book.sheet(title), findings)
+    for table, title in found.items():
+        sources.sheets[table] = None
+        if title:
+            with findings.collecting():
+                sources.sheets[table] = book.sheet(title)
+    return sources
+
+
+def _match(
+    stems: Mapping[str, str], tables: Iterable[str], where: str, what: str, findings: Findings
+) -> dict[str, str | None]:
+    """The file or sheet for each table, or None for one that is wanted but missing or misspelt."""
+    found: dict[str, str | None] = {}
+    strangers = [name for name, stem in stems.items() if fold(stem) not in (*COLUMNS, "settings")]
+    for table in tables:
+        proper = f"{table}.csv" if what == "file" else table
+        names = [name for name, stem in stems.items() if fold(stem) == table]
+        names.sort(key=lambda name: name != proper)
+        alike = [name for name in strangers if looks_like(stems[name], table)]
+        misspelt = [name for name in alike if table not in fold(stems[name])]
+        if names:
+            found[table] = names[0]
+            findings.warnings += [
+                f"{where}: {what} {quoted(name)} is ignored, because {quoted(names[0])} is read"
+                for name in names[1:]
+            ]
+        elif misspelt:
+            found[table] = None
+            findings.problems.append(
+                f"{where}: unknown {what} {quoted(misspelt[0])}; did you mean {proper!r}?"
+            )
+        elif table in (*REQUIRED_TABLES, "settings"):
+            found[table] = None
+            findings.problems.append(f"{where}: {what} {proper!r} is missing")
+        else:
+            findings.warnings += [
+                f"{where}: {what} {quoted(name)} is ignored; to use it, call it {proper!r}"
+                for name in alike
+            ]
+    return found
+
+
+def _toml_entries(path: Path, findings: Findings) -> list[Entry]:
+    text = decode(read_bytes(path), str(path), findings.warnings.append)
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight double quotes, numbers a "
+            "decimal point and no separators, and true and false small letters"
+        ) from error
+    entries = []
+    for key, value in flatten(values):
+        last = re.escape(key.rpartition(".")[2])
+        found = re.search(rf"^[ \t]*(?:\w+\.)?{last}[ \t]*=", text, re.MULTILINE)
+        line = text.count("\n", 0, found.start()) + 1 if found else 0
+        entries.append(Entry(f"{path}, line {line}" if line else str(path), key, value))
+    return entries
+
+
+def _sheet_entries(sheet: Sheet, findings: Findings) -> list[Entry]:
+    """Rows of key and value, under a header or, without one, in the first two columns used."""
+    top, key_at, value_at = 0, None, None
+    for index, row in enumerate(sheet.rows):
+        if _SETTINGS_HEADER.count(row) == 2:
+            names = [_SETTINGS_HEADER.name_of(cell) for cell in row]
+            top, key_at, value_at = index + 1, names.index("key"), names.index("value")
+            break
+    if key_at is None or value_at is None:
+        used = (at for row in sheet.rows for at, cell in enumerate(row) if as_text(cell))
+        key_at = min(used, default=0)
+        value_at = key_at + 1
+
+    entries: list[Entry] = []
+    first_rows: dict[str, int] = {}
+    for number, row in enumerate(sheet.rows[top:], start=top + 1):
+        key, value = (row[at] if at < len(row) else "" for at in (key_at, value_at))
+        key, where = as_text(key), f"{sheet.source}, row {number}"
+        is_title = not top and not entries and not as_text(value) and "." not in key
+        if is_title or key.startswith("#") or not (key or as_text(value)):
+            continue
+        if (earlier := first_rows.setdefault(fold(key), number)) != number:
+            findings.problems.append(f"{where}: duplicate of row {earlier} ({quoted(key)})")
+        entries.append(Entry(where, key, value))
+    return entries

@@ -1,0 +1,1 @@
+"""Tables: the one reader for files as people save them, and the one safe writer."""
