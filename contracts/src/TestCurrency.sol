@@ -1,0 +1,17 @@
+// SPDX-License-Identifier: UNLICENSED
+pragma solidity 0.8.39;
+
+import {Ownable} from "@openzeppelin/contracts/access/Ownable.sol";
+import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
+
+/// @title Play money, for a market that has no settlement token of its own
+contract TestCurrency is ERC20, Ownable {
+    constructor() ERC20("Test currency", "TEST") Ownable(msg.sender) {}
+
+    /// @notice Give each account the same amount.
+    function mint(address[] calldata accounts, uint256 amount) external onlyOwner {
+        for (uint256 i = 0; i < accounts.length; ++i) {
+            _mint(accounts[i], amount);
+        }
+    }
+}
