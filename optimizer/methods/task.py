@@ -1,0 +1,81 @@
+"""What a method is given, and what it gives back."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.solution import Plan, Progress
+
+Spread = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+"""Like `map`, but free to run elsewhere: it applies a pure function to each item, in order."""
+
+
+class Monitor:
+    """A solve's clock. It passes progress on, and says when to stop."""
+
+    def __init__(
+        self, time_limit: float | None = None, listener: Callable[[Progress], None] | None = None
+    ) -> None:
+        self._start = time.monotonic()
+        self._limit = math.inf if time_limit is None else time_limit
+        self._listener = listener
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._limit - self.seconds)
+
+    def should_stop(self) -> bool:
+        return self.interrupted or self.seconds >= self._limit
+
+    def report(self, cost: float, bound: float) -> None:
+        if self._listener:
+            self._listener(Progress(cost, min(bound, cost), self.seconds))
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Make the first Ctrl-C a request to stop. A second one interrupts as usual."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def request_stop(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        previous = signal.signal(signal.SIGINT, request_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A feasible case, and how closely to solve it."""
+
+    case: Case
+    gap: float = 1e-4
+    monitor: Monitor = field(default_factory=Monitor)
+    emissions_cap_t: float | None = None
+    threads: int = 1
+    spread: Spread | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A method's best plan, if it was not stopped before it had one, and a valid lower bound."""
+
+    plan: Plan | None
+    bound: float

@@ -1,0 +1,1 @@
+"""The two-stage model, written once in Pyomo, and its compiled matrices."""

@@ -1,0 +1,46 @@
+"""The extensive form: the first stage and every scenario in one Pyomo model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
+from quotaflow.optimizer.model.network import Network
+
+
+def extensive_form(network: Network, emissions_cap_t: float | None = None) -> Any:
+    """A model with the blocks `first` and `scenario[i]`."""
+    model = pyo.ConcreteModel(name="quotaflow")
+    model.first = pyo.Block()
+    add_first_stage(model.first, network)
+    model.scenario = pyo.Block(range(len(network.probability)))
+    for block, row in zip(model.scenario.values(), network.scenario_table(), strict=True):
+        add_recourse(block, model.first, network, network.conditions(row.tolist()))
+    add_objective(model, network, emissions_cap_t)
+    return model
+
+
+def add_objective(model: Any, network: Network, emissions_cap_t: float | None) -> None:
+    """(1), with a CVaR term after Rockafellar and Uryasev, and any cap on expected emissions."""
+    settings = network.case.settings
+    blocks = list(model.scenario.values())
+
+    def expected(values: Sequence[Any]) -> Any:
+        weighted = zip(network.probability.tolist(), values, strict=True)
+        return pyo.quicksum(probability * value for probability, value in weighted)
+
+    second_stage = expected([block.cost for block in blocks])
+    if settings.cvar_weight > 0:
+        model.value_at_risk = pyo.Var()
+        model.tail = pyo.Var(range(len(blocks)), within=pyo.NonNegativeReals)
+        model.beyond_value_at_risk = pyo.Constraint(
+            range(len(blocks)),
+            rule=lambda _, i: model.tail[i] >= blocks[i].cost - model.value_at_risk,
+        )
+        cvar = model.value_at_risk + expected(list(model.tail.values())) / (1 - settings.cvar_level)
+        second_stage = (1 - settings.cvar_weight) * second_stage + settings.cvar_weight * cvar
+    if emissions_cap_t is not None:
+        totals = [pyo.quicksum(block.emissions_t.values()) for block in blocks]
+        model.emissions_cap = pyo.Constraint(expr=expected(totals) <= emissions_cap_t)
+    model.cost = pyo.Objective(expr=model.first.cost + second_stage)
