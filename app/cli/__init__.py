@@ -6,6 +6,8 @@ quick commands start at once.
 
 import typer
 
+from quotaflow.cli import cases, scenarios
+
 app = typer.Typer(
     name="quotaflow",
     help="Design a supply network under carbon cap-and-trade, and run it against a ledger.",
@@ -13,6 +15,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cases.register(app)
+scenarios.register(app)
 
 
 def main() -> None:

@@ -12,7 +12,11 @@ def print_warning(message: str) -> None:
 
 
 def load_case(path: Path, overrides: Sequence[str] | None = None) -> Case:
-    """Read a case, and print its warnings."""
+    """Read a case, and print its warnings and any likely slips of unit."""
     from quotaflow.optimizer.cases.read import read_case
+    from quotaflow.optimizer.cases.slips import likely_slips
 
-    return read_case(path, overrides or (), warn=print_warning)
+    case = read_case(path, overrides or (), warn=print_warning)
+    for slip in likely_slips(case):
+        print_warning(slip)
+    return case

@@ -1,6 +1,5 @@
 """Reading a case from a folder, a workbook or tables in memory."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from itertools import starmap
@@ -9,7 +8,7 @@ from typing import Any
 
 from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.lanes import lanes_by_distance
-from quotaflow.optimizer.cases.rules import BASELINE, check_tables, names_in
+from quotaflow.optimizer.cases.rules import BASELINE, check_tables, names_in, probabilities
 from quotaflow.optimizer.cases.schema import (
     COLUMNS,
     RESERVED_NAMES,
@@ -31,14 +30,23 @@ from quotaflow.optimizer.tables.table import Table
 
 
 def read_case(
-    path: str | os.PathLike[str], overrides: Sequence[str] = (), *, warn: Warn = issue_warning
+    path: str | os.PathLike[str],
+    overrides: Sequence[str] = (),
+    *,
+    warn: Warn = issue_warning,
+    skip_scenarios: bool = False,
 ) -> Case:
     """Read and check a folder or workbook, with "section.key=value" overrides.
 
     Raises `InputError` with every problem found. Each warning is passed to `warn`.
+    `skip_scenarios` leaves the scenarios and outages unread, for a caller that will replace them.
     """
     findings = Findings()
-    case = _assemble(open_case(Path(path), findings), overrides, findings)
+    sources = open_case(Path(path), findings)
+    if skip_scenarios:
+        sources.sheets.pop("scenarios", None)
+        sources.sheets.pop("outages", None)
+    case = _assemble(sources, overrides, findings)
     findings.report(warn)
     assert case is not None
     return case
@@ -159,14 +167,10 @@ def _scenarios(tables: Mapping[str, Table], customers: Sequence[Customer]) -> tu
         return (Scenario(BASELINE, 1.0, forecast, None, available.get(BASELINE, {})),)
 
     table = tables["scenarios"]
-    weights = table["probability"] if table["probability"][0] is not None else [1.0] * len(table)
-    total = math.fsum(weights)
-    # Scaling what already sums to 1 would change last digits each time a case is saved and read.
-    scale = 1.0 if abs(total - 1) < 1e-13 else total
     demands = table.rows(*(customer.name for customer in customers))
     return tuple(
-        Scenario(name, weight / scale, demand, price, available.get(name, {}))
+        Scenario(name, weight, demand, price, available.get(name, {}))
         for name, weight, demand, price in zip(
-            table["scenario"], weights, demands, table["price_per_t"], strict=True
+            table["scenario"], probabilities(table), demands, table["price_per_t"], strict=True
         )
     )

@@ -49,7 +49,7 @@ def check_tables(tables: Mapping[str, Table | None], findings: Findings) -> None
     if sites and customers and lanes:
         problems += _lane_ends(lanes, sites, customers)
     if scenarios:
-        _probabilities(scenarios, findings)
+        _check_probabilities(scenarios, findings)
     if outages and sites:
         problems += outages.unknown("site", names_in(sites, "site"), "the sites")
     if outages and (scenarios or "scenarios" not in tables):
@@ -60,6 +60,16 @@ def check_tables(tables: Mapping[str, Table | None], findings: Findings) -> None
 def names_in(table: Table, column: str) -> list[str]:
     """The distinct names that could be read, in order."""
     return [name for name in dict.fromkeys(table[column]) if name is not None]
+
+
+def probabilities(scenarios: Table) -> list[float]:
+    """Those of a checked table, scaled to sum to 1."""
+    given = scenarios["probability"]
+    if given[0] is None:
+        return [1 / len(given)] * len(given)
+    total = math.fsum(given)
+    # Scaling what already sums to 1 would change last digits each time a case is saved and read.
+    return given if abs(total - 1) < 1e-13 else [value / total for value in given]
 
 
 def _half_coordinates(places: Table) -> list[str]:
@@ -137,7 +147,7 @@ def _lane_ends(lanes: Table, sites: Table, customers: Table) -> list[str]:
     ]
 
 
-def _probabilities(scenarios: Table, findings: Findings) -> None:
+def _check_probabilities(scenarios: Table, findings: Findings) -> None:
     given = scenarios["probability"]
     blank = [index for index, value in enumerate(given) if value is None]
     if blank:

@@ -49,6 +49,15 @@ def open_case(path: Path, findings: Findings) -> Sources:
     return _open_workbook(Workbook(data, str(path)), path.stem, findings)
 
 
+def is_case(path: Path) -> bool:
+    """Whether this is meant as a whole case, and not as a single table."""
+    if path.is_dir() or path.name == "case.toml":
+        return True
+    if path.suffix.lower() != ".xlsx":
+        return False
+    return "settings" in map(fold, Workbook(read_bytes(path), str(path)).names)
+
+
 def _open_folder(folder: Path, findings: Findings) -> Sources:
     files = sorted(file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
     toml = next((file for file in files if file.name.lower() == "case.toml"), folder / "case.toml")

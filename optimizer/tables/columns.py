@@ -16,7 +16,7 @@ HEADER_WITHIN = 50
 LARGEST = 1e15
 """Solvers treat larger numbers as infinite."""
 
-_REMARKS = {"note", "notes", "comment", "comments"}
+REMARKS = {"note", "notes", "comment", "comments"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Headings:
         absent = {column.name: column for column in self.columns if column.name not in positions}
         ignored = []
         for text in strangers:
-            if not text or fold(text) in _REMARKS:
+            if not text or fold(text) in REMARKS:
                 continue
             # With very many of both, the list of missing columns says enough.
             candidates = absent if len(absent) * len(strangers) <= 10_000 else {}
