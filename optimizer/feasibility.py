@@ -23,7 +23,7 @@ def explain_infeasible(case: Case) -> list[str]:
     for option, site in enumerate(network.option_site):
         if network.can_build(option):
             largest[site] = max(largest[site], network.capacity[option])
-    reasons = _unbuildable_sites(network) + _short_in_total(network, largest)
+    reasons = explain_unbuildable(network) + _short_in_total(network, largest)
     reasons += _unreachable_customers(network, largest)
     return reasons or _bottleneck(network, largest)
 
@@ -37,7 +37,8 @@ def _names(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
-def _unbuildable_sites(network: Network) -> list[str]:
+def explain_unbuildable(network: Network) -> list[str]:
+    """Sites that cannot cover their emissions or debts even if they ship nothing."""
     case, reasons = network.case, []
     for site, options in zip(case.sites, network.options_at, strict=True):
         if not must_build(case, site) or any(map(network.can_build, options)):

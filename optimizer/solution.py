@@ -48,6 +48,19 @@ class Costs:
         return float(sum(astuple(self)))
 
 
+COST_LABELS = {
+    "fixed": "Building sites",
+    "baseline": "Running the baseline plan",
+    "production": "Production",
+    "handling": "Handling at centers",
+    "transport": "Transport",
+    "credits_bought": "Credits bought",
+    "credits_sold": "Credits sold",
+    "penalty": "Shortfall penalty",
+    "risk": "Weight on bad outcomes (CVaR)",
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A plan's consequences, as the evaluator finds them.
@@ -96,6 +109,10 @@ class Solution:
     seconds: float
     plan: Plan
     outcome: Outcome
+    design_given: bool = False
+    """The user chose what to build, so status and bound speak of that design alone."""
+    interrupted: bool = False
+    """Ctrl-C stopped the method."""
 
     @property
     def objective(self) -> float:

@@ -6,7 +6,7 @@ quick commands start at once.
 
 import typer
 
-from quotaflow.cli import cases, scenarios
+from quotaflow.cli import cases, scenarios, solve
 
 app = typer.Typer(
     name="quotaflow",
@@ -15,6 +15,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+solve.register(app)
 cases.register(app)
 scenarios.register(app)
 

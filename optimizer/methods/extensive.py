@@ -21,11 +21,11 @@ def solve_extensive(task: Task) -> Answer:
 def read_plan(model: Any, network: Network) -> Plan:
     """The plan in a solved model that has `first.build`, `first.flow` and `scenario[i].flow`."""
     return Plan(
-        design=network.design(_values(model.first.build)),
-        baseline_flow=_values(model.first.flow),
-        flows=np.array([_values(block.flow) for block in model.scenario.values()]),
+        design=network.design(read_values(model.first.build)),
+        baseline_flow=read_values(model.first.flow),
+        flows=np.array([read_values(block.flow) for block in model.scenario.values()]),
     )
 
 
-def _values(variables: Any) -> Floats:
+def read_values(variables: Any) -> Floats:
     return np.maximum([variable.value or 0.0 for variable in variables.values()], 0.0)

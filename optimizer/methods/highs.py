@@ -7,7 +7,7 @@ from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csc_array
 
 from quotaflow.optimizer.errors import InfeasibleError, SolverError
@@ -59,7 +59,7 @@ def load(program: Program, **options: Any) -> Any:
 
 def compile_model(model: Any) -> tuple[Program, list[Any]]:
     """A Pyomo model's matrices, and its variables in the order of the columns."""
-    form = LinearStandardFormCompiler().write(model, mixed_form=True)
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     rhs = np.array(form.rhs, dtype=float)
     sense = np.array([row.bound_type for row in form.rows])
     bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)

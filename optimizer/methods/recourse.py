@@ -2,23 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from quotaflow.optimizer.errors import SolverError
 from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
+from quotaflow.optimizer.methods.task import Spread
+from quotaflow.optimizer.model.clusters import features, low_and_high, refine
 from quotaflow.optimizer.model.matrices import Stages, Terms
 from quotaflow.optimizer.solution import Floats
+
+BATCH_SIZE = 500
 
 
 @dataclass(frozen=True)
 class Responses:
-    """Each scenario's least cost, its slope in the first stage, and the values that reach it."""
+    """Each scenario's least cost, its slope in the first stage, and the flows that reach it."""
 
     cost: Floats
     slope: Floats
-    values: Floats
+    flows: Floats
 
 
 class Recourse:
@@ -36,6 +41,7 @@ class Recourse:
         self._limits = stages.inherited(stages.recourse_rows)
         self._own_cost = stages.own(stages.recourse_cost).by_figure(figures)
         self._inherited_cost = stages.inherited(stages.recourse_cost).by_figure(figures)
+        self._flow = stages.recourse_flow
         self._lower, self._upper = stages.recourse_lower, stages.recourse_upper
 
         # Most rows only bound one variable. As bounds they cost the simplex method nothing.
@@ -94,7 +100,32 @@ class Recourse:
         dual[:, self._bound_rows] = np.minimum(reduced_cost, 0.0) / self._bound_factor
         inherited = figures @ self._inherited_cost
         slope = inherited - _chain(self._limits, dual, figures)
-        return Responses((cost * values).sum(axis=1) + inherited @ point, slope[:, :-1], values)
+        total = (cost * values).sum(axis=1) + inherited @ point
+        return Responses(total, slope[:, :-1], np.maximum(values[:, self._flow], 0.0))
+
+
+class Scenarios:
+    """All of a case's scenarios, solved in batches.
+
+    The batches are the same wherever they run, and so are the results.
+    """
+
+    def __init__(self, stages: Stages, spread: Spread | None = None) -> None:
+        self._recourse = Recourse(stages)
+        self._spread = spread or map
+        count = len(stages.figures)
+        order = np.concatenate(refine(low_and_high(stages), features(stages), count // 4))
+        batches = 1 if count < 32 else 2 * math.ceil(count / (2 * BATCH_SIZE))
+        self._batches = np.array_split(stages.figures[order], batches)
+        self._place = np.argsort(order)
+
+    def solve(self, point: Floats) -> Responses:
+        parts = list(self._spread(partial(self._recourse.solve, point), self._batches))
+        return Responses(
+            np.concatenate([part.cost for part in parts])[self._place],
+            np.concatenate([part.slope for part in parts])[self._place],
+            np.concatenate([part.flows for part in parts])[self._place],
+        )
 
 
 def _fold(terms: Terms, point: Floats, figures: int) -> coo_array:

@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 
-from quotaflow.optimizer.cases.case import Case, Option
+import numpy as np
+
+from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.network import KG_PER_T, Network
 
 
-def without_dominated_options(case: Case) -> Case:
-    """A case with the same optimum and fewer options. Not valid under a cap on total emissions.
+def without_dominated_options(case: Case, emissions_cap_t: float | None = None) -> Case:
+    """A case with the same optimum and fewer options.
 
     Take any plan that builds B, and build A there instead. If A can ship all that B does, at no
     more emissions per unit, the plan gets dearer by at most the difference in unit cost on all
@@ -16,32 +18,52 @@ def without_dominated_options(case: Case) -> Case:
     more than A saves in fixed cost, B is not needed.
     """
     network = Network(case)
-    table = network.scenario_table()
-    most_demand = max(table[:, : len(case.customers)].sum(axis=1).max(), network.forecast.sum())
-    highest_price = float(table[:, -2].max())
+    conditions = network.conditions(network.scenario_table().T)
+    most_demand = max(np.sum(conditions.demand, axis=0).max(), network.forecast.sum())
     stages = 2 if case.settings.baseline_cost else 1
+    anywhere = conditions.price_per_t.max() / KG_PER_T + _cost_under_cap(network, emissions_cap_t)
+
+    def beats(rival: int, option: int) -> bool:
+        a, b, site = case.options[rival], case.options[option], network.option_site[option]
+        if a.capacity < b.capacity or a.unit_kg > b.unit_kg:
+            return False
+        extra = stages * max(a.unit_cost - b.unit_cost, 0.0) * min(b.capacity, most_demand)
+        if a.fixed_kg > b.fixed_kg:
+            cost_per_kg = anywhere
+            if network.is_capped(site):
+                lanes = network.lanes_from[site]
+                cost_per_kg += _penalty_per_kg(
+                    case, [case.lanes[lane].unit_kg + a.unit_kg for lane in lanes]
+                )
+            extra += (a.fixed_kg - b.fixed_kg) * cost_per_kg
+        return bool(a.fixed_cost + extra <= b.fixed_cost)
+
     kept: list[int] = []
-    for site, options in enumerate(network.options_at):
-        lane_kg = [case.lanes[lane].unit_kg for lane in network.lanes_from[site]]
-
-        def beats(a: Option, b: Option, site: int = site, lane_kg: list[float] = lane_kg) -> bool:
-            if a.capacity < b.capacity or a.unit_kg > b.unit_kg:
-                return False
-            extra = stages * max(a.unit_cost - b.unit_cost, 0.0) * min(b.capacity, most_demand)
-            if a.fixed_kg > b.fixed_kg:
-                cost_per_kg = highest_price / KG_PER_T
-                if network.is_capped(site):
-                    # At its cap, the site ships less on a lane that emits, and pays the penalty.
-                    # The units not shipped emit nothing upstream or downstream either.
-                    per_unit = [kg + a.unit_kg for kg in lane_kg if kg + a.unit_kg > 0]
-                    cost_per_kg += case.settings.penalty_per_unit / min(per_unit, default=math.inf)
-                extra += (a.fixed_kg - b.fixed_kg) * cost_per_kg
-            return a.fixed_cost + extra <= b.fixed_cost
-
+    for options in network.options_at:
         alive = [option for option in options if network.can_build(option)]
-        for option in reversed(list(alive)):
-            rivals = (case.options[rival] for rival in alive if rival != option)
-            if any(beats(rival, case.options[option]) for rival in rivals):
+        for option in alive[::-1]:
+            if any(beats(rival, option) for rival in alive if rival != option):
                 alive.remove(option)
         kept += alive
     return replace(case, options=tuple(case.options[option] for option in sorted(kept)))
+
+
+def _penalty_per_kg(case: Case, unit_kg: list[float]) -> float:
+    """The most it costs to save a kilogram by shipping less of something that emits."""
+    return case.settings.penalty_per_unit / min((kg for kg in unit_kg if kg > 0), default=math.inf)
+
+
+def _cost_under_cap(network: Network, emissions_cap_t: float | None) -> float:
+    """The same for the network as a whole, where fixed emissions alone cannot break its cap."""
+    case, settings = network.case, network.case.settings
+    if emissions_cap_t is None:
+        return 0.0
+    most_fixed_kg = sum(
+        max((case.options[option].fixed_kg for option in options), default=0.0)
+        for options in network.options_at
+    )
+    if most_fixed_kg / KG_PER_T > emissions_cap_t:
+        return math.inf
+    tail_weight = 1 - settings.cvar_weight + settings.cvar_weight / (1 - settings.cvar_level)
+    unit_kg = [lane.unit_kg for lane in case.lanes] + [option.unit_kg for option in case.options]
+    return tail_weight * _penalty_per_kg(case, unit_kg)

@@ -66,7 +66,8 @@ class Stages:
         self.network = network
         table = network.scenario_table()
         self.figures = np.column_stack([np.ones(len(table)), table])
-        self.probability = network.probability
+        # A group of impossible scenarios still needs a mean.
+        self.probability = np.maximum(network.probability, 1e-30)
 
         model = pyo.ConcreteModel()
         model.figure = pyo.Var(range(table.shape[1]))
@@ -82,9 +83,15 @@ class Stages:
         self._figure = {id(symbol): i + 1 for i, symbol in model.figure.items()}
 
         self.recourse_flow = self._positions(second.flow, 0)
-        self.build, self.built, self.baseline_flow, self.extra_quota = (
+        self.build, self.built, self.baseline_flow, self._volume, self.extra_quota = (
             self._positions(variables, self.recourse_size)
-            for variables in (first.build, first.built, first.flow, first.extra_quota_t)
+            for variables in (
+                first.build,
+                first.built,
+                first.flow,
+                first.volume,
+                first.extra_quota_t,
+            )
         )
 
         self.quantity, self.money = _units(network, table)
@@ -102,6 +109,14 @@ class Stages:
         self.first_cost = self._terms([first.cost / self.money])
         self.recourse_cost = self._terms([second.cost / self.money])
         self.emissions = self._terms([pyo.quicksum(second.emissions_t.values()) / self.quantity])
+
+    def point(self, baseline_flow: Floats) -> Floats:
+        """The first stage that builds every option of the case and ships this baseline."""
+        network, point = self.network, np.zeros(self.first_size)
+        point[self.build] = point[self.built[network.option_site]] = 1.0
+        point[self.baseline_flow] = flow = baseline_flow / self.quantity
+        point[self._volume] = [flow[network.lanes_from[center]].sum() for center in network.centers]
+        return point
 
     def own(self, terms: Terms) -> Terms:
         """The terms in recourse variables."""

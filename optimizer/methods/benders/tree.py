@@ -1,0 +1,132 @@
+"""Branch and bound over the master: best bound first, with a dive now and then."""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quotaflow.optimizer.methods.benders.designs import Designs
+from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
+from quotaflow.optimizer.methods.task import Monitor
+from quotaflow.optimizer.solution import Floats
+
+_WHOLE = 1e-9
+_TOTALS = 2
+"""The first counts are the numbers of producers and of centers."""
+
+
+@dataclass(frozen=True)
+class _Node:
+    bound: float
+    lower: Floats
+    upper: Floats
+    basis: Any = None
+    branch: tuple[int, int, float] | None = None
+    """The direction (1 is up), the count, and how far it had to move."""
+
+
+class Tree:
+    def __init__(self, master: Master, designs: Designs, monitor: Monitor) -> None:
+        self._master, self._designs, self._monitor = master, designs, monitor
+        self._open: list[tuple[float, int, _Node]] = []
+        self._order = itertools.count(0, -1)
+        self._closed_bound = math.inf
+        self._gain = np.zeros((2, len(master.columns)))
+        self._tries = np.zeros((2, len(master.columns)))
+        self.nodes = 0
+
+    def search(self) -> float:
+        """Search until the gap is closed or the monitor says stop. Returns a lower bound."""
+        designs = self._designs
+        self._push(_Node(-math.inf, self._master.lower, self._master.upper))
+        next_dive, diving = 0, None
+        while (diving or self._open) and not self._monitor.should_stop():
+            node = diving or heapq.heappop(self._open)[2]
+            designs.bound = max(designs.bound, min(node.bound, self._bound()))
+            designs.report()
+            try:
+                children = self._visit(node, warm=diving is not None)
+            except OutOfTime:
+                children = [node]
+            if diving and not children:
+                next_dive = 3 * self.nodes if designs.best_plan else 0
+            diving = children.pop() if children and self.nodes > next_dive else None
+            for child in children:
+                self._push(child)
+        if diving:
+            self._push(diving)
+        return self._bound()
+
+    def _bound(self) -> float:
+        waiting = self._open[0][0] if self._open else math.inf
+        return min(waiting, self._closed_bound, self._designs.floor)
+
+    def _push(self, node: _Node) -> None:
+        heapq.heappush(self._open, (node.bound, next(self._order), node))
+
+    def _close(self, bound: float) -> list[_Node]:
+        self._closed_bound = min(self._closed_bound, bound)
+        return []
+
+    def _visit(self, node: _Node, *, warm: bool) -> list[_Node]:
+        """Close a node, or return its children with the likelier one last."""
+        master, designs = self._master, self._designs
+        if node.bound >= designs.cutoff:
+            return self._close(node.bound)
+        self.nodes += 1
+        if node.basis and not warm:
+            master.restore_basis(node.basis)
+        result = master.solve(node.lower, node.upper, designs.cutoff)
+        bound = result.bound if isinstance(result, Relaxed) else result
+        if node.branch:
+            direction, count, distance = node.branch
+            gain = min(bound, designs.cutoff) - node.bound
+            if math.isfinite(gain):
+                self._gain[direction, count] += max(gain, 0.0) / max(distance, 0.01)
+                self._tries[direction, count] += 1
+        if not isinstance(result, Relaxed):
+            return self._close(bound)
+        counts = np.clip(result.counts, node.lower, node.upper)
+        if np.abs(counts - np.round(counts)).max() > _WHOLE:
+            return self._branch(node, result, counts)
+        basis = master.save_basis()
+        try:
+            if not designs.settle(result):
+                return self._close(bound)
+        except OutOfTime:
+            pass
+        return [_Node(bound, node.lower, node.upper, basis)]
+
+    def _branch(self, node: _Node, relaxed: Relaxed, counts: Floats) -> list[_Node]:
+        """Settle how many sites there are, then the count that history says moves most."""
+        lower, upper = self._fix_by_reduced_cost(node, relaxed, counts)
+        above = counts - np.floor(counts)
+        candidates = np.flatnonzero(np.minimum(above, 1 - above) > _WHOLE)
+        if candidates[0] < _TOTALS:
+            candidates = candidates[candidates < _TOTALS]
+        rate = np.where(
+            self._tries > 0, self._gain / np.maximum(self._tries, 1), self._master.typical_cost / 5
+        )
+        down, up = np.maximum(rate * [above, 1 - above], 1e-6 * np.minimum(above, 1 - above))
+        count = int(candidates[np.argmax((down * up)[candidates])])
+
+        fewer, more = upper.copy(), lower.copy()
+        fewer[count], more[count] = math.floor(counts[count]), math.ceil(counts[count])
+        basis = self._master.save_basis()
+        children = [
+            _Node(relaxed.bound, lower, fewer, basis, (0, count, above[count])),
+            _Node(relaxed.bound, more, upper, basis, (1, count, 1 - above[count])),
+        ]
+        return children if above[count] > 0.3 or not self._designs.best_plan else children[::-1]
+
+    def _fix_by_reduced_cost(
+        self, node: _Node, relaxed: Relaxed, counts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Pin each count that cannot move by one and still beat the best plan."""
+        reduced_cost = relaxed.reduced_cost[self._master.columns]
+        pinned = relaxed.bound + np.abs(reduced_cost) > self._designs.best_cost
+        pinned &= (counts == node.lower) | (counts == node.upper)
+        return np.where(pinned, counts, node.lower), np.where(pinned, counts, node.upper)
