@@ -115,7 +115,7 @@ abstract contract Quotas is IRegistry, AccessControl {
     }
 
     /// @notice Register sites and issue their quota for the open period.
-    /// @dev An account that already has credits is refused: it got them outside any limit.
+    /// @dev Credits that an account already has count against its purchase limit.
     function registerSites(NewSite[] calldata sites)
         external
         onlyRole(REGULATOR)
@@ -125,11 +125,15 @@ abstract contract Quotas is IRegistry, AccessControl {
             (string calldata name, address account) = (sites[i].name, sites[i].account);
             require(bytes(name).length != 0 && !_names[name], NameUnavailable(name));
             (uint256 free, uint256 escrowed) = CREDITS.holdingOf(account);
-            require(siteOf[account] == 0 && free + escrowed == 0, AccountUnavailable(account));
+            uint256 held = free + escrowed;
+            require(
+                siteOf[account] == 0 && held <= sites[i].terms.limitGrams,
+                AccountUnavailable(account)
+            );
             uint32 id = ++siteCount;
             _names[name] = true;
             siteOf[account] = id;
-            _sites[id].account = account;
+            (_sites[id].account, _sites[id].boughtGrams) = (account, held.toUint64());
             emit SiteRegistered(id, account, name);
             _allocate(id, period, sites[i].terms);
         }

@@ -44,7 +44,7 @@ contract Registry is Quotas, Multicall {
     }
 
     /// @dev `remainder` is the part of a gram that shipments have left unbooked. It counts
-    /// towards the next report, so splitting shipments gains nothing.
+    /// towards the period's next report, so splitting shipments gains nothing.
     struct Factors {
         uint120 fixedNanograms;
         uint120 nanogramsPerUnit;
@@ -144,8 +144,8 @@ contract Registry is Quotas, Multicall {
         if (_isRepeat(entry, figures, id, reportId)) return;
 
         Factors storage factors = factorsOf[id];
-        exact += factors.remainder;
-        if (factors.lastShippingPeriod != inPeriod) exact += factors.fixedNanograms * BILLION;
+        bool first = factors.lastShippingPeriod != inPeriod;
+        exact += first ? factors.fixedNanograms * BILLION : factors.remainder;
         (factors.remainder, factors.lastShippingPeriod) = (uint64(exact % GRAM), inPeriod);
         uint64 grams = (exact / GRAM).toUint64();
         (entry.grams, entry.period, entry.figures) = (grams, inPeriod, figures);

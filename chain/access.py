@@ -1,0 +1,43 @@
+"""How a process reaches a ledger, and who takes part in one."""
+
+from dataclasses import dataclass, field
+
+from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.keys import Keyring
+
+
+@dataclass(frozen=True)
+class Access:
+    """`rpc` is a node's URL. Without it `deploy` makes an embedded chain, and an existing ledger
+    is found where its folder says.
+
+    A block has one confirmation when it is the newest; by default the number is the one set at
+    deployment, or 1. `wait_s` is how long to wait for another writer or for a node that has
+    gone away, and `mining_s` for a transaction's confirmations.
+    """
+
+    rpc: str | None = field(default=None, repr=False)
+    keys: Keyring = field(default_factory=Keyring)
+    confirmations: int | None = None
+    wait_s: float = 30.0
+    mining_s: float = 600.0
+
+    def __post_init__(self) -> None:
+        if self.confirmations is not None and self.confirmations < 1:
+            raise LedgerInputError("confirmations must be at least 1")
+
+
+@dataclass(frozen=True)
+class Consortium:
+    """The addresses of a new ledger's parties, and of the ERC-20 that its market settles in.
+
+    The regulator defaults to the only key at hand, and takes each role that is left out. With no
+    key at hand, the roles get development keys. Without a token, a test currency is deployed.
+    """
+
+    regulator: str | None = None
+    verifier: str | None = None
+    feed: str | None = None
+    planner: str | None = None
+    market_maker: str | None = None
+    token: str | None = None

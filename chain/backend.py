@@ -1,0 +1,92 @@
+"""What the clients need of a chain, whether embedded or behind a node."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+from eth_hash.auto import keccak
+
+from quotaflow.chain.abi import checksummed
+from quotaflow.chain.keys import Key
+from quotaflow.chain.values import Block
+
+MAX_GAS = 2**24
+"""Ethereum's cap on one transaction (EIP-7825). Batches are sized to stay under it."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """A transaction to send. Without `to` it creates a contract; without `gas` it is estimated."""
+
+    key: Key
+    to: str | None
+    data: bytes
+    gas: int | None = None
+
+    def signed(self, chain_id: int, nonce: int, gas: int, fee_cap: int = 0, tip: int = 0) -> bytes:
+        """As an EIP-1559 transaction."""
+        import rlp
+
+        to = address_bytes(self.to) if self.to else b""
+        fields = [chain_id, nonce, tip, fee_cap, gas, to, 0, self.data, []]
+        signature = self.key.sign(keccak(b"\x02" + rlp.encode(fields)))
+        return bytes(b"\x02" + rlp.encode([*fields, *signature]))
+
+
+@dataclass(frozen=True, slots=True)
+class Log:
+    """`position` counts through the whole block."""
+
+    block: int
+    position: int
+    tx: str
+    address: str
+    topics: tuple[bytes, ...]
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Receipt:
+    tx: str
+    block: int
+    gas_used: int
+
+
+class Backend(Protocol):
+    def head(self) -> Block:
+        """The newest block that counts as confirmed."""
+
+    def now(self) -> int:
+        """The chain's clock: about the timestamp that the next block will have."""
+
+    def code(self, address: str) -> bytes: ...
+
+    def call(self, to: str, data: bytes, at: Block | None = None) -> bytes:
+        """Run a view, at the head by default."""
+
+    def send(self, calls: Sequence[Call]) -> list[Receipt]:
+        """Get these mined and indexed, or raise `RevertError`. None may rely on another."""
+
+    def sync(self) -> None:
+        """Bring the event index up to the head."""
+
+    def recover(self) -> None:
+        """See through what a writer that was killed left in flight."""
+
+    def atomic(self) -> AbstractContextManager[None]:
+        """Keep all blocks sent inside or none, if this chain can."""
+
+
+def address_bytes(address: str) -> bytes:
+    return bytes.fromhex(address[2:])
+
+
+def transaction_hash(signed: bytes) -> str:
+    return "0x" + keccak(signed).hex()
+
+
+def created_address(creator: str, nonce: int) -> str:
+    import rlp
+
+    return checksummed(keccak(rlp.encode([address_bytes(creator), nonce]))[12:].hex())

@@ -1,0 +1,210 @@
+"""Deploying a ledger: the contracts, the roles, the sites and the first quote."""
+
+import secrets
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from quotaflow.chain import units
+from quotaflow.chain.abi import artifact
+from quotaflow.chain.access import Access, Consortium
+from quotaflow.chain.backend import Call, created_address
+from quotaflow.chain.embedded import EmbeddedChain
+from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.events import ROLE_IDS
+from quotaflow.chain.keys import DEVELOPMENT_CHAINS, parse_address
+from quotaflow.chain.ledger import Ledger, encode_terms
+from quotaflow.chain.lock import WriterLock
+from quotaflow.chain.manifest import (
+    DATABASE,
+    PARTS,
+    UNFINISHED,
+    Manifest,
+    has_ledger,
+    write_manifest,
+)
+from quotaflow.chain.parties import Parties, choose_parties
+from quotaflow.chain.session import Session, batches
+from quotaflow.chain.store import Store
+from quotaflow.chain.values import LaneFactor, Role, SiteTerms
+
+EMBEDDED_CHAIN_ID = 1337
+_SITES_PER_CALL = 60
+_PLAY_MONEY = 10**30 * 10**18
+
+
+def deploy(
+    folder: Path | str,
+    sites: Sequence[SiteTerms],
+    *,
+    lanes: Sequence[LaneFactor] = (),
+    alert_at: float = 0.9,
+    trading: bool = True,
+    price_per_t: float | None = None,
+    spread_per_t: float = 0.0,
+    case_hash: str | None = None,
+    currency: str = "",
+    access: Access | None = None,
+    consortium: Consortium | None = None,
+) -> Ledger:
+    """Deploy a ledger with its first period open, and keep it (or its address) in `folder`.
+
+    The folder holds a ledger only once all is done, so after a failure or a kill just call
+    again. With a price, the market maker is issued a stock of credits, and quotes if its key is
+    at hand. `currency` only labels prices.
+    """
+    folder, access, consortium = Path(folder), access or Access(), consortium or Consortium()
+    rules = (units.ALERT_SHARE.to_chain(alert_at), trading)
+    digest = units.hash_to_chain(case_hash)
+    for price in (price_per_t or 0, spread_per_t):
+        units.SCENARIO_PRICE.to_chain(price)
+    _refuse_to_overwrite(folder)
+    prepare = _on_node if access.rpc else _embedded
+    manifest, parties = prepare(sites, access, consortium)
+    manifest = replace(manifest, currency=currency)
+
+    with _unfinished(folder, access) as lock, ExitStack() as cleanup:
+        session = Session(folder, manifest, Store.create(folder / DATABASE), access)
+        cleanup.callback(session.store.close)
+        session.lock = lock
+        ledger = Ledger(session)
+        with session.backend.atomic():
+            if isinstance(session.backend, EmbeddedChain):
+                session.backend.start(int(time.time()))
+            _create_contracts(session, parties, rules, digest)
+            _register(session, parties, sites)
+            ledger.emissions.set_lanes(lanes)
+            if trading and price_per_t is not None:
+                ledger.issue(Role.MARKET_MAKER, _market_stock_t(sites))
+                if ledger.has_key(Role.MARKET_MAKER):
+                    ledger.market.quote(price_per_t, spread_per_t)
+        write_manifest(folder, manifest)
+        cleanup.pop_all()
+    return ledger
+
+
+def _embedded(
+    sites: Sequence[SiteTerms], access: Access, consortium: Consortium
+) -> tuple[Manifest, Parties]:
+    if consortium.token:
+        raise LedgerInputError("a new embedded chain has no token: --token needs --rpc")
+    parties = choose_parties(sites, consortium, access.keys, salt="")
+    # With real keys each ledger gets its own id, so that a signature is good on one alone.
+    private = access.keys.addresses or any(site.address for site in sites)
+    manifest = Manifest(
+        embedded=True,
+        chain_id=2**40 + secrets.randbits(40) if private else EMBEDDED_CHAIN_ID,
+        contracts=_addresses(parties, nonce=0),
+        market_maker=parties.roles[Role.MARKET_MAKER],
+        key_salt="",
+    )
+    return manifest, parties
+
+
+def _on_node(
+    sites: Sequence[SiteTerms], access: Access, consortium: Consortium
+) -> tuple[Manifest, Parties]:
+    from quotaflow.chain.rpc import Rpc
+
+    node = Rpc(str(access.rpc), access.wait_s)
+    chain_id = node.number("eth_chainId")
+    # Each ledger has its own development keys, so that several can share a node.
+    salt = secrets.token_hex(8) if chain_id in DEVELOPMENT_CHAINS else None
+    parties = choose_parties(sites, consortium, access.keys, salt)
+    nonce = node.number("eth_getTransactionCount", parties.regulator.address, "pending")
+    contracts, decimals = _addresses(parties, nonce), 18
+    if consortium.token:
+        contracts["currency"] = parse_address(consortium.token)
+        query = artifact("TestCurrency").encode("decimals")
+        answer = node.call(contracts["currency"], query, "latest")
+        decimals = int.from_bytes(answer)
+        if len(answer) != 32 or decimals > 24:
+            raise LedgerInputError(f"{consortium.token} is not an ERC-20 of up to 24 decimals")
+    manifest = Manifest(
+        embedded=False,
+        chain_id=chain_id,
+        contracts=contracts,
+        market_maker=parties.roles[Role.MARKET_MAKER],
+        first_block=node.number("eth_blockNumber"),
+        rpc=node.public_url,
+        confirmations=access.confirmations or 1,
+        key_salt=salt,
+        currency_decimals=decimals,
+        test_currency=not consortium.token,
+    )
+    return manifest, parties
+
+
+def _addresses(parties: Parties, nonce: int) -> dict[str, str]:
+    """The contracts name each other at birth, so their addresses are worked out first."""
+    creator = parties.regulator.address
+    return {part: created_address(creator, nonce + place) for place, part in enumerate(PARTS)}
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise LedgerInputError(f"{folder} is a file, not a folder")
+    if has_ledger(folder) or ((folder / DATABASE).exists() and not (folder / UNFINISHED).exists()):
+        raise LedgerInputError(f"{folder} already holds a ledger: choose another folder")
+
+
+@contextmanager
+def _unfinished(folder: Path, access: Access) -> Iterator[WriterLock]:
+    """Lock the folder, and mark its database as one that may be thrown away."""
+
+    def discard() -> None:
+        for name in (DATABASE, f"{DATABASE}-journal"):
+            (folder / name).unlink(missing_ok=True)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = WriterLock(folder, access.wait_s)
+    with lock.holding():
+        _refuse_to_overwrite(folder)
+        (folder / UNFINISHED).touch()
+        discard()
+        try:
+            yield lock
+        finally:
+            if not has_ledger(folder):
+                discard()
+                (folder / UNFINISHED).unlink()
+
+
+def _create_contracts(
+    session: Session, parties: Parties, rules: tuple[int, bool], case_hash: bytes
+) -> None:
+    registry, credits, market, _, currency = (session.manifest.contracts[part] for part in PARTS)
+    code = [
+        artifact("Registry").creation(credits, *rules),
+        artifact("Credits").creation(registry, market),
+        artifact("Market").creation(registry, credits, currency),
+        artifact("Planning").creation(registry, case_hash),
+    ]
+    if session.manifest.test_currency:
+        code.append(artifact("TestCurrency").creation())
+    session.send([Call(parties.regulator, None, data) for data in code])
+
+
+def _register(session: Session, parties: Parties, sites: Sequence[SiteTerms]) -> None:
+    key = parties.regulator
+    grants = [
+        session.encode("registry", "grantRole", identifier, parties.roles[role])
+        for role, identifier in ROLE_IDS.items()
+        if role is not Role.REGULATOR
+    ]
+    calls = session.bundle(key, "registry", grants)
+    rows = [(site.site, parties.sites[site.site], encode_terms(site)) for site in sites]
+    for batch in batches(rows, _SITES_PER_CALL):
+        calls.append(session.call(key, "registry", "registerSites", batch))
+    if session.manifest.test_currency:
+        traders = [*parties.sites.values(), session.manifest.market_maker]
+        for accounts in batches(traders, 300):
+            calls.append(session.call(key, "currency", "mint", accounts, _PLAY_MONEY))
+    session.send(calls)
+
+
+def _market_stock_t(sites: Sequence[SiteTerms]) -> float:
+    """Enough for the market maker to stand in for a market that the sites cannot move."""
+    return min(max(1e9, round(1000 * sum(site.quota_t for site in sites))), units.TONNES.most)

@@ -1,0 +1,37 @@
+"""One writer at a time for each folder. The system frees the lock when its holder dies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.manifest import LOCK
+
+
+class WriterLock:
+    """Re-entrant."""
+
+    def __init__(self, folder: Path, wait_s: float) -> None:
+        self._folder = folder
+        self._wait_s = wait_s
+        self._lock = FileLock(folder / LOCK)
+
+    @property
+    def held(self) -> bool:
+        return self._lock.is_locked
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        try:
+            self._lock.acquire(timeout=self._wait_s, poll_interval=0.01)
+        except Timeout:
+            raise LedgerError(
+                f"another process is writing to {self._folder}, and did not finish within "
+                f"{self._wait_s:g} s"
+            ) from None
+        try:
+            yield
+        finally:
+            self._lock.release()

@@ -1,0 +1,93 @@
+"""Deciding the address of every party to a new ledger."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from quotaflow.chain.access import Consortium
+from quotaflow.chain.errors import LedgerInputError, refuse
+from quotaflow.chain.keys import (
+    KEY_VARIABLE,
+    Key,
+    Keyring,
+    development_key,
+    is_well_known,
+    parse_address,
+)
+from quotaflow.chain.ledger import encode_terms
+from quotaflow.chain.units import checked_name
+from quotaflow.chain.values import Role, SiteTerms
+
+_OFF_DEVELOPMENT = "development keys are refused on this chain"
+
+
+@dataclass(frozen=True)
+class Parties:
+    regulator: Key
+    roles: dict[Role, str]
+    sites: dict[str, str]
+
+
+def choose_parties(
+    sites: Sequence[SiteTerms], consortium: Consortium, keys: Keyring, salt: str | None
+) -> Parties:
+    """`salt` is None on a chain where development keys are refused."""
+    regulator = _regulator(consortium.regulator, keys, salt)
+    made_up = salt is not None and regulator is development_key(Role.REGULATOR, salt)
+    given = {
+        Role.REGULATOR: regulator.address,
+        Role.VERIFIER: consortium.verifier,
+        Role.FEED: consortium.feed,
+        Role.PLANNER: consortium.planner,
+        Role.MARKET_MAKER: consortium.market_maker,
+    }
+    parties = Parties(regulator, {}, {})
+    problems = [] if sites else ["a ledger needs at least one site"]
+    for role, address in given.items():
+        try:
+            default = None if made_up else regulator.address
+            parties.roles[role] = _address(role, address or default, salt)
+        except LedgerInputError as error:
+            problems.append(f"the {role.value}: {error}")
+    taken = {parties.roles.get(Role.MARKET_MAKER): "the market maker"}
+    for site in sites:
+        try:
+            encode_terms(site)
+            if checked_name(site.site, "its name") in parties.sites:
+                raise LedgerInputError("it is listed twice")
+            if site.site == Role.MARKET_MAKER.value:
+                raise LedgerInputError("that name is reserved")
+            address = _address(site.site, site.address, salt)
+            if address in taken:
+                raise LedgerInputError(f"it has the same address as {taken[address]}")
+            taken[address], parties.sites[site.site] = f'site "{site.site}"', address
+        except LedgerInputError as error:
+            problems.append(f'site "{site.site}": {error}')
+    refuse(problems)
+    return parties
+
+
+def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
+    if given is None and len(keys.addresses) > 1:
+        raise LedgerInputError("several keys are at hand: say which is the regulator's")
+    if given is None and not keys.addresses:
+        if salt is not None:
+            return development_key(Role.REGULATOR, salt)
+        raise LedgerInputError(
+            f"{_OFF_DEVELOPMENT}: give the regulator's key with --keystore, or in {KEY_VARIABLE}"
+        )
+    address = parse_address(given) if given else keys.addresses[0]
+    key = keys.find(address)
+    if key is None:
+        raise LedgerInputError(f"no key for the regulator ({address})")
+    return key
+
+
+def _address(party: str | Role, given: str | None, salt: str | None) -> str:
+    if given is None:
+        if salt is None:
+            raise LedgerInputError(f"it needs an address, because {_OFF_DEVELOPMENT}")
+        return development_key(party, salt).address
+    address = parse_address(given)
+    if salt is None and is_well_known(address):
+        raise LedgerInputError(f"the key of {address} is public, and {_OFF_DEVELOPMENT}")
+    return address

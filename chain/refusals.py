@@ -1,0 +1,58 @@
+"""Putting a contract's revert into words."""
+
+from typing import Any
+
+from quotaflow.chain import units
+from quotaflow.chain.abi import decode_error
+from quotaflow.chain.errors import RefusedError
+from quotaflow.chain.events import ROLE_IDS, Directory
+
+_MESSAGES = {
+    "AccessControlUnauthorizedAccount": "{account} is not the {neededRole}",
+    "AccountUnavailable": "{account} already belongs to a site or holds more than its limit",
+    "AlreadyCorrected": 'report "{reportId}" has been corrected: correct its correction instead',
+    "AlreadyExpired": "the order would have lapsed before it was placed",
+    "DuplicateOrder": "that reference was used for order {order}",
+    "ERC20InsufficientAllowance": "the market may not spend that much of the buyer's money",
+    "ERC20InsufficientBalance": "{sender} does not hold enough credits or money",
+    "EmptyOrder": "an order must be for at least one gram",
+    "Error": "{message}",
+    "NameUnavailable": 'the site name "{name}" is empty or taken',
+    "NotASite": "{account} is not a registered site",
+    "NotOrderOwner": "order {order} does not belong to {caller}",
+    "OrderNotOpen": "order {order} is not open",
+    "Panic": "a figure is too large for the contracts",
+    "PeriodClosing": "period {period} is being closed: run `quotaflow close` to finish",
+    "PurchaseLimitExceeded": (
+        "{buyer} cannot acquire {grams}: its purchase limit leaves {roomGrams} this period"
+    ),
+    "ReportConflict": 'report "{reportId}" of {site} has already counted, with other figures',
+    "SafeERC20FailedOperation": "the settlement token refused a payment",
+    "SelfTrade": "orders {buyOrder} and {sellOrder} have the same owner",
+    "TradingOff": "trading is off on this ledger",
+    "UnknownLane": '{site} has no lane to "{target}"',
+    "UnknownReport": '{site} has no report "{reportId}"',
+    "WrongPeriod": "period {given} is not open: period {current} is",
+}
+
+
+def refusal(data: bytes, directory: Directory) -> RefusedError:
+    error = decode_error(data)
+    words = {name: _word(name, value, directory) for name, value in error.args.items()}
+    if error.name in _MESSAGES:
+        message = _MESSAGES[error.name].format(**words)
+    elif error.name:
+        message = f"{error.name}({', '.join(f'{name}={word}' for name, word in words.items())})"
+    else:
+        message = f"it ran out of gas, or gave an unknown reason (0x{data[:36].hex()})"
+    return RefusedError(f"the ledger refused: {message}", error.name)
+
+
+def _word(name: str, value: Any, directory: Directory) -> str:
+    if name == "site" and 0 < value <= len(directory.names):
+        return directory.names[value - 1]
+    if name in ("grams", "roomGrams"):
+        return units.tonnes_text(units.TONNES.from_chain(value))
+    if name == "neededRole":
+        return next((role.value for role, known in ROLE_IDS.items() if known == value), "admin")
+    return directory.label(str(value))
