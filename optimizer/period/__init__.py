@@ -1,0 +1,1 @@
+"""Planning within a period, while its demand is still arriving."""

@@ -1,0 +1,146 @@
+"""The policy that re-plans at each step.
+
+What is left of the period is a case of its own, with the capacity, credits and promises that
+remain. A step's flows are chosen together with one recourse block for each sampled rest of the
+period. So a tonne or a unit of capacity is used now only if it is worth no more later, and
+rerouting, holding back and buying are weighed in one linear program.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.errors import SolverError
+from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
+from quotaflow.optimizer.model.matrices import Stages
+from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.period.built import BuiltNetwork, ratio
+from quotaflow.optimizer.period.forecast import sample_rest
+from quotaflow.optimizer.solution import Floats
+
+# Of two plans that cost the same on the samples, the one that delivers now is the safer.
+_HASTE = 1e-6
+
+
+def plan_step(
+    built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], steps: int
+) -> Floats:
+    """The flows that meet the last instalment of `seen`, after those `shipped` before it.
+
+    `built.case` gives each site's credits as if nothing had been shipped yet. At the last step
+    nothing is left to forecast, so with one step this is the model's second stage.
+    """
+    flows = np.zeros(len(shipped))
+    now = seen[-1]
+    if not built.is_open.any() or not any(now.demand):
+        return flows
+    demand = np.array([instalment.demand for instalment in seen], dtype=float)
+    rests = sample_rest(built.case.scenarios, demand, steps) if len(seen) < steps else demand[:0]
+    stages = Stages(Network(_remaining(built, shipped, now, rests)))
+    point = stages.point(_still_promised(built, shipped)[built.is_open])
+    program = _recourse(stages, point, 0)
+    if len(rests):
+        futures = [_recourse(stages, point, 1 + sample) for sample in range(len(rests))]
+        program = _now_and_later(stages, program, futures, rests / stages.quantity)
+    highs = load(program)
+    highs.run()
+    if (status := highs.getModelStatus()) != OPTIMAL:
+        raise SolverError(f"planning a step ended with: {highs.modelStatusToString(status)}")
+    values = np.array(highs.getSolution().col_value)[stages.recourse_flow]
+    flows[built.is_open] = np.where(values > 1e-11, values, 0.0) * stages.quantity
+    return built.within(flows, built.room_t(shipped))
+
+
+def _remaining(built: BuiltNetwork, shipped: Floats, now: Scenario, rests: Floats) -> Case:
+    """The built sites with what they have left. Its scenarios: now, then now plus each rest."""
+    case = built.case
+    capacity = np.maximum(built.capacity(now) - built.sent(shipped), 0.0)
+    spare_t = built.allowance_t - built.fixed_t - built.shipping_t(shipped)
+    # A site that is already beyond its cap can only stop emitting.
+    spare_t = np.maximum(spare_t, -built.limit_t)
+    owed = np.maximum(built.delivered(built.baseline_flow) - built.delivered(shipped), 0.0)
+    sites = [(index, site) for index, site in enumerate(case.sites) if built.is_built[index]]
+    demands = np.vstack([now.demand, now.demand + rests]).tolist()
+    return Case(
+        settings=case.settings,
+        sites=tuple(
+            replace(site, status="open", quota_t=0.0, banked_t=float(spare_t[index]))
+            for index, site in sites
+        ),
+        options=tuple(
+            replace(built.design[site.name], capacity=float(capacity[index]), fixed_kg=0.0)
+            for index, site in sites
+        ),
+        customers=tuple(
+            replace(customer, demand=units)
+            for customer, units in zip(case.customers, owed.tolist(), strict=True)
+        ),
+        lanes=tuple(lane for lane, used in zip(case.lanes, built.is_open, strict=True) if used),
+        scenarios=tuple(Scenario("", 1 / len(demands), tuple(demand)) for demand in demands),
+    )
+
+
+def _still_promised(built: BuiltNetwork, shipped: Floats) -> Floats:
+    """What is left of the baseline, by lane or by center, as the penalty measures it."""
+    baseline = built.baseline_flow
+    if built.case.settings.penalty_on == "lane":
+        return np.maximum(baseline - shipped, 0.0)
+    volume = built.sent(baseline)
+    return baseline * ratio(np.maximum(volume - built.sent(shipped), 0.0), volume)[built.source]
+
+
+def _recourse(stages: Stages, point: Floats, scenario: int) -> Program:
+    """One scenario's recourse block, at a fixed first stage."""
+    figures = stages.figures[scenario]
+    limit = -(stages.inherited(stages.recourse_rows).at(figures) @ np.append(point, 1.0))
+    return Program(
+        cost=stages.own(stages.recourse_cost).at(figures).toarray()[0],
+        lower=stages.recourse_lower,
+        upper=stages.recourse_upper,
+        matrix=stages.own(stages.recourse_rows).at(figures),
+        row_lower=np.where(stages.recourse_is_equality, limit, -math.inf),
+        row_upper=limit,
+    )
+
+
+def _now_and_later(
+    stages: Stages, now: Program, futures: Sequence[Program], rests: Floats
+) -> Program:
+    """Minimise the futures' mean cost. Each one's flows are this step's plus later ones."""
+    network, size = stages.network, stages.recourse_size
+    is_flow = np.zeros(size)
+    is_flow[stages.recourse_flow] = 1.0
+    shared = sparse.diags_array(is_flow)
+    columns = stages.recourse_flow[list(network.lane_customer)]
+    deliveries = sparse.coo_array(
+        (np.ones(len(columns)), (list(network.lane_customer.values()), columns)),
+        shape=(rests.shape[1], size),
+    )
+    # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
+    later_rows = sparse.kron(sparse.eye_array(len(futures)), deliveries)
+    matrix = sparse.block_array(
+        [
+            [now.matrix, None],
+            [
+                sparse.vstack([future.matrix @ shared for future in futures]),
+                sparse.block_diag([future.matrix for future in futures]),
+            ],
+            [None, later_rows],
+        ]
+    )
+    # Summed, not averaged, so that the costs keep the scale that suits the solver.
+    cost_now = is_flow * np.sum([future.cost for future in futures], axis=0)
+    cost_now[columns] -= _HASTE * np.abs(cost_now).max()
+    blocks = [now, *futures]
+    return Program(
+        cost=np.concatenate([cost_now, *(future.cost for future in futures)]),
+        lower=np.concatenate([block.lower for block in blocks]),
+        upper=np.concatenate([block.upper for block in blocks]),
+        matrix=matrix,
+        row_lower=np.concatenate([*(b.row_lower for b in blocks), np.full(rests.size, -math.inf)]),
+        row_upper=np.concatenate([*(b.row_upper for b in blocks), rests.ravel()]),
+    )

@@ -1,0 +1,39 @@
+"""The demand that comes true: which scenario in each period, and in which instalments."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from quotaflow.optimizer.cases.case import Scenario
+
+# Gamma shapes. All customers share a step's rush (a spread of 35%), and each adds its own (50%).
+_COMMON_SHAPE, _OWN_SHAPE = 8.0, 4.0
+
+
+def draw_scenario(scenarios: Sequence[Scenario], seed: int, period: int) -> Scenario:
+    """One scenario, by its probability. Now that it has come true, that probability is 1."""
+    weights = np.array([scenario.probability for scenario in scenarios])
+    drawn = np.random.default_rng([seed, period, 0]).choice(len(weights), p=weights / weights.sum())
+    return replace(scenarios[drawn], probability=1.0)
+
+
+def split_demand(actual: Scenario, steps: int, seed: int, period: int) -> tuple[Scenario, ...]:
+    """Uneven instalments that add up to the period's demand.
+
+    Only the last carries the scenario's name and probability, which would give the rest away.
+    """
+    random = np.random.default_rng([seed, period, 1])
+    sizes = random.gamma(_COMMON_SHAPE, size=(steps, 1))
+    sizes = sizes * random.gamma(_OWN_SHAPE, size=(steps, len(actual.demand)))
+    *early, last = (sizes / sizes.sum(axis=0) * actual.demand).tolist()
+    return (
+        *(replace(actual, name="", probability=1.0, demand=tuple(part)) for part in early),
+        replace(actual, demand=tuple(last)),
+    )
+
+
+def add_up(instalments: Sequence[Scenario]) -> Scenario:
+    """The period as a whole, under the last instalment's name, price and outages."""
+    total = np.sum([instalment.demand for instalment in instalments], axis=0)
+    return replace(instalments[-1], demand=tuple(total.tolist()))
