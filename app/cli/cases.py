@@ -28,7 +28,8 @@ def register(app: typer.Typer) -> None:
 @command
 def init(
     path: Annotated[
-        Path, typer.Argument(help="A new folder, or a workbook if it ends in .xlsx.")
+        Path,
+        typer.Argument(metavar="PATH", help="A new folder, or a workbook if it ends in .xlsx."),
     ] = Path("my-case"),
     example: Annotated[
         str | None,
@@ -94,8 +95,9 @@ def generate(
     size: Annotated[
         str,
         typer.Argument(
+            metavar="SIZE",
             help="isg1, isg2, isg3 or isg4, as in the paper, or the numbers of producers, "
-            "centers, customers and scenarios, as in 4x6x10x200."
+            "centers, customers and scenarios, as in 4x6x10x200.",
         ),
     ],
     out: Annotated[Path, typer.Option(help="A new folder, or a workbook if it ends in .xlsx.")],

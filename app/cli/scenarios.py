@@ -1,5 +1,6 @@
 """The `scenarios` command."""
 
+import io
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,7 +35,9 @@ def register(app: typer.Typer) -> None:
 def scenarios(
     source: Annotated[
         Path,
-        typer.Argument(help="A demand history (period, customer, demand), or a case."),
+        typer.Argument(
+            metavar="SOURCE", help="A demand history (period, customer, demand), or a case."
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -141,6 +144,8 @@ def _write(
     out.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".csv":
         write_csv(out, *scenario_table(customers, made))
+        if out.name == "scenarios.csv" and (outages := out.with_name("outages.csv")).exists():
+            print_warning(f"{outages} may still name the old scenarios; edit or delete it")
     else:
         write_workbook(out, {"scenarios": scenario_table(customers, made)})
 
@@ -166,6 +171,8 @@ def _show(
         if sys.stdout.isatty():
             header = [printable(heading) for heading in header]
             rows = [[printable(name), *rest] for name, *rest in rows]
+        elif isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         write_csv_stream(sys.stdout, header, rows)
     else:
         compared = made != given

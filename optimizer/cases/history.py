@@ -1,4 +1,4 @@
-"""Scenarios from a demand history. A period is a scenario, so customers move together as they did."""
+"""Scenarios from a history. Each period is one, so customers move together as they did."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from quotaflow.optimizer.cases.schema import COLUMNS, RESERVED_NAMES, scenario_c
 from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.tables.columns import REMARKS, Column, Headings, fold, looks_like
 from quotaflow.optimizer.tables.findings import Findings, Warn, first_few, issue_warning, quoted
+from quotaflow.optimizer.tables.layout import TOTALS
 from quotaflow.optimizer.tables.read import load_sheet, parse_sheet
 from quotaflow.optimizer.tables.sheet import Sheet, as_text, check_size
 from quotaflow.optimizer.tables.table import Table
@@ -73,7 +74,7 @@ def _customer_headings(sheet: Sheet) -> list[str]:
     except InputError:
         return []
     others = [as_text(cell) for cell in header if headings.name_of(cell) is None]
-    others = [text for text in others if text and fold(text) not in REMARKS]
+    others = [text for text in others if text and fold(text) not in REMARKS | TOTALS]
     is_long = any(
         fold(text) in ("customer", "demand") or (len(others) == 2 and looks_like(text, "demand"))
         for text in others
@@ -105,7 +106,7 @@ def _read_long(sheet: Sheet, missing: Missing, findings: Findings) -> History:
     findings.problems += [
         f"{table.where(table['customer'].index(name))}: {quoted(name)} cannot name a customer"
         for name in customers
-        if name in RESERVED_NAMES
+        if fold(name) in {*TOTALS, *map(fold, RESERVED_NAMES)}
     ]
     if findings.problems:
         raise InputError
@@ -135,5 +136,5 @@ def _describe_gaps(table: Table, gaps: list[tuple[str, str]]) -> list[str]:
             range(len(gaps)),
             lambda i: f"{table.source}: no row for {quoted(gaps[i][1])} in period {gaps[i][0]}",
         ),
-        "If nothing was sold then, pass --missing zero. To leave those periods out, --missing skip.",
+        "pass --missing zero if nothing was sold then, or --missing skip to drop those periods",
     ]

@@ -69,7 +69,7 @@ def case_from_tables(
     columns, a data frame or the path of a file.
     """
     findings = Findings()
-    entries = [Entry("settings", *pair) for pair in flatten(settings) if pair[1] is not None]
+    entries = [Entry("settings", *pair) for pair in flatten(settings)]
     sources = Sources("case", "settings", entries)
     for name, table in (("sites", sites), ("options", options), ("customers", customers)):
         sources.load(name, table, findings)

@@ -52,8 +52,7 @@ SETTINGS = {
         Setting(
             "demand.penalty_on",
             "text",
-            "What deliveries are measured against: demand, or the baseline plan for each "
-            "center, lane or customer",
+            "What a shortfall is measured from: demand, or the plan by center, lane or customer",
             choices=get_args(PenaltyOn),
         ),
         Setting(
@@ -75,7 +74,7 @@ _FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
 @dataclass(frozen=True)
 class Entry:
-    """A key and its value as they were given, and where."""
+    """A key and its value as they were given, and where. None leaves the default."""
 
     where: str
     key: str
@@ -118,6 +117,8 @@ def build_settings(
     for entry in entries:
         with findings.collecting():
             key = _known_key(entry)
+            if entry.value is None:
+                continue
             places[key] = entry.where
             if key == "format":
                 _check_format(entry)
@@ -139,7 +140,7 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     """The case as if it had been read with these "section.key=value" overrides."""
     findings = Findings()
     source, before = "the case", case.settings
-    entries = [Entry(source, k, v) for k, v in settings_by_key(before).items() if v is not None]
+    entries = [Entry(source, key, value) for key, value in settings_by_key(before).items()]
     settings = build_settings(entries + override_entries(overrides, findings), source, findings)
     if settings is None or findings.problems:
         raise InputError(*findings.problems)

@@ -33,9 +33,11 @@ def _settings(case: Case) -> Iterator[str]:
     prices = [each.price_per_t for each in case.scenarios if each.price_per_t]
     if prices and rules.price_per_t and not 0.01 < median(prices) / rules.price_per_t < 100:
         yield (
-            f"scenarios: price_per_t is typically {_figure(median(prices))}, but carbon.price_per_t "
-            f"is {_figure(rules.price_per_t)}; are both for a tonne?"
+            f"scenarios: price_per_t is typically {_figure(median(prices))}, but "
+            f"carbon.price_per_t is {_figure(rules.price_per_t)}; are both for a tonne?"
         )
+    if any(case.price_in(each) < rules.spread_per_t for each in case.scenarios):
+        yield "scenarios: some prices are below carbon.spread_per_t, so nothing is sold in those"
     if rules.alert_at < 0.2:
         yield f"carbon.alert_at is {rules.alert_at:g}; it is the share of quota used, such as 0.9"
     if rules.detour > 3:

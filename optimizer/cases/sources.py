@@ -10,14 +10,15 @@ from typing import Any
 from quotaflow.optimizer.cases.schema import COLUMNS, REQUIRED_TABLES
 from quotaflow.optimizer.cases.settings import Entry, flatten
 from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.columns import Column, Headings, fold, looks_like
+from quotaflow.optimizer.tables.columns import Column, Headings, fold, looks_like, words
 from quotaflow.optimizer.tables.encoding import decode
 from quotaflow.optimizer.tables.findings import Findings, quoted
 from quotaflow.optimizer.tables.read import load_sheet
 from quotaflow.optimizer.tables.sheet import Sheet, as_text, read_bytes
 from quotaflow.optimizer.tables.workbook import Workbook, is_workbook
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+# Windows hides extensions, which leads to names like lanes.csv.csv.
+_TABLE_SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xls|ods))+$", re.IGNORECASE)
 _SETTINGS_HEADER = Headings((Column("key", aliases=("setting",)), Column("value")))
 
 
@@ -61,13 +62,7 @@ def is_case(path: Path) -> bool:
 def _open_folder(folder: Path, findings: Findings) -> Sources:
     files = sorted(file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
     toml = next((file for file in files if file.name.lower() == "case.toml"), folder / "case.toml")
-    # Windows hides extensions, which leads to names like lanes.csv.csv.
-    stems = {
-        file.name: file.name.partition(".")[0]
-        for suffix in (*_SUFFIXES, ".xls", ".ods", "")
-        for file in files
-        if file.suffix.lower() == suffix and file.is_file()
-    }
+    stems = {file.name: _TABLE_SUFFIX.sub("", file.name) for file in files if file.is_file()}
     if not toml.exists() and not any(fold(stem) in COLUMNS for stem in stems.values()):
         raise InputError(
             f"{folder}: not a case, as it has no case.toml; `quotaflow init` writes a template"
@@ -85,7 +80,7 @@ def _open_folder(folder: Path, findings: Findings) -> Sources:
 
 def _open_workbook(book: Workbook, name: str, findings: Findings) -> Sources:
     sources = Sources(name, f"{book.source}, sheet settings")
-    stems = {title: title.lower().removesuffix(".csv") for title in book.names}
+    stems = {title: _TABLE_SUFFIX.sub("", title) for title in book.names}
     found = _match(stems, ["settings", *COLUMNS], book.source, "sheet", findings)
     if title := found.pop("settings"):
         with findings.collecting():
@@ -107,9 +102,9 @@ def _match(
     for table in tables:
         proper = f"{table}.csv" if what == "file" else table
         names = [name for name, stem in stems.items() if fold(stem) == table]
-        names.sort(key=lambda name: name != proper)
+        names.sort(key=lambda name: name.lower() != proper)
         alike = [name for name in strangers if looks_like(stems[name], table)]
-        misspelt = [name for name in alike if table not in fold(stems[name])]
+        misspelt = [name for name in alike if table not in words(stems[name])]
         if names:
             found[table] = names[0]
             findings.warnings += [
@@ -174,5 +169,5 @@ def _sheet_entries(sheet: Sheet, findings: Findings) -> list[Entry]:
             continue
         if (earlier := first_rows.setdefault(fold(key), number)) != number:
             findings.problems.append(f"{where}: duplicate of row {earlier} ({quoted(key)})")
-        entries.append(Entry(where, key, value))
+        entries.append(Entry(where, key, value if as_text(value) else None))
     return entries

@@ -17,6 +17,7 @@ LARGEST = 1e15
 """Solvers treat larger numbers as infinite."""
 
 REMARKS = {"note", "notes", "comment", "comments"}
+_UNITS = {"g", "kg", "t", "kt", "lb", "tons", "tonnes", "co2", "co2e", "emission", "emissions"}
 
 
 @dataclass(frozen=True)
@@ -37,25 +38,28 @@ class Column:
     aliases: tuple[str, ...] = ()
 
 
-def _words(text: str) -> list[str]:
+def words(text: str) -> list[str]:
     folded = unicodedata.normalize("NFKC", text).casefold().replace("centre", "center")
     return re.findall(r"[^\W_]+", folded)
 
 
 def fold(text: str) -> str:
     """A heading or keyword without its letter case, spaces and punctuation."""
-    return "".join(_words(text)) or text
+    return "".join(words(text)) or text
 
 
 def looks_like(text: str, name: str) -> bool:
     """Whether `text` may be a misspelt, shortened or lengthened `name`."""
     given, known = fold(text), fold(name)
-    given_words, known_words = set(_words(text)), set(_words(name))
+    given_words, known_words = set(words(text)), set(words(name))
+    likeness = difflib.SequenceMatcher(None, given, known).ratio()
     return (
-        sorted(given) == sorted(known)
-        or (len(given) >= 4 and (known.startswith(given) or given_words <= known_words))
-        or (bool(known_words) and known_words <= given_words)
-        or difflib.SequenceMatcher(None, given, known).ratio() >= 0.75
+        likeness > 0.8
+        or (likeness >= 0.75 and given[0] == known[0])
+        or sorted(given) == sorted(known)
+        or (len(given) >= 4 and known.startswith(given))
+        or (len(given) >= 4 and set() < given_words - _UNITS <= known_words)
+        or set() < known_words <= given_words
     )
 
 

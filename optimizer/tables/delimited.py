@@ -16,11 +16,11 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
 
 def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]], int]) -> Sheet:
     """Split on the delimiter that lays bare the most known headings."""
-    text = text.rstrip("\x1a")
+    text = _without_empty_end(text.rstrip("\x1a"))
     check_size(source, text.count("\n") or text.count("\r"), 1)
     declared = _DECLARED.match(text)
     delimiter = declared[1] if declared else _choose_delimiter(text[:1_000_000], known_headings)
-    check_size(source, 1, min(text.count(delimiter), _widest_line(text, delimiter)))
+    check_size(source, 1, _widest_line(text, delimiter))
 
     rows: list[list[str]] = []
     cells = 0
@@ -46,6 +46,12 @@ def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]],
 def _reader(text: str, delimiter: str, *, strict: bool) -> "csv._reader":
     lines = io.StringIO(text, newline="")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _without_empty_end(text: str) -> str:
+    """A spreadsheet may save a million empty rows, which should not count against the limit."""
+    line_end = re.compile(r"[\r\n]").search(text, len(text.rstrip(_DELIMITERS + " \r\n")))
+    return text[: line_end.start()] if line_end else text
 
 
 def _widest_line(text: str, delimiter: str) -> int:

@@ -28,13 +28,14 @@ _WESTERN_SIGNS = "€£¥°²³µ·×–—‘’‚“”„…«»®©™§º�
 def decode(data: bytes, source: str, warn: Warn) -> str:
     text = _decode(data, source, warn)
     if "\0" in text:
-        raise InputError(f"{source}: not a text file; {_FIX}")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{source}, row {line}: damaged or not text; {_FIX}")
     return text
 
 
 def _decode(data: bytes, source: str, warn: Warn) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not marked and b"\0" in data[:1000]:
+    if not marked and data[:1000].count(0) > len(data[:1000]) / 10:
         little = data[1:1000:2].count(0) > data[0:1000:2].count(0)
         marked = "utf-16-le" if little else "utf-16-be"
     try:
@@ -86,13 +87,7 @@ def _looks_chinese(text: str) -> bool:
             elif code := character.encode("gb2312", "ignore"):
                 everyday = code[0] in (0xA1, 0xA2, 0xA3) or 0xB0 <= code[0] <= 0xD7
                 usual += everyday and not inside_word
-    return usual >= 0.5 * total and not _is_mostly_korean(text)
-
-
-def _is_mostly_korean(text: str) -> bool:
-    """Hangul in EUC-KR uses only the first half of the rows that everyday Chinese uses."""
-    leads = {code[0] for c in set(text) if len(code := c.encode("gb2312", "ignore")) == 2}
-    return len(leads) >= 12 and min(leads) >= 0xB0 and max(leads) <= 0xC8
+    return usual >= 0.5 * total
 
 
 def _looks_western(text: str) -> bool:

@@ -11,13 +11,12 @@ from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.tables.columns import Column, Headings, fold
 from quotaflow.optimizer.tables.delimited import split_text
 from quotaflow.optimizer.tables.encoding import decode
-from quotaflow.optimizer.tables.findings import Findings, Warn, first_few, issue_warning, quoted
+from quotaflow.optimizer.tables.findings import Findings, Warn, first_few, issue_warning
+from quotaflow.optimizer.tables.layout import check_shape, without_totals
 from quotaflow.optimizer.tables.sheet import Sheet, as_text, read_bytes, sheet_from_memory
 from quotaflow.optimizer.tables.table import Table
 from quotaflow.optimizer.tables.values import Converter
 from quotaflow.optimizer.tables.workbook import Workbook, is_workbook
-
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "合计", "总计"}
 
 
 def read_table(
@@ -66,7 +65,7 @@ def parse_sheet(
         values := {column.name: [column.default] * len(rows) for column in columns},
         frozenset(positions),
     )
-    _check_shape(table, header, rows, sheet, findings)
+    check_shape(table, header, rows, sheet, findings)
 
     width = len(header)
     grid = list(zip_longest(header, *(row[:width] for row in rows), fillvalue=""))
@@ -81,50 +80,13 @@ def parse_sheet(
         sheet.source, range(len(faults)), lambda i: f"{table.where(faults[i][0])}: {faults[i][1]}"
     )
     findings.warnings += [f"{sheet.source}: {text}" for text in converter.assumptions[:1]]
-    return replace(table, faulty=frozenset(index for index, _ in faults))
+    table = replace(table, faulty=frozenset(index for index, _ in faults))
+    return without_totals(table, findings)
 
 
 def _header_place(sheet: Sheet, top: int) -> str:
     number = top + sheet.first_row
     return f"{sheet.source}, row {number}" if number else sheet.source
-
-
-def _check_shape(
-    table: Table,
-    header: Sequence[Any],
-    rows: Sequence[Sequence[Any]],
-    sheet: Sheet,
-    findings: Findings,
-) -> None:
-    """Find values that have slipped out of their columns, and a row of totals."""
-    headed = [bool(as_text(cell)) for cell in header]
-    width = len(headed) - headed[::-1].index(True)
-    long = [i for i, row in enumerate(rows) if len(row) > width and any(map(as_text, row[width:]))]
-    short = [i for i, row in enumerate(rows) if len(row) < width]
-    if sheet.delimiter:
-        findings.problems += first_few(
-            table.source,
-            long,
-            lambda i: (
-                f"{table.where(i)}: more cells than the header has columns; a name or number "
-                f"that contains {quoted(sheet.delimiter)} must be in double quotes"
-            ),
-        )
-        findings.warnings += [
-            f"{table.where(i)}: fewer cells than the header has columns; the last count as blank"
-            for i in short[:1]
-        ]
-    gaps = [position for position in range(width) if not headed[position]]
-    stray = [i for i, row in enumerate(rows) for p in gaps if p < len(row) and as_text(row[p])]
-    findings.warnings += [
-        f"{table.where(i)}: cells in a column without a heading are ignored"
-        for i in (stray + ([] if sheet.delimiter else long))[:1]
-    ]
-    if len(rows) > 1 and fold(label := next(filter(None, map(as_text, rows[-1])))) in _TOTALS:
-        findings.problems.append(
-            f"{table.where(len(rows) - 1)}: {quoted(label)} looks like a row of totals; "
-            "delete it, or rename it if it is not"
-        )
 
 
 def _choose_sheet(book: Workbook, name: str, headings: Headings) -> Sheet:

@@ -113,10 +113,12 @@ class Converter:
         sign = "." if "." in text else ","
         mark = _CUSTOMARY.get((self._delimiter, sign)) or _CUSTOMARY.get(("", sign))
         if marks or mark is None or (self._delimiter, sign) == (";", "."):
-            small, large = sorted(values.values(), key=abs)
+            large, other = max(values.values(), key=abs), "," if sign == "." else "."
+            fix = f"write {large} or {text}0"
+            if not marks:
+                fix = f"to settle all such numbers, write {text}{other}0 or {text}0"
             raise CellError(
-                f"{quoted(text)} is ambiguous, as its {quoted(sign)} may mark thousands or "
-                f"decimals; write {large} or {str(small).replace('.', sign)}0"
+                f"{quoted(text)} is ambiguous: {quoted(sign)} may mark thousands or decimals; {fix}"
             )
         if (self._delimiter, sign) != (",", "."):
             role = "decimals" if mark == sign else "thousands"
