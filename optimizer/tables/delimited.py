@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from quotaflow.optimizer.errors import InputError
@@ -43,7 +43,7 @@ def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]],
     return Sheet(source, rows, delimiter)
 
 
-def _reader(text: str, delimiter: str, *, strict: bool) -> "csv._reader":
+def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
     lines = io.StringIO(text, newline="")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
