@@ -9,6 +9,8 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
+from quotaflow.chain.errors import LedgerInputError
+
 CONTRACTS = ("Registry", "Credits", "Market", "Planning", "TestCurrency")
 Parameter = Mapping[str, Any]
 
@@ -115,8 +117,12 @@ def _type(item: Parameter) -> str:
 
 def _encode(inputs: Sequence[Parameter], args: Sequence[Any]) -> bytes:
     import eth_abi
+    from eth_abi.exceptions import EncodingError
 
-    return eth_abi.encode([_type(item) for item in inputs], args)
+    try:
+        return eth_abi.encode([_type(item) for item in inputs], args)
+    except (EncodingError, UnicodeError) as error:
+        raise LedgerInputError(f"a value does not fit the contracts: {error}") from None
 
 
 def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:

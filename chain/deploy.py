@@ -53,7 +53,7 @@ def deploy(
 
     The folder holds a ledger only once all is done, so after a failure or a kill just call
     again. With a price, the market maker is issued a stock of credits, and quotes if its key is
-    at hand. `currency` only labels prices.
+    at hand and the money is play money. `currency` only labels prices.
     """
     folder, access, consortium = Path(folder), access or Access(), consortium or Consortium()
     rules = (units.ALERT_SHARE.to_chain(alert_at), trading)
@@ -78,7 +78,7 @@ def deploy(
             ledger.emissions.set_lanes(lanes)
             if trading and price_per_t is not None:
                 ledger.issue(Role.MARKET_MAKER, _market_stock_t(sites))
-                if ledger.has_key(Role.MARKET_MAKER):
+                if manifest.test_currency and ledger.has_key(Role.MARKET_MAKER):
                     ledger.market.quote(price_per_t, spread_per_t)
         write_manifest(folder, manifest)
         cleanup.pop_all()

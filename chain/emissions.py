@@ -2,11 +2,11 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.events import ALERTS
-from quotaflow.chain.session import Progress, Session, batches
+from quotaflow.chain.session import Session, batches
 from quotaflow.chain.units import FLOW, KILOGRAMS, TONNES, checked_name, tonnes_text
 from quotaflow.chain.values import (
     Event,
@@ -76,15 +76,20 @@ class Emissions:
             ]
             return _recorded(session.send(fresh), len(reports))
 
-    def record(self, reports: Sequence[Report], progress: Progress | None = None) -> Recorded:
+    def record(
+        self,
+        reports: Sequence[Report],
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> Recorded:
         """Report emissions, each under its site's key. Repeats are skipped, so it is safe to call
-        again after a failure. If any report is bad, none is sent."""
+        again after a failure. If any report is bad, none is sent.
+
+        `progress` is told how many new reports are done, and of how many.
+        """
         session = self._session
         with session.writing():
             fresh = self._check(reports)
             period = session.view("registry", "period")
-            if progress:
-                progress(len(reports) - len(fresh))
             recorded = 0
             alerts: list[Event] = []
             for group in batches(fresh, _REPORTS_PER_SEND):
@@ -99,8 +104,7 @@ class Emissions:
                 part = _recorded(session.send(calls), len(group))
                 recorded += part.recorded
                 alerts += part.alerts
-                if progress:
-                    progress(len(group))
+                progress(recorded, len(fresh))
         return Recorded(recorded, len(reports) - recorded, tuple(alerts))
 
     def correct(
@@ -118,6 +122,7 @@ class Emissions:
         """
         session = self._session
         grams = TONNES.to_chain(emissions_t)
+        checked_name(report_id, "a report id")
         with session.writing():
             new_id = checked_name(correction_id or self._unused_id(report_id), "a report id")
             entries = session.events().entries([report_id, new_id])

@@ -68,6 +68,11 @@ class Ledger:
         """Whether this process can sign for a party."""
         return self._session.has_key(party)
 
+    def development_parties(self) -> list[Party]:
+        """The parties whose keys anyone can work out."""
+        parties: list[Party] = [*Role, *self._session.directory().names]
+        return [party for party in parties if self._session.development_key(party)]
+
     def head(self) -> Block:
         return self._session.backend.head()
 
@@ -145,6 +150,11 @@ class Ledger:
         """Move credits without payment. It counts against the recipient's purchase limit."""
         address = self._session.addresses(recipient)[0]
         return self._send(sender, "credits", "transfer", address, TONNES.to_chain(tonnes))
+
+    def surrender(self, site: str) -> list[Event]:
+        """As a site, surrender what is due so far without waiting for the period to close."""
+        with self.writing():
+            return self._send(site, "registry", "surrender", self.period())
 
     def appoint(self, role: Role, address: str, *, dismiss: bool = False) -> list[Event]:
         """As the regulator, give a role to an address, or take it away."""

@@ -128,6 +128,7 @@ class Market:
 
         Each side is for `tonnes`, by default the maker's whole stock, as far as its credits and
         money go. It replaces the maker's orders, unless they already stand at these prices.
+        Real money is never staked by default.
         """
         session = self._session
         ask = self._money.to_chain(price_per_t)
@@ -140,6 +141,8 @@ class Market:
             wanted = [(False, ask), (True, bid)] if bid >= 0 else [(False, ask)]
             if tonnes is None and [(o.buying, o.price) for o in own if not o.lapsed] == wanted:
                 return []
+            if tonnes is None and not session.manifest.test_currency:
+                raise LedgerInputError("this market settles in real money: say how many tonnes")
             events = self.cancel(offer.id for offer in own)
             stock = session.view("credits", "balanceOf", maker)
             depth = min(stock / _GRAMS_PER_TONNE, TONNES.most) if tonnes is None else tonnes

@@ -62,7 +62,7 @@ class Session:
         return self.index
 
     def directory(self) -> Directory:
-        """Sites by name and address. A site that has been seen never changes."""
+        """Sites by name and address. Taking the lock has brought the index up to date."""
         return self.index.directory() if self.lock.held else self.events().directory()
 
     def view(self, part: str, function: str, *args: Any, at: Block | None = None) -> Any:
@@ -115,14 +115,13 @@ class Session:
         return [address for address, held in holds.items() if held]
 
     def has_key(self, party: Party) -> bool:
-        addresses = self.addresses(party)
-        own = set(addresses) & set(self._keys.addresses)
-        return bool(own or self._development_key(party, addresses))
+        own = set(self.addresses(party)) & set(self._keys.addresses)
+        return bool(own or self.development_key(party))
 
     def key(self, party: Party) -> Key:
         addresses = self.addresses(party)
         key = next(filter(None, map(self._keys.find, addresses)), None)
-        key = key or self._development_key(party, addresses)
+        key = key or self.development_key(party)
         who = f"the {party.value}" if isinstance(party, Role) else f'site "{party}"'
         if key is None:
             raise LedgerInputError(
@@ -133,11 +132,11 @@ class Session:
             raise LedgerInputError(f"the key of {who} is a development key, and is refused here")
         return key
 
-    def _development_key(self, party: Party, addresses: list[str]) -> Key | None:
+    def development_key(self, party: Party) -> Key | None:
         if self.manifest.key_salt is None:
             return None
         key = development_key(party, self.manifest.key_salt)
-        return key if key.address in addresses else None
+        return key if key.address in self.addresses(party) else None
 
     @contextmanager
     def _refusals(self) -> Iterator[None]:

@@ -69,8 +69,9 @@ def hash_to_chain(digest: str | None) -> bytes:
 
 
 def checked_name(text: str, what: str) -> str:
-    if not 0 < len(text.encode(errors="replace")) <= MAX_TEXT_BYTES:
-        raise LedgerInputError(f"{what} must be from 1 to {MAX_TEXT_BYTES:,} bytes long")
+    encoded = text.encode(errors="replace")
+    if not 0 < len(encoded) <= MAX_TEXT_BYTES or encoded.decode() != text:
+        raise LedgerInputError(f"{what} must be text of 1 to {MAX_TEXT_BYTES:,} bytes")
     return text
 
 

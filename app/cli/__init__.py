@@ -6,7 +6,7 @@ quick commands start at once.
 
 import typer
 
-from quotaflow.cli import cases, scenarios, solve
+from quotaflow.cli import cases, compliance, consortium, inspection, orders, scenarios, solve
 
 app = typer.Typer(
     name="quotaflow",
@@ -18,6 +18,10 @@ app = typer.Typer(
 solve.register(app)
 cases.register(app)
 scenarios.register(app)
+consortium.register(app)
+compliance.register(app)
+orders.register(app)
+inspection.register(app)
 
 
 def main() -> None:

@@ -58,6 +58,13 @@ def access(
     return Access(rpc, Keyring(environment_keys(), keystore or (), password_for), confirmations)
 
 
+def reading_access(rpc: str | None, confirmations: int | None) -> "Access":
+    """With no keys, whatever the environment holds."""
+    from quotaflow.chain.access import Access
+
+    return Access(rpc, confirmations=confirmations)
+
+
 def open_ledger(
     folder: Path,
     rpc: str | None,

@@ -1,0 +1,128 @@
+"""Events on the terminal. Lines are laid out by hand, since there may be 100,000."""
+
+import itertools
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from quotaflow.chain.units import tonnes_text
+from quotaflow.chain.values import Block, Event
+from quotaflow.cli.common import print_json, printable, say
+
+_PLACE = ("event", "id", "block", "tx", "site", "period")
+_MOST_ITEMS = 4
+
+_SENTENCES = {
+    "SiteRegistered": "address {address}",
+    "QuotaAllocated": "quota {quota_t}, purchase limit {purchase_limit_t}",
+    "QuotaChanged": "quota {quota_t}, purchase limit {purchase_limit_t}",
+    "QuotaWarning": "{emissions_t} of a quota of {quota_t}",
+    "QuotaExceeded": "{emissions_t} against a quota of {quota_t}: {excess_t} over",
+    "EmissionsReported": "{emissions_t} in report {report_id}, {total_t} so far",
+    "EmissionsCorrected": "{old_t} in {corrects} becomes {emissions_t} in {report_id}. {reason}",
+    "CreditsIssued": "{tonnes} to {owner}",
+    "CreditsTransferred": "{tonnes} from {sender} to {recipient}",
+    "CreditsSurrendered": "{tonnes}, shortfall {shortfall_t}",
+    "OrderPlaced": "order {order}: {owner} offers to {side} {tonnes} at {price_per_t} per t",
+    "OrderFilled": "{buyer} buys {tonnes} from {seller} at {price_per_t} per t, for {cost}",
+    "OrderCancelled": "order {order}: {owner} no longer offers to {side} {tonnes}",
+    "RoleGranted": "{role}: {address}",
+    "RoleRevoked": "{role}: {address}",
+}
+
+
+def details(event: Event) -> str:
+    """What an event says, in a line."""
+    words = {key: _words(key, value) for key, value in event.data.items()}
+    if event.name not in _SENTENCES:
+        shown = (key for key, value in event.data.items() if value not in (None, "", {}))
+        return "; ".join(f"{key} {words[key]}" for key in shown)
+    cause = f", because of {words['cause']}" if words.get("cause") else ""
+    return _SENTENCES[event.name].format(**words).strip() + cause
+
+
+def print_event_table(batches: Iterable[Sequence[Event]]) -> None:
+    """Columns are as wide as the first events need, and grow if later ones need more."""
+    header = [("Id", "Period", "Event", "Site", "Details")]
+    widths = [0] * 4
+    for events in filter(None, batches):
+        cells = ((e.id, e.period or "", e.name, e.site or "", details(e)) for e in events)
+        rows = header + [tuple(map(_one_line, row)) for row in cells]  # type: ignore[operator]
+        header = []
+        for column in range(4):
+            widths[column] = max(widths[column], *map(cell_len, {row[column] for row in rows}))
+        for *left, last in rows:
+            padded = (
+                text + " " * (n - cell_len(text)) for text, n in zip(left, widths, strict=True)
+            )
+            print("  ".join([*padded, last]).rstrip())
+        sys.stdout.flush()
+
+
+def print_event_lines(batches: Iterable[Sequence[Event]]) -> None:
+    for events in batches:
+        sys.stdout.writelines(json.dumps(event.as_dict()) + "\n" for event in events)
+        sys.stdout.flush()
+
+
+def print_event_csv(batches: Iterable[Sequence[Event]], *, endless: bool) -> None:
+    """A column for each field. An endless feed cannot know those, and has one of JSON instead."""
+    from quotaflow.optimizer.tables.write import write_csv_stream
+
+    fields = ["data"]
+    if not endless:
+        batches = list(batches)
+        fields = list({key: None for e in itertools.chain(*batches) for key in e.data})
+
+    def rows() -> Iterator[list[Any]]:
+        for events in batches:
+            for e in events:
+                values = [e.data] if endless else [e.data.get(key) for key in fields]
+                yield [e.name, e.id, e.block, e.tx, *map(_cell, [e.site, e.period, *values])]
+            sys.stdout.flush()
+
+    write_csv_stream(sys.stdout, [*_PLACE, *fields], rows())
+
+
+def print_outcome(events: Sequence[Event], head: Block, as_json: bool, **more: Any) -> None:
+    """What a command's transactions did."""
+    if as_json:
+        print_json(more | {"events": [event.as_dict() for event in events], "head": head.hash})
+    elif events:
+        print_event_table([events])
+    else:
+        say("Nothing changed: the ledger already says so.")
+
+
+def figure(value: float) -> str:
+    """To six decimals, without trailing zeros."""
+    return tonnes_text(value).removesuffix(" t")
+
+
+def _words(key: str, value: Any) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        in_tonnes = key == "tonnes" or (key.endswith("_t") and not key.endswith("_per_t"))
+        return f"{value:,.2f}" if key == "cost" else figure(value) + " t" * in_tonnes
+    if isinstance(value, Mapping):
+        items = [f"{name} {_words('', part)}" for name, part in value.items()]
+    elif isinstance(value, list):
+        items = [" ".join(_words("", part) for part in row.values()) for row in value]
+    else:
+        return str(value)
+    more = [f"{len(items) - _MOST_ITEMS:,} more"] if len(items) > _MOST_ITEMS else []
+    return f"({', '.join(items[:_MOST_ITEMS] + more)})"
+
+
+def _one_line(value: object) -> str:
+    return printable(value).replace("\n", "\\n")
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, Mapping | list):
+        value = json.dumps(value, ensure_ascii=False)
+    return printable(value) if isinstance(value, str) and sys.stdout.isatty() else value
