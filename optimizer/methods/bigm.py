@@ -15,13 +15,13 @@ from quotaflow.optimizer.methods.highs import solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.blocks import (
     Block,
-    _choose_options,
-    _count_emissions,
-    _count_shortfall,
-    _flow,
-    _meet_forecast,
-    _stay_within_demand,
-    _unless_trivial,
+    choose_options,
+    count_emissions,
+    count_shortfall,
+    total_flow,
+    meet_forecast,
+    stay_within_demand,
+    unless_trivial,
 )
 from quotaflow.optimizer.model.extensive import add_objective
 from quotaflow.optimizer.model.network import (
@@ -56,14 +56,14 @@ def big_m_form(network: Network, emissions_cap_t: float | None = None) -> Any:
 def _add_first_stage(block: Block, network: Network) -> None:
     """(2)-(9) and (20)-(27)."""
     case = network.case
-    _choose_options(block, network)
+    choose_options(block, network)
     capacity = network.capacity.tolist()
-    _route_flows(block, block, network, capacity)
+    route_flows(block, block, network, capacity)
     most = _most_flow(network, network.forecast.tolist(), capacity, emissions_count=False)
     _linearise_unit_costs(block, block, network, most)
-    _meet_forecast(block, network)
+    meet_forecast(block, network)
     block.volume = pyo.Expression(
-        network.centers, rule=lambda _, center: _flow(block, network.lanes_from[center])
+        network.centers, rule=lambda _, center: total_flow(block, network.lanes_from[center])
     )
     fixed = pyo.quicksum(
         option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
@@ -75,13 +75,13 @@ def _add_first_stage(block: Block, network: Network) -> None:
 
 def _add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
     """(11)-(19) and (28)-(38)."""
-    _route_flows(block, first, network, conditions.capacity)
+    route_flows(block, first, network, conditions.capacity)
     most = _most_flow(network, conditions.demand, conditions.capacity, emissions_count=True)
     _linearise_unit_costs(block, first, network, most)
-    _stay_within_demand(block, network, conditions)
-    _count_emissions(block, first, network)
+    stay_within_demand(block, network, conditions)
+    count_emissions(block, first, network)
     _trade_credits(block, first, network)
-    _count_shortfall(block, first, network, conditions)
+    count_shortfall(block, first, network, conditions)
     block.cost = pyo.Expression(
         expr=block.operating_cost
         + conditions.price_per_t * pyo.quicksum(block.bought_t.values())
@@ -90,19 +90,19 @@ def _add_recourse(block: Block, first: Block, network: Network, conditions: Cond
     )
 
 
-def _route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:
+def route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:
     """(5)-(8) and (12)-(14): balance and capacity."""
     block.flow = pyo.Var(range(len(network.case.lanes)), within=pyo.NonNegativeReals)
     block.balance = pyo.Constraint(
         network.centers,
-        rule=lambda _, center: _unless_trivial(
-            _flow(block, network.lanes_into[center]) == _flow(block, network.lanes_from[center])
+        rule=lambda _, center: unless_trivial(
+            total_flow(block, network.lanes_into[center]) == total_flow(block, network.lanes_from[center])
         ),
     )
     block.within_capacity = pyo.Constraint(
         [site for site, lanes in enumerate(network.lanes_from) if lanes],
         rule=lambda _, site: (
-            _flow(block, network.lanes_from[site])
+            total_flow(block, network.lanes_from[site])
             <= pyo.quicksum(capacity[o] * first.build[o] for o in network.options_at[site])
         ),
     )

@@ -56,10 +56,10 @@ class Recourse:
         self._matrix = matrix[self._rows]
         self._is_equality = stages.recourse_is_equality[self._rows]
 
-    def solve(self, point: Floats, figures: Floats) -> Responses:
+    def solve(self, point: Floats, figures: Floats, cost: Floats | None = None) -> Responses:
         """Solve a scenario for each row of `figures`, each from the basis of the one before.
 
-        The result depends on the arguments alone.
+        `cost` replaces the variables' unit costs. The result depends on the arguments alone.
         """
         point = np.append(point, 1.0)
         limit = -(figures @ _fold(self._limits, point, figures.shape[1]))
@@ -69,7 +69,7 @@ class Recourse:
         upper = np.ascontiguousarray(
             np.maximum(limit[:, self._bound_rows] / self._bound_factor, lower)
         )
-        cost = np.ascontiguousarray(figures @ self._own_cost)
+        cost = np.ascontiguousarray(figures @ self._own_cost if cost is None else cost)
         repriced = (cost[1:] != cost[:-1]).any(axis=1)
 
         highs = load(

@@ -26,13 +26,14 @@ Block = Any
 def add_first_stage(block: Block, network: Network) -> None:
     """What to build, and baseline flows that meet the forecast. Its cost is `block.cost`."""
     case = network.case
-    _choose_options(block, network)
-    _route_flows(block, block, network, network.forecast, network.baseline_capacity())
-    _meet_forecast(block, network)
+    choose_options(block, network)
+    route_flows(block, block, network, network.forecast, network.baseline_capacity())
+    meet_forecast(block, network)
+    _hold_enough_capacity(block, network)
     block.volume = pyo.Var(network.centers, within=pyo.NonNegativeReals)
     block.volume_is_outflow = pyo.Constraint(
         network.centers,
-        rule=lambda _, center: block.volume[center] == _flow(block, network.lanes_from[center]),
+        rule=lambda _, center: block.volume[center] == total_flow(block, network.lanes_from[center]),
     )
     # Held at zero. Its reduced cost is the worth of one more tonne of quota.
     block.extra_quota_t = pyo.Var(range(len(case.sites)), bounds=(0, 0))
@@ -46,11 +47,11 @@ def add_first_stage(block: Block, network: Network) -> None:
 
 def add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
     """Flows and trades in one scenario. Its cost, the paper's Q, is `block.cost`."""
-    _route_flows(block, first, network, conditions.demand, conditions.capacity)
-    _stay_within_demand(block, network, conditions)
-    _count_emissions(block, first, network)
-    _cover_emissions(block, first, network)
-    _count_shortfall(block, first, network, conditions)
+    route_flows(block, first, network, conditions.demand, conditions.capacity)
+    stay_within_demand(block, network, conditions)
+    count_emissions(block, first, network)
+    cover_emissions(block, first, network)
+    count_shortfall(block, first, network, conditions)
     block.cost = pyo.Expression(
         expr=block.operating_cost
         + conditions.price_per_t * pyo.quicksum(block.bought_t.values())
@@ -59,18 +60,18 @@ def add_recourse(block: Block, first: Block, network: Network, conditions: Condi
     )
 
 
-def _flow(block: Block, lanes: Sequence[int]) -> Any:
+def total_flow(block: Block, lanes: Sequence[int]) -> Any:
     return pyo.quicksum(block.flow[lane] for lane in lanes)
 
 
-def _unless_trivial(relation: Any) -> Any:
+def unless_trivial(relation: Any) -> Any:
     """A sum over no lanes leaves a plain truth value, which Pyomo does not take."""
     if isinstance(relation, bool):
         return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
     return relation
 
 
-def _choose_options(block: Block, network: Network) -> None:
+def choose_options(block: Block, network: Network) -> None:
     """(2), (3), (9): at most one option at each site."""
     case = network.case
     sites = range(len(case.sites))
@@ -90,7 +91,7 @@ def _choose_options(block: Block, network: Network) -> None:
     )
 
 
-def _route_flows(block: Block, first: Block, network: Network, demand: Any, capacity: Any) -> None:
+def route_flows(block: Block, first: Block, network: Network, demand: Any, capacity: Any) -> None:
     """(5)-(8) and (12)-(14): balance and capacity.
 
     A throughput for each option makes the unit costs linear, with no big-M.
@@ -101,24 +102,24 @@ def _route_flows(block: Block, first: Block, network: Network, demand: Any, capa
     block.throughput = pyo.Var(options, within=pyo.NonNegativeReals)
     block.balance = pyo.Constraint(
         network.centers,
-        rule=lambda _, center: _unless_trivial(
-            _flow(block, network.lanes_into[center])
+        rule=lambda _, center: unless_trivial(
+            total_flow(block, network.lanes_into[center])
             == pyo.quicksum(block.throughput[o] for o in network.options_at[center])
         ),
     )
     block.outflow = pyo.Constraint(
         range(len(case.sites)),
-        rule=lambda _, site: _unless_trivial(
-            _flow(block, network.lanes_from[site])
+        rule=lambda _, site: unless_trivial(
+            total_flow(block, network.lanes_from[site])
             == pyo.quicksum(block.throughput[o] for o in network.options_at[site])
         ),
     )
     block.within_capacity = pyo.Constraint(
         options, rule=lambda _, o: block.throughput[o] <= capacity[o] * first.build[o]
     )
-    # Implied where the binaries are whole. It tightens the relaxation.
+    # Implied where the binaries are whole. It tightens the relaxation where it matters.
     block.lane_needs_center = pyo.Constraint(
-        list(network.lane_customer),
+        network.cheapest_deliveries,
         rule=lambda _, lane: (
             block.flow[lane]
             <= demand[network.lane_customer[lane]] * first.built[network.lane_source[lane]]
@@ -130,27 +131,42 @@ def _route_flows(block: Block, first: Block, network: Network, demand: Any, capa
     )
 
 
-def _meet_forecast(block: Block, network: Network) -> None:
+def meet_forecast(block: Block, network: Network) -> None:
     """(4). No cost is negative, so delivering more than the forecast never pays."""
     block.meet_forecast = pyo.Constraint(
         range(len(network.forecast)),
-        rule=lambda _, customer: _unless_trivial(
-            _flow(block, network.lanes_to_customer[customer]) == float(network.forecast[customer])
+        rule=lambda _, customer: unless_trivial(
+            total_flow(block, network.lanes_to_customer[customer]) == float(network.forecast[customer])
         ),
     )
 
 
-def _stay_within_demand(block: Block, network: Network, conditions: Conditions) -> None:
+def _hold_enough_capacity(block: Block, network: Network) -> None:
+    """Implied by (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts."""
+    capacity = network.baseline_capacity()
+    kinds = (network.producers, network.centers)
+    block.enough_capacity = pyo.Constraint(
+        range(len(kinds)),
+        rule=lambda _, kind: unless_trivial(
+            pyo.quicksum(
+                capacity[o] * block.build[o] for site in kinds[kind] for o in network.options_at[site]
+            )
+            >= float(network.forecast.sum())
+        ),
+    )
+
+
+def stay_within_demand(block: Block, network: Network, conditions: Conditions) -> None:
     """(11)."""
     block.within_demand = pyo.Constraint(
         [customer for customer, lanes in enumerate(network.lanes_to_customer) if lanes],
         rule=lambda _, customer: (
-            _flow(block, network.lanes_to_customer[customer]) <= conditions.demand[customer]
+            total_flow(block, network.lanes_to_customer[customer]) <= conditions.demand[customer]
         ),
     )
 
 
-def _count_emissions(block: Block, first: Block, network: Network) -> None:
+def count_emissions(block: Block, first: Block, network: Network) -> None:
     """The left sides of (15) and (16), in tonnes."""
     options, lanes = network.case.options, network.case.lanes
 
@@ -167,7 +183,7 @@ def _count_emissions(block: Block, first: Block, network: Network) -> None:
     block.emissions_t = pyo.Expression(range(len(network.case.sites)), rule=emissions_t)
 
 
-def _cover_emissions(block: Block, first: Block, network: Network) -> None:
+def cover_emissions(block: Block, first: Block, network: Network) -> None:
     """(15)-(18): a site buys, within its limit, what it lacks, and sells what is left.
 
     Each side is scaled by `built`, which changes nothing where that is whole and stops the
@@ -207,11 +223,11 @@ def _cover_emissions(block: Block, first: Block, network: Network) -> None:
     )
 
 
-def _count_shortfall(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+def count_shortfall(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
     """The units that the penalty applies to: (10), (36)-(38), (40), or real unmet demand."""
     penalty_on = network.case.settings.penalty_on
     if penalty_on == "demand":
-        unmet = pyo.quicksum(conditions.demand) - _flow(block, list(network.lane_customer))
+        unmet = pyo.quicksum(conditions.demand) - total_flow(block, list(network.lane_customer))
         block.shortfall = pyo.Expression(expr=unmet)
         return
     promised: list[tuple[Any, Sequence[int]]]
@@ -224,6 +240,6 @@ def _count_shortfall(block: Block, first: Block, network: Network, conditions: C
     block.short = pyo.Var(range(len(promised)), within=pyo.NonNegativeReals)
     block.short_of_baseline = pyo.Constraint(
         range(len(promised)),
-        rule=lambda _, i: block.short[i] + _flow(block, promised[i][1]) >= promised[i][0],
+        rule=lambda _, i: block.short[i] + total_flow(block, promised[i][1]) >= promised[i][0],
     )
     block.shortfall = pyo.Expression(expr=pyo.quicksum(block.short.values()))

@@ -108,6 +108,7 @@ class Stages:
         self.recourse_rows, self.recourse_is_equality = self._constraints(second)
         self.first_cost = self._terms([first.cost / self.money])
         self.recourse_cost = self._terms([second.cost / self.money])
+        self._unit_cost = self.own(self.recourse_cost).by_figure(table.shape[1] + 1).toarray()
         self.emissions = self._terms([pyo.quicksum(second.emissions_t.values()) / self.quantity])
 
     def point(self, baseline_flow: Floats) -> Floats:
@@ -117,6 +118,17 @@ class Stages:
         point[self.baseline_flow] = flow = baseline_flow / self.quantity
         point[self._volume] = [flow[network.lanes_from[center]].sum() for center in network.centers]
         return point
+
+    def mean(self, scenarios: Ints) -> Floats:
+        """The figures of the mean of some scenarios."""
+        probability = self.probability[scenarios]
+        return probability @ self.figures[scenarios] / probability.sum()
+
+    def lowest_cost(self, scenarios: Ints) -> Floats:
+        """Each recourse variable's lowest unit cost in some scenarios."""
+        figures, unit_cost = self.figures[scenarios], self._unit_cost
+        moving = unit_cost.any(axis=1)
+        return np.min(np.unique(figures[:, moving], axis=0) @ unit_cost[moving], axis=0)
 
     def own(self, terms: Terms) -> Terms:
         """The terms in recourse variables."""
@@ -140,9 +152,12 @@ class Stages:
                 sums.append(lower - body)
                 is_equality.append(False)
         terms = self._terms(sums)
-        # A row that holds a flow is measured in the flows' unit.
+        # A row that holds a flow is measured in the flows' unit, any other by its largest term.
         with_flow = terms.row[self._scale[terms.column] != 1.0]
-        terms.value[np.isin(terms.row, with_flow)] /= self.quantity
+        largest = np.zeros(len(sums))
+        np.maximum.at(largest, terms.row, np.abs(terms.value))
+        largest[with_flow] = self.quantity
+        terms.value[:] /= 2.0 ** np.round(np.log2(largest[terms.row]))
         return terms, np.array(is_equality, dtype=bool)
 
     def _terms(self, sums: list[Any]) -> Terms:

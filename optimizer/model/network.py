@@ -11,6 +11,7 @@ from quotaflow.optimizer.cases.case import Case, Site
 from quotaflow.optimizer.solution import Design, Floats
 
 KG_PER_T = 1000.0
+_CHEAPEST = int(__import__('os').environ.get('CH', 10))
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,12 @@ class Network:
                 self.lanes_to_customer[customer_at[lane.target]].append(index)
             else:
                 self.lanes_into[site_at[lane.target]].append(index)
+
+        self.cheapest_deliveries = [
+            lane
+            for lanes in self.lanes_to_customer
+            for lane in sorted(lanes, key=lambda lane: case.lanes[lane].unit_cost)[:_CHEAPEST]
+        ]
 
         self.forecast = np.array([customer.demand for customer in case.customers], dtype=float)
         self.probability = np.array([scenario.probability for scenario in case.scenarios])

@@ -7,38 +7,48 @@ from contextlib import suppress
 from quotaflow.optimizer.errors import InfeasibleError
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
+from quotaflow.optimizer.methods.benders.partition import split_blocks
+from quotaflow.optimizer.methods.benders.relaxation import Risk
 from quotaflow.optimizer.methods.benders.tree import Tree
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.clusters import features, low_and_high, refine
-from quotaflow.optimizer.model.dominance import without_dominated_options
-from quotaflow.optimizer.model.matrices import Stages
+from quotaflow.optimizer.model.matrices import Ints, Stages
 from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
 from quotaflow.optimizer.solution import Floats
 
-_BLOCKS = int(os.environ.get("BLOCKS", 2))
 _GROUPS = int(os.environ.get("GROUPS_", 16))
+"""Each round adds at most one cut for each of this many groups of scenarios."""
 _POLISH_ROUNDS = 8
 _SLOPE_ROUNDS = 200
 
 
 def solve_benders(task: Task) -> Answer:
-    stages = Stages(Network(without_dominated_options(task.case, task.emissions_cap_t)))
-    master = _master(task, stages)
-    designs = Designs(task, stages, master)
+    case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
+    stages = Stages(Network(case))
+    designs, blocks = Designs(task, stages), low_and_high(stages)
+    master = _master(task, stages, blocks)
     tree = Tree(master, designs, task.monitor)
-    bound = tree.search()
-    if bound == math.inf and designs.best_plan is None:
+    tree.search(until_first_plan=True)
+    if designs.best and not task.monitor.should_stop():
+        best = designs.best
+        finer = split_blocks(stages, blocks, best.point, best.scenario_cost, best.cost)
+        if len(finer) > len(blocks):
+            master, blocks = _master(task, stages, finer), finer
+            tree = Tree(master, designs, task.monitor)
+    tree.search()
+    bound = min(designs.bound, designs.best_cost)
+    if bound == math.inf:
         raise InfeasibleError("no plan satisfies every constraint")
-    if designs.best_plan and task.emissions_cap_t is None and not task.monitor.should_stop():
+    if designs.best and task.emissions_cap_t is None and not task.monitor.should_stop():
         # A few more rounds usually make the baseline exact for the chosen design.
         designs.gap = 1e-9
         with suppress(OutOfTime):
-            relaxed = master.solve(designs.best_counts, designs.best_counts, designs.cutoff)
+            relaxed = master.solve(designs.best.counts, designs.best.counts, designs.cutoff)
             if isinstance(relaxed, Relaxed):
-                designs.settle(relaxed, _POLISH_ROUNDS)
-    if os.environ.get("STATS"):
-        print(f"[nodes {tree.nodes} rounds {designs.rounds}]", end=" ")
-    return Answer(designs.best_plan, min(bound, designs.best_cost) * stages.money)
+                designs.settle(master, relaxed, _POLISH_ROUNDS)
+    if os.environ.get("STATS"): print(f"[blocks {len(blocks)} nodes {tree.nodes} rounds {designs._rounds_at.total()} designs {len(designs._rounds_at)}]", end=" ")
+    return Answer(designs.best.plan if designs.best else None, bound * stages.money)
 
 
 def quota_slopes(task: Task, baseline_flow: Floats) -> tuple[Floats, Floats]:
@@ -47,22 +57,19 @@ def quota_slopes(task: Task, baseline_flow: Floats) -> tuple[Floats, Floats]:
     Also returns each scenario's weight in the objective. The scenarios' own duals would not do,
     as the best baseline sits on a kink of their costs. The master weighs the cuts that meet there.
     """
-    stages = Stages(Network(task.case))
-    master = _master(task, stages)
+    stages = Stages(Network(without_idle_demand(task.case)))
+    designs, master = Designs(task, stages), _master(task, stages, low_and_high(stages))
     master.has_shadow_prices = True
-    designs = Designs(task, stages, master)
     relaxed = master.solve(master.lower, master.upper)
     if isinstance(relaxed, Relaxed):
-        designs.settle(relaxed, _SLOPE_ROUNDS, start=stages.point(baseline_flow))
+        designs.settle(master, relaxed, _SLOPE_ROUNDS, start=stages.point(baseline_flow))
         relaxed = master.solve(master.lower, master.upper)
-    if not isinstance(relaxed, Relaxed):
+    if not isinstance(relaxed, Relaxed) or not designs.best:
         raise InfeasibleError("the design cannot meet the forecast")
     slopes = relaxed.reduced_cost[stages.extra_quota] * stages.money / stages.quantity
-    return slopes, designs.best_weights
+    return slopes, Risk.of(stages).weights(designs.best.scenario_cost, stages.probability)
 
 
-def _master(task: Task, stages: Stages) -> Master:
-    points = features(stages)
-    blocks = refine(low_and_high(stages), points, _BLOCKS)
-    groups = refine(blocks, points, _GROUPS)
+def _master(task: Task, stages: Stages, blocks: list[Ints]) -> Master:
+    groups = refine(blocks, features(stages), _GROUPS)
     return Master(stages, blocks, groups, task.monitor, task.emissions_cap_t)

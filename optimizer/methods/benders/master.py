@@ -137,15 +137,6 @@ class Master:
             np.array(solution.col_dual),
         )
 
-    def weights(self, cost: Floats) -> Floats:
-        """Each scenario's weight in the objective, given their costs: more in the CVaR's tail."""
-        probability, risk = self._stages.probability, self._risk
-        worst_first = np.argsort(-cost, kind="stable")
-        reached = np.minimum(np.cumsum(probability[worst_first]) * risk.tail, 1 - risk.mean)
-        weights = risk.mean * probability
-        weights[worst_first] += np.diff(reached, prepend=0.0)
-        return weights
-
     def first_stage_cost(self, point: Floats) -> float:
         return float(self._offset + self._first_cost @ point)
 

@@ -23,6 +23,14 @@ class Risk:
         settings = stages.network.case.settings
         return cls(1 - settings.cvar_weight, settings.cvar_weight / (1 - settings.cvar_level))
 
+    def weights(self, cost: Floats, probability: Floats) -> Floats:
+        """Each outcome's weight in the objective: its probability, and more in the CVaR's tail."""
+        worst_first = np.argsort(-cost, kind="stable")
+        reached = np.minimum(np.cumsum(probability[worst_first]) * self.tail, 1 - self.mean)
+        weights = self.mean * probability
+        weights[worst_first] += np.diff(reached, prepend=0.0)
+        return weights
+
 
 def relaxation(
     stages: Stages,
@@ -41,8 +49,7 @@ def relaxation(
     risk, probability = Risk.of(stages), stages.probability
     weight = np.array([probability[group].sum() for group in groups])
     shared = stages.first_size + 1 + len(groups)
-    own_rows, own_cost = stages.own(stages.recourse_rows), stages.own(stages.recourse_cost)
-    unit_cost = own_cost.by_figure(stages.figures.shape[1])
+    own_rows = stages.own(stages.recourse_rows)
     limits, inherited_cost = map(stages.inherited, (stages.recourse_rows, stages.recourse_cost))
 
     first = stages.inherited(stages.first_rows).at(stages.figures[0])
@@ -51,12 +58,12 @@ def relaxation(
     means = []
     for block in blocks:
         mass = probability[block].sum()
-        mean = probability[block] @ stages.figures[block] / mass
+        mean = stages.mean(block)
         means.append(mass * mean)
         share = weight / mass * np.isin([group[0] for group in groups], block)
         # Below the value at risk, and above it.
         slopes = np.array([[risk.mean], [risk.mean + risk.tail]] if risk.tail else [[1.0]])
-        lowest = (stages.figures[block] @ unit_cost).min(axis=0)
+        lowest = stages.lowest_cost(block)
         inherited += [limits.at(mean), sparse.csr_array(slopes * inherited_cost.at(mean).toarray())]
         own.append(sparse.vstack([own_rows.at(mean), sparse.csr_array(slopes * lowest)]))
         link = np.column_stack([risk.mean - slopes, np.tile(-share, (len(slopes), 1))])

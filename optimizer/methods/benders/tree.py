@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,8 @@ from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.solution import Floats
 
 _WHOLE = 1e-9
+_ROUNDS = 3
+"""Of cuts at one visit to a design. Its node then waits its turn, as a better plan may end it."""
 _TOTALS = 2
 """The first counts are the numbers of producers and of centers."""
 
@@ -37,12 +40,12 @@ class Tree:
         self._gain = np.zeros((2, len(master.columns)))
         self._tries = np.zeros((2, len(master.columns)))
         self.nodes = 0
+        self._next_dive = 16 if designs.best else 0
+        self._push(_Node(-math.inf, master.lower, master.upper))
 
-    def search(self) -> float:
-        """Search until the gap is closed or the monitor says stop. Returns a lower bound."""
-        designs = self._designs
-        self._push(_Node(-math.inf, self._master.lower, self._master.upper))
-        next_dive, diving = 0, None
+    def search(self, *, until_first_plan: bool = False) -> None:
+        """Search until the gap is closed or the monitor says stop, raising the designs' bound."""
+        designs, diving = self._designs, None
         while (diving or self._open) and not self._monitor.should_stop():
             node = diving or heapq.heappop(self._open)[2]
             designs.bound = max(designs.bound, min(node.bound, self._bound()))
@@ -51,14 +54,16 @@ class Tree:
                 children = self._visit(node, warm=diving is not None)
             except OutOfTime:
                 children = [node]
-            if diving and not children:
-                next_dive = 3 * self.nodes if designs.best_plan else 0
-            diving = children.pop() if children and self.nodes > next_dive else None
+            if diving and len(children) < 2 and designs.best:
+                self._next_dive = 3 * self.nodes
+            diving = children.pop() if children and self.nodes > self._next_dive else None
             for child in children:
                 self._push(child)
+            if until_first_plan and designs.best:
+                break
         if diving:
             self._push(diving)
-        return self._bound()
+        designs.bound = max(designs.bound, self._bound())
 
     def _bound(self) -> float:
         waiting = self._open[0][0] if self._open else math.inf
@@ -79,7 +84,7 @@ class Tree:
         self.nodes += 1
         if node.basis and not warm:
             master.restore_basis(node.basis)
-        result = master.solve(node.lower, node.upper, designs.cutoff)
+        result = master.solve(node.lower, node.upper, designs.best_cost)
         bound = result.bound if isinstance(result, Relaxed) else result
         if node.branch:
             direction, count, distance = node.branch
@@ -87,17 +92,15 @@ class Tree:
             if math.isfinite(gain):
                 self._gain[direction, count] += max(gain, 0.0) / max(distance, 0.01)
                 self._tries[direction, count] += 1
-        if not isinstance(result, Relaxed):
+        if not isinstance(result, Relaxed) or bound >= designs.cutoff:
             return self._close(bound)
         counts = np.clip(result.counts, node.lower, node.upper)
         if np.abs(counts - np.round(counts)).max() > _WHOLE:
             return self._branch(node, result, counts)
         basis = master.save_basis()
-        try:
-            if not designs.settle(result):
+        with suppress(OutOfTime):
+            if not designs.settle(master, result, _ROUNDS):
                 return self._close(bound)
-        except OutOfTime:
-            pass
         return [_Node(bound, node.lower, node.upper, basis)]
 
     def _branch(self, node: _Node, relaxed: Relaxed, counts: Floats) -> list[_Node]:
@@ -120,7 +123,7 @@ class Tree:
             _Node(relaxed.bound, lower, fewer, basis, (0, count, above[count])),
             _Node(relaxed.bound, more, upper, basis, (1, count, 1 - above[count])),
         ]
-        return children if above[count] > 0.3 or not self._designs.best_plan else children[::-1]
+        return children if above[count] > 0.3 or not self._designs.best else children[::-1]
 
     def _fix_by_reduced_cost(
         self, node: _Node, relaxed: Relaxed, counts: Floats

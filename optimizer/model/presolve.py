@@ -1,4 +1,4 @@
-"""Dropping options that provably never beat another at the same site."""
+"""Taking out of a case what provably cannot matter to its optimum."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,19 @@ import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.network import KG_PER_T, Network
+
+
+def without_idle_demand(case: Case) -> Case:
+    """A case with the same optimum, in which no scenario's demand is above the forecast.
+
+    That holds where each customer's shortfall is measured against its baseline: delivering more
+    then saves no penalty. A mean of such scenarios no longer offsets low demand with high.
+    """
+    if case.settings.penalty_on not in ("lane", "customer"):
+        return case
+    forecast = [customer.demand for customer in case.customers]
+    scenarios = (replace(s, demand=tuple(map(min, s.demand, forecast))) for s in case.scenarios)
+    return replace(case, scenarios=tuple(scenarios))
 
 
 def without_dominated_options(case: Case, emissions_cap_t: float | None = None) -> Case:
