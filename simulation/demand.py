@@ -2,13 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.tables.columns import Column
+from quotaflow.optimizer.tables.findings import Warn, issue_warning
+from quotaflow.optimizer.tables.read import read_table
+
+MOST_STEPS = 1000
 
 # Gamma shapes. All customers share a step's rush (a spread of 35%), and each adds its own (50%).
 _COMMON_SHAPE, _OWN_SHAPE = 8.0, 4.0
+
+
+def check_stream(steps: int, seed: int) -> None:
+    if not (isinstance(steps, int) and 1 <= steps <= MOST_STEPS):
+        raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS:,}, not {steps}")
+    if not (isinstance(seed, int) and seed >= 0):
+        raise InputError(f"the seed must be a whole number from 0, not {seed}")
 
 
 def draw_scenario(scenarios: Sequence[Scenario], seed: int, period: int) -> Scenario:
@@ -37,3 +51,14 @@ def add_up(instalments: Sequence[Scenario]) -> Scenario:
     """The period as a whole, under the last instalment's name, price and outages."""
     total = np.sum([instalment.demand for instalment in instalments], axis=0)
     return replace(instalments[-1], demand=tuple(total.tolist()))
+
+
+def read_demand(path: Path, case: Case, warn: Warn = issue_warning) -> Scenario:
+    """An instalment from a table of customer and demand. A customer left out orders nothing."""
+    columns = [Column("customer", "text"), Column("demand", "number")]
+    table = read_table(path, columns, name="demand", warn=warn)
+    names = [customer.name for customer in case.customers]
+    if problems := table.duplicates("customer") + table.unknown("customer", names, "the case"):
+        raise InputError(*problems)
+    ordered = dict(zip(table["customer"], table["demand"], strict=True))
+    return Scenario("", 1.0, tuple(ordered.get(name, 0.0) for name in names))

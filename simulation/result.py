@@ -129,6 +129,12 @@ class Run:
     head_block: int
     periods: tuple[Period, ...]
 
+    def __repr__(self) -> str:
+        return (
+            f"<Run: {len(self.periods):,} periods, ledger cost {self.ledger_cost:,.0f}, "
+            f"fill rate {self.fill_rate:.1%}, {self.alerts:,} alerts, {self.orders:,} orders>"
+        )
+
     @property
     def costs(self) -> Costs:
         """The first stage, and the weighted mean of the periods, by part."""

@@ -6,7 +6,18 @@ quick commands start at once.
 
 import typer
 
-from quotaflow.cli import cases, compliance, consortium, inspection, orders, scenarios, solve
+from quotaflow.cli import (
+    cases,
+    compliance,
+    consortium,
+    inspection,
+    operations,
+    orders,
+    run,
+    scenarios,
+    solve,
+    trading,
+)
 
 app = typer.Typer(
     name="quotaflow",
@@ -15,11 +26,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+run.register(app)
 solve.register(app)
 cases.register(app)
 scenarios.register(app)
 consortium.register(app)
 compliance.register(app)
+operations.register(app)
+trading.register(app)
 orders.register(app)
 inspection.register(app)
 

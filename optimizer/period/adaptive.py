@@ -22,13 +22,12 @@ from quotaflow.optimizer.period.built import BuiltNetwork, ratio
 from quotaflow.optimizer.period.forecast import sample_rest
 from quotaflow.optimizer.solution import Floats
 
-# Of two plans that cost the same on the samples, the one that delivers now is the safer.
-_HASTE = 1e-6
+# Each sampled rest is planned as if known, which overrates whatever is saved for it. So the
+# chance that no more demand comes gets this weight, chosen on generated cases.
+_WEIGHT_OF_NOW = 0.3
 
 
-def plan_step(
-    built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], steps: int
-) -> Floats:
+def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], steps: int) -> Floats:
     """The flows that meet the last instalment of `seen`, after those `shipped` before it.
 
     `built.case` gives each site's credits as if nothing had been shipped yet. At the last step
@@ -134,7 +133,7 @@ def _now_and_later(
     )
     # Summed, not averaged, so that the costs keep the scale that suits the solver.
     cost_now = is_flow * np.sum([future.cost for future in futures], axis=0)
-    cost_now[columns] -= _HASTE * np.abs(cost_now).max()
+    cost_now += now.cost * len(futures) * _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW)
     blocks = [now, *futures]
     return Program(
         cost=np.concatenate([cost_now, *(future.cost for future in futures)]),

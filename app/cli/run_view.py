@@ -1,0 +1,155 @@
+"""A run on the terminal: the design, the periods, each site's timeline and the policies."""
+
+import math
+from dataclasses import asdict
+
+from quotaflow.cli.common import out, print_table, say
+from quotaflow.cli.plan_view import print_solution
+from quotaflow.optimizer.solution import COST_LABELS, Solution
+from quotaflow.simulation.result import POLICIES, Period, Run, Timeline
+
+_MOST_PERIODS = 12
+_MOST_TIMELINES = 3
+_MOST_MARKS = 16
+_ALERT_MARKS = {"QuotaWarning": "!", "QuotaExceeded": "X"}
+_ALERT_WORDS = {"QuotaWarning": "warning", "QuotaExceeded": "excess"}
+
+
+def print_run(run: Run, solution: Solution) -> None:
+    currency = solution.case.settings.currency
+    print_solution(solution)
+    _print_periods(run, currency)
+    busiest = sorted(run.periods, key=lambda period: -period.alerts)[:_MOST_TIMELINES]
+    for period in sorted(busiest, key=lambda period: period.period):
+        _print_sites(period)
+    if any(len(period.steps) > 1 for period in busiest):
+        bars = _bars()
+        say(f"A mark for each step. {bars[0]} to {bars[-1]}: emissions so far, up to the quota.")
+        say("!: warning. X: quota exceeded. B: bought. S: sold.\n")
+    _print_policies(run, currency)
+    _print_costs(run, solution)
+
+
+def _print_periods(run: Run, currency: str) -> None:
+    rows = [
+        [
+            period.period,
+            period.scenario,
+            _money(score.cost),
+            f"{score.fill_rate:.1%}",
+            f"{score.emissions_t:,.0f}",
+            period.alerts,
+            period.orders,
+        ]
+        for period in run.periods[:_MOST_PERIODS]
+        for score in [period.policies["adaptive"]]
+    ]
+    title = "Periods on the ledger"
+    if len(rows) < len(run.periods):
+        title += f" (the first {len(rows)} of {len(run.periods):,})"
+    cost = f"Cost {currency}".strip()
+    headers = ["Period", "Scenario", cost, "Fill rate", "Emissions t", "Alerts", "Orders"]
+    print_table(title, headers, rows, text_columns=2)
+
+
+def _print_sites(period: Period) -> None:
+    stepped = len(period.steps) > 1
+    shown = [site for site in period.sites if site.built or site.emissions_t or site.alerts]
+    idle = [site for site in period.sites if site not in shown]
+    rows = [
+        [site.site, *(_strips(site) if stepped else [_alert_words(site)]), *_figures([site])]
+        for site in shown
+    ]
+    if any(site.trades for site in idle):
+        rows.append(["(not built)", *[""] * (1 + stepped), *_figures(idle)])
+    headers = ["Site", *(["Emissions", "Trades"] if stepped else ["Alerts"])]
+    headers += ["Emitted t", "Quota t", "Bought t"]
+    title = f"Period {period.period}: emissions, alerts and trades (a sale is negative)"
+    print_table(title, headers, rows, text_columns=2 + stepped)
+
+    lines = [
+        f"Step {step.step} was planned after the {_ALERT_WORDS[step.cause_event]} at "
+        f"{step.cause_site}: {step.rerouted:,.0f} rerouted, "
+        f"{max(step.demand - step.delivered, 0):,.0f} held back."
+        for step in period.steps
+        if step.cause_event in _ALERT_WORDS
+    ]
+    lines += [f"{s.site} still owes {s.shortfall_t:,.3f} t." for s in period.sites if s.shortfall_t]
+    if lines:
+        say("\n".join(lines) + "\n")
+
+
+def _figures(sites: list[Timeline]) -> list[str]:
+    return [
+        f"{sum(site.emissions_t for site in sites):,.0f}",
+        f"{sum(site.quota_t for site in sites):,.0f}",
+        f"{sum(site.bought_t - site.sold_t for site in sites):+,.1f}",
+    ]
+
+
+def _alert_words(site: Timeline) -> str:
+    return ", ".join(_ALERT_WORDS[alert.event] for alert in site.alerts)
+
+
+def _strips(site: Timeline) -> tuple[str, str]:
+    """Emissions with their alerts, and trades. Many steps share a mark."""
+    steps, bars = len(site.emissions_by_step_t), _bars()
+    width = min(steps, _MOST_MARKS)
+    place = [index * width // steps for index in range(steps)]
+    emissions, trades = [""] * width, ["."] * width
+    for index, total_t in enumerate(site.emissions_by_step_t):
+        share = min(total_t / site.quota_t, 1.0) if site.quota_t else float(total_t > 0)
+        emissions[place[index]] = bars[math.floor(share * (len(bars) - 1))]
+    for alert in site.alerts:
+        emissions[place[alert.step - 1]] = _ALERT_MARKS[alert.event]
+    for trade in site.trades:
+        trades[place[trade.step - 1]] = trade.side[0].upper()
+    return "".join(emissions), "".join(trades)
+
+
+def _bars() -> str:
+    return "0123456789" if out.options.ascii_only else "▁▂▃▄▅▆▇█"
+
+
+def _print_policies(run: Run, currency: str) -> None:
+    scores, first_stage = run.policies, run.costs.first_stage
+    best = first_stage + scores["hindsight"].cost
+    rows = [
+        [
+            POLICIES[policy],
+            _money(first_stage + score.cost),
+            f"{round((first_stage + score.cost - best) / max(abs(best), 1.0), 6) + 0.0:.2%}",
+            f"{score.fill_rate:.1%}",
+            f"{score.shortfall_t:,.1f}",
+        ]
+        for policy, score in scores.items()
+    ]
+    headers = ["Policy", f"Total {currency}".strip(), "Over hindsight", "Fill rate", "Shortfall t"]
+    print_table("Three policies on the same demand (the first ran on the ledger)", headers, rows)
+
+
+def _print_costs(run: Run, solution: Solution) -> None:
+    model, ledger = asdict(solution.outcome.costs), asdict(run.costs)
+    rows = [
+        [COST_LABELS[part], _money(ledger[part]), _money(cost)]
+        for part, cost in model.items()
+        if round(cost) or round(ledger[part])
+    ]
+    rows.append(["Total", _money(run.ledger_cost), _money(run.objective)])
+    print_table("Cost rebuilt from the ledger's events", ["Part", "Ledger", "Model"], rows)
+    if not run.replay:
+        say(
+            f"The ledger's cost is the mean of {len(run.periods):,} period(s), and the model's of "
+            "all scenarios.\n`--periods all` replays each scenario once."
+        )
+        return
+    expected = run.objective - model["risk"]
+    apart = abs(run.ledger_cost - expected) / max(abs(expected), 1.0)
+    without = ", without its weight on bad outcomes," if model["risk"] else ""
+    say(f"Each scenario came true once. The model's cost{without} differs by {apart:.1e} of it.")
+    if any(len(period.steps) > 1 for period in run.periods):
+        say("The model knows each period's demand at once, as hindsight does.")
+
+
+def _money(amount: float) -> str:
+    return f"{round(amount):,}"

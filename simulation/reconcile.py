@@ -1,0 +1,145 @@
+"""Rebuilding a run from the ledger's events and the case's unit costs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.values import Event
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.evaluate import PlanError
+from quotaflow.optimizer.ledger import (
+    deployed_case,
+    lane_flows,
+    moved_t,
+    read_design,
+    read_instalment,
+    shipped_flows,
+    with_market,
+)
+from quotaflow.optimizer.period.baseline import rerouted
+from quotaflow.optimizer.period.built import BuiltNetwork
+from quotaflow.optimizer.solution import Floats
+from quotaflow.simulation.demand import add_up
+from quotaflow.simulation.design import committed_solution
+from quotaflow.simulation.folder import load_request
+from quotaflow.simulation.history import PeriodHistory, read_history
+from quotaflow.simulation.policies import costs_with_trades, play
+from quotaflow.simulation.result import Period, Run, Score, Step, Timeline
+
+_ROUNDING_T = 2e-6
+
+
+def reconcile(ledger: Ledger, progress: Callable[[int, int], None] | None = None) -> Run:
+    """Every closed period that had demand, whether `run` or the parties by hand played it."""
+    solution = committed_solution(ledger, deployed_case(ledger))
+    request = load_request(ledger.folder)
+    replay = request is not None and request.periods == "all"
+    case, head, closed = solution.case, ledger.head(), ledger.period() - 1
+    built = BuiltNetwork(case, *read_design(ledger, case))
+    periods = []
+    carried_t: defaultdict[str, float] = defaultdict(float)
+    for history in read_history(ledger, closed):
+        timelines = [history.timeline(site.name, site.name in built.design) for site in case.sites]
+        if history.demand:
+            usable_t = {site: min(t, 0.0) if replay else t for site, t in carried_t.items()}
+            periods.append(_period(built, history, timelines, usable_t))
+        moved = moved_t([*history.gifts, *history.fills])
+        for site in timelines:
+            carried_t[site.site] += site.quota_t + moved[site.site] - site.emissions_t
+        if progress:
+            progress(history.period, closed)
+    if not periods:
+        raise LedgerInputError(f"{ledger.folder} has no closed period with demand to reconcile")
+    total = sum(period.weight for period in periods)
+    weighted = (replace(p, weight=p.weight / total if total else 1 / len(periods)) for p in periods)
+    complete = replay and len(periods) == len(case.scenarios)
+    return Run(solution.objective, complete, head.hash, head.number, tuple(weighted))
+
+
+def _period(
+    built: BuiltNetwork,
+    history: PeriodHistory,
+    timelines: Sequence[Timeline],
+    carried_t: dict[str, float],
+) -> Period:
+    instalments = [read_instalment(built.case, posted) for posted in history.demand.values()]
+    actual, flows = add_up(instalments), shipped_flows(built.case, history.shipments)
+    names = {site.site for site in timelines}
+    paid, earned = (
+        sum(fill.data["cost"] for fill in history.fills if fill.data[role] in names)
+        for role in ("buyer", "seller")
+    )
+    try:
+        costs = costs_with_trades(built, actual, flows, float(paid), float(earned))
+    except PlanError as error:
+        raise LedgerError(
+            f"the shipments of period {history.period} do not add up: {error}"
+        ) from None
+    as_run = Score(
+        cost=costs.total - costs.first_stage,
+        demand=sum(actual.demand),
+        delivered=float(built.delivered(flows).sum()),
+        emissions_t=sum(site.emissions_t for site in timelines),
+        shortfall_t=sum(site.shortfall_t for site in timelines),
+    )
+    opening = _opening(built, history, timelines, flows, carried_t)
+    rival = BuiltNetwork(opening, built.design, built.baseline_flow)
+    return Period(
+        period=history.period,
+        scenario=actual.name,
+        weight=actual.probability,
+        price_per_t=opening.settings.price_per_t,
+        costs=costs,
+        flows=tuple(flows.tolist()),
+        steps=tuple(_step(built, history, posted) for posted in history.demand.values()),
+        sites=tuple(timelines),
+        policies={
+            "adaptive": as_run,
+            "baseline": play("baseline", rival, instalments),
+            "hindsight": play("hindsight", rival, instalments),
+        },
+        orders=sum(order.site is not None for order in history.orders),
+    )
+
+
+def _opening(
+    built: BuiltNetwork,
+    history: PeriodHistory,
+    timelines: Sequence[Timeline],
+    flows: Floats,
+    carried_t: dict[str, float],
+) -> Case:
+    """The credits, limits and price that the period offered, whichever policy had run it."""
+    given_t = moved_t(history.gifts)
+    modelled_t = (built.fixed_t + built.shipping_t(flows)).tolist()
+    sites = []
+    for site, timeline, own_t in zip(built.case.sites, timelines, modelled_t, strict=True):
+        recorded_t = timeline.emissions_t - own_t
+        banked_t = carried_t.get(site.name, 0.0) + given_t[site.name]
+        banked_t -= recorded_t if abs(recorded_t) > _ROUNDING_T else 0.0
+        limit_t = math.inf if timeline.purchase_limit_t is None else timeline.purchase_limit_t
+        limit_t -= sum(
+            e.data["tonnes"] for e in history.gifts if e.data.get("recipient") == site.name
+        )
+        terms = {"quota_t": timeline.quota_t, "purchase_limit_t": max(limit_t, 0.0)}
+        sites.append(replace(site, banked_t=round(banked_t, 6), **terms))
+    case = replace(built.case, sites=tuple(sites)).with_settings(quota_for_closed_sites=True)
+    return with_market(case, history.book) if case.settings.trading else case
+
+
+def _step(built: BuiltNetwork, history: PeriodHistory, posted: Event) -> Step:
+    step = posted.data["step"]
+    flows = lane_flows(built.case, history.planned(step))
+    cause = history.cause_of_plan(step) or posted
+    return Step(
+        step=step,
+        demand=sum(posted.data["demand"].values()),
+        delivered=float(built.delivered(flows).sum()),
+        rerouted=round(rerouted(built, flows), 6),
+        cause=cause.id,
+        cause_event=cause.name,
+        cause_site=cause.site,
+    )

@@ -1,0 +1,198 @@
+"""A whole run: deploy, stream the forecast, design, play the periods, and reconcile.
+
+The ledger is the only record of how far a run has come. Each step looks there first, so
+resuming is the same code as starting.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from quotaflow.chain.access import Access
+from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.manifest import has_ledger
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.hashing import case_hash
+from quotaflow.optimizer.errors import InfeasibleError, InputError
+from quotaflow.optimizer.feasibility import explain_infeasible
+from quotaflow.optimizer.ledger import CASE_FOLDER, deploy_case, deployed_case, stored_case
+from quotaflow.optimizer.solution import Progress
+from quotaflow.optimizer.solve import _check_request
+from quotaflow.simulation.demand import check_stream, draw_scenario, split_demand
+from quotaflow.simulation.design import committed_solution, design_network, needs_permit, permit
+from quotaflow.simulation.feed import post_forecast, post_instalment
+from quotaflow.simulation.folder import (
+    REQUEST_FILE,
+    Request,
+    claimed,
+    has_begun,
+    load_request,
+    save_request,
+)
+from quotaflow.simulation.planning import plan_flows
+from quotaflow.simulation.reconcile import reconcile
+from quotaflow.simulation.result import Run
+from quotaflow.simulation.shipping import read_standing, ship
+from quotaflow.simulation.store import save_run
+from quotaflow.simulation.trading import trade
+
+Reporter = Callable[[str, int, int], None]
+"""Is told a stage's label, how much of it is done, and its size."""
+
+
+def run(
+    case: Case | None,
+    folder: Path,
+    *,
+    periods: int | Literal["all"] | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    resume: bool = False,
+    access: Access | None = None,
+    progress: Reporter | None = None,
+    solver_progress: Callable[[Progress], None] | None = None,
+) -> Run:
+    """Run a case into a new folder or, with `resume`, finish what a folder holds.
+
+    What is left as None takes its default in `Request`, or on resuming what was asked at first.
+    """
+    folder, report = Path(folder), progress or (lambda *_: None)
+    asked = {"periods": periods, "steps": steps, "seed": seed, "method": method, "gap": gap}
+    asked |= {"time_limit": time_limit}
+    case, request = _settle(case, folder, resume, {k: v for k, v in asked.items() if v is not None})
+    with claimed(folder, resume=resume):
+        report("Deploying the contracts", 0, 1)
+        with _open(case, request, folder, access) as ledger, ledger.writing():
+            report("Deploying the contracts", 1, 1)
+            case = deployed_case(ledger)
+            _design(ledger, case, request, report, solver_progress)
+            _play(ledger, case, committed_solution(ledger, case).case, request, report)
+            result = reconcile(ledger, partial(report, "Rebuilding costs from events"))
+            save_run(result, folder)
+    return result
+
+
+def play_step(ledger: Ledger, case: Case, *, fresh_start: bool = False) -> None:
+    """Plan, ship and trade whatever demand is waiting on the ledger."""
+    while (step := (standing := read_standing(ledger)).step) is not None:
+        if not standing.is_shipping(step):
+            plan_flows(ledger, case, standing, step, fresh_start=fresh_start)
+        ship(ledger)
+    trade(ledger, fresh_start=fresh_start)
+
+
+def _settle(
+    case: Case | None, folder: Path, resume: bool, asked: dict[str, Any]
+) -> tuple[Case, Request]:
+    """Check all that can be checked before anything is written."""
+    resuming = resume and has_begun(folder)
+    stored = stored_case(folder) if resuming and (folder / CASE_FOLDER).is_dir() else None
+    case = case or stored
+    if case is None:
+        raise InputError(f"{folder} holds no case to resume: give the case")
+    earlier = load_request(folder) if resuming else None
+    digest = case_hash(case)
+    if digest != (case_hash(stored) if stored else earlier.case_hash if earlier else digest):
+        raise InputError(f"{folder} was started with another case, or with other settings")
+    for name, value in asked.items():
+        if earlier and getattr(earlier, name) != value:
+            raise InputError(
+                f"{folder} was started with {name} = {getattr(earlier, name)}, not {value}: "
+                "leave that out to resume it"
+            )
+    request = earlier or Request(digest, **asked)
+    if request.periods != "all" and not (isinstance(request.periods, int) and request.periods > 0):
+        raise InputError(f'periods must be "all" or a number from 1, not {request.periods!r}')
+    check_stream(request.steps, request.seed)
+    _check_request(request.method, request.gap, request.time_limit, None)
+    if not has_ledger(folder) and (reasons := explain_infeasible(case)):
+        raise InfeasibleError("; ".join(reasons))
+    return case, replace(request, time_limit=None) if request.time_limit == math.inf else request
+
+
+def _open(case: Case, request: Request, folder: Path, access: Access | None) -> Ledger:
+    is_new = not has_begun(folder)
+    if has_ledger(folder):
+        ledger = Ledger.open(folder, access)
+        if not (folder / REQUEST_FILE).exists():
+            save_request(request, folder)
+        return ledger
+    save_request(request, folder)
+    try:
+        return deploy_case(case, folder, access)
+    except LedgerError:
+        if is_new:  # Say, a mistyped URL: leave the folder free for another try.
+            (folder / REQUEST_FILE).unlink()
+        raise
+
+
+def _design(
+    ledger: Ledger,
+    case: Case,
+    request: Request,
+    report: Reporter,
+    solver_progress: Callable[[Progress], None] | None,
+) -> None:
+    if ledger.planning.forecast() is None:
+        posted = 0
+
+        def count(more: int) -> None:
+            nonlocal posted
+            posted += more
+            report("Streaming the scenarios", posted, len(case.scenarios))
+
+        post_forecast(ledger, case, count)
+    if ledger.planning.design() is None:
+        report("Designing the network", 0, 1)
+        design_network(
+            ledger,
+            case,
+            method=request.method,
+            gap=request.gap,
+            time_limit=request.time_limit,
+            progress=solver_progress,
+        )
+        report("Designing the network", 1, 1)
+    if needs_permit(ledger, case):
+        permit(ledger, case)
+
+
+def _play(ledger: Ledger, case: Case, solved: Case, request: Request, report: Reporter) -> None:
+    """`solved` is the case as the ledger had it at the design: its scenarios come true."""
+    replay = request.periods == "all"
+    count = len(solved.scenarios) if request.periods == "all" else request.periods
+    open_period = ledger.period()
+    played = {event.period for event in ledger.events(["DemandPosted"])} - {open_period}
+    for period, turn in enumerate(range(len(played), count), open_period):
+        actual = (
+            solved.scenarios[turn]
+            if replay
+            else draw_scenario(solved.scenarios, request.seed, period)
+        )
+        standing = read_standing(ledger)
+        steps = standing.steps or request.steps
+        instalments = split_demand(actual, steps, request.seed, period)
+        # The last step posted is taken up again, since a kill may have cut it short.
+        for step in range(max(len(standing.demand), 1), steps + 1):
+            report("Running the periods", turn * steps + step - 1, count * steps)
+            with ledger.atomic():
+                if step not in standing.demand:
+                    if step == 1:
+                        _quote(ledger, solved, actual)
+                    post_instalment(ledger, case, instalments[step - 1], step, steps)
+                play_step(ledger, case, fresh_start=replay)
+        ledger.close_period(period)
+    report("Running the periods", count * request.steps, count * request.steps)
+
+
+def _quote(ledger: Ledger, solved: Case, actual: Scenario) -> None:
+    """Only scenarios with prices of their own move the market."""
+    if any(scenario.price_per_t is not None for scenario in solved.scenarios):
+        ledger.market.quote(solved.price_in(actual), solved.settings.spread_per_t)
