@@ -13,6 +13,7 @@ from quotaflow.cli import (
     inspection,
     operations,
     orders,
+    report,
     run,
     scenarios,
     solve,
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 run.register(app)
 solve.register(app)
+report.register(app)
 cases.register(app)
 scenarios.register(app)
 consortium.register(app)

@@ -68,6 +68,7 @@ def solve(
     from quotaflow.optimizer.scoring import score
     from quotaflow.optimizer.shadow import shadow_prices
     from quotaflow.optimizer.solve import solve as solve_case
+    from quotaflow.report.write import require_unused, write_report
 
     case = load_case(case_path, overrides)
     given = read_design(design, case, warn=print_warning) if design else None
@@ -77,8 +78,8 @@ def solve(
         write_model(case if given is None else with_design(case, given), write)
         print_json({"written": str(write)}) if as_json else say(f"Wrote {write}")
         return
-    if out and out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} exists already and is not an empty folder; choose another --out")
+    if out:
+        require_unused(out)
 
     with live_progress() as progress:
         solution = solve_case(
@@ -103,7 +104,7 @@ def solve(
             _print_score(scored, case.settings.currency)
     if out:
         save_solution(solution, out)
-        note(f"Results: {out}")
+        note(f"Report: {write_report(out, shadow_prices=prices or {})}")
 
 
 def _print_score(scored: "Score", currency: str) -> None:

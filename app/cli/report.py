@@ -1,0 +1,38 @@
+"""`report`: the page and the exports, from a folder alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
+from quotaflow.cli.connection import ConfirmationsOption, RpcOption, reading_access
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(report)
+
+
+@command
+def report(
+    folder: FolderArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write into this new folder, and leave DIR as it is."),
+    ] = None,
+    rpc: RpcOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rebuild the HTML report, workbook and CSV files of a solve, a run or a ledger."""
+    from quotaflow.report.write import CSV_FOLDER, WORKBOOK, require_unused, write_report
+
+    if out:
+        require_unused(out)
+    page = write_report(folder, reading_access(rpc, confirmations), out=out)
+    paths = {"report": page, "workbook": page.parent / WORKBOOK, "csv": page.parent / CSV_FOLDER}
+    if as_json:
+        print_json({key: str(path) for key, path in paths.items()})
+    else:
+        for label, path in zip(("Report", "Workbook", "CSV files"), paths.values(), strict=True):
+            say(f"{label}: {path}")

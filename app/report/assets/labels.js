@@ -1,0 +1,71 @@
+// Keeping markers and their labels clear of one another. Everything is in pixels.
+
+const LABEL_HEIGHT = 18;
+
+// Push markers apart until none covers another. Places that coincide fan out in a spiral.
+function separate(nodes, width, height) {
+  for (let round = 0, moved = true; moved && round < 40; round++) {
+    moved = false;
+    nodes.forEach((node, place) => {
+      for (let earlier = 0; earlier < place; earlier++) {
+        const other = nodes[earlier];
+        const [dx, dy, room] = [node.x - other.x, node.y - other.y, node.r + other.r + 3];
+        if (Math.abs(dx) >= room || Math.abs(dy) >= room) continue;
+        const lack = room - Math.hypot(dx, dy);
+        if (lack < 0.3) continue;
+        const angle = dx || dy ? Math.atan2(dy, dx) : place * 2.4;
+        for (const [one, push] of [[node, lack * 0.7], [other, -lack * 0.3]]) {
+          one.x = Math.min(Math.max(one.x + push * Math.cos(angle), one.r), width - one.r);
+          one.y = Math.min(Math.max(one.y + push * Math.sin(angle), one.r), height - one.r);
+        }
+        moved = true;
+      }
+    });
+  }
+}
+
+function overlaps(a, b) {
+  return a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
+}
+
+// Where a label of this width could go, best first. A far one needs a line to its marker.
+function* spots(node, w) {
+  for (const reach of node.reaches) {
+    for (const [across, down] of node.sides) {
+      const distance = (node.r + 2 + reach) / Math.hypot(across, down);
+      const tip = { x: node.x + across * distance, y: node.y + down * distance };
+      const [x, y] = [tip.x + ((across - 1) * w) / 2, tip.y + ((down - 1) * LABEL_HEIGHT) / 2];
+      yield { x, y, w, h: LABEL_HEIGHT, tip: reach ? tip : null };
+    }
+  }
+}
+
+function leaderBoxes(node, tip) {
+  return [0.4, 0.55, 0.7, 0.85].map((share) => ({
+    x: node.x + (tip.x - node.x) * share,
+    y: node.y + (tip.y - node.y) * share,
+    w: 1,
+    h: 1,
+  }));
+}
+
+// A function that gives a node's label the best free spot, or nothing if there is none.
+function labelPlacer(nodes, width, height) {
+  const markers = nodes.map(({ x, y, r }) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r }));
+  const labels = [];
+  const leaders = [];
+  return (node, labelWidth) => {
+    const own = markers[nodes.indexOf(node)];
+    for (const box of spots(node, labelWidth)) {
+      if (box.x < 2 || box.y < 2 || box.x + box.w > width - 2 || box.y + box.h > height - 2) continue;
+      const inTheWay = (other) => other !== own && overlaps(box, other);
+      if (labels.some(inTheWay) || markers.some(inTheWay) || leaders.some(inTheWay)) continue;
+      const leader = box.tip ? leaderBoxes(node, box.tip) : [];
+      if (leader.some((point) => labels.some((label) => overlaps(point, label)))) continue;
+      labels.push(box);
+      leaders.push(...leader);
+      return box;
+    }
+    return null;
+  };
+}

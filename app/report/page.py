@@ -1,0 +1,98 @@
+"""The HTML page. It holds its own styles, scripts and data, and may load nothing else."""
+
+import base64
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from quotaflow.report import charts, formats, wording
+from quotaflow.report.contents import Contents
+from quotaflow.report.network import network_view
+from quotaflow.report.tables import Row, Tables
+from quotaflow.simulation.result import POLICIES
+
+MOST_PERIODS = 12
+"""How many periods the page shows in detail. The exports have them all."""
+MOST_ROWS = 500
+"""The same for the rows of any table but the events."""
+
+_SCRIPTS = ("layout.js", "labels.js", "network.js", "events.js")
+
+
+def render_page(contents: Contents, tables: Tables) -> str:
+    solution, history = contents.solution, contents.history
+    script = "\n".join(map(_asset, _SCRIPTS))
+    view: dict[str, Any] = vars(contents) | {
+        "tables": tables,
+        "style": Markup(_asset("style.css")),
+        "script": Markup(script),
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    if solution:
+        baseline_only = wording.delivers_baseline_only(solution)
+        column = "baseline" if baseline_only else "expected"
+        view |= {
+            "opening": wording.plan_opening(solution, tables),
+            "baseline_only": baseline_only,
+            "carbon": wording.has_carbon(tables["sites"]),
+            "network": network_view(solution, tables.get("flows", []), column),
+        }
+    elif history:
+        view["opening"] = wording.ledger_opening(history)
+    if history:
+        view["shown_periods"] = _periods_to_show(contents, tables)
+        view["event_data"] = _event_data(tables.get("events", []))
+    return _environment().get_template("page.html").render(view)
+
+
+def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
+    """The one to open at comes first. A run's periods are alternatives, so those with the most
+    alerts are picked; on any other ledger the latest matter most."""
+    assert contents.history
+    periods = sorted(contents.history.standings, reverse=True)
+    if contents.run:
+        alerts = Counter(row["period"] for row in tables.get("alerts", []))
+        periods.sort(key=lambda period: (-alerts[period], period))
+    return periods[:MOST_PERIODS]
+
+
+def _event_data(rows: Sequence[Row]) -> dict[str, Any]:
+    """Columns. Those whose values repeat are stored as positions in a list of them."""
+    data: dict[str, Any] = {key: [row[key] for row in rows] for key in ("id", "details")}
+    for key in ("period", "event", "site", "tx"):
+        positions: dict[Any, int] = {}
+        codes = [positions.setdefault(row[key], len(positions)) for row in rows]
+        data[key] = {"values": list(positions), "codes": codes}
+    return data
+
+
+def _asset(name: str) -> str:
+    return (files("quotaflow.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("quotaflow.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    for function in (formats.number, formats.exact, formats.short, formats.percent):
+        environment.filters[function.__name__] = function
+    environment.globals.update(
+        charts=charts,
+        count=formats.count,
+        listing=formats.listing,
+        POLICIES=POLICIES,
+        MOST_ROWS=MOST_ROWS,
+        VERSION=version("quotaflow"),
+    )
+    return environment
