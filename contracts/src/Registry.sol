@@ -86,7 +86,9 @@ contract Registry is Quotas, Multicall {
     error AlreadyCorrected(uint32 site, string reportId);
     error UnknownLane(uint32 site, string target);
 
-    constructor(Credits credits, uint32 alertPpm, bool trading) Quotas(credits, alertPpm, trading) {}
+    constructor(Credits credits, uint32 alertPpm, bool trading)
+        Quotas(credits, alertPpm, trading)
+    {}
 
     /// @notice Add lanes that leave a site, or change their factors.
     function setLanes(uint32 id, Lane[] calldata lanes) external onlyRole(REGULATOR) {

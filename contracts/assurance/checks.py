@@ -1,0 +1,134 @@
+"""The checks. Each takes a scratch copy of the contracts and returns its complaint, or ""."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parent.parent
+SLITHER = ROOT / ".venv-slither" / "bin" / "slither"
+
+Check = Callable[[Path], str]
+
+
+@contextmanager
+def scratch_copy() -> Iterator[Path]:
+    """The sources, their compiler and their artifacts, in a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="quotaflow-contracts-") as name:
+        copy = Path(name).resolve()
+        for folder in ("contracts/src", "chain/artifacts"):
+            shutil.copytree(ROOT / folder, copy / folder)
+        for file in ("contracts/compile.py", "contracts/solc.js", "package.json"):
+            shutil.copy(ROOT / file, copy / file)
+        (copy / "node_modules").symlink_to(ROOT / "node_modules")
+        yield copy
+
+
+def forge_build() -> str:
+    return _run(_forge(), "build")
+
+
+def artifacts(copy: Path) -> str:
+    return _run(sys.executable, copy / "contracts" / "compile.py", "--check")
+
+
+def gas_table(copy: Path) -> str:
+    return _run(sys.executable, "-m", "contracts.assurance.gas", "--check", **_against(copy))
+
+
+def fuzz_tests(copy: Path) -> str:
+    return _run(_forge(), "test", "--no-match-contract", "InvariantsTest", **_against(copy))
+
+
+def invariants(copy: Path) -> str:
+    return _run(_forge(), "test", "--match-contract", "InvariantsTest", **_against(copy))
+
+
+def state_machine(copy: Path) -> str:
+    options = ("--exitfirst", "--tb=short", "-p", "no:cacheprovider")
+    test = "tests/contracts/test_state_machine.py"
+    return _run(sys.executable, "-m", "pytest", *options, test, **_against(copy))
+
+
+def solhint(copy: Path) -> str:
+    command = (ROOT / "node_modules" / ".bin" / "solhint", "--disc", "--noPoster")
+    options = ("--config", HERE / "solhint.config.js", "--max-warnings", "0", "--formatter", "unix")
+    return _run(*command, *options, "contracts/src/*.sol", cwd=copy)
+
+
+def slither(copy: Path) -> str:
+    """Slither needs only the syntax tree, so the slow part of compiling is left out."""
+    names = [file.relative_to(copy).as_posix() for file in copy.glob("contracts/src/*.sol")]
+    request = {
+        "language": "Solidity",
+        "sources": {name: {"urls": [name]} for name in sorted(names)},
+        "settings": {
+            "remappings": ["@openzeppelin/=node_modules/@openzeppelin/"],
+            "outputSelection": {"*": {"": ["ast"]}},
+        },
+    }
+    (copy / "request.json").write_text(json.dumps(request))
+    compiler = ("--compile-force-framework", "solc-json", "--solc", "contracts/solc.js")
+    options = ("--filter-paths", "node_modules", "--fail-none", "--json", "findings.json")
+    crash = _run(SLITHER, "request.json", *compiler, *options, cwd=copy)
+    if crash:
+        return crash
+    report = json.loads((copy / "findings.json").read_text())
+    return report["error"] or _unexplained(report["results"].get("detectors", []))
+
+
+def _unexplained(findings: list[dict[str, Any]]) -> str:
+    listed = tomllib.loads((HERE / "slither.toml").read_text())
+    explained = {(kind, place) for kind, entry in listed.items() for place in entry["places"]}
+    found = {
+        (finding["check"], _place(next(iter(finding["elements"]), {}))): finding["description"]
+        for finding in findings
+    }
+    new = [
+        f"{kind} at {place} is not explained in slither.toml:\n{found[kind, place]}"
+        for kind, place in sorted(found.keys() - explained)
+    ]
+    gone = [
+        f"{kind} at {place} is no longer found: remove it from slither.toml"
+        for kind, place in sorted(explained - found.keys())
+    ]
+    return "\n".join(new + gone)
+
+
+def _place(element: dict[str, Any]) -> str:
+    parent = element.get("type_specific_fields", {}).get("parent")
+    return f"{_place(parent)}.{element['name']}" if parent else str(element.get("name", ""))
+
+
+def _forge() -> Path:
+    """The platform's own binary, since npm's launcher exits 0 even when tests fail."""
+    found = next(ROOT.glob("node_modules/@foundry-rs/forge-*/bin/forge"), None)
+    if found is None:
+        sys.exit("npm installed no Forge for this platform")
+    return found
+
+
+def _against(copy: Path) -> dict[str, Any]:
+    """Test the copy's bytecode, and keep its failures from being replayed in later runs."""
+    return {
+        "QUOTAFLOW_ARTIFACTS": str(copy / "chain" / "artifacts"),
+        "FOUNDRY_FS_PERMISSIONS": f'[{{access="read",path="{copy}"}}]',
+        "FOUNDRY_FUZZ_FAILURE_PERSIST_DIR": str(copy / "fuzz"),
+        "FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR": str(copy / "invariant"),
+        "FOUNDRY_TEST_FAILURES_FILE": str(copy / "failures"),
+    }
+
+
+def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:
+    done = subprocess.run(
+        command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    return f"{done.stdout}{done.stderr}(exit status {done.returncode})" if done.returncode else ""

@@ -1,0 +1,150 @@
+"""Measure each call's gas and write the table into docs/contracts.md."""
+
+import argparse
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from eth_hash.auto import keccak
+
+from contracts.assurance.rig import Rig, address, load
+from quotaflow.chain.abi import CONTRACTS
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "contracts.md"
+HEADER = "| Call | Case | Gas |\n|---|---|--:|\n"
+TONNE, UNIT, MONEY = 10**6, 10**9, 10**18
+TERMS = (1000 * TONNE, 200 * TONNE)
+SITES = [f"site {number}" for number in range(1, 12)]
+CUSTOMERS = [f"customer {number}" for number in range(1, 9)]
+UNMEASURED = {
+    # Only the other contracts can make these calls.
+    *("Credits.issue", "Credits.revoke", "Credits.surrender", "Registry.countPurchase"),
+    *("Credits.escrow", "Credits.release", "Credits.deliver"),
+    # The ledger never makes these.
+    *("TestCurrency.transferOwnership", "TestCurrency.renounceOwnership"),
+    *("TestCurrency.transfer", "TestCurrency.transferFrom"),
+}
+
+
+class Meter:
+    def __init__(self) -> None:
+        self.rig = Rig()
+        self.rows = [
+            (name, "deployment", mined.receipts[0].gas_used)
+            for name, mined in self.rig.creations.items()
+        ]
+
+    def measure(self, case: str, sender: str, function: str, *args: Any) -> None:
+        gas = self.rig.send(sender, function, *args).receipts[0].gas_used
+        self.rows.append((function, case, gas))
+
+
+def set_up(meter: Meter) -> None:
+    measure, role = meter.measure, keccak(b"VERIFIER")
+    rows = [(site, address(site), TERMS) for site in SITES]
+    lanes = [(customer, 50 * 10**12) for customer in CUSTOMERS]
+    measure("", "regulator", "Registry.grantRole", role, address("deputy"))
+    measure("", "regulator", "Registry.revokeRole", role, address("deputy"))
+    meter.rig.send("regulator", "Registry.grantRole", role, address("deputy"))
+    measure("", "deputy", "Registry.renounceRole", role, address("deputy"))
+    measure("the first site", "regulator", "Registry.registerSites", rows[:1])
+    measure("10 more sites", "regulator", "Registry.registerSites", rows[1:])
+    measure("a rise", "regulator", "Registry.changeTerms", 1, 1, (1100 * TONNE, 200 * TONNE))
+    measure("a cut", "regulator", "Registry.changeTerms", 1, 1, TERMS)
+    measure("a new holder", "regulator", "Registry.issue", address("maker"), 10**6 * TONNE)
+    measure("8 lanes", "regulator", "Registry.setLanes", 1, lanes)
+    measure("", "regulator", "Registry.setFactors", 1, 10**15, 10**12)
+
+
+def report(meter: Meter) -> None:
+    measure, site = meter.measure, SITES[0]
+    reports = [(f"meter-{number:04}", TONNE) for number in range(102)]
+    shipments = [(customer, 100 * UNIT) for customer in CUSTOMERS]
+    measure("1 report", site, "Registry.reportEmissions", 1, reports[:1])
+    measure("100 reports", site, "Registry.reportEmissions", 1, reports[1:101])
+    measure("the same 100 again", site, "Registry.reportEmissions", 1, reports[1:101])
+    measure("8 lanes", site, "Registry.reportShipments", 1, "step-1", shipments)
+    measure("", "verifier", "Registry.correct", 1, "fix-1", "meter-0000", 2 * TONNE, "misread")
+    measure("", site, "Registry.surrender", 1)
+    call = load("Registry").encode("reportEmissions", 1, reports[101:])
+    measure("wrapping 1 report", site, "Registry.multicall", [call])
+
+
+def trade(meter: Meter) -> None:
+    measure, send, site = meter.measure, meter.rig.send, SITES[0]
+    market = meter.rig.addresses["Market"]
+
+    def order(buying: bool, tonnes: int) -> tuple[Any, ...]:
+        return (buying, tonnes * TONNE, 70 * MONEY, 0, 0, "", "")
+
+    traders = [address(site), address("maker")]
+    measure("2 accounts", "regulator", "TestCurrency.mint", traders, 10**9 * MONEY)
+    measure("", site, "TestCurrency.approve", market, 2**256 - 1)
+    send("maker", "TestCurrency.approve", market, 2**256 - 1)
+    measure("to a site", "maker", "Credits.transfer", address(site), TONNE)
+    measure("", "maker", "Credits.approve", address(site), TONNE)
+    measure("to a site", site, "Credits.transferFrom", address("maker"), address(site), TONNE)
+    measure("the first offer, which rests", "maker", "Market.place", order(False, 100), [])
+    measure("a bid that rests", site, "Market.place", order(True, 10), [])
+    measure("fills that bid", site, "Market.cross", 2, 1)
+    measure("a bid that fills at once", site, "Market.place", order(True, 10), [1])
+    measure("", "maker", "Market.cancel", 1)
+    call = load("Market").encode("place", order(False, 1), [])
+    measure("5 offers that rest", "maker", "Market.multicall", [call] * 5)
+    measure("a bid that takes those 5", site, "Market.place", order(True, 5), [4, 5, 6, 7, 8])
+
+
+def plan(meter: Meter) -> None:
+    measure, demand = meter.measure, [1000 * UNIT] * len(CUSTOMERS)
+    scenario: tuple[Any, ...] = ("scenario", 10**16, 70 * MONEY, demand, [])
+    design = [(site, "large", "clean") for site in SITES[:6]]
+    flows = [(site, customer, 100 * UNIT) for site in SITES[:2] for customer in CUSTOMERS]
+    measure("8 customers", "feed", "Planning.postForecast", CUSTOMERS, demand, 100)
+    measure("100 scenarios", "feed", "Planning.postScenarios", 0, [scenario] * 100)
+    measure("8 customers", "feed", "Planning.postDemand", 1, 1, 1, scenario)
+    measure("6 sites, 16 flows", "planner", "Planning.commitDesign", keccak(b""), design, flows)
+    measure("16 flows", "planner", "Planning.postPlan", 1, 1, flows, "")
+
+
+def close(meter: Meter) -> None:
+    for site in SITES:
+        meter.rig.send(site, "Registry.reportEmissions", 1, [("year", 500 * TONNE)])
+    meter.measure("a page of 1 site", "regulator", "Registry.closePeriod", 1, 0, [TERMS])
+    meter.measure("a last page of 10", "regulator", "Registry.closePeriod", 1, 1, [TERMS] * 10)
+
+
+def table() -> str:
+    meter = Meter()
+    for stage in (set_up, report, trade, plan, close):
+        stage(meter)
+    calls = {
+        f"{name}.{entry['name']}"
+        for name in CONTRACTS
+        for entry in load(name).entries("function")
+        if entry["stateMutability"] not in ("view", "pure")
+    }
+    if missing := calls - UNMEASURED - {row[0] for row in meter.rows}:
+        sys.exit(f"Not measured: {', '.join(sorted(missing))}. Add them to gas.py.")
+    rows = sorted(meter.rows, key=lambda row: CONTRACTS.index(row[0].split(".")[0]))
+    return HEADER + "".join(f"| `{call}` | {case} | {gas:,} |\n" for call, case, gas in rows)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true", help="write nothing; fail if stale")
+    check = parser.parse_args().check
+    measured, page = table(), PAGE.read_text(encoding="utf-8")
+    fresh, places = re.subn(re.escape(HEADER) + r"(\|.*\n)*", measured, page)
+    if places != 1:
+        sys.exit(f"{PAGE} must have one table that starts with\n{HEADER}")
+    if check and fresh != page:
+        sys.exit("The gas table is stale. Run `python -m contracts.assurance.gas`.")
+    if not check:
+        PAGE.write_text(fresh, encoding="utf-8")
+    print(measured, end="")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,101 @@
+"""The compiled contracts on a scratch EVM, called by name with no client in between."""
+
+import copy
+import json
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from eth_hash.auto import keccak
+
+from quotaflow.chain.abi import CONTRACTS, Artifact, Decoded, artifact
+from quotaflow.chain.backend import MAX_GAS, Call, created_address
+from quotaflow.chain.evm import Evm, Mined
+from quotaflow.chain.keys import Key
+from quotaflow.chain.store import Store
+
+CHAIN_ID = 1337
+ROLES = {"verifier": "VERIFIER", "feed": "DEMAND_FEED", "planner": "PLANNER"}
+
+
+def key(party: str) -> Key:
+    return Key(keccak(party.encode()))
+
+
+def address(party: str) -> str:
+    return key(party).address
+
+
+def load(name: str) -> Artifact:
+    """`QUOTAFLOW_ARTIFACTS` names a folder of other builds, such as one with a fault."""
+    folder = os.environ.get("QUOTAFLOW_ARTIFACTS")
+    if not folder:
+        return artifact(name)
+    return Artifact(json.loads((Path(folder) / f"{name}.json").read_text(encoding="utf-8")))
+
+
+class Rig:
+    """Deployed by "regulator", with each role given. Block n has the timestamp n + 1."""
+
+    def __init__(self, alert_ppm: int = 900_000, trading: bool = True) -> None:
+        self._store = Store.create()
+        self._evm = Evm(self._store, CHAIN_ID)
+        self._nonces: Counter[str] = Counter()
+        self._artifacts = {name: load(name) for name in CONTRACTS}
+        self.head = self._evm.start(1)
+        self.addresses = {
+            name: created_address(address("regulator"), nonce)
+            for nonce, name in enumerate(CONTRACTS)
+        }
+        registry, credits, market, _, currency = self.addresses.values()
+        arguments = {
+            "Registry": (credits, alert_ppm, trading),
+            "Credits": (registry, market),
+            "Market": (registry, credits, currency),
+            "Planning": (registry, bytes(32)),
+            "TestCurrency": (),
+        }
+        self.creations = {
+            name: self._mine("regulator", None, self._artifacts[name].creation(*arguments[name]))
+            for name in CONTRACTS
+        }
+        for party, role in ROLES.items():
+            self.send("regulator", "Registry.grantRole", keccak(role.encode()), address(party))
+
+    @property
+    def next_timestamp(self) -> int:
+        return self.head.number + 2
+
+    def fork(self) -> "Rig":
+        other = copy.copy(self)
+        other._store, other._nonces = self._store.snapshot(), self._nonces.copy()
+        other._evm = Evm(other._store, CHAIN_ID)
+        return other
+
+    def close(self) -> None:
+        self._store.close()
+
+    def send(self, sender: str, target: str, *args: Any) -> Mined:
+        """Call "Contract.function" in a block of its own, or raise `RevertError`."""
+        name, function = target.split(".")
+        data = self._artifacts[name].encode(function, *args)
+        return self._mine(sender, self.addresses[name], data)
+
+    def view(self, target: str, *args: Any) -> Any:
+        name, function = target.split(".")
+        data = self._artifacts[name].encode(function, *args)
+        answer = self._evm.call(self.addresses[name], data, self.head)
+        return self._artifacts[name].decode_result(function, answer)
+
+    def events(self, mined: Mined) -> list[Decoded]:
+        emitters = {at: self._artifacts[name] for name, at in self.addresses.items()}
+        return [emitters[log.address].decode_log(log.topics, log.data) for log in mined.logs]
+
+    def _mine(self, sender: str, to: str | None, data: bytes) -> Mined:
+        signed = Call(key(sender), to, data).signed(CHAIN_ID, self._nonces[sender], MAX_GAS)
+        with self._store.transaction():
+            mined = self._evm.mine([signed], self.next_timestamp)
+        self._nonces[sender] += 1
+        self.head = mined.block
+        return mined

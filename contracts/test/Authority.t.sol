@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: UNLICENSED
+pragma solidity 0.8.39;
+
+import {IAccessControl} from "@openzeppelin/contracts/access/IAccessControl.sol";
+import {IERC20Errors} from "@openzeppelin/contracts/interfaces/draft-IERC6093.sol";
+import {Credits} from "../src/Credits.sol";
+import {VERIFIER} from "../src/IRegistry.sol";
+import {Market} from "../src/Market.sol";
+import {Quotas} from "../src/Quotas.sol";
+import {Registry} from "../src/Registry.sol";
+import {Consortium} from "./support/Consortium.sol";
+import {vm, within} from "./support/Vm.sol";
+
+/// @dev No site can report or trade for another.
+contract AuthorityTest is Consortium {
+    function testFuzz_aReportCountsForItsSenderAlone(uint8 who, uint64 grams, bool batched)
+        external
+    {
+        uint32 sender = who % 3 + 1;
+        vm.prank(_party(sender - 1));
+        if (batched) {
+            registry.multicall(
+                _batch(abi.encodeCall(registry.reportEmissions, (1, _reports("meter", grams))))
+            );
+        } else {
+            registry.reportEmissions(1, _reports("meter", grams));
+        }
+        for (uint32 id = 1; id <= 3; ++id) {
+            vm.assertEq(_site(id).emittedGrams, id == sender ? grams : 0, "emissions");
+        }
+    }
+
+    function testFuzz_noSiteCanUseUpTheReportIdOfAnother(string calldata id, uint64 grams)
+        external
+    {
+        vm.prank(PLANT);
+        registry.reportEmissions(1, _reports(id, 7));
+        vm.prank(DEPOT);
+        registry.reportEmissions(1, _reports(id, grams));
+        vm.assertEq(_site(2).emittedGrams, grams, "the second site's report counts");
+    }
+
+    function testFuzz_aContractThatASiteCallsCannotActAsThatSite(address go) external {
+        vm.assume(registry.siteOf(go) == 0);
+        bytes memory refusal = abi.encodeWithSelector(Quotas.NotASite.selector, go);
+        vm.expectRevert(refusal);
+        vm.prank(go, PLANT);
+        registry.reportEmissions(1, _reports("meter", 1));
+        vm.expectRevert(refusal);
+        vm.prank(go, PLANT);
+        registry.reportShipments(1, "load", new Registry.Shipment[](0));
+        vm.expectRevert(refusal);
+        vm.prank(go, PLANT);
+        registry.surrender(1);
+    }
+
+    function testFuzz_anOrderDrawsOnItsSenderAlone(bool buying, uint256 size) external {
+        uint64 grams = within(size, 1, LIMIT);
+        vm.prank(DEPOT, PLANT);
+        market.multicall(
+            _batch(abi.encodeCall(market.place, (_request(buying, grams, TONNE), _list(0))))
+        );
+        vm.assertEq(credits.balanceOf(DEPOT), buying ? QUOTA : QUOTA - grams, "its credits");
+        vm.assertEq(currency.balanceOf(DEPOT), buying ? CASH - grams : CASH, "its money");
+        vm.assertEq(credits.balanceOf(PLANT), QUOTA, "another's credits");
+        vm.assertEq(currency.balanceOf(PLANT), CASH, "another's money");
+    }
+
+    function testFuzz_onlyItsOwnerCancelsALiveOrder(address caller, bool buying) external {
+        vm.assume(caller != PLANT);
+        uint256 id = buying ? _buy(PLANT, TONNE, 70, 0) : _sell(PLANT, TONNE, 70, 0);
+        vm.expectRevert(abi.encodeWithSelector(Market.NotOrderOwner.selector, id, caller));
+        vm.prank(caller, PLANT);
+        market.cancel(id);
+    }
+
+    function testFuzz_noOneCanCrossOrdersBeyondTheirPrices(uint64 bid, uint64 gap) external {
+        uint256 buy = _buy(PLANT, TONNE, bid, 0);
+        uint256 sell = _sell(DEPOT, TONNE, uint128(bid) + gap + 1, 0);
+        vm.expectPartialRevert(Market.OrdersDoNotMeet.selector);
+        market.cross(buy, sell);
+        vm.expectPartialRevert(Market.OrdersDoNotMeet.selector);
+        market.cross(sell, buy);
+    }
+
+    function testFuzz_noSiteCanMoveTheCreditsOfAnother(uint256 size) external {
+        uint64 grams = within(size, 1, LIMIT);
+        _sell(PLANT, LIMIT, 70, 0);
+        address token = address(credits);
+        bytes4 wrong = Credits.WrongCaller.selector;
+        _refused(token, abi.encodeCall(credits.issue, (DEPOT, grams)), wrong);
+        _refused(token, abi.encodeCall(credits.revoke, (PLANT, grams)), wrong);
+        _refused(token, abi.encodeCall(credits.surrender, (PLANT, grams)), wrong);
+        _refused(token, abi.encodeCall(credits.escrow, (PLANT, grams)), wrong);
+        _refused(token, abi.encodeCall(credits.release, (PLANT, grams)), wrong);
+        _refused(token, abi.encodeCall(credits.deliver, (PLANT, DEPOT, grams)), wrong);
+        _refused(
+            token,
+            abi.encodeCall(credits.transferFrom, (PLANT, DEPOT, grams)),
+            IERC20Errors.ERC20InsufficientAllowance.selector
+        );
+        _refused(
+            address(registry),
+            abi.encodeCall(registry.countPurchase, (PLANT, grams)),
+            Quotas.NotCredits.selector
+        );
+    }
+
+    function testFuzz_noSiteCanActAsRegulatorOrVerifier(uint32 id, uint64 grams) external {
+        bytes[8] memory calls = [
+            abi.encodeCall(registry.registerSites, (new Quotas.NewSite[](0))),
+            abi.encodeCall(registry.changeTerms, (1, id, Quotas.Terms(grams, grams))),
+            abi.encodeCall(registry.issue, (DEPOT, grams)),
+            abi.encodeCall(registry.closePeriod, (1, 0, _sameTerms(3))),
+            abi.encodeCall(registry.setLanes, (id, new Registry.Lane[](0))),
+            abi.encodeCall(registry.setFactors, (id, grams, grams)),
+            abi.encodeCall(registry.correct, (id, "new", "old", grams, "")),
+            abi.encodeCall(registry.grantRole, (VERIFIER, DEPOT))
+        ];
+        bytes4 refusal = IAccessControl.AccessControlUnauthorizedAccount.selector;
+        for (uint256 i = 0; i < calls.length; ++i) {
+            bytes memory batched = abi.encodeCall(registry.multicall, (_batch(calls[i])));
+            _refused(address(registry), calls[i], refusal);
+            _refused(address(registry), batched, refusal);
+        }
+    }
+
+    function _refused(address target, bytes memory call, bytes4 reason) private {
+        vm.prank(DEPOT);
+        (bool done, bytes memory answer) = target.call(call);
+        vm.assertTrue(!done && bytes4(answer) == reason, "refused, and for this reason");
+    }
+}
