@@ -17,6 +17,7 @@ from quotaflow.chain.values import Party, Role
 
 KEY_VARIABLE = "QUOTAFLOW_KEY"
 DEVELOPMENT_CHAINS = frozenset({1337, 31337})
+OFF_DEVELOPMENT = "development keys are refused on this chain"
 
 _TOOL_ACCOUNTS = frozenset(
     {  # The first ten of Anvil and Hardhat, whose keys those tools print.
@@ -128,6 +129,8 @@ def create_keystore(file: Path, password: str) -> str:
 
 
 def keystore_address(file: Path) -> str:
+    if re.fullmatch("(0x)?[0-9a-fA-F]{64}", str(file)):
+        raise LedgerInputError(f"a keystore is a file: a bare key belongs in {KEY_VARIABLE}")
     try:
         return checksummed(json.loads(file.read_text(encoding="utf-8"))["address"])
     except FileNotFoundError:

@@ -12,7 +12,7 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.emissions import Emissions
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError
 from quotaflow.chain.events import ROLE_IDS, event_name
-from quotaflow.chain.keys import parse_address
+from quotaflow.chain.keys import OFF_DEVELOPMENT, is_well_known, parse_address
 from quotaflow.chain.manifest import DATABASE, Manifest, read_manifest
 from quotaflow.chain.market import Market, read_book
 from quotaflow.chain.planning import Planning
@@ -161,6 +161,8 @@ class Ledger:
         if role not in ROLE_IDS:
             raise LedgerInputError(f"the {role.value} is not appointed: anyone may trade")
         address = parse_address(address)
+        if not dismiss and self.manifest.key_salt is None and is_well_known(address):
+            raise LedgerInputError(f"the key of {address} is public, and {OFF_DEVELOPMENT}")
         with self.writing():
             if dismiss and role is Role.REGULATOR and self._session.addresses(role) == [address]:
                 raise LedgerInputError("appoint another regulator before dismissing the last")

@@ -7,6 +7,7 @@ from quotaflow.chain.access import Consortium
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.keys import (
     KEY_VARIABLE,
+    OFF_DEVELOPMENT,
     Key,
     Keyring,
     development_key,
@@ -16,8 +17,6 @@ from quotaflow.chain.keys import (
 from quotaflow.chain.ledger import encode_terms
 from quotaflow.chain.units import checked_name
 from quotaflow.chain.values import Role, SiteTerms
-
-_OFF_DEVELOPMENT = "development keys are refused on this chain"
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
         if salt is not None:
             return development_key(Role.REGULATOR, salt)
         raise LedgerInputError(
-            f"{_OFF_DEVELOPMENT}: give the regulator's key with --keystore, or in {KEY_VARIABLE}"
+            f"{OFF_DEVELOPMENT}: give the regulator's key with --keystore, or in {KEY_VARIABLE}"
         )
     address = parse_address(given) if given else keys.addresses[0]
     key = keys.find(address)
@@ -85,9 +84,9 @@ def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
 def _address(party: str | Role, given: str | None, salt: str | None) -> str:
     if given is None:
         if salt is None:
-            raise LedgerInputError(f"it needs an address, because {_OFF_DEVELOPMENT}")
+            raise LedgerInputError(f"it needs an address, because {OFF_DEVELOPMENT}")
         return development_key(party, salt).address
     address = parse_address(given)
     if salt is None and is_well_known(address):
-        raise LedgerInputError(f"the key of {address} is public, and {_OFF_DEVELOPMENT}")
+        raise LedgerInputError(f"the key of {address} is public, and {OFF_DEVELOPMENT}")
     return address

@@ -12,7 +12,7 @@ from quotaflow.chain.embedded import EmbeddedChain
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
 from quotaflow.chain.events import ROLE_IDS, Directory
 from quotaflow.chain.index import EventIndex
-from quotaflow.chain.keys import KEY_VARIABLE, Key, development_key, is_well_known
+from quotaflow.chain.keys import KEY_VARIABLE, OFF_DEVELOPMENT, Key, development_key, is_well_known
 from quotaflow.chain.lock import WriterLock
 from quotaflow.chain.manifest import Manifest
 from quotaflow.chain.refusals import refusal
@@ -129,7 +129,7 @@ class Session:
                 f"give it with --keystore, or in {KEY_VARIABLE}"
             )
         if self.manifest.key_salt is None and is_well_known(key.address):
-            raise LedgerInputError(f"the key of {who} is a development key, and is refused here")
+            raise LedgerInputError(f"the key of {who} is public, and {OFF_DEVELOPMENT}")
         return key
 
     def development_key(self, party: Party) -> Key | None:

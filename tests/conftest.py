@@ -1,9 +1,14 @@
 """Fixtures that several packages' tests share."""
 
+import functools
+import shutil
+
 import pytest
 
 from quotaflow.chain.access import Access
+from quotaflow.chain.ledger import Ledger
 from tests.anvil import find_anvil, running_anvil
+from tests.ledgers import deploy_small, node
 from tests.tools import require
 
 
@@ -26,3 +31,34 @@ def anvil():
 def access(request):
     """Runs a test once on each chain."""
     return Access(rpc=request.getfixturevalue("anvil") if request.param == "anvil" else None)
+
+
+@pytest.fixture(scope="session")
+def deployed(tmp_path_factory):
+    """Gives the folder of the small ledger, which is deployed once for each chain."""
+
+    @functools.cache
+    def folder_on(rpc):
+        folder = tmp_path_factory.mktemp("deployed")
+        deploy_small(folder, Access(rpc=rpc)).close()
+        return folder
+
+    return folder_on
+
+
+@pytest.fixture
+def ledger(access, deployed, tmp_path):
+    """The small ledger as it was when deployed, once on each chain."""
+    folder = shutil.copytree(deployed(access.rpc), tmp_path / "ledger")
+    snapshot = access.rpc and node(access.rpc)("evm_snapshot")
+    with Ledger.open(folder, access) as opened:
+        yield opened
+    if snapshot:
+        node(access.rpc)("evm_revert", snapshot)
+
+
+@pytest.fixture
+def embedded(deployed, tmp_path):
+    """The small ledger on the embedded chain alone."""
+    with Ledger.open(shutil.copytree(deployed(None), tmp_path / "ledger")) as opened:
+        yield opened
