@@ -17,6 +17,7 @@ from quotaflow.cli import (
     run,
     scenarios,
     solve,
+    study,
     trading,
 )
 
@@ -29,6 +30,7 @@ app = typer.Typer(
 )
 run.register(app)
 solve.register(app)
+study.register(app)
 report.register(app)
 cases.register(app)
 scenarios.register(app)

@@ -23,6 +23,10 @@ GapOption = Annotated[
 TimeLimitOption = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Stop with the best plan so far.")
 ]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers."),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -57,6 +61,7 @@ def solve(
         str | None,
         typer.Option(metavar="NAME", help="Hand the extensive form to another Pyomo solver."),
     ] = None,
+    scheduler: SchedulerOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -64,6 +69,7 @@ def solve(
     from quotaflow.optimizer.designs import read_design
     from quotaflow.optimizer.methods.external import write_model
     from quotaflow.optimizer.operate import with_design
+    from quotaflow.optimizer.parallel import open_pool
     from quotaflow.optimizer.results import save_solution, summarize
     from quotaflow.optimizer.scoring import score
     from quotaflow.optimizer.shadow import shadow_prices
@@ -81,20 +87,24 @@ def solve(
     if out:
         require_unused(out)
 
-    with live_progress() as progress:
-        solution = solve_case(
-            case,
-            method=method,
-            gap=gap,
-            time_limit=time_limit,
-            design=given,
-            solver=solver,
-            progress=progress,
-        )
-    # Whoever stops a solve wants its plan now.
-    stopped = solution.interrupted or solution.seconds >= (time_limit or float("inf"))
-    prices = None if stopped else shadow_prices(solution)
-    scored = score(solution, fresh=fresh, seed=seed) if fresh or design else None
+    with open_pool(scheduler=scheduler) as pool:
+        spread = pool.map if scheduler else None
+        with live_progress() as progress:
+            solution = solve_case(
+                case,
+                method=method,
+                gap=gap,
+                time_limit=time_limit,
+                design=given,
+                solver=solver,
+                spread=spread,
+                progress=progress,
+            )
+        # Whoever stops a solve wants its plan now.
+        stopped = solution.interrupted or solution.seconds >= (time_limit or float("inf"))
+        prices = None if stopped else shadow_prices(solution, spread=spread)
+        wanted = fresh or design
+        scored = score(solution, fresh=fresh, seed=seed, spread=spread) if wanted else None
     if as_json:
         extras = {"shadow_prices": prices, "score": asdict(scored) if scored else None}
         print_json(summarize(solution) | extras)

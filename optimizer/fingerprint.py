@@ -1,0 +1,27 @@
+"""Telling whether two results came from the same model and methods."""
+
+import functools
+import hashlib
+from pathlib import Path
+
+_SOURCES = (
+    "model/*.py",
+    "methods/**/*.py",
+    "evaluate.py",
+    "feasibility.py",
+    "operate.py",
+    "solution.py",
+    "solve.py",
+    "studies/lower_bound.py",
+    "studies/perform.py",
+)
+
+
+@functools.cache
+def code_fingerprint() -> str:
+    """A hash of the code that solves a case. A version number would miss a researcher's edits."""
+    digest = hashlib.sha256()
+    for pattern in _SOURCES:
+        for path in sorted(Path(__file__).parent.glob(pattern), key=Path.as_posix):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()

@@ -1,0 +1,46 @@
+"""Worker processes on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+
+from quotaflow.optimizer.errors import SolverError
+from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Pool]:
+    """The processes start with the first call, and never outlive this one."""
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(
+        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        yield ExecutorPool(executor, workers)
+    except BrokenExecutor as error:
+        raise SolverError(
+            "a worker process died, perhaps for lack of memory; try again with fewer workers"
+        ) from error
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

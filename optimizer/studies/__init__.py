@@ -1,0 +1,1 @@
+"""Experiments on a case. Each study is one module, listed in `catalog`."""

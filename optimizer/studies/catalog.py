@@ -1,0 +1,96 @@
+"""The studies by name, and running one."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.studies.capacity import capacity_study
+from quotaflow.optimizer.studies.demand import demand_study
+from quotaflow.optimizer.studies.frontier import frontier_study
+from quotaflow.optimizer.studies.jobs import Point
+from quotaflow.optimizer.studies.methods import methods_study
+from quotaflow.optimizer.studies.price import price_study
+from quotaflow.optimizer.studies.quota import quota_study
+from quotaflow.optimizer.studies.request import Request
+from quotaflow.optimizer.studies.result import Report, Study
+from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.optimizer.studies.sweep import sweep_study
+from quotaflow.optimizer.studies.trading import trading_study
+from quotaflow.optimizer.studies.value import value_study
+from quotaflow.optimizer.tables.findings import quoted
+
+
+@dataclass(frozen=True)
+class Kind:
+    run: Callable[[Case, Request, Runner], Report]
+    title: str
+    takes: tuple[str, ...] = ("values", "method")
+
+
+STUDIES = {
+    "methods": Kind(methods_study, "Cost, bound and time by method", ("values",)),
+    "value": Kind(value_study, "The value of planning for uncertainty", ("method",)),
+    "demand": Kind(demand_study, "Cost against demand"),
+    "quota": Kind(quota_study, "Cost against the split of quota"),
+    "capacity": Kind(capacity_study, "Cost against the producers' lowest capacity"),
+    "trading": Kind(trading_study, "The benefit of trading", ("values", "method", "sizes")),
+    "price": Kind(price_study, "The regret of a wrong carbon price"),
+    "frontier": Kind(frontier_study, "Cost against a cap on emissions"),
+    "sweep": Kind(sweep_study, "Cost against a setting", ("values", "method", "setting")),
+}
+
+
+def find_study(name: str, request: Request) -> Kind:
+    """Refuses an option that the study would otherwise ignore."""
+    if name not in STUDIES:
+        raise InputError(f"unknown study {quoted(name)}; choose from {', '.join(STUDIES)}")
+    for option in ("values", "method", "sizes", "setting"):
+        given = getattr(request, option) != getattr(Request(), option)
+        if given and option not in STUDIES[name].takes:
+            raise InputError(f"the {name} study takes no {option}")
+    return STUDIES[name]
+
+
+def conduct(name: str, case: Case, request: Request, runner: Runner) -> Study:
+    """Run a study on a runner of its own."""
+    kind = find_study(name, request)
+    report = kind.run(case, request, runner)
+    points = runner.points.values()
+    return Study(
+        name=name,
+        title=kind.title,
+        case=case.settings.name,
+        currency=case.settings.currency,
+        finding=" ".join([*report.sentences, *_caveats(points)]),
+        rows=tuple(report.rows),
+        columns=tuple(report.columns),
+        panels=tuple(report.panels),
+        figures=report.figures,
+        status=_status(points),
+    )
+
+
+def _caveats(points: Collection[Point]) -> list[str]:
+    counts = Counter(point.status for point in points)
+    if counts["infeasible"] == len(points):
+        return [f"No point has a plan: {next(iter(points)).reason}."]
+    return [
+        f"{counts[status]} of {len(points)} solves {what}."
+        for status, what in (
+            ("infeasible", "found that no plan exists"),
+            ("feasible", "ended without proving the gap asked for"),
+            ("refused", "did not apply to this case"),
+            ("failed", "failed, and will be tried again on the next run"),
+        )
+        if counts[status]
+    ]
+
+
+def _status(points: Collection[Point]) -> Literal["optimal", "feasible", "infeasible", "failed"]:
+    statuses = {point.status for point in points}
+    if all(point.bound is None for point in points):
+        return "infeasible" if "infeasible" in statuses else "failed"
+    return "feasible" if statuses & {"feasible", "stopped", "failed"} else "optimal"

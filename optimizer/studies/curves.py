@@ -1,0 +1,116 @@
+"""What the studies of cost against one quantity share: rows, panels and the curve in words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.studies.estimates import money, trend, worded
+from quotaflow.optimizer.studies.jobs import Point
+from quotaflow.optimizer.studies.result import Column, Panel, Series
+
+POINT_COLUMNS = (
+    Column("cost", "Cost", "cost"),
+    Column("gap", "Gap", "percent"),
+    Column("fill_rate", "Fill rate", "percent"),
+    Column("emissions_t", "Emissions t"),
+)
+
+
+def point_row(point: Point) -> dict[str, Any]:
+    design = point.first_stage and "; ".join(
+        f"{site} {capacity}/{control}" for site, capacity, control in point.first_stage.design
+    )
+    return {
+        "status": point.status,
+        "cost": point.cost,
+        "bound": point.bound,
+        "gap": relative_gap(point.optimum.value, point.optimum.low) if point.has_plan else None,
+        "fill_rate": point.fill_rate,
+        "emissions_t": point.emissions_t,
+        "penalty": point.penalty,
+        "producers": point.producers,
+        "centers": point.centers,
+        "design": design,
+        "reason": point.reason,
+    }
+
+
+def with_unit(label: str, currency: str) -> str:
+    return f"{label} ({currency or 'money'})"
+
+
+def cost_panel(
+    x_label: str,
+    x: Sequence[float] | Sequence[str],
+    points: Sequence[Point],
+    currency: str,
+    mark: tuple[float, str] | None = None,
+) -> Panel:
+    costs = [point.cost for point in points]
+    bounds = [point.bound for point in points]
+    series = Series("Cost", x, costs, bounds, costs, [point.status for point in points])
+    return Panel(x_label, with_unit("Total cost", currency), [series], mark=mark)
+
+
+def point_panel(
+    x_label: str, x: Sequence[float] | Sequence[str], points: Sequence[Point], figure: str
+) -> Panel:
+    """The fill rate or the emissions, which say how a cost came about."""
+    values = [getattr(point, figure) for point in points]
+    series = [Series(figure, x, values, missing=[point.status for point in points])]
+    if figure == "fill_rate":
+        return Panel(x_label, "Fill rate (% of demand)", series, "percent")
+    return Panel(x_label, "Expected emissions (t CO2)", series)
+
+
+def with_plans(labels: Sequence[str], points: Sequence[Point]) -> list[tuple[str, Point]]:
+    return [(label, point) for label, point in zip(labels, points, strict=True) if point.has_plan]
+
+
+def shape(points: Sequence[Point]) -> str:
+    return trend([point.optimum for point in points if point.has_plan])
+
+
+def describe_curve(
+    subject: str, labels: Sequence[str], points: Sequence[Point], currency: str
+) -> list[str]:
+    """Which way the cost moves along ordered points, by how much, and where it levels off."""
+    solved = with_plans(labels, points)
+    if len(solved) < 2:
+        return [
+            f"With {subject} at {label} the cost is {money(point.optimum.value, currency)}."
+            for label, point in solved
+        ]
+    (start, first), (end, last) = solved[0], solved[-1]
+    span, kind = f"As {subject} goes from {start} to {end}", shape(points)
+    change = last.optimum - first.optimum
+    if kind == "flat":
+        return [f"{span}, the cost stays the same within the solver's gaps."]
+    if kind == "mixed" or change.within_gaps:
+        return [f"{span}, the cost follows no one direction.", *extremes(solved, currency)]
+    verb, size = ("rises", change) if kind == "rising" else ("falls", -change)
+    sentences = [f"{span}, the cost {verb} by {worded(size, first.optimum.value, currency)}."]
+    level = len(solved) - 1
+    while (solved[level - 1][1].optimum - last.optimum).within_gaps:
+        level -= 1
+    if level < len(solved) - 1:
+        sentences.append(f"From {solved[level][0]} on it is level, within the solver's gaps.")
+    return sentences
+
+
+def extremes(solved: Sequence[tuple[str, Point]], currency: str) -> list[str]:
+    """The cheapest points, with all that tie within the gaps, against the dearest."""
+    if not solved:
+        return []
+    least = min((point.optimum for _, point in solved), key=lambda cost: cost.value)
+    dearest, most = max(solved, key=lambda each: each[1].optimum.value)
+    ties = [label for label, point in solved if (point.optimum - least).within_gaps]
+    if len(ties) == len(solved):
+        same = ", the same at each value within the solver's gaps" * (len(solved) > 1)
+        return [f"The cost is {money(least.value, currency)}{same}."]
+    where = ties[0] if len(ties) == 1 else f"{', '.join(ties)} (alike within the solver's gaps)"
+    extra = worded(most.optimum - least, least.value, currency)
+    return [
+        f"The least cost is {money(least.value, currency)}, at {where}; "
+        f"the dearest value, {dearest}, adds {extra}."
+    ]

@@ -1,0 +1,71 @@
+"""The least cost for each cap on expected emissions."""
+
+from typing import Any
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.studies import curves
+from quotaflow.optimizer.studies.estimates import difference_fields, money, number, worded
+from quotaflow.optimizer.studies.jobs import Point
+from quotaflow.optimizer.studies.request import Request, numbers
+from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.runner import Runner
+
+_SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
+_COLUMNS = (
+    Column("cap_t", "Cap t"),
+    *curves.POINT_COLUMNS[:3],
+    Column("extra_cost_share", "Extra cost", "percent"),
+    Column("cost_per_t", "Per t cut"),
+)
+
+
+def frontier_study(case: Case, request: Request, runner: Runner) -> Report:
+    """A value is a cap in tonnes or, with a % sign, a share of the emissions without a cap."""
+    given = request.values or [f"{share:%}" for share in _SHARES]
+    shares = numbers([text for text in given if text.endswith("%")], (), "a cap")
+    tonnes = numbers([text for text in given if not text.endswith("%")], (), "a cap in tonnes")
+    (free,) = runner.run([request.job(case)])
+    free_t = free.emissions_t or 0.0
+    caps = sorted({*tonnes, *(share * free_t for share in shares)}, reverse=True)
+    # A cap that the uncapped plan meets changes nothing, and none can mend an infeasible case.
+    binding = [cap for cap in caps if cap < free_t]
+    points = [free] * (len(caps) - len(binding))
+    points += runner.run([request.job(case, cap) for cap in binding])
+    rows = [_row(cap, point, free) for cap, point in zip(caps, points, strict=True)]
+
+    currency, sentences = case.settings.currency, []
+    if free.has_plan:
+        cost = money(free.optimum.value, currency)
+        sentences.append(f"Without a cap the network emits {number(free_t)} t and costs {cost}.")
+    cuts = [i for i, point in enumerate(points) if point.has_plan and caps[i] < free_t]
+    for i in sorted({*cuts[:1], *cuts[-1:]}):
+        extra = (points[i].optimum - free.optimum).never_negative()
+        amount, per_t = worded(extra, free.optimum.value, currency), rows[i]["cost_per_t"]
+        sentences.append(
+            f"A cut of {1 - caps[i] / free_t:.0%} adds {amount}"
+            + (f", or {money(per_t, currency)} a tonne." if per_t else ".")
+        )
+    before, after = (f"{p.fill_rate or 0:.1%}" for p in (free, points[cuts[-1]] if cuts else free))
+    if before != after:
+        sentences.append(f"Along the way the fill rate goes from {before} to {after}.")
+    x_label = "Cap on expected emissions (t CO2)"
+    panels = [
+        curves.cost_panel(x_label, caps, points, currency, (free_t, "no cap")),
+        curves.point_panel(x_label, caps, points, "fill_rate"),
+    ]
+    figures = {"uncapped_cost": free.cost, "uncapped_emissions_t": free.emissions_t}
+    return Report(sentences, rows, _COLUMNS, panels, figures)
+
+
+def _row(cap_t: float, point: Point, free: Point) -> dict[str, Any]:
+    extra = cost_per_t = None
+    if point.has_plan and point is not free:
+        extra = (point.optimum - free.optimum).never_negative()
+        cut_t = (free.emissions_t or 0.0) - (point.emissions_t or 0.0)
+        cost_per_t = extra.value / cut_t if extra.sign > 0 and cut_t > 0 else None
+    return {
+        "cap_t": cap_t,
+        **curves.point_row(point),
+        **difference_fields("extra_cost", extra, free.cost),
+        "cost_per_t": cost_per_t,
+    }

@@ -1,0 +1,67 @@
+"""The units of a study's work, and the point that each one gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.studies.estimates import Estimate
+
+LOWER_BOUND = "lower-bound"
+"""In place of a method: the paper's relaxation, which gives a bound and no plan."""
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """A design, as (site, capacity level, control level), and its baseline flows."""
+
+    design: tuple[tuple[str, str, str], ...]
+    baseline_flow: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A case to solve or, given a first stage, to run with it. Nothing else decides a point."""
+
+    case: Case
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float | None = None
+    emissions_cap_t: float | None = None
+    first_stage: FirstStage | None = None
+    may_refuse: bool = False
+    """A method that cannot take the case gives a "refused" point in place of an error."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """What a job found. Without a plan, `reason` says why.
+
+    "feasible" is a plan that the bound does not prove to be within the gap asked for. "stopped"
+    is a lower bound that ran out of time. "failed" is the solver's fault, and is tried again.
+    """
+
+    status: Literal["optimal", "feasible", "stopped", "infeasible", "refused", "failed"]
+    reason: str | None = None
+    cost: float | None = None
+    bound: float | None = None
+    fill_rate: float | None = None
+    emissions_t: float | None = None
+    penalty: float | None = None
+    unbuilt_sales: float | None = None
+    """How much the sale of unbuilt sites' credits takes off the cost."""
+    producers: int | None = None
+    centers: int | None = None
+    first_stage: FirstStage | None = None
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+
+    @property
+    def has_plan(self) -> bool:
+        return self.cost is not None
+
+    @property
+    def optimum(self) -> Estimate:
+        """Of a point that has a plan."""
+        if self.cost is None or self.bound is None:
+            raise ValueError(f"a point that is {self.status} has no cost")
+        return Estimate.of_cost(self.cost, self.bound)

@@ -1,0 +1,98 @@
+"""Doing one job, wherever it was sent."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.errors import InfeasibleError, InputError, SolverError
+from quotaflow.optimizer.evaluate import conditional_value_at_risk, evaluate
+from quotaflow.optimizer.methods.task import Spread
+from quotaflow.optimizer.operate import operate
+from quotaflow.optimizer.solution import Outcome, Plan
+from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point
+from quotaflow.optimizer.studies.lower_bound import lower_bound
+
+
+def perform(job: Job, spread: Spread | None = None) -> Point:
+    """Raises `KeyboardInterrupt` on Ctrl-C, so that a plan cut short is never taken as done."""
+    started, cpu_started = time.monotonic(), time.process_time()
+    try:
+        if job.method == LOWER_BOUND:
+            point = lower_bound(job.case, job.gap, job.time_limit)
+        elif job.first_stage:
+            point = _operate(job.case, job.first_stage, spread)
+        else:
+            point = _solve(job, spread)
+    except InfeasibleError as error:
+        point = Point("infeasible", str(error))
+    except SolverError as error:
+        point = Point("failed", str(error))
+    except InputError as error:
+        if not job.may_refuse:
+            raise
+        point = Point("refused", str(error))
+    return replace(
+        point, seconds=time.monotonic() - started, cpu_seconds=time.process_time() - cpu_started
+    )
+
+
+def _solve(job: Job, spread: Spread | None) -> Point:
+    solution = solve(
+        job.case,
+        method=job.method,
+        gap=job.gap,
+        time_limit=job.time_limit,
+        emissions_cap_t=job.emissions_cap_t,
+        threads=1,
+        spread=spread,
+    )
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    point = _point(job.case, solution.plan, solution.outcome)
+    return replace(point, status=solution.status, bound=float(solution.bound))
+
+
+def _operate(case: Case, first_stage: FirstStage, spread: Spread | None) -> Point:
+    options = {(o.site, o.capacity_level, o.control_level): o for o in case.options}
+    design = {choice[0]: options[choice] for choice in first_stage.design}
+    plan = operate(case, design, np.array(first_stage.baseline_flow), spread=spread)
+    return _point(case, plan, evaluate(case, plan))
+
+
+def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
+    built = [site for site in case.sites if site.name in plan.design]
+    producers = sum(site.kind == "producer" for site in built)
+    options = [plan.design[site.name] for site in built]
+    return Point(
+        "optimal",
+        cost=outcome.costs.total,
+        bound=outcome.costs.total,
+        fill_rate=outcome.fill_rate,
+        emissions_t=outcome.emissions_t,
+        penalty=outcome.costs.penalty,
+        unbuilt_sales=_unbuilt_sales(case, plan, outcome),
+        producers=producers,
+        centers=len(built) - producers,
+        first_stage=FirstStage(
+            tuple((o.site, o.capacity_level, o.control_level) for o in options),
+            tuple(plan.baseline_flow.tolist()),
+        ),
+    )
+
+
+def _unbuilt_sales(case: Case, plan: Plan, outcome: Outcome) -> float:
+    """What the same plan would cost without them, less what it costs."""
+    settings = case.settings
+    probability = np.array([scenario.probability for scenario in case.scenarios])
+    price = np.array([case.price_in(scenario) for scenario in case.scenarios])
+    unbuilt = np.array([site.name not in plan.design for site in case.sites])
+    earned = outcome.site_sold_t[:, unbuilt].sum(axis=1) * (price - settings.spread_per_t)
+    tail_with, tail_without = (
+        conditional_value_at_risk(cost, probability, settings.cvar_level)
+        for cost in (outcome.scenario_cost, outcome.scenario_cost + earned)
+    )
+    weight = settings.cvar_weight
+    return (1 - weight) * float(probability @ earned) + weight * (tail_without - tail_with)

@@ -1,0 +1,91 @@
+"""The regret of a first stage that was chosen at the wrong carbon price (Figure 8)."""
+
+from dataclasses import replace
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.studies.curves import with_unit
+from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
+from quotaflow.optimizer.studies.jobs import Job, Point
+from quotaflow.optimizer.studies.request import Request, numbers
+from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.optimizer.studies.variants import expected_price, scale_price
+
+_ERRORS = (0.1, 0.15, 0.2, 0.25, 0.3)
+_COLUMNS = (
+    Column("error", "Price error", "percent"),
+    Column("price_per_t", "True price"),
+    Column("kept_cost", "Plan kept", "cost"),
+    Column("cost", "Best plan", "cost"),
+    Column("regret_share", "Regret", "percent"),
+)
+
+
+def price_study(case: Case, request: Request, runner: Runner) -> Report:
+    errors = numbers(request.values, _ERRORS, "a price error (0.3 is 30% dearer)", least=-1)
+    cases = [scale_price(case, 1 + error) for error in errors]
+    chosen, *best = runner.run([request.job(each) for each in (case, *cases)])
+    kept = [chosen] * len(cases)
+    if chosen.first_stage:
+        kept = runner.run([Job(each, first_stage=chosen.first_stage) for each in cases])
+    regrets = [_regret(chosen, *pair) for pair in zip(kept, best, strict=True)]
+    rows = [
+        {
+            "error": errors[i],
+            "price_per_t": expected_price(cases[i]),
+            "kept_status": kept[i].status,
+            "kept_cost": kept[i].cost,
+            "status": best[i].status,
+            "cost": best[i].cost,
+            "bound": best[i].bound,
+            **difference_fields("regret", regrets[i], best[i].cost),
+            "same_design": _same_design(chosen, best[i]),
+            "reason": kept[i].reason or best[i].reason,
+        }
+        for i in range(len(errors))
+    ]
+    currency, sentences = case.settings.currency, []
+    known = [each for each in zip(regrets, best, errors, strict=True) if each[0]]
+    worst, at, error = max(known, key=_severity, default=(None, chosen, 0.0))
+    if worst:
+        span = " to ".join(dict.fromkeys(f"{e:+.0%}" for e in (known[0][2], known[-1][2])))
+        amount = worded(worst, at.optimum.value, currency)
+        regret = amount if worst.within_gaps else f"up to {amount}, at {error:+.0%}"
+        sentences.append(f"If the price is off by {span}, keeping the plan loses {regret}.")
+        if all(row["same_design"] for row in rows):
+            sentences.append("The same design would have been built at each of these prices.")
+        if not case.settings.trading:
+            sentences.append("Trading is off, so the price plays no part.")
+
+    x, x_label = [100 * error for error in errors], "True price against the planned one (%)"
+    shares = [r and r.share_of(point.optimum.value) for r, point in zip(regrets, best, strict=True)]
+    costs = [
+        Series(label, x, [p.cost for p in points], missing=[p.status for p in points])
+        for label, points in (("Plan kept", kept), ("Best plan at the true price", best))
+    ]
+    regret_series = Series.of_estimates("Regret", x, shares, costs[1].missing)
+    panels = [
+        Panel(x_label, with_unit("Total cost", currency), costs),
+        Panel(x_label, "Regret (% of the least cost)", [regret_series], "percent"),
+    ]
+    return Report(sentences, rows, _COLUMNS, panels, difference_fields("regret", worst, at.cost))
+
+
+def _regret(chosen: Point, kept: Point, best: Point) -> Estimate | None:
+    """The kept plan may be off by its own gap even at the right price. That is no regret."""
+    if not (kept.has_plan and best.has_plan):
+        return None
+    own_gap = chosen.optimum.high - chosen.optimum.low
+    kept_cost = replace(kept.optimum, low=kept.optimum.low - own_gap)
+    return (kept_cost - best.optimum).never_negative()
+
+
+def _severity(each: tuple[Estimate | None, Point, float]) -> tuple[int, float]:
+    regret = each[0]
+    return (regret.sign, regret.high) if regret else (0, 0.0)
+
+
+def _same_design(chosen: Point, best: Point) -> bool | None:
+    if chosen.first_stage and best.first_stage:
+        return chosen.first_stage.design == best.first_stage.design
+    return None

@@ -1,0 +1,79 @@
+"""Cost against the split of a fixed total quota between producers and centers (Figure 5)."""
+
+from dataclasses import replace
+
+from quotaflow.optimizer.cases.case import Case, Site
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.studies import curves
+from quotaflow.optimizer.studies.estimates import number, worded
+from quotaflow.optimizer.studies.request import Request, numbers
+from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.optimizer.studies.variants import scale_limit
+
+_RATIOS = (0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8, 2)
+_COLUMNS = (
+    Column("ratio", "Ratio"),
+    Column("producer_quota_t", "Producers t"),
+    Column("center_quota_t", "Centers t"),
+    *curves.POINT_COLUMNS[:3],
+)
+
+
+def quota_study(case: Case, request: Request, runner: Runner) -> Report:
+    producers_t, centers_t = _quota_t(case, "producer"), _quota_t(case, "center")
+    if not producers_t + centers_t:
+        raise InputError("no site has any quota, so there is none to split")
+    ratios = numbers(request.values, _RATIOS, "a ratio of producers' to centers' quota")
+    cases = [with_quota_ratio(case, ratio) for ratio in ratios]
+    own, *points = runner.run([request.job(each) for each in (case, *cases)])
+    rows = [
+        {
+            "ratio": ratio,
+            "producer_quota_t": _quota_t(each, "producer"),
+            "center_quota_t": _quota_t(each, "center"),
+            **curves.point_row(point),
+        }
+        for ratio, each, point in zip(ratios, cases, points, strict=True)
+    ]
+    currency, labels = case.settings.currency, [number(ratio) for ratio in ratios]
+    subject = "the ratio of producers' to centers' quota"
+    sentences = curves.describe_curve(subject, labels, points, currency)
+    own_ratio = producers_t / centers_t if centers_t else None
+    if own.has_plan and (solved := curves.with_plans(labels, points)):
+        label, best = min(solved, key=lambda each: each[1].optimum.value)
+        saving = own.optimum - best.optimum
+        today = "the case's own split" + (f" ({number(own_ratio)})" if own_ratio else "")
+        sentences.append(
+            f"A ratio of {label} saves {worded(saving, own.optimum.value, currency)} on {today}."
+            if saving.sign > 0
+            else f"No ratio here beats {today} by more than the solver's gaps."
+        )
+    x_label = "Producers' quota over centers' quota (t per t)"
+    mark = None if own_ratio is None else (own_ratio, "the case")
+    panels = [
+        curves.cost_panel(x_label, ratios, points, currency, mark),
+        curves.point_panel(x_label, ratios, points, "fill_rate"),
+    ]
+    figures = {"shape": curves.shape(points), "own_ratio": own_ratio, "own_cost": own.cost}
+    return Report(sentences, rows, _COLUMNS, panels, figures)
+
+
+def with_quota_ratio(case: Case, ratio: float) -> Case:
+    """Each site keeps its share of its kind's quota, and its limit as a share of its quota."""
+    held_t = {kind: _quota_t(case, kind) for kind in ("producer", "center")}
+    total_t = sum(held_t.values())
+    wanted_t = {"producer": total_t * ratio / (1 + ratio), "center": total_t / (1 + ratio)}
+
+    def shared_out(site: Site) -> Site:
+        if not held_t[site.kind]:
+            peers = sum(other.kind == site.kind for other in case.sites)
+            return replace(site, quota_t=wanted_t[site.kind] / peers)
+        factor = wanted_t[site.kind] / held_t[site.kind]
+        return replace(scale_limit(site, factor), quota_t=site.quota_t * factor)
+
+    return replace(case, sites=tuple(map(shared_out, case.sites)))
+
+
+def _quota_t(case: Case, kind: str) -> float:
+    return float(sum(site.quota_t for site in case.sites if site.kind == kind))

@@ -1,0 +1,78 @@
+"""What the user asks of a study."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.studies.jobs import Job
+from quotaflow.optimizer.tables.columns import LARGEST
+from quotaflow.optimizer.tables.findings import quoted
+
+MOST_VALUES = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """`values` are what the study varies; each study has its own defaults and reads them itself."""
+
+    values: tuple[str, ...] | None = None
+    setting: str | None = None
+    sizes: tuple[str, ...] | None = None
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        values: Iterable[object] | None,
+        setting: str | None,
+        sizes: Iterable[object] | None,
+        method: str,
+        gap: float,
+        time_limit: float | None,
+    ) -> "Request":
+        """One spelling for each request, whether it came as text or as Python's numbers."""
+        limit = None if time_limit in (None, math.inf) else float(time_limit or 0)
+        return cls(_texts(values), setting, _texts(sizes), method, float(gap), limit)
+
+    def __post_init__(self) -> None:
+        for name, given in (("values", self.values), ("sizes", self.sizes)):
+            if given is not None and not 1 <= len(given) <= MOST_VALUES:
+                raise InputError(f"give 1 to {MOST_VALUES:,} {name}, not {len(given):,}")
+        if not 0 <= self.gap < 1:
+            raise InputError(f"the gap is a share from 0 to below 1 (0.01 is 1%), not {self.gap}")
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
+
+    def job(self, case: Case, emissions_cap_t: float | None = None) -> Job:
+        return Job(case, self.method, self.gap, self.time_limit, emissions_cap_t)
+
+
+def _texts(given: Iterable[object] | None) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    return (given,) if isinstance(given, str) else tuple(str(each).strip() for each in given)
+
+
+def numbers(
+    given: Sequence[str] | None,
+    default: Sequence[float],
+    meaning: str,
+    least: float = 0.0,
+    most: float = LARGEST,
+) -> list[float]:
+    """The values as distinct numbers, in rising order."""
+    found = set()
+    for text in given or ():
+        try:
+            value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= most:
+            allowed = f"from {least:g} to {most:g}"
+            raise InputError(f"{quoted(text)} is not {meaning}: give a number {allowed}")
+        found.add(value)
+    return sorted(found or set(map(float, default)))

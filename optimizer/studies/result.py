@@ -1,0 +1,117 @@
+"""What a study returns: rows, a finding, and how to show them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from quotaflow.optimizer.studies.estimates import Estimate, number, percent
+
+FORMAT = 1
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A field of the rows that is worth a place on the terminal."""
+
+    key: str
+    heading: str
+    kind: Literal["text", "number", "percent", "cost"] = "number"
+    """A missing "cost" is shown as the status that explains it."""
+
+    def show(self, row: Row) -> str:
+        value = row[self.key]
+        if value is None:
+            return row[self.key.replace("cost", "status")] if self.kind == "cost" else "-"
+        if row.get(self.key.removesuffix("_share") + "_within_gaps"):
+            return "within gaps"
+        if self.kind == "text":
+            return str(value).lower() if isinstance(value, bool) else value
+        return percent(value) if self.kind == "percent" else number(value)
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line or a set of bars. Where `y` is None, `missing` says why."""
+
+    label: str
+    x: Sequence[float] | Sequence[str]
+    y: Sequence[float | None]
+    low: Sequence[float | None] = ()
+    high: Sequence[float | None] = ()
+    missing: Sequence[str] = ()
+
+    @classmethod
+    def of_estimates(
+        cls,
+        label: str,
+        x: Sequence[float] | Sequence[str],
+        estimates: Sequence[Estimate | None],
+        missing: Sequence[str] = (),
+    ) -> "Series":
+        """Of differences. One that the gaps could explain is drawn as zero, with its range."""
+        return cls(
+            label,
+            x,
+            [each.value * abs(each.sign) if each else None for each in estimates],
+            [each.low if each else None for each in estimates],
+            [each.high if each else None for each in estimates],
+            missing,
+        )
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes. Names on the x axis make it a bar chart."""
+
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    y_kind: Literal["number", "percent", "log"] = "number"
+    mark: tuple[float, str] | None = None
+    """A place on the x axis to point out, and its label."""
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A finished study. Every row has the same keys, and `figures` holds the headline numbers."""
+
+    name: str
+    title: str
+    case: str
+    currency: str
+    finding: str
+    rows: tuple[Row, ...]
+    columns: tuple[Column, ...]
+    panels: tuple[Panel, ...]
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    status: Literal["optimal", "feasible", "infeasible", "failed"] = "optimal"
+    """Whether every plan is proven within the gap, or why no point has one."""
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}: {self.finding}>"
+
+    def summary(self) -> dict[str, Any]:
+        """What `study --json` prints."""
+        return {
+            "format": FORMAT,
+            "study": self.name,
+            "case": self.case,
+            "currency": self.currency,
+            "status": self.status,
+            **self.figures,
+            "finding": self.finding,
+            "rows": [dict(row) for row in self.rows],
+        }
+
+
+@dataclass(frozen=True)
+class Report:
+    """The part of a `Study` that its own module supplies."""
+
+    sentences: Sequence[str]
+    rows: Sequence[Row]
+    columns: Sequence[Column]
+    panels: Sequence[Panel]
+    figures: Mapping[str, Any] = field(default_factory=dict)

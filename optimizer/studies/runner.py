@@ -1,0 +1,71 @@
+"""Turning a study's jobs into points: from the store if they are there, else from the pool."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from quotaflow.optimizer.parallel.pool import Pool
+from quotaflow.optimizer.studies.jobs import Job, Point
+from quotaflow.optimizer.studies.store import PointStore, job_key
+
+_MANY_SCENARIOS = 2000
+"""From here on a point that is alone has its scenarios spread over the idle workers."""
+
+
+@dataclass(frozen=True)
+class StudyProgress:
+    """Counts of points. The total grows when some points follow from others."""
+
+    done: int
+    total: int
+    reused: int
+
+
+class Runner:
+    def __init__(
+        self,
+        pool: Pool | None = None,
+        store: PointStore | None = None,
+        progress: Callable[[StudyProgress], None] | None = None,
+    ) -> None:
+        self._pool, self._store, self._progress = pool or Pool(), store, progress
+        self._reused = 0
+        self.points: dict[str, Point] = {}
+
+    def run(self, jobs: Sequence[Job]) -> list[Point]:
+        """A point for each job, in order. Each is stored as soon as it is found."""
+        keys = [job_key(job) for job in jobs]
+        pending: dict[str, Job] = {}
+        for key, job in zip(keys, jobs, strict=True):
+            if key in self.points:
+                continue
+            if self._store and (point := self._store.get(key)):
+                self.points[key] = point
+                self._reused += 1
+            else:
+                pending[key] = job
+        total, order = len(self.points) + len(pending), list(pending)
+        self._report(total)
+        for position, point in self._perform_all(list(pending.values())):
+            self.points[order[position]] = point
+            if self._store and point.status != "failed":
+                self._store.put(order[position], point)
+            self._report(total)
+        return [self.points[key] for key in keys]
+
+    def _perform_all(self, jobs: list[Job]) -> Iterable[tuple[int, Point]]:
+        if len(jobs) == 1 and len(jobs[0].case.scenarios) >= _MANY_SCENARIOS:
+            return [(0, _perform(jobs[0], self._pool.map))]
+        return self._pool.completed(partial(_perform, job) for job in jobs)
+
+    def _report(self, total: int) -> None:
+        if self._progress:
+            self._progress(StudyProgress(len(self.points), total, self._reused))
+
+
+def _perform(job: Job, spread: Any = None) -> Point:
+    # Pyomo and SciPy take a second to load, which a process that only hands out jobs can save.
+    from quotaflow.optimizer.studies.perform import perform
+
+    return perform(job, spread)

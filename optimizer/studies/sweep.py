@@ -1,0 +1,110 @@
+"""Cost against any setting, or against a factor on a column of the case's tables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.settings import SETTINGS, Setting, apply_overrides
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.studies import curves, variants
+from quotaflow.optimizer.studies.estimates import number
+from quotaflow.optimizer.studies.request import Request, numbers
+from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.optimizer.tables.findings import quoted, suggestion
+
+SCALES: dict[str, Callable[[Case, float], Case]] = {
+    "scale.price": variants.scale_price,
+    "scale.demand": variants.scale_demand,
+    "scale.quota": variants.scale_quota,
+    "scale.purchase_limit": variants.scale_purchase_limit,
+    "scale.capacity": variants.scale_options("capacity"),
+    "scale.fixed_cost": variants.scale_options("fixed_cost"),
+    "scale.unit_cost": variants.scale_options("unit_cost"),
+}
+_FACTORS = (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4)
+_SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
+_UNITS = {
+    "price_per_t": "{} per t",
+    "spread_per_t": "{} per t",
+    "penalty_per_unit": "{} per unit",
+    "cost_per_unit_km": "{} per unit and km",
+    "kg_per_unit_km": "kg per unit and km",
+    "detour": "km per km",
+}
+
+
+def sweep_study(case: Case, request: Request, runner: Runner) -> Report:
+    key = _known((request.setting or "scale.price").strip().lower())
+    currency = case.settings.currency
+    values: list[Any]
+    if key in SCALES:
+        values = numbers(request.values, _FACTORS, f"a factor for {key}")
+        cases = [SCALES[key](case, factor) for factor in values]
+        own, unit = 1.0, "times the case's"
+    else:
+        setting = SETTINGS[key]
+        by_value = _overridden(case, setting, request.values)
+        values = sorted(by_value) if setting.kind == "number" else list(by_value)
+        cases = [by_value[value] for value in values]
+        own = getattr(case.settings, setting.field)
+        unit = _UNITS.get(setting.field, "share").format(currency or "money")
+    points = runner.run([request.job(each) for each in cases])
+    rows = [
+        {"setting": key, "value": value, **curves.point_row(point)}
+        for value, point in zip(values, points, strict=True)
+    ]
+    figures = {"setting": key}
+    if isinstance(values[0], float):
+        sentences = curves.describe_curve(key, list(map(number, values)), points, currency)
+        column, x, x_label = Column("value", key), values, f"{key} ({unit})"
+        mark = (own, "the case") if own is not None else None
+        figures["shape"] = curves.shape(points)
+    else:
+        x = [str(value).lower() for value in values]
+        sentences = curves.extremes(curves.with_plans([f"{key}={v}" for v in x], points), currency)
+        column, x_label, mark = Column("value", key, "text"), key, None
+    if key == "carbon.price_per_t" and any(s.price_per_t is not None for s in case.scenarios):
+        sentences.append("Scenarios with their own price keep it; scale.price moves those too.")
+    panels = [
+        curves.cost_panel(x_label, x, points, currency, mark),
+        curves.point_panel(x_label, x, points, "emissions_t"),
+    ]
+    return Report(sentences, rows, (column, *curves.POINT_COLUMNS), panels, figures)
+
+
+def _known(key: str) -> str:
+    keys = [*(key for key in SETTINGS if "." in key), *SCALES]
+    if key not in keys:
+        alike = [known for known in keys if key and key.rpartition(".")[2] in known]
+        raise InputError(f"cannot sweep {quoted(key)}{suggestion(key, alike or keys, cutoff=0)}")
+    return key
+
+
+def _overridden(case: Case, setting: Setting, given: Sequence[str] | None) -> dict[Any, Case]:
+    """The case under each value, which is checked as `--set` would check it."""
+    found = {}
+    for text in given or _usual_values(case, setting):
+        try:
+            varied = apply_overrides(case, [f"{setting.key}={text}"])
+        except InputError as error:
+            raise InputError(*(each.removeprefix("--set ") for each in error.problems)) from error
+        value = getattr(varied.settings, setting.field)
+        found[float(value) if setting.kind == "number" else value] = varied
+    return found
+
+
+def _usual_values(case: Case, setting: Setting) -> Sequence[object]:
+    settings = case.settings
+    if setting.kind != "number":
+        return setting.choices or ("true", "false")
+    if setting.field == "cvar_weight":
+        return (0, *_SHARES, 1)
+    if setting.maximum == 1:
+        return _SHARES
+    if setting.field == "spread_per_t":
+        return [share * settings.price_per_t for share in (0, *_SHARES, 1)]
+    if not (own := getattr(settings, setting.field)):
+        raise InputError(f"{setting.key} is zero or unset in this case, so give the values to try")
+    least = settings.spread_per_t if setting.field == "price_per_t" else setting.minimum
+    return [f"{factor * own:f}" for factor in _FACTORS if factor * own >= least]

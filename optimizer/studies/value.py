@@ -1,0 +1,136 @@
+"""What planning for uncertainty is worth, and what knowing the future would be (Table 4)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.evaluate import conditional_value_at_risk
+from quotaflow.optimizer.studies.curves import with_unit
+from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
+from quotaflow.optimizer.studies.jobs import Job, Point
+from quotaflow.optimizer.studies.request import Request
+from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.optimizer.studies.variants import mean_scenario
+
+_PLANS = {"z1": "Plan for all scenarios", "z2": "Plan for the mean", "z3": "Perfect foresight"}
+_COLUMNS = (
+    Column("measure", "", "text"),
+    Column("plan", "Plan", "text"),
+    Column("cost", "Cost", "cost"),
+    Column("bound", "Bound"),
+    Column("difference_share", "Against z1", "percent"),
+)
+
+
+def value_study(case: Case, request: Request, runner: Runner) -> Report:
+    certain = case.with_settings(cvar_weight=0.0)
+    likely = [scenario for scenario in case.scenarios if scenario.probability > 0]
+    # Plans that nearly tie on the mean can differ much on the scenarios, so it gets a finer gap.
+    finer = max(request.gap / 100, min(request.gap, 1e-7))
+    stochastic, for_mean, *foreseen = runner.run(
+        [
+            request.job(case),
+            replace(request.job(certain.with_only(mean_scenario(case))), gap=finer),
+            *(request.job(certain.with_only(scenario)) for scenario in likely),
+        ]
+    )
+    kept = for_mean
+    if len(case.scenarios) == 1:
+        kept, foreseen = stochastic, [stochastic]
+    elif for_mean.first_stage:
+        (kept,) = runner.run([Job(case, first_stage=for_mean.first_stage)])
+    weights = [scenario.probability for scenario in likely]
+    points = {"z1": stochastic, "z2": kept, "z3": _with_foresight(case, weights, foreseen)}
+
+    def less(name: str, other: str) -> Estimate | None:
+        both = points[name].has_plan and points[other].has_plan
+        return points[name].optimum - points[other].optimum if both else None
+
+    vss, evpi = (d and d.never_negative() for d in (less("z2", "z1"), less("z1", "z3")))
+    against_z1 = {"z1": None, "z2": vss, "z3": evpi and -evpi}
+    rows = [
+        {
+            "measure": name,
+            "plan": _PLANS[name],
+            "status": point.status,
+            "cost": point.cost,
+            "bound": point.bound,
+            **difference_fields("difference", against_z1[name], stochastic.cost),
+            "fill_rate": point.fill_rate,
+            "reason": point.reason,
+        }
+        for name, point in points.items()
+    ]
+    figures = {name: point.cost for name, point in points.items()}
+    figures |= {f"{name}_bound": points[name].bound for name in ("z1", "z3")}
+    figures |= difference_fields("vss", vss, stochastic.cost)
+    figures |= difference_fields("evpi", evpi, stochastic.cost)
+    panels = _panels(points, vss, evpi, case.settings.currency)
+    return Report(_finding(case, stochastic, vss, evpi), rows, _COLUMNS, panels, figures)
+
+
+def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point]) -> Point:
+    """The scenarios' own optima, weighed as the objective weighs outcomes.
+
+    Each is at most what the stochastic plan costs in its scenario, and both the mean and CVaR
+    keep that order. So Z3 <= Z1 holds with a risk term too.
+    """
+    for point in points:
+        if not point.has_plan:
+            return point
+    probability, settings = np.array(weights), case.settings
+
+    def weighed(figure: str) -> float:
+        costs = np.array([getattr(point, figure) for point in points])
+        tail = conditional_value_at_risk(costs, probability, settings.cvar_level)
+        mean = float(probability @ costs)
+        return mean + settings.cvar_weight * (tail - mean)
+
+    wanted = probability * [sum(s.demand) for s in case.scenarios if s.probability > 0]
+    served = float(wanted @ np.array([point.fill_rate for point in points]))
+    return Point(
+        "optimal" if all(point.status == "optimal" for point in points) else "feasible",
+        cost=weighed("cost"),
+        bound=weighed("bound"),
+        fill_rate=served / float(wanted.sum()) if wanted.any() else 1.0,
+    )
+
+
+def _finding(case: Case, z1: Point, vss: Estimate | None, evpi: Estimate | None) -> list[str]:
+    if len(case.scenarios) == 1 and z1.has_plan:
+        return ["With one scenario nothing is uncertain, so the three plans are the same."]
+    currency, sentences = case.settings.currency, []
+    if vss:
+        amount = worded(vss, z1.optimum.value, currency)
+        sentences.append(f"Planning for all scenarios, not for their mean, saves {amount}.")
+    if evpi:
+        amount = worded(evpi, z1.optimum.value, currency)
+        sentences.append(f"Knowing the scenario before building would save {amount}.")
+    if sentences and case.settings.cvar_weight:
+        sentences.append("All three costs include the CVaR term.")
+    return sentences
+
+
+def _panels(
+    points: dict[str, Point], vss: Estimate | None, evpi: Estimate | None, currency: str
+) -> list[Panel]:
+    order = ("z3", "z1", "z2")
+    costs = [points[name].cost for name in order]
+    totals = Series(
+        "Cost",
+        [f"{_PLANS[name]} ({name})" for name in order],
+        costs,
+        [points[name].bound for name in order],
+        costs,
+        [points[name].status for name in order],
+    )
+    savings = Series.of_estimates(
+        "Value", ["Stochastic solution (z2 − z1)", "Perfect information (z1 − z3)"], [vss, evpi]
+    )
+    return [
+        Panel("", with_unit("Total cost", currency), [totals]),
+        Panel("", with_unit("Value", currency), [savings]),
+    ]
