@@ -127,13 +127,7 @@ def build_settings(
     findings.problems += [f"{source}: {key} is required" for key in _REQUIRED if key not in places]
     if len(findings.problems) > before:
         return None
-    settings = Settings(**values)
-    if settings.spread_per_t > settings.price_per_t:
-        findings.problems.append(
-            f"{places['carbon.spread_per_t']}: carbon.spread_per_t ({settings.spread_per_t:g}) "
-            f"is above carbon.price_per_t ({settings.price_per_t:g}), so a sale would cost money"
-        )
-    return settings
+    return Settings(**values)
 
 
 def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:

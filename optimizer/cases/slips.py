@@ -36,7 +36,9 @@ def _settings(case: Case) -> Iterator[str]:
             f"scenarios: price_per_t is typically {_figure(median(prices))}, but "
             f"carbon.price_per_t is {_figure(rules.price_per_t)}; are both for a tonne?"
         )
-    if any(case.price_in(each) < rules.spread_per_t for each in case.scenarios):
+    if rules.price_per_t < rules.spread_per_t:
+        yield "carbon.spread_per_t is above carbon.price_per_t, so a sale would earn nothing"
+    elif any(case.price_in(each) < rules.spread_per_t for each in case.scenarios):
         yield "scenarios: some prices are below carbon.spread_per_t, so nothing is sold in those"
     if rules.alert_at < 0.2:
         yield f"carbon.alert_at is {rules.alert_at:g}; it is the share of quota used, such as 0.9"
