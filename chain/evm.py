@@ -140,7 +140,7 @@ class _StateTable(BaseDB):
 
 @functools.cache
 def _tester_chain_class(chain_id: int) -> Any:
-    _, chain = setup_tester_chain(num_accounts=1)  # type: ignore[no-untyped-call,unused-ignore]
+    _, chain = setup_tester_chain(num_accounts=1)
     return type(chain).configure(__name__="EmbeddedChain", chain_id=chain_id)
 
 

@@ -81,9 +81,9 @@ class Rpc:
         import requests
 
         try:
-            answer: Any = self._provider.make_request(method, params)  # type: ignore[arg-type]
+            answer: Any = self._provider.make_request(method, params)
         except requests.HTTPError as error:
-            status = error.response.status_code
+            status = 500 if error.response is None else error.response.status_code
             kind = DroppedError if status in (408, 429) or status >= 500 else NodeError
             raise kind(f"{self.name} answered {method} with HTTP {status}") from None
         except requests.RequestException:
@@ -123,8 +123,8 @@ class Rpc:
             data = data.get("data")
         if details.get("code") == 3 or "revert" in text.lower():
             try:
-                return RevertError(bytes.fromhex(data.rpartition("0x")[2]))
-            except (AttributeError, ValueError):
+                return RevertError(bytes.fromhex(str(data).rpartition("0x")[2]))
+            except ValueError:
                 return RevertError(b"")
         return NodeError(f"{self.name} refused {method}: {_redactor.hide(text)[:300]}")
 

@@ -72,14 +72,16 @@ def deploy(
     With a table of sites, --set carbon.price_per_t=80 adds a market maker's quote.
     """
     from quotaflow.chain.access import Consortium
-    from quotaflow.ledger.deployment import deploy_case_file, deploy_sites, require_unused
+    from quotaflow.ledger.deployment import deploy_sites, require_unused
     from quotaflow.optimizer.cases.sources import is_case
 
     require_unused(out)
     reach = access(rpc, keystore, confirmations)
     parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
     if is_case(source):
-        ledger = deploy_case_file(load_case(source, overrides), out, reach, parties)
+        from quotaflow.optimizer.ledger import deploy_case
+
+        ledger = deploy_case(load_case(source, overrides), out, reach, parties)
     else:
         ledger = deploy_sites(source, out, overrides or (), reach, parties, print_warning)
     with ledger:

@@ -50,7 +50,7 @@ def print_event_table(batches: Iterable[Sequence[Event]]) -> None:
     widths = [0] * 4
     for events in filter(None, batches):
         cells = ((e.id, e.period or "", e.name, e.site or "", details(e)) for e in events)
-        rows = header + [tuple(map(_one_line, row)) for row in cells]  # type: ignore[operator]
+        rows = header + [tuple(map(_one_line, row)) for row in cells]
         header = []
         for column in range(4):
             widths[column] = max(widths[column], *map(cell_len, {row[column] for row in rows}))

@@ -1,6 +1,5 @@
-"""Deploying from a file: a whole case, or a bare table of sites."""
+"""Deploying a bare table of sites, and the folders that a deployment may use."""
 
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,12 +8,12 @@ from quotaflow.chain.deploy import deploy
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import LOCK, UNFINISHED, has_ledger
 from quotaflow.ledger.tables import read_sites
-from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.settings import Entry, build_settings, override_entries
 from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.tables.columns import fold
 from quotaflow.optimizer.tables.findings import Findings, Warn, issue_warning
 
+_LEFT_BY_A_KILL = (LOCK, "case", ".case.partial")
 _PRICE = "carbon.price_per_t"
 _LEDGER_SETTINGS = (_PRICE, "carbon.spread_per_t", "carbon.trading", "carbon.alert_at", "currency")
 
@@ -25,7 +24,7 @@ def require_unused(folder: Path) -> None:
         raise InputError(f"{folder} already holds a ledger: choose another folder")
     if (folder / UNFINISHED).exists():
         return
-    if folder.is_dir() and any(file.name != LOCK for file in folder.iterdir()):
+    if folder.is_dir() and any(file.name not in _LEFT_BY_A_KILL for file in folder.iterdir()):
         raise InputError(f"{folder} is not empty: choose another folder")
 
 
@@ -60,18 +59,3 @@ def deploy_sites(
         access=access,
         consortium=consortium,
     )
-
-
-def deploy_case_file(
-    case: Case, folder: Path, access: Access, consortium: Consortium | None = None
-) -> Ledger:
-    """Deploy a case into an unused folder, which a failure leaves as it was."""
-    from quotaflow.optimizer.ledger import deploy_case
-
-    require_unused(folder)
-    shutil.rmtree(folder / "case", ignore_errors=True)
-    try:
-        return deploy_case(case, folder, access, consortium)
-    finally:
-        if not has_ledger(folder):
-            shutil.rmtree(folder / "case", ignore_errors=True)

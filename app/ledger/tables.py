@@ -61,8 +61,7 @@ def read_next_terms(
 def read_reports(source: Any, warn: Warn = issue_warning) -> list[Report]:
     """A table of report_id, site and emissions_t."""
     table = read_table(source, _REPORTS, name="emissions", warn=warn)
-    rows = table.rows("report_id", "site", "emissions_t")
-    return [Report(*row, origin=table.where(place)) for place, row in enumerate(rows)]
+    return [Report(**record, origin=table.where(row)) for row, record in enumerate(table.records())]
 
 
 def _check_addresses(table: Table) -> list[str]:
