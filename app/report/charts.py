@@ -32,16 +32,15 @@ class Histogram:
     x: Axis
     y: Axis
     bars: Sequence[tuple[float, float, float]]
-    mean: float
 
 
 def axis(quantity: str, unit: str, low: float, high: float) -> Axis:
     """A few round ticks that enclose the range. Millions and above go into the unit."""
     high = high if high > low else low + 1
-    size, word = scale_of(max(abs(low), abs(high)))
     for intervals in (5, 4, 3, 2, 1):
         step = _round_step((high - low) / intervals)
         first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
+        size, word = scale_of(step * max(abs(first), abs(last)))
         ticks = [(n * step, exact(n * step / size, 9)) for n in range(first, last + 1)]
         if len(ticks) <= 6 and sum(len(label) for _, label in ticks) <= _LABEL_CHARACTERS:
             break
@@ -75,7 +74,6 @@ def histogram(
         x=x,
         y=axis("Probability", "%", 0, float(heights.max())),
         bars=[bar for bar in bars if bar[2] > 0],
-        mean=float(np.dot(values, probability)),
     )
 
 

@@ -1,7 +1,7 @@
 """What there is to report: a solution, a run, a ledger's history, or several of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,22 +27,26 @@ class Contents:
     history: History | None = None
 
 
+def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = None) -> Contents:
+    """Shadow prices are worked out unless they are given. An empty mapping leaves them out."""
+    if shadow_prices is None:
+        from quotaflow.optimizer.shadow import shadow_prices as work_out
+
+        shadow_prices = work_out(solution)
+    settings = solution.case.settings
+    return Contents(settings.name, settings.currency, solution, shadow_prices)
+
+
 def read_contents(
     folder: Path, access: "Access | None" = None, shadow_prices: Mapping[str, float] | None = None
 ) -> Contents:
-    """Shadow prices are worked out unless they are given. An empty mapping leaves them out."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     run = load_run(folder) if has_run(folder) else None
     solution = load_solution(folder) if run or (folder / SOLUTION_FILE).exists() else None
     history = _read_history(folder, access) if run or has_ledger(folder) else None
     if solution:
-        if shadow_prices is None:
-            from quotaflow.optimizer.shadow import shadow_prices as work_out
-
-            shadow_prices = work_out(solution)
-        settings = solution.case.settings
-        return Contents(settings.name, settings.currency, solution, shadow_prices, run, history)
+        return replace(contents_of(solution, shadow_prices), run=run, history=history)
     if history:
         return Contents(folder.resolve().name, history.currency, None, {}, None, history)
     raise InputError(

@@ -40,7 +40,7 @@ def percent(share: float) -> str:
         return "<0.1%"
     if 0.9995 <= share < 1 - 1e-6:
         return ">99.9%"
-    return f"{exact(100 * share, 1)}%"
+    return f"{share:z,.0%}" if min(abs(share), abs(share - 1)) <= 1e-6 else f"{share:,.1%}"
 
 
 def gap_percent(gap: float) -> str:

@@ -38,16 +38,16 @@ def render_page(contents: Contents, tables: Tables) -> str:
         baseline_only = wording.delivers_baseline_only(solution)
         column = "baseline" if baseline_only else "expected"
         view |= {
-            "opening": wording.plan_opening(solution, tables),
+            "opening": wording.plan_opening(solution, tables, contents.run),
             "baseline_only": baseline_only,
             "carbon": wording.has_carbon(tables["sites"]),
-            "network": network_view(solution, tables.get("flows", []), column),
+            "network": network_view(solution, tables["flows"], column),
         }
     elif history:
         view["opening"] = wording.ledger_opening(history)
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
-        view["event_data"] = _event_data(tables.get("events", []))
+        view["event_data"] = _event_data(tables["events"])
     return _environment().get_template("page.html").render(view)
 
 
@@ -57,7 +57,7 @@ def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
     assert contents.history
     periods = sorted(contents.history.standings, reverse=True)
     if contents.run:
-        alerts = Counter(row["period"] for row in tables.get("alerts", []))
+        alerts = Counter(row["period"] for row in tables["alerts"])
         periods.sort(key=lambda period: (-alerts[period], period))
     return periods[:MOST_PERIODS]
 
@@ -81,7 +81,6 @@ def _environment() -> jinja2.Environment:
         loader=jinja2.PackageLoader("quotaflow.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}

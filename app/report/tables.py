@@ -22,7 +22,6 @@ _HEADLINE = ("status", "method", "objective", "bound", "gap", "design_given")
 
 
 def result_tables(contents: Contents) -> Tables:
-    """Every table that has a row, by name."""
     tables: Tables = {"summary": _summary(contents)}
     if solution := contents.solution:
         tables |= _plan_tables(solution)
@@ -32,7 +31,7 @@ def result_tables(contents: Contents) -> Tables:
             tables |= _run_tables(contents.run, solution)
     if contents.history:
         tables |= _ledger_tables(contents.history)
-    return {name: rows for name, rows in tables.items() if rows}
+    return tables
 
 
 def _summary(contents: Contents) -> list[Row]:

@@ -8,6 +8,7 @@ from quotaflow.optimizer.solution import Solution
 from quotaflow.report.formats import count, exact, gap_percent, listing, number, percent, short
 from quotaflow.report.history import History
 from quotaflow.report.tables import Row, Tables
+from quotaflow.simulation.result import Run
 
 _SHORTFALL = {
     "demand": "each unit of demand that is not met",
@@ -16,8 +17,8 @@ _SHORTFALL = {
     "customer": "each unit by which a customer gets less than the baseline plan",
 }
 _RULE_SETS = {
-    ("center", True, True): "The paper’s rules",
-    ("demand", False, False): "The planner’s rules",
+    ("center", True, True): "Under the paper’s rules (Wu et al., 2025)",
+    ("demand", False, False): "Under the planner’s rules",
 }
 
 
@@ -41,10 +42,10 @@ def delivers_baseline_only(solution: Solution) -> bool:
     return not solution.case.settings.penalty_per_unit
 
 
-def plan_opening(solution: Solution, tables: Tables) -> Opening:
+def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening:
     settings = solution.case.settings
     built = {
-        kind: [row["site"] for row in tables.get("design", []) if row["kind"] == kind]
+        kind: [row["site"] for row in tables["design"] if row["kind"] == kind]
         for kind in ("producer", "center")
     }
     what = listing([count(len(names), kind) for kind, names in built.items() if names])
@@ -62,13 +63,19 @@ def plan_opening(solution: Solution, tables: Tables) -> Opening:
     sentences = [", and ".join(actions)] if actions else []
     if idle := len(solution.case.sites) - len(solution.design):
         sentences.append(f"{count(idle, 'other site')} {'is' if idle == 1 else 'are'} not built")
+    rules = _rules(solution, has_carbon(tables["sites"]))
+    if run:
+        rules["Ledger"] = (
+            f"Run for {count(len(run.periods), 'period')} on an auditable ledger, with "
+            f"{count(run.alerts, 'alert')} and {count(run.orders, 'order')} for credits."
+        )
     key = (settings.penalty_on, settings.baseline_cost, settings.quota_for_closed_sites)
     return Opening(
         headline=headline,
         summary=" ".join(f"{text[0].upper()}{text[1:]}." for text in sentences),
         figures=_plan_figures(solution, tables["sites"], cost_name),
-        rules_title=_RULE_SETS.get(key, "This case’s own rules"),
-        rules=tuple(_rules(solution, has_carbon(tables["sites"])).items()),
+        rules_title=_RULE_SETS.get(key, "Under this case’s own rules"),
+        rules=tuple(rules.items()),
     )
 
 
@@ -127,13 +134,14 @@ def _plan_figures(
         figures.append(("Demand met", percent(outcome.fill_rate), "", basis))
     if has_carbon(sites):
         quota = short(sum(site["quota_t"] for site in sites if site["built"]), "t")
-        remark = f"the built sites’ quota is {quota}"
+        remark = f"built sites’ quota: {quota}"
         figures.append(("Emissions", short(outcome.emissions_t), "t CO₂", remark))
         bought_t, sold_t = (sum(site[key] for site in sites) for key in ("bought_t", "sold_t"))
         if bought_t or sold_t:
-            figures.append(
-                ("Credits to buy", short(bought_t), "t", f"and {short(sold_t, 't')} to sell")
-            )
+            remark = f"and {short(sold_t, 't')} to sell"
+            if idle_t := sum(site["sold_t"] for site in sites if not site["built"]):
+                remark += f", {idle_t / sold_t:.0%} by unbuilt sites"
+            figures.append(("Credits to buy", short(bought_t), "t", remark))
     return figures
 
 
@@ -161,8 +169,8 @@ def _rules(solution: Solution, carbon: bool) -> dict[str, str]:
     )
     if settings.cvar_weight:
         rules["Risk"] = (
-            f"The worst {percent(1 - settings.cvar_level)} of outcomes carry "
-            f"{percent(settings.cvar_weight)} of the weight (CVaR)."
+            f"The worst {exact(100 - 100 * settings.cvar_level)}% of outcomes carry "
+            f"{exact(100 * settings.cvar_weight)}% of the weight (CVaR)."
         )
     return rules
 

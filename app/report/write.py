@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.tables.write import replace_file, write_csv, write_workbook
-from quotaflow.report.contents import read_contents
+from quotaflow.report.contents import Contents, read_contents
 from quotaflow.report.page import render_page
 from quotaflow.report.tables import result_tables
 
@@ -28,17 +28,25 @@ def write_report(
 
     They go into `out`, by default the folder itself, and replace earlier ones. Returns the page.
     """
-    contents = read_contents(Path(folder), access, shadow_prices)
+    return write_contents(read_contents(Path(folder), access, shadow_prices), Path(out or folder))
+
+
+def write_contents(contents: Contents, out: Path) -> Path:
     tables = result_tables(contents)
     page = render_page(contents, tables)
     sheets = {
-        name: (list(rows[0]), [list(row.values()) for row in rows]) for name, rows in tables.items()
+        name: (list(rows[0]), [list(row.values()) for row in rows])
+        for name, rows in tables.items()
+        if rows
     }
-    out = Path(out or folder)
     (out / CSV_FOLDER).mkdir(parents=True, exist_ok=True)
     replace_file(out / PAGE, page.encode())
-    for name, (header, rows) in sheets.items():
-        write_csv(out / CSV_FOLDER / f"{name}.csv", header, rows)
+    for name in tables:
+        path = out / CSV_FOLDER / f"{name}.csv"
+        if name in sheets:
+            write_csv(path, *sheets[name])
+        else:
+            path.unlink(missing_ok=True)
     write_workbook(out / WORKBOOK, sheets)
     return out / PAGE
 

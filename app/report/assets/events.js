@@ -7,10 +7,10 @@ const ALERT_TAGS = { QuotaWarning: "tag warning", QuotaExceeded: "tag exceeded" 
 function showEvents(panel, data) {
   const search = panel.querySelector("input");
   const filters = [...panel.querySelectorAll("select")];
-  const [previous, next] = panel.querySelectorAll("button");
+  const [newer, older] = panel.querySelectorAll("button");
   const table = panel.querySelector("table");
   const all = data.id.map((_, row) => row);
-  let [found, page, texts] = [all, 0, null];
+  let [found, page, texts] = [[], 0, null];
 
   function cell(column, row) {
     const stored = data[column];
@@ -41,8 +41,8 @@ function showEvents(panel, data) {
     panel.querySelector("[role=status]").textContent = rows.length
       ? `${from}–${to} of ${total}`
       : "No event matches.";
-    previous.disabled = page === 0;
-    next.disabled = first + PAGE_SIZE >= found.length;
+    newer.disabled = page === 0;
+    older.disabled = first + PAGE_SIZE >= found.length;
   }
 
   // Digits turn up in every hash, so a hash is matched only from its "0x".
@@ -65,7 +65,7 @@ function showEvents(panel, data) {
     for (const { value, dataset } of filters) {
       if (value) tests.push((row) => cell(dataset.column, row) === value);
     }
-    found = all.filter((row) => tests.every((test) => test(row)));
+    found = all.filter((row) => tests.every((test) => test(row))).reverse();
     turnTo(0);
   }
 
@@ -78,8 +78,8 @@ function showEvents(panel, data) {
     filter.onchange = find;
   }
   search.oninput = find;
-  previous.onclick = () => turnTo(page - 1);
-  next.onclick = () => turnTo(page + 1);
+  newer.onclick = () => turnTo(page - 1);
+  older.onclick = () => turnTo(page + 1);
   panel.hidden = false;
   find();
 }

@@ -1,6 +1,7 @@
 // Keeping markers and their labels clear of one another. Everything is in pixels.
 
 const LABEL_HEIGHT = 18;
+const EDGE = 12;
 
 // Push markers apart until none covers another. Places that coincide fan out in a spiral.
 function separate(nodes, width, height) {
@@ -15,8 +16,8 @@ function separate(nodes, width, height) {
         if (lack < 0.3) continue;
         const angle = dx || dy ? Math.atan2(dy, dx) : place * 2.4;
         for (const [one, push] of [[node, lack * 0.7], [other, -lack * 0.3]]) {
-          one.x = Math.min(Math.max(one.x + push * Math.cos(angle), one.r), width - one.r);
-          one.y = Math.min(Math.max(one.y + push * Math.sin(angle), one.r), height - one.r);
+          one.x = Math.min(Math.max(one.x + push * Math.cos(angle), EDGE), width - EDGE);
+          one.y = Math.min(Math.max(one.y + push * Math.sin(angle), EDGE), height - EDGE);
         }
         moved = true;
       }
@@ -28,13 +29,18 @@ function overlaps(a, b) {
   return a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
 }
 
+// Any direction will do for a label with a long line.
+const COMPASS = Array.from({ length: 24 }, (_, turn) => (turn * Math.PI) / 12);
+
 // Where a label of this width could go, best first. A far one needs a line to its marker.
 function* spots(node, w) {
   for (const reach of node.reaches) {
-    for (const [across, down] of node.sides) {
-      const distance = (node.r + 2 + reach) / Math.hypot(across, down);
-      const tip = { x: node.x + across * distance, y: node.y + down * distance };
-      const [x, y] = [tip.x + ((across - 1) * w) / 2, tip.y + ((down - 1) * LABEL_HEIGHT) / 2];
+    for (const angle of reach > 25 ? COMPASS : node.sides.map(([x, y]) => Math.atan2(y, x))) {
+      const [cos, sin, distance] = [Math.cos(angle), Math.sin(angle), node.r + 2 + reach];
+      const tip = { x: node.x + cos * distance, y: node.y + sin * distance };
+      const [across, down] = [Math.round(cos), Math.round(sin)];
+      const x = tip.x + ((across - 1) * w) / 2;
+      const y = tip.y - LABEL_HEIGHT / 2 + down * LABEL_HEIGHT * (across ? 0.3 : 0.45);
       yield { x, y, w, h: LABEL_HEIGHT, tip: reach ? tip : null };
     }
   }

@@ -17,10 +17,28 @@ function range(values) {
   return { middle: (low + high) / 2, span: high - low || 1e-9 };
 }
 
+// A label reads best on the side where the fewest flows leave its marker.
+function preferQuietSides(nodes, flows) {
+  const traffic = nodes.map(() => AROUND.map((_, side) => side * 0.04));
+  for (const [source, target, quantity] of flows) {
+    for (const [here, there] of [[source, target], [target, source]]) {
+      const heading = Math.atan2(nodes[there].y - nodes[here].y, nodes[there].x - nodes[here].x);
+      AROUND.forEach(([across, down], side) => {
+        const along = Math.max(0, Math.cos(heading - Math.atan2(down, across)));
+        traffic[here][side] += along * (0.2 + quantity / flows[0][2]);
+      });
+    }
+  }
+  nodes.forEach((node, place) => {
+    const cost = (side) => traffic[place][AROUND.indexOf(side)];
+    node.sides = [...AROUND].sort((a, b) => cost(a) - cost(b));
+  });
+}
+
 function mapLayout(view, width) {
   const [xs, ys] = [range(view.nodes.map((n) => n.x)), range(view.nodes.map((n) => n.y))];
-  const margin = { x: Math.min(80, width * 0.12), y: 32 };
-  const tallest = view.nodes.length > 40 ? 620 : 470;
+  const margin = { x: Math.min(80, width * 0.12), y: 40 };
+  const tallest = view.nodes.length > 40 ? 680 : 500;
   const scale = Math.min((width - 2 * margin.x) / xs.span, (tallest - 2 * margin.y) / ys.span);
   const height = Math.round(Math.max(ys.span * scale + 2 * margin.y, Math.min(380, width * 0.8)));
   const [left, top] = [width / 2 - xs.middle * scale, height / 2 - ys.middle * scale];
@@ -29,10 +47,10 @@ function mapLayout(view, width) {
     x: left + node.x * scale,
     y: top + node.y * scale,
     r: RADIUS[node.kind],
-    sides: AROUND,
-    reaches: { idle: [0], customer: [0, 12, 24] }[node.kind] ?? [0, 14, 28, 46, 68],
+    reaches: { idle: [0], customer: [0, 12, 24] }[node.kind] ?? [0, 14, 28, 46, 68, 92, 120],
   }));
   separate(nodes, width, height);
+  preferQuietSides(nodes, view.flows);
   const transform = `translate(${left} ${top}) scale(${scale})`;
   return { nodes, height, transform, longest: Math.min(180, width * 0.4) };
 }
@@ -60,13 +78,16 @@ function drawFlows(svg, view, nodes) {
   for (const [source, target, quantity, words] of view.flows) {
     const [a, b] = [nodes[source], nodes[target]];
     const [x, y] = [(a.x + b.x) / 2, (a.y + b.y) / 2];
+    const bend = Math.min(1 / 8, 40 / Math.hypot(b.x - a.x, b.y - a.y));
+    const share = quantity / view.flows[0][2];
     const curve = view.geographic
-      ? `Q${x + (b.y - a.y) / 8} ${y - (b.x - a.x) / 8}`
+      ? `Q${x + (b.y - a.y) * bend} ${y - (b.x - a.x) * bend}`
       : `C${x} ${a.y} ${x} ${b.y}`;
     const path = draw(svg, "path", {
       class: `flow from-${a.kind}`,
       d: `M${a.x} ${a.y}${curve} ${b.x} ${b.y}`,
-      "stroke-width": Math.max(0.7, (widest * quantity) / view.flows[0][2]),
+      "stroke-width": Math.max(0.9, widest * share),
+      opacity: 0.14 + 0.34 * Math.min(1, Math.sqrt(share * 25)),
     });
     draw(path, "title", {}, `${a.name} → ${b.name}: ${words} units`);
   }
@@ -98,7 +119,9 @@ function drawLabels(svg, { nodes, height, longest }, width) {
   let left = nodes.length;
   for (const node of nodes.slice(0, 400)) {
     const label = draw(svg, "text", { class: `label ${node.kind}` }, node.name);
-    const box = place(node, shorten(label, node.name, longest) + 4);
+    const box =
+      place(node, shorten(label, node.name, longest) + 4) ??
+      place(node, shorten(label, node.name, Math.min(longest, 110)) + 4);
     if (!box) {
       label.remove();
       continue;
