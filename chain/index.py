@@ -7,7 +7,7 @@ from typing import Any
 from quotaflow.chain.backend import Log
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.events import Directory, decode, describe
-from quotaflow.chain.manifest import Manifest
+from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
 from quotaflow.chain.store import Store
 from quotaflow.chain.values import Block, Event
 
@@ -49,13 +49,20 @@ class EventIndex:
         self._directory = None  # It runs ahead of the store until the rows are in.
         rows = []
         for log in logs:
-            decoded = decode(log, self._manifest)
-            if decoded is not None:
+            try:
+                decoded = decode(log, self._manifest)
+                if decoded is None:
+                    continue
                 event, other_site = describe(log, decoded, directory)
-                directory.learn(event)
-                place = (event.name, event.block, event.log, event.tx, event.site, event.period)
-                report_id = event.data["report_id"] if event.name in _ENTRIES else None
-                rows.append((*place, json.dumps(event.data), other_site, report_id))
+            except LookupError:
+                raise LedgerError(
+                    f"event {log.block}:{log.position} does not fit those before it: either "
+                    f"{MANIFEST} or {DATABASE} has been altered"
+                ) from None
+            directory.learn(event)
+            place = (event.name, event.block, event.log, event.tx, event.site, event.period)
+            report_id = event.data["report_id"] if event.name in _ENTRIES else None
+            rows.append((*place, json.dumps(event.data), other_site, report_id))
         self._store.insert(f"INSERT INTO events ({COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)", rows)
         self._store.query("INSERT INTO blocks VALUES (?,?,?)", up_to.number, up_to.hash, timestamp)
         self._directory = (up_to, directory)

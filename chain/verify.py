@@ -61,10 +61,9 @@ def verify(
     """
     folder, access = Path(folder), access or Access()
     kept = None if head is None else "0x" + units.hash_to_chain(head or "?").hex()
-    if not read_manifest(folder).embedded:
-        return _verify_on_node(folder, access, kept, progress)
+    check = _verify_embedded if read_manifest(folder).embedded else _verify_on_node
     try:
-        return _verify_embedded(folder, access, kept, progress)
+        return check(folder, access, kept, progress)
     except LedgerInputError:
         raise
     except LedgerError as error:

@@ -127,3 +127,7 @@ def test_on_a_node_altered_storage_code_and_cache_are_found(ledger, access):
     assert "grams issued in all" in found
     ask("anvil_setCode", contracts["market"], "0x00")
     assert "is not the Market contract" in problems(ledger.folder)
+    file = ledger.folder / "ledger.json"
+    late_start = {"first_block": ledger.head().number}
+    file.write_text(json.dumps(json.loads(file.read_text()) | late_start))
+    assert "does not fit those before it" in problems(ledger.folder)
