@@ -1,0 +1,48 @@
+"""`--method primal`: the primal decomposition of Wu, Yan, Wang and Zhen (2025), section 5.
+
+Equation numbers are the paper's. docs/primal.md says what had to be reconstructed.
+"""
+
+import numpy as np
+
+from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.search import Search
+from quotaflow.optimizer.methods.primal.second_stage import FirstStage
+from quotaflow.optimizer.methods.task import Answer, Task
+from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.model.presolve import without_dominated_options
+from quotaflow.optimizer.operate import cheapest_baseline
+
+
+def solve_primal(task: Task) -> Answer:
+    _refuse_other_models(task)
+    figures = Figures(Network(without_dominated_options(task.case)))
+    return Search(figures, task).run(_largest_network(figures))
+
+
+def _refuse_other_models(task: Task) -> None:
+    settings = task.case.settings
+    beyond = {
+        f"demand.penalty_on = {settings.penalty_on}": settings.penalty_on != "center",
+        f"carbon.spread_per_t = {settings.spread_per_t:g}": (
+            settings.trading and settings.spread_per_t > 0
+        ),
+        f"risk.cvar_weight = {settings.cvar_weight:g}": settings.cvar_weight > 0,
+        "a cap on total emissions": task.emissions_cap_t is not None,
+    }
+    if named := [setting for setting, applies in beyond.items() if applies]:
+        raise InputError(
+            f"the method primal solves the paper's model, and cannot handle {' or '.join(named)}; "
+            "use --method benders, which handles every setting"
+        )
+
+
+def _largest_network(figures: Figures) -> FirstStage:
+    """The start: every site at its largest, which is feasible if any design is."""
+    network, case = figures.network, figures.network.case
+    largest = [max(at, key=network.capacity.__getitem__) for at in network.options_at if at]
+    design = {case.options[option].site: case.options[option] for option in largest}
+    flow = np.append(cheapest_baseline(case, design), 0.0) / figures.quantity
+    options = np.array(largest, dtype=np.intp)
+    return FirstStage(options, flow[figures.inbound.lane], flow[figures.outbound.lane])

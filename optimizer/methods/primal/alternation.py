@@ -1,0 +1,110 @@
+"""The two stages in turn, and the best plan that they have found."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from quotaflow.optimizer.methods.primal.choices import Choices
+from quotaflow.optimizer.methods.primal.f_columns import Pool, Pricing
+from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.first_stage import FirstStageMaster
+from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Vertex
+from quotaflow.optimizer.methods.primal.second_stage import FirstStage, solve_second_stage
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.solution import Plan
+
+_ROUGH = 0.01
+"""How closely to solve a master that only guides the search."""
+_EXACT = 1e-9
+_LEAST_GAIN = 2e-3
+"""Grouping the scenarios blurs costs by about this share, so a smaller gain is not pursued."""
+
+
+class Alternation:
+    """Costs are in the figures' unit of money. `on_bound` hears of each bound as it is found."""
+
+    def __init__(self, figures: Figures, task: Task, on_bound: Callable[[float], None]) -> None:
+        self._figures, self._should_stop = figures, task.monitor.should_stop
+        self._on_bound = on_bound
+        self._master = FirstStageMaster(figures)
+        self._pool = Pool(len(figures.network.centers))
+        self._gap = task.gap if self._master.is_exact else max(task.gap, _LEAST_GAIN)
+        self._precision = _EXACT if self._master.is_exact else _LEAST_GAIN / 10
+        self.plan: Plan | None = None
+        self.cost = math.inf
+
+    @property
+    def cutoff(self) -> float:
+        """Only a cost below this is worth looking for."""
+        return self.cost - self._gap * self._size(self.cost)
+
+    def _size(self, cost: float) -> float:
+        return max(abs(cost), 1 / self._figures.money)
+
+    def start(self, first: FirstStage) -> None:
+        self._second_stage(first, _ROUGH)
+
+    def alternate(self, design: Choices) -> None:
+        """Take turns on one design until its cost stops falling, or it cannot be the best."""
+        before = math.inf
+        while vertex := self.first_stage(design):
+            cost = self._second_stage(self._master.first_stage(vertex), self._precision)
+            if min(before - cost, cost - vertex.cost) <= self._precision * self._size(cost):
+                return
+            before = cost
+
+    def first_stage(self, choices: Choices) -> Vertex | None:
+        """Generate f-columns. None if these choices hold nothing below the cutoff."""
+        figures, master = self._figures, self._master
+        precision = self._precision if choices.is_one_design() else _ROUGH
+        options = choices.center_options()
+        master.restrict(choices.lower, choices.upper)
+        bound, pool_is_fresh, before = -math.inf, True, None
+        while bound < self.cutoff and not self._should_stop():
+            if (vertex := master.solve()) is None:
+                self._on_bound(math.inf)
+                break
+            pricing = Pricing(figures, options, master.prices(vertex))
+            if pool_is_fresh and (columns := pricing.from_pool(self._pool, TOLERANCE)):
+                master.add_columns(columns)
+                pool_is_fresh = False
+                continue
+            columns, floor = pricing.exactly(TOLERANCE)
+            # A center takes one column, so it cannot save more than its least reduced cost.
+            least = np.zeros(len(figures.network.centers))
+            np.minimum.at(least, figures.position[options], floor)
+            bound = max(bound, vertex.cost + float(least.sum()))
+            self._on_bound(bound)
+            is_over = not columns or (before is not None and np.array_equal(before, vertex.duals))
+            is_near = is_over or vertex.cost - bound <= precision * self._size(vertex.cost)
+            if is_near and master.meets_forecast(vertex) and vertex.cost < self.cutoff:
+                return vertex
+            if is_over:
+                if not (columns or master.meets_forecast(vertex)):
+                    self._on_bound(math.inf)
+                break
+            master.add_columns(columns)
+            before = vertex.duals
+        return None
+
+    def _second_stage(self, first: FirstStage, precision: float) -> float:
+        """Generate s-columns, pass them to the first stage, and return the plan's true cost."""
+        figures = self._figures
+
+        def enough(cost: float, bound: float) -> bool:
+            allowed = max(precision * self._size(cost), (bound - self.cost) / 4)
+            return cost - bound <= allowed or self._should_stop()
+
+        second = solve_second_stage(figures, first, enough)
+        self._pool.add(second.outflow)
+        self._master.add_priced_demand(second.demand_price)
+        if second.cost < self.cost:
+            options = [figures.network.case.options[option] for option in first.options]
+            self.cost = second.cost
+            self.plan = Plan(
+                {option.site: option for option in options},
+                figures.lane_flows(first.inflow, first.outflow),
+                figures.lane_flows(second.inflow, second.outflow),
+            )
+        return second.cost

@@ -1,0 +1,88 @@
+"""The sets of designs that the search works through."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.model.matrices import Ints
+from quotaflow.optimizer.model.network import must_build
+from quotaflow.optimizer.solution import Floats
+
+_WHOLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Bounds on each option, then each site, then the numbers of producers and of centers."""
+
+    figures: Figures
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def all(cls, figures: Figures) -> "Choices":
+        network, case = figures.network, figures.network.case
+        options = range(len(case.options))
+        lower = [0] * len(options) + [must_build(case, site) for site in case.sites] + [0, 0]
+        upper = [*map(network.can_build, options), *[1] * len(case.sites)]
+        upper += [len(network.producers), len(network.centers)]
+        return cls(figures, np.array(lower, dtype=float), np.array(upper, dtype=float))
+
+    def center_options(self) -> Ints:
+        """The options of centers that may still be built."""
+        return np.flatnonzero(self.figures.at_center & (self.upper[: len(self.figures.site)] > 0))
+
+    def leaves_only_center_options(self) -> bool:
+        """True once the sites and the producers' options are settled."""
+        options = len(self.figures.site)
+        free = self.lower < self.upper
+        return not (free[options:-2].any() or free[:options][~self.figures.at_center].any())
+
+    def is_one_design(self) -> bool:
+        return bool((self.lower >= self.upper)[:-2].all())
+
+    def split(self, values: Floats) -> list["Choices"]:
+        """Two halves, the one nearer these values first.
+
+        Sites are settled first, then the producers' options, then the centers'. It splits on a
+        fractional number of sites, or where most fixed cost is in doubt, or to pin a whole value.
+        """
+        figures, options = self.figures, len(self.figures.site)
+        values = values[: len(self.lower)]
+        free = np.flatnonzero(self.lower < self.upper)
+        if (self.lower < self.upper)[options:-2].any():
+            free = free[free >= options]
+        elif self.leaves_only_center_options():
+            free = free[free < options]
+        else:
+            free = np.intersect1d(free, np.flatnonzero(~figures.at_center))
+        stake = np.ones(len(values))
+        stake[:options] += np.abs(figures.fixed_cost)
+        np.maximum.at(stake, options + figures.site, stake[:options].copy())
+        stake[-2:] = np.inf
+        doubt = np.abs(values - np.round(values))
+        if len(fractional := free[doubt[free] > _WHOLE]):
+            index = fractional[np.argmax(doubt[fractional] * stake[fractional])]
+            below = np.floor(values[index])
+        else:
+            index = free[np.argmax(values[free])]
+            below = min(np.round(values[index]), self.upper[index] - 1)
+        halves = [self._with(index, 0, below), self._with(index, below + 1, np.inf)]
+        return halves[::-1] if values[index] > below + 0.5 else halves
+
+    def _with(self, index: int, least: float, most: float) -> "Choices":
+        """Narrow one choice, and rule out the options that this leaves no room for."""
+        figures, options = self.figures, len(self.figures.site)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[index], upper[index] = max(lower[index], least), min(upper[index], most)
+        must, may = lower[options:-2], upper[options:-2]
+        chosen = lower[:options] > 0
+        must[figures.site[chosen]] = 1
+        kinds = (figures.network.producers, figures.network.centers)
+        for sites, count in zip(kinds, upper[-2:], strict=True):
+            if must[sites].sum() >= count:
+                may[sites] = must[sites]
+        taken = np.isin(figures.site, figures.site[chosen]) & ~chosen
+        upper[:options][taken | (may[figures.site] == 0)] = 0
+        return Choices(figures, lower, upper)

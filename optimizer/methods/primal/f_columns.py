@@ -1,0 +1,145 @@
+"""The first stage's pricing problem (76), (77): a center's baseline and its s-columns."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.s_columns import fill, price_s_columns
+from quotaflow.optimizer.model.matrices import Ints
+from quotaflow.optimizer.solution import Floats
+
+_POOL_DEPTH = 8
+_NEAR_ENOUGH = 0.3
+"""A column will do once no other can beat its reduced cost by more than this share."""
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The master's duals, as the costs that a center sees."""
+
+    option: Floats
+    """Of building each option."""
+    forecast: Floats
+    """Of a baseline unit, by center and customer."""
+    demand: Floats
+    """Of taking a unit of demand, by scenario and customer."""
+    supply: Floats
+    """Of a unit from the producers, by center and scenario."""
+
+
+@dataclass(frozen=True)
+class FColumn:
+    """A center's option, its baseline deliveries, and the s-column it selects in each scenario."""
+
+    option: int
+    baseline: Floats
+    deliveries: Floats
+    reduced_cost: float
+
+
+class Pool:
+    """The latest s-columns that the second stage has passed up, for each center and scenario."""
+
+    def __init__(self, centers: int) -> None:
+        self.plans: list[deque[Floats]] = [deque(maxlen=_POOL_DEPTH) for _ in range(centers)]
+
+    def add(self, outflow: Floats) -> None:
+        for center, plans in enumerate(self.plans):
+            if outflow[:, center].any():
+                plans.append(outflow[:, center])
+
+
+class Pricing:
+    """The pricing problems of some options of centers, at one set of prices."""
+
+    def __init__(self, figures: Figures, options: Ints, prices: Prices) -> None:
+        at = figures.position[options]
+        self._figures, self._options, self._charge = figures, options, prices.option[options]
+        self._gain = figures.margin(options) - prices.demand - prices.supply[at][:, :, None]
+        self._unit_cost = figures.baseline_cost(options) + prices.forecast[at]
+        self._forecast = figures.forecast * figures.outbound.exists[at]
+        self._most = np.minimum(figures.baseline_capacity[options], self._forecast.sum(axis=1))
+
+    def from_pool(self, pool: Pool, tolerance: float) -> list[FColumn]:
+        """Select among the pool's s-columns, each cut down to fit the option and the volume.
+
+        The volumes tried are the largest that each of the pool's plans ships.
+        """
+        figures, found = self._figures, []
+        for row, option in enumerate(self._options.tolist()):
+            if not (pooled := pool.plans[figures.position[option]]):
+                continue
+            plans = np.array(pooled)
+            shipped = plans.sum(axis=2)
+            emitted_t = plans @ figures.delivery_t(self._options[[row]])[0]
+            volume = np.minimum(shipped.max(axis=1), self._most[row])
+            limit = np.minimum(volume[:, None, None], figures.capacity[option])
+            share = np.minimum(_share(limit, shipped), _share(figures.room_t[option], emitted_t))
+            gain = share * np.einsum("pwk,wk->pw", plans, self._gain[row])
+            baseline, cost, _ = self._baseline(np.full(len(volume), row), volume)
+            cost -= np.maximum(gain.max(axis=1), 0.0) @ figures.probability
+            best = int(cost.argmin())
+            if cost[best] < -tolerance:
+                chosen = gain[best].argmax(axis=0), np.arange(plans.shape[1])
+                scale = share[best][chosen] * (gain[best][chosen] > 0)
+                found.append(
+                    FColumn(option, baseline[best], plans[chosen] * scale[:, None], cost[best])
+                )
+        return found
+
+    def exactly(self, tolerance: float) -> tuple[list[FColumn], Floats]:
+        """Select among all s-columns. Also a bound below each option's reduced costs.
+
+        The reduced cost is convex in the baseline volume. Tangents at two volumes, on either
+        side of the least, bound it and cross at the next volume to try.
+        """
+        count = len(self._options)
+        # Each side holds a volume, its reduced cost and its slope.
+        left, right = np.zeros((3, count)), np.zeros((3, count))
+        left[1] = self._charge
+        left[2] = self._unit_cost.min(axis=1)
+        left[2] -= np.maximum(self._gain.max(axis=2), 0.0) @ self._figures.probability
+        floor = left[1] + np.minimum(left[2], 0.0) * self._most
+        best, volume = np.zeros(count), self._most.copy()
+        found: dict[int, FColumn] = {}
+        for _ in range(_MOST_STEPS):
+            rows = np.flatnonzero(floor < best * (1 + _NEAR_ENOUGH) - tolerance)
+            if not len(rows):
+                break
+            options = self._options[rows]
+            baseline, cost, slope = self._baseline(rows, volume[rows])
+            plans = price_s_columns(self._figures, options, volume[rows], self._gain[rows])
+            cost -= plans.gain @ self._figures.probability
+            slope -= plans.gain_per_volume @ self._figures.probability
+            for i in np.flatnonzero(cost < np.minimum(best[rows], -tolerance)):
+                deliveries = plans.deliveries[i].copy()
+                found[rows[i]] = FColumn(int(options[i]), baseline[i], deliveries, cost[i])
+            best[rows] = np.minimum(best[rows], cost)
+
+            tangent = np.array([volume[rows], cost, slope])
+            is_least = (slope == 0) | ((slope < 0) & (volume[rows] >= self._most[rows]))
+            floor[rows[is_least]] = cost[is_least]
+            left[:, rows[slope < 0]] = tangent[:, slope < 0]
+            right[:, rows[slope > 0]] = tangent[:, slope > 0]
+            rows = rows[~is_least]
+            (x0, y0, slope0), (x1, y1, slope1) = left[:, rows], right[:, rows]
+            volume[rows] = np.clip(
+                (y1 - y0 + slope0 * x0 - slope1 * x1) / (slope0 - slope1), x0, x1
+            )
+            floor[rows] = y0 + slope0 * (volume[rows] - x0)
+        return list(found.values()), floor
+
+    def _baseline(self, rows: Ints, volume: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cheapest baseline deliveries of these volumes, their cost, and its slope."""
+        unit_cost = self._unit_cost[rows]
+        baseline, worth = fill(-unit_cost, self._forecast[rows], volume)
+        cost = self._charge[rows] + (unit_cost * baseline).sum(axis=1)
+        return baseline, cost, np.minimum(-worth, unit_cost.max(axis=1))
+
+
+def _share(limit: Floats, amount: Floats) -> Floats:
+    """How much of an amount fits within a limit."""
+    return np.minimum(limit, amount) / np.where(amount > 0, amount, 1.0) + (amount <= 0)

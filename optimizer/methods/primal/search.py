@@ -1,0 +1,94 @@
+"""The integer step: a search over designs, which ends each branch by alternating the stages."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+
+from quotaflow.optimizer.methods.primal.alternation import Alternation
+from quotaflow.optimizer.methods.primal.choices import Choices
+from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.restricted import Vertex
+from quotaflow.optimizer.methods.primal.screen import build_screen
+from quotaflow.optimizer.methods.primal.second_stage import FirstStage
+from quotaflow.optimizer.methods.task import Answer, Task
+
+_DIVE_EVERY = 1500
+"""After this many branches without a whole design, the next is followed to its end."""
+_PATIENCE = 10_000
+_PRICED_EFFORT = 100
+"""The search gives up after `_PATIENCE` branches with no better plan. A priced one counts thus."""
+
+
+@dataclass(order=True)
+class _Branch:
+    bound: float
+    rank: int
+    choices: Choices = field(compare=False)
+
+
+class Search:
+    """Takes the branch with the lowest bound next. Every design stays under some bound."""
+
+    def __init__(self, figures: Figures, task: Task) -> None:
+        self._figures, self._monitor = figures, task.monitor
+        self._stages = Alternation(figures, task, self._raise_bound)
+        self._screen = build_screen(figures)
+        self._current = _Branch(-math.inf, 0, Choices.all(figures))
+        self._waiting: list[_Branch] = []
+        self._ended_bound = math.inf
+        self._steps, self._next_dive, self._effort = 0, 0, 0
+
+    def run(self, start: FirstStage) -> Answer:
+        self._stages.start(start)
+        while not self._monitor.should_stop() and self._effort < _PATIENCE:
+            self._steps += 1
+            cost, vertex = self._stages.cost, self._explore()
+            self._effort = 0 if self._stages.cost < cost else self._effort + 1
+            if not self._move_on(vertex):
+                break
+        self._raise_bound(-math.inf)
+        return Answer(self._stages.plan, self._bound() * self._figures.money)
+
+    def _explore(self) -> Vertex | None:
+        """The values to split the current branch on, or None if it ends here."""
+        choices, stages = self._current.choices, self._stages
+        if self._current.bound >= stages.cutoff:
+            return None
+        self._screen.bound_first_columns(choices.lower, choices.upper)
+        vertex = self._screen.solve()
+        self._raise_bound(vertex.cost if vertex else math.inf)
+        if self._current.bound >= stages.cutoff:
+            return None
+        if not choices.leaves_only_center_options():
+            return vertex
+        self._effort += _PRICED_EFFORT
+        if not choices.is_one_design():
+            return stages.first_stage(choices)
+        self._next_dive = self._steps + _DIVE_EVERY
+        stages.alternate(choices)
+        return None
+
+    def _move_on(self, vertex: Vertex | None) -> bool:
+        """Split or end the current branch, and take up another if there is one."""
+        bound = self._current.bound
+        if vertex is None:
+            self._ended_bound = min(self._ended_bound, bound)
+            if not self._waiting:
+                return False
+            self._current = heapq.heappop(self._waiting)
+            return True
+        near, far = self._current.choices.split(vertex.values)
+        heapq.heappush(self._waiting, _Branch(bound, 1 - 2 * self._steps, far))
+        self._current = _Branch(bound, -2 * self._steps, near)
+        if self._steps < self._next_dive:
+            self._current = heapq.heappushpop(self._waiting, self._current)
+        return True
+
+    def _raise_bound(self, bound: float) -> None:
+        self._current.bound = max(self._current.bound, bound)
+        money = self._figures.money
+        self._monitor.report(self._stages.cost * money, self._bound() * money)
+
+    def _bound(self) -> float:
+        waiting = self._waiting[0].bound if self._waiting else math.inf
+        return min(self._stages.cost, self._ended_bound, self._current.bound, waiting)
