@@ -38,6 +38,8 @@ def operate(
 ) -> Plan:
     """The cheapest flows in each of the case's scenarios, with the first stage fixed."""
     network = Network(with_design(case, design))
+    # The penalty is measured against this baseline, even if the forecast has changed since.
+    network.forecast = np.array([baseline_flow[lanes].sum() for lanes in network.lanes_to_customer])
     if reasons := explain_unbuildable(network):
         raise InfeasibleError("; ".join(reasons))
     stages = Stages(network)

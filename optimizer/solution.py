@@ -114,6 +114,14 @@ class Solution:
     interrupted: bool = False
     """Ctrl-C stopped the method."""
 
+    def __repr__(self) -> str:
+        cost = f"{self.objective:,.0f} {self.case.settings.currency}".strip()
+        return (
+            f"<Solution: {self.status}, cost {cost}, gap {self.gap:.4%}, "
+            f"{len(self.design)} of {len(self.case.sites)} sites built, "
+            f"fill rate {self.outcome.fill_rate:.1%}, emissions {self.outcome.emissions_t:,.0f} t>"
+        )
+
     @property
     def objective(self) -> float:
         return self.outcome.costs.total

@@ -15,6 +15,7 @@ from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.bigm import solve_bigm
 from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.external import solve_externally
+from quotaflow.optimizer.methods.primal import solve_primal
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.network import allowance_t
 from quotaflow.optimizer.operate import cheapest_baseline, largest_network, operate, with_design
@@ -24,6 +25,7 @@ _METHODS: dict[str, Callable[[Task], Answer]] = {
     "benders": solve_benders,
     "extensive": solve_extensive,
     "bigm": solve_bigm,
+    "primal": solve_primal,
 }
 METHODS = ("auto", *_METHODS)
 
@@ -51,7 +53,7 @@ def solve(
     `solver` hands the extensive form to another Pyomo solver. Raises `InfeasibleError`, saying
     what is short, if the case has no plan.
     """
-    _check_request(method, gap, time_limit, solver)
+    check_request(method, gap, time_limit, solver)
     monitor = Monitor(time_limit, progress)
     if design is not None:
         case = _admitting(case, design)
@@ -65,7 +67,7 @@ def solve(
     threads = threads or os.cpu_count() or 1
     with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:
         spread = spread or (pool.map if threads > 1 else None)
-        task = Task(choices, gap, monitor, emissions_cap_t, threads, spread)
+        task = Task(choices, gap, monitor, emissions_cap_t, spread)
         answer = run(task)
         plan = _finish(task, method, answer.plan)
     outcome = evaluate(case, plan)
@@ -90,7 +92,7 @@ def solve(
     )
 
 
-def _check_request(method: str, gap: float, time_limit: float | None, solver: str | None) -> None:
+def check_request(method: str, gap: float, time_limit: float | None, solver: str | None) -> None:
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     if solver and method not in ("auto", "extensive"):

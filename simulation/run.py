@@ -21,7 +21,7 @@ from quotaflow.optimizer.errors import InfeasibleError, InputError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.ledger import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.solution import Progress
-from quotaflow.optimizer.solve import _check_request
+from quotaflow.optimizer.solve import check_request
 from quotaflow.simulation.demand import check_stream, draw_scenario, split_demand
 from quotaflow.simulation.design import committed_solution, design_network, needs_permit, permit
 from quotaflow.simulation.feed import post_forecast, post_instalment
@@ -111,7 +111,7 @@ def _settle(
     if request.periods != "all" and not (isinstance(request.periods, int) and request.periods > 0):
         raise InputError(f'periods must be "all" or a number from 1, not {request.periods!r}')
     check_stream(request.steps, request.seed)
-    _check_request(request.method, request.gap, request.time_limit, None)
+    check_request(request.method, request.gap, request.time_limit, None)
     if not has_ledger(folder) and (reasons := explain_infeasible(case)):
         raise InfeasibleError("; ".join(reasons))
     return case, replace(request, time_limit=None) if request.time_limit == math.inf else request

@@ -20,7 +20,7 @@ def live_progress() -> Iterator[Callable[["Progress"], None]]:
         from rich.text import Text
 
         with err.status("Building the model") as status:
-            yield lambda progress: status.update(Text(_progress_line(progress)))
+            yield lambda progress: status.update(Text(progress_line(progress)))
         return
     due = 1.0
 
@@ -28,12 +28,12 @@ def live_progress() -> Iterator[Callable[["Progress"], None]]:
         nonlocal due
         if progress.seconds >= due:
             due = progress.seconds + _SECONDS_BETWEEN_LINES
-            note(_progress_line(progress))
+            note(progress_line(progress))
 
     yield log
 
 
-def _progress_line(progress: "Progress") -> str:
+def progress_line(progress: "Progress") -> str:
     def shown(value: float, form: str) -> str:
         return format(value, form) if math.isfinite(value) else "none yet"
 
@@ -86,8 +86,8 @@ def print_solution(solution: "Solution", shadow_prices: Mapping[str, float] | No
         ]
         if idle_t := sum(row["sold_t"] for row in summary["sites"] if not row["built"]):
             quota_t = sum(row["quota_t"] for row in summary["sites"] if not row["built"])
-            rows.append(["(sites not built)", f"{quota_t:,.1f}", "0.0", "0.0", f"{idle_t:,.1f}"])
-        headers += ["Shadow price per t"] if shadow_prices else []
+            rows.append(["(not built)", f"{quota_t:,.1f}", "0.0", "0.0", f"{idle_t:,.1f}"])
+        headers += ["Shadow price/t"] if shadow_prices else []
         print_table("Expected carbon position", headers, rows)
 
 

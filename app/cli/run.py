@@ -26,7 +26,7 @@ from quotaflow.cli.connection import (
     reading_access,
 )
 from quotaflow.cli.loading import load_case
-from quotaflow.cli.plan_view import _progress_line
+from quotaflow.cli.plan_view import progress_line
 from quotaflow.optimizer.errors import InputError
 
 if TYPE_CHECKING:
@@ -209,7 +209,7 @@ def _stages() -> Iterator[tuple[Callable[[str, int, int], None], Callable[["Prog
         bars.update(tasks[stage], description=stage, completed=done, total=total)
 
     def solving(progress: "Progress") -> None:
-        bars.update(max(tasks.values()), description=_progress_line(progress))
+        bars.update(max(tasks.values()), description=progress_line(progress))
 
     with rich.Progress(*columns, console=err, disable=not err.is_terminal) as bars:
         yield advance, solving

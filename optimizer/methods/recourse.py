@@ -11,7 +11,7 @@ from quotaflow.optimizer.errors import SolverError
 from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, low_and_high, refine
-from quotaflow.optimizer.model.matrices import Stages, Terms
+from quotaflow.optimizer.model.matrices import Ints, Stages, Terms
 from quotaflow.optimizer.solution import Floats
 
 BATCH_SIZE = 500
@@ -88,6 +88,7 @@ class Recourse:
             highs.run()
             if highs.getModelStatus() != OPTIMAL:
                 highs.clearSolver()
+                highs.setOptionValue("simplex_scale_strategy", 2)
                 highs.run()
                 if (status := highs.getModelStatus()) != OPTIMAL:
                     raise SolverError(f"a scenario ended with: {highs.modelStatusToString(status)}")
@@ -114,7 +115,7 @@ class Scenarios:
         self._recourse = Recourse(stages)
         self._spread = spread or map
         count = len(stages.figures)
-        order = np.concatenate(refine(low_and_high(stages), features(stages), count // 4))
+        order = np.concatenate(refine(low_and_high(stages), features(stages), min(count // 4, 512)))
         batches = 1 if count < 32 else 2 * math.ceil(count / (2 * BATCH_SIZE))
         self._batches = np.array_split(stages.figures[order], batches)
         self._place = np.argsort(order)
@@ -126,6 +127,18 @@ class Scenarios:
             np.concatenate([part.slope for part in parts])[self._place],
             np.concatenate([part.flows for part in parts])[self._place],
         )
+
+
+class MeanScenarios:
+    """A stand-in for each cluster of scenarios, which costs no more than they do on average."""
+
+    def __init__(self, stages: Stages, recourse: Recourse, clusters: list[Ints]) -> None:
+        self._recourse = recourse
+        self._figures = np.array([stages.mean(cluster) for cluster in clusters])
+        self._cost = np.array([stages.lowest_cost(cluster) for cluster in clusters])
+
+    def solve(self, point: Floats) -> Responses:
+        return self._recourse.solve(point, self._figures, self._cost)
 
 
 def _fold(terms: Terms, point: Floats, figures: int) -> coo_array:

@@ -69,7 +69,6 @@ class Task:
     gap: float = 1e-4
     monitor: Monitor = field(default_factory=Monitor)
     emissions_cap_t: float | None = None
-    threads: int = 1
     spread: Spread | None = None
 
 

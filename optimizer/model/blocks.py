@@ -33,7 +33,9 @@ def add_first_stage(block: Block, network: Network) -> None:
     block.volume = pyo.Var(network.centers, within=pyo.NonNegativeReals)
     block.volume_is_outflow = pyo.Constraint(
         network.centers,
-        rule=lambda _, center: block.volume[center] == total_flow(block, network.lanes_from[center]),
+        rule=lambda _, center: (
+            block.volume[center] == total_flow(block, network.lanes_from[center])
+        ),
     )
     # Held at zero. Its reduced cost is the worth of one more tonne of quota.
     block.extra_quota_t = pyo.Var(range(len(case.sites)), bounds=(0, 0))
@@ -136,7 +138,8 @@ def meet_forecast(block: Block, network: Network) -> None:
     block.meet_forecast = pyo.Constraint(
         range(len(network.forecast)),
         rule=lambda _, customer: unless_trivial(
-            total_flow(block, network.lanes_to_customer[customer]) == float(network.forecast[customer])
+            total_flow(block, network.lanes_to_customer[customer])
+            == float(network.forecast[customer])
         ),
     )
 
@@ -149,7 +152,9 @@ def _hold_enough_capacity(block: Block, network: Network) -> None:
         range(len(kinds)),
         rule=lambda _, kind: unless_trivial(
             pyo.quicksum(
-                capacity[o] * block.build[o] for site in kinds[kind] for o in network.options_at[site]
+                capacity[o] * block.build[o]
+                for site in kinds[kind]
+                for o in network.options_at[site]
             )
             >= float(network.forecast.sum())
         ),

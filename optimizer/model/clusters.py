@@ -12,12 +12,8 @@ def features(stages: Stages) -> Floats:
     """What moves a scenario's cost: demand, its total, lost capacity and the price."""
     conditions = stages.network.conditions(stages.figures[:, 1:].T)
     demand = np.array(conditions.demand)
-    lost = np.array(
-        [
-            [1.0 - scenario.available.get(site.name, 1.0) for site in stages.network.case.sites]
-            for scenario in stages.network.case.scenarios
-        ]
-    )
+    lost = 1.0 - stages.network.available
+    lost = lost[:, lost.any(axis=0)]
     total = demand.sum(axis=0)
     price = np.array(conditions.price_per_t)
     spread = max(float(total.std()), stages.quantity / 100)

@@ -83,16 +83,12 @@ class Stages:
         self._figure = {id(symbol): i + 1 for i, symbol in model.figure.items()}
 
         self.recourse_flow = self._positions(second.flow, 0)
-        self.build, self.built, self.baseline_flow, self._volume, self.extra_quota = (
-            self._positions(variables, self.recourse_size)
-            for variables in (
-                first.build,
-                first.built,
-                first.flow,
-                first.volume,
-                first.extra_quota_t,
-            )
-        )
+        self.build = self._positions(first.build, self.recourse_size)
+        self.built = self._positions(first.built, self.recourse_size)
+        self.baseline_flow = self._positions(first.flow, self.recourse_size)
+        self.extra_quota = self._positions(first.extra_quota_t, self.recourse_size)
+        self._throughput = self._positions(first.throughput, self.recourse_size)
+        self._volume = self._positions(first.volume, self.recourse_size)
 
         self.quantity, self.money = _units(network, table)
         self._scale = np.full(len(self._column) + 1, self.quantity)
@@ -116,7 +112,16 @@ class Stages:
         network, point = self.network, np.zeros(self.first_size)
         point[self.build] = point[self.built[network.option_site]] = 1.0
         point[self.baseline_flow] = flow = baseline_flow / self.quantity
-        point[self._volume] = [flow[network.lanes_from[center]].sum() for center in network.centers]
+        outflow = np.array([flow[lanes].sum() for lanes in network.lanes_from])
+        point[self._throughput] = outflow[network.option_site]
+        point[self._volume] = outflow[network.centers]
+        return point
+
+    def rounded(self, point: Floats) -> Floats:
+        """A first stage without a solver's noise: whole binaries, and nothing below its bound."""
+        point = np.maximum(point, self.first_lower)
+        for columns in (self.build, self.built):
+            point[columns] = np.round(point[columns])
         return point
 
     def mean(self, scenarios: Ints) -> Floats:
@@ -128,7 +133,7 @@ class Stages:
         """Each recourse variable's lowest unit cost in some scenarios."""
         figures, unit_cost = self.figures[scenarios], self._unit_cost
         moving = unit_cost.any(axis=1)
-        return np.min(np.unique(figures[:, moving], axis=0) @ unit_cost[moving], axis=0)
+        return np.min(figures[:, moving] @ unit_cost[moving], axis=0)
 
     def own(self, terms: Terms) -> Terms:
         """The terms in recourse variables."""

@@ -11,7 +11,8 @@ from quotaflow.optimizer.cases.case import Case, Site
 from quotaflow.optimizer.solution import Design, Floats
 
 KG_PER_T = 1000.0
-_CHEAPEST = int(__import__('os').environ.get('CH', 10))
+_CHEAPEST = 10
+"""Of each customer's lanes, how many get a bound that ties them to their center."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,10 @@ class Network:
         self.forecast = np.array([customer.demand for customer in case.customers], dtype=float)
         self.probability = np.array([scenario.probability for scenario in case.scenarios])
         self.capacity = np.array([option.capacity for option in case.options], dtype=float)
+        self.available = np.ones((len(case.scenarios), len(case.sites)))
+        for row, scenario in enumerate(case.scenarios):
+            for name, share in scenario.available.items():
+                self.available[row, site_at[name]] = share
 
     def can_build(self, option: int) -> bool:
         """False at a closed site, and where fixed emissions alone would break the site's cap."""
@@ -99,12 +104,8 @@ class Network:
         """A row for each scenario, in the layout that `conditions` reads."""
         case, settings = self.case, self.case.settings
         demand = np.array([scenario.demand for scenario in case.scenarios], dtype=float)
-        available = np.ones((len(case.scenarios), len(case.sites)))
-        for row, scenario in enumerate(case.scenarios):
-            for site, share in scenario.available.items():
-                available[row, self.site_at[site]] = share
         capacity = np.minimum(
-            self.capacity * available[:, self.option_site], demand.sum(axis=1, keepdims=True)
+            self.capacity * self.available[:, self.option_site], demand.sum(axis=1, keepdims=True)
         )
         price = np.array([case.price_in(scenario) for scenario in case.scenarios], dtype=float)
         price *= settings.trading

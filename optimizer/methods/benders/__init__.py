@@ -1,7 +1,6 @@
 """`--method benders`: one branch-and-bound tree, with cuts from the scenarios at each design."""
 
 import math
-import os
 from contextlib import suppress
 
 from quotaflow.optimizer.errors import InfeasibleError
@@ -17,7 +16,7 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
 from quotaflow.optimizer.solution import Floats
 
-_GROUPS = int(os.environ.get("GROUPS_", 16))
+_GROUPS = 16
 """Each round adds at most one cut for each of this many groups of scenarios."""
 _POLISH_ROUNDS = 8
 _SLOPE_ROUNDS = 200
@@ -34,7 +33,7 @@ def solve_benders(task: Task) -> Answer:
         best = designs.best
         finer = split_blocks(stages, blocks, best.point, best.scenario_cost, best.cost)
         if len(finer) > len(blocks):
-            master, blocks = _master(task, stages, finer), finer
+            master = _master(task, stages, finer)
             tree = Tree(master, designs, task.monitor)
     tree.search()
     bound = min(designs.bound, designs.best_cost)
@@ -47,7 +46,6 @@ def solve_benders(task: Task) -> Answer:
             relaxed = master.solve(designs.best.counts, designs.best.counts, designs.cutoff)
             if isinstance(relaxed, Relaxed):
                 designs.settle(master, relaxed, _POLISH_ROUNDS)
-    if os.environ.get("STATS"): print(f"[blocks {len(blocks)} nodes {tree.nodes} rounds {designs._rounds_at.total()} designs {len(designs._rounds_at)}]", end=" ")
     return Answer(designs.best.plan if designs.best else None, bound * stages.money)
 
 

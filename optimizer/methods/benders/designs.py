@@ -13,9 +13,9 @@ from quotaflow.optimizer.methods.recourse import Scenarios
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.matrices import Stages
 from quotaflow.optimizer.solution import Floats, Plan
-import os
 
-_STEP = float(os.environ.get("STEP", 0.5))
+_STEP = 0.5
+"""Cuts taken this far from the best baseline so far to the master's stop it zigzagging."""
 _MOST_ROUNDS = 2000
 """At one design. Only rounding error gets this far, and the bound then stays where it is."""
 
@@ -71,14 +71,17 @@ class Designs:
         """
         if self._task.emissions_cap_t is not None:
             self._solve_whole(relaxed)
+            # Cuts that ignore the cap still hold under it.
+            point = self._stages.rounded(relaxed.point)
+            responses = self._scenarios.solve(point)
+            master.add_cuts(relaxed, point, responses.cost, responses.slope)
             master.exclude(relaxed.point)
             return True
         counts = np.round(relaxed.counts) + 0.0
         least, centre, step, changed = math.inf, start, 0.0, False
         for _ in range(min(most_rounds, _MOST_ROUNDS - self._rounds_at[counts.tobytes()])):
             self._rounds_at[counts.tobytes()] += 1
-            # Cuts taken part of the way from the best baseline so far stop it from zigzagging.
-            point = self._whole(relaxed.point)
+            point = self._stages.rounded(relaxed.point)
             at_master = centre is None or step == 1.0
             if centre is not None:
                 point = centre + step * (point - centre)
@@ -86,8 +89,8 @@ class Designs:
             weights = Risk.of(self._stages).weights(responses.cost, self._stages.probability)
             cost = master.first_stage_cost(point) + float(weights @ responses.cost)
             self._offer(cost, point, counts, responses.cost, responses.flows)
-            added = master.add_cuts(relaxed, point, responses)
-            changed |= added > 0
+            added = master.add_cuts(relaxed, point, responses.cost, responses.slope) > 0
+            changed |= added
             if (at_master and not added) or self._task.monitor.should_stop():
                 break
             if cost < least:
@@ -114,16 +117,14 @@ class Designs:
             self.floor = min(self.floor, relaxed.bound)
             return
         values, cost = np.array(highs.getSolution().col_value), highs.getObjectiveValue()
-        point, _, scenario_cost, recourse = np.split(values, stages.first_size + np.array([0, 1, 1 + count]))
+        point, _, scenario_cost, recourse = np.split(
+            values, stages.first_size + np.array([0, 1, 1 + count])
+        )
         flows = np.maximum(recourse.reshape(count, -1)[:, stages.recourse_flow], 0.0)
-        self._offer(cost, self._whole(point), np.round(relaxed.counts), scenario_cost, flows)
+        self._offer(
+            cost, self._stages.rounded(point), np.round(relaxed.counts), scenario_cost, flows
+        )
         self.floor = min(self.floor, cost)
-
-    def _whole(self, point: Floats) -> Floats:
-        point = np.maximum(point, self._stages.first_lower)
-        for columns in (self._stages.build, self._stages.built):
-            point[columns] = np.round(point[columns])
-        return point
 
     def _offer(
         self, cost: float, point: Floats, counts: Floats, scenario_cost: Floats, flows: Floats

@@ -1,7 +1,6 @@
 """The master problem: one warm linear program that gains cuts as the search goes on."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,6 @@ from scipy import sparse
 from quotaflow.optimizer.errors import SolverError
 from quotaflow.optimizer.methods.benders.relaxation import Risk, relaxation
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
-from quotaflow.optimizer.methods.recourse import Responses
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.matrices import Ints, Stages
 from quotaflow.optimizer.solution import Floats
@@ -20,7 +18,7 @@ from quotaflow.optimizer.solution import Floats
 _DEVEX = 1
 _VIOLATION = 2e-7
 """Twice HiGHS's tolerance. In the stages' money, a plan costs about a thousand."""
-_CUTS_KEPT = int(os.environ.get("KEPT", 400))
+_CUTS_KEPT = 400
 
 
 class OutOfTime(Exception):
@@ -52,21 +50,21 @@ class Master:
         monitor: Monitor,
         emissions_cap_t: float | None = None,
     ) -> None:
-        self._stages, self._monitor, self._risk = stages, monitor, Risk.of(stages)
+        self.stages, self._monitor, self._risk = stages, monitor, Risk.of(stages)
         program = relaxation(stages, blocks, groups, emissions_cap_t)
         self._highs = load(
             program,
             presolve="off",
             simplex_dual_edge_weight_strategy=_DEVEX,
-            simplex_scale_strategy=int(os.environ.get("SCALE", 0)),
+            simplex_scale_strategy=0,
         )
         self._first_cost = program.cost[: stages.first_size]
         self._offset = program.offset
         members = np.concatenate(groups)
         rows = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        weight = np.bincount(rows, stages.probability[members])
+        self.groups, self._group_weight = groups, np.bincount(rows, stages.probability[members])
         self._group_mean = sparse.csr_array(
-            (stages.probability[members] / weight[rows], (rows, members))
+            (stages.probability[members] / self._group_weight[rows], (rows, members))
         )
         self._add_counts(program.lower, program.upper)
         self._own_rows = self._highs.getNumRow()
@@ -75,7 +73,7 @@ class Master:
 
     def _add_counts(self, lower: Floats, upper: Floats) -> None:
         """Count producers, centers, and each site's options from each capacity upwards."""
-        stages, network = self._stages, self._stages.network
+        stages, network = self.stages, self.stages.network
         sets = [
             [option for site in sites for option in network.options_at[site]]
             for sites in (network.producers, network.centers)
@@ -126,7 +124,7 @@ class Master:
         bound = highs.getObjectiveValue()
         if bound >= cutoff:
             return float(bound)
-        solution, size = highs.getSolution(), self._stages.first_size
+        solution, size = highs.getSolution(), self.stages.first_size
         values = np.array(solution.col_value)
         return Relaxed(
             bound,
@@ -140,29 +138,30 @@ class Master:
     def first_stage_cost(self, point: Floats) -> float:
         return float(self._offset + self._first_cost @ point)
 
-    def add_cuts(self, relaxed: Relaxed, point: Floats, responses: Responses) -> int:
-        """Add the cuts, taken at `point`, that the relaxed solution breaks. Returns how many."""
-        slope = responses.slope
+    def add_cuts(self, relaxed: Relaxed, point: Floats, cost: Floats, slope: Floats) -> float:
+        """Add the cuts that the relaxed solution breaks, from each scenario's cost at `point`.
+
+        Returns by how much they raise its objective.
+        """
         if not self.has_shadow_prices:
-            slope[:, self._stages.extra_quota] = 0.0
-        constant = responses.cost - slope @ point
-        in_tail = constant + slope @ relaxed.point > relaxed.threshold
-        tail = self._risk.tail * in_tail
+            slope[:, self.stages.extra_quota] = 0.0
+        constant = cost - slope @ point
+        tail = self._risk.tail * (constant + slope @ relaxed.point > relaxed.threshold)
         weight = self._risk.mean + tail
         constant = self._group_mean @ (weight * constant)
         slope = self._group_mean @ np.column_stack([weight[:, np.newaxis] * slope, -tail])
-        estimate = constant + slope @ np.append(relaxed.point, relaxed.threshold)
-        broken = np.flatnonzero(estimate > relaxed.group_cost + _VIOLATION + 1e-11 * abs(constant))
+        excess = constant + slope @ np.append(relaxed.point, relaxed.threshold) - relaxed.group_cost
+        broken = np.flatnonzero(excess > _VIOLATION + 1e-11 * abs(constant))
         rows = sparse.csr_array(np.hstack([slope, -np.eye(len(slope))])[broken])
         self._drop_slack_cuts()
         self._add_rows(rows, -constant[broken])
-        return len(broken)
+        return float(self._group_weight[broken] @ excess[broken])
 
     def exclude(self, point: Floats) -> None:
         """Rule out one design."""
-        row = np.zeros((1, self._stages.first_size))
-        chosen = point[self._stages.build] > 0.5
-        row[0, self._stages.build] = np.where(chosen, 1.0, -1.0)
+        row = np.zeros((1, self.stages.first_size))
+        chosen = point[self.stages.build] > 0.5
+        row[0, self.stages.build] = np.where(chosen, 1.0, -1.0)
         self._add_rows(sparse.csr_array(row), np.array([chosen.sum() - 1.0]))
 
     def _add_rows(self, rows: Any, upper: Floats) -> None:

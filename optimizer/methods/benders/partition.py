@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.relaxation import Risk
-from quotaflow.optimizer.methods.recourse import Recourse
+from quotaflow.optimizer.methods.recourse import MeanScenarios, Recourse
 from quotaflow.optimizer.model.clusters import features, refine
 from quotaflow.optimizer.model.matrices import Ints, Stages
 from quotaflow.optimizer.solution import Floats
-import os
 
-_MOST_BLOCKS = int(os.environ.get("MB", 8))
-_WORTHWHILE = float(os.environ.get("WW", 0.004))
+_MOST_BLOCKS = 8
+_WORTHWHILE = 0.004
 """A block slows every node, so it has to raise the bound by this share of the cost."""
 
 
@@ -24,14 +23,14 @@ def split_blocks(
     `cost` is each scenario's true cost there.
     """
     recourse, risk, points = Recourse(stages), Risk.of(stages), features(stages)
-    in_tail = risk.weights(cost, stages.probability) > (risk.mean + risk.tail / 2) * stages.probability
+    in_tail = (
+        risk.weights(cost, stages.probability) > (risk.mean + risk.tail / 2) * stages.probability
+    )
 
     def outcomes(parts: list[Ints]) -> Floats:
         """A row for each part: the cost of its mean scenario, and its probability."""
-        means = np.array([stages.mean(part) for part in parts])
-        lowest = np.array([stages.lowest_cost(part) for part in parts])
         mass = [stages.probability[part].sum() for part in parts]
-        return np.column_stack([recourse.solve(point, means, lowest).cost, mass])
+        return np.column_stack([MeanScenarios(stages, recourse, parts).solve(point).cost, mass])
 
     def bound(rows: Floats) -> float:
         return float(risk.weights(rows[:, 0], rows[:, 1]) @ rows[:, 0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
+from quotaflow.optimizer.methods.benders.rough import RoughCuts
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.solution import Floats
 
@@ -32,14 +33,17 @@ class _Node:
 
 
 class Tree:
+    """Branches by pseudo-costs: how much each count has raised the bound, per unit moved."""
+
     def __init__(self, master: Master, designs: Designs, monitor: Monitor) -> None:
+        self._rough = RoughCuts(master)
         self._master, self._designs, self._monitor = master, designs, monitor
         self._open: list[tuple[float, int, _Node]] = []
         self._order = itertools.count(0, -1)
         self._closed_bound = math.inf
         self._gain = np.zeros((2, len(master.columns)))
         self._tries = np.zeros((2, len(master.columns)))
-        self.nodes = 0
+        self._nodes = 0
         self._next_dive = 16 if designs.best else 0
         self._push(_Node(-math.inf, master.lower, master.upper))
 
@@ -55,8 +59,8 @@ class Tree:
             except OutOfTime:
                 children = [node]
             if diving and len(children) < 2 and designs.best:
-                self._next_dive = 3 * self.nodes
-            diving = children.pop() if children and self.nodes > self._next_dive else None
+                self._next_dive = 3 * self._nodes
+            diving = children.pop() if children and self._nodes > self._next_dive else None
             for child in children:
                 self._push(child)
             if until_first_plan and designs.best:
@@ -81,7 +85,7 @@ class Tree:
         master, designs = self._master, self._designs
         if node.bound >= designs.cutoff:
             return self._close(node.bound)
-        self.nodes += 1
+        self._nodes += 1
         if node.basis and not warm:
             master.restore_basis(node.basis)
         result = master.solve(node.lower, node.upper, designs.best_cost)
@@ -99,7 +103,8 @@ class Tree:
             return self._branch(node, result, counts)
         basis = master.save_basis()
         with suppress(OutOfTime):
-            if not designs.settle(master, result, _ROUNDS):
+            is_rough = designs.best and self._rough.add_cuts(result, designs.best_cost)
+            if not (is_rough or designs.settle(master, result, _ROUNDS)):
                 return self._close(bound)
         return [_Node(bound, node.lower, node.upper, basis)]
 
