@@ -18,9 +18,9 @@ from quotaflow.optimizer.model.blocks import (
     choose_options,
     count_emissions,
     count_shortfall,
-    total_flow,
     meet_forecast,
     stay_within_demand,
+    total_flow,
     unless_trivial,
 )
 from quotaflow.optimizer.model.extensive import add_objective
@@ -96,7 +96,8 @@ def route_flows(block: Block, first: Block, network: Network, capacity: Any) -> 
     block.balance = pyo.Constraint(
         network.centers,
         rule=lambda _, center: unless_trivial(
-            total_flow(block, network.lanes_into[center]) == total_flow(block, network.lanes_from[center])
+            total_flow(block, network.lanes_into[center])
+            == total_flow(block, network.lanes_from[center])
         ),
     )
     block.within_capacity = pyo.Constraint(
