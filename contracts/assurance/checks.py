@@ -41,21 +41,20 @@ def artifacts(copy: Path) -> str:
 
 
 def gas_table(copy: Path) -> str:
-    return _run(sys.executable, "-m", "contracts.assurance.gas", "--check", **_against(copy))
+    return _python(copy, "-m", "contracts.assurance.gas", "--check")
 
 
 def fuzz_tests(copy: Path) -> str:
-    return _run(_forge(), "test", "--no-match-contract", "InvariantsTest", **_against(copy))
+    return _forge_test(copy, "--no-match-contract", "InvariantsTest")
 
 
 def invariants(copy: Path) -> str:
-    return _run(_forge(), "test", "--match-contract", "InvariantsTest", **_against(copy))
+    return _forge_test(copy, "--match-contract", "InvariantsTest")
 
 
 def state_machine(copy: Path) -> str:
     options = ("--exitfirst", "--tb=short", "-p", "no:cacheprovider")
-    test = "tests/contracts/test_state_machine.py"
-    return _run(sys.executable, "-m", "pytest", *options, test, **_against(copy))
+    return _python(copy, "-m", "pytest", *options, "tests/contracts/test_state_machine.py")
 
 
 def solhint(copy: Path) -> str:
@@ -116,15 +115,21 @@ def _forge() -> Path:
     return found
 
 
-def _against(copy: Path) -> dict[str, Any]:
-    """Test the copy's bytecode, and keep its failures from being replayed in later runs."""
-    return {
-        "QUOTAFLOW_ARTIFACTS": str(copy / "chain" / "artifacts"),
-        "FOUNDRY_FS_PERMISSIONS": f'[{{access="read",path="{copy}"}}]',
-        "FOUNDRY_FUZZ_FAILURE_PERSIST_DIR": str(copy / "fuzz"),
-        "FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR": str(copy / "invariant"),
-        "FOUNDRY_TEST_FAILURES_FILE": str(copy / "failures"),
-    }
+def _forge_test(copy: Path, *selection: str) -> str:
+    """Forge may read under build/. Its failures go there too, so no later run replays them."""
+    with tempfile.TemporaryDirectory(dir=ROOT / "build" / "forge") as folder:
+        built = shutil.copytree(copy / "chain" / "artifacts", f"{folder}/artifacts")
+        return _run(
+            *(_forge(), "test", *selection),
+            QUOTAFLOW_ARTIFACTS=built,
+            FOUNDRY_FUZZ_FAILURE_PERSIST_DIR=f"{folder}/fuzz",
+            FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR=f"{folder}/invariant",
+            FOUNDRY_TEST_FAILURES_FILE=f"{folder}/failures",
+        )
+
+
+def _python(copy: Path, *arguments: str) -> str:
+    return _run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / "chain" / "artifacts"))
 
 
 def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:

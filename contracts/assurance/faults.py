@@ -77,7 +77,7 @@ FAULTS = [
         "_moneyDown(sell.value + value) - _moneyDown(sell.value)",
         "_moneyUp(sell.value + value) - _moneyUp(sell.value)",
         {
-            checks.fuzz_tests: "FAIL: the seller gets no more",
+            checks.fuzz_tests: "FAIL.*aSellerWhoSplitsNeverGetsMore",
             checks.invariants: "FAIL: rounding gives nothing away",
             checks.state_machine: DISAGREEMENT,
         },
@@ -87,7 +87,10 @@ FAULTS = [
         "Market.sol",
         "delete _orders[id];",
         "",
-        {checks.fuzz_tests: "FAIL.*cancellingReturnsWhatIsLeftOnce", checks.invariants: "FAIL: "},
+        {
+            checks.fuzz_tests: "FAIL.*cancellingReturnsWhatIsLeftOnce",
+            checks.invariants: "FAIL: a named error",
+        },
     ),
     Fault(
         "a plain transfer gets round the purchase limit",
