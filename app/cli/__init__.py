@@ -28,18 +28,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-run.register(app)
-solve.register(app)
-study.register(app)
-report.register(app)
-cases.register(app)
-scenarios.register(app)
-consortium.register(app)
-compliance.register(app)
-operations.register(app)
-trading.register(app)
-orders.register(app)
-inspection.register(app)
+for panel, modules in {
+    "Design and run a network": (run, solve, study, report),
+    "Prepare a case": (cases, scenarios),
+    "Operate a ledger, step by step": (consortium, compliance, operations, trading, orders),
+    "Inspect a ledger": (inspection,),
+}.items():
+    first = len(app.registered_commands)
+    for module in modules:
+        module.register(app)
+    for entry in app.registered_commands[first:]:
+        entry.rich_help_panel = panel
 
 
 def main() -> None:

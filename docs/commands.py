@@ -1,0 +1,57 @@
+"""Write commands.md from the commands' own help."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from quotaflow.cli import app
+
+PAGE = Path(__file__).with_suffix(".md")
+INTRODUCTION = """# Commands
+
+`quotaflow COMMAND --help` says the same as this page. With `--json`, standard output holds only
+JSON; progress and warnings go to standard error.
+
+| Exit code | Meaning |
+|---|---|
+| 0 | Success. A solve that was stopped with a plan in hand counts |
+| 1 | The case is infeasible, a check failed, or the ledger or solver could not do what was asked |
+| 2 | Bad input |
+| 130 | Interrupted |
+
+`solve --json` gives `status` (`optimal` or `feasible`), `method`, `objective`, `bound`, `gap`,
+`seconds`, `design`, `design_given`, `costs`, `fill_rate`, `emissions_t`, `sites`, `shadow_prices`,
+`score`, `case` and `currency`. For an infeasible case it gives `status` (`infeasible`) and `reason`.
+The other commands' keys are on the pages about [running](running.md), the [ledger](ledger.md),
+[studies](studies.md) and [scenarios](scenarios.md)."""
+
+
+def reference() -> str:
+    lines, panel = [INTRODUCTION], None
+    group: Any = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        if command.rich_help_panel != panel:
+            panel = command.rich_help_panel
+            lines += ["", f"## {panel}"]
+        lines += ["", f"### `{name}`", "", command.help, "", "| Takes | Meaning |", "|---|---|"]
+        lines += map(_row, command.params)
+    return "\n".join(lines) + "\n"
+
+
+def _row(parameter: Any) -> str:
+    label = parameter.metavar or parameter.name.upper()
+    if parameter.param_type_name == "option":
+        label = parameter.opts[0] + ("" if parameter.is_flag else f" {label}")
+    meaning = parameter.help or ""
+    if parameter.default is not None and not isinstance(parameter.default, bool):
+        meaning += f" Default: {parameter.default}."
+    return (
+        "| "
+        + " | ".join(cell.replace("|", "\\|") for cell in (f"`{label}`", meaning.strip()))
+        + " |"
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")
