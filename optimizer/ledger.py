@@ -71,7 +71,7 @@ def deploy_case(
             alert_at=settings.alert_at,
             trading=settings.trading,
             price_per_t=settings.price_per_t,
-            spread_per_t=settings.spread_per_t,
+            spread_per_t=round(settings.spread_per_t, 9),
             case_hash=case_hash(case),
             currency=settings.currency,
             access=access,

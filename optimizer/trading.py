@@ -9,6 +9,8 @@ Side = Literal["buy", "sell"]
 Obstacle = Literal["trading is off", "purchase limit", "market", "price ceiling", "budget"]
 
 _GRAMS_PER_T = 1e6
+_DUST_T = 2e-6
+"""What rounding leaves to a site that stops at its quota. It is not worth an order."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ def find_deals(
     deals: list[Deal] = []
     uncovered = []
     for need in needs:
+        if 0 <= need.surplus_t <= _DUST_T:
+            continue
         side: Side = "buy" if need.surplus_t < 0 else "sell"
         left_t, room_t = abs(need.surplus_t), need.room_t if side == "buy" else math.inf
         obstacle: Obstacle = "market"

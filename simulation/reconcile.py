@@ -117,15 +117,16 @@ def _opening(
     modelled_t = (built.fixed_t + built.shipping_t(flows)).tolist()
     sites = []
     for site, timeline, own_t in zip(built.case.sites, timelines, modelled_t, strict=True):
-        recorded_t = timeline.emissions_t - own_t
+        # Emissions reported by other means bind every policy. A gram of rounding binds none.
+        other_t = timeline.emissions_t - own_t
         banked_t = carried_t.get(site.name, 0.0) + given_t[site.name]
-        banked_t -= recorded_t if abs(recorded_t) > _ROUNDING_T else 0.0
+        banked_t -= 0.0 if 0 < other_t < _ROUNDING_T else other_t
         limit_t = math.inf if timeline.purchase_limit_t is None else timeline.purchase_limit_t
         limit_t -= sum(
             e.data["tonnes"] for e in history.gifts if e.data.get("recipient") == site.name
         )
         terms = {"quota_t": timeline.quota_t, "purchase_limit_t": max(limit_t, 0.0)}
-        sites.append(replace(site, banked_t=round(banked_t, 6), **terms))
+        sites.append(replace(site, banked_t=banked_t, **terms))
     case = replace(built.case, sites=tuple(sites)).with_settings(quota_for_closed_sites=True)
     return with_market(case, history.book) if case.settings.trading else case
 

@@ -22,6 +22,8 @@ class Trading:
     uncovered: tuple[Uncovered, ...]
     keeping: tuple[str, ...]
     """Sites that keep a surplus because they may still need it."""
+    withdrawn: tuple[int, ...] = ()
+    """The agent's own earlier orders that had not filled."""
 
 
 def trade(
@@ -49,8 +51,9 @@ def trade(
         ours = {e.data["order"] for e in placed if e.data["ref"].startswith(f"{agent}/")}
         # An order of ours rests only if someone else got to its counterpart first.
         stale = [o for o in book if o.order in ours and (sites is None or o.owner in sites)]
-        if stale and not dry_run:
-            ledger.market.cancel(order.order for order in stale)
+        withdrawn = tuple(order.order for order in stale)
+        if withdrawn and not dry_run:
+            ledger.market.cancel(withdrawn)
 
         positions = ledger.positions()
         aside_t = carried_t(ledger, positions) if fresh_start else {}
@@ -77,7 +80,7 @@ def trade(
         taken = {(e.site, e.data["ref"]) for e in events if e.name == "OrderPlaced"}
         orders = [order for order in orders if (order.party, order.ref) in taken]
     fills = tuple(event for event in events if event.name == "OrderFilled")
-    return Trading(tuple(orders), fills, tuple(uncovered), tuple(keeping))
+    return Trading(tuple(orders), fills, tuple(uncovered), tuple(keeping), withdrawn)
 
 
 def check_limits(max_price_per_t: float, budget: float) -> None:

@@ -14,7 +14,7 @@ from quotaflow.chain.events import ALERTS
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Order
 from quotaflow.optimizer.trading import Uncovered
-from quotaflow.simulation.trading import check_limits, trade
+from quotaflow.simulation.trading import Trading, check_limits, trade
 
 AGENT = "watch"
 _RETRY_S = 2.0
@@ -85,10 +85,10 @@ def spent(ledger: Ledger, sites: Sequence[str]) -> float:
 
 def _cover(
     ledger: Ledger, sites: Sequence[str], max_price_per_t: float, budget: float, dry_run: bool
-) -> Round:
-    def attempt(*, dry_run: bool) -> Round:
+) -> Trading:
+    def attempt(*, dry_run: bool) -> Trading:
         left = max(0.0, budget - spent(ledger, sites)) if math.isfinite(budget) else budget
-        done = trade(
+        return trade(
             ledger,
             sites,
             sell=False,
@@ -97,11 +97,10 @@ def _cover(
             dry_run=dry_run,
             agent=AGENT,
         )
-        return Round(orders=done.orders, uncovered=done.uncovered)
 
     # Looking first leaves the writer's lock to others while there is nothing to buy.
     wanted = attempt(dry_run=True)
-    if dry_run or not wanted.orders:
+    if dry_run or not (wanted.orders or wanted.withdrawn):
         return wanted
     with ledger.writing():
         return attempt(dry_run=False)

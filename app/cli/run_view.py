@@ -68,8 +68,8 @@ def _print_sites(period: Period) -> None:
     print_table(title, headers, rows, text_columns=2 + stepped)
 
     lines = [
-        f"Step {step.step} was planned after the {_ALERT_WORDS[step.cause_event]} at "
-        f"{step.cause_site}: {step.rerouted:,.0f} rerouted, "
+        f"Step {step.step}, planned after the {_ALERT_WORDS[step.cause_event]} at "
+        f"{step.cause_site}: {step.rerouted:,.0f} units off the baseline's routes, "
         f"{max(step.demand - step.delivered, 0):,.0f} held back."
         for step in period.steps
         if step.cause_event in _ALERT_WORDS

@@ -24,7 +24,7 @@ from quotaflow.optimizer.solution import Floats
 
 # Each sampled rest is planned as if known, which overrates whatever is saved for it. So the
 # chance that no more demand comes gets this weight, chosen on generated cases.
-_WEIGHT_OF_NOW = 0.3
+_WEIGHT_OF_NOW = 0.15
 
 
 def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], steps: int) -> Floats:

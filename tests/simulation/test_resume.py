@@ -1,0 +1,100 @@
+import itertools
+import json
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.run_kills import kill_and_resume
+from quotaflow.chain.access import Access
+from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.session import Session
+from quotaflow.optimizer.cases.write import write_case
+from quotaflow.optimizer.errors import InputError
+from quotaflow.simulation.run import run
+from tests.simulation.networks import two_plants, with_prices
+
+CASE = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
+OPTIONS = {"periods": "all", "steps": 2}
+
+
+class Stop(BaseException):
+    pass
+
+
+def figures(result):
+    """All but the ids of events, which depend on how transactions fell into blocks."""
+    return [
+        (period.costs, period.flows, period.policies, period.orders, period.alerts)
+        for period in result.periods
+    ]
+
+
+def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
+    tmp_path, access, monkeypatch
+):
+    unbroken = run(CASE, tmp_path / "unbroken", access=access, **OPTIONS)
+    send, allowed = Session.send, 0
+
+    def send_some(session, calls):
+        """A node keeps each transaction, so even one block's worth can be cut short."""
+        nonlocal allowed
+        if not (session.folder / "ledger.json").exists():
+            return send(session, calls)
+        events = send(session, calls[:allowed])
+        allowed -= len(calls)
+        if allowed < 0:
+            raise Stop
+        return events
+
+    monkeypatch.setattr(Session, "send", send_some)
+    # The embedded chain takes back an unfinished step, so there each try gets further.
+    budgets = itertools.cycle([1, 1, 3]) if access.rpc else itertools.count()
+    for stops, allowed in enumerate(budgets):  # noqa: B007
+        try:
+            resumed = run(CASE, tmp_path / "broken", resume=True, access=access, **OPTIONS)
+            break
+        except Stop:
+            assert stops < 60
+    assert stops > 8
+    assert figures(resumed) == figures(unbroken)
+
+
+def test_a_killed_run_resumes_to_the_same_positions_and_cost(tmp_path):
+    write_case(CASE, tmp_path / "case")
+    arguments = [tmp_path / "case", "--periods", "4", "--steps", "3"]
+    trials = list(kill_and_resume(arguments, tmp_path, kills=2, seed=1, after_start=True))
+    assert [trial.problem for trial in trials] == ["", ""]
+
+
+def test_resuming_keeps_the_first_request_and_refuses_another(tmp_path):
+    first = run(CASE, tmp_path, periods=2, seed=5)
+    assert run(None, tmp_path, resume=True) == first
+    with pytest.raises(InputError, match="continue it with --resume"):
+        run(CASE, tmp_path)
+    with pytest.raises(InputError, match="started with seed = 5, not 6"):
+        run(CASE, tmp_path, seed=6, resume=True)
+    with pytest.raises(InputError, match="another case"):
+        run(replace(CASE, lanes=CASE.lanes[1:]), tmp_path, resume=True)
+    assert json.loads((tmp_path / "run.json").read_text())["head"] == first.head
+
+
+def test_another_writer_is_kept_out_for_the_whole_run(tmp_path):
+    refused = []
+
+    def interfere(stage, done, total):
+        if stage == "Running the periods":
+            with Ledger.open(tmp_path, Access(wait_s=0.01)) as other:
+                with pytest.raises(LedgerError, match="another process is writing") as refusal:
+                    other.close_period(other.period())
+                refused.append(refusal)
+
+    run(CASE, tmp_path, periods=2, progress=interfere)
+    assert len(refused) == 3
+
+
+def test_a_deployment_that_is_refused_leaves_the_folder_free(tmp_path):
+    twins = tuple(replace(site, address="0x" + "1" * 40) for site in CASE.sites)
+    with pytest.raises(LedgerError, match="same address"):
+        run(replace(CASE, sites=twins), tmp_path)
+    assert len(run(CASE, tmp_path, periods=1).periods) == 1
