@@ -50,7 +50,7 @@ def gap_percent(gap: float) -> str:
 
 
 def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+    return f"{f'{amount:,}' if amount else 'no'} {noun}{'' if amount == 1 else 's'}"
 
 
 def listing(names: Sequence[str], most: int = 5) -> str:

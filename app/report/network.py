@@ -1,6 +1,6 @@
 """What the page's script needs to draw the network: places, flows and land."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,8 +28,8 @@ def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> d
     """
     case, design = solution.case, solution.design
     flows = [(row["from"], row["to"], row[column]) for row in flow_rows if row[column] > 1e-9]
-    sent: Counter[str] = Counter()
-    received: Counter[str] = Counter()
+    sent: dict[str, float] = defaultdict(float)
+    received: dict[str, float] = defaultdict(float)
     for source, target, quantity in flows:
         sent[source] += quantity
         received[target] += quantity
@@ -84,8 +84,8 @@ def _schematic(places: Sequence[Place], flows: Sequence[Flow]) -> dict[str, Any]
     height: dict[str, float] = {}
     points = {}
     for x, kind in enumerate(("producer", "center", "customer")):
-        level: Counter[str] = Counter()
-        volume: Counter[str] = Counter()
+        level: dict[str, float] = defaultdict(float)
+        volume: dict[str, float] = defaultdict(float)
         for source, target, quantity in flows:
             level[target] += quantity * height.get(source, 0.0)
             volume[target] += quantity

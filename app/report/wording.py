@@ -169,7 +169,7 @@ def _rules(solution: Solution, carbon: bool) -> dict[str, str]:
     )
     if settings.cvar_weight:
         rules["Risk"] = (
-            f"The worst {exact(100 - 100 * settings.cvar_level)}% of outcomes carry "
+            f"The mean of the worst {exact(100 - 100 * settings.cvar_level)}% of outcomes gets "
             f"{exact(100 * settings.cvar_weight)}% of the weight (CVaR)."
         )
     return rules

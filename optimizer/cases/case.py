@@ -113,6 +113,11 @@ class Case:
     lanes: tuple[Lane, ...]
     scenarios: tuple[Scenario, ...]
 
+    def __repr__(self) -> str:
+        parts = ("sites", "options", "customers", "lanes", "scenarios")
+        sizes = ", ".join(f"{len(getattr(self, part)):,} {part}" for part in parts)
+        return f"<Case {self.settings.name!r}: {sizes}>"
+
     def with_settings(self, **changes: Any) -> "Case":
         """A copy with some settings changed. Lanes are not priced again."""
         return replace(self, settings=replace(self.settings, **changes))

@@ -59,6 +59,12 @@ def test_a_design_is_scored_from_a_table_or_another_solution():
         quotaflow.solve(case, design=table[:1])
 
 
+def test_results_describe_themselves_in_a_line():
+    solution = quotaflow.solve(bare_case())
+    assert "2 sites" in repr(solution.case) and "1,120" in repr(solution)
+    assert max(len(repr(solution)), len(repr(solution.case))) < 160
+
+
 def test_a_report_replaces_another_only_when_asked(tmp_path):
     first, second = quotaflow.solve(bare_case()), quotaflow.solve(crowded_case(4))
     assert quotaflow.write_report(first, tmp_path) == tmp_path / "report.html"
