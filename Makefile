@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock
 
-.PHONY: run test lint install dev lock
+.PHONY: run paper test lint install dev lock
 
 run: install ## Run the bundled example, into a new folder under runs/
 	$(BIN)/quotaflow run --steps 12 --out runs/example-$$(date +%Y%m%d-%H%M%S)
+
+paper: install ## Rerun the paper's tables and figures, into runs/paper. Run it again to continue
+	$(BIN)/python -m benchmarks.paper runs/paper
 
 test: dev
 	$(BIN)/python -m pytest -n 2

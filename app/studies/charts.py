@@ -57,7 +57,7 @@ def draw(title: str, panels: Sequence[Panel], dpi: int = 120) -> bytes:
 
 
 def _draw_panel(axes: Any, panel: Panel) -> None:
-    from matplotlib.ticker import FuncFormatter, NullFormatter
+    from matplotlib.ticker import FuncFormatter
 
     scale, y_label = _y_scale(panel)
     named = isinstance(panel.series[0].x[0], str)
@@ -69,17 +69,16 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     _label_missing(axes, panel, named)
     plain = FuncFormatter(lambda value, _: f"{round(value, 10) + 0.0:,.10g}")
     if named:
-        names = [textwrap.fill(str(name), 18) for name in panel.series[0].x]
+        names = [textwrap.fill(str(name), 19) for name in panel.series[0].x]
         axes.set_xticks(range(len(names)), names, fontsize=9)
         axes.set_xlim(-0.6, len(names) - 0.4)
         axes.margins(y=0.1)
     else:
         axes.xaxis.set_major_formatter(plain)
         axes.locator_params(axis="x", nbins=7)
-    if panel.y_kind == "log" and any(y for series in panel.series for y in series.y):
-        axes.set_yscale("log")
-        axes.yaxis.set_minor_formatter(NullFormatter())
-        axes.set_ylim(bottom=10 ** math.floor(math.log10(axes.get_ylim()[0])))
+    bottom, top = axes.get_ylim()
+    if top - bottom < 1e-5 * abs(top):  # A flat line's rounding is not to fill the chart.
+        axes.set_ylim(bottom - 0.01 * abs(top), top + 0.01 * abs(top))
     axes.yaxis.set_major_formatter(plain)
     if panel.mark:
         _draw_mark(axes, *panel.mark)

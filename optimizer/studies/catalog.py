@@ -1,7 +1,7 @@
 """The studies by name, and running one."""
 
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +15,7 @@ from quotaflow.optimizer.studies.methods import methods_study
 from quotaflow.optimizer.studies.price import price_study
 from quotaflow.optimizer.studies.quota import quota_study
 from quotaflow.optimizer.studies.request import Request
-from quotaflow.optimizer.studies.result import Report, Study
+from quotaflow.optimizer.studies.result import Report, Row, Study
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.sweep import sweep_study
 from quotaflow.optimizer.studies.trading import trading_study
@@ -64,7 +64,7 @@ def conduct(name: str, case: Case, request: Request, runner: Runner) -> Study:
         title=kind.title,
         case=case.settings.name,
         currency=case.settings.currency,
-        finding=" ".join([*report.sentences, *_caveats(points)]),
+        finding=" ".join([*report.sentences, *_caveats(report.rows, points)]),
         rows=tuple(report.rows),
         columns=tuple(report.columns),
         panels=tuple(report.panels),
@@ -73,20 +73,25 @@ def conduct(name: str, case: Case, request: Request, runner: Runner) -> Study:
     )
 
 
-def _caveats(points: Collection[Point]) -> list[str]:
+def _caveats(rows: Sequence[Row], points: Collection[Point]) -> list[str]:
     counts = Counter(point.status for point in points)
     if counts["infeasible"] == len(points):
         return [f"No point has a plan: {next(iter(points)).reason}."]
-    return [
+    sentences = [
         f"{counts[status]} of {len(points)} solves {what}."
         for status, what in (
-            ("infeasible", "found that no plan exists"),
             ("feasible", "ended without proving the gap asked for"),
-            ("refused", "did not apply to this case"),
             ("failed", "failed, and will be tried again on the next run"),
         )
         if counts[status]
     ]
+    if counts["infeasible"]:
+        statuses = [[row[key] for key in row if key.endswith("status")] for row in rows]
+        if count := sum("infeasible" in each for each in statuses):
+            sentences.append(
+                f"{count} of {len(rows)} points {'are' if count > 1 else 'is'} infeasible."
+            )
+    return sentences
 
 
 def _status(points: Collection[Point]) -> Literal["optimal", "feasible", "infeasible", "failed"]:

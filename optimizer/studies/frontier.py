@@ -10,7 +10,7 @@ from quotaflow.optimizer.studies.request import Request, numbers
 from quotaflow.optimizer.studies.result import Column, Report
 from quotaflow.optimizer.studies.runner import Runner
 
-_SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1)
+_SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _COLUMNS = (
     Column("cap_t", "Cap t"),
     *curves.POINT_COLUMNS[:3],
@@ -26,7 +26,7 @@ def frontier_study(case: Case, request: Request, runner: Runner) -> Report:
     tonnes = numbers([text for text in given if not text.endswith("%")], (), "a cap in tonnes")
     (free,) = runner.run([request.job(case)])
     free_t = free.emissions_t or 0.0
-    caps = sorted({*tonnes, *(share * free_t for share in shares)}, reverse=True)
+    caps = sorted({free_t, *tonnes, *(share * free_t for share in shares)}, reverse=True)
     # A cap that the uncapped plan meets changes nothing, and none can mend an infeasible case.
     binding = [cap for cap in caps if cap < free_t]
     points = [free] * (len(caps) - len(binding))

@@ -24,10 +24,7 @@ def lower_bound(case: Case, gap: float, time_limit: float | None) -> Point:
     if reasons := explain_infeasible(case):
         raise InfeasibleError("; ".join(reasons))
     monitor = Monitor(time_limit)
-    network = Network(case)
-    model = relaxed_form(network)
-    _tighten_producers(model, network)
-    program, _ = compile_model(model)
+    program, _ = compile_model(_relaxed_form(Network(case)))
     with monitor.catching_interrupt():
         values, bound = solve_program(program, gap, monitor)
     if monitor.interrupted:
@@ -40,36 +37,9 @@ def lower_bound(case: Case, gap: float, time_limit: float | None) -> Point:
     return Point("optimal", bound=bound)
 
 
-def relaxed_form(network: Network) -> Any:
+def _relaxed_form(network: Network) -> Any:
     model = big_m_form(network)
     for center in network.centers:
         for option in network.options_at[center]:
             model.first.build[option].domain = pyo.UnitInterval
     return model
-
-
-def _tighten_producers(model: Any, network: Network) -> None:
-    """The producers' binaries stay whole, so their big-M rows can give way to exact ones.
-
-    The optimum is the same, and is found several times sooner.
-    """
-    capacities = [network.capacity]
-    capacities += [network.conditions(row).capacity for row in network.scenario_table().tolist()]
-    for block, capacity in zip([model.first, *model.scenario.values()], capacities, strict=True):
-        block.exact = pyo.ConstraintList()
-        for site in network.producers:
-            options, lanes = network.options_at[site], network.lanes_from[site]
-            if not lanes:
-                continue
-            levels = [option for option in options if (option, lanes[0]) in block.at_level]
-            for lane in lanes:
-                shares = [block.at_level[level, lane] for level in levels]
-                block.exact.add(block.flow[lane] == pyo.quicksum(shares))
-                for level in levels:
-                    block.at_most_the_flow[level, lane].deactivate()
-                    block.all_if_chosen[level, lane].deactivate()
-            for level in levels:
-                name = network.case.options[level].capacity_level
-                alike = [o for o in options if network.case.options[o].capacity_level == name]
-                most = pyo.quicksum(float(capacity[o]) * model.first.build[o] for o in alike)
-                block.exact.add(block.throughput[level] <= most)

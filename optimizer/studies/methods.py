@@ -47,7 +47,7 @@ def methods_study(case: Case, request: Request, runner: Runner) -> Report:
     times = [p.seconds if p.has_plan or p.bound is not None else None for p in points.values()]
     panels = [
         Panel("", curves.with_unit("Total cost", currency), costs),
-        Panel("", "Time (s)", [Series("Time", names, times, missing=statuses)], "log"),
+        Panel("", "Time (s)", [Series("Time", names, times, missing=statuses)]),
     ]
     figures = {"time_limit": limit, "lower_bound": lower_bound}
     return Report(_finding(points, currency), rows, _COLUMNS, panels, figures)

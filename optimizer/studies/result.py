@@ -68,7 +68,7 @@ class Panel:
     x_label: str
     y_label: str
     series: Sequence[Series]
-    y_kind: Literal["number", "percent", "log"] = "number"
+    y_kind: Literal["number", "percent"] = "number"
     mark: tuple[float, str] | None = None
     """A place on the x axis to point out, and its label."""
 

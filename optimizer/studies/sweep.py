@@ -106,5 +106,4 @@ def _usual_values(case: Case, setting: Setting) -> Sequence[object]:
         return [share * settings.price_per_t for share in (0, *_SHARES, 1)]
     if not (own := getattr(settings, setting.field)):
         raise InputError(f"{setting.key} is zero or unset in this case, so give the values to try")
-    least = settings.spread_per_t if setting.field == "price_per_t" else setting.minimum
-    return [f"{factor * own:f}" for factor in _FACTORS if factor * own >= least]
+    return [f"{factor * own:.12g}" for factor in _FACTORS if factor * own >= setting.minimum]

@@ -121,7 +121,7 @@ def trading_study(case: Case, request: Request, runner: Runner) -> Report:
         )
         for part, title in (
             ("benefit", "Benefit of trading"),
-            ("rest", "Less unbuilt sites' sales"),
+            ("rest", "Without unbuilt sites' sales"),
         )
     ]
     headline = {

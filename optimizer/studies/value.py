@@ -7,7 +7,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import conditional_value_at_risk
-from quotaflow.optimizer.studies.curves import with_unit
+from quotaflow.optimizer.studies.curves import point_row, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.request import Request
@@ -55,12 +55,8 @@ def value_study(case: Case, request: Request, runner: Runner) -> Report:
         {
             "measure": name,
             "plan": _PLANS[name],
-            "status": point.status,
-            "cost": point.cost,
-            "bound": point.bound,
+            **point_row(point),
             **difference_fields("difference", against_z1[name], stochastic.cost),
-            "fill_rate": point.fill_rate,
-            "reason": point.reason,
         }
         for name, point in points.items()
     ]
@@ -128,7 +124,7 @@ def _panels(
         [points[name].status for name in order],
     )
     savings = Series.of_estimates(
-        "Value", ["Stochastic solution (z2 − z1)", "Perfect information (z1 − z3)"], [vss, evpi]
+        "Value", ["Stochastic solution (z2−z1)", "Perfect information (z1−z3)"], [vss, evpi]
     )
     return [
         Panel("", with_unit("Total cost", currency), [totals]),
