@@ -150,8 +150,8 @@ function drawNetwork(frame, view, width) {
   drawFlows(svg, view, layout.nodes);
   layout.nodes.forEach((node) => drawMarker(svg, node));
   const left = drawLabels(svg, layout, width);
-  document.getElementById("unlabelled").textContent = left
-    ? `${left} ${left > 1 ? "names have" : "name has"} no room: point at a marker to see its name.`
+  document.getElementById("map-note").textContent = left
+    ? `${left} ${left > 1 ? "names have" : "name has"} no room: tap or point at a marker to see its name.`
     : "";
 }
 
@@ -163,6 +163,11 @@ if (networkView) {
     if (width && width !== drawnWidth) drawNetwork(frame, networkView, (drawnWidth = width));
   };
   redraw(frame.clientWidth);
+  // A touch screen shows no tooltips.
+  frame.onclick = ({ target }) => {
+    const title = target.querySelector(":scope > title");
+    if (title) document.getElementById("map-note").textContent = title.textContent;
+  };
   addEventListener("resize", () => matchMedia("print").matches || redraw(frame.clientWidth));
   addEventListener("beforeprint", () => redraw(PRINT_WIDTH));
   addEventListener("afterprint", () => redraw(frame.clientWidth));

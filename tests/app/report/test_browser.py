@@ -103,7 +103,9 @@ def test_the_map_is_drawn_again_for_a_narrower_window_and_for_print(visit, sampl
     page = visit(sample("crowded"))
     page.set_viewport_size({"width": PHONE, "height": 800})
     expect(page.locator("#network svg[viewBox^='0 0 328 ']")).to_be_visible()
-    assert "names have no room" in page.locator("#unlabelled").inner_text()
+    assert "names have no room" in page.locator("#map-note").inner_text()
+    page.locator(".marker", has_text=FORMULA).click()
+    assert page.locator("#map-note").inner_text().startswith(f"{FORMULA}: ships ")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.locator("#network svg[viewBox^='0 0 700 ']")).to_be_visible()
 
