@@ -100,7 +100,7 @@ def _settle(
     earlier = load_request(folder) if resuming else None
     digest = case_hash(case)
     if digest != (case_hash(stored) if stored else earlier.case_hash if earlier else digest):
-        raise InputError(f"{folder} was started with another case, or with other settings")
+        raise InputError(f"{folder} was started with another case or other settings: give those")
     for name, value in asked.items():
         if earlier and getattr(earlier, name) != value:
             raise InputError(

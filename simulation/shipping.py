@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Recorded, Shipments
+from quotaflow.chain.values import Event, Position, Recorded, Shipments
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Standing:
         """The sites that have not reported this step."""
         return [s for s in self.built if report_id(self.period, step, s) not in self.report_ids]
 
-    def check_open(self, step: int, steps: int) -> int:
+    def check_open(self, step: int, steps: int) -> None:
         """Refuse demand for a step that is out of order, or that has been shipped."""
         period, posted = self.period, len(self.demand)
         if self.steps not in (None, steps) and (posted, step) != (1, 1):
@@ -47,17 +47,16 @@ class Standing:
             raise LedgerInputError(f"step {posted + 1} of period {period} has to come first")
         if self.is_shipping(step):
             raise LedgerInputError(f"step {step} of period {period} has been shipped")
-        return step
 
     def is_shipping(self, step: int) -> bool:
         """Whether any site has reported this step."""
         return len(self.to_report(step)) < len(self.built)
 
-    def has_finished(self, site: str) -> bool:
-        """Whether a site has nothing more to ship in this period."""
-        if site not in self.built:
-            return not self.built or self.steps in self.plans
-        return self.steps is not None and site not in self.to_report(self.steps)
+    def has_finished(self, position: Position) -> bool:
+        """Whether a site has nothing more to emit in this period, as far as the ledger knows."""
+        if self.steps is None:
+            return not self.built or position.emissions_t > 0
+        return self.steps in self.plans and position.site not in self.to_report(self.steps)
 
 
 def read_standing(ledger: Ledger) -> Standing:

@@ -59,9 +59,10 @@ def trade(
         aside_t = carried_t(ledger, positions) if fresh_start else {}
         needs, keeping = [], []
         for site in positions if sites is None else sites:
-            surplus_t = round(positions[site].surplus_t - aside_t.get(site, 0.0), 6)
-            if surplus_t < 0 or (standing.has_finished(site) if sell is None else sell):
-                needs.append(Need(site, surplus_t, positions[site].purchase_room_t))
+            position = positions[site]
+            surplus_t = round(position.surplus_t - aside_t.get(site, 0.0), 6)
+            if surplus_t < 0 or (standing.has_finished(position) if sell is None else sell):
+                needs.append(Need(site, surplus_t, position.purchase_room_t))
             elif surplus_t:
                 keeping.append(site)
         if not ledger.rules().trading:

@@ -85,7 +85,8 @@ def demand(
             standing = read_standing(ledger)
             steps = (standing.steps or 1) if steps is None else steps
             check_stream(steps, seed)
-            step = standing.check_open(step or len(standing.demand) + 1, steps)
+            step = step or len(standing.demand) + 1
+            standing.check_open(step, steps)
             if file:
                 instalment = read_demand(file, case, print_warning)
             else:

@@ -41,10 +41,9 @@ def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], st
     rests = sample_rest(built.case.scenarios, demand, steps) if len(seen) < steps else demand[:0]
     stages = Stages(Network(_remaining(built, shipped, now, rests)))
     point = stages.point(_still_promised(built, shipped)[built.is_open])
-    program = _recourse(stages, point, 0)
+    program = _recourse(stages, point)
     if len(rests):
-        futures = [_recourse(stages, point, 1 + sample) for sample in range(len(rests))]
-        program = _now_and_later(stages, program, futures, rests / stages.quantity)
+        program = _now_and_later(stages, point, program, rests / stages.quantity)
     highs = load(program)
     highs.run()
     if (status := highs.getModelStatus()) != OPTIMAL:
@@ -92,54 +91,58 @@ def _still_promised(built: BuiltNetwork, shipped: Floats) -> Floats:
     return baseline * ratio(np.maximum(volume - built.sent(shipped), 0.0), volume)[built.source]
 
 
-def _recourse(stages: Stages, point: Floats, scenario: int) -> Program:
-    """One scenario's recourse block, at a fixed first stage."""
-    figures = stages.figures[scenario]
-    limit = -(stages.inherited(stages.recourse_rows).at(figures) @ np.append(point, 1.0))
+def _row_bounds(stages: Stages, point: Floats) -> tuple[Floats, Floats]:
+    """The recourse rows' lower and upper bounds, for each scenario, at a fixed first stage."""
+    terms = stages.inherited(stages.recourse_rows)
+    values = terms.value * np.append(point, 1.0)[terms.column]
+    upper = np.zeros((len(stages.figures), terms.shape[0]))
+    np.subtract.at(upper.T, terms.row, (stages.figures[:, terms.figure] * values).T)
+    return np.where(stages.recourse_is_equality, upper, -math.inf), upper
+
+
+def _recourse(stages: Stages, point: Floats) -> Program:
+    """The first scenario's recourse block. At one price, the others differ only in row bounds."""
+    row_lower, row_upper = _row_bounds(stages, point)
     return Program(
-        cost=stages.own(stages.recourse_cost).at(figures).toarray()[0],
+        cost=stages.own(stages.recourse_cost).at(stages.figures[0]).toarray()[0],
         lower=stages.recourse_lower,
         upper=stages.recourse_upper,
-        matrix=stages.own(stages.recourse_rows).at(figures),
-        row_lower=np.where(stages.recourse_is_equality, limit, -math.inf),
-        row_upper=limit,
+        matrix=stages.own(stages.recourse_rows).at(stages.figures[0]),
+        row_lower=row_lower[0],
+        row_upper=row_upper[0],
     )
 
 
-def _now_and_later(
-    stages: Stages, now: Program, futures: Sequence[Program], rests: Floats
-) -> Program:
-    """Minimise the futures' mean cost. Each one's flows are this step's plus later ones."""
-    network, size = stages.network, stages.recourse_size
+def _now_and_later(stages: Stages, point: Floats, now: Program, rests: Floats) -> Program:
+    """Add a block for each rest. Its flows are this step's plus later ones of its own."""
+    network, size, samples = stages.network, stages.recourse_size, len(rests)
     is_flow = np.zeros(size)
     is_flow[stages.recourse_flow] = 1.0
-    shared = sparse.diags_array(is_flow)
     columns = stages.recourse_flow[list(network.lane_customer)]
     deliveries = sparse.coo_array(
         (np.ones(len(columns)), (list(network.lane_customer.values()), columns)),
         shape=(rests.shape[1], size),
     )
-    # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
-    later_rows = sparse.kron(sparse.eye_array(len(futures)), deliveries)
+    in_every, in_own = np.ones((samples, 1)), sparse.eye_array(samples)
     matrix = sparse.block_array(
         [
             [now.matrix, None],
             [
-                sparse.vstack([future.matrix @ shared for future in futures]),
-                sparse.block_diag([future.matrix for future in futures]),
+                sparse.kron(in_every, now.matrix @ sparse.diags_array(is_flow), "coo"),
+                sparse.kron(in_own, now.matrix, "coo"),
             ],
-            [None, later_rows],
+            # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
+            [None, sparse.kron(in_own, deliveries, "coo")],
         ]
     )
-    # Summed, not averaged, so that the costs keep the scale that suits the solver.
-    cost_now = is_flow * np.sum([future.cost for future in futures], axis=0)
-    cost_now += now.cost * len(futures) * _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW)
-    blocks = [now, *futures]
+    row_lower, row_upper = _row_bounds(stages, point)
+    # Each rest weighs 1, so that the costs keep the scale that suits the solver.
+    cost_now = now.cost * samples * (is_flow + _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW))
     return Program(
-        cost=np.concatenate([cost_now, *(future.cost for future in futures)]),
-        lower=np.concatenate([block.lower for block in blocks]),
-        upper=np.concatenate([block.upper for block in blocks]),
+        cost=np.concatenate([cost_now, np.tile(now.cost, samples)]),
+        lower=np.tile(now.lower, samples + 1),
+        upper=np.tile(now.upper, samples + 1),
         matrix=matrix,
-        row_lower=np.concatenate([*(b.row_lower for b in blocks), np.full(rests.size, -math.inf)]),
-        row_upper=np.concatenate([*(b.row_upper for b in blocks), rests.ravel()]),
+        row_lower=np.concatenate([row_lower.ravel(), np.full(rests.size, -math.inf)]),
+        row_upper=np.concatenate([row_upper.ravel(), rests.ravel()]),
     )

@@ -1,6 +1,7 @@
 """`run`, and the commands that make up a run by hand."""
 
 import json
+import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +59,7 @@ def test_the_summary_shows_each_timeline_and_keeps_names_as_text():
         file.write_text(file.read_text().replace("Near", "[red]\x1b[2J"))
     shown = cli("run case --out out --periods all --steps 6").stdout
     assert "\x1b" not in shown
-    strips = [line for line in shown.splitlines() if line.startswith("[red]") and "▁" in line]
+    strips = [line for line in shown.splitlines() if re.match(r"\[red.*[▁-█]", line)]
     assert len(strips) == 2
     assert "X" in strips[1]
     assert "B" in strips[1]
@@ -119,6 +120,13 @@ def test_with_all_keys_at_hand_a_period_takes_few_commands_and_none_counts_twice
     assert "no closed period" in cli("reconcile hand", 2).stderr
     cli("close hand")
     assert data("reconcile hand")["ledger_cost"] == pytest.approx(1750, rel=1e-6)
+
+
+def test_a_designed_site_that_records_its_own_emissions_sells_what_is_left():
+    Path("reports.csv").write_text("report_id,site,emissions_t\nr1,Near,6\n")
+    for line in ("deploy case --out hand", "plan hand", "record hand reports.csv"):
+        cli(line)
+    assert [(o["site"], o["tonnes"]) for o in data("trade hand")["orders"]] == [("Near", 2)]
 
 
 def test_commands_out_of_turn_or_with_bad_input_say_what_is_wrong():

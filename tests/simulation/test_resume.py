@@ -30,9 +30,7 @@ def figures(result):
     ]
 
 
-def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
-    tmp_path, access, monkeypatch
-):
+def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(tmp_path, access, monkeypatch):
     unbroken = run(CASE, tmp_path / "unbroken", access=access, **OPTIONS)
     send, allowed = Session.send, 0
 
