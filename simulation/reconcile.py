@@ -125,8 +125,8 @@ def _opening(
         limit_t -= sum(
             e.data["tonnes"] for e in history.gifts if e.data.get("recipient") == site.name
         )
-        terms = {"quota_t": timeline.quota_t, "purchase_limit_t": max(limit_t, 0.0)}
-        sites.append(replace(site, banked_t=banked_t, **terms))
+        quota_t, limit_t = timeline.quota_t, max(limit_t, 0.0)
+        sites.append(replace(site, quota_t=quota_t, purchase_limit_t=limit_t, banked_t=banked_t))
     case = replace(built.case, sites=tuple(sites)).with_settings(quota_for_closed_sites=True)
     return with_market(case, history.book) if case.settings.trading else case
 
