@@ -14,6 +14,8 @@ from quotaflow.optimizer.methods.primal.second_stage import FirstStage, solve_se
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.solution import Plan
 
+_FIRST_PLAN = 0.2
+"""How closely to solve the start, which is far from the best design."""
 _ROUGH = 0.01
 """How closely to solve a master that only guides the search."""
 _EXACT = 1e-9
@@ -43,7 +45,7 @@ class Alternation:
         return max(abs(cost), 1 / self._figures.money)
 
     def start(self, first: FirstStage) -> None:
-        self._second_stage(first, _ROUGH)
+        self._second_stage(first, _FIRST_PLAN)
 
     def alternate(self, design: Choices) -> None:
         """Take turns on one design until its cost stops falling, or it cannot be the best."""
@@ -94,9 +96,9 @@ class Alternation:
 
         def enough(cost: float, bound: float) -> bool:
             allowed = max(precision * self._size(cost), (bound - self.cost) / 4)
-            return cost - bound <= allowed or self._should_stop()
+            return cost - bound <= allowed
 
-        second = solve_second_stage(figures, first, enough)
+        second = solve_second_stage(figures, first, enough, self._should_stop)
         self._pool.add(second.outflow)
         self._master.add_priced_demand(second.demand_price)
         if second.cost < self.cost:

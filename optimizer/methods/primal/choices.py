@@ -64,6 +64,8 @@ class Choices:
         doubt = np.abs(values - np.round(values))
         if len(fractional := free[doubt[free] > _WHOLE]):
             index = fractional[np.argmax(doubt[fractional] * stake[fractional])]
+            if index < options:
+                return self._split_by_capacity(figures.site[index], values)
             below = np.floor(values[index])
         else:
             index = free[np.argmax(values[free])]
@@ -71,11 +73,20 @@ class Choices:
         halves = [self._with(index, 0, below), self._with(index, below + 1, np.inf)]
         return halves[::-1] if values[index] > below + 0.5 else halves
 
-    def _with(self, index: int, least: float, most: float) -> "Choices":
-        """Narrow one choice, and rule out the options that this leaves no room for."""
+    def _split_by_capacity(self, site: int, values: Floats) -> list["Choices"]:
+        """A site's smaller and its larger options, with these values shared as evenly as can be."""
+        options = np.flatnonzero(self.figures.site == site)
+        options = options[np.argsort(self.figures.network.capacity[options], kind="stable")]
+        smaller = np.cumsum(values[options])[:-1]
+        cut = int(np.abs(smaller - 0.5).argmin())
+        halves = [self._with(options[: cut + 1], 0, 0), self._with(options[cut + 1 :], 0, 0)]
+        return halves[::-1] if smaller[cut] > 0.5 else halves
+
+    def _with(self, index: Ints | int, least: float, most: float) -> "Choices":
+        """Narrow some choices, and settle the others that follow from them."""
         figures, options = self.figures, len(self.figures.site)
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[index], upper[index] = max(lower[index], least), min(upper[index], most)
+        lower[index], upper[index] = np.maximum(lower[index], least), np.minimum(upper[index], most)
         must, may = lower[options:-2], upper[options:-2]
         chosen = lower[:options] > 0
         must[figures.site[chosen]] = 1
@@ -85,4 +96,6 @@ class Choices:
                 may[sites] = must[sites]
         taken = np.isin(figures.site, figures.site[chosen]) & ~chosen
         upper[:options][taken | (may[figures.site] == 0)] = 0
+        left = np.bincount(figures.site, upper[:options], minlength=len(must))
+        lower[:options][((left == 1) & (must > 0))[figures.site] & (upper[:options] > 0)] = 1
         return Choices(figures, lower, upper)

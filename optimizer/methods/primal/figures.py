@@ -29,7 +29,7 @@ class Figures:
     def __init__(self, network: Network) -> None:
         case = network.case
         self.network = network
-        conditions = network.conditions(network.scenario_table().T)
+        conditions = network.conditions(list(network.scenario_table().T))
         demand = np.array(conditions.demand).T
         self.quantity = float(max(network.forecast.mean(), demand.mean())) or 1.0
         self.money = _typical_cost(network) / 1000

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 
 from quotaflow.optimizer.methods.highs import Program
@@ -119,14 +120,14 @@ class Linking:
         self._columns += zip(costs, np.broadcast_to(upper, len(costs)).tolist(), strict=True)
         return np.arange(start, len(self._columns))
 
-    def row(self, lower: float, upper: float, *terms: tuple[Ints, Floats | float]) -> int:
+    def row(self, lower: float, upper: float, *terms: tuple[ArrayLike, ArrayLike]) -> int:
         """Each term is some columns and their coefficients."""
         for columns, values in terms:
             self.enter(len(self._rows), columns, values)
         self._rows.append((lower, upper))
         return len(self._rows) - 1
 
-    def enter(self, rows: Ints | int, columns: Ints, values: Floats | float) -> None:
+    def enter(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         self._entries += np.broadcast(rows, columns, values)
 
     def program(self, constant: float = 0.0) -> Program:

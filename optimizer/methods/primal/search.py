@@ -14,9 +14,8 @@ from quotaflow.optimizer.methods.task import Answer, Task
 
 _DIVE_EVERY = 1500
 """After this many branches without a whole design, the next is followed to its end."""
-_PATIENCE = 10_000
-_PRICED_EFFORT = 100
-"""The search gives up after `_PATIENCE` branches with no better plan. A priced one counts thus."""
+_PRICED_EFFORT = 50
+"""A branch that needs pricing counts as this many."""
 
 
 @dataclass(order=True)
@@ -36,16 +35,12 @@ class Search:
         self._current = _Branch(-math.inf, 0, Choices.all(figures))
         self._waiting: list[_Branch] = []
         self._ended_bound = math.inf
-        self._steps, self._next_dive, self._effort = 0, 0, 0
+        self._steps = self._next_dive = 0
 
     def run(self, start: FirstStage) -> Answer:
         self._stages.start(start)
-        while not self._monitor.should_stop() and self._effort < _PATIENCE:
+        while not self._monitor.should_stop() and self._move_on(self._explore()):
             self._steps += 1
-            cost, vertex = self._stages.cost, self._explore()
-            self._effort = 0 if self._stages.cost < cost else self._effort + 1
-            if not self._move_on(vertex):
-                break
         self._raise_bound(-math.inf)
         return Answer(self._stages.plan, self._bound() * self._figures.money)
 
@@ -61,7 +56,7 @@ class Search:
             return None
         if not choices.leaves_only_center_options():
             return vertex
-        self._effort += _PRICED_EFFORT
+        self._steps += _PRICED_EFFORT
         if not choices.is_one_design():
             return stages.first_stage(choices)
         self._next_dive = self._steps + _DIVE_EVERY

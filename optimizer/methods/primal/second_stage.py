@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -14,6 +15,8 @@ from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Restricted
 from quotaflow.optimizer.methods.primal.s_columns import price_s_columns
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
+
+_BATCH = 25
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,12 @@ class SecondStage:
 
 
 def solve_second_stage(
-    figures: Figures, first: FirstStage, enough: Callable[[float, float], bool]
+    figures: Figures,
+    first: FirstStage,
+    enough: Callable[[float, float], bool],
+    should_stop: Callable[[], bool],
 ) -> SecondStage:
-    """Price until no column improves, or until `enough(cost, bound)` says so.
-
-    The scenarios' masters share no row, and are solved side by side as one program.
-    """
+    """Price until no column improves, or until `enough(cost, bound)` says so."""
     centers = first.options[figures.at_center[first.options]]
     producers = first.options[~figures.at_center[first.options]]
     at, source = figures.position[centers], figures.position[producers]
@@ -84,11 +87,8 @@ def solve_second_stage(
     upper = np.hstack(limits)
     ends = np.cumsum([limit.shape[1] for limit in limits])[:-1]
     one_plan, demand, capacity, room = np.split(np.arange(upper.size).reshape(upper.shape), ends, 1)
-    none, lower = np.zeros(0), np.full(upper.size, -math.inf)
-    master = Restricted(Program(none, none, none, csc_array((upper.size, 0)), lower, upper.ravel()))
-
-    columns: list[tuple[Ints, Ints, Ints, Floats]] = []
-    costs, weights, prices = none, none, np.zeros(upper.size)
+    batches = [_Batch(upper, start) for start in range(0, scenarios, _BATCH)]
+    prices = np.zeros(upper.size)
     cost = idle_cost
     while True:
         priced = supply_cost + prices[capacity] + prices[room] * supply_t
@@ -102,27 +102,74 @@ def solve_second_stage(
             break
         producer, deliveries = cheapest[center, scenario], plans.deliveries[center, scenario]
         shipped = deliveries.sum(axis=1)
-        new_costs = shipped * supply_cost[center, scenario, producer]
-        new_costs -= (margin[center, scenario] * deliveries).sum(axis=1)
-        master.add_columns(
-            new_costs,
+        costs = shipped * supply_cost[center, scenario, producer]
+        costs -= (margin[center, scenario] * deliveries).sum(axis=1)
+        new = _Columns(scenario, at[center], source[producer], deliveries, costs)
+        entries = [
             (one_plan[scenario, center], np.ones(len(center))),
             (demand[scenario], deliveries),
             (capacity[scenario, producer], shipped),
             (room[scenario, producer], shipped * supply_t[center, 0, producer]),
-        )
-        columns.append((scenario, at[center], source[producer], deliveries))
-        costs = np.concatenate([costs, new_costs * figures.probability[scenario]])
-        if (vertex := master.solve()) is None:
-            raise SolverError("a scenario's master is infeasible, though shipping nothing is not")
-        before, weights, prices = prices, vertex.values, np.maximum(-vertex.duals, 0.0)
-        cost = idle_cost + float(costs @ weights)
+        ]
+        before = prices
+        for batch in batches:
+            if not should_stop():
+                batch.extend(new, entries)
+        prices = np.concatenate([batch.prices for batch in batches])
+        cost = idle_cost + sum(batch.expected_cost(figures.probability) for batch in batches)
         if np.array_equal(before, prices):
             break
 
-    if columns:
-        scenario, center, producer, deliveries = map(np.concatenate, zip(*columns, strict=True))
-        mixed = deliveries * weights[:, None]
-        np.add.at(outflow, (scenario, center), mixed)
-        np.add.at(inflow, (scenario, center, producer), mixed.sum(axis=1))
+    for batch in batches:
+        batch.add_mix(inflow, outflow)
     return SecondStage(cost, inflow, outflow, prices[demand])
+
+
+class _Columns(NamedTuple):
+    """Some s-columns, each supplied by one producer."""
+
+    scenario: Ints
+    center: Ints
+    producer: Ints
+    deliveries: Floats
+    cost: Floats
+
+
+class _Batch:
+    """The masters of some scenarios. They share no row, and are solved as one program."""
+
+    def __init__(self, limits: Floats, start: int) -> None:
+        upper, none = limits[start : start + _BATCH].ravel(), np.zeros(0)
+        lower, empty = np.full(len(upper), -math.inf), csc_array((len(upper), 0))
+        self._master = Restricted(Program(none, none, none, empty, lower, upper))
+        self._start, self._first_row = start, start * limits.shape[1]
+        self._columns: _Columns | None = None
+        self._weights, self.prices = none, np.zeros(len(upper))
+
+    def extend(self, new: _Columns, entries: list[tuple[Ints, Floats]]) -> None:
+        """Take those of the new columns that belong here, and solve again."""
+        own = (self._start <= new.scenario) & (new.scenario < self._start + _BATCH)
+        if not own.any():
+            return
+        self._master.add_columns(
+            new.cost[own], *((rows[own] - self._first_row, values[own]) for rows, values in entries)
+        )
+        parts = [field[own] for field in new]
+        if self._columns:
+            parts = [np.concatenate(pair) for pair in zip(self._columns, parts, strict=True)]
+        self._columns = _Columns._make(parts)
+        if (vertex := self._master.solve()) is None:
+            raise SolverError("a scenario's master is infeasible, though shipping nothing is not")
+        self._weights, self.prices = vertex.values, np.maximum(-vertex.duals, 0.0)
+
+    def expected_cost(self, probability: Floats) -> float:
+        if not self._columns:
+            return 0.0
+        return float(probability[self._columns.scenario] * self._columns.cost @ self._weights)
+
+    def add_mix(self, inflow: Floats, outflow: Floats) -> None:
+        if self._columns:
+            scenario, center, producer, deliveries, _ = self._columns
+            mixed = deliveries * self._weights[:, None]
+            np.add.at(outflow, (scenario, center), mixed)
+            np.add.at(inflow, (scenario, center, producer), mixed.sum(axis=1))
