@@ -1,0 +1,89 @@
+"""mpi-sppy's L-shaped method as a peer for methods.py, in one process, on HiGHS.
+
+It gets the same tightened Pyomo blocks as `extensive`, scaled costs, a valid floor for each
+scenario and the same gap. It keeps no plan of its own while it runs, so each of its first stages
+is costed here, with the clock stopped.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from mpisppy.opt.lshaped import LShapedMethod
+from mpisppy.utils.sputils import attach_root_node
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.evaluate import evaluate
+from quotaflow.optimizer.methods.extensive import read_values
+from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
+from quotaflow.optimizer.model.matrices import Stages
+from quotaflow.optimizer.model.network import Network, allowance_t
+from quotaflow.optimizer.operate import operate
+from quotaflow.optimizer.solution import Progress
+
+
+def solve_lshaped(
+    case: Case, gap: float, limit_s: float, listener: Callable[[Progress], None]
+) -> Progress:
+    if case.settings.cvar_weight > 0:
+        raise ValueError("its L-shaped method takes no CVaR term")
+    network = Network(case)
+    # A plan then costs about ten units. With larger figures it needs more rounds, or fails.
+    money = 100 * Stages(network).money
+    table = network.scenario_table()
+    names = {f"scenario{index}": index for index in range(len(table))}
+    credits_t = sum(max(allowance_t(case, site, built=True), 0.0) for site in case.sites)
+    floor = -credits_t * max(map(case.price_in, case.scenarios)) / money
+
+    def create_scenario(name: str) -> Any:
+        model = pyo.ConcreteModel()
+        model.first, model.second = pyo.Block(), pyo.Block()
+        add_first_stage(model.first, network)
+        conditions = network.conditions(table[names[name]].tolist())
+        add_recourse(model.second, model.first, network, conditions)
+        # mpi-sppy reads constants and first-stage costs from one scenario alone, so those that
+        # belong to a scenario go behind a variable.
+        model.recourse = pyo.Var()
+        model.recourse_cost = pyo.Constraint(expr=model.recourse >= model.second.cost / money)
+        model.cost = pyo.Objective(expr=model.first.cost / money + model.recourse)
+        attach_root_node(model, model.first.cost, list(model.first.component_objects(pyo.Var)))
+        model._mpisppy_probability = float(network.probability[names[name]])
+        return model
+
+    start, state = time.monotonic(), Progress(math.inf, -math.inf, 0.0)
+
+    def take_stock() -> None:
+        nonlocal start, state
+        seconds, first = time.monotonic() - start, method.root.first
+        plan = operate(case, network.design(read_values(first.build)), read_values(first.flow))
+        cost = min(state.cost, evaluate(case, plan).costs.total)
+        state = Progress(cost, max(state.bound, method._LShaped_bound * money), seconds)
+        listener(state)
+        start = time.monotonic() - seconds
+
+    class Converger:
+        """What mpi-sppy consults after each round."""
+
+        def __init__(self, *_: object) -> None:
+            self.convergence_value = take_stock
+
+        def is_converged(self) -> bool:
+            return state.gap <= gap or state.seconds >= limit_s
+
+    options = {
+        "root_solver": "highs",
+        "root_solver_options": {"mip_rel_gap": gap / 2},
+        "sp_solver": "highs",
+        # A subproblem has to accept the master's rounding.
+        "sp_solver_options": {"presolve": "off", "primal_feasibility_tolerance": 1e-6},
+        "valid_eta_lb": {name: floor * network.probability[i] for name, i in names.items()},
+        "max_iter": 10**6,
+        "tol": 1e-7,
+        "verbose": False,
+    }
+    method = LShapedMethod(options, list(names), create_scenario)
+    method.lshaped_algorithm(Converger)
+    take_stock()
+    return state
