@@ -121,8 +121,8 @@ def run(
                 solver_progress=solver_progress,
             )
     except KeyboardInterrupt:
-        again = f"quotaflow run --resume --out {shlex.quote(str(folder))}"
-        note(f"To go on: {again}" + " --rpc URL" * bool(rpc))
+        if has_begun(folder):
+            note(f"To go on: quotaflow run --resume --out {shlex.quote(str(folder))}")
         raise
     finally:
         if out is None:

@@ -70,7 +70,7 @@ def _print_sites(period: Period) -> None:
     lines = [
         f"Step {step.step}, planned after the {_ALERT_WORDS[step.cause_event]} at "
         f"{step.cause_site}: {step.rerouted:,.0f} units off the baseline's routes, "
-        f"{max(step.demand - step.delivered, 0):,.0f} held back."
+        f"{max(step.demand - step.delivered, 0):,.0f} unmet."
         for step in period.steps
         if step.cause_event in _ALERT_WORDS
     ]
