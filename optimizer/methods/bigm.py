@@ -16,6 +16,8 @@ from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.blocks import (
     Block,
     choose_options,
+    cost_first_stage,
+    cost_recourse,
     count_emissions,
     count_shortfall,
     meet_forecast,
@@ -23,7 +25,7 @@ from quotaflow.optimizer.model.blocks import (
     total_flow,
     unless_trivial,
 )
-from quotaflow.optimizer.model.extensive import add_objective
+from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import (
     KG_PER_T,
     Conditions,
@@ -43,19 +45,11 @@ def solve_bigm(task: Task) -> Answer:
 
 def big_m_form(network: Network, emissions_cap_t: float | None = None) -> Any:
     """(39): a model with the blocks `first` and `scenario[i]`."""
-    model = pyo.ConcreteModel(name="quotaflow_m2")
-    model.first = pyo.Block()
-    _add_first_stage(model.first, network)
-    model.scenario = pyo.Block(range(len(network.probability)))
-    for block, row in zip(model.scenario.values(), network.scenario_table(), strict=True):
-        _add_recourse(block, model.first, network, network.conditions(row.tolist()))
-    add_objective(model, network, emissions_cap_t)
-    return model
+    return extensive_form(network, emissions_cap_t, _add_first_stage, _add_recourse)
 
 
 def _add_first_stage(block: Block, network: Network) -> None:
     """(2)-(9) and (20)-(27)."""
-    case = network.case
     choose_options(block, network)
     capacity = network.capacity.tolist()
     route_flows(block, block, network, capacity)
@@ -65,12 +59,7 @@ def _add_first_stage(block: Block, network: Network) -> None:
     block.volume = pyo.Expression(
         network.centers, rule=lambda _, center: total_flow(block, network.lanes_from[center])
     )
-    fixed = pyo.quicksum(
-        option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
-    )
-    block.cost = pyo.Expression(
-        expr=fixed + block.operating_cost if case.settings.baseline_cost else fixed
-    )
+    cost_first_stage(block, network)
 
 
 def _add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
@@ -82,12 +71,7 @@ def _add_recourse(block: Block, first: Block, network: Network, conditions: Cond
     count_emissions(block, first, network)
     _trade_credits(block, first, network)
     count_shortfall(block, first, network, conditions)
-    block.cost = pyo.Expression(
-        expr=block.operating_cost
-        + conditions.price_per_t * pyo.quicksum(block.bought_t.values())
-        - conditions.sale_price_per_t * pyo.quicksum(block.sold_t.values())
-        + network.case.settings.penalty_per_unit * block.shortfall
-    )
+    cost_recourse(block, network, conditions)
 
 
 def route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:

@@ -39,12 +39,7 @@ def add_first_stage(block: Block, network: Network) -> None:
     )
     # Held at zero. Its reduced cost is the worth of one more tonne of quota.
     block.extra_quota_t = pyo.Var(range(len(case.sites)), bounds=(0, 0))
-    fixed = pyo.quicksum(
-        option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
-    )
-    block.cost = pyo.Expression(
-        expr=fixed + block.operating_cost if case.settings.baseline_cost else fixed
-    )
+    cost_first_stage(block, network)
 
 
 def add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
@@ -54,6 +49,22 @@ def add_recourse(block: Block, first: Block, network: Network, conditions: Condi
     count_emissions(block, first, network)
     cover_emissions(block, first, network)
     count_shortfall(block, first, network, conditions)
+    cost_recourse(block, network, conditions)
+
+
+def cost_first_stage(block: Block, network: Network) -> None:
+    """FC, PL and LC of (1)."""
+    case = network.case
+    fixed = pyo.quicksum(
+        option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
+    )
+    block.cost = pyo.Expression(
+        expr=fixed + block.operating_cost if case.settings.baseline_cost else fixed
+    )
+
+
+def cost_recourse(block: Block, network: Network, conditions: Conditions) -> None:
+    """(10), for one scenario."""
     block.cost = pyo.Expression(
         expr=block.operating_cost
         + conditions.price_per_t * pyo.quicksum(block.bought_t.values())

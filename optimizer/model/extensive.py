@@ -1,6 +1,6 @@
 """The extensive form: the first stage and every scenario in one Pyomo model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,19 +9,24 @@ from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
 from quotaflow.optimizer.model.network import Network
 
 
-def extensive_form(network: Network, emissions_cap_t: float | None = None) -> Any:
+def extensive_form(
+    network: Network,
+    emissions_cap_t: float | None = None,
+    first_stage: Callable[..., None] = add_first_stage,
+    recourse: Callable[..., None] = add_recourse,
+) -> Any:
     """A model with the blocks `first` and `scenario[i]`."""
     model = pyo.ConcreteModel(name="quotaflow")
     model.first = pyo.Block()
-    add_first_stage(model.first, network)
+    first_stage(model.first, network)
     model.scenario = pyo.Block(range(len(network.probability)))
     for block, row in zip(model.scenario.values(), network.scenario_table(), strict=True):
-        add_recourse(block, model.first, network, network.conditions(row.tolist()))
-    add_objective(model, network, emissions_cap_t)
+        recourse(block, model.first, network, network.conditions(row.tolist()))
+    _add_objective(model, network, emissions_cap_t)
     return model
 
 
-def add_objective(model: Any, network: Network, emissions_cap_t: float | None) -> None:
+def _add_objective(model: Any, network: Network, emissions_cap_t: float | None) -> None:
     """(1), with a CVaR term after Rockafellar and Uryasev, and any cap on expected emissions."""
     settings = network.case.settings
     blocks = list(model.scenario.values())
