@@ -22,7 +22,7 @@ JSON; progress and warnings go to standard error.
 
 `solve --json` gives `status` (`optimal` or `feasible`), `method`, `objective`, `bound`, `gap`,
 `seconds`, `design`, `design_given`, `costs`, `fill_rate`, `emissions_t`, `sites`, `shadow_prices`,
-`score`, `case` and `currency`. For an infeasible case it gives `status` (`infeasible`) and `reason`.
+`score`, `case` and `currency`. An infeasible case gives `status` (`infeasible`) and `reason`.
 The other commands' keys are on the pages about [running](running.md), the [ledger](ledger.md),
 [studies](studies.md) and [scenarios](scenarios.md)."""
 

@@ -4,6 +4,9 @@ Command modules import the heavy libraries inside their functions, so that `--he
 quick commands start at once.
 """
 
+import io
+import sys
+
 import typer
 
 from quotaflow.cli import (
@@ -42,4 +45,8 @@ for panel, modules in {
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that cannot show a name must not stop the command.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     app()
