@@ -51,10 +51,10 @@ def mean_seconds(clock: Clock, call: Callable[[], object], times: int) -> float:
 
 def overheads(pool: Pool, clock: Clock) -> tuple[float, float]:
     """Seconds for one empty task there and back, and for each megabyte that a task carries."""
-    noise = np.random.default_rng(0).random(250_000)  # It does not compress.
-    pool.map(np.negative, [0.0] * 8)
+    noise = np.random.default_rng(0).random(1_000_000)  # It does not compress.
+    pool.map(np.negative, [0.0] * 30)
     task = mean_seconds(clock, lambda: pool.map(np.negative, [0.0]), 60)
-    loaded = mean_seconds(clock, lambda: pool.map(np.negative, [noise]), 20)
+    loaded = mean_seconds(clock, lambda: pool.map(np.negative, [noise]), 10)
     return task, max(loaded - task, 0.0) / (2 * noise.nbytes / MEGABYTE)
 
 

@@ -85,7 +85,8 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     axes.set(xlabel=panel.x_label, ylabel=y_label)
     axes.grid(axis="y", color="#e4e4e4")
     if axes.get_legend_handles_labels()[1][1:]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, columnspacing=1)
+        above = (0, 1.04 if panel.mark else 1)
+        axes.legend(loc="lower left", bbox_to_anchor=above, ncols=4, columnspacing=1)
 
 
 def _y_scale(panel: Panel) -> tuple[float, str]:

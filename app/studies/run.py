@@ -43,8 +43,9 @@ def run_study(
     folder = None if out is None else StudyFolder(Path(out), name, case, request)
     if folder:
         folder.check(overwrite)
+    store = folder.points if folder else None
     with open_pool(workers, scheduler) as pool:
-        study = conduct(name, case, request, Runner(pool, folder and folder.points, progress))
+        study = conduct(name, case, request, Runner(pool, store, progress))
     if folder:
         folder.save(study)
     return study

@@ -49,8 +49,10 @@ def cluster_pool(address: str) -> Iterator[Pool]:
             raise SolverError(
                 "one task killed every worker that tried it, perhaps for lack of memory"
             ) from error
-        except (CancelledError, CommClosedError) as error:
-            raise SolverError(f"lost the Dask scheduler at {address}") from error
+        except Exception as error:  # Dask reports a lost connection in several ways.
+            if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+                raise SolverError(f"lost the Dask scheduler at {address}") from error
+            raise
 
 
 class _Watch:

@@ -74,7 +74,7 @@ def conduct(name: str, case: Case, request: Request, runner: Runner) -> Study:
 
 
 def _caveats(rows: Sequence[Row], points: Collection[Point]) -> list[str]:
-    counts = Counter(point.status for point in points)
+    counts: Counter[str] = Counter(point.status for point in points)
     if counts["infeasible"] == len(points):
         return [f"No point has a plan: {next(iter(points)).reason}."]
     sentences = [

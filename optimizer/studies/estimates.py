@@ -1,7 +1,7 @@
 """Figures that are known only up to the solver's gaps, and how to word them."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 
 _ROUNDING = 1e-8
@@ -15,27 +15,28 @@ class Estimate:
     value: float
     low: float
     high: float
-    rounding: float = 0.0
+    doubt: float = 0.0
+    """The gaps of all the solves behind the figure, added up."""
 
     @classmethod
     def of_cost(cls, cost: float, bound: float) -> "Estimate":
-        return cls(cost, min(bound, cost), cost, _ROUNDING * max(abs(cost), 1.0))
+        return cls(cost, bound, cost, abs(cost - bound) + _ROUNDING * max(abs(cost), 1.0))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(
             self.value - other.value,
             self.low - other.high,
             self.high - other.low,
-            self.rounding + other.rounding,
+            self.doubt + other.doubt,
         )
 
     def __neg__(self) -> "Estimate":
-        return Estimate(-self.value, -self.high, -self.low, self.rounding)
+        return Estimate(-self.value, -self.high, -self.low, self.doubt)
 
     @property
     def within_gaps(self) -> bool:
         """Of a difference: the gaps of its two sides could explain all of it."""
-        return abs(self.value) <= self.high - self.low + self.rounding
+        return abs(self.value) <= self.doubt
 
     @property
     def sign(self) -> int:
@@ -43,7 +44,7 @@ class Estimate:
 
     def exactly(self) -> "Estimate":
         """The figure that was found, as a fact about one plan and not about the optimum."""
-        return Estimate(self.value, self.value, self.value, self.rounding)
+        return Estimate.of_cost(self.value, self.value)
 
     def share_of(self, whole: float) -> "Estimate | None":
         unit = share(1.0, whole)
@@ -51,9 +52,7 @@ class Estimate:
 
     def never_negative(self) -> "Estimate":
         """The range of a difference that theory keeps at zero or above."""
-        width = self.high - self.low
-        low, high = max(self.low, 0.0), max(self.high, 0.0)
-        return Estimate(self.value, low, high, self.rounding + width - (high - low))
+        return replace(self, low=max(self.low, 0.0), high=max(self.high, 0.0))
 
 
 def trend(figures: Iterable[Estimate]) -> str:
@@ -96,16 +95,13 @@ def money(amount: float, currency: str) -> str:
 
 
 def worded(difference: Estimate, whole: float, currency: str) -> str:
-    """An amount with its share and range, or that it cannot be told from none."""
+    """An amount with its share of `whole` and its range, or that it cannot be told from none."""
+    part = difference.share_of(whole)
+    ranged, show = (part, percent) if part else (difference, number)
     if difference.within_gaps:
-        most = max(abs(difference.low), abs(difference.high))
-        ceiling = f" (at most {_relative(most, whole)})" if most > difference.rounding else ""
-        return f"nothing beyond the solver's gaps{ceiling}"
-    low, high = _relative(difference.low, whole), _relative(difference.high, whole)
-    spread = f"; {low} to {high} given the gaps" if low != high else ""
-    return f"{money(difference.value, currency)} ({_relative(difference.value, whole)}{spread})"
-
-
-def _relative(amount: float, whole: float) -> str:
-    part = share(amount, whole)
-    return number(amount) if part is None else percent(part)
+        most = show(max(abs(ranged.low), abs(ranged.high)))
+        return "nothing beyond the solver's gaps" + f" (at most {most})" * (most != show(0))
+    details = [percent(part.value)] if part else []
+    if (low := show(ranged.low)) != (high := show(ranged.high)):
+        details.append(f"{low} to {high} given the gaps")
+    return money(difference.value, currency) + f" ({'; '.join(details)})" * bool(details)

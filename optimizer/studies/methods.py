@@ -81,10 +81,11 @@ def _finding(points: dict[str, Point], currency: str) -> list[str]:
         if point.status != "optimal":
             # What this plan costs is known exactly, however weak its method's bound.
             excess = point.optimum.exactly() - best
-            loss = f"that costs {worded(excess, best.value, currency)} more"
+            verdict = f"costs {worded(excess, best.value, currency)} more"
+            if excess.within_gaps:
+                verdict = "matches it within the gaps"
             sentences.append(
-                f"After {point.seconds:.1f} s {name} has no proof, and a plan "
-                f"{'as good, within the gaps' if excess.within_gaps else loss}."
+                f"After {point.seconds:.1f} s {name} has no proof; its plan {verdict}."
             )
     if relaxed and relaxed.bound and (above := share(best.value - relaxed.bound, relaxed.bound)):
         early = ", which ran out of time and would rise" * (relaxed.status == "stopped")

@@ -1,7 +1,5 @@
 """The regret of a first stage that was chosen at the wrong carbon price (Figure 8)."""
 
-from dataclasses import replace
-
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies.curves import with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
@@ -76,7 +74,7 @@ def _regret(chosen: Point, kept: Point, best: Point) -> Estimate | None:
     if not (kept.has_plan and best.has_plan):
         return None
     own_gap = chosen.optimum.high - chosen.optimum.low
-    kept_cost = replace(kept.optimum, low=kept.optimum.low - own_gap)
+    kept_cost = Estimate.of_cost(kept.optimum.value, kept.optimum.value - own_gap)
     return (kept_cost - best.optimum).never_negative()
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
+from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.store import PointStore, job_key
@@ -64,7 +64,7 @@ class Runner:
             self._progress(StudyProgress(len(self.points), total, self._reused))
 
 
-def _perform(job: Job, spread: Any = None) -> Point:
+def _perform(job: Job, spread: Spread | None = None) -> Point:
     # Pyomo and SciPy take a second to load, which a process that only hands out jobs can save.
     from quotaflow.optimizer.studies.perform import perform
 

@@ -22,7 +22,7 @@ SCALES: dict[str, Callable[[Case, float], Case]] = {
     "scale.fixed_cost": variants.scale_options("fixed_cost"),
     "scale.unit_cost": variants.scale_options("unit_cost"),
 }
-_FACTORS = (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4)
+_FACTORS = tuple(quarters / 4 for quarters in range(1, 17))
 _SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _UNITS = {
     "price_per_t": "{} per t",
