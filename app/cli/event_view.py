@@ -11,37 +11,9 @@ from rich.cells import cell_len
 from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import Block, Event
 from quotaflow.cli.common import print_json, printable, say
+from quotaflow.ledger.sentences import details
 
 _PLACE = ("event", "id", "block", "tx", "site", "period")
-_MOST_ITEMS = 4
-
-_SENTENCES = {
-    "SiteRegistered": "address {address}",
-    "QuotaAllocated": "quota {quota_t}, purchase limit {purchase_limit_t}",
-    "QuotaChanged": "quota {quota_t}, purchase limit {purchase_limit_t}",
-    "QuotaWarning": "{emissions_t} of a quota of {quota_t}",
-    "QuotaExceeded": "{emissions_t} against a quota of {quota_t}: {excess_t} over",
-    "EmissionsReported": "{emissions_t} in report {report_id}, {total_t} so far",
-    "EmissionsCorrected": "{old_t} in {corrects} becomes {emissions_t} in {report_id}. {reason}",
-    "CreditsIssued": "{tonnes} to {owner}",
-    "CreditsTransferred": "{tonnes} from {sender} to {recipient}",
-    "CreditsSurrendered": "{tonnes}, shortfall {shortfall_t}",
-    "OrderPlaced": "order {order}: {owner} offers to {side} {tonnes} at {price_per_t} per t",
-    "OrderFilled": "{buyer} buys {tonnes} from {seller} at {price_per_t} per t, for {cost}",
-    "OrderCancelled": "order {order}: {owner} no longer offers to {side} {tonnes}",
-    "RoleGranted": "{role}: {address}",
-    "RoleRevoked": "{role}: {address}",
-}
-
-
-def details(event: Event) -> str:
-    """What an event says, in a line."""
-    words = {key: _words(key, value) for key, value in event.data.items()}
-    if event.name not in _SENTENCES:
-        shown = (key for key, value in event.data.items() if value not in (None, "", {}))
-        return "; ".join(f"{key} {words[key]}" for key in shown)
-    cause = f", because of {words['cause']}" if words.get("cause") else ""
-    return _SENTENCES[event.name].format(**words).strip() + cause
 
 
 def print_event_table(batches: Iterable[Sequence[Event]]) -> None:
@@ -100,22 +72,6 @@ def print_outcome(events: Sequence[Event], head: Block, as_json: bool, **more: A
 def figure(value: float) -> str:
     """To six decimals, without trailing zeros."""
     return tonnes_text(value).removesuffix(" t")
-
-
-def _words(key: str, value: Any) -> str:
-    if value is None:
-        return "none"
-    if isinstance(value, float):
-        in_tonnes = key == "tonnes" or (key.endswith("_t") and not key.endswith("_per_t"))
-        return f"{value:,.2f}" if key == "cost" else figure(value) + " t" * in_tonnes
-    if isinstance(value, Mapping):
-        items = [f"{name} {_words('', part)}" for name, part in value.items()]
-    elif isinstance(value, list):
-        items = [" ".join(_words("", part) for part in row.values()) for row in value]
-    else:
-        return str(value)
-    more = [f"{len(items) - _MOST_ITEMS:,} more"] if len(items) > _MOST_ITEMS else []
-    return f"({', '.join(items[:_MOST_ITEMS] + more)})"
 
 
 def _one_line(value: object) -> str:

@@ -1,1 +1,1 @@
-"""Where files meet the ledger: tables of sites and reports, and the audit of a whole folder."""
+"""Where people meet the ledger: their tables, events in words, and the audit of a folder."""

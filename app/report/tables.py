@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.cli.event_view import details
+from quotaflow.ledger.sentences import details
 from quotaflow.optimizer.cases.settings import settings_by_key
 from quotaflow.optimizer.results import summarize
 from quotaflow.optimizer.solution import COST_LABELS, Solution

@@ -1,0 +1,54 @@
+"""Events in words, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from quotaflow.chain.units import tonnes_text
+from quotaflow.chain.values import Event
+
+_MOST_ITEMS = 4
+
+_SENTENCES = {
+    "SiteRegistered": "address {address}",
+    "QuotaAllocated": "quota {quota_t}, purchase limit {purchase_limit_t}",
+    "QuotaChanged": "quota {quota_t}, purchase limit {purchase_limit_t}",
+    "QuotaWarning": "{emissions_t} of a quota of {quota_t}",
+    "QuotaExceeded": "{emissions_t} against a quota of {quota_t}: {excess_t} over",
+    "EmissionsReported": "{emissions_t} in report {report_id}, {total_t} so far",
+    "EmissionsCorrected": "{old_t} in {corrects} becomes {emissions_t} in {report_id}. {reason}",
+    "CreditsIssued": "{tonnes} to {owner}",
+    "CreditsTransferred": "{tonnes} from {sender} to {recipient}",
+    "CreditsSurrendered": "{tonnes}, shortfall {shortfall_t}",
+    "OrderPlaced": "order {order}: {owner} offers to {side} {tonnes} at {price_per_t} per t",
+    "OrderFilled": "{buyer} buys {tonnes} from {seller} at {price_per_t} per t, for {cost}",
+    "OrderCancelled": "order {order}: {owner} no longer offers to {side} {tonnes}",
+    "RoleGranted": "{role}: {address}",
+    "RoleRevoked": "{role}: {address}",
+}
+
+
+def details(event: Event) -> str:
+    """What an event says, in a line."""
+    words = {key: _words(key, value) for key, value in event.data.items()}
+    if event.name not in _SENTENCES:
+        shown = (key for key, value in event.data.items() if value not in (None, "", {}))
+        return "; ".join(f"{key} {words[key]}" for key in shown)
+    cause = f", because of {words['cause']}" if words.get("cause") else ""
+    return _SENTENCES[event.name].format(**words).strip() + cause
+
+
+def _words(key: str, value: Any) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        in_tonnes = key == "tonnes" or (key.endswith("_t") and not key.endswith("_per_t"))
+        text = tonnes_text(value).removesuffix("" if in_tonnes else " t")
+        return f"{value:,.2f}" if key == "cost" else text
+    if isinstance(value, Mapping):
+        items = [f"{name} {_words('', part)}" for name, part in value.items()]
+    elif isinstance(value, list):
+        items = [" ".join(_words("", part) for part in row.values()) for row in value]
+    else:
+        return str(value)
+    more = [f"{len(items) - _MOST_ITEMS:,} more"] if len(items) > _MOST_ITEMS else []
+    return f"({', '.join(items[:_MOST_ITEMS] + more)})"
