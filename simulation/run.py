@@ -101,13 +101,14 @@ def _settle(
     digest = case_hash(case)
     if digest != (case_hash(stored) if stored else earlier.case_hash if earlier else digest):
         raise InputError(f"{folder} was started with another case or other settings: give those")
-    for name, value in asked.items():
-        if earlier and getattr(earlier, name) != value:
+    request = replace(earlier or Request(digest), **asked)
+    # The solver's options may change, so that a design that takes too long can be given a limit.
+    for name in ("periods", "steps", "seed"):
+        if earlier and getattr(earlier, name) != getattr(request, name):
             raise InputError(
-                f"{folder} was started with {name} = {getattr(earlier, name)}, not {value}: "
+                f"{folder} was started with {name} = {getattr(earlier, name)}, not {asked[name]}: "
                 "leave that out to resume it"
             )
-    request = earlier or Request(digest, **asked)
     if request.periods != "all" and not (isinstance(request.periods, int) and request.periods > 0):
         raise InputError(f'periods must be "all" or a number from 1, not {request.periods!r}')
     check_stream(request.steps, request.seed)
@@ -119,12 +120,9 @@ def _settle(
 
 def _open(case: Case, request: Request, folder: Path, access: Access | None) -> Ledger:
     is_new = not has_begun(folder)
-    if has_ledger(folder):
-        ledger = Ledger.open(folder, access)
-        if not (folder / REQUEST_FILE).exists():
-            save_request(request, folder)
-        return ledger
     save_request(request, folder)
+    if has_ledger(folder):
+        return Ledger.open(folder, access)
     try:
         return deploy_case(case, folder, access)
     except LedgerError:

@@ -11,6 +11,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.session import Session
 from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.errors import InputError
+from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.run import run
 from tests.simulation.networks import two_plants, with_prices
 
@@ -75,6 +76,17 @@ def test_resuming_keeps_the_first_request_and_refuses_another(tmp_path):
     with pytest.raises(InputError, match="another case"):
         run(replace(CASE, lanes=CASE.lanes[1:]), tmp_path, resume=True)
     assert json.loads((tmp_path / "run.json").read_text())["head"] == first.head
+
+
+def test_a_run_stopped_in_its_design_resumes_with_other_solver_options(tmp_path):
+    def stop(stage, done, total):
+        if stage == "Designing the network":
+            raise Stop
+
+    with pytest.raises(Stop):
+        run(CASE, tmp_path, periods=1, progress=stop)
+    assert len(run(None, tmp_path, method="extensive", resume=True).periods) == 1
+    assert load_solution(tmp_path).method == "extensive"
 
 
 def test_another_writer_is_kept_out_for_the_whole_run(tmp_path):
