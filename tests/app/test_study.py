@@ -14,7 +14,7 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from benchmarks import paper
+from benchmarks import paper, paper_bench
 from quotaflow.cli import app
 from quotaflow.optimizer import parallel
 from quotaflow.optimizer.cases.generate import generate_case
@@ -138,6 +138,7 @@ def test_a_study_stopped_by_ctrl_c_and_then_killed_continues_to_the_same_result(
     code, stderr = stop_midway(lambda pid: os.killpg(pid, signal.SIGINT))
     assert code == 130
     assert "continues from there" in stderr
+    assert "Traceback" not in stderr
     assert stop_midway(lambda pid: os.kill(pid, signal.SIGKILL))[0] == -signal.SIGKILL
 
     finished = kept()
@@ -164,8 +165,8 @@ def test_solve_passes_its_scenarios_to_the_scheduler(monkeypatch):
 
 
 def test_the_papers_experiments_run_and_continue(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(paper, "generate_case", lambda size, seed: shop(penalty_on="center"))
-    monkeypatch.setattr(paper, "draw", lambda title, panels, dpi: b"%d" % len(panels))
+    monkeypatch.setattr(paper_bench, "generate_case", lambda size, seed: shop(penalty_on="center"))
+    monkeypatch.setattr(paper_bench, "draw", lambda title, panels, dpi: b"%d" % len(panels))
     paper.main(["out", "--seeds", "1"])
     first = capsys.readouterr().out
     assert [line[3:] for line in first.splitlines() if line.startswith("## ")] == [
