@@ -26,8 +26,9 @@ def methods_table(bench: Bench, sizes: Sequence[str], slow: Sequence[str]) -> It
             study = bench.study("methods", case, values=names, time_limit=bench.time_limit)
             rows.append([f"{size}-{seed}", *method_cells({r["method"]: r for r in study.rows})])
     header = ["Case", "Optimum", "CPU s", "Primal", "CPU s", "Over optimum"]
-    yield table([*header, "Paper's bound", "Primal over it", "M2", "CPU s"], rows)
-    yield f"Costs in million RMB. * ran out of its {bench.time_limit:g} s, or has no proof."
+    header += ["Paper's bound", "Primal over it", *(["M2", "CPU s"] if "bigm" in slow else [])]
+    yield table(header, (row[: len(header)] for row in rows))
+    yield f"Costs in million RMB. * ran out of its {bench.time_limit:g} s."
 
 
 def method_cells(found: dict[str, Row]) -> list[str]:
@@ -40,12 +41,13 @@ def method_cells(found: dict[str, Row]) -> list[str]:
 
     exact, primal = found["benders"], found["primal"]
     excess, above = primal["cost"] / exact["cost"] - 1, primal["above_lower_bound"]
+    unfinished = LOWER_BOUND in found and found[LOWER_BOUND]["status"] == "stopped"
     return [
         *cells("benders"),
         *cells("primal"),
         "within gaps" if excess <= exact["gap"] + 1e-8 else percent(excess),
         cells(LOWER_BOUND, "bound")[0],
-        "" if above is None else percent(above),
+        "" if above is None else "at most " * unfinished + percent(above),
         *cells("bigm"),
     ]
 
