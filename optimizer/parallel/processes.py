@@ -1,5 +1,6 @@
 """Worker processes on this machine."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -37,6 +38,10 @@ def process_pool(workers: int) -> Iterator[Pool]:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Nothing is forked. But under any other start method the lock that Pyomo makes on import has a
+    # name, and Python warns of a leak when the worker is stopped.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -29,7 +29,7 @@ _COLUMNS = (
     Column("cost", "With trading", "cost"),
     Column("no_trading_cost", "Without", "cost"),
     Column("benefit_share", "Benefit", "percent"),
-    Column("unbuilt_sales_share", "Of it: unbuilt sites", "percent"),
+    Column("unbuilt_sales_share", "From unbuilt", "percent"),
 )
 
 
@@ -174,11 +174,12 @@ def _trend(subject: str, pairs: Sequence[_Pair], labels: Sequence[str]) -> list[
         return [f"The share saved does not change with {subject} beyond the solver's gaps."]
     verb = {"rising": "grows", "falling": "shrinks", "mixed": "goes both up and down"}[kind]
     ends = [min(shares.items(), key=_value), max(shares.items(), key=_value)]
-    figures = " to ".join(
+    opening, joint = ("between", " and ") if kind == "mixed" else ("from", " to ")
+    figures = joint.join(
         f"{'nothing' if part.within_gaps else percent(part.value)} at {label}"
-        for label, part in (reversed(ends) if verb == "shrinks" else ends)
+        for label, part in (reversed(ends) if kind == "falling" else ends)
     )
-    return [f"The share saved {verb} with {subject}, from {figures}."]
+    return [f"The share saved {verb} with {subject}, {opening} {figures}."]
 
 
 def _value(item: tuple[str, Estimate]) -> float:

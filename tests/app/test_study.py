@@ -138,7 +138,7 @@ def test_a_study_stopped_by_ctrl_c_and_then_killed_continues_to_the_same_result(
     code, stderr = stop_midway(lambda pid: os.killpg(pid, signal.SIGINT))
     assert code == 130
     assert "continues from there" in stderr
-    assert "Traceback" not in stderr
+    assert "Traceback" not in stderr and "leaked" not in stderr
     assert stop_midway(lambda pid: os.kill(pid, signal.SIGKILL))[0] == -signal.SIGKILL
 
     finished = kept()
