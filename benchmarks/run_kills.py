@@ -4,6 +4,7 @@ python -m benchmarks.run_kills [CASE] [--kills 20] [--anvil]
 """
 
 import argparse
+import itertools
 import json
 import math
 import random
@@ -44,17 +45,24 @@ def kill_and_resume(
     duration_s = time.monotonic() - began
     expected = _outcome(arguments, scratch / "unbroken")
     moments = random.Random(seed)
-    for trial in range(kills):
-        folder, delay_s = scratch / f"killed-{trial}", moments.uniform(0, duration_s)
-        process, _ = launch(folder)
-        time.sleep(delay_s)
-        process.kill()
+    folders = (scratch / f"killed-{number}" for number in itertools.count())
+    for _ in range(kills):
+        for folder in folders:
+            delay_s = moments.uniform(0, duration_s)
+            process, began = launch(folder)
+            try:
+                process.communicate(timeout=delay_s)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                break
+            # It finished first, which is no kill.
+            duration_s = time.monotonic() - began
         stages = [line for line in process.communicate()[1].splitlines() if line.endswith("...")]
         stage = stages[-1].rstrip(".") if stages else "Starting"
         found = _outcome(arguments, folder)
         differing = [key for key in expected if not _same(found[key], expected[key])]
         problem = ", ".join(differing) if found["verified"] else "verify failed"
-        yield Trial(delay_s, stage if process.returncode else "Finished", problem)
+        yield Trial(delay_s, stage, problem)
 
 
 def _outcome(arguments: Sequence[Any], folder: Path) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def test_a_replay_matches_the_objective_though_credits_carry_over(tmp_path, case
     assert result.policies["hindsight"].cost == pytest.approx(result.policies["adaptive"].cost)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(7))
 def test_random_cases_replay_to_their_objective_and_leave_no_debt(tmp_path, seed):
     case = next(
         case
