@@ -18,11 +18,12 @@ from quotaflow.cli.common import (
     say,
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, open_ledger
-from quotaflow.cli.event_view import details, figure, print_event_table
+from quotaflow.cli.event_view import figure, print_event_table
 from quotaflow.cli.loading import print_warning
 from quotaflow.cli.plan_view import live_progress, print_solution
 from quotaflow.cli.solve import GapOption, MethodOption, TimeLimitOption
 from quotaflow.cli.trading import SitesOption
+from quotaflow.ledger.sentences import details
 from quotaflow.optimizer.errors import InputError
 
 if TYPE_CHECKING:

@@ -23,7 +23,8 @@ from quotaflow.cli.common import (
     say,
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, open_ledger
-from quotaflow.cli.event_view import details, figure, print_outcome
+from quotaflow.cli.event_view import figure, print_outcome
+from quotaflow.ledger.sentences import details
 from quotaflow.optimizer.trading import Uncovered
 
 if TYPE_CHECKING:
