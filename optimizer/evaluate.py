@@ -92,7 +92,7 @@ def conditional_value_at_risk(costs: Floats, probability: Floats, level: float) 
 def _require(excess: Floats, slack: float, names: Sequence[str], complaint: str) -> None:
     if not np.all(excess <= slack):
         row, column = np.unravel_index(np.argmax(excess), excess.shape)
-        raise PlanError(f"{names[column]} {complaint}, by {excess[row, column]:.6g}")
+        raise PlanError(f"{names[int(column)]} {complaint}, by {excess[row, column]:.6g}")
 
 
 def _sum_by(values: Floats, owners: Sequence[str], names: Sequence[str]) -> Floats:

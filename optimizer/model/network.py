@@ -113,7 +113,8 @@ class Network:
         sale_price = np.maximum(price - settings.spread_per_t, 0.0)
         return np.column_stack([demand, capacity, price, sale_price])
 
-    def conditions(self, row: Sequence[Any]) -> Conditions:
+    def conditions(self, row: Any) -> Conditions:
+        """Name the parts of a row of the scenario table, or of the whole table transposed."""
         customers = len(self.case.customers)
         return Conditions(row[:customers], row[customers:-2], row[-2], row[-1])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quotaflow.optimizer.methods.benders.relaxation import Risk
 from quotaflow.optimizer.methods.recourse import MeanScenarios, Recourse
@@ -62,7 +63,9 @@ def split_blocks(
     return blocks
 
 
-def _halves(block: Ints, cost: Floats, in_tail: Floats, points: Floats) -> Iterator[list[Ints]]:
+def _halves(
+    block: Ints, cost: Floats, in_tail: NDArray[np.bool_], points: Floats
+) -> Iterator[list[Ints]]:
     """Ways to cut a block in two: at the CVaR's tail, by cost, and along its main axis."""
     yield [block[in_tail[block]], block[~in_tail[block]]]
     by_cost = block[np.argsort(cost[block], kind="stable")]
