@@ -21,7 +21,7 @@ lint: dev
 	$(BIN)/ruff format --check .
 	tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && \
 	cp -R app "$$tree/quotaflow" && cp -R chain optimizer simulation "$$tree/quotaflow" && \
-	MYPYPATH="$$tree" $(BIN)/mypy -p quotaflow && PYTHONPATH="$$tree" $(BIN)/lint-imports
+	MYPYPATH="$$tree" $(BIN)/mypy -p quotaflow && PYTHONPATH="$$tree" $(BIN)/lint-imports --no-logo
 
 install: $(VENV)/.installed
 dev: $(VENV)/.dev-installed
