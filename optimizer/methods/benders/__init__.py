@@ -18,7 +18,8 @@ from quotaflow.optimizer.solution import Floats
 
 _GROUPS = 16
 """Each round adds at most one cut for each of this many groups of scenarios."""
-_POLISH_ROUNDS = 8
+_POLISH_ROUNDS, _POLISH_SOLVES = 8, 5000
+"""The most work, in rounds and in scenarios solved, that is spent once the gap is proven."""
 _SLOPE_ROUNDS = 200
 
 
@@ -45,7 +46,8 @@ def solve_benders(task: Task) -> Answer:
         with suppress(OutOfTime):
             relaxed = master.solve(designs.best.counts, designs.best.counts, designs.cutoff)
             if isinstance(relaxed, Relaxed):
-                designs.settle(master, relaxed, _POLISH_ROUNDS)
+                rounds = min(_POLISH_ROUNDS, _POLISH_SOLVES // len(stages.probability))
+                designs.settle(master, relaxed, rounds)
     return Answer(designs.best.plan if designs.best else None, bound * stages.money)
 
 

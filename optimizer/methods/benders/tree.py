@@ -104,7 +104,8 @@ class Tree:
         basis = master.save_basis()
         with suppress(OutOfTime):
             is_rough = designs.best and self._rough.add_cuts(result, designs.best_cost)
-            if not (is_rough or designs.settle(master, result, _ROUNDS)):
+            # The first design is rarely good, so it gets one round: enough to have a plan.
+            if not (is_rough or designs.settle(master, result, _ROUNDS if designs.best else 1)):
                 return self._close(bound)
         return [_Node(bound, node.lower, node.upper, basis)]
 
