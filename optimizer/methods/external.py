@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.opt import ProblemFormat
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.errors import InputError, SolverError
@@ -32,8 +33,8 @@ _OPTION_NAMES = {
 
 def write_model(case: Case, path: Path) -> None:
     """Write the extensive form as an .lp or .mps file."""
-    form = path.suffix.lower().lstrip(".")
-    if form not in ("lp", "mps"):
+    form = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}.get(path.suffix)
+    if form is None:
         raise InputError(f"{path}: the model's file must end in .lp or .mps")
     model = extensive_form(Network(case))
     model.write(str(path), format=form, io_options={"symbolic_solver_labels": True})

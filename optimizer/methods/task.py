@@ -12,6 +12,8 @@ from typing import Any
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.solution import Plan, Progress
 
+_SAME_PRESS_S = 0.2
+
 Spread = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 """Like `map`, but free to run elsewhere: it applies a pure function to each item, in order."""
 
@@ -49,10 +51,14 @@ class Monitor:
             yield
             return
 
+        first_at = math.inf
+
         def request_stop(*_: object) -> None:
-            if self.interrupted:
+            nonlocal first_at
+            # Wrappers such as `timeout` pass one Ctrl-C on twice, in the same instant.
+            if self.seconds > first_at + _SAME_PRESS_S:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self.interrupted, first_at = True, min(first_at, self.seconds)
 
         previous = signal.signal(signal.SIGINT, request_stop)
         try:

@@ -54,8 +54,9 @@ def test_an_infeasible_case_exits_1_with_its_reason():
 
 
 @pytest.mark.parametrize("name", ["model.lp", "model.mps"])
-def test_a_written_model_has_the_same_optimum_and_is_not_overwritten(name):
-    run(f"solve case --write {name}")
+def test_a_written_model_has_the_same_optimum_and_is_not_overwritten(name, caplog):
+    assert json.loads(run(f"solve case --write {name} --json").stdout) == {"written": name}
+    assert not caplog.records
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(name)

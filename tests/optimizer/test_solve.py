@@ -142,6 +142,7 @@ def test_ctrl_c_returns_the_best_plan_so_far(method):
         if math.isfinite(progress.cost) and not pressed:
             pressed.append(progress)
             signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)  # As `timeout` passes it on.
 
     solution = solve(case, method=method, gap=0, progress=press_once)
     assert (solution.interrupted, solution.status) == (True, "feasible")
