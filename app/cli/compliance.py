@@ -86,7 +86,7 @@ def correct(
 @command
 def surrender(
     folder: FolderArgument,
-    site: Annotated[str, typer.Argument(metavar="SITE")],
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's name.")],
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,

@@ -123,7 +123,7 @@ def keygen(
 def appoint(
     folder: FolderArgument,
     role: Annotated[Office, typer.Argument(metavar="ROLE", help=f"One of {', '.join(Office)}.")],
-    address: Annotated[str, typer.Argument(metavar="ADDRESS")],
+    address: Annotated[str, typer.Argument(metavar="ADDRESS", help="The party's account.")],
     dismiss: Annotated[bool, typer.Option("--dismiss", help="Take the role away.")] = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,

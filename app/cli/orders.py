@@ -36,9 +36,9 @@ def register(app: typer.Typer) -> None:
 @command
 def order(
     folder: FolderArgument,
-    site: Annotated[str, typer.Argument(metavar="SITE")],
-    direction: Annotated[Direction, typer.Argument(metavar="buy|sell")],
-    tonnes: Annotated[float, typer.Argument(metavar="TONNES")],
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's name.")],
+    direction: Annotated[Direction, typer.Argument(metavar="buy|sell", help="The side.")],
+    tonnes: Annotated[float, typer.Argument(metavar="TONNES", help="How many credits.")],
     price: Annotated[
         float | None,
         typer.Option(help="The worst price per tonne to accept. By default the best on the book."),
