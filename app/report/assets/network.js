@@ -115,18 +115,22 @@ function shorten(label, name, longest) {
 
 // Returns how many names found no room.
 function drawLabels(svg, { nodes, height, longest }, width) {
-  const place = labelPlacer(nodes, width, height);
-  let left = nodes.length;
-  for (const node of nodes.slice(0, 400)) {
+  const names = nodes.slice(0, 400).map((node) => {
     const label = draw(svg, "text", { class: `label ${node.kind}` }, node.name);
-    const box =
-      place(node, shorten(label, node.name, longest) + 4) ??
-      place(node, shorten(label, node.name, Math.min(longest, 110)) + 4);
+    const forms = [longest, Math.min(longest, 110)].map((room) => ({
+      w: shorten(label, node.name, room) + 4,
+      text: label.textContent,
+    }));
+    return { node, label, forms, vital: node.kind === "producer" || node.kind === "center" };
+  });
+  const boxes = arrange(names, () => labelPlacer(nodes, width, height));
+  for (const name of names) {
+    const [{ node, label }, box] = [name, boxes.get(name)];
     if (!box) {
       label.remove();
       continue;
     }
-    left--;
+    label.textContent = box.text;
     label.setAttribute("x", box.x + 2);
     label.setAttribute("y", box.y + 13);
     draw(label, "title", {}, `${node.name}: ${node.note}`);
@@ -135,7 +139,7 @@ function drawLabels(svg, { nodes, height, longest }, width) {
       svg.querySelector(".marker").before(draw(svg, "line", { class: "leader", ...ends }));
     }
   }
-  return left;
+  return nodes.length - boxes.size;
 }
 
 function drawNetwork(frame, view, width) {

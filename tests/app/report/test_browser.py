@@ -40,6 +40,11 @@ LAYOUT_FAULTS = """() => {
   return faults;
 }"""
 
+REDRAW_IN_FONT = """(font) => {
+  document.body.style.fontFamily = font;
+  for (const moment of ["beforeprint", "afterprint"]) dispatchEvent(new Event(moment));
+}"""
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -92,9 +97,11 @@ def test_the_example_has_its_map_and_charts(visit, sample):
     assert north.bounding_box()["y"] < south.bounding_box()["y"]
 
 
+@pytest.mark.parametrize("font", ["", "serif", "monospace"])
 @pytest.mark.parametrize("name", ["crowded", "schematic"])
-def test_every_built_site_is_named_even_where_places_coincide(visit, sample, name):
+def test_every_built_site_is_named_even_where_places_coincide(visit, sample, name, font):
     page = visit(sample(name))
+    page.evaluate(REDRAW_IN_FONT, font)
     assert page.locator(".label.producer, .label.center").count() == 4
     assert page.locator(".label.customer").count() >= 45
 
