@@ -75,3 +75,29 @@ function labelPlacer(nodes, width, height) {
     return null;
   };
 }
+
+// A box for each name that finds room, in the first of its forms that fits.
+function placeInTurn(names, place) {
+  const boxes = new Map();
+  for (const name of names) {
+    for (const { w, text } of name.forms) {
+      const box = place(name.node, w);
+      if (!box) continue;
+      boxes.set(name, { ...box, text });
+      break;
+    }
+  }
+  return boxes;
+}
+
+// Vital names go first. One that the others have boxed in goes before them in the next try.
+function arrange(names, newPlacer) {
+  let order = names.filter((name) => name.vital);
+  let best = { order, count: -1 };
+  for (let attempt = 0; attempt < 6 && best.count < order.length; attempt++) {
+    const boxes = placeInTurn(order, newPlacer());
+    if (boxes.size > best.count) best = { order, count: boxes.size };
+    order = [...order.filter((name) => !boxes.has(name)), ...boxes.keys()];
+  }
+  return placeInTurn([...best.order, ...names.filter((name) => !name.vital)], newPlacer());
+}
