@@ -1,0 +1,157 @@
+"""What a program can rely on: commands, flags, JSON keys, and Python names and arguments.
+
+`python -m tests.formats.surface FILE` records it. Do that once, on the commit of a release.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import json
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import quotaflow
+from quotaflow.cli import app
+
+FILES = {
+    "sites.csv": "site,quota_t,purchase_limit_t\nMill,1000,300\nKiln,500,\n",
+    "reports.csv": "report_id,site,emissions_t\nmill-q1,Mill,1250\nkiln-q1,Kiln,410\n",
+    "late.csv": "report_id,site,emissions_t\nkiln-q2,Kiln,30\n",
+    "next.csv": "site,quota_t\nMill,950\n",
+    "sales.csv": "period,customer,demand\n2022,A,15\n2022,B,13\n2023,A,20\n2023,B,18\n",
+}
+TOUR = """
+init fresh
+generate isg1 --out drawn
+check {case}
+scenarios sales.csv --out scenarios.csv
+scenarios {case} --distribution lognormal --cv 0.1 --count 4 --out sampled
+solve {case} --out solved --fresh 5
+study value {case}
+study sweep {case} --setting carbon.price_per_t --values 50,100
+report solved
+run {case} --periods 1 --steps 2 --out run
+deploy {case} --out hand
+demand hand
+plan hand
+permit hand
+demand hand --scenario {scenario}
+plan hand --gap 0.001
+ship hand
+trade hand --sell
+close hand
+reconcile hand
+keygen key.json
+deploy sites.csv --out ledger --set carbon.price_per_t=80 --set carbon.spread_per_t=5
+appoint ledger verifier 0x00000000000000000000000000000000000000A1
+record ledger reports.csv
+correct ledger mill-q1 1200 --reason misread
+order ledger Kiln sell 90 --price 78
+order ledger Mill buy 200 --price 80
+order ledger Mill buy 10 --price 1
+book ledger
+cancel ledger 5
+quote ledger 90 --spread 5
+record ledger late.csv
+watch ledger --site Kiln --once
+surrender ledger Mill
+status ledger
+close ledger --quotas next.csv
+events ledger
+verify ledger
+"""
+NAMES = {"Mill", "Kiln", "A", "B"}
+
+
+def command(*words):
+    """The JSON that a command prints: one value, or a list of them if it prints one a line."""
+    result = CliRunner().invoke(
+        app, [*map(str, words), "--json"], env={"QUOTAFLOW_PASSWORD": "a long password"}
+    )
+    assert result.exit_code == 0, (words, result.output, result.exception)
+    try:
+        return json.loads(result.stdout)
+    except ValueError:
+        return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def key_paths(value, names, path=""):
+    """Every path of keys in a JSON value, with * for a user's name and [] for a list."""
+    if isinstance(value, list):
+        for item in value:
+            kind = item.get("event", "") if isinstance(item, dict) else ""
+            yield from key_paths(item, names, f"{path}[{kind}]")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            step = f"{path}.{'*' if key in names else key}"
+            yield step
+            yield from key_paths(item, names, step)
+
+
+def json_keys(case_path, folder):
+    """The keys that each line of the tour prints, when it is run in `folder`."""
+    case = quotaflow.read_case(case_path)
+    names = NAMES | {row.name for row in (*case.sites, *case.customers)}
+    words = {"case": shlex.quote(str(case_path)), "scenario": repr(case.scenarios[0].name)}
+    with contextlib.chdir(folder):
+        for name, text in FILES.items():
+            Path(name).write_text(text)
+        return {
+            line: sorted(set(key_paths(command(*shlex.split(line.format(**words))), names)))
+            for line in TOUR.strip().splitlines()
+        }
+
+
+def flags():
+    """Each command's flags."""
+    return {
+        name: sorted(flag for p in entry.params for flag in p.opts if flag.startswith("-"))
+        for name, entry in get_command(app).commands.items()
+    }
+
+
+def parameters(function):
+    """A function's parameters in order, each as its name, its kind and its default."""
+    return [
+        [p.name, p.kind.name, default_of(p)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def default_of(parameter):
+    if parameter.default is parameter.empty:
+        return "required"
+    return getattr(parameter.default, "__name__", repr(parameter.default))
+
+
+def python_names():
+    """The parameters of each public function, and the attributes of each public class."""
+    public = {name: getattr(quotaflow, name) for name in quotaflow.__all__}
+    classes = {name: value for name, value in public.items() if inspect.isclass(value)}
+    return {
+        "functions": {n: parameters(v) for n, v in public.items() if inspect.isfunction(v)},
+        "attributes": {name: attributes(value) for name, value in classes.items()},
+    }
+
+
+def attributes(kind):
+    fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    return sorted({name for name in (*fields, *dir(kind)) if not name.startswith("_")})
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        workbook = Path(__file__).resolve().with_name("case-1.xlsx")
+        surface = {"flags": flags(), "json": json_keys(workbook, scratch), **python_names()}
+    lines = [
+        f" {json.dumps(part)}: {{\n"
+        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        + "\n }"
+        for part, entries in surface.items()
+    ]
+    Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")
