@@ -14,14 +14,11 @@ paper: install ## Rerun the paper's tables and figures, into runs/paper. Run it 
 test: dev
 	$(BIN)/python -m pytest -n 2
 
-# mypy and import-linter cannot follow the package-dir mapping, so they read a copy in the
-# installed layout.
 lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && \
-	cp -R app "$$tree/quotaflow" && cp -R chain optimizer simulation "$$tree/quotaflow" && \
-	MYPYPATH="$$tree" $(BIN)/mypy -p quotaflow && PYTHONPATH="$$tree" $(BIN)/lint-imports --no-logo
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 install: $(VENV)/.installed
 dev: $(VENV)/.dev-installed

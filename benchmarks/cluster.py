@@ -21,15 +21,15 @@ import psutil
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.cases.sampling import fresh_scenarios
 from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.parallel import open_pool
 from quotaflow.optimizer.parallel.pool import Pool
+from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
 from quotaflow.optimizer.solve import solve
 from quotaflow.optimizer.studies.catalog import conduct
 from quotaflow.optimizer.studies.jobs import Job
 from quotaflow.optimizer.studies.perform import perform
-from quotaflow.optimizer.studies.request import Request
+from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.runner import Runner, StudyProgress
 from tests.cluster import Cluster, running_cluster
 
@@ -95,7 +95,7 @@ def survives_a_kill(case: Case, pool: Pool, cluster: Cluster) -> bool:
         if progress.done == 2:
             cluster.workers[0].kill()
 
-    request = Request(("0.5", "1", "1.5", "2", "3", "4"))
+    request = StudyRequest(("0.5", "1", "1.5", "2", "3", "4"))
     there = conduct("sweep", case, request, Runner(pool, progress=kill_midway))
     return there.summary() == conduct("sweep", case, request, Runner()).summary()
 

@@ -17,7 +17,7 @@ from web3 import EthereumTesterProvider, HTTPProvider, Web3
 
 from quotaflow.chain.abi import artifact
 from quotaflow.chain.access import Access
-from quotaflow.chain.backend import created_address
+from quotaflow.chain.backends.protocol import created_address
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
 from tests.anvil import find_anvil, running_anvil

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.paper_bench import Bench
 from benchmarks.paper_figures import figure4, figure5, figure6, figure7, figure8
 from benchmarks.paper_tables import table2, table3, table4
-from quotaflow.optimizer.errors import InputError, SolverError
+from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.parallel import open_pool
 
 PARTS = {

@@ -11,11 +11,11 @@ from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.studies.catalog import conduct
 from quotaflow.optimizer.studies.estimates import percent
-from quotaflow.optimizer.studies.request import Request
+from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.result import Panel, Row, Study
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.store import PointStore
-from quotaflow.studies.charts import draw
+from quotaflow.report.study_charts import draw
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Bench:
     def study(self, name: str, case: Case, **request: Any) -> Study:
         print(f"{name}: {case.settings.name}", file=sys.stderr)
         runner = Runner(self.pool, PointStore(self.out / "points"))
-        return conduct(name, case, Request(**request), runner)
+        return conduct(name, case, StudyRequest(**request), runner)
 
     def each(self, name: str, size: str, **request: Any) -> dict[str, Study]:
         return {

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 
 from quotaflow.report.write import PAGE, write_contents
-from tests.app.report.samples import long_history
 from tests.browser import running_chromium
+from tests.report.samples import long_history
 
 
 def seconds(action: Callable[[], object]) -> str:

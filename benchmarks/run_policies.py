@@ -16,9 +16,9 @@ import numpy as np
 
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.cases.sampling import fresh_scenarios
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.period.built import BuiltNetwork
+from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
 from quotaflow.optimizer.solution import Solution
 from quotaflow.optimizer.solve import solve
 from quotaflow.simulation.demand import split_demand

@@ -10,8 +10,9 @@ from pathlib import Path
 from quotaflow.chain import units
 from quotaflow.chain.abi import artifact
 from quotaflow.chain.access import Access, Consortium
-from quotaflow.chain.backend import Call, created_address
-from quotaflow.chain.embedded import EmbeddedChain
+from quotaflow.chain.backends.embedded import EmbeddedChain
+from quotaflow.chain.backends.protocol import Call, created_address
+from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.events import ROLE_IDS
 from quotaflow.chain.keys import DEVELOPMENT_CHAINS, parse_address
@@ -27,7 +28,6 @@ from quotaflow.chain.manifest import (
 )
 from quotaflow.chain.parties import Parties, choose_parties
 from quotaflow.chain.session import Session, batches
-from quotaflow.chain.store import Store
 from quotaflow.chain.values import LaneFactor, Role, SiteTerms
 
 EMBEDDED_CHAIN_ID = 1337
@@ -106,7 +106,7 @@ def _embedded(
 def _on_node(
     sites: Sequence[SiteTerms], access: Access, consortium: Consortium
 ) -> tuple[Manifest, Parties]:
-    from quotaflow.chain.rpc import Rpc
+    from quotaflow.chain.backends.rpc import Rpc
 
     node = Rpc(str(access.rpc), access.wait_s)
     chain_id = node.number("eth_chainId")

@@ -3,8 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
+from quotaflow.errors import QuotaflowError
 
-class LedgerError(Exception):
+
+class LedgerError(QuotaflowError):
     """The ledger refused a request, or could not be reached, read or written."""
 
 

@@ -9,7 +9,7 @@ from eth_hash.auto import keccak
 
 from quotaflow.chain import units
 from quotaflow.chain.abi import Decoded, artifact
-from quotaflow.chain.backend import Log
+from quotaflow.chain.backends.protocol import Log
 from quotaflow.chain.errors import LedgerInputError, nearest
 from quotaflow.chain.manifest import Manifest
 from quotaflow.chain.values import Event, Role

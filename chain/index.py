@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from quotaflow.chain.backend import Log
+from quotaflow.chain.backends.protocol import Log
+from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.events import Directory, decode, describe
 from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
-from quotaflow.chain.store import Store
 from quotaflow.chain.values import Block, Event
 
 COLUMNS = "name, block, log, tx, site, period, data, other_site, report_id"

@@ -9,15 +9,15 @@ from typing import Any, Self
 
 from quotaflow.chain import units
 from quotaflow.chain.access import Access
-from quotaflow.chain.emissions import Emissions
+from quotaflow.chain.clients.emissions import Emissions
+from quotaflow.chain.clients.market import Market, read_book
+from quotaflow.chain.clients.planning import Planning
+from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError
 from quotaflow.chain.events import ROLE_IDS, event_name
 from quotaflow.chain.keys import OFF_DEVELOPMENT, is_well_known, parse_address
 from quotaflow.chain.manifest import DATABASE, Manifest, read_manifest
-from quotaflow.chain.market import Market, read_book
-from quotaflow.chain.planning import Planning
 from quotaflow.chain.session import Session
-from quotaflow.chain.store import Store
 from quotaflow.chain.units import TONNES
 from quotaflow.chain.values import Block, Event, Party, Position, Role, SiteTerms, Supply
 

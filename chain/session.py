@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 from quotaflow.chain.abi import Artifact, artifact
 from quotaflow.chain.access import Access
-from quotaflow.chain.backend import Backend, Call
-from quotaflow.chain.embedded import EmbeddedChain
+from quotaflow.chain.backends.embedded import EmbeddedChain
+from quotaflow.chain.backends.protocol import Backend, Call
+from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
 from quotaflow.chain.events import ROLE_IDS, Directory
 from quotaflow.chain.index import EventIndex
@@ -16,7 +17,6 @@ from quotaflow.chain.keys import KEY_VARIABLE, OFF_DEVELOPMENT, Key, development
 from quotaflow.chain.lock import WriterLock
 from quotaflow.chain.manifest import Manifest
 from quotaflow.chain.refusals import refusal
-from quotaflow.chain.store import Store
 from quotaflow.chain.values import Block, Event, Party, Role
 
 Item = TypeVar("Item")
@@ -39,7 +39,7 @@ class Session:
         if manifest.embedded:
             self.backend = EmbeddedChain(store, manifest.chain_id, self.index)
         else:
-            from quotaflow.chain.node import NodeChain
+            from quotaflow.chain.backends.node import NodeChain
 
             self.backend = NodeChain(store, manifest, self.index, access)
 

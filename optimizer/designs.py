@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.solution import Design
-from quotaflow.optimizer.tables.columns import Column
-from quotaflow.optimizer.tables.findings import Warn, issue_warning, quoted
-from quotaflow.optimizer.tables.read import read_table
+from quotaflow.tables.columns import Column
+from quotaflow.tables.findings import Warn, issue_warning, quoted
+from quotaflow.tables.read import read_table
 
 _LEVELS = ("capacity_level", "control_level")
 # An exported design, or rows copied from the options table, may carry these. The case's count.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import SolverError
 from quotaflow.optimizer.solution import Costs, Floats, Outcome, Plan
 
 TOLERANCE = 1e-6

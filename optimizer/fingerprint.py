@@ -22,6 +22,9 @@ def code_fingerprint() -> str:
     """A hash of the code that solves a case. A version number would miss a researcher's edits."""
     digest = hashlib.sha256()
     for pattern in _SOURCES:
-        for path in sorted(Path(__file__).parent.glob(pattern), key=Path.as_posix):
+        paths = sorted(Path(__file__).parent.glob(pattern), key=Path.as_posix)
+        if not paths:
+            raise FileNotFoundError(f"no source file of the optimizer matches {pattern}")
+        for path in paths:
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

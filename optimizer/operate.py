@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from quotaflow.errors import InfeasibleError, InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InfeasibleError, InputError
 from quotaflow.optimizer.feasibility import explain_unbuildable
 from quotaflow.optimizer.methods.extensive import read_values
 from quotaflow.optimizer.methods.highs import solve_model

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.evaluate import PlanError, evaluate
 from quotaflow.optimizer.solution import Plan, Solution
-from quotaflow.optimizer.tables.write import replace_file
+from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"
 _FORMAT = 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from quotaflow.optimizer.cases.sampling import fresh_scenarios
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.operate import operate
+from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
 from quotaflow.optimizer.solution import Solution
 
 CONFIDENCE = 0.95

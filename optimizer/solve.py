@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
+from quotaflow.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.benders import solve_benders

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.columns import Column
-from quotaflow.optimizer.tables.findings import Warn, issue_warning
-from quotaflow.optimizer.tables.read import read_table
+from quotaflow.tables.columns import Column
+from quotaflow.tables.findings import Warn, issue_warning
+from quotaflow.tables.read import read_table
 
 MOST_STEPS = 1000
 

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.manifest import LOCK, has_ledger
-from quotaflow.optimizer.errors import InputError
+from quotaflow.errors import InputError
 from quotaflow.simulation.store import read_stored, write_stored
 
 REQUEST_FILE = "request.json"
@@ -20,7 +20,7 @@ _RUN_LOCK = "run.lock"
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """What a run was asked to do."""
 
     case_hash: str
@@ -50,12 +50,12 @@ def has_begun(folder: Path) -> bool:
     return (folder / REQUEST_FILE).is_file() or has_ledger(folder)
 
 
-def load_request(folder: Path) -> Request | None:
+def load_request(folder: Path) -> RunRequest | None:
     path = folder / REQUEST_FILE
-    return read_stored(path, Request) if path.is_file() else None
+    return read_stored(path, RunRequest) if path.is_file() else None
 
 
-def save_request(request: Request, folder: Path) -> None:
+def save_request(request: RunRequest, folder: Path) -> None:
     write_stored(folder / REQUEST_FILE, request)
 
 

@@ -13,10 +13,10 @@ from quotaflow.optimizer.period.baseline import follow_baseline
 from quotaflow.optimizer.period.built import BuiltNetwork
 from quotaflow.optimizer.solution import Costs, Floats, Plan
 from quotaflow.simulation.demand import add_up
-from quotaflow.simulation.result import Policy, Score
+from quotaflow.simulation.result import Policy, PolicyScore
 
 
-def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -> Score:
+def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -> PolicyScore:
     """How a policy fares if each site settles its net position at the period's price."""
     actual = add_up(instalments)
     if policy == "baseline":
@@ -42,7 +42,7 @@ def costs_with_trades(
     return replace(costs, credits_bought=paid, credits_sold=0.0 - earned)
 
 
-def _score(built: BuiltNetwork, actual: Scenario, flows: Floats) -> Score:
+def _score(built: BuiltNetwork, actual: Scenario, flows: Floats) -> PolicyScore:
     settings = built.case.settings
     emissions_t = built.fixed_t + built.shipping_t(flows)
     lacking_t = np.maximum(emissions_t - built.allowance_t, 0.0)
@@ -51,7 +51,7 @@ def _score(built: BuiltNetwork, actual: Scenario, flows: Floats) -> Score:
     paid = float(bought_t.sum()) * settings.price_per_t
     earned = float(sold_t.sum()) * max(settings.price_per_t - settings.spread_per_t, 0.0)
     costs = costs_with_trades(built, actual, flows, paid, earned)
-    return Score(
+    return PolicyScore(
         cost=costs.total - costs.first_stage,
         demand=sum(actual.demand),
         delivered=float(built.delivered(flows).sum()),

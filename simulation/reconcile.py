@@ -8,9 +8,7 @@ from dataclasses import replace
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event
-from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import PlanError
-from quotaflow.optimizer.ledger import (
+from quotaflow.optimizer.bridge import (
     deployed_case,
     lane_flows,
     moved_t,
@@ -19,15 +17,17 @@ from quotaflow.optimizer.ledger import (
     shipped_flows,
     with_market,
 )
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.evaluate import PlanError
 from quotaflow.optimizer.period.baseline import rerouted
 from quotaflow.optimizer.period.built import BuiltNetwork
 from quotaflow.optimizer.solution import Floats
 from quotaflow.simulation.demand import add_up
-from quotaflow.simulation.design import committed_solution
 from quotaflow.simulation.folder import load_request
 from quotaflow.simulation.history import PeriodHistory, read_history
 from quotaflow.simulation.policies import costs_with_trades, play
-from quotaflow.simulation.result import Period, Run, Score, Step, Timeline
+from quotaflow.simulation.result import Period, PolicyScore, Run, Step, Timeline
+from quotaflow.simulation.steps.design import committed_solution
 
 _ROUNDING_T = 2e-6
 
@@ -78,7 +78,7 @@ def _period(
         raise LedgerError(
             f"the shipments of period {history.period} do not add up: {error}"
         ) from None
-    as_run = Score(
+    as_run = PolicyScore(
         cost=costs.total - costs.first_stage,
         demand=sum(actual.demand),
         delivered=float(built.delivered(flows).sum()),

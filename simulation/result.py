@@ -80,7 +80,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Score:
+class PolicyScore:
     """How a policy fared. `cost` is the period's alone, without the first stage."""
 
     cost: float
@@ -109,7 +109,7 @@ class Period:
     """What was shipped, in the order of the case's lanes."""
     steps: tuple[Step, ...]
     sites: tuple[Timeline, ...]
-    policies: Mapping[Policy, Score]
+    policies: Mapping[Policy, PolicyScore]
     orders: int
     """How many orders the sites placed."""
 
@@ -145,10 +145,10 @@ class Run:
         return self.costs.total
 
     @property
-    def policies(self) -> Mapping[Policy, Score]:
+    def policies(self) -> Mapping[Policy, PolicyScore]:
         """Each policy's weighted mean over the periods."""
         return {
-            policy: Score(*self._mean([period.policies[policy] for period in self.periods]))
+            policy: PolicyScore(*self._mean([period.policies[policy] for period in self.periods]))
             for policy in POLICIES
         }
 

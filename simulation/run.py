@@ -15,30 +15,35 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
+from quotaflow.errors import InfeasibleError, InputError
+from quotaflow.optimizer.bridge import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.hashing import case_hash
-from quotaflow.optimizer.errors import InfeasibleError, InputError
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.ledger import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.solution import Progress
 from quotaflow.optimizer.solve import check_request
 from quotaflow.simulation.demand import check_stream, draw_scenario, split_demand
-from quotaflow.simulation.design import committed_solution, design_network, needs_permit, permit
-from quotaflow.simulation.feed import post_forecast, post_instalment
 from quotaflow.simulation.folder import (
     REQUEST_FILE,
-    Request,
+    RunRequest,
     claimed,
     has_begun,
     load_request,
     save_request,
 )
-from quotaflow.simulation.planning import plan_flows
 from quotaflow.simulation.reconcile import reconcile
 from quotaflow.simulation.result import Run
-from quotaflow.simulation.shipping import read_standing, ship
+from quotaflow.simulation.steps.design import (
+    committed_solution,
+    design_network,
+    needs_permit,
+    permit,
+)
+from quotaflow.simulation.steps.feed import post_forecast, post_instalment
+from quotaflow.simulation.steps.plan import plan_flows
+from quotaflow.simulation.steps.ship import read_standing, ship
+from quotaflow.simulation.steps.trade import trade
 from quotaflow.simulation.store import save_run
-from quotaflow.simulation.trading import trade
 
 Reporter = Callable[[str, int, int], None]
 """Is told a stage's label, how much of it is done, and its size."""
@@ -90,7 +95,7 @@ def play_step(ledger: Ledger, case: Case, *, fresh_start: bool = False) -> None:
 
 def _settle(
     case: Case | None, folder: Path, resume: bool, asked: dict[str, Any]
-) -> tuple[Case, Request]:
+) -> tuple[Case, RunRequest]:
     """Check all that can be checked before anything is written."""
     resuming = resume and has_begun(folder)
     stored = stored_case(folder) if resuming and (folder / CASE_FOLDER).is_dir() else None
@@ -101,7 +106,7 @@ def _settle(
     digest = case_hash(case)
     if digest != (case_hash(stored) if stored else earlier.case_hash if earlier else digest):
         raise InputError(f"{folder} was started with another case or other settings: give those")
-    request = replace(earlier or Request(digest), **asked)
+    request = replace(earlier or RunRequest(digest), **asked)
     # The solver's options may change, so that a design that takes too long can be given a limit.
     for name in ("periods", "steps", "seed"):
         if earlier and getattr(earlier, name) != getattr(request, name):
@@ -118,7 +123,7 @@ def _settle(
     return case, replace(request, time_limit=None) if request.time_limit == math.inf else request
 
 
-def _open(case: Case, request: Request, folder: Path, access: Access | None) -> Ledger:
+def _open(case: Case, request: RunRequest, folder: Path, access: Access | None) -> Ledger:
     is_new = not has_begun(folder)
     save_request(request, folder)
     if has_ledger(folder):
@@ -134,7 +139,7 @@ def _open(case: Case, request: Request, folder: Path, access: Access | None) -> 
 def _design(
     ledger: Ledger,
     case: Case,
-    request: Request,
+    request: RunRequest,
     report: Reporter,
     solver_progress: Callable[[Progress], None] | None,
 ) -> None:
@@ -162,7 +167,7 @@ def _design(
         permit(ledger, case)
 
 
-def _play(ledger: Ledger, case: Case, solved: Case, request: Request, report: Reporter) -> None:
+def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report: Reporter) -> None:
     """`solved` is the case as the ledger had it at the design: its scenarios come true."""
     replay = request.periods == "all"
     count = len(solved.scenarios) if request.periods == "all" else request.periods

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.write import replace_file
-from quotaflow.simulation.result import Period, Run, Score
+from quotaflow.errors import InputError
+from quotaflow.simulation.result import Period, PolicyScore, Run
+from quotaflow.tables.write import replace_file
 
 FORMAT = 1
 RUN_FILE = "run.json"
@@ -70,7 +70,7 @@ def read_stored(path: Path, kind: type[Stored]) -> Stored:
         raise InputError(f"{path} is damaged at {place}: {first['msg']}") from error
 
 
-def _score(score: Score) -> dict[str, float]:
+def _score(score: PolicyScore) -> dict[str, float]:
     return asdict(score) | {"fill_rate": score.fill_rate}
 
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import RefusedError
 from quotaflow.chain.keys import Key
-from quotaflow.chain.rpc import Rpc
 from quotaflow.chain.values import LaneFactor, Report, SiteTerms
 
 SITES = [SiteTerms("A", 100, 20), SiteTerms("B", 50), SiteTerms("C", 0, 0)]

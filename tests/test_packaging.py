@@ -14,8 +14,10 @@ ROOT = Path(__file__).parent.parent
 
 def test_the_wheel_holds_one_name_and_runs_with_no_node_and_no_compiler(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
-    for folder in ("app", "chain", "optimizer", "simulation"):
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__py*"))
+    for folder in ("quotaflow", "chain", "optimizer", "simulation"):
+        shutil.copytree(
+            ROOT / folder, source / folder, symlinks=True, ignore=shutil.ignore_patterns("__py*")
+        )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     build = [

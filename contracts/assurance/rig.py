@@ -10,10 +10,10 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from quotaflow.chain.abi import CONTRACTS, Artifact, Decoded, artifact
-from quotaflow.chain.backend import MAX_GAS, Call, created_address
-from quotaflow.chain.evm import Evm, Mined
+from quotaflow.chain.backends.evm import Evm, Mined
+from quotaflow.chain.backends.protocol import MAX_GAS, Call, created_address
+from quotaflow.chain.database import Store
 from quotaflow.chain.keys import Key
-from quotaflow.chain.store import Store
 
 CHAIN_ID = 1337
 ROLES = {"verifier": "VERIFIER", "feed": "DEMAND_FEED", "planner": "PLANNER"}

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.slips import likely_slips
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.feasibility import explain_infeasible
 
 

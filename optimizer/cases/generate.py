@@ -11,12 +11,12 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Customer, Kind, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.cities import CITIES
 from quotaflow.optimizer.cases.lanes import lanes_by_distance
-from quotaflow.optimizer.cases.sampling import seeded
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.sheet import check_size
+from quotaflow.optimizer.scenarios.sampling import seeded
+from quotaflow.tables.sheet import check_size
 
 ABOUT = (
     "Synthetic data, made by `quotaflow generate`. It describes no real company.\n\n"

@@ -23,10 +23,10 @@ from quotaflow.optimizer.cases.settings import (
     transport_of,
 )
 from quotaflow.optimizer.cases.sources import Sources, open_case
-from quotaflow.optimizer.tables.findings import Findings, Warn, first_few, issue_warning
-from quotaflow.optimizer.tables.read import parse_sheet
-from quotaflow.optimizer.tables.sheet import MOST_ROWS
-from quotaflow.optimizer.tables.table import Table
+from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning
+from quotaflow.tables.read import parse_sheet
+from quotaflow.tables.sheet import MOST_ROWS
+from quotaflow.tables.table import Table
 
 
 def read_case(

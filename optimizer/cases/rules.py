@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
 from quotaflow.optimizer.cases.schema import RESERVED_NAMES
-from quotaflow.optimizer.tables.columns import fold
-from quotaflow.optimizer.tables.findings import Findings, first_few, quoted
-from quotaflow.optimizer.tables.table import Table
+from quotaflow.tables.columns import fold
+from quotaflow.tables.findings import Findings, first_few, quoted
+from quotaflow.tables.table import Table
 
 BASELINE = "baseline"
 """The name of the only scenario of a case that lists none."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import get_args
 
 from quotaflow.optimizer.cases.case import Kind, Status
-from quotaflow.optimizer.tables.columns import Column
+from quotaflow.tables.columns import Column
 
 _LAT = Column("lat", "number", False, minimum=-90, maximum=90, aliases=("latitude",))
 _LON = Column(

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, PenaltyOn, Settings
 from quotaflow.optimizer.cases.lanes import has_derived_lanes, lanes_by_distance
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.columns import LARGEST, Column, fold
-from quotaflow.optimizer.tables.findings import Findings, quoted, suggestion
-from quotaflow.optimizer.tables.sheet import Sheet, Unreadable, as_text
-from quotaflow.optimizer.tables.values import Converter
+from quotaflow.tables.columns import LARGEST, Column, fold
+from quotaflow.tables.findings import Findings, quoted, suggestion
+from quotaflow.tables.sheet import Sheet, Unreadable, as_text
+from quotaflow.tables.values import Converter
 
 FORMAT = 1
 PLANNER_RULES = (

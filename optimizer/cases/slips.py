@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 
 from quotaflow.optimizer.cases.case import Case, Customer, Site
-from quotaflow.optimizer.tables.findings import quoted
+from quotaflow.tables.findings import quoted
 
 _OUTLIER = 200
 _QUOTA_MISMATCH = 30

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.schema import COLUMNS, REQUIRED_TABLES
 from quotaflow.optimizer.cases.settings import Entry, flatten
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.columns import Column, Headings, fold, looks_like, words
-from quotaflow.optimizer.tables.encoding import decode
-from quotaflow.optimizer.tables.findings import Findings, quoted
-from quotaflow.optimizer.tables.read import load_sheet
-from quotaflow.optimizer.tables.sheet import Sheet, as_text, read_bytes
-from quotaflow.optimizer.tables.workbook import Workbook, is_workbook
+from quotaflow.tables.columns import Column, Headings, fold, looks_like, words
+from quotaflow.tables.encoding import decode
+from quotaflow.tables.findings import Findings, quoted
+from quotaflow.tables.read import load_sheet
+from quotaflow.tables.sheet import Sheet, as_text, read_bytes
+from quotaflow.tables.workbook import Workbook, is_workbook
 
 # Windows hides extensions, which leads to names like lanes.csv.csv.
 _TABLE_SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xls|ods))+$", re.IGNORECASE)

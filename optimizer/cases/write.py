@@ -7,13 +7,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario, Settings
 from quotaflow.optimizer.cases.lanes import has_derived_lanes
 from quotaflow.optimizer.cases.schema import COLUMNS, scenario_columns
 from quotaflow.optimizer.cases.settings import FORMAT, SETTINGS, settings_by_key
-from quotaflow.optimizer.errors import InputError
-from quotaflow.optimizer.tables.columns import Column
-from quotaflow.optimizer.tables.write import replace_file, write_csv, write_workbook
+from quotaflow.tables.columns import Column
+from quotaflow.tables.write import replace_file, write_csv, write_workbook
 
 Grid = tuple[list[str], list[list[Any]]]
 """A header and its rows."""

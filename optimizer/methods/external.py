@@ -11,8 +11,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.opt import ProblemFormat
 
+from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InputError, SolverError
 from quotaflow.optimizer.methods.extensive import read_plan
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.extensive import extensive_form

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csc_array
 
-from quotaflow.optimizer.errors import InfeasibleError, SolverError
+from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.solution import Floats
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import coo_array
 
-from quotaflow.optimizer.errors import SolverError
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, low_and_high, refine

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from quotaflow.optimizer.errors import InputError
+from quotaflow.errors import InputError
 from quotaflow.optimizer.parallel.cluster import cluster_pool
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.parallel.processes import process_pool

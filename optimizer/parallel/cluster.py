@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from quotaflow.optimizer.errors import InputError, SolverError
+from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.fingerprint import code_fingerprint
 from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
 

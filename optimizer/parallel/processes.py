@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 
-from quotaflow.optimizer.errors import SolverError
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
 
 _ONE_THREAD = dict.fromkeys(

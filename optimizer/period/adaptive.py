@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.errors import SolverError
 from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
 from quotaflow.optimizer.model.matrices import Stages
 from quotaflow.optimizer.model.network import Network

@@ -4,24 +4,24 @@ import math
 from dataclasses import replace
 from statistics import fmean
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies import curves
 from quotaflow.optimizer.studies.estimates import number
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 
 _FACTORS = (0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6)
 _COLUMNS = (
-    Column("factor", "Factor"),
-    Column("lowest_capacity", "Lowest level"),
-    Column("producers", "Producers"),
+    StudyColumn("factor", "Factor"),
+    StudyColumn("lowest_capacity", "Lowest level"),
+    StudyColumn("producers", "Producers"),
     *curves.POINT_COLUMNS[:3],
 )
 
 
-def capacity_study(case: Case, request: Request, runner: Runner) -> Report:
+def capacity_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     if not (lowest := _lowest_capacity(case)):
         raise InputError("no producer has an option with any capacity")
     own = fmean(lowest.values())
@@ -42,7 +42,7 @@ def capacity_study(case: Case, request: Request, runner: Runner) -> Report:
         curves.cost_panel(x_label, units, points, currency, (own, "the case")),
         curves.point_panel(x_label, units, points, "fill_rate"),
     ]
-    return Report(sentences, rows, _COLUMNS, panels, {"shape": curves.shape(points)})
+    return StudyResult(sentences, rows, _COLUMNS, panels, {"shape": curves.shape(points)})
 
 
 def with_lowest_level(case: Case, factor: float) -> Case:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies.capacity import capacity_study
 from quotaflow.optimizer.studies.demand import demand_study
 from quotaflow.optimizer.studies.frontier import frontier_study
@@ -14,18 +14,18 @@ from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.methods import methods_study
 from quotaflow.optimizer.studies.price import price_study
 from quotaflow.optimizer.studies.quota import quota_study
-from quotaflow.optimizer.studies.request import Request
-from quotaflow.optimizer.studies.result import Report, Row, Study
+from quotaflow.optimizer.studies.request import StudyRequest
+from quotaflow.optimizer.studies.result import Row, Study, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.sweep import sweep_study
 from quotaflow.optimizer.studies.trading import trading_study
 from quotaflow.optimizer.studies.value import value_study
-from quotaflow.optimizer.tables.findings import quoted
+from quotaflow.tables.findings import quoted
 
 
 @dataclass(frozen=True)
 class Kind:
-    run: Callable[[Case, Request, Runner], Report]
+    run: Callable[[Case, StudyRequest, Runner], StudyResult]
     title: str
     takes: tuple[str, ...] = ("values", "method")
 
@@ -43,18 +43,18 @@ STUDIES = {
 }
 
 
-def find_study(name: str, request: Request) -> Kind:
+def find_study(name: str, request: StudyRequest) -> Kind:
     """Refuses an option that the study would otherwise ignore."""
     if name not in STUDIES:
         raise InputError(f"unknown study {quoted(name)}; choose from {', '.join(STUDIES)}")
     for option in ("values", "method", "sizes", "setting"):
-        given = getattr(request, option) != getattr(Request(), option)
+        given = getattr(request, option) != getattr(StudyRequest(), option)
         if given and option not in STUDIES[name].takes:
             raise InputError(f"the {name} study takes no {option}")
     return STUDIES[name]
 
 
-def conduct(name: str, case: Case, request: Request, runner: Runner) -> Study:
+def conduct(name: str, case: Case, request: StudyRequest, runner: Runner) -> Study:
     """Run a study on a runner of its own."""
     kind = find_study(name, request)
     report = kind.run(case, request, runner)

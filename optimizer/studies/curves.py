@@ -6,13 +6,13 @@ from typing import Any
 from quotaflow.optimizer.solution import relative_gap
 from quotaflow.optimizer.studies.estimates import money, trend, worded
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.result import Column, Panel, Series
+from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn
 
 POINT_COLUMNS = (
-    Column("cost", "Cost", "cost"),
-    Column("gap", "Gap", "percent"),
-    Column("fill_rate", "Fill rate", "percent"),
-    Column("emissions_t", "Emissions t"),
+    StudyColumn("cost", "Cost", "cost"),
+    StudyColumn("gap", "Gap", "percent"),
+    StudyColumn("fill_rate", "Fill rate", "percent"),
+    StudyColumn("emissions_t", "Emissions t"),
 )
 
 

@@ -13,20 +13,20 @@ from quotaflow.optimizer.studies.curves import (
 )
 from quotaflow.optimizer.studies.estimates import money, number
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 
 _FACTORS = (0.5, 0.625, 0.75, 0.875, 1, 1.125, 1.25, 1.5, 2)
 _COLUMNS = (
-    Column("varied", "Varied", "text"),
-    Column("factor", "Factor"),
-    Column("units", "Units"),
+    StudyColumn("varied", "Varied", "text"),
+    StudyColumn("factor", "Factor"),
+    StudyColumn("units", "Units"),
     *POINT_COLUMNS,
 )
 
 
-def demand_study(case: Case, request: Request, runner: Runner) -> Report:
+def demand_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     factors = numbers(request.values, _FACTORS, "a factor on demand")
     scales = (variants.scale_forecast, variants.scale_scenario_demand)
     found = runner.run([request.job(scale(case, f)) for scale in scales for f in factors])
@@ -51,7 +51,7 @@ def demand_study(case: Case, request: Request, runner: Runner) -> Report:
         mark = (other_total, f"equal to {other}")
         panels.append(cost_panel(f"{x_label} (units)", units, points, currency, mark))
         figures[f"{varied}_shape"] = shape(points)
-    return Report(sentences, rows, _COLUMNS, panels, figures)
+    return StudyResult(sentences, rows, _COLUMNS, panels, figures)
 
 
 def _slopes(

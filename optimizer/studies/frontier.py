@@ -6,20 +6,20 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies import curves
 from quotaflow.optimizer.studies.estimates import difference_fields, money, number, worded
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 
 _SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _COLUMNS = (
-    Column("cap_t", "Cap t"),
+    StudyColumn("cap_t", "Cap t"),
     *curves.POINT_COLUMNS[:3],
-    Column("extra_cost_share", "Extra cost", "percent"),
-    Column("cost_per_t", "Per t cut"),
+    StudyColumn("extra_cost_share", "Extra cost", "percent"),
+    StudyColumn("cost_per_t", "Per t cut"),
 )
 
 
-def frontier_study(case: Case, request: Request, runner: Runner) -> Report:
+def frontier_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     """A value is a cap in tonnes or, with a % sign, a share of the emissions without a cap."""
     given = request.values or [f"{share:%}" for share in _SHARES]
     shares = numbers([text for text in given if text.endswith("%")], (), "a cap")
@@ -54,7 +54,7 @@ def frontier_study(case: Case, request: Request, runner: Runner) -> Report:
         curves.point_panel(x_label, caps, points, "fill_rate"),
     ]
     figures = {"uncapped_cost": free.cost, "uncapped_emissions_t": free.emissions_t}
-    return Report(sentences, rows, _COLUMNS, panels, figures)
+    return StudyResult(sentences, rows, _COLUMNS, panels, figures)
 
 
 def _row(cap_t: float, point: Point, free: Point) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InfeasibleError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.bigm import big_m_form
 from quotaflow.optimizer.methods.highs import compile_model, solve_program

@@ -2,28 +2,28 @@
 
 from typing import Any
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies import curves
 from quotaflow.optimizer.studies.estimates import money, percent, share, worded
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND, Job, Point
-from quotaflow.optimizer.studies.request import Request
-from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.request import StudyRequest
+from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.tables.findings import quoted
+from quotaflow.tables.findings import quoted
 
 TIME_LIMIT = 60.0
 _COLUMNS = (
-    Column("method", "Method", "text"),
-    Column("status", "Status", "text"),
-    Column("cost", "Cost"),
-    Column("bound", "Bound"),
-    Column("gap", "Gap", "percent"),
-    Column("seconds", "Seconds"),
+    StudyColumn("method", "Method", "text"),
+    StudyColumn("status", "Status", "text"),
+    StudyColumn("cost", "Cost"),
+    StudyColumn("bound", "Bound"),
+    StudyColumn("gap", "Gap", "percent"),
+    StudyColumn("seconds", "Seconds"),
 )
 
 
-def methods_study(case: Case, request: Request, runner: Runner) -> Report:
+def methods_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     from quotaflow.optimizer.solve import METHODS
 
     known = [*METHODS, LOWER_BOUND]
@@ -50,7 +50,7 @@ def methods_study(case: Case, request: Request, runner: Runner) -> Report:
         Panel("", "Time (s)", [Series("Time", names, times, missing=statuses)]),
     ]
     figures = {"time_limit": limit, "lower_bound": lower_bound}
-    return Report(_finding(points, currency), rows, _COLUMNS, panels, figures)
+    return StudyResult(_finding(points, currency), rows, _COLUMNS, panels, figures)
 
 
 def _row(name: str, point: Point, lower_bound: float | None) -> dict[str, Any]:

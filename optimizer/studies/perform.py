@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from quotaflow.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.evaluate import conditional_value_at_risk, evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.operate import operate

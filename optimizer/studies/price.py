@@ -4,22 +4,22 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies.curves import with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import expected_price, scale_price
 
 _ERRORS = (0.1, 0.15, 0.2, 0.25, 0.3)
 _COLUMNS = (
-    Column("error", "Price error", "percent"),
-    Column("price_per_t", "True price"),
-    Column("kept_cost", "Plan kept", "cost"),
-    Column("cost", "Best plan", "cost"),
-    Column("regret_share", "Regret", "percent"),
+    StudyColumn("error", "Price error", "percent"),
+    StudyColumn("price_per_t", "True price"),
+    StudyColumn("kept_cost", "Plan kept", "cost"),
+    StudyColumn("cost", "Best plan", "cost"),
+    StudyColumn("regret_share", "Regret", "percent"),
 )
 
 
-def price_study(case: Case, request: Request, runner: Runner) -> Report:
+def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     errors = numbers(request.values, _ERRORS, "a price error (0.3 is 30% dearer)", least=-1)
     cases = [scale_price(case, 1 + error) for error in errors]
     chosen, *best = runner.run([request.job(each) for each in (case, *cases)])
@@ -66,7 +66,9 @@ def price_study(case: Case, request: Request, runner: Runner) -> Report:
         Panel(x_label, with_unit("Total cost", currency), costs),
         Panel(x_label, "Regret (% of the least cost)", [regret_series], "percent"),
     ]
-    return Report(sentences, rows, _COLUMNS, panels, difference_fields("regret", worst, at.cost))
+    return StudyResult(
+        sentences, rows, _COLUMNS, panels, difference_fields("regret", worst, at.cost)
+    )
 
 
 def _regret(chosen: Point, kept: Point, best: Point) -> Estimate | None:

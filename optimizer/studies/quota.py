@@ -2,25 +2,25 @@
 
 from dataclasses import replace
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Site
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies import curves
 from quotaflow.optimizer.studies.estimates import number, worded
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import scale_limit
 
 _RATIOS = (0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8, 2)
 _COLUMNS = (
-    Column("ratio", "Ratio"),
-    Column("producer_quota_t", "Producers t"),
-    Column("center_quota_t", "Centers t"),
+    StudyColumn("ratio", "Ratio"),
+    StudyColumn("producer_quota_t", "Producers t"),
+    StudyColumn("center_quota_t", "Centers t"),
     *curves.POINT_COLUMNS[:3],
 )
 
 
-def quota_study(case: Case, request: Request, runner: Runner) -> Report:
+def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     producers_t, centers_t = _quota_t(case, "producer"), _quota_t(case, "center")
     if not producers_t + centers_t:
         raise InputError("no site has any quota, so there is none to split")
@@ -56,7 +56,7 @@ def quota_study(case: Case, request: Request, runner: Runner) -> Report:
         curves.point_panel(x_label, ratios, points, "fill_rate"),
     ]
     figures = {"shape": curves.shape(points), "own_ratio": own_ratio, "own_cost": own.cost}
-    return Report(sentences, rows, _COLUMNS, panels, figures)
+    return StudyResult(sentences, rows, _COLUMNS, panels, figures)
 
 
 def with_quota_ratio(case: Case, ratio: float) -> Case:

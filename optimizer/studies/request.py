@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies.jobs import Job
-from quotaflow.optimizer.tables.columns import LARGEST
-from quotaflow.optimizer.tables.findings import quoted
+from quotaflow.tables.columns import LARGEST
+from quotaflow.tables.findings import quoted
 
 MOST_VALUES = 1000
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     """`values` are what the study varies; each study has its own defaults and reads them itself."""
 
     values: tuple[str, ...] | None = None
@@ -33,7 +33,7 @@ class Request:
         method: str,
         gap: float,
         time_limit: float | None,
-    ) -> "Request":
+    ) -> "StudyRequest":
         """One spelling for each request, whether it came as text or as Python's numbers."""
         limit = None if time_limit in (None, math.inf) else float(time_limit or 0)
         return cls(_texts(values), setting, _texts(sizes), method, float(gap), limit)

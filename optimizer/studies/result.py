@@ -12,7 +12,7 @@ Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Column:
+class StudyColumn:
     """A field of the rows that is worth a place on the terminal."""
 
     key: str
@@ -83,7 +83,7 @@ class Study:
     currency: str
     finding: str
     rows: tuple[Row, ...]
-    columns: tuple[Column, ...]
+    columns: tuple[StudyColumn, ...]
     panels: tuple[Panel, ...]
     figures: Mapping[str, Any] = field(default_factory=dict)
     status: Literal["optimal", "feasible", "infeasible", "failed"] = "optimal"
@@ -107,11 +107,11 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Report:
+class StudyResult:
     """The part of a `Study` that its own module supplies."""
 
     sentences: Sequence[str]
     rows: Sequence[Row]
-    columns: Sequence[Column]
+    columns: Sequence[StudyColumn]
     panels: Sequence[Panel]
     figures: Mapping[str, Any] = field(default_factory=dict)

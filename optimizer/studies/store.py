@@ -10,7 +10,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.fingerprint import code_fingerprint
 from quotaflow.optimizer.studies.jobs import FirstStage, Job, Point
-from quotaflow.optimizer.tables.write import replace_file
+from quotaflow.tables.write import replace_file
 
 _FORMAT = 1
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.settings import SETTINGS, Setting, apply_overrides
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.studies import curves, variants
 from quotaflow.optimizer.studies.estimates import number
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Report
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.tables.findings import quoted, suggestion
+from quotaflow.tables.findings import quoted, suggestion
 
 SCALES: dict[str, Callable[[Case, float], Case]] = {
     "scale.price": variants.scale_price,
@@ -34,7 +34,7 @@ _UNITS = {
 }
 
 
-def sweep_study(case: Case, request: Request, runner: Runner) -> Report:
+def sweep_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     key = _known((request.setting or "scale.price").strip().lower())
     currency = case.settings.currency
     values: list[Any]
@@ -57,20 +57,20 @@ def sweep_study(case: Case, request: Request, runner: Runner) -> Report:
     figures = {"setting": key}
     if isinstance(values[0], float):
         sentences = curves.describe_curve(key, list(map(number, values)), points, currency)
-        column, x, x_label = Column("value", key), values, f"{key} ({unit})"
+        column, x, x_label = StudyColumn("value", key), values, f"{key} ({unit})"
         mark = (own, "the case") if own is not None else None
         figures["shape"] = curves.shape(points)
     else:
         x = [str(value).lower() for value in values]
         sentences = curves.extremes(curves.with_plans([f"{key}={v}" for v in x], points), currency)
-        column, x_label, mark = Column("value", key, "text"), key, None
+        column, x_label, mark = StudyColumn("value", key, "text"), key, None
     if key == "carbon.price_per_t" and any(s.price_per_t is not None for s in case.scenarios):
         sentences.append("Scenarios with their own price keep it; scale.price moves those too.")
     panels = [
         curves.cost_panel(x_label, x, points, currency, mark),
         curves.point_panel(x_label, x, points, "emissions_t"),
     ]
-    return Report(sentences, rows, (column, *curves.POINT_COLUMNS), panels, figures)
+    return StudyResult(sentences, rows, (column, *curves.POINT_COLUMNS), panels, figures)
 
 
 def _known(key: str) -> str:

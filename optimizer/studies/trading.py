@@ -16,20 +16,20 @@ from quotaflow.optimizer.studies.estimates import (
     worded,
 )
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.request import Request, numbers
-from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.request import StudyRequest, numbers
+from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import part_of_network, scale_demand
 
 _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 _SIZES = (0.5, 0.75, 1)
 _COLUMNS = (
-    Column("network", "Network", "text"),
-    Column("factor", "Demand"),
-    Column("cost", "With trading", "cost"),
-    Column("no_trading_cost", "Without", "cost"),
-    Column("benefit_share", "Benefit", "percent"),
-    Column("unbuilt_sales_share", "From unbuilt", "percent"),
+    StudyColumn("network", "Network", "text"),
+    StudyColumn("factor", "Demand"),
+    StudyColumn("cost", "With trading", "cost"),
+    StudyColumn("no_trading_cost", "Without", "cost"),
+    StudyColumn("benefit_share", "Benefit", "percent"),
+    StudyColumn("unbuilt_sales_share", "From unbuilt", "percent"),
 )
 
 
@@ -82,7 +82,7 @@ class _Pair:
         }
 
 
-def trading_study(case: Case, request: Request, runner: Runner) -> Report:
+def trading_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     factors = numbers(request.values, _FACTORS, "a factor on demand")
     sizes = numbers(request.sizes, _SIZES, "a share of the network", most=1)
     networks = {_label(part): part for part in (part_of_network(case, size) for size in sizes)}
@@ -129,7 +129,7 @@ def trading_study(case: Case, request: Request, runner: Runner) -> Report:
         for key, figure in main.row().items()
         if key.startswith(("benefit", "unbuilt", "other"))
     }
-    return Report(sentences, [pair.row() for pair in pairs], _COLUMNS, panels, headline)
+    return StudyResult(sentences, [pair.row() for pair in pairs], _COLUMNS, panels, headline)
 
 
 def _label(case: Case) -> str:

@@ -10,22 +10,22 @@ from quotaflow.optimizer.evaluate import conditional_value_at_risk
 from quotaflow.optimizer.studies.curves import point_row, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
-from quotaflow.optimizer.studies.request import Request
-from quotaflow.optimizer.studies.result import Column, Panel, Report, Series
+from quotaflow.optimizer.studies.request import StudyRequest
+from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import mean_scenario
 
 _PLANS = {"z1": "Plan for all scenarios", "z2": "Plan for the mean", "z3": "Perfect foresight"}
 _COLUMNS = (
-    Column("measure", "", "text"),
-    Column("plan", "Plan", "text"),
-    Column("cost", "Cost", "cost"),
-    Column("bound", "Bound"),
-    Column("difference_share", "Against z1", "percent"),
+    StudyColumn("measure", "", "text"),
+    StudyColumn("plan", "Plan", "text"),
+    StudyColumn("cost", "Cost", "cost"),
+    StudyColumn("bound", "Bound"),
+    StudyColumn("difference_share", "Against z1", "percent"),
 )
 
 
-def value_study(case: Case, request: Request, runner: Runner) -> Report:
+def value_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     certain = case.with_settings(cvar_weight=0.0)
     likely = [scenario for scenario in case.scenarios if scenario.probability > 0]
     # Plans that nearly tie on the mean can differ much on the scenarios, so it gets a finer gap.
@@ -65,7 +65,7 @@ def value_study(case: Case, request: Request, runner: Runner) -> Report:
     figures |= difference_fields("vss", vss, stochastic.cost)
     figures |= difference_fields("evpi", evpi, stochastic.cost)
     panels = _panels(points, vss, evpi, case.settings.currency)
-    return Report(_finding(case, stochastic, vss, evpi), rows, _COLUMNS, panels, figures)
+    return StudyResult(_finding(case, stochastic, vss, evpi), rows, _COLUMNS, panels, figures)
 
 
 def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point]) -> Point:

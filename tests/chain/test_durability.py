@@ -10,11 +10,11 @@ from contextlib import closing
 import pytest
 
 from quotaflow.chain.access import Access
-from quotaflow.chain.emissions import Emissions
+from quotaflow.chain.audit.verify import verify
+from quotaflow.chain.clients.emissions import Emissions
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.chain.verify import verify
 from tests.ledgers import deploy_small, emit, reverts, start
 
 REPORTS = 1200

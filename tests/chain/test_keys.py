@@ -7,13 +7,13 @@ from eth_account import Account
 
 from quotaflow.chain.abi import artifact
 from quotaflow.chain.access import Access, Consortium
-from quotaflow.chain.backend import Call, created_address
+from quotaflow.chain.audit.verify import verify
+from quotaflow.chain.backends.protocol import Call, created_address
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.keys import Key, Keyring, environment_keys, parse_address
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Order, Report, Role, SiteTerms
-from quotaflow.chain.verify import verify
 from tests.anvil import running_anvil
 from tests.ledgers import STRANGER, money, node, send, view
 

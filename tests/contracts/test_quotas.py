@@ -1,7 +1,7 @@
 """Sites, quotas, surrender, periods and the supply of credits."""
 
 from quotaflow.chain.abi import artifact
-from quotaflow.chain.backend import Call
+from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.values import Order, Role, SiteTerms, Supply
 from tests.ledgers import STRANGER, address, deploy_small, emit, names, reverts, send, view
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.errors import InfeasibleError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.scoring import score
 from quotaflow.optimizer.shadow import shadow_prices

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from pyomo.common.errors import InfeasibleConstraintException
 
+from quotaflow.errors import InfeasibleError, InputError
 from quotaflow.optimizer.cases.case import Option
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.errors import InfeasibleError, InputError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.task import Task

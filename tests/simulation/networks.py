@@ -4,11 +4,11 @@ from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
 
+from quotaflow.optimizer.bridge import deploy_case
 from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
-from quotaflow.optimizer.ledger import deploy_case
-from quotaflow.simulation.design import design_network, permit
-from quotaflow.simulation.feed import post_forecast, post_instalment
 from quotaflow.simulation.run import play_step
+from quotaflow.simulation.steps.design import design_network, permit
+from quotaflow.simulation.steps.feed import post_forecast, post_instalment
 
 
 def two_plants(**settings):

@@ -9,8 +9,8 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.session import Session
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.run import run
 from tests.simulation.networks import two_plants, with_prices

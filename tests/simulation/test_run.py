@@ -5,10 +5,10 @@ import pytest
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
+from quotaflow.errors import InfeasibleError, InputError
 from quotaflow.optimizer.cases.case import Customer
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
-from quotaflow.optimizer.errors import InfeasibleError, InputError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.folder import claimed

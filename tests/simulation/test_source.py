@@ -4,7 +4,7 @@ import pytest
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.values import Demand, Forecast, LaneFactor, Order, SiteFactors, SiteTerms
-from quotaflow.optimizer.ledger import deploy_case
+from quotaflow.optimizer.bridge import deploy_case
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.run import play_step, run
 from tests.ledgers import emit

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from quotaflow.optimizer.errors import InfeasibleError
+from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
 from quotaflow.optimizer.methods.benders.partition import split_blocks

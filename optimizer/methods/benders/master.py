@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from quotaflow.optimizer.errors import SolverError
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods.benders.relaxation import Risk, relaxation
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
 from quotaflow.optimizer.methods.task import Monitor

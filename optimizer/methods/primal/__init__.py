@@ -5,10 +5,10 @@ Equation numbers are the paper's. docs/primal.md says what had to be reconstruct
 
 import numpy as np
 
-from quotaflow.optimizer.errors import InputError
+from quotaflow.errors import InputError
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.search import Search
-from quotaflow.optimizer.methods.primal.second_stage import FirstStage
+from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options
@@ -38,11 +38,11 @@ def _refuse_other_models(task: Task) -> None:
         )
 
 
-def _largest_network(figures: Figures) -> FirstStage:
+def _largest_network(figures: Figures) -> FixedStage:
     """The start: every site at its largest, which is feasible if any design is."""
     network, case = figures.network, figures.network.case
     largest = [max(at, key=network.capacity.__getitem__) for at in network.options_at if at]
     design = {case.options[option].site: case.options[option] for option in largest}
     flow = np.append(cheapest_baseline(case, design), 0.0) / figures.quantity
     options = np.array(largest, dtype=np.intp)
-    return FirstStage(options, flow[figures.inbound.lane], flow[figures.outbound.lane])
+    return FixedStage(options, flow[figures.inbound.lane], flow[figures.outbound.lane])

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.choices import Choices
-from quotaflow.optimizer.methods.primal.f_columns import Pool, Pricing
+from quotaflow.optimizer.methods.primal.f_columns import ColumnPool, Pricing
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.first_stage import FirstStageMaster
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Vertex
-from quotaflow.optimizer.methods.primal.second_stage import FirstStage, solve_second_stage
+from quotaflow.optimizer.methods.primal.second_stage import FixedStage, solve_second_stage
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.solution import Plan
 
@@ -30,7 +30,7 @@ class Alternation:
         self._figures, self._should_stop = figures, task.monitor.should_stop
         self._on_bound = on_bound
         self._master = FirstStageMaster(figures)
-        self._pool = Pool(len(figures.network.centers))
+        self._pool = ColumnPool(len(figures.network.centers))
         self._gap = task.gap if self._master.is_exact else max(task.gap, _LEAST_GAIN)
         self._precision = _EXACT if self._master.is_exact else _LEAST_GAIN / 10
         self.plan: Plan | None = None
@@ -44,7 +44,7 @@ class Alternation:
     def _size(self, cost: float) -> float:
         return max(abs(cost), 1 / self._figures.money)
 
-    def start(self, first: FirstStage) -> None:
+    def start(self, first: FixedStage) -> None:
         self._second_stage(first, _FIRST_PLAN)
 
     def alternate(self, design: Choices) -> None:
@@ -90,7 +90,7 @@ class Alternation:
             before = vertex.duals
         return None
 
-    def _second_stage(self, first: FirstStage, precision: float) -> float:
+    def _second_stage(self, first: FixedStage, precision: float) -> float:
         """Generate s-columns, pass them to the first stage, and return the plan's true cost."""
         figures = self._figures
 

@@ -17,7 +17,7 @@ _MOST_STEPS = 60
 
 
 @dataclass(frozen=True)
-class Prices:
+class RowPrices:
     """The master's duals, as the costs that a center sees."""
 
     option: Floats
@@ -40,7 +40,7 @@ class FColumn:
     reduced_cost: float
 
 
-class Pool:
+class ColumnPool:
     """The latest s-columns that the second stage has passed up, for each center and scenario."""
 
     def __init__(self, centers: int) -> None:
@@ -55,7 +55,7 @@ class Pool:
 class Pricing:
     """The pricing problems of some options of centers, at one set of prices."""
 
-    def __init__(self, figures: Figures, options: Ints, prices: Prices) -> None:
+    def __init__(self, figures: Figures, options: Ints, prices: RowPrices) -> None:
         at = figures.position[options]
         self._figures, self._options, self._charge = figures, options, prices.option[options]
         self._gain = figures.margin(options) - prices.demand - prices.supply[at][:, :, None]
@@ -63,7 +63,7 @@ class Pricing:
         self._forecast = figures.forecast * figures.outbound.exists[at]
         self._most = np.minimum(figures.baseline_capacity[options], self._forecast.sum(axis=1))
 
-    def from_pool(self, pool: Pool, tolerance: float) -> list[FColumn]:
+    def from_pool(self, pool: ColumnPool, tolerance: float) -> list[FColumn]:
         """Select among the pool's s-columns, each cut down to fit the option and the volume.
 
         The volumes tried are the largest that each of the pool's plans ships.

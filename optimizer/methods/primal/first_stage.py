@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quotaflow.optimizer.methods.primal.f_columns import FColumn, Prices
+from quotaflow.optimizer.methods.primal.f_columns import FColumn, RowPrices
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.linking import Linking
 from quotaflow.optimizer.methods.primal.restricted import Restricted, Vertex
-from quotaflow.optimizer.methods.primal.second_stage import FirstStage
+from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.solution import Floats
 
 _GROUPS = 12
@@ -116,7 +116,7 @@ class FirstStageMaster:
         self._program.add_row(self._own_columns + np.arange(len(values)), values, limit)
         self._priced_demand = np.concatenate([self._priced_demand, [weights]])
 
-    def prices(self, vertex: Vertex) -> Prices:
+    def prices(self, vertex: Vertex) -> RowPrices:
         linking, probability = self._linking, self._figures.probability
         demand, supply = -vertex.duals[linking.demand_rows], vertex.duals[linking.supply_rows]
         per_scenario = (linking.shares > 0).T / linking.chance
@@ -124,7 +124,7 @@ class FirstStageMaster:
             np.maximum(-vertex.duals[self._own_rows :], 0), self._priced_demand, 1
         )
         priced /= np.where(probability > 0, probability, 1.0)[:, None]
-        return Prices(
+        return RowPrices(
             option=np.maximum(-vertex.duals[self._option_rows], 0.0).sum(axis=1),
             forecast=supply[0][:, None] + demand[0],
             demand=per_scenario @ np.maximum(demand[1:], 0.0) + priced,
@@ -134,7 +134,7 @@ class FirstStageMaster:
     def meets_forecast(self, vertex: Vertex) -> bool:
         return bool(vertex.values[self._unmet].sum() <= 1e-7)
 
-    def first_stage(self, vertex: Vertex) -> FirstStage:
+    def first_stage(self, vertex: Vertex) -> FixedStage:
         """The design of a vertex whose choices are whole, and each center's mixed baseline."""
         figures = self._figures
         outflow = np.zeros(figures.outbound.cost.shape)
@@ -144,4 +144,4 @@ class FirstStageMaster:
             if period == 0:
                 outflow[figures.position[column.option]] += weights[index] * column.baseline
         options = np.flatnonzero(vertex.values[: len(figures.site)] > 0.5)
-        return FirstStage(options, vertex.values[self._linking.inflow[0]], outflow)
+        return FixedStage(options, vertex.values[self._linking.inflow[0]], outflow)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.errors import SolverError
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats

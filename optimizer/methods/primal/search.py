@@ -9,7 +9,7 @@ from quotaflow.optimizer.methods.primal.choices import Choices
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.restricted import Vertex
 from quotaflow.optimizer.methods.primal.screen import build_screen
-from quotaflow.optimizer.methods.primal.second_stage import FirstStage
+from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Answer, Task
 
 _DIVE_EVERY = 1500
@@ -37,7 +37,7 @@ class Search:
         self._ended_bound = math.inf
         self._steps = self._next_dive = 0
 
-    def run(self, start: FirstStage) -> Answer:
+    def run(self, start: FixedStage) -> Answer:
         self._stages.start(start)
         while not self._monitor.should_stop() and self._move_on(self._explore()):
             self._steps += 1

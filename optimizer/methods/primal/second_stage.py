@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from quotaflow.optimizer.errors import SolverError
+from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Restricted
@@ -20,7 +20,7 @@ _BATCH = 25
 
 
 @dataclass(frozen=True)
-class FirstStage:
+class FixedStage:
     """The options built, and baseline flows by center and producer, and by center and customer."""
 
     options: Ints
@@ -54,7 +54,7 @@ class SecondStage:
 
 def solve_second_stage(
     figures: Figures,
-    first: FirstStage,
+    first: FixedStage,
     enough: Callable[[float, float], bool],
     should_stop: Callable[[], bool],
 ) -> SecondStage:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.check import check_case
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import math
 import openpyxl
 import pytest
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Lane, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.read import case_from_tables, read_case
 from quotaflow.optimizer.cases.settings import SETTINGS, apply_overrides, settings_by_key
-from quotaflow.optimizer.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,11 +2,11 @@ from dataclasses import fields, replace
 
 import pytest
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.errors import InputError
 
 
 @pytest.mark.filterwarnings("error")

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.errors import InputError
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.primal import solve_primal

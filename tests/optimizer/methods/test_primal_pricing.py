@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.methods.primal.f_columns import Pool, Prices, Pricing
+from quotaflow.optimizer.methods.primal.f_columns import ColumnPool, Pricing, RowPrices
 from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.s_columns import best_deliveries
 from quotaflow.optimizer.model.network import Network
@@ -38,7 +38,7 @@ def figures():
 def random_prices(figures, seed):
     rng, centers = np.random.default_rng(seed), len(figures.network.centers)
     scale = figures.penalty
-    return Prices(
+    return RowPrices(
         option=np.zeros(len(figures.site)),
         forecast=-scale * rng.uniform(0.2, 0.8, figures.outbound.cost.shape),
         demand=scale * rng.uniform(0, 0.5, figures.demand.shape),
@@ -79,7 +79,7 @@ def test_an_f_column_selects_the_best_pooled_s_column_in_each_scenario(figures):
     prices, options = random_prices(figures, 0), np.flatnonzero(figures.at_center)[:1]
     pricing = Pricing(figures, options, prices)
     [best], _ = pricing.exactly(1e-9)
-    pool = Pool(len(figures.network.centers))
+    pool = ColumnPool(len(figures.network.centers))
     assert pricing.from_pool(pool, 1e-9) == []
     for scenarios in (slice(0, 2), slice(2, 4)):
         outflow = np.zeros((4, *figures.outbound.cost.shape))

@@ -1,1 +1,0 @@
-"""Where people meet the ledger: their tables, events in words, and the audit of a folder."""

@@ -1,1 +1,0 @@
-"""Running a study into a folder: its points, table and chart."""

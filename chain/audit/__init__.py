@@ -1,0 +1,1 @@
+"""Checking a ledger against its chain and against the rules."""

@@ -1,0 +1,1 @@
+"""Typed calls to the contracts, one module for each subject."""

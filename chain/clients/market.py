@@ -1,0 +1,255 @@
+"""The order book: reading it, placing and cancelling orders, and the market maker's quote."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from quotaflow.chain import units
+from quotaflow.chain.backends.protocol import Call
+from quotaflow.chain.errors import LedgerInputError, RefusedError
+from quotaflow.chain.session import Session
+from quotaflow.chain.units import TONNES, tonnes_text
+from quotaflow.chain.values import Block, Event, Order, Party, Prices, RestingOrder, Role
+
+_PAGE = 500
+_MOST_MATCHES = 50
+"""For one transaction. An order that meets more goes on through `cross`."""
+_GRAMS_PER_TONNE = 10**6
+
+
+@dataclass
+class Offer:
+    """A resting order, in the chain's own units."""
+
+    id: int
+    owner: str
+    buying: bool
+    grams: int
+    price: int
+    lapsed: bool
+
+    def meets(self, owner: str, buying: bool, price: int) -> bool:
+        if self.lapsed or not self.grams or self.buying == buying or self.owner == owner:
+            return False
+        return price >= self.price if buying else price <= self.price
+
+
+def read_book(session: Session, at: Block | None = None) -> list[Offer]:
+    """Sell orders and then buy orders, each best price first and then oldest first."""
+    at = at or session.backend.head()
+    period, now = session.view("registry", "period", at=at), session.backend.now()
+    offers: list[Offer] = []
+    while True:
+        ids, orders = session.view("market", "book", len(offers), _PAGE, at=at)
+        for number, order in zip(ids, orders, strict=True):
+            lapsed = 0 < order["lastPeriod"] < period or 0 < order["expiresAt"] <= now
+            terms = (order["owner"], order["buying"], order["remainingGrams"], order["price"])
+            offers.append(Offer(number, *terms, lapsed))
+        if len(ids) < _PAGE:
+            return sorted(offers, key=lambda o: (o.buying, -o.price if o.buying else o.price, o.id))
+
+
+class Market:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._money = units.money(session.manifest.currency_decimals)
+
+    def book(self) -> list[RestingOrder]:
+        """Sell orders and then buy orders, best first."""
+        label = self._session.directory().label
+        return [
+            RestingOrder(
+                offer.id,
+                label(offer.owner),
+                offer.owner,
+                "buy" if offer.buying else "sell",
+                TONNES.from_chain(offer.grams),
+                self._money.from_chain(offer.price),
+                offer.lapsed,
+            )
+            for offer in read_book(self._session)
+        ]
+
+    def prices(self) -> Prices:
+        live = [order for order in self.book() if not order.lapsed]
+        return Prices(
+            next((order.price_per_t for order in live if order.side == "buy"), None),
+            next((order.price_per_t for order in live if order.side == "sell"), None),
+        )
+
+    def place(self, orders: Iterable[Order]) -> list[Event]:
+        """Place orders, each under its party's key, against the best prices on the book."""
+        session = self._session
+        with session.atomic():
+            fresh = [order for order in orders if not self._was_placed(order)]
+            if not fresh:
+                return []
+            book = read_book(session)
+            calls = [self._placing(order, book) for order in fresh]
+            self._approve(fresh)
+            try:
+                events = session.send(calls)
+            except RefusedError as refused:
+                if refused.reason == "ERC20InsufficientBalance":
+                    self._explain_shortage(fresh)
+                raise
+            left = sum(TONNES.to_chain(order.tonnes) for order in fresh) - sum(
+                TONNES.to_chain(event.data["tonnes"]) for event in events if "cost" in event.data
+            )
+            return events + (self._cross() if left else [])
+
+    def cancel(self, order_ids: Iterable[int]) -> list[Event]:
+        """Cancel orders under their owners' keys. Any party's key will do for a lapsed one."""
+        session = self._session
+        with session.writing():
+            book = {offer.id: offer for offer in read_book(session)}
+            sites = session.directory().sites_by_address
+            by_party: dict[Party, list[bytes]] = defaultdict(list)
+            for number in dict.fromkeys(order_ids):
+                if number not in book:
+                    raise LedgerInputError(f"order {number} is not on the book")
+                offer = book[number]
+                owner: Party = sites.get(offer.owner, Role.MARKET_MAKER)
+                stand_ins: list[Party] = [*Role, *sites.values()] if offer.lapsed else []
+                party = next(filter(session.has_key, [*stand_ins, owner]), owner)
+                by_party[party].append(session.encode("market", "cancel", number))
+            return session.send(
+                [
+                    call
+                    for party, encoded in by_party.items()
+                    for call in session.bundle(session.key(party), "market", encoded)
+                ]
+            )
+
+    def quote(
+        self, price_per_t: float, spread_per_t: float = 0.0, tonnes: float | None = None
+    ) -> list[Event]:
+        """As the market maker, sell at the price and buy at the price less the spread.
+
+        Each side is for `tonnes`, by default the maker's whole stock, as far as its credits and
+        money go. It replaces the maker's orders, unless they already stand at these prices.
+        Real money is never staked by default.
+        """
+        session = self._session
+        ask = self._money.to_chain(price_per_t)
+        bid = ask - self._money.to_chain(spread_per_t)
+        maker = session.manifest.market_maker
+        with session.atomic():
+            if not session.view("registry", "TRADING"):
+                return []
+            own = [offer for offer in read_book(session) if offer.owner == maker]
+            wanted = [(False, ask), (True, bid)] if bid >= 0 else [(False, ask)]
+            if tonnes is None and [(o.buying, o.price) for o in own if not o.lapsed] == wanted:
+                return []
+            if tonnes is None and not session.manifest.test_currency:
+                raise LedgerInputError("this market settles in real money: say how many tonnes")
+            events = self.cancel(offer.id for offer in own)
+            stock = session.view("credits", "balanceOf", maker)
+            depth = min(stock / _GRAMS_PER_TONNE, TONNES.most) if tonnes is None else tonnes
+            grams = TONNES.to_chain(depth)
+            cash = session.view("currency", "balanceOf", maker)
+            sizes = {False: min(grams, stock), True: grams}
+            if bid > 0:
+                sizes[True] = min(grams, cash * _GRAMS_PER_TONNE // bid)
+            return events + self.place(
+                Order(
+                    Role.MARKET_MAKER,
+                    "buy" if buying else "sell",
+                    _tonnes_within(sizes[buying]),
+                    self._money.from_chain(price),
+                )
+                for buying, price in wanted
+                if sizes[buying]
+            )
+
+    def _was_placed(self, order: Order) -> bool:
+        [owner] = self._session.addresses(order.party)[:1]
+        return bool(order.ref and self._session.view("market", "orderByRef", owner, order.ref))
+
+    def _placing(self, order: Order, book: list[Offer]) -> Call:
+        """The call that places an order. What it will take is struck from `book`."""
+        session = self._session
+        if order.side not in ("buy", "sell"):
+            raise LedgerInputError(f'an order is to buy or sell, not to "{order.side}"')
+        key, buying = session.key(order.party), order.side == "buy"
+        grams, price = TONNES.to_chain(order.tonnes), self._money.to_chain(order.price_per_t)
+        if not grams:
+            raise LedgerInputError("an order must be for at least one gram (0.000001 t)")
+        if not all(n is None or 0 < n < 2**32 for n in (order.last_period, order.expires_in_s)):
+            raise LedgerInputError("an order's last period and lifetime must be from 1 to 2^32")
+        against: list[int] = []
+        left = grams
+        for offer in book:
+            if left and len(against) < _MOST_MATCHES and offer.meets(key.address, buying, price):
+                against.append(offer.id)
+                taken = min(left, offer.grams)
+                left, offer.grams = left - taken, offer.grams - taken
+        expires_at = session.backend.now() + order.expires_in_s if order.expires_in_s else 0
+        request = (buying, grams, price, order.last_period or 0, expires_at, order.ref, order.cause)
+        return session.call(key, "market", "place", request, against)
+
+    def _deposits(self, orders: Sequence[Order]) -> Counter[Party]:
+        deposits: Counter[Party] = Counter()
+        for order in orders:
+            if order.side == "buy":
+                value = TONNES.to_chain(order.tonnes) * self._money.to_chain(order.price_per_t)
+                deposits[order.party] += -(-value // _GRAMS_PER_TONNE)
+        return deposits
+
+    def _approve(self, orders: Sequence[Order]) -> None:
+        """Let the market take the buyers' deposits: of real money, no more than those."""
+        session = self._session
+        market = session.manifest.contracts["market"]
+        calls = []
+        for party, deposit in self._deposits(orders).items():
+            key = session.key(party)
+            if session.view("currency", "allowance", key.address, market) < deposit:
+                amount = 2**256 - 1 if session.manifest.test_currency else deposit
+                calls.append(session.call(key, "currency", "approve", market, amount))
+        session.send(calls)
+
+    def _explain_shortage(self, orders: Sequence[Order]) -> None:
+        """Credits and money revert alike, so find out which is short."""
+        session = self._session
+        for order in orders:
+            address = session.key(order.party).address
+            if order.side == "sell":
+                held = TONNES.from_chain(session.view("credits", "balanceOf", address))
+                short, has = held < order.tonnes, f"{tonnes_text(held)} of free credits"
+            else:
+                held = self._money.from_chain(session.view("currency", "balanceOf", address))
+                short, has = held < order.tonnes * order.price_per_t, f"only {held:,.2f} in money"
+            if short:
+                who = session.directory().label(address)
+                raise RefusedError(
+                    f"the ledger refused: {who} cannot {order.side} {tonnes_text(order.tonnes)}: "
+                    f"it has {has}",
+                    "ERC20InsufficientBalance",
+                )
+
+    def _cross(self) -> list[Event]:
+        """Trade resting orders that meet, as orders placed in the same block may."""
+        session = self._session
+        events: list[Event] = []
+        while True:
+            book = read_book(session)
+            pairs = (
+                (buy, sell)
+                for buy in book
+                if buy.buying and not buy.lapsed
+                for sell in book
+                if sell.meets(buy.owner, True, buy.price)
+                and session.view("registry", "purchaseRoom", buy.owner)
+            )
+            pair = next(pairs, None)
+            if pair is None:
+                return events
+            parties: list[Party] = [*Role, *session.directory().names]
+            key = session.key(next(filter(session.has_key, parties)))
+            events += session.send([session.call(key, "market", "cross", pair[0].id, pair[1].id)])
+
+
+def _tonnes_within(grams: int) -> float:
+    """Tonnes that come to no more than these grams: a float cannot hold every large amount."""
+    exact = TONNES.from_chain(grams)
+    return exact if TONNES.to_chain(exact) <= grams else float(grams // _GRAMS_PER_TONNE)

@@ -1,0 +1,104 @@
+"""Reducing many scenarios to a few weighted ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.scenarios.sampling import seeded, tidy, uncertain_values, with_values
+from quotaflow.optimizer.solution import Floats
+
+_MOST_ROUNDS = 50
+_BLOCK = 2_000_000
+
+
+def reduce_scenarios(
+    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
+) -> tuple[Scenario, ...]:
+    """At most `count` scenarios with the same mean and spread for each customer and the price.
+
+    Similar scenarios are grouped by weighted k-means. Each group's most central member takes the
+    group's probability, and keeps its name and outages. Central members vary less than the whole,
+    which would understate risk, so their values are then stretched to fit.
+    """
+    if count < 1:
+        raise InputError(f"the number of scenarios must be at least 1, not {count}")
+    if count >= len(scenarios):
+        return tuple(scenarios)
+    scenarios = [scenario for scenario in scenarios if scenario.probability > 0]
+    values, weights = uncertain_values(scenarios, usual_price)
+    points = _points(scenarios, values, weights)
+    groups = _group(points, weights, count, seeded(seed))
+
+    shares = {}
+    for group in np.unique(groups):
+        members = np.flatnonzero(groups == group)
+        middle = np.average(points[members], axis=0, weights=weights[members])
+        central = members[np.linalg.norm(points[members] - middle, axis=1).argmin()]
+        shares[int(central)] = float(weights[members].sum())
+    kept = sorted(shares)
+    probabilities = np.array([shares[index] for index in kept])
+    rows = tidy(_stretch(values[kept], probabilities, *mean_and_deviation(values, weights)))
+    return tuple(
+        with_values(
+            scenarios[index],
+            row,
+            name=scenarios[index].name,
+            probability=float(f"{shares[index]:.14g}"),
+        )
+        for index, row in zip(kept, rows.tolist(), strict=True)
+    )
+
+
+def mean_and_deviation(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    mean = weights @ values
+    return mean, np.sqrt(weights @ (values - mean) ** 2)
+
+
+def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> Floats:
+    """Coordinates in which demand, price and outages each carry the same total variance."""
+    customers = len(scenarios[0].demand)
+    sites = sorted({site for scenario in scenarios for site in scenario.available})
+    outages = np.array([[each.available.get(site, 1.0) for site in sites] for each in scenarios])
+    blocks = []
+    for block in (values[:, :customers], values[:, customers:], outages):
+        mean, deviation = mean_and_deviation(block, weights)
+        spread = np.linalg.norm(deviation)
+        blocks.append((block - mean) / (spread if spread > 1e-9 * np.linalg.norm(mean) else np.inf))
+    return np.hstack(blocks)
+
+
+def _group(
+    points: Floats, weights: Floats, count: int, random: np.random.Generator
+) -> NDArray[np.intp]:
+    """Lloyd's algorithm from a k-means++ start. SciPy's takes no weights."""
+    starts: list[Floats] = []
+    distance = np.ones(len(points))
+    while len(starts) < count and (chance := weights * distance).sum() > 0:
+        starts.append(points[random.choice(len(points), p=chance / chance.sum())])
+        to_new = ((points - starts[-1]) ** 2).sum(axis=1)
+        distance = np.minimum(distance, to_new) if len(starts) > 1 else to_new
+
+    middles, groups = np.array(starts), np.full(len(points), -1)
+    blocks = np.array_split(points, 1 + len(points) * len(middles) // _BLOCK)
+    for _ in range(_MOST_ROUNDS):
+        lengths = (middles**2).sum(axis=1)
+        nearest = np.concatenate([(lengths - 2 * b @ middles.T).argmin(axis=1) for b in blocks])
+        if np.array_equal(nearest, groups):
+            break
+        groups = nearest
+        mass, sums = np.bincount(groups, weights, len(middles)), np.zeros_like(middles)
+        np.add.at(sums, groups, weights[:, None] * points)
+        middles[mass > 0] = sums[mass > 0] / mass[mass > 0, None]
+    return groups
+
+
+def _stretch(values: Floats, weights: Floats, mean: Floats, deviation: Floats) -> Floats:
+    """Give each column this mean and, as far as no value goes below zero, this deviation."""
+    own_mean, own_deviation = mean_and_deviation(values, weights)
+    varies = own_deviation > 1e-9 * own_mean
+    scores = (values - own_mean) / np.where(varies, own_deviation, np.inf)
+    stretched = np.maximum(mean + deviation * scores, 0)
+    return stretched * mean / np.maximum(weights @ stretched, 1e-100)

@@ -1,0 +1,146 @@
+"""Drawing scenarios: from a distribution round the forecast, or like some that are given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.solution import Floats
+from quotaflow.tables.sheet import check_size
+
+Distribution = Literal["lognormal", "normal", "uniform"]
+
+_MOST_NOISE = 0.5
+
+
+def seeded(seed: int) -> np.random.Generator:
+    if seed < 0:
+        raise InputError(f"the seed must not be negative, but is {seed}")
+    return np.random.default_rng(seed)
+
+
+def draw_scenarios(
+    forecast: Sequence[float],
+    count: int,
+    seed: int = 0,
+    *,
+    distribution: Distribution = "lognormal",
+    cv: float = 0.2,
+    correlation: float = 0.0,
+) -> tuple[Scenario, ...]:
+    """Equally likely demands whose mean is the forecast and standard deviation `cv` times it.
+
+    Every pair of customers has the given correlation. Normal draws below zero become zero.
+    """
+    _check_count(count, len(forecast))
+    widest = {"lognormal": 10, "normal": 0.5, "uniform": 0.577}.get(distribution)
+    if widest is None:
+        raise InputError(f"unknown distribution {distribution!r}; use lognormal, normal or uniform")
+    if not 0 <= cv <= widest:
+        raise InputError(f"cv must be between 0 and {widest} for {distribution} demand, not {cv}")
+    if not 0 <= correlation <= 1:
+        raise InputError(f"correlation must be between 0 and 1, not {correlation}")
+
+    # The correlation of the underlying normals that gives the one asked for after the transform.
+    if distribution == "lognormal" and cv**2 > 0:
+        correlation = math.log1p(correlation * cv**2) / math.log1p(cv**2)
+    elif distribution == "uniform":
+        correlation = min(1.0, 2 * math.sin(math.pi * correlation / 6))
+    noise = seeded(seed).standard_normal((count, len(forecast) + 1))
+    scores = math.sqrt(correlation) * noise[:, :1] + math.sqrt(1 - correlation) * noise[:, 1:]
+    if distribution == "lognormal":
+        variance = math.log1p(cv**2)
+        factors = np.exp(math.sqrt(variance) * scores - variance / 2)
+    elif distribution == "uniform":
+        factors = 1 + math.sqrt(3) * cv * (2 * _normal_cdf(scores) - 1)
+    else:
+        factors = np.maximum(1 + cv * scores, 0)
+    return tuple(
+        Scenario(f"s{number}", 1 / count, tuple(row))
+        for number, row in enumerate(tidy(factors * np.array(forecast)).tolist(), start=1)
+    )
+
+
+def resample_scenarios(
+    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
+) -> tuple[Scenario, ...]:
+    """New, equally likely scenarios with the means, spreads and correlations of those given.
+
+    This is a smoothed bootstrap. Each draw takes a scenario, with its outages, pulls it towards
+    the mean, and adds as much correlated noise as that took away. `usual_price` is the price in
+    scenarios that have none of their own.
+    """
+    values, weights = uncertain_values(scenarios, usual_price)
+    _check_count(count, values.shape[1])
+    random = seeded(seed)
+    mean = weights @ values
+    _, strength, directions = np.linalg.svd(
+        np.sqrt(weights)[:, None] * (values - mean), full_matrices=False
+    )
+    root = strength[:, None] * directions
+    # Scott's rule for the width of the kernel.
+    width = min(_MOST_NOISE, float(weights @ weights) ** (1 / (values.shape[1] + 4)))
+    centres = mean + math.sqrt(1 - width**2) * (values - mean)
+    parents = random.choice(len(scenarios), count, p=weights)
+    draws = centres[parents] + width * random.standard_normal((count, len(root))) @ root
+
+    # Cutting off at zero raises the mean, by an amount that is known and can be taken back.
+    deviation = np.maximum(width * np.linalg.norm(root, axis=0), 1e-100)
+    score = centres / deviation
+    density = np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+    cut_mean = weights @ (centres * _normal_cdf(score) + deviation * density)
+    draws = np.maximum(draws, 0) * mean / cut_mean
+    return tuple(
+        with_values(scenarios[parent], row, name=f"s{number}", probability=1 / count)
+        for number, (parent, row) in enumerate(zip(parents, tidy(draws).tolist(), strict=True), 1)
+    )
+
+
+def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
+    """The case with new scenarios like its own, for testing a design out of sample."""
+    price = case.settings.price_per_t
+    return replace(
+        case, scenarios=resample_scenarios(case.scenarios, count, seed, usual_price=price)
+    )
+
+
+def uncertain_values(scenarios: Sequence[Scenario], usual_price: float) -> tuple[Floats, Floats]:
+    """A row of demands for each scenario, then the price if any has one; and the probabilities."""
+    values = np.array([scenario.demand for scenario in scenarios], dtype=float)
+    prices = [scenario.price_per_t for scenario in scenarios]
+    if any(price is not None for price in prices):
+        values = np.column_stack([values, [usual_price if p is None else p for p in prices]])
+    weights = np.array([scenario.probability for scenario in scenarios])
+    return values, weights / weights.sum()
+
+
+def with_values(
+    model: Scenario, row: Sequence[float], *, name: str, probability: float
+) -> Scenario:
+    """A scenario with the outages of `model`, and a row in the form of `uncertain_values`."""
+    customers = len(model.demand)
+    price = row[customers] if len(row) > customers else None
+    return Scenario(name, probability, tuple(row[:customers]), price, model.available)
+
+
+def tidy(values: Floats) -> Floats:
+    """Round each column to five or six digits of its largest value, for files that read well."""
+    largest = values.max(axis=0)
+    places = np.clip(5 - np.floor(np.log10(np.where(largest > 0, largest, 1))), 0, 12)
+    return np.round(values * 10**places) / 10**places
+
+
+def _check_count(count: int, columns: int) -> None:
+    if count < 1:
+        raise InputError(f"the number of scenarios must be at least 1, not {count}")
+    check_size("the scenarios", count + 1, columns + 2)
+
+
+def _normal_cdf(scores: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return np.asarray(ndtr(scores))

@@ -1,0 +1,103 @@
+"""What all commands share: options, consoles, JSON output and exit codes."""
+
+import functools
+import json
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow.errors import InfeasibleError, InputError, SolverError
+
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+# Markup is off, so a site named "[red]" or ":smile:" is printed as it is.
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+CaseArgument = Annotated[
+    Path, typer.Argument(metavar="CASE", help="A case folder or .xlsx workbook.")
+]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A ledger or run folder.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting. Repeatable."),
+]
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that users' text cannot drive the terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    """Print a line of the result."""
+    out.print(printable(text), style=style, soft_wrap=True)
+
+
+def note(text: str, style: str | None = None) -> None:
+    """Print progress, a warning or an error."""
+    err.print(printable(text), style=style, soft_wrap=True)
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(
+    title: str, headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1
+) -> None:
+    """Print a table whose first `text_columns` are text and whose others are figures."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, header in enumerate(headers):
+        justify: Any = "left" if position < text_columns else "right"
+        table.add_column(printable(header), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    say(title, "bold")
+    out.print(table)
+    say()
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Turn the errors that a user can cause into a message and an exit code."""
+
+    @functools.wraps(function)
+    def guarded(*args: Any, **options: Any) -> None:
+        try:
+            function(*args, **options)
+        except InfeasibleError as error:
+            if options.get("as_json"):
+                print_json({"status": "infeasible", "reason": str(error)})
+            _stop(f"Infeasible: {error}", FAILED)
+        except (InputError, LedgerInputError) as error:
+            _stop(f"Error: {error}", BAD_INPUT)
+        except (LedgerError, SolverError) as error:
+            _stop(f"Error: {error}", FAILED)
+        except BrokenPipeError:  # The reader, say `head`, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            _stop(f"Error: {place}{error.strerror or error}", FAILED)
+        except KeyboardInterrupt:
+            _stop("Interrupted.", INTERRUPTED)
+
+    return guarded
+
+
+def _stop(message: str, code: int) -> None:
+    note(message, "red")
+    raise typer.Exit(code)

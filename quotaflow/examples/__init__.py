@@ -1,0 +1,17 @@
+"""The bundled cases. All are synthetic."""
+
+from pathlib import Path
+
+from quotaflow.errors import InputError
+
+EXAMPLES = {
+    "car-maker": "A car maker in China, under the paper's rules",
+    "carbon-price": "A glass maker whose best network changes with the carbon price",
+}
+
+
+def example_path(name: str = "car-maker") -> Path:
+    """The folder of a bundled case."""
+    if name not in EXAMPLES:
+        raise InputError(f"unknown example {name!r}; choose {' or '.join(EXAMPLES)}")
+    return Path(__file__).parent / name.replace("-", "_")

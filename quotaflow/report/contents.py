@@ -1,0 +1,66 @@
+"""What there is to report: a solution, a run, a ledger's history, or several of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from quotaflow.chain.manifest import has_ledger
+from quotaflow.errors import InputError
+from quotaflow.optimizer.results import SOLUTION_FILE, load_solution
+from quotaflow.optimizer.solution import Solution
+from quotaflow.report.history import LedgerHistory
+from quotaflow.simulation.result import Run
+from quotaflow.simulation.store import has_run, load_run
+
+if TYPE_CHECKING:
+    from quotaflow.chain.access import Access
+
+
+@dataclass(frozen=True)
+class Contents:
+    name: str
+    currency: str
+    solution: Solution | None
+    shadow_prices: Mapping[str, float]
+    run: Run | None = None
+    history: LedgerHistory | None = None
+
+
+def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = None) -> Contents:
+    """Shadow prices are worked out unless they are given. An empty mapping leaves them out."""
+    if shadow_prices is None:
+        from quotaflow.optimizer.shadow import shadow_prices as work_out
+
+        shadow_prices = work_out(solution)
+    settings = solution.case.settings
+    return Contents(settings.name, settings.currency, solution, shadow_prices)
+
+
+def read_contents(
+    folder: Path, access: "Access | None" = None, shadow_prices: Mapping[str, float] | None = None
+) -> Contents:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    run = load_run(folder) if has_run(folder) else None
+    solution = load_solution(folder) if run or (folder / SOLUTION_FILE).exists() else None
+    history = _read_history(folder, access) if run or has_ledger(folder) else None
+    if solution:
+        return replace(contents_of(solution, shadow_prices), run=run, history=history)
+    if history:
+        return Contents(folder.resolve().name, history.currency, None, {}, None, history)
+    raise InputError(
+        f"{folder} holds neither a solution nor a ledger; "
+        "`run`, `solve --out` and `deploy` make folders that do"
+    )
+
+
+def _read_history(folder: Path, access: "Access | None") -> LedgerHistory:
+    from quotaflow.chain.ledger import Ledger
+
+    with Ledger.open(folder, access) as ledger:
+        head = ledger.head()
+        # Another process may write meanwhile, and the page must match the head that it shows.
+        events = [event for event in ledger.events() if event.block <= head.number]
+        manifest = ledger.manifest
+    return LedgerHistory(events, head, manifest.embedded, manifest.currency)

@@ -1,0 +1,52 @@
+"""A study's files. Several studies may share a folder, and then share its points."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.studies.request import StudyRequest
+from quotaflow.optimizer.studies.result import FORMAT, Study
+from quotaflow.optimizer.studies.store import PointStore, digest
+from quotaflow.report.study_charts import draw
+from quotaflow.tables.write import replace_file, write_csv
+
+
+def question_id(name: str, case: Case, request: StudyRequest) -> str:
+    """The same for two runs exactly when they ask the same of the same case."""
+    return digest(case, name, asdict(request))[:12]
+
+
+class StudyFolder:
+    def __init__(self, path: Path, name: str, case: Case, request: StudyRequest) -> None:
+        self._path, self._question = path, question_id(name, case, request)
+        self._json, self._csv, self._png = (path / f"{name}.{e}" for e in ("json", "csv", "png"))
+        self.points = PointStore(path / "points")
+
+    def check(self, overwrite: bool) -> None:
+        """Refuse, before any work, to replace files that answer another question."""
+        if self._path.exists() and not self._path.is_dir():
+            raise InputError(f"{self._path} is a file, not a folder")
+        present = [file for file in (self._json, self._csv, self._png) if file.exists()]
+        if present and not overwrite and not self._holds_this_study():
+            raise InputError(
+                f"{present[0]} exists, and is not from this case with these options; "
+                "choose another --out, or replace it with --overwrite"
+            )
+
+    def _holds_this_study(self) -> bool:
+        try:
+            stored = json.loads(self._json.read_bytes())
+            return bool(stored["format"] == FORMAT and stored["question"] == self._question)
+        except (FileNotFoundError, ValueError, LookupError, TypeError):
+            return False
+
+    def save(self, study: Study) -> None:
+        """The JSON goes first, as it vouches for the other two."""
+        chart = draw(f"{study.title}: {study.case}", study.panels)
+        summary = study.summary() | {"question": self._question}
+        self._path.mkdir(parents=True, exist_ok=True)
+        replace_file(self._json, json.dumps(summary, indent=2, allow_nan=False).encode())
+        write_csv(self._csv, list(study.rows[0]), [list(row.values()) for row in study.rows])
+        replace_file(self._png, chart)

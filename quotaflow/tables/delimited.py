@@ -1,0 +1,76 @@
+"""Splitting a text file into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+
+from quotaflow.errors import InputError
+from quotaflow.tables.columns import HEADER_WITHIN
+from quotaflow.tables.sheet import Sheet, check_size, unshield
+
+_DELIMITERS = ",;\t|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
+
+
+def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]], int]) -> Sheet:
+    """Split on the delimiter that lays bare the most known headings."""
+    text = _without_empty_end(text.rstrip("\x1a"))
+    check_size(source, text.count("\n") or text.count("\r"), 1)
+    declared = _DECLARED.match(text)
+    delimiter = declared[1] if declared else _choose_delimiter(text[:1_000_000], known_headings)
+    check_size(source, 1, _widest_line(text, delimiter))
+
+    rows: list[list[str]] = []
+    cells = 0
+    # Spaces after a closing quote are harmless, but the strict reader would refuse them.
+    if '" ' in text:
+        text = _trim_after_quotes(text, delimiter)
+    try:
+        for row in _reader(text, delimiter, strict=True):
+            rows.append(row)
+            cells += len(row)
+            if len(rows) % 10_000 == 0:
+                check_size(source, len(rows), cells // len(rows))
+    except csv.Error as error:
+        raise InputError(
+            f'{source}, row {len(rows) + 1}: a quotation mark (") is not closed or is out of '
+            f"place, or a cell is far too long ({error})"
+        ) from error
+    if "'" in text:
+        rows = [[unshield(cell) for cell in row] for row in rows]
+    return Sheet(source, rows, delimiter)
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _without_empty_end(text: str) -> str:
+    """A spreadsheet may save a million empty rows, which should not count against the limit."""
+    line_end = re.compile(r"[\r\n]").search(text, len(text.rstrip(_DELIMITERS + " \r\n")))
+    return text[: line_end.start()] if line_end else text
+
+
+def _widest_line(text: str, delimiter: str) -> int:
+    return max(line.count(delimiter) for line in text.splitlines() or [""]) + 1
+
+
+def _trim_after_quotes(text: str, delimiter: str) -> str:
+    edge = re.escape(delimiter) + r"\r\n"
+    return re.sub(rf'(?<![^{edge}]) *("(?:[^"]|"")*+") *(?![^{edge}])', r"\1", text)
+
+
+def _choose_delimiter(text: str, known_headings: Callable[[Sequence[str]], int]) -> str:
+    def merit(delimiter: str) -> tuple[int, int]:
+        best = (0, 0)
+        try:
+            for row in islice(_reader(text, delimiter, strict=False), HEADER_WITHIN):
+                best = max(best, (known_headings(row), len(row)))
+        except csv.Error:
+            pass  # The full reading reports it, if this delimiter wins.
+        return best
+
+    return max(_DELIMITERS, key=merit)

@@ -1,0 +1,66 @@
+"""Collecting what is wrong with some input, so that all of it is reported at once."""
+
+import difflib
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from quotaflow.errors import InputError
+
+Warn = Callable[[str], None]
+
+MOST_ALIKE = 20
+"""How many problems of one kind are spelled out before the rest are only counted."""
+
+
+class InputWarning(UserWarning):
+    """Input that was read, but may not mean what its author intended."""
+
+
+def issue_warning(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=4)
+
+
+@dataclass
+class Findings:
+    """Problems stop the input from being used. Warnings do not."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the problems of an `InputError`, and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.extend(error.problems)
+
+    def report(self, warn: Warn) -> None:
+        """Pass on the warnings, then raise if there are problems."""
+        for message in self.warnings:
+            warn(message)
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def first_few(source: str, faults: Sequence[int], describe: Callable[[int], str]) -> list[str]:
+    """Describe the first faults of one kind, and count the others."""
+    messages = [describe(fault) for fault in faults[:MOST_ALIKE]]
+    if len(faults) > MOST_ALIKE:
+        messages.append(f"{source}: and {len(faults) - MOST_ALIKE:,} more like these")
+    return messages
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """The end of a message that offers the nearest known word, if any is near."""
+    folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
+    return f"; did you mean {quoted(folded[near[0]])}?" if near else ""

@@ -1,0 +1,65 @@
+"""A table that has been read: typed columns, and the row that each value came from."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from quotaflow.tables.findings import first_few, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every column that was asked for, holding its default where it is blank or absent."""
+
+    source: str
+    row_numbers: Sequence[int]
+    columns: Mapping[str, list[Any]]
+    present: frozenset[str]
+    faulty: frozenset[int] = frozenset()
+    """The rows with a cell that was refused. Only a caller that collects problems sees any."""
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self.columns[name]
+
+    def has(self, name: str) -> bool:
+        """Whether the file itself has this column."""
+        return name in self.present
+
+    def where(self, index: int) -> str:
+        """The start of a message about a row."""
+        return f"{self.source}, row {self.row_numbers[index]}"
+
+    def rows(self, *names: str) -> Iterator[tuple[Any, ...]]:
+        return zip(*(self.columns[name] for name in names), strict=True)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows(*self.columns)]
+
+    def duplicates(self, *names: str) -> list[str]:
+        """A problem for each row that repeats an earlier row's values in these columns."""
+        keys = list(self.rows(*names))
+        first: dict[tuple[Any, ...], int] = {}
+        repeats = [i for i, key in enumerate(keys) if first.setdefault(key, i) != i]
+
+        def describe(index: int) -> str:
+            pairs = zip(names, keys[index], strict=True)
+            values = ", ".join(f"{name} {quoted(value)}" for name, value in pairs)
+            earlier = self.row_numbers[first[keys[index]]]
+            return f"{self.where(index)}: duplicate of row {earlier} ({values})"
+
+        return first_few(self.source, [i for i in repeats if None not in keys[i]], describe)
+
+    def unknown(self, name: str, known: Collection[str], home: str) -> list[str]:
+        """A problem for each value of a column that is not among those listed in `home`."""
+        values, listed = self[name], {None, *known}
+        return first_few(
+            self.source,
+            [index for index, value in enumerate(values) if value not in listed],
+            lambda i: (
+                f"{self.where(i)}: unknown name {quoted(values[i])} in column {name}: "
+                f"it is not in {home}{suggestion(values[i], known)}"
+            ),
+        )

@@ -1,0 +1,125 @@
+"""The one way out for tables. Text stays text, and the reader gets back what was written."""
+
+import io
+import math
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from quotaflow.tables.sheet import shield
+
+Rows = Iterable[Sequence[Any]]
+
+SHEET_ROWS = 1_048_575
+"""What a worksheet holds under its header. Further rows go on in "name 2", "name 3"..."""
+
+
+def write_csv_stream(stream: TextIO, header: Sequence[str], rows: Rows) -> None:
+    for row in chain([header], rows):
+        stream.write((",".join(map(_csv_cell, row)) or '""') + "\n")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Rows) -> None:
+    """Write UTF-8, with the byte-order mark that Excel needs if any text is not ASCII."""
+    stream = io.StringIO()
+    write_csv_stream(stream, header, rows)
+    text = stream.getvalue()
+    replace_file(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def write_workbook(path: Path, sheets: Mapping[str, tuple[Sequence[str], Rows]]) -> None:
+    """Write a sheet for each name, from its header and rows."""
+    import xlsxwriter
+
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        for name, (header, rows) in sheets.items():
+            remaining = iter(rows)
+            _add_sheet(book, name[:31], header, list(islice(remaining, SHEET_ROWS)))
+            part = 1
+            while more := list(islice(remaining, SHEET_ROWS)):
+                part += 1
+                _add_sheet(book, f"{name[:27]} {part}", header, more)
+    replace_file(path, stream.getvalue())
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Leave either the old file or the whole new one."""
+    path = Path(path)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(data)
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _csv_cell(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if isinstance(cell, Decimal):
+        return f"{cell:f}"
+    if isinstance(cell, numbers.Integral):
+        return str(int(cell))
+    if isinstance(cell, numbers.Real):
+        return repr(float(cell)).removesuffix(".0")
+    text = shield(str(cell))
+    # Semicolons and tabs are quoted too, since some spreadsheets split on them.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^ ', text) else text
+
+
+class _Exact(float):
+    """XlsxWriter formats numbers to 16 digits, and some floats need 17."""
+
+    def __format__(self, _: str) -> str:
+        return float.__repr__(self).removesuffix(".0").upper()
+
+
+def _add_sheet(book: Any, name: str, header: Sequence[str], rows: list[Sequence[Any]]) -> None:
+    sheet = book.add_worksheet(name)
+    bold = book.add_format({"bold": True, "bottom": 1})
+    wrapped = book.add_format({"text_wrap": True, "valign": "top"})
+    for position, heading in enumerate(header):
+        sheet.write_string(0, position, heading, bold)
+        sample = (row[position] for row in rows[:200] if position < len(row))
+        widest = max(map(_width, chain([heading], sample)))
+        sheet.set_column(position, position, min(widest + 2, 100), wrapped if widest > 98 else None)
+    sheet.freeze_panes(1, 0)
+    for number, row in enumerate(rows, start=1):
+        for position, cell in enumerate(row):
+            if isinstance(cell, bool):
+                sheet.write_boolean(number, position, cell)
+            elif _fits_a_cell(cell):
+                sheet.write_number(number, position, _Exact(cell))
+            elif cell is not None and cell != "":
+                _write_text(sheet, number, position, str(cell))
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+    # XlsxWriter would take text in this form for its own markup, so it goes in as two runs.
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(row, column, text)
+
+
+def _fits_a_cell(cell: Any) -> bool:
+    """Whether this is a number that a workbook can hold without loss."""
+    if isinstance(cell, Decimal | int):
+        return math.isfinite(cell) and Decimal(repr(float(cell))) == cell
+    return isinstance(cell, numbers.Real) and math.isfinite(cell)
+
+
+def _width(cell: Any) -> int:
+    if isinstance(cell, str):
+        return sum(2 if character > "\u2e7f" else 1 for character in cell)
+    return min(len(_csv_cell(cell)), 16)

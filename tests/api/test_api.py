@@ -1,0 +1,107 @@
+"""The public API, used as the docs show it."""
+
+import subprocess
+import sys
+
+import pytest
+
+import quotaflow
+from quotaflow.examples import example_path
+from tests.report.samples import SCRIPT, bare_case, crowded_case
+
+
+def loaded_after(code):
+    script = f"import sys, quotaflow\n{code}\nprint(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.split())
+
+
+def test_the_command_line_starts_without_the_heavy_libraries():
+    assert not loaded_after("import quotaflow.cli") & {"numpy", "pyomo", "web3", "jinja2"}
+
+
+def test_solving_and_reporting_never_load_a_chain(tmp_path):
+    solution = "quotaflow.solve(quotaflow.example_case('carbon-price'), gap=0.1)"
+    modules = loaded_after(f"quotaflow.write_report({solution}, {str(tmp_path)!r})")
+    assert "pyomo" in modules
+    assert not modules & {"web3", "eth", "eth_tester", "matplotlib"}
+
+
+def test_every_public_name_is_there_and_is_not_hidden_by_a_subpackage():
+    assert all(callable(getattr(quotaflow, name)) for name in quotaflow.__all__)
+    assert dir(quotaflow) == sorted(quotaflow.__all__)
+    assert not hasattr(quotaflow, "solve_case")
+
+
+def test_overrides_are_checked_and_may_be_dotted_or_in_sections():
+    dotted = quotaflow.read_case(example_path(), {"carbon.trading": False})
+    assert not dotted.settings.trading
+    assert dotted == quotaflow.with_overrides(
+        quotaflow.example_case(), {"carbon": {"trading": False}}
+    )
+    with pytest.raises(quotaflow.InputError, match=r"carbon\.price_per_t"):
+        quotaflow.with_overrides(dotted, {"carbon.price": 5})
+
+
+def test_a_design_is_scored_from_a_table_or_another_solution():
+    case = quotaflow.example_case("carbon-price")
+    best = quotaflow.solve(case)
+    dearer = quotaflow.with_overrides(case, {"carbon.price_per_t": 300})
+    kept = quotaflow.solve(dearer, design=best.design)
+    assert kept.design_given and kept.design == best.design
+    assert kept.objective > quotaflow.solve(dearer).objective
+    table = quotaflow.result_tables(best)["design"]
+    assert quotaflow.solve(dearer, design=table).objective == pytest.approx(kept.objective)
+    scored = quotaflow.score(kept, fresh=20)
+    assert scored.low < scored.cost < scored.high
+    with pytest.raises(quotaflow.InfeasibleError):
+        quotaflow.solve(case, design=table[:1])
+
+
+def test_results_describe_themselves_in_a_line():
+    solution = quotaflow.solve(bare_case())
+    assert "2 sites" in repr(solution.case) and "1,120" in repr(solution)
+    assert max(len(repr(solution)), len(repr(solution.case))) < 160
+
+
+def test_a_report_replaces_another_only_when_asked(tmp_path):
+    first, second = quotaflow.solve(bare_case()), quotaflow.solve(crowded_case(4))
+    assert quotaflow.write_report(first, tmp_path) == tmp_path / "report.html"
+    with pytest.raises(quotaflow.InputError, match="exists already"):
+        quotaflow.write_report(second, tmp_path)
+    quotaflow.write_report(second, str(tmp_path), overwrite=True)
+    assert quotaflow.load_solution(tmp_path).design == second.design
+    with pytest.raises(quotaflow.InputError, match="needs a folder"):
+        quotaflow.write_report(first)
+
+
+def test_a_run_leaves_a_report_and_a_ledger_to_read(tmp_path, access):
+    result = quotaflow.run(crowded_case(4), tmp_path, periods="all", rpc=access.rpc)
+    assert result.ledger_cost == pytest.approx(result.objective, rel=1e-6)
+    ledger = quotaflow.open_ledger(tmp_path, rpc=access.rpc)
+    assert ledger.head() == result.head
+    assert result.head in (tmp_path / "report.html").read_text("utf-8")
+    assert ledger.period() == 3
+    assert ledger.positions()[SCRIPT].quota_t == 24
+    assert len(ledger.events("QuotaWarning", "QuotaExceeded")) == result.alerts
+    with pytest.raises(quotaflow.InputError, match="holds a ledger"):
+        quotaflow.write_report(quotaflow.load_solution(tmp_path), tmp_path, overwrite=True)
+
+
+def test_a_study_runs_from_python():
+    prices = [10, 90]
+    study = quotaflow.run_study(
+        "sweep", crowded_case(4), setting="carbon.price_per_t", values=prices
+    )
+    assert isinstance(study, quotaflow.Study)
+    assert len(study.rows) == len(prices) and study.finding
+
+
+def test_wrong_arguments_get_a_plain_error(tmp_path):
+    with pytest.raises(quotaflow.LedgerError, match="holds no ledger"):
+        quotaflow.open_ledger(tmp_path)
+    with pytest.raises(quotaflow.InputError, match="nowhere"):
+        quotaflow.solve(tmp_path / "nowhere")
+    with pytest.raises(TypeError, match="expected a Case"):
+        quotaflow.solve({"sites": []})

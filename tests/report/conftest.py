@@ -1,0 +1,51 @@
+"""Folders with reports, each made once for all the tests that read it."""
+
+import pytest
+from filelock import FileLock
+
+import quotaflow
+from quotaflow.chain.deploy import deploy
+from quotaflow.chain.values import Order, Report, SiteTerms
+from tests.report.samples import CHINESE, FORMULA, SCRIPT, bare_case, crowded_case
+
+
+def _ledger_alone(folder):
+    quotas = {SCRIPT: 100, FORMULA: 0.3, CHINESE: 0, "Quiet": 50}
+    with deploy(folder, [SiteTerms(*pair) for pair in quotas.items()]) as ledger:
+        ledger.emissions.record([Report("a", SCRIPT, 500), Report("b", CHINESE, 7)])
+        ledger.emissions.record([Report("c", FORMULA, 0.1), Report("d", FORMULA, 0.2)])
+        ledger.emissions.correct("a", 130)
+        ledger.market.place([Order("Quiet", "sell", 20, 8)])
+        ledger.market.place([Order(SCRIPT, "buy", 20, 8)])
+        ledger.close_period(1)
+    quotaflow.write_report(folder)
+
+
+def _solved(make_case):
+    return lambda folder: quotaflow.write_report(quotaflow.solve(make_case()), folder)
+
+
+MAKERS = {
+    "example": _solved(quotaflow.example_case),
+    "crowded": _solved(crowded_case),
+    "schematic": _solved(lambda: crowded_case(coordinates=False)),
+    "bare": _solved(bare_case),
+    "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
+    "ledger": _ledger_alone,
+}
+
+
+@pytest.fixture(scope="session")
+def sample(tmp_path_factory, worker_id):
+    """Gives the folder of that name. Tests must not change it, since the workers share it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root if worker_id == "master" else root.parent
+
+    def folder(name):
+        path = root / f"report-{name}"
+        with FileLock(root / f"report-{name}.lock"):
+            if not path.exists():
+                MAKERS[name](path)
+        return path
+
+    return folder

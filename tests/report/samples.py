@@ -1,0 +1,90 @@
+"""Cases and ledgers that are hard on a report."""
+
+import quotaflow
+from quotaflow.chain.values import Block, Event
+from quotaflow.report.contents import Contents
+from quotaflow.report.history import LedgerHistory
+
+SCRIPT = "<script>alert(1)</script>"
+FORMULA = "=1+1"
+CHINESE = "内蒙古自治区呼和浩特市经济技术开发区第二物流配送中心"
+LONG = "Zentrallager der Vereinigten Niederösterreichischen Verpackungswerke, Halle 7"
+SETTINGS = {
+    "name": f"</title>{SCRIPT}",
+    "currency": "<b>€",
+    "carbon.price_per_t": 50,
+    "carbon.quota_for_closed_sites": False,
+    "demand.penalty_per_unit": 400,
+    "demand.penalty_on": "demand",
+    "demand.baseline_cost": False,
+    "transport.cost_per_unit_km": 0.05,
+    "transport.kg_per_unit_km": 0.1,
+}
+
+
+def crowded_case(customers=50, *, coordinates=True):
+    """Names that are markup, formulas, long or Chinese, at places that coincide."""
+    kinds = {SCRIPT: "producer", LONG: "producer", FORMULA: "center", CHINESE: "center"}
+    sites = [
+        {"site": name, "kind": kind, "quota_t": 6 * customers * (place + 1) ** 2, "status": "open"}
+        for place, (name, kind) in enumerate(kinds.items())
+    ]
+    option = {"capacity_level": "@big", "control_level": "<i>", "fixed_cost": 90_000}
+    option |= {"capacity": 60 * customers, "unit_cost": 20, "fixed_kg": 1000, "unit_kg": 300}
+    names = [f"客户 {number}" if number % 2 else f"Market {number}" for number in range(customers)]
+    markets = [{"customer": name, "demand": 100} for name in names]
+    settings, lanes = dict(SETTINGS), None
+    if coordinates:
+        for site in sites:
+            site |= {"lat": 31.2, "lon": 121.4}
+        for number, market in enumerate(markets):
+            market |= {"lat": 31.2 + number % 5 * 2, "lon": 121.4 - number % 7 * 2}
+    else:
+        settings = {key: value for key, value in settings.items() if "transport" not in key}
+        pairs = [(SCRIPT, FORMULA), (LONG, CHINESE)]
+        pairs += [((FORMULA, CHINESE)[number % 2], name) for number, name in enumerate(names)]
+        lanes = [{"from": a, "to": b, "unit_cost": 3, "unit_kg": 20} for a, b in pairs]
+    return quotaflow.case_from_tables(
+        settings,
+        sites=sites,
+        options=[{"site": name} | option for name in kinds],
+        customers=markets,
+        lanes=lanes,
+        scenarios=[
+            {"scenario": scenario} | dict.fromkeys(names, demand)
+            for scenario, demand in (("low", 80), (f"{SCRIPT} high", 140))
+        ],
+    )
+
+
+def bare_case():
+    """One scenario, no carbon, no penalty and no coordinates."""
+    kinds = {"Plant": "producer", "Depot": "center"}
+    option = {"capacity_level": 1, "control_level": 1, "fixed_cost": 500, "capacity": 50}
+    return quotaflow.case_from_tables(
+        {"carbon.price_per_t": 0, "demand.penalty_per_unit": 0},
+        sites=[{"site": name, "kind": kind, "quota_t": 0} for name, kind in kinds.items()],
+        options=[{"site": name, "unit_cost": 0, "fixed_kg": 0} | option for name in kinds],
+        customers={"customer": ["Town"], "demand": [40]},
+        lanes={
+            "from": ["Plant", "Depot"],
+            "to": ["Depot", "Town"],
+            "unit_cost": [1, 2],
+            "unit_kg": [0, 0],
+        },
+    )
+
+
+def long_history(count):
+    """A ledger's contents with this many events, made up because mining them takes minutes."""
+    events = []
+    for number in range(count):
+        if number < 10:
+            name, data = "QuotaAllocated", {"quota_t": 1000.0, "purchase_limit_t": None}
+        else:
+            name, data = "EmissionsReported", {"report_id": f"meter-{number}-x"}
+            data |= {"emissions_t": 0.25, "total_t": number // 10 * 0.25}
+        block, log = divmod(number, 100)
+        events.append(Event(name, block, log, f"0x{block:064x}", f"Site {number % 10}", 1, data))
+    history = LedgerHistory(events, Block(events[-1].block, "0x" + "ab" * 32), True, "")
+    return Contents("Long history", "", None, {}, None, history)

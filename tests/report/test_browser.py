@@ -1,0 +1,186 @@
+"""The page as a reader meets it, in Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+import quotaflow
+from quotaflow.report.page import render_page
+from quotaflow.report.tables import result_tables
+from quotaflow.simulation.store import load_run
+from tests.browser import find_chromium, running_chromium
+from tests.report.samples import CHINESE, FORMULA, SCRIPT, long_history
+from tests.tools import require
+
+LAPTOP, PHONE = 1280, 360
+
+LAYOUT_FAULTS = """() => {
+  const faults = [];
+  const shown = (selector, root = document) =>
+    [...root.querySelectorAll(selector)].filter((one) => one.checkVisibility());
+  for (const drawing of shown("#network, .chart")) {
+    const boxes = shown("text, .axis-title", drawing).map((text) => (
+      { name: text.firstChild.data, ...text.getBoundingClientRect().toJSON() }));
+    boxes.forEach((a, place) => {
+      if (a.left < 0 || a.right > innerWidth) faults.push(`${a.name} is cut off`);
+      for (const b of boxes.slice(0, place)) {
+        const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
+        const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+        if (across > 1 && down > 1) faults.push(`${a.name} overlaps ${b.name}`);
+      }
+    });
+    if (!shown(".marker, .column, .total", drawing).length) faults.push("an empty drawing");
+  }
+  for (const title of shown(".axis-title")) {
+    if (!/\\(.+\\)$/.test(title.textContent)) faults.push(`${title.textContent} has no unit`);
+  }
+  for (const table of shown("table")) {
+    if (!table.tBodies[0].rows.length) faults.push("an empty table");
+  }
+  if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
+  return faults;
+}"""
+
+REDRAW_IN_FONT = """(font) => {
+  document.body.style.fontFamily = font;
+  for (const moment of ["beforeprint", "afterprint"]) dispatchEvent(new Event(moment));
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    require(find_chromium(), "Chromium")
+    with running_chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's page. Any console message, error, dialog or request fails the test."""
+    page, troubles = browser.new_page(), []
+    page.on("console", lambda message: troubles.append(message.text))
+    page.on("pageerror", lambda error: troubles.append(str(error)))
+    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda r: r.url.endswith("/report.html") or troubles.append(r.url))
+
+    def open_page(folder, width=LAPTOP):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert troubles == []
+
+
+@pytest.mark.parametrize("width", [LAPTOP, PHONE])
+@pytest.mark.parametrize("name", ["example", "crowded", "schematic", "bare", "run", "ledger"])
+def test_no_label_overlaps_no_panel_is_empty_and_axes_have_units(visit, sample, name, width):
+    assert visit(sample(name), width).evaluate(LAYOUT_FAULTS) == []
+
+
+def test_the_layout_check_sees_labels_that_overlap(visit, sample):
+    page = visit(sample("example"))
+    page.locator(".label").evaluate_all("all => all.forEach((one) => one.setAttribute('y', 50))")
+    assert any("overlaps" in fault for fault in page.evaluate(LAYOUT_FAULTS))
+
+
+def test_the_example_has_its_map_and_charts(visit, sample):
+    page, solution = visit(sample("example")), quotaflow.load_solution(sample("example"))
+    case = solution.case
+    assert page.locator(".land").bounding_box()["width"] > 500
+    assert page.locator(".marker").count() == len(case.sites) + len(case.customers)
+    assert page.locator(".marker.producer, .marker.center").count() == len(solution.design)
+    assert page.locator("path.flow").count() >= len(case.customers)
+    assert page.locator("#cost .column").count() > 1
+    assert page.locator("#carbon .gauge").count() == len(solution.design)
+    north, south = (page.locator(".marker", has_text=name) for name in ("Beijing", "Guangzhou"))
+    assert north.bounding_box()["y"] < south.bounding_box()["y"]
+
+
+@pytest.mark.parametrize("font", ["", "serif", "monospace"])
+@pytest.mark.parametrize("name", ["crowded", "schematic"])
+def test_every_built_site_is_named_even_where_places_coincide(visit, sample, name, font):
+    page = visit(sample(name))
+    page.evaluate(REDRAW_IN_FONT, font)
+    assert page.locator(".label.producer, .label.center").count() == 4
+    assert page.locator(".label.customer").count() >= 45
+
+
+def test_the_map_is_drawn_again_for_a_narrower_window_and_for_print(visit, sample):
+    page = visit(sample("crowded"))
+    page.set_viewport_size({"width": PHONE, "height": 800})
+    expect(page.locator("#network svg[viewBox^='0 0 328 ']")).to_be_visible()
+    assert "names have no room" in page.locator("#map-note").inner_text()
+    page.locator(".marker", has_text=FORMULA).click()
+    assert page.locator("#map-note").inner_text().startswith(f"{FORMULA}: ships ")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    expect(page.locator("#network svg[viewBox^='0 0 700 ']")).to_be_visible()
+
+
+def test_a_bare_case_has_only_the_sections_that_say_something(visit, sample):
+    page = visit(sample("bare"))
+    assert page.locator("nav a").all_inner_texts() == ["Design", "Cost"]
+    assert page.locator("path.flow").count() == 2
+
+
+def test_names_stay_text(visit, sample):
+    page = visit(sample("run"))
+    assert page.title().startswith(f"</title>{SCRIPT}")
+    assert page.locator("script").count() == 3
+    for selector in ("#design tbody th", "#carbon tbody th", ".timeline h4", ".marker"):
+        texts = " ".join(page.locator(selector).all_text_contents())
+        assert all(name in texts for name in (SCRIPT, FORMULA, CHINESE))
+
+
+def test_each_period_shows_its_sites_alerts_and_trades(visit, sample):
+    page, run = visit(sample("run")), load_run(sample("run"))
+    assert run.alerts and run.orders
+    assert page.locator(".policies tbody tr").count() == 3
+    for period in run.periods:
+        page.locator(".tabs").get_by_role("button", name=str(period.period)).click()
+        shown = page.locator(".period:visible")
+        assert shown.get_attribute("data-period") == str(period.period)
+        assert shown.locator(".timeline").count() == 4
+        assert shown.locator("circle").count() == period.alerts
+        trades = sum(len(site.trades) for site in period.sites)
+        assert shown.locator("path.buy, path.sell").count() == trades
+
+
+def test_a_long_table_unfolds(visit, sample):
+    page = visit(sample("crowded"))
+    rows = page.locator("#service tbody tr:visible")
+    assert rows.count() == 8
+    page.get_by_role("button", name="Show all 50 rows").click()
+    assert rows.count() == 50
+
+
+def test_events_are_found_by_words_type_id_and_transaction(visit, sample):
+    page, ledger = visit(sample("ledger")), quotaflow.open_ledger(sample("ledger"))
+    assert page.locator("#head").inner_text() == ledger.head()
+    search, ids = page.get_by_role("searchbox"), page.locator("#events td:nth-child(2)")
+    [alert] = ledger.events("QuotaExceeded", site=SCRIPT)
+
+    search.fill(f"quotaexceeded {SCRIPT}")
+    assert ids.all_inner_texts() == [alert.id]
+    assert SCRIPT in page.locator("#events tbody").inner_text()
+    search.fill(alert.id)
+    assert ids.all_inner_texts() == [alert.id]
+    search.fill(alert.tx)
+    assert ids.all_inner_texts()[::-1] == [e.id for e in ledger.events() if e.tx == alert.tx]
+    search.fill("nothing like this")
+    assert page.get_by_role("status").inner_text() == "No event matches."
+    search.fill("")
+    page.get_by_label("Event type").select_option("QuotaAllocated")
+    page.get_by_label("Period").select_option("2")
+    assert ids.all_inner_texts()[::-1] == [e.id for e in ledger.events("QuotaAllocated", period=2)]
+
+
+def test_100000_events_are_all_searched_and_only_a_page_is_drawn(visit, tmp_path):
+    contents = long_history(100_000)
+    (tmp_path / "report.html").write_text(render_page(contents, result_tables(contents)), "utf-8")
+    page = visit(tmp_path)
+    page.get_by_role("button", name="Older").click()
+    assert page.get_by_role("status").inner_text() == "16–30 of 100,000"
+    assert page.locator("*").count() < 1000
+    page.get_by_role("searchbox").fill("meter-54321-x")
+    assert page.locator("#events td:nth-child(2)").all_inner_texts() == ["543:21"]
