@@ -96,14 +96,21 @@ class Keyring:
 
 def environment_keys() -> list[Key]:
     """The hexadecimal keys in QUOTAFLOW_KEY, separated by commas or spaces."""
+    return parse_keys(os.environ.get(KEY_VARIABLE, ""), KEY_VARIABLE)
+
+
+def parse_keys(words: str | Iterable[str], source: str) -> list[Key]:
+    """Read hexadecimal keys. An error names their `source`, and never quotes a key."""
+    if isinstance(words, str):
+        words = words.replace(",", " ").split()
     keys = []
-    for place, word in enumerate(os.environ.get(KEY_VARIABLE, "").replace(",", " ").split(), 1):
+    for place, word in enumerate(words, 1):
         try:
             secret = bytes.fromhex(word.removeprefix("0x"))
             keys.append(Key(secret if len(secret) == 32 else bytes(32)))
-        except ValueError:
+        except (ValueError, TypeError, AttributeError):
             raise LedgerInputError(
-                f"{KEY_VARIABLE}: entry {place} is not a private key of 64 hexadecimal digits"
+                f"{source}: entry {place} is not a private key of 64 hexadecimal digits"
             ) from None
     return keys
 

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from quotaflow.chain.errors import LedgerInputError
+from quotaflow.operations.connection import PASSWORD_VARIABLE, Connection
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
     from quotaflow.chain.ledger import Ledger
 
-PASSWORD_VARIABLE = "QUOTAFLOW_PASSWORD"
 _PANEL = "Chain and keys"
 
 RpcOption = Annotated[
@@ -49,20 +48,21 @@ ConfirmationsOption = Annotated[
 ]
 
 
+def connect(
+    rpc: str | None, keystore: list[Path] | None = None, confirmations: int | None = None
+) -> Connection:
+    """Gather a command's options into a connection that asks for passwords at the terminal."""
+    return Connection(rpc, None, keystore, password_for, confirmations)
+
+
 def access(
     rpc: str | None, keystore: list[Path] | None = None, confirmations: int | None = None
 ) -> "Access":
-    from quotaflow.chain.access import Access
-    from quotaflow.chain.keys import Keyring, environment_keys
-
-    return Access(rpc, Keyring(environment_keys(), keystore or (), password_for), confirmations)
+    return connect(rpc, keystore, confirmations).access()
 
 
 def reading_access(rpc: str | None, confirmations: int | None) -> "Access":
-    """With no keys, whatever the environment holds."""
-    from quotaflow.chain.access import Access
-
-    return Access(rpc, confirmations=confirmations)
+    return connect(rpc, None, confirmations).reading_access()
 
 
 def open_ledger(
@@ -71,15 +71,12 @@ def open_ledger(
     keystore: list[Path] | None = None,
     confirmations: int | None = None,
 ) -> "Ledger":
-    from quotaflow.chain.ledger import Ledger
-
-    return Ledger.open(folder, access(rpc, keystore, confirmations))
+    return connect(rpc, keystore, confirmations).open(folder)
 
 
 def password_for(keystore: Path, *, confirm: bool = False) -> str:
-    if PASSWORD_VARIABLE in os.environ:
-        return os.environ[PASSWORD_VARIABLE]
-    if not sys.stdin.isatty():
-        raise LedgerInputError(f"{keystore} needs a password: set {PASSWORD_VARIABLE}")
+    """Ask for a keystore's password, unless the environment gives it or there is no terminal."""
+    if PASSWORD_VARIABLE in os.environ or not sys.stdin.isatty():
+        return Connection().password_for(keystore)
     prompt = f"Password for {keystore}"
     return str(typer.prompt(prompt, hide_input=True, confirmation_prompt=confirm, err=True))
