@@ -25,7 +25,7 @@ def agree(contracts, model):
 
 
 class Lockstep:
-    """`seen` counts the events and the refusals, by name."""
+    """The contracts and the model side by side. `seen` counts events and refusals by name."""
 
     def __init__(self, rig, model, seen):
         self.rig, self.model, self.seen = rig, model, seen

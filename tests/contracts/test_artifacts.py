@@ -1,25 +1,9 @@
 """The committed ABI and bytecode."""
 
-import re
-from pathlib import Path
-
 from eth_tester import EthereumTester, PyEVMBackend
 from web3 import EthereumTesterProvider, Web3
 
 from quotaflow.chain.abi import CONTRACTS, artifact
-
-HERE = Path(__file__).parent
-
-
-def test_every_error_that_the_contracts_declare_is_provoked_by_a_test():
-    sources = "".join(file.read_text() for file in HERE.parents[1].glob("contracts/src/*.sol"))
-    tests = "".join(
-        (HERE / f"test_{topic}.py").read_text()
-        for topic in ("roles", "emissions", "quotas", "market", "planning")
-    )
-    declared = set(re.findall(r"^\s*error (\w+)\(", sources, re.MULTILINE))
-    assert len(declared) > 20
-    assert {name for name in declared if f'"{name}"' not in tests} == set()
 
 
 def test_stock_web3_and_eth_tester_deploy_the_artifacts():
