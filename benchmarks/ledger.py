@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from eth_tester import EthereumTester, PyEVMBackend
 from web3 import EthereumTesterProvider, HTTPProvider, Web3
@@ -43,14 +44,14 @@ def default_rate(rpc: str | None, count: int, clock: Clock) -> float:
     web3 = Web3(
         HTTPProvider(rpc) if rpc else EthereumTesterProvider(EthereumTester(PyEVMBackend()))
     )
-    regulator, site, market = web3.eth.accounts[1:4]
+    regulator, site, market = list(web3.eth.accounts)[1:4]
 
-    def transact(call, sender):
+    def transact(call: Any, sender: str) -> Any:
         receipt = web3.eth.wait_for_transaction_receipt(call.transact({"from": sender}), 60, 0.001)
         assert receipt["status"] == 1
         return receipt
 
-    def create(name, *args):
+    def create(name: str, *args: Any) -> Any:
         factory = web3.eth.contract(abi=artifact(name).abi, bytecode=artifact(name).bytecode)
         return factory(transact(factory.constructor(*args), regulator)["contractAddress"])
 

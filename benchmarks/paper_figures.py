@@ -1,7 +1,7 @@
 """The paper's Figures 4 to 8. Each draws its chart and gives paragraphs of Markdown."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
 
@@ -29,13 +29,18 @@ def lines(studies: dict[str, Study], x: str, keep: Callable[[Row], bool] = bool)
     ]
 
 
+def varying(name: str) -> Callable[[Row], bool]:
+    """A filter for the rows of the demand study in which this quantity was varied."""
+    return lambda row: row["varied"] == name
+
+
 def figure4(bench: Bench) -> Iterator[str]:
     studies = bench.each("demand", "isg3")
     panels = [
         Panel(
             f"{label} (times the case's)",
             "Total cost (RMB)",
-            lines(studies, "factor", lambda row, varied=varied: row["varied"] == varied),
+            lines(studies, "factor", varying(varied)),
             mark=(1, "the two are equal"),
         )
         for varied, label in (("forecast", "Forecast"), ("scenarios", "Scenario demand"))
@@ -133,6 +138,11 @@ def figure7(bench: Bench) -> Iterator[str]:
     yield f"If sites may sell but not buy, the benefit on isg3 at its own demand is {benefit}."
 
 
+def last_percent(shares: Sequence[float | None]) -> str:
+    """The last point of a line, as a percentage."""
+    return "" if shares[-1] is None else percent(shares[-1])
+
+
 def figure8(bench: Bench) -> Iterator[str]:
     errors = ("0", "0.1", "0.15", "0.2", "0.25", "0.3")
     studies = bench.each("price", "isg3", values=errors)
@@ -153,8 +163,8 @@ def figure8(bench: Bench) -> Iterator[str]:
             [
                 move.label,
                 shown(row, "regret"),
-                percent(most.y[-1]),
-                percent(move.y[-1]),
+                last_percent(most.y),
+                last_percent(move.y),
                 "yes" if row["same_design"] else "no",
             ]
             for move, most in zip(moves, regrets, strict=True)

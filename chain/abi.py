@@ -77,7 +77,7 @@ class Artifact:
 
 @functools.cache
 def artifact(name: str) -> Artifact:
-    file = resources.files("quotaflow.chain") / "artifacts" / f"{name}.json"
+    file = resources.files("quotaflow.chain") / "artifacts" / "1" / f"{name}.json"
     return Artifact(json.loads(file.read_text(encoding="utf-8")))
 
 

@@ -1,4 +1,4 @@
-"""Compile contracts/src into chain/artifacts, or with --check fail if those are stale.
+"""Compile contracts/src into this generation's artifacts, or with --check fail if those are stale.
 
 Needs `npm ci`, for OpenZeppelin and the compiler. A native solc of the same version is used if
 it is on the PATH.
@@ -18,7 +18,9 @@ from typing import Any
 import solcx
 
 ROOT = Path(__file__).resolve().parent.parent
-ARTIFACTS = ROOT / "chain" / "artifacts"
+# contracts/src holds the newest generation. The folders of earlier ones are never written again.
+GENERATION = 1
+ARTIFACTS = ROOT / "chain" / "artifacts" / str(GENERATION)
 SOLC_VERSION = json.loads((ROOT / "package.json").read_text())["devDependencies"]["solc"]
 SETTINGS = {
     "evmVersion": "prague",
@@ -45,7 +47,7 @@ def find_solc() -> Path:
 
 
 def read_sources(names: Iterable[str]) -> dict[str, dict[str, str]]:
-    """These files and all that they import, under names that are the same on every machine."""
+    """Read these files and all that they import, under names that no machine changes."""
     sources: dict[str, dict[str, str]] = {}
     waiting = list(names)
     while waiting:
@@ -62,7 +64,7 @@ def read_sources(names: Iterable[str]) -> dict[str, dict[str, str]]:
 
 
 def compile_files(files: Iterable[Path]) -> dict[str, dict[str, Any]]:
-    """An artifact for each contract in these files that can be deployed."""
+    """Compile these files, and give an artifact for each contract that can be deployed."""
     names = [file.relative_to(ROOT).as_posix() for file in files]
     request = {
         "language": "Solidity",

@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from contracts.assurance import checks, faults
 
+Jobs = Mapping[str, Callable[[], str]]
+
 # The state machine is among the tests that `make test` runs.
 CHECKS = (
     checks.artifacts,
@@ -25,7 +27,7 @@ def on_a_copy(check: checks.Check) -> str:
         return check(copy)
 
 
-def all_pass(jobs: Mapping[str, Callable[[], str]]) -> bool:
+def all_pass(jobs: Jobs) -> bool:
     passed = True
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         for name, complaint in zip(jobs, pool.map(lambda job: job(), jobs.values()), strict=True):
@@ -47,7 +49,7 @@ def main() -> int:
         for fault in faults.FAULTS
     }
     # A check that already fails would seem to catch anything, so each stage needs the last.
-    stages = [{"forge_build": checks.forge_build}, on_the_contracts]
+    stages: list[Jobs] = [{"forge_build": checks.forge_build}, on_the_contracts]
     if not no_faults:
         stages.append(on_the_checks)
     return 0 if all(all_pass(stage) for stage in stages) else 1

@@ -12,8 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from contracts.compile import GENERATION
+
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
+ARTIFACTS = f"chain/artifacts/{GENERATION}"
 SLITHER = ROOT / ".venv-slither" / "bin" / "slither"
 
 Check = Callable[[Path], str]
@@ -21,10 +24,10 @@ Check = Callable[[Path], str]
 
 @contextmanager
 def scratch_copy() -> Iterator[Path]:
-    """The sources, their compiler and their artifacts, in a temporary folder."""
+    """Copy the sources, their compiler and their artifacts into a temporary folder."""
     with tempfile.TemporaryDirectory(prefix="quotaflow-contracts-") as name:
         copy = Path(name).resolve()
-        for folder in ("contracts/src", "chain/artifacts"):
+        for folder in ("contracts/src", ARTIFACTS):
             shutil.copytree(ROOT / folder, copy / folder)
         for file in ("contracts/compile.py", "contracts/solc.js", "package.json"):
             shutil.copy(ROOT / file, copy / file)
@@ -64,7 +67,7 @@ def solhint(copy: Path) -> str:
 
 
 def slither(copy: Path) -> str:
-    """Slither needs only the syntax tree, so the slow part of compiling is left out."""
+    """Run Slither on the syntax tree alone, which leaves out the slow part of compiling."""
     names = [file.relative_to(copy).as_posix() for file in copy.glob("contracts/src/*.sol")]
     request = {
         "language": "Solidity",
@@ -108,7 +111,7 @@ def _place(element: dict[str, Any]) -> str:
 
 
 def _forge() -> Path:
-    """The platform's own binary, since npm's launcher exits 0 even when tests fail."""
+    """Find the platform's own Forge, since npm's launcher exits 0 even when tests fail."""
     found = next(ROOT.glob("node_modules/@foundry-rs/forge-*/bin/forge"), None)
     if found is None:
         sys.exit("npm installed no Forge for this platform")
@@ -116,12 +119,14 @@ def _forge() -> Path:
 
 
 def _forge_test(copy: Path, *selection: str) -> str:
-    """Forge may read under build/. Its failures go there too, so no later run replays them."""
+    """Run Forge tests in a folder of their own under build/, so no later run replays a failure."""
     with tempfile.TemporaryDirectory(dir=ROOT / "build" / "forge") as folder:
-        built = shutil.copytree(copy / "chain" / "artifacts", f"{folder}/artifacts")
+        built = shutil.copytree(copy / ARTIFACTS, f"{folder}/artifacts")
         return _run(
-            *(_forge(), "test", *selection),
-            QUOTAFLOW_ARTIFACTS=built,
+            _forge(),
+            "test",
+            *selection,
+            QUOTAFLOW_ARTIFACTS=str(built),
             FOUNDRY_FUZZ_FAILURE_PERSIST_DIR=f"{folder}/fuzz",
             FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR=f"{folder}/invariant",
             FOUNDRY_TEST_FAILURES_FILE=f"{folder}/failures",
@@ -129,7 +134,7 @@ def _forge_test(copy: Path, *selection: str) -> str:
 
 
 def _python(copy: Path, *arguments: str) -> str:
-    return _run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / "chain" / "artifacts"))
+    return _run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS))
 
 
 def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:

@@ -12,7 +12,10 @@ from contracts.assurance import checks
 
 @dataclass(frozen=True)
 class Fault:
-    """`caught_by` gives a pattern for each check's complaint, so that a crash does not count."""
+    """A wrong line that is put in place of a right one.
+
+    `caught_by` gives a pattern for each check's complaint, so that a crash does not count.
+    """
 
     name: str
     file: str
@@ -32,7 +35,7 @@ class Fault:
         source = copy / "contracts" / "src" / self.file.replace("Quotas", "Registry")
         compile_files = runpy.run_path(str(copy / "contracts" / "compile.py"))["compile_files"]
         for name, artifact in compile_files([source]).items():
-            (copy / "chain" / "artifacts" / f"{name}.json").write_text(json.dumps(artifact))
+            (copy / checks.ARTIFACTS / f"{name}.json").write_text(json.dumps(artifact))
 
     def escapes(self, check: checks.Check, copy: Path) -> str:
         complaint = check(copy)
@@ -107,7 +110,7 @@ FAULTS = [
 
 
 def trial(fault: Fault) -> str:
-    """What missed the fault, if anything did."""
+    """Plant a fault, and say which checks missed it, if any did."""
     with checks.scratch_copy() as copy:
         fault.plant(copy)
         missed = ""

@@ -28,7 +28,7 @@ def address(party: str) -> str:
 
 
 def load(name: str) -> Artifact:
-    """`QUOTAFLOW_ARTIFACTS` names a folder of other builds, such as one with a fault."""
+    """Load a compiled contract, from the folder `QUOTAFLOW_ARTIFACTS` if that is set."""
     folder = os.environ.get("QUOTAFLOW_ARTIFACTS")
     if not folder:
         return artifact(name)
@@ -36,7 +36,10 @@ def load(name: str) -> Artifact:
 
 
 class Rig:
-    """Deployed by "regulator", with each role given. Block n has the timestamp n + 1."""
+    """The contracts as "regulator" deploys them, with each role given.
+
+    Block n has the timestamp n + 1.
+    """
 
     def __init__(self, alert_ppm: int = 900_000, trading: bool = True) -> None:
         self._store = Store.create()

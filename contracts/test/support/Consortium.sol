@@ -52,7 +52,7 @@ abstract contract Consortium {
 
     /// @dev `QUOTAFLOW_ARTIFACTS` names a folder of other builds, such as one with a fault.
     function _deploy(string memory name, bytes memory arguments) internal returns (address made) {
-        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts");
+        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts/1");
         string memory json = vm.readFile(string.concat(folder, "/", name, ".json"));
         bytes memory code = vm.parseBytes(vm.parseJsonString(json, ".bytecode"));
         code = bytes.concat(code, arguments);
