@@ -8,7 +8,9 @@ from quotaflow.chain.keys import Keyring
 
 @dataclass(frozen=True)
 class Access:
-    """`rpc` is a node's URL. Without it `deploy` makes an embedded chain, and an existing ledger
+    """How this process reaches a ledger, and the keys that it may use.
+
+    `rpc` is a node's URL. Without it `deploy` makes an embedded chain, and an existing ledger
     is found where its folder says.
 
     A block has one confirmation when it is the newest; by default the number is the one set at

@@ -38,7 +38,7 @@ class Store:
     def __init__(self, file: Path | None = None) -> None:
         self.file = file
         self.rollbacks = 0
-        """Lets a cache notice that what it saw was undone."""
+        """The number of rollbacks so far, by which a cache notices that its rows were undone."""
         self._depth = 0
         with self._explained():
             self._db = sqlite3.connect(file or "", timeout=60, isolation_level=None)
@@ -80,7 +80,7 @@ class Store:
         return rows[0][0] if rows else None
 
     def scan(self, sql: str) -> Iterator[Any]:
-        """Rows one by one. It holds writers up meanwhile, so use it on a snapshot."""
+        """Yield a query's rows one by one. Writers wait meanwhile, so use it on a snapshot."""
         with self._explained():
             yield from self._db.execute(sql)
 
@@ -102,14 +102,17 @@ class Store:
         except BaseException:
             self.rollbacks += 1
             if self._db.in_transaction:  # On a full disk SQLite has already rolled back.
-                for undo in ("ROLLBACK TO inner", "RELEASE inner") if nested else ("ROLLBACK",):
-                    self.query(undo)
+                if nested:
+                    self.query("ROLLBACK TO inner")
+                    self.query("RELEASE inner")
+                else:
+                    self.query("ROLLBACK")
             raise
         finally:
             self._depth -= 1
 
     def snapshot(self) -> "Store":
-        """A scratch copy, as of one moment."""
+        """Copy the database, as of one moment, into a scratch one."""
         copy = Store()
         with self._explained():
             self._db.backup(copy._db)

@@ -138,7 +138,7 @@ def _on_node(
 
 
 def _addresses(parties: Parties, nonce: int) -> dict[str, str]:
-    """The contracts name each other at birth, so their addresses are worked out first."""
+    """The addresses that the contracts will get, which their constructors need beforehand."""
     creator = parties.regulator.address
     return {part: created_address(creator, nonce + place) for place, part in enumerate(PARTS)}
 
@@ -206,5 +206,5 @@ def _register(session: Session, parties: Parties, sites: Sequence[SiteTerms]) ->
 
 
 def _market_stock_t(sites: Sequence[SiteTerms]) -> float:
-    """Enough for the market maker to stand in for a market that the sites cannot move."""
+    """The market maker's credits: enough to stand in for a market that the sites cannot move."""
     return min(max(1e9, round(1000 * sum(site.quota_t for site in sites))), units.TONNES.most)

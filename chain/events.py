@@ -65,11 +65,14 @@ class Directory:
         return Role.MARKET_MAKER.value if address == self.manifest.market_maker else address
 
     def price(self, number: int) -> float:
-        return units.money(self.manifest.currency_decimals).from_chain(number)
+        return units.price_scale(self.manifest.currency_decimals).from_chain(number)
 
 
 def decode(log: Log, manifest: Manifest) -> Decoded | None:
-    """None for another contract's log, and for token movements that other events explain."""
+    """Decode a log of the ledger's contracts.
+
+    It gives None for another contract's log, and for token movements that other events explain.
+    """
     part = next((part for part in EMITTERS if manifest.contracts[part] == log.address), None)
     if part is None:
         return None
@@ -92,7 +95,8 @@ def describe(log: Log, decoded: Decoded, directory: Directory) -> tuple[Event, s
         accounts = [args.get(key) for key in ("owner", "account", "buyer", "seller", "from", "to")]
         known = directory.sites_by_address
         sites = [known[account] for account in accounts if account in known]
-    site, other_site = [*sites, None, None][:2]
+    site = sites[0] if sites else None
+    other_site = sites[1] if len(sites) > 1 else None
     period = args.get("period")
     if name in ("OrderCancelled", "CreditsTransferred"):
         period = directory.period
@@ -101,7 +105,7 @@ def describe(log: Log, decoded: Decoded, directory: Directory) -> tuple[Event, s
 
 
 def event_name(word: str) -> str:
-    """An event's name, from any letter case."""
+    """The name of the event type that a word means, in whatever letter case."""
     names = {name.lower(): name for name in _DESCRIBERS}
     if word.lower() not in names:
         hint = nearest(word, _DESCRIBERS) or f". The types are {', '.join(sorted(_DESCRIBERS))}"

@@ -16,11 +16,13 @@ _ENTRIES = ("EmissionsReported", "EmissionsCorrected")
 
 
 class EventIndex:
+    """The ledger's events as far as they have been read from its chain."""
+
     def __init__(self, store: Store, manifest: Manifest) -> None:
         self._store = store
         self._manifest = manifest
         self.horizon: int | None = None
-        """Hides later blocks, which a process that asks for fewer confirmations may have added."""
+        """The last block to show. A process that needs fewer confirmations may add later ones."""
         self._directory: tuple[Block | None, Directory] | None = None
 
     def last_block(self) -> Block | None:
@@ -28,7 +30,7 @@ class EventIndex:
         return Block(*rows[0]) if rows else None
 
     def last_serial(self) -> int:
-        """Serial numbers only rise, even when a reorganisation replaces events."""
+        """The newest event's serial number. These only rise, even through a reorganisation."""
         last = f"SELECT serial FROM events WHERE {self._visible()} ORDER BY serial DESC LIMIT 1"
         return int(self._store.value(last) or 0)
 
@@ -79,7 +81,10 @@ class EventIndex:
         after_block: int | None = None,
         serials: tuple[int, int] | None = None,
     ) -> list[Event]:
-        """Events in the order they happened. `serials` is a range that excludes its start."""
+        """The events that pass every filter, in the order in which they happened.
+
+        `serials` is a range that excludes its start.
+        """
         filters: list[tuple[str, Sequence[Any]]] = []
         if names:
             filters.append((f"name IN ({_marks(names)})", names))
@@ -93,7 +98,8 @@ class EventIndex:
         if serials is not None:
             filters.append(("serial > ? AND serial <= ?", serials))
         where = " AND ".join(condition for condition, _ in filters) or "1"
-        return self._select(f"{where} ORDER BY serial", *(v for _, row in filters for v in row))
+        values = [value for _, row in filters for value in row]
+        return self._select(f"{where} ORDER BY serial", *values)
 
     def latest(self, name: str) -> Event | None:
         found = self._select("name = ? ORDER BY period DESC, serial DESC LIMIT 1", name)

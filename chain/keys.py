@@ -10,6 +10,7 @@ from pathlib import Path
 
 from coincurve import PrivateKey
 from eth_hash.auto import keccak
+from pydantic import BaseModel
 
 from quotaflow.chain.abi import checksummed
 from quotaflow.chain.errors import LedgerInputError
@@ -35,6 +36,12 @@ _TOOL_ACCOUNTS = frozenset(
 )
 
 
+class _Keystore(BaseModel):
+    """What can be read of a keystore without its password."""
+
+    address: str
+
+
 class Key:
     """A private key. It prints as its address."""
 
@@ -47,7 +54,7 @@ class Key:
         return f"Key({self.address})"
 
     def sign(self, digest: bytes) -> tuple[int, int, int]:
-        """The signature's parity, r and s."""
+        """Sign a digest, and return the signature's parity, r and s."""
         signature = self._private.sign_recoverable(digest, hasher=None)
         return signature[64], int.from_bytes(signature[:32]), int.from_bytes(signature[32:64])
 
@@ -107,7 +114,9 @@ def parse_keys(words: str | Iterable[str], source: str) -> list[Key]:
     for place, word in enumerate(words, 1):
         try:
             secret = bytes.fromhex(word.removeprefix("0x"))
-            keys.append(Key(secret if len(secret) == 32 else bytes(32)))
+            if len(secret) != 32:
+                raise ValueError("a key has 32 bytes")
+            keys.append(Key(secret))
         except (ValueError, TypeError, AttributeError):
             raise LedgerInputError(
                 f"{source}: entry {place} is not a private key of 64 hexadecimal digits"
@@ -136,13 +145,14 @@ def create_keystore(file: Path, password: str) -> str:
 
 
 def keystore_address(file: Path) -> str:
+    """The address that a keystore names, read without its password."""
     if re.fullmatch("(0x)?[0-9a-fA-F]{64}", str(file)):
         raise LedgerInputError(f"a keystore is a file: a bare key belongs in {KEY_VARIABLE}")
     try:
-        return checksummed(json.loads(file.read_text(encoding="utf-8"))["address"])
+        return checksummed(_Keystore.model_validate_json(file.read_bytes()).address)
     except FileNotFoundError:
         raise LedgerInputError(f"{file}: no such keystore") from None
-    except (ValueError, KeyError, TypeError):
+    except ValueError:
         raise LedgerInputError(f"{file} is not a keystore that names its address") from None
 
 
@@ -174,7 +184,7 @@ def parse_address(text: str) -> str:
 
 @functools.cache
 def _tester_accounts() -> frozenset[str]:
-    """eth-tester's keys are the numbers 1, 2, 3 and so on."""
+    """The addresses of eth-tester's keys, which are the numbers 1, 2, 3 and so on."""
     return frozenset(Key(number.to_bytes(32)).address for number in range(1, 101))
 
 

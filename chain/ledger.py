@@ -27,13 +27,18 @@ _SITES_PER_CLOSING = 100
 
 @dataclass(frozen=True)
 class Rules:
+    """The settings that are fixed at deployment."""
+
     alert_at: float
     trading: bool
 
 
 class Ledger:
-    """Every read sees the newest confirmed block, whichever process wrote it. Reads that take
-    `at` can be pinned to one `head()`. Every write takes the folder's lock by itself."""
+    """An open ledger, on an embedded chain or a node.
+
+    Every read sees the newest confirmed block, whichever process wrote it. Reads that take `at`
+    can be pinned to one `head()`. Every write takes the folder's lock by itself.
+    """
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -61,7 +66,7 @@ class Ledger:
         return self._session.writing()
 
     def atomic(self) -> AbstractContextManager[None]:
-        """As `writing`, and an embedded chain keeps all that is written inside or none of it."""
+        """Keep other writers out and, on an embedded chain, keep all writes inside or none."""
         return self._session.atomic()
 
     def has_key(self, party: Party) -> bool:
@@ -88,7 +93,7 @@ class Ledger:
         return digest.hex() if any(digest) else None
 
     def positions(self, at: Block | None = None) -> dict[str, Position]:
-        """By site, in the order of registration."""
+        """Each site's position by its name, in the order of registration."""
         rows = read_positions(self._session, at or self.head())
         names = self._session.events().directory().names
         return {name: _position(name, row) for name, row in zip(names, rows, strict=False)}
@@ -103,7 +108,7 @@ class Ledger:
         period: int | None = None,
         after_block: int | None = None,
     ) -> list[Event]:
-        """Events in order, all of them by default. A trade counts for both its sites."""
+        """The events that pass the filters, in order. A trade counts for both its sites."""
         names = self._checked(names, site)
         return self._session.events().find(names, site, period, after_block)
 
@@ -114,7 +119,7 @@ class Ledger:
         period: int | None = None,
         poll_s: float = 0.2,
     ) -> Iterator[list[Event]]:
-        """First the events so far, then what is new at each poll, which may be nothing.
+        """Yield the events so far, then what is new at each poll, which may be nothing.
 
         After a reorganisation, the events of the blocks that replace others come as new.
         """
@@ -246,7 +251,7 @@ def read_positions(session: Session, at: Block) -> list[dict[str, Any]]:
 
 
 def read_supply(session: Session, at: Block) -> tuple[int, int, int, int]:
-    """Grams issued, held, escrowed and surrendered."""
+    """The grams of credits that are issued, held, escrowed and surrendered."""
     issued, circulating, surrendered = (
         session.view("credits", name, at=at) for name in ("issued", "totalSupply", "surrendered")
     )

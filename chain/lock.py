@@ -11,7 +11,7 @@ from quotaflow.chain.manifest import LOCK
 
 
 class WriterLock:
-    """Re-entrant."""
+    """The lock on a ledger's folder. Its holder may take it again."""
 
     def __init__(self, folder: Path, wait_s: float) -> None:
         self._folder = folder

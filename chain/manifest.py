@@ -2,10 +2,13 @@
 
 import json
 import os
-import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
+from pydantic.dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerInputError
 
@@ -16,33 +19,42 @@ DATABASE = "ledger.sqlite"
 LOCK = "ledger.lock"
 PARTS = ("registry", "credits", "market", "planning", "currency")
 
+Address = Annotated[str, Field(pattern="^0x[0-9a-fA-F]{40}$")]
+Count = Annotated[int, Field(ge=0, strict=True)]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, config=ConfigDict(extra="ignore"))
 class Manifest:
-    """`rpc` is kept only if it cannot hold a credential. `key_salt` is what development keys are
-    derived from, and is None on chains where they are refused."""
+    """The chain that a ledger is on, and the addresses of its contracts.
+
+    `rpc` is kept only if it cannot hold a credential. `key_salt` is what development keys are
+    derived from, and is None on chains where they are refused.
+    """
 
     embedded: bool
-    chain_id: int
-    contracts: Mapping[str, str]
-    market_maker: str
-    first_block: int = 1
+    chain_id: Count
+    contracts: Mapping[str, Address]
+    market_maker: Address
+    first_block: Count = 1
     rpc: str | None = None
-    confirmations: int = 1
+    confirmations: Count = 1
     key_salt: str | None = None
     currency: str = ""
-    currency_decimals: int = 18
+    currency_decimals: Count = 18
     test_currency: bool = True
 
-    def __post_init__(self) -> None:
-        addresses = [*(self.contracts[part] for part in PARTS), self.market_maker]
-        numbers = (self.chain_id, self.first_block, self.confirmations, self.currency_decimals)
-        if not (
-            all(re.fullmatch("0x[0-9a-fA-F]{40}", address) for address in addresses)
-            and all(isinstance(number, int) and number >= 0 for number in numbers)
-            and all(isinstance(text or "", str) for text in (self.rpc, self.key_salt))
-        ):
-            raise ValueError("a field has the wrong form")
+    @field_validator("contracts")
+    @classmethod
+    def _has_every_part(cls, contracts: Mapping[str, str]) -> Mapping[str, str]:
+        if missing := [part for part in PARTS if part not in contracts]:
+            raise ValueError(f"there is no address for {', '.join(missing)}")
+        return contracts
+
+
+class _Stamp(BaseModel):
+    """The part of the file that every format shares."""
+
+    format: int
 
 
 def has_ledger(folder: Path) -> bool:
@@ -51,23 +63,26 @@ def has_ledger(folder: Path) -> bool:
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Read and check a folder's `ledger.json`."""
     file = folder / MANIFEST
     if not file.is_file():
         cut_short = (folder / UNFINISHED).exists()
         hint = "its deployment was cut short" if cut_short else f"it has no {MANIFEST}"
         raise LedgerInputError(f"{folder} holds no ledger: {hint}")
+    stored = file.read_bytes()
     try:
-        fields = json.loads(file.read_text(encoding="utf-8"))
-        version = fields.pop("format")
+        version = _Stamp.model_validate_json(stored).format
         if version == FORMAT:
-            return Manifest(**fields)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise LedgerInputError(f"{file} is damaged: {error}") from None
+            return TypeAdapter(Manifest).validate_json(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"{part}: " for part in first["loc"])
+        raise LedgerInputError(f"{file} is damaged: {place}{first['msg']}") from None
     raise LedgerInputError(f"{file} has format {version}, and this quotaflow reads {FORMAT}")
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """The last step of a deployment: the file appears whole or not at all."""
+    """Write `ledger.json`, whole or not at all, as the last step of a deployment."""
     with (folder / UNFINISHED).open("w", encoding="utf-8") as stream:
         stream.write(json.dumps({"format": FORMAT} | asdict(manifest), indent=2) + "\n")
         stream.flush()

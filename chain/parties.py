@@ -21,6 +21,8 @@ from quotaflow.chain.values import Role, SiteTerms
 
 @dataclass(frozen=True)
 class Parties:
+    """The regulator's key, and the address of every role and site."""
+
     regulator: Key
     roles: dict[Role, str]
     sites: dict[str, str]
@@ -29,9 +31,12 @@ class Parties:
 def choose_parties(
     sites: Sequence[SiteTerms], consortium: Consortium, keys: Keyring, salt: str | None
 ) -> Parties:
-    """`salt` is None on a chain where development keys are refused."""
+    """Give every role and site an address, or raise all that stands in the way.
+
+    `salt` is None on a chain where development keys are refused.
+    """
     regulator = _regulator(consortium.regulator, keys, salt)
-    made_up = salt is not None and regulator is development_key(Role.REGULATOR, salt)
+    is_development = salt is not None and regulator is development_key(Role.REGULATOR, salt)
     given = {
         Role.REGULATOR: regulator.address,
         Role.VERIFIER: consortium.verifier,
@@ -43,7 +48,7 @@ def choose_parties(
     problems = [] if sites else ["a ledger needs at least one site"]
     for role, address in given.items():
         try:
-            default = None if made_up else regulator.address
+            default = None if is_development else regulator.address
             parties.roles[role] = _address(role, address or default, salt)
         except LedgerInputError as error:
             problems.append(f"the {role.value}: {error}")
@@ -58,7 +63,8 @@ def choose_parties(
             address = _address(site.site, site.address, salt)
             if address in taken:
                 raise LedgerInputError(f"it has the same address as {taken[address]}")
-            taken[address], parties.sites[site.site] = f'site "{site.site}"', address
+            taken[address] = f'site "{site.site}"'
+            parties.sites[site.site] = address
         except LedgerInputError as error:
             problems.append(f'site "{site.site}": {error}')
     refuse(problems)

@@ -21,7 +21,7 @@ _MESSAGES = {
     "NotASite": "{account} is not a registered site",
     "NotOrderOwner": "order {order} does not belong to {caller}",
     "OrderNotOpen": "order {order} is not open",
-    "Panic": "a figure is too large for the contracts",
+    "Panic": "a number is too large for the contracts",
     "PeriodClosing": "period {period} is being closed: run `quotaflow close` to finish",
     "PurchaseLimitExceeded": (
         "{buyer} cannot acquire {grams}: its purchase limit leaves {roomGrams} this period"
@@ -37,6 +37,7 @@ _MESSAGES = {
 
 
 def refusal(data: bytes, directory: Directory) -> RefusedError:
+    """The error that explains a revert, with sites by name and amounts in tonnes."""
     error = decode_error(data)
     words = {name: _word(name, value, directory) for name, value in error.args.items()}
     if error.name in _MESSAGES:

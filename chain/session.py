@@ -21,13 +21,15 @@ from quotaflow.chain.values import Block, Event, Party, Role
 
 Item = TypeVar("Item")
 Progress = Callable[[int], None]
-"""Is told how many more items are done."""
+"""A callback that is told how many more items are done."""
 
 MAX_CALL_BYTES = 100_000
-"""Nodes commonly refuse a transaction above 128 kB."""
+"""The most data in one call. Nodes commonly refuse a transaction above 128 kB."""
 
 
 class Session:
+    """What the clients of one open ledger share."""
+
     def __init__(self, folder: Path, manifest: Manifest, store: Store, access: Access) -> None:
         self.folder = folder
         self.manifest = manifest
@@ -57,12 +59,13 @@ class Session:
             yield
 
     def events(self) -> EventIndex:
-        """The index, up to date."""
+        """Bring the event index up to date, and return it."""
         self.backend.sync()
         return self.index
 
     def directory(self) -> Directory:
-        """Sites by name and address. Taking the lock has brought the index up to date."""
+        """The sites by name and address, as the chain now has them."""
+        # Taking the lock has brought the index up to date.
         return self.index.directory() if self.lock.held else self.events().directory()
 
     def view(self, part: str, function: str, *args: Any, at: Block | None = None) -> Any:
@@ -80,7 +83,7 @@ class Session:
         return _artifact(part).encode(function, *args)
 
     def bundle(self, key: Key, part: str, encoded: Sequence[bytes], most: int = 50) -> list[Call]:
-        """One sender's calls to a contract, `most` to a transaction."""
+        """Pack one sender's calls to a contract into transactions, up to `most` in each."""
         return [
             self.call(key, part, "multicall", batch)
             if len(batch) > 1
@@ -120,8 +123,8 @@ class Session:
 
     def key(self, party: Party) -> Key:
         addresses = self.addresses(party)
-        key = next(filter(None, map(self._keys.find, addresses)), None)
-        key = key or self.development_key(party)
+        own = [address for address in addresses if address in self._keys.addresses]
+        key = self._keys.find(own[0]) if own else self.development_key(party)
         who = f"the {party.value}" if isinstance(party, Role) else f'site "{party}"'
         if key is None:
             raise LedgerInputError(
@@ -163,5 +166,5 @@ def batches(
 
 
 def _artifact(part: str) -> Artifact:
-    """Any settlement token answers the ERC-20 calls of the test currency."""
+    """The compiled contract of a part. The test currency's ABI serves for any ERC-20."""
     return artifact("TestCurrency" if part == "currency" else part.capitalize())

@@ -45,8 +45,8 @@ FLOW = Scale("a flow", 9, 1e18, ROUND_FLOOR)
 KILOGRAMS = Scale("an emission factor", 12, 1e15, ROUND_FLOOR)
 
 
-def money(decimals: int) -> Scale:
-    """Prices in a token with this many decimals."""
+def price_scale(decimals: int) -> Scale:
+    """The scale of prices in a token with this many decimals."""
     return Scale("a price", decimals, min(1e15, 1e38 / 10**decimals))
 
 
@@ -76,5 +76,5 @@ def checked_name(text: str, what: str) -> str:
 
 
 def tonnes_text(tonnes: float) -> str:
-    """Tonnes to the gram, without trailing zeros."""
+    """Write tonnes to the gram, without trailing zeros."""
     return f"{tonnes:,.6f}".rstrip("0").rstrip(".") + " t"

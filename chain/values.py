@@ -70,17 +70,18 @@ class Position:
 
     @property
     def surplus_t(self) -> float:
-        """Free credits beyond all that is due so far. Negative if the site is short."""
+        """The free credits beyond all that is due so far. It is negative if the site is short."""
         return round(self.credits_t - self.owed_t - self.emissions_t, 6) + 0.0
 
     @property
     def purchase_room_t(self) -> float:
+        """The tonnes that the site may still acquire in this period."""
         return max(0.0, round(self.purchase_limit_t - self.bought_t, 6))
 
 
 @dataclass(frozen=True)
 class Supply:
-    """All credits: issued = held + escrowed + surrendered."""
+    """The totals of all credits: issued = held + escrowed + surrendered."""
 
     issued_t: float
     held_t: float
@@ -109,6 +110,8 @@ class Shipments:
 
 @dataclass(frozen=True)
 class Flow:
+    """The units that move along one lane."""
+
     source: str
     target: str
     quantity: float
@@ -130,7 +133,7 @@ class Demand:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each customer's baseline demand, in order, and the scenarios."""
+    """Each customer's forecast demand, in order, and the scenarios."""
 
     demand: Mapping[str, float]
     scenarios: tuple[Demand, ...]
@@ -148,6 +151,8 @@ class Instalment:
 
 @dataclass(frozen=True)
 class Choice:
+    """The option that a design builds at one site."""
+
     site: str
     capacity_level: str
     control_level: str
@@ -195,7 +200,7 @@ class RestingOrder:
 
 @dataclass(frozen=True)
 class Prices:
-    """The best prices on the book. None where nobody buys, or sells."""
+    """The best prices on the book. A side with no orders has None."""
 
     bid_per_t: float | None
     ask_per_t: float | None
@@ -203,6 +208,8 @@ class Prices:
 
 @dataclass(frozen=True)
 class Block:
+    """A block, known by its number and its hash."""
+
     number: int
     hash: str
 
@@ -221,10 +228,11 @@ class Event:
 
     @property
     def id(self) -> str:
-        """Its block and its place in that block, as orders and plans name their cause."""
+        """The event's block and its place there, by which orders and plans name their cause."""
         return f"{self.block}:{self.log}"
 
     def as_dict(self) -> dict[str, Any]:
+        """The event as one flat JSON object."""
         line: dict[str, Any] = {"event": self.name, "id": self.id}
         line |= {"block": self.block, "tx": self.tx}
         if self.site is not None:

@@ -44,7 +44,7 @@ def replay(stored: Store, chain: EmbeddedChain, on_block: Callable[[int], None])
 
 
 def differences(stored: Store, rebuilt: Store, up_to: int | None = None) -> Iterator[str]:
-    """The first difference in each table. With `up_to`, only in the events up to that block."""
+    """Yield each table's first difference. With `up_to`, compare only events up to that block."""
     if stored.query(_LAYOUT) != rebuilt.query(_LAYOUT):
         yield "the database's tables are not those that quotaflow makes"
         return
@@ -70,7 +70,7 @@ def differences(stored: Store, rebuilt: Store, up_to: int | None = None) -> Iter
 def _first_difference(
     stored: Store, rebuilt: Store, sql: str, key_columns: int
 ) -> tuple[Any, str] | None:
-    """A row, and what is wrong with it. Rows are in the order of their first columns."""
+    """The first row that differs, and what is wrong with it. Rows are sorted by their keys."""
     for have, want in zip_longest(stored.scan(sql), rebuilt.scan(sql)):
         if have == want:
             continue

@@ -10,6 +10,8 @@ from quotaflow.chain.abi import Decoded
 
 @dataclass
 class SiteTally:
+    """One site's position by the events, in grams."""
+
     name: str
     account: str
     quota: int = 0
@@ -22,7 +24,10 @@ class SiteTally:
 
 @dataclass
 class Tally:
-    """`credits` and `escrow` are by address, and `orders` holds what is left of each."""
+    """The state of the ledger that follows from the events applied so far.
+
+    `credits` and `escrow` are by address, and `orders` holds what is left of each order.
+    """
 
     period: int = 0
     issued: int = 0

@@ -24,7 +24,7 @@ from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block
 
 BlockProgress = Callable[[int, int], None]
-"""Is told how many blocks are done, and of how many."""
+"""A callback that is told how many blocks are done, and of how many."""
 
 _LINKS = {
     "registry": ["credits"],
@@ -36,7 +36,10 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class Audit:
-    """`head` is the last block checked, and `case_hash` what the chain says of the case."""
+    """The result of an audit.
+
+    `head` is the last block checked, and `case_hash` is what the chain says of the case.
+    """
 
     problems: tuple[str, ...]
     head: Block | None = None
@@ -60,7 +63,9 @@ def verify(
     `head` is a block hash that was kept elsewhere. The ledger may have grown since.
     """
     folder, access = Path(folder), access or Access()
-    kept = None if head is None else "0x" + units.hash_to_chain(head or "?").hex()
+    if head == "":
+        raise LedgerInputError("the head hash is empty: it must have 64 hexadecimal digits")
+    kept = None if head is None else "0x" + units.hash_to_chain(head).hex()
     check = _verify_embedded if read_manifest(folder).embedded else _verify_on_node
     try:
         return check(folder, access, kept, progress)
@@ -141,7 +146,7 @@ def _audit(session: Session, head: Block, tally: Tally, count: int, problems: li
         return replace(audit, problems=(*problems, *foreign))
     problems += [
         f"{what}: the record gives {expected}, but the contract holds {actual}"
-        for what, expected, actual in _figures(session, head, tally)
+        for what, expected, actual in _comparisons(session, head, tally)
         if expected != actual
     ]
     case_hash = session.view("planning", "caseHash", at=head)
@@ -165,8 +170,8 @@ def _check_contracts(session: Session, head: Block) -> Iterator[str]:
                 yield f"{name} uses {linked} as its {other}, not {manifest.contracts[other]}"
 
 
-def _figures(session: Session, head: Block, tally: Tally) -> Iterator[tuple[str, Any, Any]]:
-    """Each figure's name, its value by the events, and its value in the contracts."""
+def _comparisons(session: Session, head: Block, tally: Tally) -> Iterator[tuple[str, Any, Any]]:
+    """Yield each quantity's name, its value by the events, and its value in the contracts."""
     label = session.index.directory().label
     rows = read_positions(session, head)
     yield "the period", tally.period, session.view("registry", "period", at=head)
@@ -175,9 +180,9 @@ def _figures(session: Session, head: Block, tally: Tally) -> Iterator[tuple[str,
     yield "the number of sites", len(tally.sites), len(rows)
     for site, row in zip(tally.sites, rows, strict=False):
         yield f"{site.name}, address", site.account, row["site"]["account"]
-        for figure in ("quota", "limit", "emitted", "bought", "owed"):
-            actual = row["site"][f"{figure}Grams"]
-            yield f"{site.name}, {figure} grams", getattr(site, figure), actual
+        for amount in ("quota", "limit", "emitted", "bought", "owed"):
+            actual = row["site"][f"{amount}Grams"]
+            yield f"{site.name}, {amount} grams", getattr(site, amount), actual
 
     holdings = {row["site"]["account"]: [row["creditGrams"], row["escrowedGrams"]] for row in rows}
     for account in {**tally.credits, **holdings}:
@@ -193,5 +198,6 @@ def _figures(session: Session, head: Block, tally: Tally) -> Iterator[tuple[str,
         yield f"grams {part} in all", expected, actual
 
     book = {offer.id: offer.grams for offer in read_book(session, head)}
-    for order in sorted({*+tally.orders, *book}):
+    still_open = [order for order, grams in tally.orders.items() if grams > 0]
+    for order in sorted({*still_open, *book}):
         yield f"order {order}, grams left", tally.orders[order], book.get(order, 0)

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class EmbeddedChain:
-    """A `Backend`. The EVM is slow to import, so reading events alone does not load it."""
+    """The `Backend` whose chain is kept in the ledger's own database.
+
+    The EVM is slow to import, so reading events alone does not load it.
+    """
 
     def __init__(self, store: Store, chain_id: int, index: EventIndex) -> None:
         self._store = store
@@ -38,6 +41,7 @@ class EmbeddedChain:
         return genesis
 
     def mine(self, signed: Sequence[bytes], timestamp: int) -> "Mined":
+        """Add a block of signed transactions, and store it with its state and events."""
         with self._store.transaction():
             mined = self._evm.mine(signed, timestamp)
             rows = [(mined.block.number, place, raw) for place, raw in enumerate(signed)]
@@ -71,10 +75,10 @@ class EmbeddedChain:
         return self.mine(signed, self.now()).receipts
 
     def sync(self) -> None:
-        """The index is written with each block."""
+        """Do nothing, because the index is written with each block."""
 
     def recover(self) -> None:
-        """SQLite has already undone any unfinished write."""
+        """Do nothing, because SQLite has already undone any unfinished write."""
 
     def atomic(self) -> AbstractContextManager[None]:
         return self._store.transaction()

@@ -30,6 +30,8 @@ _CACHED_NODES = 50_000
 
 @dataclass(frozen=True)
 class Mined:
+    """A new block, with the receipts and logs of its transactions."""
+
     block: Block
     receipts: list[Receipt]
     logs: list[Log]
@@ -98,7 +100,10 @@ class Evm:
 
 
 class _StateTable(BaseDB):
-    """py-evm's keys and values. A 32-byte key is the hash of its value, so it can be cached."""
+    """The table that holds py-evm's keys and values.
+
+    A 32-byte key is the hash of its value, so it can be cached.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store

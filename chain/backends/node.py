@@ -54,7 +54,7 @@ class NodeChain:
 
     def block_hash(self, number: int) -> str | None:
         header = self._rpc.ask("eth_getBlockByNumber", hex(number), False)
-        return header and header["hash"]
+        return header["hash"] if header else None
 
     def has_block(self, block_hash: str) -> bool:
         """Whether this block is part of the chain as it now stands."""
@@ -105,8 +105,10 @@ class NodeChain:
                             return
 
     def pages(self, first: int, last: int) -> Iterator[tuple[list[Log], Block]]:
-        """The ledger's logs, with the block that ends each page. Pages shrink to what the node
-        allows, and one that a reorganisation overtakes is read again."""
+        """Yield the ledger's logs a page at a time, each with the block that ends it.
+
+        Pages shrink to what the node allows, and one that a reorganisation overtakes is read again.
+        """
         addresses = [self._manifest.contracts[part] for part in EMITTERS]
         while first <= last:
             end = min(last, first + self._page - 1)

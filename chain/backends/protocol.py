@@ -25,7 +25,7 @@ class Call:
     gas: int | None = None
 
     def signed(self, chain_id: int, nonce: int, gas: int, fee_cap: int = 0, tip: int = 0) -> bytes:
-        """As an EIP-1559 transaction."""
+        """Sign the call as an EIP-1559 transaction, and return its bytes."""
         import rlp
 
         to = address_bytes(self.to) if self.to else b""
@@ -36,7 +36,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Log:
-    """`position` counts through the whole block."""
+    """An event as the chain holds it. `position` counts through the whole block."""
 
     block: int
     position: int
@@ -48,19 +48,24 @@ class Log:
 
 @dataclass(frozen=True)
 class Receipt:
+    """The block in which a transaction was mined, and the gas that it used."""
+
     tx: str
     block: int
     gas_used: int
 
 
 class Backend(Protocol):
+    """A chain that can be read and written."""
+
     def head(self) -> Block:
         """The newest block that counts as confirmed."""
 
     def now(self) -> int:
         """The chain's clock: about the timestamp that the next block will have."""
 
-    def code(self, address: str) -> bytes: ...
+    def code(self, address: str) -> bytes:
+        """The code of the contract at an address, which is empty if there is none."""
 
     def call(self, to: str, data: bytes, at: Block | None = None) -> bytes:
         """Run a view, at the head by default."""

@@ -46,7 +46,10 @@ _redactor = _Redactor()
 
 
 class Rpc:
-    """`public_url` is the URL if it is only a host and port, and otherwise None."""
+    """A connection to a node.
+
+    `public_url` is the URL if it is only a host and port, and otherwise None.
+    """
 
     def __init__(self, url: str, wait_s: float) -> None:
         try:
@@ -77,7 +80,7 @@ class Rpc:
         self._has_answered = False
 
     def once(self, method: str, *params: Any) -> Any:
-        """Ask once."""
+        """Make one request, and raise `DroppedError` if no answer comes."""
         import requests
 
         try:
@@ -113,7 +116,10 @@ class Rpc:
         return bytes.fromhex(self.ask("eth_call", message(to, data, sender), block)[2:])
 
     def attempts(self) -> Iterator[None]:
-        """A node that has never answered is not waited for: its URL is probably wrong."""
+        """Yield once for each try at a request, with pauses between.
+
+        A node that has never answered is not waited for: its URL is probably wrong.
+        """
         return pauses(self._wait_s if self._has_answered else min(self._wait_s, _FIRST_CONTACT_S))
 
     def _failure(self, method: str, error: Any) -> LedgerError:

@@ -28,6 +28,8 @@ class _Signed:
 
 
 class Sender:
+    """Signs calls, hands them to a node and waits for their confirmations."""
+
     def __init__(
         self, rpc: Rpc, store: Store, chain_id: int, confirmations: int, mining_s: float
     ) -> None:
@@ -120,7 +122,10 @@ class Sender:
         raise DroppedError(f"{self._rpc.name} keeps dropping transaction {transaction.hash}")
 
     def _confirm(self, transactions: dict[str, _Signed | None]) -> dict[str, Any]:
-        """Receipts, once all are deep enough. One that is lost is sent again if it is at hand."""
+        """Wait until every transaction is deep enough, and return the receipts by hash.
+
+        A transaction that the node has lost is sent again, if its bytes are at hand.
+        """
         receipts: dict[str, Any] = {}
         for attempt, _ in enumerate(pauses(self._mining_s)):
             for tx in [tx for tx in transactions if tx not in receipts]:
@@ -144,7 +149,7 @@ class Sender:
         )
 
     def _are_settled(self, receipts: dict[str, Any]) -> bool:
-        """Receipts from blocks that have been replaced are dropped."""
+        """Whether all receipts are deep enough. Those from replaced blocks are dropped."""
         if not receipts:
             return True
         blocks = {receipt["blockHash"]: receipt["blockNumber"] for receipt in receipts.values()}

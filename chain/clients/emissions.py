@@ -24,6 +24,8 @@ _LANES_PER_CALL = 100
 
 
 class Emissions:
+    """The client for emission factors, reports and corrections."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
 
@@ -116,7 +118,7 @@ class Emissions:
         correction_id: str | None = None,
         site: str | None = None,
     ) -> list[Event]:
-        """As a verifier, replace a report's figure by a new entry, which can be corrected in turn.
+        """As a verifier, replace a report's tonnes by a new entry, which can be corrected in turn.
 
         The same correction again changes nothing, and gives no events.
         """
@@ -161,14 +163,14 @@ class Emissions:
         for place, report in enumerate(reports, 1):
             try:
                 directory.number(report.site)
-                figures = (report.site, TONNES.rounded(report.emissions_t))
+                stated = (report.site, TONNES.rounded(report.emissions_t))
                 report_id = checked_name(report.report_id, "a report id")
                 earlier = [(e.site, e.data["emissions_t"]) for e in counted.get(report_id, [])]
                 where = "on the ledger"
                 if twin := fresh.get(report_id):
                     earlier = [(twin.site, TONNES.rounded(twin.emissions_t))]
                     where = f"in {twin.origin}" if twin.origin else "in this batch"
-                if earlier and figures not in earlier:
+                if earlier and stated not in earlier:
                     site, tonnes = earlier[0]
                     raise LedgerInputError(
                         f'report "{report_id}" is already {where} with other figures '

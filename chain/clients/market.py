@@ -13,7 +13,7 @@ from quotaflow.chain.values import Block, Event, Order, Party, Prices, RestingOr
 
 _PAGE = 500
 _MOST_MATCHES = 50
-"""For one transaction. An order that meets more goes on through `cross`."""
+"""The most orders that one transaction meets. The rest are met through `cross`."""
 _GRAMS_PER_TONNE = 10**6
 
 
@@ -35,7 +35,7 @@ class Offer:
 
 
 def read_book(session: Session, at: Block | None = None) -> list[Offer]:
-    """Sell orders and then buy orders, each best price first and then oldest first."""
+    """Read the book: sell orders and then buy orders, each by best price and then by age."""
     at = at or session.backend.head()
     period, now = session.view("registry", "period", at=at), session.backend.now()
     offers: list[Offer] = []
@@ -50,12 +50,14 @@ def read_book(session: Session, at: Block | None = None) -> list[Offer]:
 
 
 class Market:
+    """The client for the order book."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._money = units.money(session.manifest.currency_decimals)
+        self._price_scale = units.price_scale(session.manifest.currency_decimals)
 
     def book(self) -> list[RestingOrder]:
-        """Sell orders and then buy orders, best first."""
+        """The resting orders: sell orders and then buy orders, best first."""
         label = self._session.directory().label
         return [
             RestingOrder(
@@ -64,7 +66,7 @@ class Market:
                 offer.owner,
                 "buy" if offer.buying else "sell",
                 TONNES.from_chain(offer.grams),
-                self._money.from_chain(offer.price),
+                self._price_scale.from_chain(offer.price),
                 offer.lapsed,
             )
             for offer in read_book(self._session)
@@ -96,7 +98,9 @@ class Market:
             left = sum(TONNES.to_chain(order.tonnes) for order in fresh) - sum(
                 TONNES.to_chain(event.data["tonnes"]) for event in events if "cost" in event.data
             )
-            return events + (self._cross() if left else [])
+            if left:
+                events += self._cross()
+            return events
 
     def cancel(self, order_ids: Iterable[int]) -> list[Event]:
         """Cancel orders under their owners' keys. Any party's key will do for a lapsed one."""
@@ -131,8 +135,8 @@ class Market:
         Real money is never staked by default.
         """
         session = self._session
-        ask = self._money.to_chain(price_per_t)
-        bid = ask - self._money.to_chain(spread_per_t)
+        ask = self._price_scale.to_chain(price_per_t)
+        bid = ask - self._price_scale.to_chain(spread_per_t)
         maker = session.manifest.market_maker
         with session.atomic():
             if not session.view("registry", "TRADING"):
@@ -148,22 +152,21 @@ class Market:
             depth = min(stock / _GRAMS_PER_TONNE, TONNES.most) if tonnes is None else tonnes
             grams = TONNES.to_chain(depth)
             cash = session.view("currency", "balanceOf", maker)
-            sizes = {False: min(grams, stock), True: grams}
-            if bid > 0:
-                sizes[True] = min(grams, cash * _GRAMS_PER_TONNE // bid)
+            sell_grams = min(grams, stock)
+            buy_grams = min(grams, cash * _GRAMS_PER_TONNE // bid) if bid > 0 else grams
             return events + self.place(
                 Order(
                     Role.MARKET_MAKER,
                     "buy" if buying else "sell",
-                    _tonnes_within(sizes[buying]),
-                    self._money.from_chain(price),
+                    _tonnes_within(buy_grams if buying else sell_grams),
+                    self._price_scale.from_chain(price),
                 )
                 for buying, price in wanted
-                if sizes[buying]
+                if (buy_grams if buying else sell_grams)
             )
 
     def _was_placed(self, order: Order) -> bool:
-        [owner] = self._session.addresses(order.party)[:1]
+        owner = self._session.addresses(order.party)[0]
         return bool(order.ref and self._session.view("market", "orderByRef", owner, order.ref))
 
     def _placing(self, order: Order, book: list[Offer]) -> Call:
@@ -172,7 +175,7 @@ class Market:
         if order.side not in ("buy", "sell"):
             raise LedgerInputError(f'an order is to buy or sell, not to "{order.side}"')
         key, buying = session.key(order.party), order.side == "buy"
-        grams, price = TONNES.to_chain(order.tonnes), self._money.to_chain(order.price_per_t)
+        grams, price = TONNES.to_chain(order.tonnes), self._price_scale.to_chain(order.price_per_t)
         if not grams:
             raise LedgerInputError("an order must be for at least one gram (0.000001 t)")
         if not all(n is None or 0 < n < 2**32 for n in (order.last_period, order.expires_in_s)):
@@ -192,8 +195,10 @@ class Market:
         deposits: Counter[Party] = Counter()
         for order in orders:
             if order.side == "buy":
-                value = TONNES.to_chain(order.tonnes) * self._money.to_chain(order.price_per_t)
-                deposits[order.party] += -(-value // _GRAMS_PER_TONNE)
+                value = TONNES.to_chain(order.tonnes) * self._price_scale.to_chain(
+                    order.price_per_t
+                )
+                deposits[order.party] += (value + _GRAMS_PER_TONNE - 1) // _GRAMS_PER_TONNE
         return deposits
 
     def _approve(self, orders: Sequence[Order]) -> None:
@@ -209,7 +214,7 @@ class Market:
         session.send(calls)
 
     def _explain_shortage(self, orders: Sequence[Order]) -> None:
-        """Credits and money revert alike, so find out which is short."""
+        """Raise an error that says whether credits or money are short, since both revert alike."""
         session = self._session
         for order in orders:
             address = session.key(order.party).address
@@ -217,7 +222,7 @@ class Market:
                 held = TONNES.from_chain(session.view("credits", "balanceOf", address))
                 short, has = held < order.tonnes, f"{tonnes_text(held)} of free credits"
             else:
-                held = self._money.from_chain(session.view("currency", "balanceOf", address))
+                held = self._price_scale.from_chain(session.view("currency", "balanceOf", address))
                 short, has = held < order.tonnes * order.price_per_t, f"only {held:,.2f} in money"
             if short:
                 who = session.directory().label(address)
@@ -250,6 +255,6 @@ class Market:
 
 
 def _tonnes_within(grams: int) -> float:
-    """Tonnes that come to no more than these grams: a float cannot hold every large amount."""
+    """Convert grams to tonnes, rounding down where a float cannot hold the amount."""
     exact = TONNES.from_chain(grams)
     return exact if TONNES.to_chain(exact) <= grams else float(grams // _GRAMS_PER_TONNE)

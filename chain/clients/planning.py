@@ -21,6 +21,8 @@ _SCENARIOS_PER_CALL = 200
 
 
 class Planning:
+    """The client for the demand feed and the planner."""
+
     def __init__(self, session: Session) -> None:
         self._session = session
 

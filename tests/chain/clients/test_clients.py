@@ -191,7 +191,7 @@ def test_bad_sites_are_all_named_before_anything_is_deployed(tmp_path):
 
 def test_decimal_figures_convert_exactly_and_flows_round_down():
     assert units.TONNES.to_chain(1.000001) == 1_000_001
-    assert units.money(18).to_chain(69.33) == 6933 * 10**16
+    assert units.price_scale(18).to_chain(69.33) == 6933 * 10**16
     assert units.FLOW.to_chain(0.29) == 290_000_000
     assert units.FLOW.to_chain(2 / 3) == 666_666_666
     assert units.limit_from_chain(units.limit_to_chain(math.inf)) == math.inf
