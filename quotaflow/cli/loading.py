@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from quotaflow.cli.common import note
-from quotaflow.optimizer.cases.case import Case
+
+if TYPE_CHECKING:
+    from quotaflow import Case
 
 
 def print_warning(message: str) -> None:
     note(f"Warning: {message}", "yellow")
 
 
-def load_case(path: Path, overrides: Sequence[str] | None = None) -> Case:
+def load_case(path: Path, overrides: Sequence[str] | None = None) -> "Case":
     """Read a case, and print its warnings and any likely slips of unit."""
-    from quotaflow.optimizer.cases.read import read_case
-    from quotaflow.optimizer.cases.slips import likely_slips
+    from quotaflow.operations.loading import read_case
 
-    case = read_case(path, overrides or (), warn=print_warning)
-    for slip in likely_slips(case):
-        print_warning(slip)
-    return case
+    return read_case(path, overrides, warn=print_warning)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from quotaflow.operations.arguments import PathLike
+from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.parallel import open_pool
 from quotaflow.optimizer.studies.catalog import conduct, find_study
@@ -14,7 +16,7 @@ from quotaflow.report.study_folder import StudyFolder
 
 def run_study(
     name: str,
-    case: Case,
+    case: Case | PathLike,
     *,
     values: Iterable[object] | None = None,
     setting: str | None = None,
@@ -38,6 +40,7 @@ def run_study(
     there, and NAME.csv, NAME.json and NAME.png are written at the end. Those of another case or
     other options are replaced only with `overwrite`.
     """
+    case = load_case(case)
     request = StudyRequest.of(values, setting, sizes, method, gap, time_limit)
     find_study(name, request)
     folder = None if out is None else StudyFolder(Path(out), name, case, request)

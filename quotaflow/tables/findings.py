@@ -1,6 +1,7 @@
 """Collecting what is wrong with some input, so that all of it is reported at once."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,11 @@ class InputWarning(UserWarning):
 
 
 def issue_warning(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)
+    """Issue an `InputWarning` that points at the line of the user's program."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("quotaflow."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 @dataclass

@@ -1,0 +1,164 @@
+"""Getting a case: from a folder, a workbook, tables in memory or the bundled examples."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from quotaflow.examples import example_path
+from quotaflow.operations.arguments import Overrides, PathLike, assignments
+from quotaflow.optimizer.cases import read
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.settings import apply_overrides
+from quotaflow.optimizer.cases.slips import likely_slips
+from quotaflow.tables.findings import Warn, issue_warning
+
+
+def load_case(
+    case: Case | PathLike, overrides: Overrides | None = None, *, warn: Warn = issue_warning
+) -> Case:
+    """The case that an operation was given, as a `Case` or as its path, with any overrides.
+
+    A `Case` gave its warnings when it was made, so only those that the overrides cause are new.
+    """
+    if isinstance(case, str | os.PathLike):
+        return read_case(case, overrides, warn=warn)
+    if not isinstance(case, Case):
+        raise TypeError(f"expected a Case or its path, not {type(case).__name__}")
+    if not overrides:
+        return case
+    changed = apply_overrides(case, assignments(overrides))
+    known = likely_slips(case)
+    for slip in likely_slips(changed):
+        if slip not in known:
+            warn(slip)
+    return changed
+
+
+def read_case(
+    path: PathLike, overrides: Overrides | None = None, *, warn: Warn = issue_warning
+) -> Case:
+    """Read and check a case.
+
+    Parameters
+    ----------
+    path
+        A case folder or workbook.
+    overrides
+        Settings that replace the case's own, such as `{"carbon.price_per_t": 120}`.
+    warn
+        Called with each warning of ignored input or of a likely slip of unit. By default each
+        is issued as an `InputWarning`.
+
+    Returns
+    -------
+    Case
+        The case, ready to solve.
+
+    Raises
+    ------
+    InputError
+        The case cannot be read. `problems` lists every fault, with its file and row.
+    """
+    return _warn_of_slips(read.read_case(path, assignments(overrides), warn=warn), warn)
+
+
+def case_from_tables(
+    settings: Mapping[str, Any],
+    *,
+    sites: Any,
+    options: Any,
+    customers: Any,
+    lanes: Any = None,
+    scenarios: Any = None,
+    outages: Any = None,
+    warn: Warn = issue_warning,
+) -> Case:
+    """Build a case from tables in memory, with the checks of `read_case`.
+
+    Parameters
+    ----------
+    settings
+        What `case.toml` would hold, in sections or with dotted keys.
+    sites, options, customers
+        The tables of the case format. Each is a list of dicts, a dict of columns, a data frame
+        or the path of a file.
+    lanes, scenarios, outages
+        The optional tables, in the same forms.
+    warn
+        Called with each warning. By default each is issued as an `InputWarning`.
+
+    Returns
+    -------
+    Case
+        The case, ready to solve.
+
+    Raises
+    ------
+    InputError
+        A setting or a table is wrong. `problems` lists every fault, with its table and row.
+    """
+    case = read.case_from_tables(
+        settings,
+        sites=sites,
+        options=options,
+        customers=customers,
+        lanes=lanes,
+        scenarios=scenarios,
+        outages=outages,
+        warn=warn,
+    )
+    return _warn_of_slips(case, warn)
+
+
+def example_case(name: str = "car-maker") -> Case:
+    """Read one of the bundled, synthetic cases.
+
+    Parameters
+    ----------
+    name
+        "car-maker" or "carbon-price".
+
+    Returns
+    -------
+    Case
+        The example, ready to solve.
+
+    Raises
+    ------
+    InputError
+        No example has this name.
+    """
+    return read_case(example_path(name))
+
+
+def with_overrides(
+    case: Case | PathLike, overrides: Overrides, *, warn: Warn = issue_warning
+) -> Case:
+    """Copy a case with other settings.
+
+    Parameters
+    ----------
+    case
+        A case, or the path of one.
+    overrides
+        The new settings, with dotted keys or in sections, such as `{"carbon.price_per_t": 120}`.
+    warn
+        Called with each warning of a likely slip. By default each is issued as an `InputWarning`.
+
+    Returns
+    -------
+    Case
+        The checked copy. The case that was given stays as it is.
+
+    Raises
+    ------
+    InputError
+        A setting is unknown, or its value is out of range.
+    """
+    return load_case(case, overrides, warn=warn)
+
+
+def _warn_of_slips(case: Case, warn: Warn) -> Case:
+    for slip in likely_slips(case):
+        warn(slip)
+    return case
