@@ -101,9 +101,27 @@ class Settings:
 
 @dataclass(frozen=True)
 class Case:
-    """A network to design. Lanes and scenarios are always spelled out.
+    """A network to design, with its settings and the scenarios that it must face.
 
-    Names are unique across sites and customers, and probabilities sum to 1.
+    `read_case` and `case_from_tables` make a case and check it. A case is frozen: change its
+    settings with `with_overrides`, which checks them, or any part with `dataclasses.replace`,
+    which does not.
+
+    Attributes
+    ----------
+    settings : Settings
+        The keys of `case.toml` without their sections, such as `settings.price_per_t`.
+    sites : tuple of Site
+        The places where a producer or a center may be built.
+    options : tuple of Option
+        The ways to build each site, of which a design takes at most one.
+    customers : tuple of Customer
+        The markets, each with its forecast. No customer has the name of a site.
+    lanes : tuple of Lane
+        Every route, whether the case listed it or it was priced by distance.
+    scenarios : tuple of Scenario
+        The ways that demand, the carbon price and outages may turn out. There is at least one,
+        and the probabilities sum to 1.
     """
 
     settings: Settings
@@ -119,13 +137,13 @@ class Case:
         return f"<Case {self.settings.name!r}: {sizes}>"
 
     def with_settings(self, **changes: Any) -> "Case":
-        """A copy with some settings changed. Lanes are not priced again."""
+        """Copy the case with some settings changed, without checking them or pricing lanes."""
         return replace(self, settings=replace(self.settings, **changes))
 
     def with_only(self, scenario: Scenario) -> "Case":
-        """A copy in which this scenario is certain."""
+        """Copy the case with this scenario as its only one."""
         return replace(self, scenarios=(replace(scenario, probability=1.0),))
 
     def price_in(self, scenario: Scenario) -> float:
-        """What a credit costs in this scenario."""
+        """Give the price of a credit in this scenario."""
         return self.settings.price_per_t if scenario.price_per_t is None else scenario.price_per_t

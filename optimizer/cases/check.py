@@ -13,7 +13,10 @@ from quotaflow.optimizer.feasibility import explain_infeasible
 
 @dataclass(frozen=True)
 class Checked:
-    """`problems` keep a case from being read, and `shortfalls` from having any plan."""
+    """The result of checking a case.
+
+    `problems` keep the case from being read, and `shortfalls` keep it from having any plan.
+    """
 
     case: Case | None
     problems: tuple[str, ...]

@@ -27,6 +27,8 @@ ABOUT = (
 
 @dataclass(frozen=True)
 class Size:
+    """How many producers, centers, customers and scenarios a generated case has."""
+
     producers: int
     centers: int
     customers: int
@@ -50,7 +52,7 @@ SIZES = {
     "isg3": Size(6, 8, 8, 50),
     "isg4": Size(6, 8, 8, 100),
 }
-"""The paper's Table 1."""
+"""The sizes in the paper's Table 1."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,10 @@ def parse_size(text: str) -> Size:
 
 
 def generate_case(size: Size | str, seed: int = 0) -> Case:
-    """A feasible case. Sizes that differ only in scenarios get the same places and costs."""
+    """Generate a feasible case.
+
+    Sizes that differ only in scenarios get the same places and costs.
+    """
     size = parse_size(size) if isinstance(size, str) else size
     network, demand_stream = seeded(seed).spawn(2)
     demand = demand_stream.uniform(30, 5000, (size.scenarios, size.customers)).round()
@@ -130,7 +135,7 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
 def _places(
     count: int, label: str, random: np.random.Generator
 ) -> Iterator[tuple[str, float, float]]:
-    """Ours: places up to 0.2 degrees from distinct cities, which repeat only once all are used."""
+    """Draw places up to 0.2 degrees from cities, which repeat only once all are used (ours)."""
     cities = random.permutation(list(CITIES)).tolist()
     for index in range(count):
         lap, position = divmod(index, len(cities))

@@ -11,7 +11,7 @@ _VERSION = "quotaflow case 1"
 
 
 def case_hash(case: Case) -> str:
-    """SHA-256, in hex, of what a case says, whatever files it came from.
+    """Compute the SHA-256 hash, in hex, of a case's values, whatever files they came from.
 
     The order of rows counts. The case's name does not, nor do credits banked on a ledger.
     Fields are spelled out so that a new one cannot change old hashes by accident.
@@ -54,5 +54,5 @@ def case_hash(case: Case) -> str:
 
 
 def _exact(*values: float | None) -> list[Any]:
-    """One spelling for each number, so that 5 and 5.0, or 0.0 and -0.0, agree."""
+    """Spell each number in one way, so that 5 and 5.0, or 0.0 and -0.0, agree."""
     return [None if v is None or v == math.inf else (float(v) + 0.0).hex() for v in values]

@@ -9,7 +9,7 @@ EARTH_RADIUS_KM = 6371.0
 
 
 def distance_km(start: Site | Customer, end: Site | Customer) -> float:
-    """The great-circle distance, to the millimetre.
+    """Measure the great circle between two places, to the millimetre.
 
     Rounding hides the last digit, in which machines differ, from the case's hash.
     """
@@ -24,7 +24,7 @@ def distance_km(start: Site | Customer, end: Site | Customer) -> float:
 def lanes_by_distance(
     sites: Sequence[Site], customers: Sequence[Customer], settings: Settings
 ) -> tuple[Lane, ...]:
-    """Every lane from a producer to a center and from a center to a customer."""
+    """Price every lane from a producer to a center and from a center to a customer."""
     cost, kg = settings.cost_per_unit_km, settings.kg_per_unit_km
     if cost is None or kg is None:
         raise ValueError("lanes cannot be priced without the transport settings")
@@ -39,7 +39,7 @@ def lanes_by_distance(
 
 
 def has_derived_lanes(case: Case) -> bool:
-    """Whether the case's lanes are just those that its transport settings give."""
+    """Tell whether the case's lanes are just those that its transport settings give."""
     try:
         return case.lanes == lanes_by_distance(case.sites, case.customers, case.settings)
     except ValueError:

@@ -63,10 +63,36 @@ def case_from_tables(
     outages: Any = None,
     warn: Warn = issue_warning,
 ) -> Case:
-    """Build a case with the checks of `read_case`.
+    """Build a case from tables in memory, with the checks of `read_case`.
 
-    Settings are in sections or have dotted keys. Each table is a list of dicts, a dict of
-    columns, a data frame or the path of a file.
+    Each table is a list of dicts, a dict of columns, a data frame or the path of a file, with the
+    columns that docs/case-format.md describes. None and NaN are blank cells.
+
+    Parameters
+    ----------
+    settings : mapping
+        The keys of `case.toml`, in sections as in `{"carbon": {"price_per_t": 80}}`, or dotted
+        as in `{"carbon.price_per_t": 80}`.
+    sites, options, customers : table
+        The candidate sites, the ways to build each, and the markets with their forecasts.
+    lanes : table, optional
+        The routes. Without it, every route exists and is priced by distance.
+    scenarios : table, optional
+        The ways that demand and the price may turn out. Without it, the forecast comes true.
+    outages : table, optional
+        The capacity that sites lose in some scenarios.
+    warn : callable, optional
+        Receives the text of each warning. By default each is issued as an `InputWarning`.
+
+    Returns
+    -------
+    Case
+        The checked case.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong. Its `problems` name the table, row and cause of each fault.
     """
     findings = Findings()
     entries = [Entry("settings", *pair) for pair in flatten(settings)]
@@ -83,7 +109,7 @@ def case_from_tables(
 
 
 def _assemble(sources: Sources, overrides: Sequence[str], findings: Findings) -> Case | None:
-    """Gives None only if `findings` holds a problem."""
+    """Check the sources and build their case, or give None if `findings` holds a problem."""
     entries, settings = override_entries(overrides, findings), None
     if sources.settings is not None:
         entries = sources.settings + entries

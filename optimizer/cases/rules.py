@@ -28,7 +28,10 @@ _MOST_ROUNDING = 0.002
 
 
 def check_tables(tables: Mapping[str, Table | None], findings: Findings) -> None:
-    """A table that could not be read is None, and one that the case does not have is absent."""
+    """Add to `findings` every broken rule that spans rows or tables.
+
+    A table that could not be read is None, and one that the case does not have is absent.
+    """
     problems = findings.problems
     for name, table in tables.items():
         if table is not None:
@@ -58,12 +61,12 @@ def check_tables(tables: Mapping[str, Table | None], findings: Findings) -> None
 
 
 def names_in(table: Table, column: str) -> list[str]:
-    """The distinct names that could be read, in order."""
+    """List the distinct names in a column that could be read, in order."""
     return [name for name in dict.fromkeys(table[column]) if name is not None]
 
 
 def probabilities(scenarios: Table) -> list[float]:
-    """Those of a checked table, scaled to sum to 1."""
+    """List the probabilities of a checked scenarios table, scaled to sum to 1."""
     given = scenarios["probability"]
     if given[0] is None:
         return [1 / len(given)] * len(given)

@@ -47,7 +47,7 @@ COLUMNS = {
     ),
     "outages": (Column("scenario"), Column("site"), Column("available", "number", maximum=1)),
 }
-"""In the order of the fields of the values that they fill."""
+"""The columns of each table, in the order of the fields that they fill."""
 
 REQUIRED_TABLES = ("sites", "options", "customers")
 RESERVED_NAMES = tuple(column.name for column in COLUMNS["scenarios"])

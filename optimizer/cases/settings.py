@@ -110,7 +110,7 @@ def override_entries(overrides: Sequence[str], findings: Findings) -> list[Entry
 def build_settings(
     entries: Iterable[Entry], source: str, findings: Findings, default_name: str = "case"
 ) -> Settings | None:
-    """Check the entries, of which the later win. Gives None if any is wrong."""
+    """Build settings from entries, of which the later win, or give None if any is wrong."""
     before = len(findings.problems)
     values: dict[str, Any] = {"name": default_name}
     places: dict[str, str] = {}
@@ -131,7 +131,7 @@ def build_settings(
 
 
 def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
-    """The case as if it had been read with these "section.key=value" overrides."""
+    """Give the case as if it had been read with these "section.key=value" overrides."""
     findings = Findings()
     source, before = "the case", case.settings
     entries = [Entry(source, key, value) for key, value in settings_by_key(before).items()]

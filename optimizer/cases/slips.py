@@ -1,4 +1,4 @@
-"""Figures that are valid, but look like a slip of the unit: kilograms for tonnes and the like.
+"""Values that are valid, but look like a slip of the unit: kilograms for tonnes and the like.
 
 The thresholds are wide. A slip is usually a factor of 1,000, and real networks vary a lot.
 """
@@ -17,12 +17,12 @@ _FAR_DEGREES = 25
 
 
 def likely_slips(case: Case) -> list[str]:
-    """A warning for each thing that deserves a second look."""
+    """List a warning for each value that deserves a second look."""
     checks = (_settings, _limits, _quota, _demand, _penalty, _outliers, _coordinates)
     return [warning for check in checks for warning in check(case)]
 
 
-def _figure(value: float) -> str:
+def _rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
@@ -33,8 +33,8 @@ def _settings(case: Case) -> Iterator[str]:
     prices = [each.price_per_t for each in case.scenarios if each.price_per_t]
     if prices and rules.price_per_t and not 0.01 < median(prices) / rules.price_per_t < 100:
         yield (
-            f"scenarios: price_per_t is typically {_figure(median(prices))}, but "
-            f"carbon.price_per_t is {_figure(rules.price_per_t)}; are both for a tonne?"
+            f"scenarios: price_per_t is typically {_rounded(median(prices))}, but "
+            f"carbon.price_per_t is {_rounded(rules.price_per_t)}; are both for a tonne?"
         )
     if rules.price_per_t < rules.spread_per_t:
         yield "carbon.spread_per_t is above carbon.price_per_t, so a sale would earn nothing"
@@ -58,7 +58,7 @@ def _limits(case: Case) -> Iterator[str]:
 
 
 def _path_extremes(case: Case, field: str) -> tuple[float, float]:
-    """Bounds on what one unit costs or emits on its way from a producer to a customer."""
+    """Bound what one unit costs or emits on its way from a producer to a customer."""
     kinds = {site.name: site.kind for site in case.sites}
     least = most = 0.0
     for kind in ("producer", "center"):
@@ -78,13 +78,13 @@ def _quota(case: Case) -> Iterator[str]:
     most_t = (forecast * most_kg + len(case.sites) * max(fixed_kg, default=0)) / 1000
     if quota_t > _QUOTA_MISMATCH * most_t > 0:
         yield (
-            f"quotas total {_figure(quota_t)} t, but meeting the forecast emits at most "
-            f"{_figure(most_t)} t; is quota_t in kilograms, or are the _kg columns in tonnes?"
+            f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at most "
+            f"{_rounded(most_t)} t; is quota_t in kilograms, or are the _kg columns in tonnes?"
         )
     if least_t > _QUOTA_MISMATCH * quota_t > 0:
         yield (
-            f"quotas total {_figure(quota_t)} t, but meeting the forecast emits at least "
-            f"{_figure(least_t)} t; is quota_t in kilotonnes, or are the _kg columns in grams?"
+            f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at least "
+            f"{_rounded(least_t)} t; is quota_t in kilotonnes, or are the _kg columns in grams?"
         )
 
 
@@ -93,14 +93,14 @@ def _demand(case: Case) -> Iterator[str]:
     expected = sum(each.probability * sum(each.demand) for each in case.scenarios)
     if not forecast / _DEMAND_MISMATCH <= expected <= forecast * _DEMAND_MISMATCH:
         yield (
-            f"the scenarios' demand averages {_figure(expected)}, but the forecast is "
-            f"{_figure(forecast)}; are they in the same unit, and for the same length of time?"
+            f"the scenarios' demand averages {_rounded(expected)}, but the forecast is "
+            f"{_rounded(forecast)}; are they in the same unit, and for the same length of time?"
         )
     smallest = min((option.capacity for option in case.options), default=0)
     if smallest > 100 * forecast > 0:
         yield (
-            f"options: the smallest capacity is {_figure(smallest)}, but the whole forecast is "
-            f"{_figure(forecast)}; is demand in thousands?"
+            f"options: the smallest capacity is {_rounded(smallest)}, but the whole forecast is "
+            f"{_rounded(forecast)}; is demand in thousands?"
         )
 
 
@@ -110,26 +110,28 @@ def _penalty(case: Case) -> Iterator[str]:
         rules.penalty_per_unit or rules.penalty_on == "demand"
     ):
         yield (
-            f"demand.penalty_per_unit is {_figure(rules.penalty_per_unit)}, but delivering a unit "
-            f"costs at least {_figure(cheapest)}, so the cheapest plan delivers nothing"
+            f"demand.penalty_per_unit is {_rounded(rules.penalty_per_unit)}, but delivering a unit "
+            f"costs at least {_rounded(cheapest)}, so the cheapest plan delivers nothing"
         )
 
 
 def _outliers(case: Case) -> Iterator[str]:
     kinds = {site.name: site.kind for site in case.sites}
-    yield from _odd("sites", "quota_t", [(site.name, site.quota_t) for site in case.sites])
-    yield from _odd("customers", "demand", [(each.name, each.demand) for each in case.customers])
+    yield from _outlier("sites", "quota_t", [(site.name, site.quota_t) for site in case.sites])
+    yield from _outlier(
+        "customers", "demand", [(each.name, each.demand) for each in case.customers]
+    )
     for kind in ("producer", "center"):
         options = [option for option in case.options if kinds[option.site] == kind]
         for field in ("fixed_cost", "capacity", "unit_cost", "fixed_kg", "unit_kg"):
-            yield from _odd("options", field, [(o.site, getattr(o, field)) for o in options])
+            yield from _outlier("options", field, [(o.site, getattr(o, field)) for o in options])
     for field in ("unit_cost", "unit_kg"):
         # A lane within a city is rightly tiny, so only large values are suspect.
         lanes = [(f"{each.source} to {each.target}", getattr(each, field)) for each in case.lanes]
-        yield from _odd("lanes", field, lanes, smallest=0)
+        yield from _outlier("lanes", field, lanes, smallest=0)
 
 
-def _odd(
+def _outlier(
     table: str, column: str, named: Sequence[tuple[str, float]], smallest: float = 1 / _OUTLIER
 ) -> Iterator[str]:
     positive = [(name, value) for name, value in named if value > 0]
@@ -139,8 +141,8 @@ def _odd(
     odd = [(name, value) for name, value in positive if not smallest <= value / usual <= _OUTLIER]
     for name, value in odd[:1]:
         yield (
-            f"{table}: {column} is {_figure(value)} for {quoted(name)}{_others(len(odd))}, but "
-            f"typically {_figure(usual)}; is it in another unit?"
+            f"{table}: {column} is {_rounded(value)} for {quoted(name)}{_others(len(odd))}, but "
+            f"typically {_rounded(usual)}; is it in another unit?"
         )
 
 

@@ -51,7 +51,7 @@ def open_case(path: Path, findings: Findings) -> Sources:
 
 
 def is_case(path: Path) -> bool:
-    """Whether this is meant as a whole case, and not as a single table."""
+    """Tell whether a path is meant as a whole case, and not as a single table."""
     if path.is_dir() or path.name == "case.toml":
         return True
     if path.suffix.lower() != ".xlsx":
@@ -96,7 +96,7 @@ def _open_workbook(book: Workbook, name: str, findings: Findings) -> Sources:
 def _match(
     stems: Mapping[str, str], tables: Iterable[str], where: str, what: str, findings: Findings
 ) -> dict[str, str | None]:
-    """The file or sheet for each table, or None for one that is wanted but missing or misspelt."""
+    """Find the file or sheet of each table, or None for one that is misspelt or missing."""
     found: dict[str, str | None] = {}
     strangers = [name for name, stem in stems.items() if fold(stem) not in (*COLUMNS, "settings")]
     for table in tables:
@@ -147,7 +147,7 @@ def _toml_entries(path: Path, findings: Findings) -> list[Entry]:
 
 
 def _sheet_entries(sheet: Sheet, findings: Findings) -> list[Entry]:
-    """Rows of key and value, under a header or, without one, in the first two columns used."""
+    """Read rows of key and value, under a header or else in the first two columns used."""
     top, key_at, value_at = 0, None, None
     for index, row in enumerate(sheet.rows):
         if _SETTINGS_HEADER.count(row) == 2:

@@ -51,7 +51,7 @@ def refuse_to_overwrite(path: Path) -> None:
 
 
 def case_tables(case: Case) -> dict[str, Grid]:
-    """The case's tables, without the optional tables and columns that would say nothing."""
+    """Lay a case out as tables, without the optional ones and columns that would say nothing."""
     listed: dict[str, Sequence[Any]] = {
         "sites": case.sites,
         "options": case.options,

@@ -23,13 +23,13 @@ _WIDE = (Column("scenario", aliases=_PERIOD_NAMES), *COLUMNS["scenarios"][1:])
 
 @dataclass(frozen=True)
 class DemandHistory:
-    """Scenarios, whose demands follow the order of `customers`."""
+    """A history as scenarios, whose demands follow the order of `customers`."""
 
     customers: tuple[str, ...]
     scenarios: tuple[Scenario, ...]
 
     def for_customers(self, names: list[str], warn: Warn = issue_warning) -> "DemandHistory":
-        """The history of just these customers, in this order."""
+        """Keep the history of just these customers, in this order."""
         position = {name: index for index, name in enumerate(self.customers)}
         if absent := [name for name in names if name not in position]:
             raise InputError(*(f"the history has no demand for {quoted(name)}" for name in absent))
@@ -69,7 +69,7 @@ def read_history(
 
 
 def _customer_headings(sheet: Sheet) -> list[str]:
-    """The customers that head columns of their own. There are none in a long table."""
+    """List the customers that head columns of their own. There are none in a long table."""
     headings = Headings(_WIDE)
     try:
         header = sheet.rows[headings.find_row(sheet)]

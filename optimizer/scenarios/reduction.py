@@ -17,7 +17,7 @@ _BLOCK = 2_000_000
 def reduce_scenarios(
     scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
 ) -> tuple[Scenario, ...]:
-    """At most `count` scenarios with the same mean and spread for each customer and the price.
+    """Reduce scenarios to at most `count`, keeping the mean and spread of each demand and price.
 
     Similar scenarios are grouped by weighted k-means. Each group's most central member takes the
     group's probability, and keeps its name and outages. Central members vary less than the whole,
@@ -58,7 +58,7 @@ def mean_and_deviation(values: Floats, weights: Floats) -> tuple[Floats, Floats]
 
 
 def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> Floats:
-    """Coordinates in which demand, price and outages each carry the same total variance."""
+    """Place the scenarios so that demand, price and outages carry the same total variance."""
     customers = len(scenarios[0].demand)
     sites = sorted({site for scenario in scenarios for site in scenario.available})
     outages = np.array([[each.available.get(site, 1.0) for site in sites] for each in scenarios])
@@ -73,7 +73,7 @@ def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> F
 def _group(
     points: Floats, weights: Floats, count: int, random: np.random.Generator
 ) -> NDArray[np.intp]:
-    """Lloyd's algorithm from a k-means++ start. SciPy's takes no weights."""
+    """Group points by Lloyd's algorithm from a k-means++ start. SciPy's takes no weights."""
     starts: list[Floats] = []
     distance = np.ones(len(points))
     while len(starts) < count and (chance := weights * distance).sum() > 0:

@@ -32,7 +32,7 @@ def draw_scenarios(
     cv: float = 0.2,
     correlation: float = 0.0,
 ) -> tuple[Scenario, ...]:
-    """Equally likely demands whose mean is the forecast and standard deviation `cv` times it.
+    """Draw equally likely demands whose mean is the forecast and deviation `cv` times it.
 
     Every pair of customers has the given correlation. Normal draws below zero become zero.
     """
@@ -68,7 +68,7 @@ def draw_scenarios(
 def resample_scenarios(
     scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
 ) -> tuple[Scenario, ...]:
-    """New, equally likely scenarios with the means, spreads and correlations of those given.
+    """Draw equally likely scenarios with the means, spreads and correlations of those given.
 
     This is a smoothed bootstrap. Each draw takes a scenario, with its outages, pulls it towards
     the mean, and adds as much correlated noise as that took away. `usual_price` is the price in
@@ -101,7 +101,7 @@ def resample_scenarios(
 
 
 def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
-    """The case with new scenarios like its own, for testing a design out of sample."""
+    """Copy a case with new scenarios like its own, for testing a design out of sample."""
     price = case.settings.price_per_t
     return replace(
         case, scenarios=resample_scenarios(case.scenarios, count, seed, usual_price=price)
@@ -109,7 +109,10 @@ def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
 
 
 def uncertain_values(scenarios: Sequence[Scenario], usual_price: float) -> tuple[Floats, Floats]:
-    """A row of demands for each scenario, then the price if any has one; and the probabilities."""
+    """Give a matrix of the scenarios' values, and their probabilities.
+
+    A scenario's row holds its demands, and then its price if any scenario has one.
+    """
     values = np.array([scenario.demand for scenario in scenarios], dtype=float)
     prices = [scenario.price_per_t for scenario in scenarios]
     if any(price is not None for price in prices):
@@ -121,7 +124,7 @@ def uncertain_values(scenarios: Sequence[Scenario], usual_price: float) -> tuple
 def with_values(
     model: Scenario, row: Sequence[float], *, name: str, probability: float
 ) -> Scenario:
-    """A scenario with the outages of `model`, and a row in the form of `uncertain_values`."""
+    """Make a scenario from the outages of `model` and a row in the form of `uncertain_values`."""
     customers = len(model.demand)
     price = row[customers] if len(row) > customers else None
     return Scenario(name, probability, tuple(row[:customers]), price, model.available)

@@ -14,7 +14,7 @@ _LABEL_CHARACTERS = 30
 
 @dataclass(frozen=True)
 class Axis:
-    """`ticks` pairs a value with its label."""
+    """A chart's axis. Each of `ticks` pairs a value with its label."""
 
     title: str
     low: float
@@ -27,7 +27,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Histogram:
-    """Each bar is its two edges and its probability in percent."""
+    """A histogram, in which each bar is its two edges and its probability in percent."""
 
     x: Axis
     y: Axis
@@ -35,7 +35,7 @@ class Histogram:
 
 
 def axis(quantity: str, unit: str, low: float, high: float) -> Axis:
-    """A few round ticks that enclose the range. Millions and above go into the unit."""
+    """Make an axis whose round ticks enclose the range. Millions and above go into the unit."""
     high = high if high > low else low + 1
     for intervals in (5, 4, 3, 2, 1):
         step = _round_step((high - low) / intervals)
@@ -59,7 +59,7 @@ def step_axis(steps: int) -> Axis:
 def histogram(
     quantity: str, unit: str, values: Sequence[float], probability: Sequence[float]
 ) -> Histogram | None:
-    """None if the values hardly differ, which leaves nothing to draw."""
+    """Make a histogram, or give None if the values hardly differ."""
     low, high = min(values), max(values)
     if high - low <= 1e-5 * max(abs(low), abs(high), 1e-3):
         return None

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Contents:
+    """The results that a report is made from."""
+
     name: str
     currency: str
     solution: Solution | None
@@ -28,7 +30,10 @@ class Contents:
 
 
 def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = None) -> Contents:
-    """Shadow prices are worked out unless they are given. An empty mapping leaves them out."""
+    """Gather the contents of a solution's report.
+
+    Shadow prices are worked out unless they are given. An empty mapping leaves them out.
+    """
     if shadow_prices is None:
         from quotaflow.optimizer.shadow import shadow_prices as work_out
 

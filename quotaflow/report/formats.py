@@ -7,7 +7,7 @@ _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
 
 def number(value: float) -> str:
-    """Whole from 100 up, and three significant digits below that."""
+    """Write a number as a whole one from 100 up, and with three significant digits below."""
     if abs(value) < 5e-7:
         return "0"
     if abs(value) >= 100:
@@ -17,25 +17,25 @@ def number(value: float) -> str:
 
 
 def exact(value: float, decimals: int = 6) -> str:
-    """All decimals that are not zero, by default down to a gram in tonnes."""
+    """Write a number without trailing zeros, by default down to a gram in tonnes."""
     text = f"{value:z,.{decimals}f}"
     return _signed(text.rstrip("0").rstrip(".") if decimals else text)
 
 
 def scale_of(value: float) -> tuple[float, str]:
-    """The divisor and word that make a large figure short."""
+    """Give the divisor and word that make a large figure short."""
     return next(((size, word) for size, word in _SCALES if abs(value) >= size), (1.0, ""))
 
 
 def short(value: float, unit: str = "") -> str:
-    """Such as "387.1 million RMB"."""
+    """Write a large amount in few digits, as in "387.1 million RMB"."""
     size, word = scale_of(value)
     figure = exact(value / size, 1 if abs(value) >= 100 * size else 2) if word else number(value)
     return " ".join(filter(None, [figure, word, unit]))
 
 
 def percent(share: float) -> str:
-    """Only all reads as 100%, and only none as 0%."""
+    """Write a share as a percentage, which is never rounded to 100% or to 0%."""
     if 1e-6 < share < 0.0005:
         return "<0.1%"
     if 0.9995 <= share < 1 - 1e-6:
@@ -44,17 +44,20 @@ def percent(share: float) -> str:
 
 
 def gap_percent(gap: float) -> str:
-    """Rounded up, since it is a guarantee."""
+    """Write a gap as a percentage, rounded up because it is a guarantee."""
     decimals = 1 - math.floor(math.log10(100 * gap))
     return f"{exact(math.ceil(100 * gap * 10**decimals - 1e-9) / 10**decimals, 10)}%"
 
 
 def count(amount: int, noun: str) -> str:
-    return f"{f'{amount:,}' if amount else 'no'} {noun}{'' if amount == 1 else 's'}"
+    """Write a count with its noun, as in "no sites", "1 site" or "1,200 sites"."""
+    if amount == 1:
+        return f"1 {noun}"
+    return f"{amount:,} {noun}s" if amount else f"no {noun}s"
 
 
 def listing(names: Sequence[str], most: int = 5) -> str:
-    """Such as "A, B and C", or "A, B and 7 more"."""
+    """Join names, as in "A, B and C" or "A, B and 7 more"."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -28,7 +28,7 @@ class SiteAccount:
 
 @dataclass(frozen=True)
 class LedgerHistory:
-    """All events up to and including the block `head`."""
+    """A ledger's events, up to and including the block `head`."""
 
     events: Sequence[Event]
     head: Block
@@ -44,8 +44,10 @@ class LedgerHistory:
 
     @cached_property
     def standings(self) -> dict[int, list[SiteAccount]]:
-        """By period. The open one is left out until it has emissions or trades, unless it is
-        the first."""
+        """Each site's account, by period.
+
+        The open period is left out until it has emissions or trades, unless it is the first.
+        """
         periods: dict[int, dict[str, SiteAccount]] = {}
         for event in self.events:
             if event.period is None or event.site is None:
@@ -96,5 +98,5 @@ def _apply(event: Event, standing: SiteAccount, sites: dict[str, SiteAccount]) -
 
 
 def _add(total_t: float, more_t: float) -> float:
-    """The ledger counts whole grams, so a site exactly at its quota must stay exactly there."""
+    """Add tonnes in whole grams, as the ledger does, so that a site at its quota stays there."""
     return round(total_t + more_t, 6)

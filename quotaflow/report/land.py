@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from quotaflow.optimizer.solution import Floats
 
 _DETAIL = 1500
-"""The coast keeps one point for each of this many cells across the window."""
+"""The number of cells across the window. The coast keeps one point in each."""
 
 
 def project(lon: ArrayLike, lat: ArrayLike) -> Floats:
-    """Rows of x and y, in degrees at the equator. As on a screen, y grows southwards."""
+    """Project places to rows of x and y, in degrees at the equator. y grows southwards."""
     y = -np.degrees(np.arcsinh(np.tan(np.radians(np.clip(lat, -84, 84)))))
     return np.column_stack([lon, y])
 
 
 def land_path(corner: Floats, size: float) -> tuple[str, float]:
-    """The SVG path of the land in a square, and the size of its unit. Its origin is the corner."""
+    """Give the SVG path of the land in a square, from its corner, and the size of its unit."""
     cell = size / _DETAIL
     parts = []
     for ring in _rings():

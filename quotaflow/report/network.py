@@ -16,13 +16,13 @@ Place = Site | Customer
 Flow = tuple[str, str, float]
 
 _SMALLEST_WINDOW = 0.05
-"""In degrees. Places closer together than this are all but one, and get a schematic."""
+"""The width in degrees below which the places are drawn as a schematic, not on a map."""
 _COAST_WINDOW = 2.0
-"""In a smaller window the coast is too coarse, and would put ports out at sea."""
+"""The width in degrees below which the coast is left out, as it would put ports out at sea."""
 
 
 def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> dict[str, Any]:
-    """A map if every place in use has coordinates, and otherwise a schematic in three columns.
+    """Lay the network out as a map or, if a place in use has no coordinates, as a schematic.
 
     `column` says which of the flows to draw. Places come in the order in which they get labels.
     """
@@ -80,7 +80,7 @@ def _map(places: Sequence[Place]) -> dict[str, Any] | None:
 
 
 def _schematic(places: Sequence[Place], flows: Sequence[Flow]) -> dict[str, Any]:
-    """Each place sits level with those that supply it, so that few flows cross."""
+    """Lay places out in three columns, each level with its suppliers so that few flows cross."""
     height: dict[str, float] = {}
     points = {}
     for x, kind in enumerate(("producer", "center", "customer")):

@@ -20,7 +20,7 @@ from quotaflow.simulation.result import POLICIES
 MOST_PERIODS = 12
 """How many periods the page shows in detail. The exports have them all."""
 MOST_ROWS = 500
-"""The same for the rows of any table but the events."""
+"""How many rows the page shows of any table but the events."""
 
 _SCRIPTS = ("layout.js", "labels.js", "network.js", "events.js")
 
@@ -52,8 +52,11 @@ def render_page(contents: Contents, tables: Tables) -> str:
 
 
 def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
-    """The one to open at comes first. A run's periods are alternatives, so those with the most
-    alerts are picked; on any other ledger the latest matter most."""
+    """Choose the periods to show in detail, with the one to open at first.
+
+    A run's periods are alternatives, so those with the most alerts are picked. On any other
+    ledger the latest matter most.
+    """
     assert contents.history
     periods = sorted(contents.history.standings, reverse=True)
     if contents.run:
@@ -63,7 +66,7 @@ def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
 
 
 def _event_data(rows: Sequence[Row]) -> dict[str, Any]:
-    """Columns. Those whose values repeat are stored as positions in a list of them."""
+    """Pack the events as columns. One whose values repeat holds positions in a list of them."""
     data: dict[str, Any] = {key: [row[key] for row in rows] for key in ("id", "details")}
     for key in ("period", "event", "site", "tx"):
         positions: dict[Any, int] = {}

@@ -13,7 +13,7 @@ from quotaflow.optimizer.studies.estimates import number
 from quotaflow.optimizer.studies.result import Panel, Series
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-"""Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Okabe and Ito's colours, which colour-blind readers can tell apart."""
 _MARKERS = "osD^vP"
 _CHINESE_FONTS = (
     "Noto Sans CJK SC",
@@ -36,7 +36,7 @@ _STYLE = {
 
 
 def draw(title: str, panels: Sequence[Panel], dpi: int = 120) -> bytes:
-    """The panels side by side, as a PNG."""
+    """Draw the panels side by side, as a PNG."""
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.font_manager import fontManager
@@ -84,13 +84,14 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         _draw_mark(axes, *panel.mark)
     axes.set(xlabel=panel.x_label, ylabel=y_label)
     axes.grid(axis="y", color="#e4e4e4")
-    if axes.get_legend_handles_labels()[1][1:]:
+    _, labels = axes.get_legend_handles_labels()
+    if len(labels) > 1:
         above = (0, 1.04 if panel.mark else 1)
         axes.legend(loc="lower left", bbox_to_anchor=above, ncols=4, columnspacing=1)
 
 
 def _y_scale(panel: Panel) -> tuple[float, str]:
-    """A factor that keeps the ticks short, and the label with its unit to match."""
+    """Give a factor that keeps the ticks short, and the label with its unit to match."""
     if panel.y_kind == "percent":
         return 100.0, panel.y_label
     largest = max((abs(y) for series in panel.series for y in series.y if y), default=0.0)
@@ -136,7 +137,7 @@ def _draw_bars(axes: Any, series: Series, scale: float, order: int, count: int) 
 
 
 def _label_missing(axes: Any, panel: Panel, named: bool) -> None:
-    """A cross and a word on the x axis, where a point has no figure."""
+    """Put a cross and a reason on the x axis where a point has no value."""
     missing = {
         index if named else series.x[index]: reason
         for series in panel.series

@@ -14,11 +14,13 @@ from quotaflow.tables.write import replace_file, write_csv
 
 
 def question_id(name: str, case: Case, request: StudyRequest) -> str:
-    """The same for two runs exactly when they ask the same of the same case."""
+    """Give an id that two studies share exactly when they ask the same of the same case."""
     return digest(case, name, asdict(request))[:12]
 
 
 class StudyFolder:
+    """The files of one study, and the store of points that the folder's studies share."""
+
     def __init__(self, path: Path, name: str, case: Case, request: StudyRequest) -> None:
         self._path, self._question = path, question_id(name, case, request)
         self._json, self._csv, self._png = (path / f"{name}.{e}" for e in ("json", "csv", "png"))
@@ -43,7 +45,7 @@ class StudyFolder:
             return False
 
     def save(self, study: Study) -> None:
-        """The JSON goes first, as it vouches for the other two."""
+        """Write the JSON, the CSV and the chart. The JSON is first, as it says whose they are."""
         chart = draw(f"{study.title}: {study.case}", study.panels)
         summary = study.summary() | {"question": self._question}
         self._path.mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ Row = dict[str, Any]
 Tables = dict[str, list[Row]]
 
 _NOISE = 1e-9
-"""A flow below this share of the largest is the solver's rounding."""
+"""The share of the largest flow below which a flow is taken for the solver's rounding."""
 _HEADLINE = ("status", "method", "objective", "bound", "gap", "design_given")
 
 

@@ -24,7 +24,10 @@ _RULE_SETS = {
 
 @dataclass(frozen=True)
 class Opening:
-    """Each of `figures` is a label, a value, its unit and a remark. Each rule has a label."""
+    """The words at the top of a report.
+
+    Each of `figures` is a label, a value, its unit and a remark. Each rule has a label.
+    """
 
     headline: str
     summary: str
@@ -38,7 +41,7 @@ def has_carbon(sites: list[Row]) -> bool:
 
 
 def delivers_baseline_only(solution: Solution) -> bool:
-    """Without a penalty, the scenarios have no reason to ship anything."""
+    """Tell whether the case has no penalty, so that its scenarios have no reason to ship."""
     return not solution.case.settings.penalty_per_unit
 
 
@@ -49,10 +52,13 @@ def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening
         for kind in ("producer", "center")
     }
     what = listing([count(len(names), kind) for kind, names in built.items() if names])
-    cost_name = "expected cost" if len(solution.case.scenarios) > 1 else "total cost"
-    cost_name = "risk-weighted cost" if settings.cvar_weight else cost_name
-    at_cost = f"{'an' if cost_name[0] == 'e' else 'a'} {cost_name} of "
-    at_cost += short(solution.objective, settings.currency)
+    if settings.cvar_weight:
+        article, cost_name = "a", "risk-weighted cost"
+    elif len(solution.case.scenarios) > 1:
+        article, cost_name = "an", "expected cost"
+    else:
+        article, cost_name = "a", "total cost"
+    at_cost = f"{article} {cost_name} of {short(solution.objective, settings.currency)}"
     if solution.design_given:
         headline = f"The given network of {what or 'no sites'} has {at_cost}."
     else:
@@ -80,7 +86,7 @@ def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening
 
 
 def ledger_opening(history: LedgerHistory) -> Opening:
-    """For a ledger with no plan: how the sites stand in the latest period."""
+    """Word how the sites stand in the latest period, for a ledger that has no plan."""
     if not history.standings:
         return Opening("The ledger has no sites yet.", "", [])
     period, sites = max(history.standings.items())
@@ -90,9 +96,10 @@ def ledger_opening(history: LedgerHistory) -> Opening:
     excess_t = sum(site.excess_t for site in over)
     closed = period in history.closed
     if over:
-        verb = ("was", "were") if closed else ("is", "are")
+        singular, plural = ("was", "were") if closed else ("is", "are")
+        verb = plural if len(over) > 1 else singular
         headline = (
-            f"{len(over):,} of {count(len(sites), 'site')} {verb[len(over) > 1]} over quota in "
+            f"{len(over):,} of {count(len(sites), 'site')} {verb} over quota in "
             f"period {period}, by {short(excess_t, 't')} in all."
         )
     elif emissions_t:
@@ -177,7 +184,7 @@ def _rules(solution: Solution, carbon: bool) -> dict[str, str]:
 
 def _proof(solution: Solution) -> str:
     scope = "way to run this design" if solution.design_given else "plan"
-    stopped = "The search was interrupted. " * solution.interrupted
+    stopped = "The search was interrupted. " if solution.interrupted else ""
     if not math.isfinite(solution.gap):
         return f"Not proven optimal. {stopped}There is no bound on what a better plan would save."
     floor = f"{number(math.floor(solution.bound))} {solution.case.settings.currency}".strip()

@@ -14,7 +14,7 @@ from quotaflow.tables.sheet import Sheet, as_text
 
 HEADER_WITHIN = 50
 LARGEST = 1e15
-"""Solvers treat larger numbers as infinite."""
+"""The largest number that is read. Solvers treat larger ones as infinite."""
 
 REMARKS = {"note", "notes", "comment", "comments"}
 _UNITS = {"g", "kg", "t", "kt", "lb", "tons", "tonnes", "co2", "co2e", "emission", "emissions"}
@@ -44,12 +44,12 @@ def words(text: str) -> list[str]:
 
 
 def fold(text: str) -> str:
-    """A heading or keyword without its letter case, spaces and punctuation."""
+    """Strip a heading or keyword of its letter case, spaces and punctuation."""
     return "".join(words(text)) or text
 
 
 def looks_like(text: str, name: str) -> bool:
-    """Whether `text` may be a misspelt, shortened or lengthened `name`."""
+    """Tell whether `text` may be a misspelt, shortened or lengthened `name`."""
     given, known = fold(text), fold(name)
     given_words, known_words = set(words(text)), set(words(name))
     likeness = difflib.SequenceMatcher(None, given, known).ratio()
@@ -64,7 +64,7 @@ def looks_like(text: str, name: str) -> bool:
 
 
 class Headings:
-    """Recognises the headings of some columns."""
+    """A matcher of header cells to the columns that they name."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.columns = columns
@@ -85,7 +85,7 @@ class Headings:
         return len({self.name_of(cell) for cell in row} - {None})
 
     def find_row(self, sheet: Sheet) -> int:
-        """The first of the top rows with the most known headings. Any above it are a title."""
+        """Find the header: the first of the top rows with the most known headings."""
         counts = [self.count(row) for row in sheet.rows[:HEADER_WITHIN]]
         if not any(counts):
             names = ", ".join([column.name for column in self.columns if column.required][:8])
@@ -95,7 +95,7 @@ class Headings:
         return counts.index(max(counts))
 
     def locate(self, header: Sequence[Any], where: str, findings: Findings) -> dict[str, int]:
-        """The position of each column that is present. Raises if the header cannot be used."""
+        """Find the position of each column that is present, or raise if the header is unusable."""
         positions: dict[str, int] = {}
         strangers, problems = [], []
         for position, cell in enumerate(header):

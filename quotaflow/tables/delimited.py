@@ -15,7 +15,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
 
 
 def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]], int]) -> Sheet:
-    """Split on the delimiter that lays bare the most known headings."""
+    """Split on the delimiter that gives the most known headings."""
     text = _without_empty_end(text.rstrip("\x1a"))
     check_size(source, text.count("\n") or text.count("\r"), 1)
     declared = _DECLARED.match(text)
@@ -49,7 +49,7 @@ def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
 
 
 def _without_empty_end(text: str) -> str:
-    """A spreadsheet may save a million empty rows, which should not count against the limit."""
+    """Drop empty last rows. A spreadsheet may save a million, which would pass the limit."""
     line_end = re.compile(r"[\r\n]").search(text, len(text.rstrip(_DELIMITERS + " \r\n")))
     return text[: line_end.start()] if line_end else text
 

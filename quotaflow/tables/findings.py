@@ -29,7 +29,7 @@ def issue_warning(message: str) -> None:
 
 @dataclass
 class Findings:
-    """Problems stop the input from being used. Warnings do not."""
+    """What is wrong with some input. Problems stop it from being used, and warnings do not."""
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -59,13 +59,13 @@ def first_few(source: str, faults: Sequence[int], describe: Callable[[int], str]
 
 
 def quoted(value: object) -> str:
-    """A user's value, short enough for a message."""
+    """Quote a user's value, cut short enough for a message."""
     text = str(value)
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """The end of a message that offers the nearest known word, if any is near."""
+    """Give the end of a message that offers the nearest known word, if any is near."""
     folded = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
     return f"; did you mean {quoted(folded[near[0]])}?" if near else ""

@@ -19,12 +19,12 @@ _FORMS = {
         rf"(?:\d+,?\d*|,\d+){_EXPONENT}|[1-9]\d{{0,2}}(?:\.\d{{3}})+(?:,\d*)?", re.ASCII
     ),
 }
-TWO_FACED = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\deE])")
-"""Finds numbers such as 1.234, which `float` reads one way and half of Europe another."""
+AMBIGUOUS_POINT = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\deE])")
+"""A pattern for numbers such as 1.234, whose point may mark decimals or thousands."""
 
 
 def readings(text: str) -> dict[str, Decimal]:
-    """The value of `text` under each decimal mark, "." or ",", that makes sense of it."""
+    """Read `text` under each decimal mark, "." or ",", that makes sense of it."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip().removeprefix("'")
     parts = _AFFIXES.fullmatch(text) if len(text) <= 400 else None
     if not parts or (parts[1] and parts[3]):
@@ -40,7 +40,7 @@ def readings(text: str) -> dict[str, Decimal]:
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks that some of these cells prove, as 0,5 and 1.234,5 prove the comma."""
+    """Find the decimal marks that these cells prove, as 0,5 and 1.234,5 prove the comma."""
     marks: set[str] = set()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):

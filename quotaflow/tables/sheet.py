@@ -64,7 +64,7 @@ def check_size(source: str, rows: int, columns: int) -> None:
 
 
 def as_text(cell: Any) -> str:
-    """A cell as a name: without stray spaces, and the same however it was stored."""
+    """Read a cell as a name: without stray spaces, and the same however it was stored."""
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).replace("\xa0", " ")
@@ -125,7 +125,7 @@ def _rows_of_columns(table: Mapping[Any, Any], source: str) -> list[Sequence[Any
 
 
 def _plain(cell: Any) -> Any:
-    """Data frames mark a blank with NaN, NA or NaT, and hold numpy's own numbers."""
+    """Turn a data frame's NaN, NA and NaT into blanks, and numpy's numbers into Python's."""
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(cell, numbers.Real) and not isinstance(cell, int):

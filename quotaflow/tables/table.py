@@ -9,7 +9,7 @@ from quotaflow.tables.findings import first_few, quoted, suggestion
 
 @dataclass(frozen=True)
 class Table:
-    """Every column that was asked for, holding its default where it is blank or absent."""
+    """A table with every column asked for, which holds its default where blank or absent."""
 
     source: str
     row_numbers: Sequence[int]
@@ -25,11 +25,11 @@ class Table:
         return self.columns[name]
 
     def has(self, name: str) -> bool:
-        """Whether the file itself has this column."""
+        """Tell whether the file itself has this column."""
         return name in self.present
 
     def where(self, index: int) -> str:
-        """The start of a message about a row."""
+        """Name a row's file and number, to start a message about it."""
         return f"{self.source}, row {self.row_numbers[index]}"
 
     def rows(self, *names: str) -> Iterator[tuple[Any, ...]]:
@@ -39,7 +39,7 @@ class Table:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows(*self.columns)]
 
     def duplicates(self, *names: str) -> list[str]:
-        """A problem for each row that repeats an earlier row's values in these columns."""
+        """List a problem for each row that repeats an earlier row's values in these columns."""
         keys = list(self.rows(*names))
         first: dict[tuple[Any, ...], int] = {}
         repeats = [i for i, key in enumerate(keys) if first.setdefault(key, i) != i]
@@ -53,7 +53,7 @@ class Table:
         return first_few(self.source, [i for i in repeats if None not in keys[i]], describe)
 
     def unknown(self, name: str, known: Collection[str], home: str) -> list[str]:
-        """A problem for each value of a column that is not among those listed in `home`."""
+        """List a problem for each value of a column that is not among those listed in `home`."""
         values, listed = self[name], {None, *known}
         return first_few(
             self.source,

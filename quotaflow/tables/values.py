@@ -9,7 +9,7 @@ from typing import Any
 
 from quotaflow.tables.columns import Column, fold
 from quotaflow.tables.findings import quoted, suggestion
-from quotaflow.tables.numerals import TWO_FACED, marks_shown, readings
+from quotaflow.tables.numerals import AMBIGUOUS_POINT, marks_shown, readings
 from quotaflow.tables.sheet import Sheet, Unreadable, as_text
 
 LONGEST_TEXT = 1000
@@ -24,7 +24,7 @@ class CellError(ValueError):
 
 
 class Converter:
-    """Converts the cells of one table.
+    """A converter of one table's cells to text and numbers.
 
     A number like 1,234 is settled by the others in its column, else by those in its table, else
     by related files with the same delimiter, else by what is customary with that delimiter.
@@ -40,7 +40,7 @@ class Converter:
         self.assumptions: list[str] = []
 
     def convert(self, column: Column) -> tuple[list[Any], dict[int, str]]:
-        """The column's values, with None for each bad one, and what is wrong with those."""
+        """Give a column's values, with None for each bad one, and the fault of each by row."""
         cells = self._cells[column]
         if column.kind == "number" and (plain := self._plain_numbers(column)) is not None:
             return plain, {}
@@ -58,7 +58,7 @@ class Converter:
         return values, faults
 
     def _plain_numbers(self, column: Column) -> list[float] | None:
-        """The quick way, for a column in which every cell is a clean number in range."""
+        """Convert a column at once if every cell is a clean number in range, or else give None."""
         cells = self._cells[column]
         kinds = set(map(type, cells))
         if kinds == {str}:
@@ -66,7 +66,7 @@ class Converter:
             if _NOT_PLAIN.search(text):
                 return None
             doubtful = self._delimiter != "," or self._has_commas
-            if doubtful and TWO_FACED.search(text):
+            if doubtful and AMBIGUOUS_POINT.search(text):
                 return None
         elif not kinds <= {float, int}:
             return None
@@ -150,7 +150,7 @@ class Converter:
 
 
 def _readings_in_range(text: str, column: Column) -> dict[str, Decimal]:
-    """A latitude of 31.249 can only be read one way."""
+    """Keep the readings that fit the column: a latitude of 31.249 has only one."""
     values = readings(text)
     fitting = {m: value for m, value in values.items() if column.minimum <= value <= column.maximum}
     return fitting or dict(sorted(values.items(), key=lambda item: abs(item[1]))[:1])

@@ -68,7 +68,7 @@ class Workbook:
         return Sheet(source, rows)
 
     def _sheet_parts(self) -> dict[str, str]:
-        """Where in the archive each worksheet is."""
+        """Find where in the archive each worksheet is."""
         links = ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels"))
         targets = {
             link.attrib["Id"]: posixpath.join("/xl", link.attrib["Target"]).lstrip("/")
@@ -110,7 +110,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
-    """The last row and column that hold anything."""
+    """Find the last row and column that hold anything."""
     height, columns = 0, set()
     for cell in _FILLED_CELL.finditer(xml):
         columns.add(cell[1])

@@ -16,7 +16,7 @@ from quotaflow.tables.sheet import shield
 Rows = Iterable[Sequence[Any]]
 
 SHEET_ROWS = 1_048_575
-"""What a worksheet holds under its header. Further rows go on in "name 2", "name 3"..."""
+"""The most rows that a sheet holds under its header. Further rows go on in "name 2", "name 3"..."""
 
 
 def write_csv_stream(stream: TextIO, header: Sequence[str], rows: Rows) -> None:
@@ -49,7 +49,7 @@ def write_workbook(path: Path, sheets: Mapping[str, tuple[Sequence[str], Rows]])
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """Leave either the old file or the whole new one."""
+    """Write a file so that a crash leaves either the old one or the whole new one."""
     path = Path(path)
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
@@ -78,7 +78,7 @@ def _csv_cell(cell: Any) -> str:
 
 
 class _Exact(float):
-    """XlsxWriter formats numbers to 16 digits, and some floats need 17."""
+    """A float that is written in full. XlsxWriter gives 16 digits, and some floats need 17."""
 
     def __format__(self, _: str) -> str:
         return float.__repr__(self).removesuffix(".0").upper()
@@ -113,7 +113,7 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 
 
 def _fits_a_cell(cell: Any) -> bool:
-    """Whether this is a number that a workbook can hold without loss."""
+    """Tell whether this is a number that a workbook can hold without loss."""
     if isinstance(cell, Decimal | int):
         return math.isfinite(cell) and Decimal(repr(float(cell))) == cell
     return isinstance(cell, numbers.Real) and math.isfinite(cell)
