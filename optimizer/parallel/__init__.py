@@ -9,7 +9,10 @@ from quotaflow.optimizer.parallel.processes import process_pool
 
 
 def open_pool(workers: int = 1, scheduler: str | None = None) -> AbstractContextManager[Pool]:
-    """One worker is this process. Leaving the block abandons whatever has not finished."""
+    """Open a pool of local processes, or of the workers of a Dask scheduler.
+
+    A single worker is this process. Leaving the block abandons whatever has not finished.
+    """
     if workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
     if scheduler is None:

@@ -17,6 +17,7 @@ WORKERLESS_SECONDS = 60.0
 
 @contextmanager
 def cluster_pool(address: str) -> Iterator[Pool]:
+    """Connect to a Dask scheduler, and wait until it has a worker."""
     try:
         import distributed
         from distributed.comm import CommClosedError
@@ -56,7 +57,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
 
 
 class _Watch:
-    """Dask waits for workers without end, which looks like a slow study."""
+    """Notices a cluster that has no workers. Dask itself would wait for them without end."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
@@ -78,7 +79,7 @@ class _Watch:
 
 
 def _check_code(client: Any) -> None:
-    """A worker with another model would give other results without a word."""
+    """Refuse workers that run other code, since they would silently give other results."""
 
     def fingerprint() -> str | None:  # Nested, so that it travels to a worker without quotaflow.
         try:

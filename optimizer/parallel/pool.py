@@ -18,12 +18,12 @@ class Pool:
     workers = 1
 
     def completed(self, calls: Iterable[Callable[[], T]]) -> Iterator[tuple[int, T]]:
-        """Each call's position and result, as soon as it has one."""
+        """Yield each call's position and result, as soon as it has one."""
         for position, call in enumerate(calls):
             yield position, call()
 
     def map(self, function: Callable[[Any], T], items: list[Any]) -> list[T]:
-        """The results in the order of the items. This is a `Spread` for `solve`."""
+        """Apply a function to each item, keeping their order. This is a `Spread` for `solve`."""
         results = dict(self.completed(partial(function, item) for item in items))
         return [results[position] for position in range(len(items))]
 

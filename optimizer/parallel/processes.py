@@ -19,7 +19,7 @@ _ONE_THREAD = dict.fromkeys(
 
 @contextmanager
 def process_pool(workers: int) -> Iterator[Pool]:
-    """The processes start with the first call, and never outlive this one."""
+    """Open a pool of processes, which start with the first call and never outlive this one."""
     from loky import ProcessPoolExecutor
 
     executor = ProcessPoolExecutor(

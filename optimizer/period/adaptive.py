@@ -54,7 +54,10 @@ def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], st
 
 
 def _remaining(built: BuiltNetwork, shipped: Floats, now: Scenario, rests: Floats) -> Case:
-    """The built sites with what they have left. Its scenarios: now, then now plus each rest."""
+    """The rest of the period as a case, whose sites have the capacity and credits that are left.
+
+    Its first scenario is this step alone. Each of the others adds one sampled rest to it.
+    """
     case = built.case
     capacity = np.maximum(built.capacity(now) - built.sent(shipped), 0.0)
     spare_t = built.allowance_t - built.fixed_t - built.shipping_t(shipped)

@@ -21,7 +21,7 @@ class BuiltNetwork:
         self.is_delivery = np.array([lane.target in customer_at for lane in case.lanes], dtype=bool)
         position = network.site_at | customer_at
         self.target = np.array([position[lane.target] for lane in case.lanes], dtype=np.intp)
-        """A customer's position on a delivery lane, and otherwise a center's."""
+        """Where each lane ends: a customer's position for a delivery, and otherwise a center's."""
         self.is_built = np.array([site.name in design for site in case.sites])
         self.is_open = self.is_built[self.source]
         self.is_open[~self.is_delivery] &= self.is_built[self.target[~self.is_delivery]]
@@ -48,7 +48,7 @@ class BuiltNetwork:
         return _totals(self.target[supply], flows[supply], len(self.case.sites))
 
     def delivered(self, flows: Floats) -> Floats:
-        """By customer."""
+        """What each customer receives."""
         last_leg = self.is_delivery
         return _totals(self.target[last_leg], flows[last_leg], len(self.case.customers))
 
@@ -73,13 +73,13 @@ class BuiltNetwork:
         flows[~self.is_delivery] *= ratio(passing, received)[self.target[~self.is_delivery]]
         return flows
 
-    def _of_option(self, figure: str) -> Floats:
+    def _of_option(self, attribute: str) -> Floats:
         chosen = (self.design.get(site.name) for site in self.case.sites)
-        return np.array([getattr(option, figure) if option else 0.0 for option in chosen], float)
+        return np.array([getattr(option, attribute) if option else 0.0 for option in chosen], float)
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
-    """Zero where the whole is."""
+    """Divide `part` by `whole`, giving zero wherever `whole` is not positive."""
     return np.divide(part, whole, out=np.zeros_like(whole), where=whole > 0)
 
 

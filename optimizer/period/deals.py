@@ -25,7 +25,10 @@ class Quote:
 
 @dataclass(frozen=True)
 class Need:
-    """`surplus_t` is negative for a site that is short. `room_t` is what it may still buy."""
+    """The credits that a site lacks or can spare.
+
+    `surplus_t` is negative for a site that is short. `room_t` is what it may still buy.
+    """
 
     site: str
     surplus_t: float
@@ -68,7 +71,8 @@ def find_deals(
         if 0 <= need.surplus_t <= _DUST_T:
             continue
         side: Side = "buy" if need.surplus_t < 0 else "sell"
-        left_t, room_t = abs(need.surplus_t), need.room_t if side == "buy" else math.inf
+        left_t = abs(need.surplus_t)
+        room_t = need.room_t if side == "buy" else math.inf
         obstacle: Obstacle = "market"
         by_price: dict[float, float] = {}
         for place, quote in enumerate(book):

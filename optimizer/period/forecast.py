@@ -39,7 +39,7 @@ def sample_rest(scenarios: Sequence[Scenario], seen: Floats, steps: int) -> Floa
 
 
 def _moments(scenarios: Sequence[Scenario]) -> tuple[Floats, Floats]:
-    """The fewer the scenarios are, the less their correlations are believed."""
+    """The mean and covariance of demand. Fewer scenarios shrink the correlations more."""
     demand = np.array([scenario.demand for scenario in scenarios], dtype=float)
     weight = np.array([scenario.probability for scenario in scenarios])
     mean = weight @ demand
@@ -49,7 +49,10 @@ def _moments(scenarios: Sequence[Scenario]) -> tuple[Floats, Floats]:
 
 
 def _unevenness(seen: Floats) -> float:
-    """Pooled over the customers. The usual figure counts as a few more observations."""
+    """Estimate the squared coefficient of variation of instalments, pooled over the customers.
+
+    The usual value counts as a few more observations.
+    """
     ordering = seen[:, seen.any(axis=0)]
     squares = ((ordering / ordering.mean(axis=0) - 1) ** 2).sum()
     freedom, usual_weight = (len(seen) - 1) * ordering.shape[1], 4

@@ -24,27 +24,29 @@ from quotaflow.tables.findings import quoted
 
 
 @dataclass(frozen=True)
-class Kind:
+class StudyKind:
+    """A study's function, its title and the options that it takes."""
+
     run: Callable[[Case, StudyRequest, Runner], StudyResult]
     title: str
     takes: tuple[str, ...] = ("values", "method")
 
 
 STUDIES = {
-    "methods": Kind(methods_study, "Cost, bound and time by method", ("values",)),
-    "value": Kind(value_study, "The value of planning for uncertainty", ("method",)),
-    "demand": Kind(demand_study, "Cost against demand"),
-    "quota": Kind(quota_study, "Cost against the split of quota"),
-    "capacity": Kind(capacity_study, "Cost against the producers' lowest capacity"),
-    "trading": Kind(trading_study, "The benefit of trading", ("values", "method", "sizes")),
-    "price": Kind(price_study, "The regret of a wrong carbon price"),
-    "frontier": Kind(frontier_study, "Cost against a cap on emissions"),
-    "sweep": Kind(sweep_study, "Cost against a setting", ("values", "method", "setting")),
+    "methods": StudyKind(methods_study, "Cost, bound and time by method", ("values",)),
+    "value": StudyKind(value_study, "The value of planning for uncertainty", ("method",)),
+    "demand": StudyKind(demand_study, "Cost against demand"),
+    "quota": StudyKind(quota_study, "Cost against the split of quota"),
+    "capacity": StudyKind(capacity_study, "Cost against the producers' lowest capacity"),
+    "trading": StudyKind(trading_study, "The benefit of trading", ("values", "method", "sizes")),
+    "price": StudyKind(price_study, "The regret of a wrong carbon price"),
+    "frontier": StudyKind(frontier_study, "Cost against a cap on emissions"),
+    "sweep": StudyKind(sweep_study, "Cost against a setting", ("values", "method", "setting")),
 }
 
 
-def find_study(name: str, request: StudyRequest) -> Kind:
-    """Refuses an option that the study would otherwise ignore."""
+def find_study(name: str, request: StudyRequest) -> StudyKind:
+    """Look a study up by name, and refuse an option that it would ignore."""
     if name not in STUDIES:
         raise InputError(f"unknown study {quoted(name)}; choose from {', '.join(STUDIES)}")
     for option in ("values", "method", "sizes", "setting"):

@@ -53,12 +53,12 @@ def cost_panel(
 
 
 def point_panel(
-    x_label: str, x: Sequence[float] | Sequence[str], points: Sequence[Point], figure: str
+    x_label: str, x: Sequence[float] | Sequence[str], points: Sequence[Point], attribute: str
 ) -> Panel:
-    """The fill rate or the emissions, which say how a cost came about."""
-    values = [getattr(point, figure) for point in points]
-    series = [Series(figure, x, values, missing=[point.status for point in points])]
-    if figure == "fill_rate":
+    """Chart the fill rate or the emissions, which say how a cost came about."""
+    values = [getattr(point, attribute) for point in points]
+    series = [Series(attribute, x, values, missing=[point.status for point in points])]
+    if attribute == "fill_rate":
         return Panel(x_label, "Fill rate (% of demand)", series, "percent")
     return Panel(x_label, "Expected emissions (t CO2)", series)
 
@@ -74,7 +74,7 @@ def shape(points: Sequence[Point]) -> str:
 def describe_curve(
     subject: str, labels: Sequence[str], points: Sequence[Point], currency: str
 ) -> list[str]:
-    """Which way the cost moves along ordered points, by how much, and where it levels off."""
+    """Say which way the cost moves along ordered points, how far, and where it levels off."""
     solved = with_plans(labels, points)
     if len(solved) < 2:
         return [
@@ -99,14 +99,14 @@ def describe_curve(
 
 
 def extremes(solved: Sequence[tuple[str, Point]], currency: str) -> list[str]:
-    """The cheapest points, with all that tie within the gaps, against the dearest."""
+    """Compare the cheapest points, and all that tie with them within the gaps, to the dearest."""
     if not solved:
         return []
     least = min((point.optimum for _, point in solved), key=lambda cost: cost.value)
     dearest, most = max(solved, key=lambda each: each[1].optimum.value)
     ties = [label for label, point in solved if (point.optimum - least).within_gaps]
     if len(ties) == len(solved):
-        same = ", the same at each value within the solver's gaps" * (len(solved) > 1)
+        same = ", the same at each value within the solver's gaps" if len(solved) > 1 else ""
         return [f"The cost is {money(least.value, currency)}{same}."]
     where = ties[0] if len(ties) == 1 else f"{', '.join(ties)} (alike within the solver's gaps)"
     extra = worded(most.optimum - least, least.value, currency)

@@ -1,4 +1,4 @@
-"""Figures that are known only up to the solver's gaps, and how to word them."""
+"""Values that are known only up to the solver's gaps, and how to word them."""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
@@ -10,13 +10,13 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True)
 class Estimate:
-    """The figure that was found, and the range that holds the true one."""
+    """The value that was found, and the range that holds the true one."""
 
     value: float
     low: float
     high: float
     doubt: float = 0.0
-    """The gaps of all the solves behind the figure, added up."""
+    """The gaps of all the solves behind the value, added up."""
 
     @classmethod
     def of_cost(cls, cost: float, bound: float) -> "Estimate":
@@ -35,15 +35,17 @@ class Estimate:
 
     @property
     def within_gaps(self) -> bool:
-        """Of a difference: the gaps of its two sides could explain all of it."""
+        """Whether the gaps on the two sides of this difference could explain all of it."""
         return abs(self.value) <= self.doubt
 
     @property
     def sign(self) -> int:
-        return 0 if self.within_gaps else 1 if self.value > 0 else -1
+        if self.within_gaps:
+            return 0
+        return 1 if self.value > 0 else -1
 
     def exactly(self) -> "Estimate":
-        """The figure that was found, as a fact about one plan and not about the optimum."""
+        """The value that was found, as a fact about one plan and not about the optimum."""
         return Estimate.of_cost(self.value, self.value)
 
     def share_of(self, whole: float) -> "Estimate | None":
@@ -55,15 +57,18 @@ class Estimate:
         return replace(self, low=max(self.low, 0.0), high=max(self.high, 0.0))
 
 
-def trend(figures: Iterable[Estimate]) -> str:
-    """One of "rising", "falling", "flat" and "mixed", from the differences beyond the gaps."""
-    signs = {(later - earlier).sign for earlier, later in combinations(figures, 2)} - {0}
+def trend(estimates: Iterable[Estimate]) -> str:
+    """Call a sequence "rising", "falling", "flat" or "mixed", by its changes beyond the gaps."""
+    signs = {(later - earlier).sign for earlier, later in combinations(estimates, 2)} - {0}
     names: dict[tuple[int, ...], str] = {(): "flat", (1,): "rising", (-1,): "falling"}
     return names.get(tuple(signs), "mixed")
 
 
 def share(amount: float, whole: float) -> float | None:
-    """Selling credits can make a cost negative, or leave none to take a share of."""
+    """An amount over the size of a whole, or None if the whole is zero.
+
+    Selling credits can make a cost negative, or leave none to take a share of.
+    """
     return amount / abs(whole) if abs(whole) > _ROUNDING else None
 
 
@@ -74,19 +79,23 @@ def difference_fields(
     keys = [name + ending for ending in ("", "_low", "_high", "_share", "_within_gaps")]
     if difference is None or whole is None:
         return dict.fromkeys(keys)
-    figures = (difference.value, difference.low, difference.high, share(difference.value, whole))
-    return dict(zip(keys, (*figures, difference.within_gaps), strict=True))
+    values = (difference.value, difference.low, difference.high, share(difference.value, whole))
+    return dict(zip(keys, (*values, difference.within_gaps), strict=True))
 
 
 def number(value: float) -> str:
-    """Whole units for a large figure, four digits for a small one."""
+    """Write a large number in whole units, and a small one to four digits."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
 
 
 def percent(value: float) -> str:
-    """Enough digits that a small share does not read as none."""
+    """Write a share as a percentage, with enough digits that a small one does not read as zero."""
     size = abs(value)
-    digits = 2 if size >= 1e-3 or size < 5e-7 else 3 if size >= 1e-4 else 4
+    digits = 2
+    if 1e-4 <= size < 1e-3:
+        digits = 3
+    elif 5e-7 <= size < 1e-4:
+        digits = 4
     return f"{round(value, digits + 2) + 0.0:.{digits}%}"
 
 
@@ -95,13 +104,15 @@ def money(amount: float, currency: str) -> str:
 
 
 def worded(difference: Estimate, whole: float, currency: str) -> str:
-    """An amount with its share of `whole` and its range, or that it cannot be told from none."""
+    """Word a difference with its share of `whole` and its range, or say that the gaps hide it."""
     part = difference.share_of(whole)
     ranged, show = (part, percent) if part else (difference, number)
     if difference.within_gaps:
         most = show(max(abs(ranged.low), abs(ranged.high)))
-        return "nothing beyond the solver's gaps" + f" (at most {most})" * (most != show(0))
+        limit = "" if most == show(0) else f" (at most {most})"
+        return f"nothing beyond the solver's gaps{limit}"
     details = [percent(part.value)] if part else []
     if (low := show(ranged.low)) != (high := show(ranged.high)):
         details.append(f"{low} to {high} given the gaps")
-    return money(difference.value, currency) + f" ({'; '.join(details)})" * bool(details)
+    amount = money(difference.value, currency)
+    return f"{amount} ({'; '.join(details)})" if details else amount

@@ -20,7 +20,10 @@ _COLUMNS = (
 
 
 def frontier_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
-    """A value is a cap in tonnes or, with a % sign, a share of the emissions without a cap."""
+    """Solve the case without a cap, and then under each cap.
+
+    A value is a cap in tonnes or, with a % sign, a share of the emissions without a cap.
+    """
     given = request.values or [f"{share:%}" for share in _SHARES]
     shares = numbers([text for text in given if text.endswith("%")], (), "a cap")
     tonnes = numbers([text for text in given if not text.endswith("%")], (), "a cap in tonnes")

@@ -7,7 +7,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies.estimates import Estimate
 
 LOWER_BOUND = "lower-bound"
-"""In place of a method: the paper's relaxation, which gives a bound and no plan."""
+"""The method name for the paper's relaxation, which gives a bound and no plan."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Point:
 
     @property
     def optimum(self) -> Estimate:
-        """Of a point that has a plan."""
+        """The plan's cost, and the range that holds the optimum. It needs a plan."""
         if self.cost is None or self.bound is None:
             raise ValueError(f"a point that is {self.status} has no cost")
         return Estimate.of_cost(self.cost, self.bound)

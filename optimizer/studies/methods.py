@@ -88,6 +88,6 @@ def _finding(points: dict[str, Point], currency: str) -> list[str]:
                 f"After {point.seconds:.1f} s {name} has no proof; its plan {verdict}."
             )
     if relaxed and relaxed.bound and (above := share(best.value - relaxed.bound, relaxed.bound)):
-        early = ", which ran out of time and would rise" * (relaxed.status == "stopped")
+        early = ", which ran out of time and would rise" if relaxed.status == "stopped" else ""
         sentences.append(f"The best plan is {percent(above)} above the paper's lower bound{early}.")
     return sentences

@@ -17,7 +17,10 @@ from quotaflow.optimizer.studies.lower_bound import lower_bound
 
 
 def perform(job: Job, spread: Spread | None = None) -> Point:
-    """Raises `KeyboardInterrupt` on Ctrl-C, so that a plan cut short is never taken as done."""
+    """Do a job and time it.
+
+    Ctrl-C raises `KeyboardInterrupt`, so that a plan cut short is never taken as done.
+    """
     started, cpu_started = time.monotonic(), time.process_time()
     try:
         if job.method == LOWER_BOUND:
@@ -84,7 +87,7 @@ def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
 
 
 def _unbuilt_sales(case: Case, plan: Plan, outcome: Outcome) -> float:
-    """What the same plan would cost without them, less what it costs."""
+    """How much more the plan would cost if unbuilt sites could not sell their credits."""
     settings = case.settings
     probability = np.array([scenario.probability for scenario in case.scenarios])
     price = np.array([case.price_in(scenario) for scenario in case.scenarios])

@@ -56,7 +56,10 @@ def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
             sentences.append("Trading is off, so the price plays no part.")
 
     x, x_label = [100 * error for error in errors], "True price against the planned one (%)"
-    shares = [r and r.share_of(point.optimum.value) for r, point in zip(regrets, best, strict=True)]
+    shares = [
+        loss.share_of(point.optimum.value) if loss else None
+        for loss, point in zip(regrets, best, strict=True)
+    ]
     costs = [
         Series(label, x, [p.cost for p in points], missing=[p.status for p in points])
         for label, points in (("Plan kept", kept), ("Best plan at the true price", best))
@@ -72,7 +75,10 @@ def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
 
 
 def _regret(chosen: Point, kept: Point, best: Point) -> Estimate | None:
-    """The kept plan may be off by its own gap even at the right price. That is no regret."""
+    """What the kept plan costs over the best one at the true price.
+
+    The kept plan may be off by its own gap even at the right price. That is no regret.
+    """
     if not (kept.has_plan and best.has_plan):
         return None
     own_gap = chosen.optimum.high - chosen.optimum.low

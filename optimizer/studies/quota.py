@@ -60,7 +60,10 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
 
 
 def with_quota_ratio(case: Case, ratio: float) -> Case:
-    """Each site keeps its share of its kind's quota, and its limit as a share of its quota."""
+    """Split the total quota between producers and centers in this ratio.
+
+    Each site keeps its share of its kind's quota, and its limit as a share of its quota.
+    """
     held_t = {kind: _quota_t(case, kind) for kind in ("producer", "center")}
     total_t = sum(held_t.values())
     wanted_t = {"producer": total_t * ratio / (1 + ratio), "center": total_t / (1 + ratio)}

@@ -15,7 +15,10 @@ MOST_VALUES = 1000
 
 @dataclass(frozen=True)
 class StudyRequest:
-    """`values` are what the study varies; each study has its own defaults and reads them itself."""
+    """The options of a study.
+
+    `values` are what the study varies. Each study has its own defaults, and reads them itself.
+    """
 
     values: tuple[str, ...] | None = None
     setting: str | None = None
@@ -34,8 +37,8 @@ class StudyRequest:
         gap: float,
         time_limit: float | None,
     ) -> "StudyRequest":
-        """One spelling for each request, whether it came as text or as Python's numbers."""
-        limit = None if time_limit in (None, math.inf) else float(time_limit or 0)
+        """Make a request that is the same whether its values came as text or as numbers."""
+        limit = None if time_limit is None or time_limit == math.inf else float(time_limit)
         return cls(_texts(values), setting, _texts(sizes), method, float(gap), limit)
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ _MANY_SCENARIOS = 2000
 
 @dataclass(frozen=True)
 class StudyProgress:
-    """Counts of points. The total grows when some points follow from others."""
+    """How many points are done and reused. The total grows when some follow from others."""
 
     done: int
     total: int
@@ -23,6 +23,8 @@ class StudyProgress:
 
 
 class Runner:
+    """Finds the points of one study, and keeps them in `points` by their job's key."""
+
     def __init__(
         self,
         pool: Pool | None = None,

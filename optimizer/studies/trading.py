@@ -56,10 +56,10 @@ class _Pair:
     def rest(self) -> Estimate | None:
         """The benefit apart from the sale of unbuilt sites' credits."""
         sales = self.trading.unbuilt_sales or 0.0
-        return self.benefit and self.benefit - Estimate(sales, sales, sales)
+        return self.benefit - Estimate(sales, sales, sales) if self.benefit else None
 
     def as_share(self, amount: Estimate | None) -> Estimate | None:
-        return amount and amount.share_of(self.whole or 0.0)
+        return amount.share_of(self.whole or 0.0) if amount else None
 
     def row(self) -> dict[str, Any]:
         sales = self.trading.unbuilt_sales
@@ -125,15 +125,15 @@ def trading_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
         )
     ]
     headline = {
-        key: figure
-        for key, figure in main.row().items()
+        key: value
+        for key, value in main.row().items()
         if key.startswith(("benefit", "unbuilt", "other"))
     }
     return StudyResult(sentences, [pair.row() for pair in pairs], _COLUMNS, panels, headline)
 
 
 def _label(case: Case) -> str:
-    """Producers x centers x customers."""
+    """Name a network by its numbers of producers, centers and customers, as in 3x4x4."""
     producers = sum(site.kind == "producer" for site in case.sites)
     return f"{producers}x{len(case.sites) - producers}x{len(case.customers)}"
 
@@ -175,11 +175,11 @@ def _trend(subject: str, pairs: Sequence[_Pair], labels: Sequence[str]) -> list[
     verb = {"rising": "grows", "falling": "shrinks", "mixed": "goes both up and down"}[kind]
     ends = [min(shares.items(), key=_value), max(shares.items(), key=_value)]
     opening, joint = ("between", " and ") if kind == "mixed" else ("from", " to ")
-    figures = joint.join(
+    extremes = joint.join(
         f"{'nothing' if part.within_gaps else percent(part.value)} at {label}"
         for label, part in (reversed(ends) if kind == "falling" else ends)
     )
-    return [f"The share saved {verb} with {subject}, {opening} {figures}."]
+    return [f"The share saved {verb} with {subject}, {opening} {extremes}."]
 
 
 def _value(item: tuple[str, Estimate]) -> float:

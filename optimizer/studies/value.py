@@ -49,8 +49,8 @@ def value_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
         both = points[name].has_plan and points[other].has_plan
         return points[name].optimum - points[other].optimum if both else None
 
-    vss, evpi = (d and d.never_negative() for d in (less("z2", "z1"), less("z1", "z3")))
-    against_z1 = {"z1": None, "z2": vss, "z3": evpi and -evpi}
+    vss, evpi = (d.never_negative() if d else None for d in (less("z2", "z1"), less("z1", "z3")))
+    against_z1 = {"z1": None, "z2": vss, "z3": -evpi if evpi else None}
     rows = [
         {
             "measure": name,
@@ -79,8 +79,8 @@ def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point
             return point
     probability, settings = np.array(weights), case.settings
 
-    def weighed(figure: str) -> float:
-        costs = np.array([getattr(point, figure) for point in points])
+    def weighed(attribute: str) -> float:
+        costs = np.array([getattr(point, attribute) for point in points])
         tail = conditional_value_at_risk(costs, probability, settings.cvar_level)
         mean = float(probability @ costs)
         return mean + settings.cvar_weight * (tail - mean)

@@ -36,7 +36,7 @@ def mean_scenario(case: Case) -> Scenario:
 
 
 def _mean(case: Case, values: list[float]) -> float:
-    """Rounding must not take a mean outside its values, such as a share above 1."""
+    """The expected value, kept within the values so that rounding cannot lift a share above 1."""
     mean = sum(s.probability * value for s, value in zip(case.scenarios, values, strict=True))
     return float(min(max(mean, min(values)), max(values)))
 
@@ -59,7 +59,7 @@ def scale_demand(case: Case, factor: float) -> Case:
 
 
 def scale_price(case: Case, factor: float) -> Case:
-    """The case's price and any that its scenarios have. The spread stays."""
+    """Scale the case's price and any that its scenarios have. The spread stays."""
     scenarios = tuple(
         s if s.price_per_t is None else replace(s, price_per_t=s.price_per_t * factor)
         for s in case.scenarios
@@ -69,7 +69,7 @@ def scale_price(case: Case, factor: float) -> Case:
 
 
 def scale_limit(site: Site, factor: float) -> Site:
-    """A site without a purchase limit stays without one, even at a factor of zero."""
+    """Scale a site's purchase limit. One without a limit keeps none, even at a factor of zero."""
     limit_t = site.purchase_limit_t
     return replace(site, purchase_limit_t=limit_t * factor if np.isfinite(limit_t) else limit_t)
 
@@ -82,16 +82,16 @@ def scale_quota(case: Case, factor: float) -> Case:
     return replace(case, sites=tuple(replace(s, quota_t=s.quota_t * factor) for s in case.sites))
 
 
-def scale_options(figure: str) -> Callable[[Case, float], Case]:
+def scale_options(attribute: str) -> Callable[[Case, float], Case]:
     def scale(case: Case, factor: float) -> Case:
-        options = (replace(o, **{figure: getattr(o, figure) * factor}) for o in case.options)
+        options = (replace(o, **{attribute: getattr(o, attribute) * factor}) for o in case.options)
         return replace(case, options=tuple(options))
 
     return scale
 
 
 def part_of_network(case: Case, share: float) -> Case:
-    """That share of the customers, centers and producers, and at least one of each.
+    """Keep a share of the customers, centers and producers, and at least one of each.
 
     It keeps the largest customers, then the centers with the most and cheapest lanes to them,
     then the producers that are best placed for those centers.

@@ -6,7 +6,7 @@ Equation numbers are the paper's. docs/primal.md says what had to be reconstruct
 import numpy as np
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.search import Search
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Answer, Task
@@ -17,8 +17,8 @@ from quotaflow.optimizer.operate import cheapest_baseline
 
 def solve_primal(task: Task) -> Answer:
     _refuse_other_models(task)
-    figures = Figures(Network(without_dominated_options(task.case)))
-    return Search(figures, task).run(_largest_network(figures))
+    parameters = Parameters(Network(without_dominated_options(task.case)))
+    return Search(parameters, task).run(_largest_network(parameters))
 
 
 def _refuse_other_models(task: Task) -> None:
@@ -38,11 +38,11 @@ def _refuse_other_models(task: Task) -> None:
         )
 
 
-def _largest_network(figures: Figures) -> FixedStage:
-    """The start: every site at its largest, which is feasible if any design is."""
-    network, case = figures.network, figures.network.case
+def _largest_network(parameters: Parameters) -> FixedStage:
+    """Build every site at its largest. That start is feasible if any design is."""
+    network, case = parameters.network, parameters.network.case
     largest = [max(at, key=network.capacity.__getitem__) for at in network.options_at if at]
     design = {case.options[option].site: case.options[option] for option in largest}
-    flow = np.append(cheapest_baseline(case, design), 0.0) / figures.quantity
+    flow = np.append(cheapest_baseline(case, design), 0.0) / parameters.flow_scale
     options = np.array(largest, dtype=np.intp)
-    return FixedStage(options, flow[figures.inbound.lane], flow[figures.outbound.lane])
+    return FixedStage(options, flow[parameters.inbound.lane], flow[parameters.outbound.lane])

@@ -7,8 +7,8 @@ import numpy as np
 
 from quotaflow.optimizer.methods.primal.choices import Choices
 from quotaflow.optimizer.methods.primal.f_columns import ColumnPool, Pricing
-from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.first_stage import FirstStageMaster
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Vertex
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage, solve_second_stage
 from quotaflow.optimizer.methods.task import Task
@@ -24,13 +24,18 @@ _LEAST_GAIN = 2e-3
 
 
 class Alternation:
-    """Costs are in the figures' unit of money. `on_bound` hears of each bound as it is found."""
+    """Solves the first and second stages in turn, and keeps the best plan.
 
-    def __init__(self, figures: Figures, task: Task, on_bound: Callable[[float], None]) -> None:
-        self._figures, self._should_stop = figures, task.monitor.should_stop
+    Costs are in units of `cost_scale`. `on_bound` is called with each bound as it is found.
+    """
+
+    def __init__(
+        self, parameters: Parameters, task: Task, on_bound: Callable[[float], None]
+    ) -> None:
+        self._parameters, self._should_stop = parameters, task.monitor.should_stop
         self._on_bound = on_bound
-        self._master = FirstStageMaster(figures)
-        self._pool = ColumnPool(len(figures.network.centers))
+        self._master = FirstStageMaster(parameters)
+        self._pool = ColumnPool(len(parameters.network.centers))
         self._gap = task.gap if self._master.is_exact else max(task.gap, _LEAST_GAIN)
         self._precision = _EXACT if self._master.is_exact else _LEAST_GAIN / 10
         self.plan: Plan | None = None
@@ -38,11 +43,11 @@ class Alternation:
 
     @property
     def cutoff(self) -> float:
-        """Only a cost below this is worth looking for."""
+        """The cost that a plan must beat to be worth looking for."""
         return self.cost - self._gap * self._size(self.cost)
 
     def _size(self, cost: float) -> float:
-        return max(abs(cost), 1 / self._figures.money)
+        return max(abs(cost), 1 / self._parameters.cost_scale)
 
     def start(self, first: FixedStage) -> None:
         self._second_stage(first, _FIRST_PLAN)
@@ -57,8 +62,8 @@ class Alternation:
             before = cost
 
     def first_stage(self, choices: Choices) -> Vertex | None:
-        """Generate f-columns. None if these choices hold nothing below the cutoff."""
-        figures, master = self._figures, self._master
+        """Generate f-columns. Return None if these choices hold nothing below the cutoff."""
+        parameters, master = self._parameters, self._master
         precision = self._precision if choices.is_one_design() else _ROUGH
         options = choices.center_options()
         master.restrict(choices.lower, choices.upper)
@@ -67,15 +72,15 @@ class Alternation:
             if (vertex := master.solve()) is None:
                 self._on_bound(math.inf)
                 break
-            pricing = Pricing(figures, options, master.prices(vertex))
+            pricing = Pricing(parameters, options, master.prices(vertex))
             if pool_is_fresh and (columns := pricing.from_pool(self._pool, TOLERANCE)):
                 master.add_columns(columns)
                 pool_is_fresh = False
                 continue
             columns, floor = pricing.exactly(TOLERANCE)
             # A center takes one column, so it cannot save more than its least reduced cost.
-            least = np.zeros(len(figures.network.centers))
-            np.minimum.at(least, figures.position[options], floor)
+            least = np.zeros(len(parameters.network.centers))
+            np.minimum.at(least, parameters.position[options], floor)
             bound = max(bound, vertex.cost + float(least.sum()))
             self._on_bound(bound)
             is_over = not columns or (before is not None and np.array_equal(before, vertex.duals))
@@ -92,21 +97,21 @@ class Alternation:
 
     def _second_stage(self, first: FixedStage, precision: float) -> float:
         """Generate s-columns, pass them to the first stage, and return the plan's true cost."""
-        figures = self._figures
+        parameters = self._parameters
 
         def enough(cost: float, bound: float) -> bool:
             allowed = max(precision * self._size(cost), (bound - self.cost) / 4)
             return cost - bound <= allowed
 
-        second = solve_second_stage(figures, first, enough, self._should_stop)
+        second = solve_second_stage(parameters, first, enough, self._should_stop)
         self._pool.add(second.outflow)
         self._master.add_priced_demand(second.demand_price)
         if second.cost < self.cost:
-            options = [figures.network.case.options[option] for option in first.options]
+            options = [parameters.network.case.options[option] for option in first.options]
             self.cost = second.cost
             self.plan = Plan(
                 {option.site: option for option in options},
-                figures.lane_flows(first.inflow, first.outflow),
-                figures.lane_flows(second.inflow, second.outflow),
+                parameters.lane_flows(first.inflow, first.outflow),
+                parameters.lane_flows(second.inflow, second.outflow),
             )
         return second.cost

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.model.network import must_build
 from quotaflow.optimizer.solution import Floats
@@ -14,41 +14,43 @@ _WHOLE = 1e-6
 
 @dataclass(frozen=True)
 class Choices:
-    """Bounds on each option, then each site, then the numbers of producers and of centers."""
+    """A set of designs, as bounds on each option, each site and the two counts of sites."""
 
-    figures: Figures
+    parameters: Parameters
     lower: Floats
     upper: Floats
 
     @classmethod
-    def all(cls, figures: Figures) -> "Choices":
-        network, case = figures.network, figures.network.case
+    def all(cls, parameters: Parameters) -> "Choices":
+        network, case = parameters.network, parameters.network.case
         options = range(len(case.options))
         lower = [0] * len(options) + [must_build(case, site) for site in case.sites] + [0, 0]
         upper = [*map(network.can_build, options), *[1] * len(case.sites)]
         upper += [len(network.producers), len(network.centers)]
-        return cls(figures, np.array(lower, dtype=float), np.array(upper, dtype=float))
+        return cls(parameters, np.array(lower, dtype=float), np.array(upper, dtype=float))
 
     def center_options(self) -> Ints:
         """The options of centers that may still be built."""
-        return np.flatnonzero(self.figures.at_center & (self.upper[: len(self.figures.site)] > 0))
+        return np.flatnonzero(
+            self.parameters.at_center & (self.upper[: len(self.parameters.site)] > 0)
+        )
 
     def leaves_only_center_options(self) -> bool:
-        """True once the sites and the producers' options are settled."""
-        options = len(self.figures.site)
+        """Whether the sites and the producers' options are settled."""
+        options = len(self.parameters.site)
         free = self.lower < self.upper
-        return not (free[options:-2].any() or free[:options][~self.figures.at_center].any())
+        return not (free[options:-2].any() or free[:options][~self.parameters.at_center].any())
 
     def is_one_design(self) -> bool:
         return bool((self.lower >= self.upper)[:-2].all())
 
     def split(self, values: Floats) -> list["Choices"]:
-        """Two halves, the one nearer these values first.
+        """Split the designs into two halves, and put the one nearer these values first.
 
         Sites are settled first, then the producers' options, then the centers'. It splits on a
         fractional number of sites, or where most fixed cost is in doubt, or to pin a whole value.
         """
-        figures, options = self.figures, len(self.figures.site)
+        parameters, options = self.parameters, len(self.parameters.site)
         values = values[: len(self.lower)]
         free = np.flatnonzero(self.lower < self.upper)
         if (self.lower < self.upper)[options:-2].any():
@@ -56,16 +58,16 @@ class Choices:
         elif self.leaves_only_center_options():
             free = free[free < options]
         else:
-            free = np.intersect1d(free, np.flatnonzero(~figures.at_center))
+            free = np.intersect1d(free, np.flatnonzero(~parameters.at_center))
         stake = np.ones(len(values))
-        stake[:options] += np.abs(figures.fixed_cost)
-        np.maximum.at(stake, options + figures.site, stake[:options].copy())
+        stake[:options] += np.abs(parameters.fixed_cost)
+        np.maximum.at(stake, options + parameters.site, stake[:options].copy())
         stake[-2:] = np.inf
         doubt = np.abs(values - np.round(values))
         if len(fractional := free[doubt[free] > _WHOLE]):
             index = fractional[np.argmax(doubt[fractional] * stake[fractional])]
             if index < options:
-                return self._split_by_capacity(figures.site[index], values)
+                return self._split_by_capacity(parameters.site[index], values)
             below = np.floor(values[index])
         else:
             index = free[np.argmax(values[free])]
@@ -74,9 +76,9 @@ class Choices:
         return halves[::-1] if values[index] > below + 0.5 else halves
 
     def _split_by_capacity(self, site: int, values: Floats) -> list["Choices"]:
-        """A site's smaller and its larger options, with these values shared as evenly as can be."""
-        options = np.flatnonzero(self.figures.site == site)
-        options = options[np.argsort(self.figures.network.capacity[options], kind="stable")]
+        """Split a site's options by capacity, so that the halves share these values evenly."""
+        options = np.flatnonzero(self.parameters.site == site)
+        options = options[np.argsort(self.parameters.network.capacity[options], kind="stable")]
         smaller = np.cumsum(values[options])[:-1]
         cut = int(np.abs(smaller - 0.5).argmin())
         halves = [self._with(options[: cut + 1], 0, 0), self._with(options[cut + 1 :], 0, 0)]
@@ -84,18 +86,18 @@ class Choices:
 
     def _with(self, index: Ints | int, least: float, most: float) -> "Choices":
         """Narrow some choices, and settle the others that follow from them."""
-        figures, options = self.figures, len(self.figures.site)
+        parameters, options = self.parameters, len(self.parameters.site)
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[index], upper[index] = np.maximum(lower[index], least), np.minimum(upper[index], most)
         must, may = lower[options:-2], upper[options:-2]
         chosen = lower[:options] > 0
-        must[figures.site[chosen]] = 1
-        kinds = (figures.network.producers, figures.network.centers)
+        must[parameters.site[chosen]] = 1
+        kinds = (parameters.network.producers, parameters.network.centers)
         for sites, count in zip(kinds, upper[-2:], strict=True):
             if must[sites].sum() >= count:
                 may[sites] = must[sites]
-        taken = np.isin(figures.site, figures.site[chosen]) & ~chosen
-        upper[:options][taken | (may[figures.site] == 0)] = 0
-        left = np.bincount(figures.site, upper[:options], minlength=len(must))
-        lower[:options][((left == 1) & (must > 0))[figures.site] & (upper[:options] > 0)] = 1
-        return Choices(figures, lower, upper)
+        taken = np.isin(parameters.site, parameters.site[chosen]) & ~chosen
+        upper[:options][taken | (may[parameters.site] == 0)] = 0
+        left = np.bincount(parameters.site, upper[:options], minlength=len(must))
+        lower[:options][((left == 1) & (must > 0))[parameters.site] & (upper[:options] > 0)] = 1
+        return Choices(parameters, lower, upper)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.s_columns import fill, price_s_columns
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
@@ -21,13 +21,13 @@ class RowPrices:
     """The master's duals, as the costs that a center sees."""
 
     option: Floats
-    """Of building each option."""
+    """The price of building each option."""
     forecast: Floats
-    """Of a baseline unit, by center and customer."""
+    """The price of a baseline unit, by center and customer."""
     demand: Floats
-    """Of taking a unit of demand, by scenario and customer."""
+    """The price of taking a unit of demand, by scenario and customer."""
     supply: Floats
-    """Of a unit from the producers, by center and scenario."""
+    """The price of a unit from the producers, by center and scenario."""
 
 
 @dataclass(frozen=True)
@@ -55,32 +55,32 @@ class ColumnPool:
 class Pricing:
     """The pricing problems of some options of centers, at one set of prices."""
 
-    def __init__(self, figures: Figures, options: Ints, prices: RowPrices) -> None:
-        at = figures.position[options]
-        self._figures, self._options, self._charge = figures, options, prices.option[options]
-        self._gain = figures.margin(options) - prices.demand - prices.supply[at][:, :, None]
-        self._unit_cost = figures.baseline_cost(options) + prices.forecast[at]
-        self._forecast = figures.forecast * figures.outbound.exists[at]
-        self._most = np.minimum(figures.baseline_capacity[options], self._forecast.sum(axis=1))
+    def __init__(self, parameters: Parameters, options: Ints, prices: RowPrices) -> None:
+        at = parameters.position[options]
+        self._parameters, self._options, self._charge = parameters, options, prices.option[options]
+        self._gain = parameters.margin(options) - prices.demand - prices.supply[at][:, :, None]
+        self._unit_cost = parameters.baseline_cost(options) + prices.forecast[at]
+        self._forecast = parameters.forecast * parameters.outbound.exists[at]
+        self._most = np.minimum(parameters.baseline_capacity[options], self._forecast.sum(axis=1))
 
     def from_pool(self, pool: ColumnPool, tolerance: float) -> list[FColumn]:
         """Select among the pool's s-columns, each cut down to fit the option and the volume.
 
         The volumes tried are the largest that each of the pool's plans ships.
         """
-        figures, found = self._figures, []
+        parameters, found = self._parameters, []
         for row, option in enumerate(self._options.tolist()):
-            if not (pooled := pool.plans[figures.position[option]]):
+            if not (pooled := pool.plans[parameters.position[option]]):
                 continue
             plans = np.array(pooled)
             shipped = plans.sum(axis=2)
-            emitted_t = plans @ figures.delivery_t(self._options[[row]])[0]
+            emitted_t = plans @ parameters.delivery_t(self._options[[row]])[0]
             volume = np.minimum(shipped.max(axis=1), self._most[row])
-            limit = np.minimum(volume[:, None, None], figures.capacity[option])
-            share = np.minimum(_share(limit, shipped), _share(figures.room_t[option], emitted_t))
+            limit = np.minimum(volume[:, None, None], parameters.capacity[option])
+            share = np.minimum(_share(limit, shipped), _share(parameters.room_t[option], emitted_t))
             gain = share * np.einsum("pwk,wk->pw", plans, self._gain[row])
             baseline, cost, _ = self._baseline(np.full(len(volume), row), volume)
-            cost -= np.maximum(gain.max(axis=1), 0.0) @ figures.probability
+            cost -= np.maximum(gain.max(axis=1), 0.0) @ parameters.probability
             best = int(cost.argmin())
             if cost[best] < -tolerance:
                 chosen = gain[best].argmax(axis=0), np.arange(plans.shape[1])
@@ -91,7 +91,7 @@ class Pricing:
         return found
 
     def exactly(self, tolerance: float) -> tuple[list[FColumn], Floats]:
-        """Select among all s-columns. Also a bound below each option's reduced costs.
+        """Select among all s-columns, and bound each option's reduced costs from below.
 
         The reduced cost is convex in the baseline volume. Tangents at two volumes, on either
         side of the least, bound it and cross at the next volume to try.
@@ -101,7 +101,7 @@ class Pricing:
         left, right = np.zeros((3, count)), np.zeros((3, count))
         left[1] = self._charge
         left[2] = self._unit_cost.min(axis=1)
-        left[2] -= np.maximum(self._gain.max(axis=2), 0.0) @ self._figures.probability
+        left[2] -= np.maximum(self._gain.max(axis=2), 0.0) @ self._parameters.probability
         floor = left[1] + np.minimum(left[2], 0.0) * self._most
         best, volume = np.zeros(count), self._most.copy()
         found: dict[int, FColumn] = {}
@@ -111,9 +111,9 @@ class Pricing:
                 break
             options = self._options[rows]
             baseline, cost, slope = self._baseline(rows, volume[rows])
-            plans = price_s_columns(self._figures, options, volume[rows], self._gain[rows])
-            cost -= plans.gain @ self._figures.probability
-            slope -= plans.gain_per_volume @ self._figures.probability
+            plans = price_s_columns(self._parameters, options, volume[rows], self._gain[rows])
+            cost -= plans.gain @ self._parameters.probability
+            slope -= plans.gain_per_volume @ self._parameters.probability
             for i in np.flatnonzero(cost < np.minimum(best[rows], -tolerance)):
                 deliveries = plans.deliveries[i].copy()
                 found[rows[i]] = FColumn(int(options[i]), baseline[i], deliveries, cost[i])
@@ -141,5 +141,7 @@ class Pricing:
 
 
 def _share(limit: Floats, amount: Floats) -> Floats:
-    """How much of an amount fits within a limit."""
-    return np.minimum(limit, amount) / np.where(amount > 0, amount, 1.0) + (amount <= 0)
+    """The share of an amount that fits within a limit. All of a zero amount fits."""
+    is_positive = amount > 0
+    fitting = np.minimum(limit, amount) / np.where(is_positive, amount, 1.0)
+    return np.where(is_positive, fitting, 1.0)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.f_columns import FColumn, RowPrices
-from quotaflow.optimizer.methods.primal.figures import Figures
 from quotaflow.optimizer.methods.primal.linking import Linking
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import Restricted, Vertex
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.solution import Floats
@@ -18,29 +18,36 @@ _MOST_COLUMNS = 2000
 
 
 class FirstStageMaster:
-    """Shipments from producers are its own variables, so a column suits any set of producers."""
+    """The linear program that mixes the centers' f-columns and chooses the producers' options.
 
-    def __init__(self, figures: Figures) -> None:
-        self._figures = figures
-        self.is_exact = bool(np.count_nonzero(figures.probability) <= _GROUPS)
-        self._linking = linking = Linking(figures, _GROUPS)
+    Shipments from producers are its own variables, so a column suits any set of producers.
+    """
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self.is_exact = bool(np.count_nonzero(parameters.probability) <= _GROUPS)
+        self._linking = linking = Linking(parameters, _GROUPS)
 
         periods = len(linking.demand)
-        # (65), for each option and period. Its slack is a center that ships nothing.
-        self._option_rows = np.zeros((len(figures.site), periods), dtype=np.intp)
-        for option in np.flatnonzero(figures.at_center):
+        # An option's columns weigh at most as much as it is built (65), in each period. The slack
+        # is a center that ships nothing.
+        self._option_rows = np.zeros((len(parameters.site), periods), dtype=np.intp)
+        for option in np.flatnonzero(parameters.at_center):
             self._option_rows[option] = [
                 linking.row(-math.inf, 0, (option, -1)) for _ in range(periods)
             ]
         # No group's s-columns ship more than the center's baseline volume.
         self._volume_rows = np.array(
-            [[linking.row(-math.inf, 0) for _ in linking.shares] for _ in figures.network.centers]
+            [
+                [linking.row(-math.inf, 0) for _ in linking.shares]
+                for _ in parameters.network.centers
+            ]
         )
         # Until there are columns enough, the forecast may go unmet, for more than any rerouting.
-        unit_costs = (figures.inbound.cost, figures.outbound.cost, figures.unit_cost)
+        unit_costs = (parameters.inbound.cost, parameters.outbound.cost, parameters.unit_cost)
         dearest = max(cost.max(initial=0.0) for cost in unit_costs)
-        unmet_cost = 2 * figures.penalty + 4 * len(linking.built) * dearest + 1
-        self._unmet = linking.columns(np.full(len(figures.forecast), unmet_cost))
+        unmet_cost = 2 * parameters.penalty + 4 * len(linking.built) * dearest + 1
+        self._unmet = linking.columns(np.full(len(parameters.forecast), unmet_cost))
         linking.enter(linking.demand_rows[0], self._unmet, 1.0)
 
         program = linking.program()
@@ -49,7 +56,7 @@ class FirstStageMaster:
         self._parts: list[tuple[FColumn, int]] = []
         self._last_used = np.zeros(0, dtype=int)
         self._solves = 0
-        self._priced_demand = np.zeros((0, *figures.demand.shape))
+        self._priced_demand = np.zeros((0, *parameters.demand.shape))
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         """Bound the choices, and drop the columns that have gone unused for longest."""
@@ -72,13 +79,13 @@ class FirstStageMaster:
 
         The parts of one center's columns can then be recombined, which takes far fewer columns.
         """
-        figures, linking, count = self._figures, self._linking, len(columns)
+        parameters, linking, count = self._parameters, self._linking, len(columns)
         options = np.array([column.option for column in columns])
-        at, ones = figures.position[options], np.ones(count)
+        at, ones = parameters.position[options], np.ones(count)
         baseline = np.array([column.baseline for column in columns])
         volume, volume_rows = baseline.sum(axis=1), self._volume_rows[at]
         self._program.add_columns(
-            (figures.baseline_cost(options) * baseline).sum(axis=1),
+            (parameters.baseline_cost(options) * baseline).sum(axis=1),
             (self._option_rows[options, 0], ones),
             (linking.supply_rows[0, at], -volume),
             (np.tile(linking.demand_rows[0], (count, 1)), baseline),
@@ -87,7 +94,7 @@ class FirstStageMaster:
         self._parts += [(column, 0) for column in columns]
 
         deliveries = np.array([column.deliveries for column in columns])
-        gain = (figures.margin(options) * deliveries).sum(axis=2) * figures.probability
+        gain = (parameters.margin(options) * deliveries).sum(axis=2) * parameters.probability
         priced = np.einsum("cwk,rwk->crw", deliveries, self._priced_demand)
         priced_rows = np.tile(self._own_rows + np.arange(priced.shape[1]), (count, 1))
         for period, shares in enumerate(linking.shares, start=1):
@@ -105,19 +112,22 @@ class FirstStageMaster:
         self._last_used = np.append(self._last_used, np.full(added, self._solves))
 
     def add_priced_demand(self, demand_price: Floats) -> None:
-        """(69) summed at the second stage's prices, which restores what grouping lost there."""
-        weights = self._figures.probability[:, None] * demand_price
+        """Add the demand rows (69) as one row, weighted by the second stage's prices.
+
+        That restores what grouping the scenarios lost at those prices.
+        """
+        weights = self._parameters.probability[:, None] * demand_price
         if self.is_exact or not weights.any():
             return
         weights /= weights.sum()
         by_period = [np.zeros_like(weights), *(self._linking.shares > 0)[:, :, None] * weights]
         values = np.array([np.vdot(part.deliveries, by_period[p]) for part, p in self._parts])
-        limit = float(np.vdot(self._figures.demand, weights))
+        limit = float(np.vdot(self._parameters.demand, weights))
         self._program.add_row(self._own_columns + np.arange(len(values)), values, limit)
         self._priced_demand = np.concatenate([self._priced_demand, [weights]])
 
     def prices(self, vertex: Vertex) -> RowPrices:
-        linking, probability = self._linking, self._figures.probability
+        linking, probability = self._linking, self._parameters.probability
         demand, supply = -vertex.duals[linking.demand_rows], vertex.duals[linking.supply_rows]
         per_scenario = (linking.shares > 0).T / linking.chance
         priced = np.tensordot(
@@ -136,12 +146,12 @@ class FirstStageMaster:
 
     def first_stage(self, vertex: Vertex) -> FixedStage:
         """The design of a vertex whose choices are whole, and each center's mixed baseline."""
-        figures = self._figures
-        outflow = np.zeros(figures.outbound.cost.shape)
+        parameters = self._parameters
+        outflow = np.zeros(parameters.outbound.cost.shape)
         weights = vertex.values[self._own_columns :]
         for index in np.flatnonzero(weights > 0):
             column, period = self._parts[index]
             if period == 0:
-                outflow[figures.position[column.option]] += weights[index] * column.baseline
-        options = np.flatnonzero(vertex.values[: len(figures.site)] > 0.5)
+                outflow[parameters.position[column.option]] += weights[index] * column.baseline
+        options = np.flatnonzero(vertex.values[: len(parameters.site)] > 0.5)
         return FixedStage(options, vertex.values[self._linking.inflow[0]], outflow)

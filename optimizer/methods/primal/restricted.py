@@ -25,12 +25,14 @@ class Vertex:
 
 
 class Restricted:
+    """A linear program that keeps its basis while columns and rows come and go."""
+
     def __init__(self, program: Program) -> None:
         # Strategy 0 takes the primal simplex after new columns, and the dual after new bounds.
         self._highs: Any = load(program, presolve="off", simplex_strategy=0)
 
     def add_columns(self, cost: Floats, *entries: tuple[Ints, Floats]) -> None:
-        """Each of the entries is row numbers and their values, indexed first by new column."""
+        """Add columns. Each entry is row numbers and their values, indexed first by new column."""
         rows, values = map(np.column_stack, zip(*entries, strict=True))
         kept = np.abs(values) > 1e-9
         counts = kept.sum(axis=1)
@@ -56,7 +58,7 @@ class Restricted:
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
     def solve(self) -> Vertex | None:
-        """None if the program is infeasible."""
+        """Solve from the last basis. Return None if the program is infeasible."""
         self._highs.run()
         if self._highs.getModelStatus() not in (OPTIMAL, *INFEASIBLE):
             self._highs.clearSolver()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
 
@@ -26,20 +26,23 @@ class SColumns:
     """What one more unit of baseline volume would add to the gain."""
 
 
-def price_s_columns(figures: Figures, options: Ints, volume: Floats, gain: Floats) -> SColumns:
-    """`gain` is for a unit delivered, by option, scenario and customer.
+def price_s_columns(
+    parameters: Parameters, options: Ints, volume: Floats, gain: Floats
+) -> SColumns:
+    """Find the deliveries of greatest gain for each option in each scenario.
 
-    No price is negative, so nothing is gained beyond the center's baseline `volume`.
+    `gain` is for a unit delivered, by option, scenario and customer. No price is negative, so
+    nothing is gained beyond the center's baseline `volume`.
     """
     shape, scenarios = gain.shape, gain.shape[1]
-    wanted = figures.demand * figures.outbound.exists[figures.position[options], None, :]
-    capacity = figures.capacity[options]
+    wanted = parameters.demand * parameters.outbound.exists[parameters.position[options], None, :]
+    capacity = parameters.capacity[options]
     deliveries, marginal = best_deliveries(
         gain.reshape(-1, shape[2]),
         wanted.reshape(-1, shape[2]),
         np.minimum(volume[:, None], capacity).ravel(),
-        np.repeat(figures.delivery_t(options), scenarios, axis=0),
-        np.repeat(figures.room_t[options], scenarios),
+        np.repeat(parameters.delivery_t(options), scenarios, axis=0),
+        np.repeat(parameters.room_t[options], scenarios),
     )
     deliveries = deliveries.reshape(shape)
     marginal = marginal.reshape(shape[:2]) * (volume[:, None] <= capacity)
@@ -47,7 +50,7 @@ def price_s_columns(figures: Figures, options: Ints, volume: Floats, gain: Float
 
 
 def fill(worth: Floats, wanted: Floats, volume: Floats) -> tuple[Floats, Floats]:
-    """Give out each row's volume, to the greatest worth first. Also the last unit's worth."""
+    """Give out each row's volume, greatest worth first. Return that and the last unit's worth."""
     rows, customers = worth.shape
     order = np.argsort(-worth, axis=1, kind="stable") + customers * np.arange(rows)[:, None]
     ranked = wanted.ravel()[order]

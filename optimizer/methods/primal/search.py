@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from quotaflow.optimizer.methods.primal.alternation import Alternation
 from quotaflow.optimizer.methods.primal.choices import Choices
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import Vertex
 from quotaflow.optimizer.methods.primal.screen import build_screen
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
@@ -26,13 +26,13 @@ class _Branch:
 
 
 class Search:
-    """Takes the branch with the lowest bound next. Every design stays under some bound."""
+    """Branch and bound over designs, which takes the branch with the lowest bound next."""
 
-    def __init__(self, figures: Figures, task: Task) -> None:
-        self._figures, self._monitor = figures, task.monitor
-        self._stages = Alternation(figures, task, self._raise_bound)
-        self._screen = build_screen(figures)
-        self._current = _Branch(-math.inf, 0, Choices.all(figures))
+    def __init__(self, parameters: Parameters, task: Task) -> None:
+        self._parameters, self._monitor = parameters, task.monitor
+        self._stages = Alternation(parameters, task, self._raise_bound)
+        self._screen = build_screen(parameters)
+        self._current = _Branch(-math.inf, 0, Choices.all(parameters))
         self._waiting: list[_Branch] = []
         self._ended_bound = math.inf
         self._steps = self._next_dive = 0
@@ -42,7 +42,7 @@ class Search:
         while not self._monitor.should_stop() and self._move_on(self._explore()):
             self._steps += 1
         self._raise_bound(-math.inf)
-        return Answer(self._stages.plan, self._bound() * self._figures.money)
+        return Answer(self._stages.plan, self._bound() * self._parameters.cost_scale)
 
     def _explore(self) -> Vertex | None:
         """The values to split the current branch on, or None if it ends here."""
@@ -81,8 +81,8 @@ class Search:
 
     def _raise_bound(self, bound: float) -> None:
         self._current.bound = max(self._current.bound, bound)
-        money = self._figures.money
-        self._monitor.report(self._stages.cost * money, self._bound() * money)
+        scale = self._parameters.cost_scale
+        self._monitor.report(self._stages.cost * scale, self._bound() * scale)
 
     def _bound(self) -> float:
         waiting = self._waiting[0].bound if self._waiting else math.inf

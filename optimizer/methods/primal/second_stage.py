@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 
 from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods.highs import Program
-from quotaflow.optimizer.methods.primal.figures import Figures
+from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Restricted
 from quotaflow.optimizer.methods.primal.s_columns import price_s_columns
 from quotaflow.optimizer.model.matrices import Ints
@@ -27,17 +27,17 @@ class FixedStage:
     inflow: Floats
     outflow: Floats
 
-    def cost(self, figures: Figures) -> float:
-        at_center, position = figures.at_center[self.options], figures.position[self.options]
-        unit_cost = figures.unit_cost[self.options]
+    def cost(self, parameters: Parameters) -> float:
+        at_center, position = parameters.at_center[self.options], parameters.position[self.options]
+        unit_cost = parameters.unit_cost[self.options]
         operating = (
-            (figures.inbound.cost * self.inflow).sum()
-            + (figures.outbound.cost * self.outflow).sum()
+            (parameters.inbound.cost * self.inflow).sum()
+            + (parameters.outbound.cost * self.outflow).sum()
             + unit_cost[at_center] @ self.outflow.sum(axis=1)[position[at_center]]
             + unit_cost[~at_center] @ self.inflow.sum(axis=0)[position[~at_center]]
         )
-        fixed = figures.cost_of_nothing + figures.fixed_cost[self.options].sum()
-        return float(fixed + figures.baseline_weight * operating)
+        fixed = parameters.cost_of_nothing + parameters.fixed_cost[self.options].sum()
+        return float(fixed + parameters.baseline_weight * operating)
 
 
 @dataclass(frozen=True)
@@ -45,44 +45,47 @@ class SecondStage:
     """Each center's mix of its s-columns, by scenario, center and far end."""
 
     cost: float
-    """Of both stages."""
+    """The cost of both stages together."""
     inflow: Floats
     outflow: Floats
     demand_price: Floats
-    """The duals of (43), by scenario and customer."""
+    """The duals of the demand rows (43), by scenario and customer."""
 
 
 def solve_second_stage(
-    figures: Figures,
+    parameters: Parameters,
     first: FixedStage,
     enough: Callable[[float, float], bool],
     should_stop: Callable[[], bool],
 ) -> SecondStage:
     """Price until no column improves, or until `enough(cost, bound)` says so."""
-    centers = first.options[figures.at_center[first.options]]
-    producers = first.options[~figures.at_center[first.options]]
-    at, source = figures.position[centers], figures.position[producers]
+    centers = first.options[parameters.at_center[first.options]]
+    producers = first.options[~parameters.at_center[first.options]]
+    at, source = parameters.position[centers], parameters.position[producers]
     volume = first.outflow.sum(axis=1)[at]
-    scenarios = len(figures.demand)
+    scenarios = len(parameters.demand)
     inflow = np.zeros((scenarios, *first.inflow.shape))
     outflow = np.zeros((scenarios, *first.outflow.shape))
-    idle_cost = first.cost(figures) + figures.penalty * float(volume.sum())
+    idle_cost = first.cost(parameters) + parameters.penalty * float(volume.sum())
     if not (len(centers) and len(producers)):
-        return SecondStage(idle_cost, inflow, outflow, np.zeros_like(figures.demand))
+        return SecondStage(idle_cost, inflow, outflow, np.zeros_like(parameters.demand))
 
     # Supply, by center, scenario and producer.
-    supply_t = (figures.inbound.unit_t[at][:, source] + figures.unit_t[producers])[:, None, :]
-    supply_cost = (figures.inbound.cost[at][:, source] + figures.unit_cost[producers])[:, None, :]
-    supply_cost = supply_cost + figures.price_per_t[:, None] * supply_t
-    supply_cost = np.where(figures.inbound.exists[at][:, None, source], supply_cost, math.inf)
-    margin = figures.margin(centers)
+    supply_t = (parameters.inbound.unit_t[at][:, source] + parameters.unit_t[producers])[:, None, :]
+    supply_cost = (parameters.inbound.cost[at][:, source] + parameters.unit_cost[producers])[
+        :, None, :
+    ]
+    supply_cost = supply_cost + parameters.price_per_t[:, None] * supply_t
+    supply_cost = np.where(parameters.inbound.exists[at][:, None, source], supply_cost, math.inf)
+    margin = parameters.margin(centers)
 
-    # (42), whose slack is the plan that ships nothing; (43); (44); (45) with (46).
+    # The limits on a center's plans (42), whose slack is the plan that ships nothing, on deliveries
+    # to a customer (43), on a producer's output (44) and on its emissions, (45) with (46).
     limits = [
         np.ones((scenarios, len(centers))),
-        figures.demand,
-        figures.capacity[producers].T,
-        np.tile(figures.room_t[producers], (scenarios, 1)),
+        parameters.demand,
+        parameters.capacity[producers].T,
+        np.tile(parameters.room_t[producers], (scenarios, 1)),
     ]
     upper = np.hstack(limits)
     ends = np.cumsum([limit.shape[1] for limit in limits])[:-1]
@@ -94,10 +97,10 @@ def solve_second_stage(
         priced = supply_cost + prices[capacity] + prices[room] * supply_t
         cheapest = priced.argmin(axis=2)
         gain = np.maximum(margin - prices[demand] - priced.min(axis=2, keepdims=True), 0.0)
-        plans = price_s_columns(figures, centers, volume, gain)
+        plans = price_s_columns(parameters, centers, volume, gain)
         saving = np.maximum(plans.gain - prices[one_plan].T, 0.0)
         center, scenario = np.nonzero(saving > TOLERANCE)
-        bound = cost - float(saving.sum(axis=0) @ figures.probability)
+        bound = cost - float(saving.sum(axis=0) @ parameters.probability)
         if not len(center) or enough(cost, bound):
             break
         producer, deliveries = cheapest[center, scenario], plans.deliveries[center, scenario]
@@ -116,7 +119,7 @@ def solve_second_stage(
             if not should_stop():
                 batch.extend(new, entries)
         prices = np.concatenate([batch.prices for batch in batches])
-        cost = idle_cost + sum(batch.expected_cost(figures.probability) for batch in batches)
+        cost = idle_cost + sum(batch.expected_cost(parameters.probability) for batch in batches)
         if np.array_equal(before, prices):
             break
 

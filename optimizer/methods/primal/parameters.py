@@ -10,16 +10,18 @@ from quotaflow.optimizer.solution import Floats
 class Lanes:
     """The lanes on one side of the centers: a row for each center, a column for each far end."""
 
-    def __init__(self, network: Network, lane: Ints, money_per_unit: float) -> None:
+    def __init__(self, network: Network, lane: Ints, unit_cost_scale: float) -> None:
         lanes = network.case.lanes
         self.lane = lane
         self.exists = lane >= 0
-        self.cost = np.array([*(each.unit_cost for each in lanes), 0.0])[lane] / money_per_unit
+        self.cost = np.array([*(each.unit_cost for each in lanes), 0.0])[lane] / unit_cost_scale
         self.unit_t = np.array([*(each.unit_kg for each in lanes), 0.0])[lane] / KG_PER_T
 
 
-class Figures:
-    """Flows and tonnes are in units of `quantity`, and costs in units of `money`.
+class Parameters:
+    """A case's parameters as scaled arrays.
+
+    Flows and tonnes are in units of `flow_scale`, and costs in units of `cost_scale`.
 
     With one price for buying and selling, a site's trade is its emissions less its quota. So
     carbon is a cost per tonne, and quota and purchase limit together are a ceiling, of which
@@ -31,13 +33,13 @@ class Figures:
         self.network = network
         conditions = network.conditions(list(network.scenario_table().T))
         demand = np.array(conditions.demand).T
-        self.quantity = float(max(network.forecast.mean(), demand.mean())) or 1.0
-        self.money = _typical_cost(network) / 1000
-        per_unit = self.money / self.quantity
+        self.flow_scale = float(max(network.forecast.mean(), demand.mean())) or 1.0
+        self.cost_scale = _typical_cost(network) / 1000
+        per_unit = self.cost_scale / self.flow_scale
 
         self.probability = network.probability
-        self.forecast = network.forecast / self.quantity
-        self.demand = demand / self.quantity
+        self.forecast = network.forecast / self.flow_scale
+        self.demand = demand / self.flow_scale
         self.price_per_t: Floats = conditions.price_per_t / per_unit
         self.penalty = case.settings.penalty_per_unit / per_unit
         self.baseline_weight = float(case.settings.baseline_cost)
@@ -52,8 +54,8 @@ class Figures:
         self.inbound = Lanes(network, inbound, per_unit)
         self.outbound = Lanes(network, outbound, per_unit)
 
-        def of_options(figure: str) -> Floats:
-            return np.array([getattr(option, figure) for option in case.options], dtype=float)
+        def of_options(attribute: str) -> Floats:
+            return np.array([getattr(option, attribute) for option in case.options], dtype=float)
 
         self.site = np.array(network.option_site, dtype=np.intp)
         self.at_center = np.isin(self.site, network.centers)
@@ -65,26 +67,26 @@ class Figures:
         """Where each option's site stands among the centers, or among the producers."""
         self.unit_cost = of_options("unit_cost") / per_unit
         self.unit_t = of_options("unit_kg") / KG_PER_T
-        self.capacity = np.reshape(conditions.capacity, (-1, len(demand))) / self.quantity
-        """A row for each option, and a column for each scenario."""
-        self.baseline_capacity = network.baseline_capacity() / self.quantity
+        self.capacity = np.reshape(conditions.capacity, (-1, len(demand))) / self.flow_scale
+        """What each option (a row) can ship in each scenario (a column)."""
+        self.baseline_capacity = network.baseline_capacity() / self.flow_scale
 
         fixed_t = of_options("fixed_kg") / KG_PER_T
         ceiling_t = np.array([emission_ceiling_t(case, site) for site in case.sites])
-        self.room_t = np.maximum(ceiling_t[self.site] - fixed_t, 0.0) / self.quantity
+        self.room_t = np.maximum(ceiling_t[self.site] - fixed_t, 0.0) / self.flow_scale
         if_built = np.array([allowance_t(case, site, built=True) for site in case.sites])
         if_not = np.array([allowance_t(case, site, built=False) for site in case.sites])
         mean_price = float(self.probability @ conditions.price_per_t)
         carbon_cost = mean_price * (fixed_t - (if_built - if_not)[self.site])
-        self.fixed_cost = (of_options("fixed_cost") + carbon_cost) / self.money
-        self.cost_of_nothing = -mean_price * float(if_not.sum()) / self.money
+        self.fixed_cost = (of_options("fixed_cost") + carbon_cost) / self.cost_scale
+        self.cost_of_nothing = -mean_price * float(if_not.sum()) / self.cost_scale
 
     def lane_flows(self, inflow: Floats, outflow: Floats) -> Floats:
         """Flows by lane in the case's units, from arrays that end in center and far end."""
         flows = np.zeros((*inflow.shape[:-2], len(self.network.case.lanes)))
         for lanes, flow in ((self.inbound, inflow), (self.outbound, outflow)):
             flows[..., lanes.lane[lanes.exists]] = flow[..., lanes.exists]
-        return np.maximum(flows, 0.0) * self.quantity
+        return np.maximum(flows, 0.0) * self.flow_scale
 
     def baseline_cost(self, options: Ints) -> Floats:
         """What these options of centers pay for a baseline unit to each customer.
