@@ -1,17 +1,18 @@
-"""A solution as plain data: the summary that commands print, and its file in a folder."""
+"""A solution's file in a folder."""
 
 import json
 import math
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
+from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import PlanError, evaluate
 from quotaflow.optimizer.solution import Plan, Solution
+from quotaflow.optimizer.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"
@@ -19,46 +20,27 @@ _FORMAT = 1
 _FACTS = ("status", "method", "bound", "seconds", "design_given", "interrupted")
 
 
-def summarize(solution: Solution) -> dict[str, Any]:
-    """What `solve --json` prints. A site's figures are expected values."""
-    case, outcome = solution.case, solution.outcome
-    probability = np.array([scenario.probability for scenario in case.scenarios])
-    by_site = {
-        "throughput": probability @ outcome.site_throughput,
-        "emissions_t": probability @ outcome.site_emissions_t,
-        "bought_t": probability @ outcome.site_bought_t,
-        "sold_t": probability @ outcome.site_sold_t,
-    }
-    return {
-        "case": case.settings.name,
-        "currency": case.settings.currency,
-        "status": solution.status,
-        "method": solution.method,
-        "objective": solution.objective,
-        "bound": solution.bound,
-        "gap": solution.gap,
-        "seconds": solution.seconds,
-        "design": [
-            {"site": site.name, "kind": site.kind, **asdict(solution.design[site.name])}
-            for site in case.sites
-            if site.name in solution.design
-        ],
-        "design_given": solution.design_given,
-        "costs": asdict(outcome.costs),
-        "fill_rate": outcome.fill_rate,
-        "emissions_t": outcome.emissions_t,
-        "sites": [
-            {
-                "site": site.name,
-                "kind": site.kind,
-                "built": site.name in solution.design,
-                "quota_t": site.quota_t
-                * (site.name in solution.design or case.settings.quota_for_closed_sites),
-                **{key: float(values[position]) for key, values in by_site.items()},
-            }
-            for position, site in enumerate(case.sites)
-        ],
-    }
+class _StoredFormat(BaseModel):
+    """The one key that a solution file of any format has."""
+
+    format: int
+
+
+class _StoredSolution(_StoredFormat):
+    """A solution file. `design` holds positions in the case's options."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    status: Literal["optimal", "feasible"]
+    method: str
+    bound: float
+    seconds: float
+    design_given: bool
+    interrupted: bool
+    design: list[NonNegativeInt]
+    baseline_flow: list[float]
+    flows: list[list[float]]
+    case: Case
 
 
 def save_solution(solution: Solution, folder: Path) -> None:
@@ -85,36 +67,47 @@ def save_solution(solution: Solution, folder: Path) -> None:
     replace_file(Path(folder) / SOLUTION_FILE, text.encode())
 
 
-def load_solution(folder: Path) -> Solution:
+def load_solution(folder: str | Path) -> Solution:
+    """Read the solution that a solve or a run stored, and check its plan again.
+
+    Parameters
+    ----------
+    folder
+        The folder that `solve --out`, `run` or `write_report` wrote.
+
+    Returns
+    -------
+    Solution
+        The stored plan with the case as it was solved. Its costs are worked out anew.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no solution, or one that is damaged or in a newer format.
+    """
     path = Path(folder) / SOLUTION_FILE
     if not path.is_file():
         raise InputError(f"{folder} holds no {SOLUTION_FILE}; `solve --out` and `run` write one")
+    content = path.read_bytes()
     try:
-        stored = json.loads(path.read_bytes())
-        version = stored["format"]
+        version = _StoredFormat.model_validate_json(content).format
         if version == _FORMAT:
-            return _solution(stored)
-    except (ValueError, LookupError, TypeError, PlanError) as error:
+            return _solution(_StoredSolution.model_validate_json(content))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the file"
+        raise InputError(f"{path} is damaged: {place}: {first['msg']}") from error
+    except (ValueError, LookupError, PlanError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
     raise InputError(f"{path} has format {version}, and this quotaflow reads format {_FORMAT}")
 
 
-def _solution(stored: dict[str, Any]) -> Solution:
-    tables = stored["case"]
-    case = Case(
-        settings=Settings(**tables["settings"]),
-        sites=tuple(Site(**row) for row in tables["sites"]),
-        options=tuple(Option(**row) for row in tables["options"]),
-        customers=tuple(Customer(**row) for row in tables["customers"]),
-        lanes=tuple(Lane(**row) for row in tables["lanes"]),
-        scenarios=tuple(
-            Scenario(**row | {"demand": tuple(row["demand"])}) for row in tables["scenarios"]
-        ),
-    )
+def _solution(stored: _StoredSolution) -> Solution:
+    case = stored.case
     plan = Plan(
-        design={case.options[index].site: case.options[index] for index in stored["design"]},
-        baseline_flow=np.array(stored["baseline_flow"], dtype=float),
-        flows=np.array(stored["flows"], dtype=float),
+        design={case.options[index].site: case.options[index] for index in stored.design},
+        baseline_flow=np.array(stored.baseline_flow, dtype=float),
+        flows=np.array(stored.flows, dtype=float),
     )
-    facts = {fact: stored[fact] for fact in _FACTS}
+    facts = {fact: getattr(stored, fact) for fact in _FACTS}
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)

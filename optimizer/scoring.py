@@ -1,6 +1,7 @@
 """Scoring a first stage on a sample of scenarios, with a confidence interval."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -26,6 +27,10 @@ class Score:
     fresh: bool
     fill_rate: float
     emissions_t: float
+
+    def summary(self) -> dict[str, Any]:
+        """Return the score as plain values."""
+        return asdict(self)
 
 
 def score(

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.summary import summarize
 
 Floats = NDArray[np.float64]
 Design = Mapping[str, Option]
@@ -74,7 +75,7 @@ class Outcome:
     emissions_t: float
     """Expected emissions of the whole network."""
     scenario_cost: Floats
-    """The second-stage cost Q."""
+    """The cost of the second stage in each scenario, which the paper calls Q."""
     scenario_fill_rate: Floats
     site_throughput: Floats
     site_emissions_t: Floats
@@ -112,7 +113,7 @@ class Solution:
     design_given: bool = False
     """The user chose what to build, so status and bound speak of that design alone."""
     interrupted: bool = False
-    """Ctrl-C stopped the method."""
+    """Ctrl-C or the caller's `cancel` stopped the method."""
 
     def __repr__(self) -> str:
         cost = f"{self.objective:,.0f} {self.case.settings.currency}".strip()
@@ -133,6 +134,10 @@ class Solution:
     @property
     def design(self) -> Design:
         return self.plan.design
+
+    def summary(self) -> dict[str, Any]:
+        """Return the solution as the plain values that `solve --json` prints."""
+        return summarize(self)
 
 
 def relative_gap(cost: float, bound: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -46,15 +47,17 @@ def solve(
     threads: int | None = None,
     spread: Spread | None = None,
     progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
 ) -> Solution:
-    """The cheapest plan, within `gap` of a proven bound, or the best one when time runs out.
+    """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
     `design` fixes what is built. `emissions_cap_t` caps the network's expected emissions.
-    `solver` hands the extensive form to another Pyomo solver. Raises `InfeasibleError`, saying
-    what is short, if the case has no plan.
+    `solver` hands the extensive form to another Pyomo solver. Setting `cancel` ends the search
+    with the best plan so far. Raises `InfeasibleError`, saying what is short, if the case has no
+    plan.
     """
     check_request(method, gap, time_limit, solver)
-    monitor = Monitor(time_limit, progress)
+    monitor = Monitor(time_limit, progress, cancel)
     if design is not None:
         case = _admitting(case, design)
     choices = case if design is None else with_design(case, design)

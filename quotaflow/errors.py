@@ -22,3 +22,7 @@ class InfeasibleError(QuotaflowError):
 
 class SolverError(QuotaflowError):
     """A solver failed, or was stopped before it had any plan."""
+
+
+class CancelledError(QuotaflowError):
+    """The caller cancelled work that had no result to return yet."""

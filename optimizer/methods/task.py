@@ -19,15 +19,27 @@ Spread = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
 class Monitor:
-    """A solve's clock. It passes progress on, and says when to stop."""
+    """A solve's clock. It passes progress on, and says when to stop.
+
+    Any thread may set `cancel`, which stops the solve as Ctrl-C does.
+    """
 
     def __init__(
-        self, time_limit: float | None = None, listener: Callable[[Progress], None] | None = None
+        self,
+        time_limit: float | None = None,
+        listener: Callable[[Progress], None] | None = None,
+        cancel: threading.Event | None = None,
     ) -> None:
         self._start = time.monotonic()
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
-        self.interrupted = False
+        self._cancel = cancel or threading.Event()
+        self._ctrl_c_pressed = False
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether Ctrl-C or the caller has asked the solve to stop."""
+        return self._ctrl_c_pressed or self._cancel.is_set()
 
     @property
     def seconds(self) -> float:
@@ -58,7 +70,7 @@ class Monitor:
             # Wrappers such as `timeout` pass one Ctrl-C on twice, in the same instant.
             if self.seconds > first_at + _SAME_PRESS_S:
                 raise KeyboardInterrupt
-            self.interrupted, first_at = True, min(first_at, self.seconds)
+            self._ctrl_c_pressed, first_at = True, min(first_at, self.seconds)
 
         previous = signal.signal(signal.SIGINT, request_stop)
         try:

@@ -1,8 +1,10 @@
 """The units of a study's work, and the point that each one gives."""
 
+import threading
 from dataclasses import dataclass
 from typing import Literal
 
+from quotaflow.errors import CancelledError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies.estimates import Estimate
 
@@ -65,3 +67,11 @@ class Point:
         if self.cost is None or self.bound is None:
             raise ValueError(f"a point that is {self.status} has no cost")
         return Estimate.of_cost(self.cost, self.bound)
+
+
+def refuse_cut_short(interrupted: bool, cancel: threading.Event | None) -> None:
+    """Raise if Ctrl-C or the caller stopped a job, so that its point is not kept."""
+    if cancel and cancel.is_set():
+        raise CancelledError("the study was cancelled")
+    if interrupted:
+        raise KeyboardInterrupt

@@ -1,6 +1,7 @@
 """The paper's lower bound: its M2 with the centers' binaries relaxed."""
 
 import math
+import threading
 from typing import Any
 
 import pyomo.environ as pyo
@@ -13,22 +14,21 @@ from quotaflow.optimizer.methods.highs import compile_model, solve_program
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solution import relative_gap
-from quotaflow.optimizer.studies.jobs import Point
+from quotaflow.optimizer.studies.jobs import Point, refuse_cut_short
 
 
-def lower_bound(case: Case, gap: float, time_limit: float | None) -> Point:
+def lower_bound(case: Case, gap: float, time_limit: float | None, cancel: threading.Event | None = None) -> Point:
     """The solver's bound on the relaxation, never the relaxation's best value so far.
 
     That value may lie above the case's optimum until the search is done.
     """
     if reasons := explain_infeasible(case):
         raise InfeasibleError("; ".join(reasons))
-    monitor = Monitor(time_limit)
+    monitor = Monitor(time_limit, cancel=cancel)
     program, _ = compile_model(_relaxed_form(Network(case)))
     with monitor.catching_interrupt():
         values, bound = solve_program(program, gap, monitor)
-    if monitor.interrupted:
-        raise KeyboardInterrupt
+    refuse_cut_short(monitor.interrupted, cancel)
     if not math.isfinite(bound):
         return Point("stopped", "the time limit came before any bound")
     best = math.inf if values is None else float(program.cost @ values) + program.offset

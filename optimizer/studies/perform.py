@@ -1,5 +1,6 @@
 """Doing one job, wherever it was sent."""
 
+import threading
 import time
 from dataclasses import replace
 
@@ -12,23 +13,20 @@ from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.solution import Outcome, Plan
 from quotaflow.optimizer.solve import solve
-from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point
+from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point, refuse_cut_short
 from quotaflow.optimizer.studies.lower_bound import lower_bound
 
 
-def perform(job: Job, spread: Spread | None = None) -> Point:
-    """Do a job and time it.
-
-    Ctrl-C raises `KeyboardInterrupt`, so that a plan cut short is never taken as done.
-    """
+def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:
+    """Do a job. Ctrl-C and `cancel` raise, so that a plan cut short is never taken as done."""
     started, cpu_started = time.monotonic(), time.process_time()
     try:
         if job.method == LOWER_BOUND:
-            point = lower_bound(job.case, job.gap, job.time_limit)
+            point = lower_bound(job.case, job.gap, job.time_limit, cancel)
         elif job.first_stage:
             point = _operate(job.case, job.first_stage, spread)
         else:
-            point = _solve(job, spread)
+            point = _solve(job, spread, cancel)
     except InfeasibleError as error:
         point = Point("infeasible", str(error))
     except SolverError as error:
@@ -42,7 +40,7 @@ def perform(job: Job, spread: Spread | None = None) -> Point:
     )
 
 
-def _solve(job: Job, spread: Spread | None) -> Point:
+def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
     solution = solve(
         job.case,
         method=job.method,
@@ -51,9 +49,9 @@ def _solve(job: Job, spread: Spread | None) -> Point:
         emissions_cap_t=job.emissions_cap_t,
         threads=1,
         spread=spread,
+        cancel=cancel,
     )
-    if solution.interrupted:
-        raise KeyboardInterrupt
+    refuse_cut_short(solution.interrupted, cancel)
     point = _point(job.case, solution.plan, solution.outcome)
     return replace(point, status=solution.status, bound=float(solution.bound))
 
@@ -87,7 +85,7 @@ def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
 
 
 def _unbuilt_sales(case: Case, plan: Plan, outcome: Outcome) -> float:
-    """How much more the plan would cost if unbuilt sites could not sell their credits."""
+    """Return how much the sale of unbuilt sites' credits takes off the plan's cost."""
     settings = case.settings
     probability = np.array([scenario.probability for scenario in case.scenarios])
     price = np.array([case.price_in(scenario) for scenario in case.scenarios])

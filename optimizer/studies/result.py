@@ -50,7 +50,7 @@ class Series:
         estimates: Sequence[Estimate | None],
         missing: Sequence[str] = (),
     ) -> "Series":
-        """Of differences. One that the gaps could explain is drawn as zero, with its range."""
+        """Make a series of differences. One that the gaps could explain is drawn as zero."""
         return cls(
             label,
             x,
@@ -93,7 +93,7 @@ class Study:
         return f"<Study {self.name}: {self.finding}>"
 
     def summary(self) -> dict[str, Any]:
-        """What `study --json` prints."""
+        """Return the study as the plain values that `study --json` prints."""
         return {
             "format": FORMAT,
             "study": self.name,

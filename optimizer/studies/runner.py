@@ -1,11 +1,13 @@
 """Turning a study's jobs into points: from the store if they are there, else from the pool."""
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from quotaflow.errors import CancelledError
 from quotaflow.optimizer.methods.task import Spread
-from quotaflow.optimizer.parallel.pool import Pool
+from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.store import PointStore, job_key
 
@@ -30,8 +32,10 @@ class Runner:
         pool: Pool | None = None,
         store: PointStore | None = None,
         progress: Callable[[StudyProgress], None] | None = None,
+        cancel: threading.Event | None = None,
     ) -> None:
         self._pool, self._store, self._progress = pool or Pool(), store, progress
+        self._cancel = cancel
         self._reused = 0
         self.points: dict[str, Point] = {}
 
@@ -58,16 +62,20 @@ class Runner:
 
     def _perform_all(self, jobs: list[Job]) -> Iterable[tuple[int, Point]]:
         if len(jobs) == 1 and len(jobs[0].case.scenarios) >= _MANY_SCENARIOS:
-            return [(0, _perform(jobs[0], self._pool.map))]
-        return self._pool.completed(partial(_perform, job) for job in jobs)
+            return [(0, _perform(jobs[0], self._pool.map, self._cancel))]
+        # An event cannot be sent to another process, so there a cancel waits for the next point.
+        cancel = None if isinstance(self._pool, ExecutorPool) else self._cancel
+        return self._pool.completed(partial(_perform, job, None, cancel) for job in jobs)
 
     def _report(self, total: int) -> None:
         if self._progress:
             self._progress(StudyProgress(len(self.points), total, self._reused))
+        if self._cancel and self._cancel.is_set():
+            raise CancelledError("the study was cancelled")
 
 
-def _perform(job: Job, spread: Spread | None = None) -> Point:
+def _perform(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
     # Pyomo and SciPy take a second to load, which a process that only hands out jobs can save.
     from quotaflow.optimizer.studies.perform import perform
 
-    return perform(job, spread)
+    return perform(job, spread, cancel)

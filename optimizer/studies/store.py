@@ -2,14 +2,16 @@
 
 import hashlib
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
+
+from pydantic import BaseModel, ValidationError
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.fingerprint import code_fingerprint
-from quotaflow.optimizer.studies.jobs import FirstStage, Job, Point
+from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.tables.write import replace_file
 
 _FORMAT = 1
@@ -26,6 +28,14 @@ def job_key(job: Job) -> str:
     return digest(job.case, details, code_fingerprint())
 
 
+class _StoredPoint(BaseModel):
+    """A point's file. `check` is a hash of the point and of the key that it is stored under."""
+
+    format: int
+    check: str
+    point: Point
+
+
 class PointStore:
     """A file for each point, written whole or not at all, so a kill at any moment does no harm."""
 
@@ -33,25 +43,19 @@ class PointStore:
         self._folder = folder
 
     def get(self, key: str) -> Point | None:
-        """A file that is damaged or in another format counts as missing, and is solved again."""
+        """Return a stored point. One that is damaged or in another format counts as missing."""
         try:
-            stored = json.loads((self._folder / f"{key}.json").read_bytes())
-            if stored["format"] != _FORMAT or stored["check"] != _check(key, stored["point"]):
-                return None
-            point, first = Point(**stored["point"]), stored["point"]["first_stage"]
-        except (FileNotFoundError, ValueError, LookupError, TypeError):
+            stored = _StoredPoint.model_validate_json((self._folder / f"{key}.json").read_bytes())
+        except (FileNotFoundError, ValidationError):
             return None
-        if first is None:
-            return point
-        design = tuple(tuple(choice) for choice in first["design"])
-        return replace(point, first_stage=FirstStage(design, tuple(first["baseline_flow"])))
+        is_sound = stored.format == _FORMAT and stored.check == _check(key, stored.point)
+        return stored.point if is_sound else None
 
     def put(self, key: str, point: Point) -> None:
-        fields = asdict(point)
-        stored = {"format": _FORMAT, "check": _check(key, fields), "point": fields}
+        stored = {"format": _FORMAT, "check": _check(key, point), "point": asdict(point)}
         self._folder.mkdir(parents=True, exist_ok=True)
         replace_file(self._folder / f"{key}.json", json.dumps(stored).encode())
 
 
-def _check(key: str, fields: Any) -> str:
-    return hashlib.sha256(json.dumps([key, fields]).encode()).hexdigest()[:16]
+def _check(key: str, point: Point) -> str:
+    return hashlib.sha256(json.dumps([key, asdict(point)]).encode()).hexdigest()[:16]

@@ -4,6 +4,8 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from pydantic import BaseModel, ValidationError
+
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies.request import StudyRequest
@@ -16,6 +18,13 @@ from quotaflow.tables.write import replace_file, write_csv
 def question_id(name: str, case: Case, request: StudyRequest) -> str:
     """Give an id that two studies share exactly when they ask the same of the same case."""
     return digest(case, name, asdict(request))[:12]
+
+
+class _StoredQuestion(BaseModel):
+    """The keys of a study's JSON file that say what it answers."""
+
+    format: int
+    question: str
 
 
 class StudyFolder:
@@ -39,10 +48,10 @@ class StudyFolder:
 
     def _holds_this_study(self) -> bool:
         try:
-            stored = json.loads(self._json.read_bytes())
-            return bool(stored["format"] == FORMAT and stored["question"] == self._question)
-        except (FileNotFoundError, ValueError, LookupError, TypeError):
+            stored = _StoredQuestion.model_validate_json(self._json.read_bytes())
+        except (FileNotFoundError, ValidationError):
             return False
+        return stored.format == FORMAT and stored.question == self._question
 
     def save(self, study: Study) -> None:
         """Write the JSON, the CSV and the chart. The JSON is first, as it says whose they are."""

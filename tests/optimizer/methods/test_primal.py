@@ -1,4 +1,5 @@
 import random
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -80,10 +81,13 @@ def test_stopped_early_it_returns_a_feasible_plan_and_a_valid_bound(reports):
 
     def interrupt_in_time(progress):
         seen.append(progress)
-        monitor.interrupted = len(seen) >= reports
+        if len(seen) >= reports:
+            cancel.set()
 
-    monitor = Monitor(listener=interrupt_in_time)
-    monitor.interrupted = reports == 0
+    cancel = threading.Event()
+    monitor = Monitor(listener=interrupt_in_time, cancel=cancel)
+    if reports == 0:
+        cancel.set()
     answer = solve_primal(Task(case, monitor=monitor))
     assert reports <= len(seen) <= reports + 2
     assert answer.bound <= optimum(case) <= evaluate(case, answer.plan).costs.total * (1 + 1e-9)
