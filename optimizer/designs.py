@@ -1,9 +1,10 @@
 """A design that the user supplies, as a table with a row for each site that is built."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.solution import Design
 from quotaflow.tables.columns import Column
 from quotaflow.tables.findings import Warn, issue_warning, quoted
@@ -20,7 +21,11 @@ _COLUMNS = (
 
 
 def read_design(source: Any, case: Case, *, warn: Warn = issue_warning) -> Design:
-    """Read a file or an in-memory table of site, capacity_level and control_level."""
+    """Read another solution's design, or a file or table of site and the two levels."""
+    if isinstance(source, Mapping) and all(isinstance(row, Option) for row in source.values()):
+        # By its levels, so that it also fits a case in which the options cost something else.
+        columns = ("site", *_LEVELS)
+        source = {name: [getattr(row, name) for row in source.values()] for name in columns}
     table = read_table(source, _COLUMNS, name="design", warn=warn)
     sites = [site.name for site in case.sites]
     problems = table.duplicates("site") + table.unknown("site", sites, "the case's sites")

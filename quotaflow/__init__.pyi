@@ -2,6 +2,7 @@
 from quotaflow.chain.errors import LedgerError as LedgerError
 from quotaflow.chain.values import Event as Event
 from quotaflow.chain.values import Position as Position
+from quotaflow.errors import CancelledError as CancelledError
 from quotaflow.errors import InfeasibleError as InfeasibleError
 from quotaflow.errors import InputError as InputError
 from quotaflow.errors import QuotaflowError as QuotaflowError
@@ -16,7 +17,9 @@ from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report
 from quotaflow.operations.run import run as run
 from quotaflow.operations.solve import score as score
+from quotaflow.operations.solve import shadow_prices as shadow_prices
 from quotaflow.operations.solve import solve as solve
+from quotaflow.operations.solve import write_model as write_model
 from quotaflow.operations.study import run_study as run_study
 from quotaflow.optimizer.cases.case import Case as Case
 from quotaflow.optimizer.results import load_solution as load_solution

@@ -17,7 +17,9 @@ from quotaflow.optimizer.solution import relative_gap
 from quotaflow.optimizer.studies.jobs import Point, refuse_cut_short
 
 
-def lower_bound(case: Case, gap: float, time_limit: float | None, cancel: threading.Event | None = None) -> Point:
+def lower_bound(
+    case: Case, gap: float, time_limit: float | None, cancel: threading.Event | None = None
+) -> Point:
     """The solver's bound on the relaxation, never the relaxation's best value so far.
 
     That value may lie above the case's optimum until the search is done.

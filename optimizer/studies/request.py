@@ -57,7 +57,22 @@ class StudyRequest:
 def _texts(given: Iterable[object] | None) -> tuple[str, ...] | None:
     if given is None:
         return None
-    return (given,) if isinstance(given, str) else tuple(str(each).strip() for each in given)
+    items = [given] if isinstance(given, str) else [str(each).strip() for each in given]
+    return tuple(value for item in items for value in (_steps(item) if ":" in item else [item]))
+
+
+def _steps(text: str) -> list[str]:
+    """Spell out FIRST:LAST:STEP, with both ends. A % sign on any part holds for all."""
+    try:
+        first, last, step = map(float, text.replace("%", "").split(":"))
+        count = math.floor(abs((last - first) / step) + 1e-9) + 1
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(f"{text!r} is not a range like 50:150:25 (first, last, step)") from error
+    if count > MOST_VALUES:
+        raise InputError(f"{text!r} has more than {MOST_VALUES:,} values; take a larger step")
+    step = math.copysign(step, last - first)
+    unit = "%" if "%" in text else ""
+    return [f"{round(first + i * step, 12):.12g}{unit}" for i in range(count)]
 
 
 def numbers(

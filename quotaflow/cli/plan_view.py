@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from quotaflow.cli.common import err, note, print_table, say
 
 if TYPE_CHECKING:
-    from quotaflow.optimizer.solution import Progress, Solution
+    from quotaflow.operations.solve import Progress, Solution
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -45,10 +45,9 @@ def progress_line(progress: "Progress") -> str:
 
 def print_solution(solution: "Solution", shadow_prices: Mapping[str, float] | None = None) -> None:
     """What to build, what it costs, and each built site's carbon position."""
-    from quotaflow.optimizer.results import summarize
-    from quotaflow.optimizer.solution import COST_LABELS
+    from quotaflow.operations.solve import COST_LABELS
 
-    summary, settings = summarize(solution), solution.case.settings
+    summary, settings = solution.summary(), solution.case.settings
     unit = f" {settings.currency}" if settings.currency else ""
     say(f"{settings.name}: total cost {solution.objective:,.0f}{unit}", "bold")
     say(_proof(solution))

@@ -1,6 +1,5 @@
 """`solve`: the model alone, without a ledger."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,10 +8,9 @@ import typer
 from quotaflow.cli.common import CaseArgument, JsonOption, SetOption, command, note, print_json, say
 from quotaflow.cli.loading import load_case, print_warning
 from quotaflow.cli.plan_view import live_progress, print_solution
-from quotaflow.errors import InputError
 
 if TYPE_CHECKING:
-    from quotaflow.optimizer.scoring import Score
+    from quotaflow import Score
 
 MethodOption = Annotated[
     str, typer.Option(metavar="NAME", help="auto, benders, extensive, bigm or primal.")
@@ -66,55 +64,41 @@ def solve(
     as_json: JsonOption = False,
 ) -> None:
     """Find the cheapest network, and prove how close to the optimum it is."""
-    from quotaflow.optimizer.designs import read_design
-    from quotaflow.optimizer.methods.external import write_model
-    from quotaflow.optimizer.operate import with_design
-    from quotaflow.optimizer.parallel import open_pool
-    from quotaflow.optimizer.results import save_solution, summarize
-    from quotaflow.optimizer.scoring import score
-    from quotaflow.optimizer.shadow import shadow_prices
-    from quotaflow.optimizer.solve import solve as solve_case
-    from quotaflow.report.write import require_unused, write_report
+    from quotaflow.operations import solve as operations
 
     case = load_case(case_path, overrides)
-    given = read_design(design, case, warn=print_warning) if design else None
     if write:
-        if write.exists():
-            raise InputError(f"{write} exists already; remove it or choose another name")
-        write_model(case if given is None else with_design(case, given), write)
-        print_json({"written": str(write)}) if as_json else say(f"Wrote {write}")
+        operations.write_model(case, write, design=design, warn=print_warning)
+        if as_json:
+            print_json({"written": str(write)})
+        else:
+            say(f"Wrote {write}")
         return
     if out:
-        require_unused(out)
-
-    with open_pool(scheduler=scheduler) as pool:
-        spread = pool.map if scheduler else None
-        with live_progress() as progress:
-            solution = solve_case(
-                case,
-                method=method,
-                gap=gap,
-                time_limit=time_limit,
-                design=given,
-                solver=solver,
-                spread=spread,
-                progress=progress,
-            )
-        # Whoever stops a solve wants its plan now.
-        stopped = solution.interrupted or solution.seconds >= (time_limit or float("inf"))
-        prices = None if stopped else shadow_prices(solution, spread=spread)
-        wanted = fresh or design
-        scored = score(solution, fresh=fresh, seed=seed, spread=spread) if wanted else None
+        operations.require_unused(out)
+    with live_progress() as progress:
+        solution = operations.solve(
+            case,
+            design=design,
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            solver=solver,
+            scheduler=scheduler,
+            progress=progress,
+            warn=print_warning,
+        )
+    appraisal = operations.appraise(
+        solution, time_limit=time_limit, fresh=fresh, seed=seed, scheduler=scheduler
+    )
     if as_json:
-        extras = {"shadow_prices": prices, "score": asdict(scored) if scored else None}
-        print_json(summarize(solution) | extras)
+        print_json(appraisal.summary())
     else:
-        print_solution(solution, prices)
-        if scored:
-            _print_score(scored, case.settings.currency)
+        print_solution(solution, appraisal.shadow_prices)
+        if appraisal.score:
+            _print_score(appraisal.score, case.settings.currency)
     if out:
-        save_solution(solution, out)
-        note(f"Report: {write_report(out, shadow_prices=prices or {})}")
+        note(f"Report: {appraisal.save(out)}")
 
 
 def _print_score(scored: "Score", currency: str) -> None:
@@ -122,8 +106,9 @@ def _print_score(scored: "Score", currency: str) -> None:
     interval = "one scenario gives no interval"
     if scored.low is not None:
         interval = f"{scored.confidence:.0%} interval {scored.low:,.0f} to {scored.high:,.0f}"
+    noun = "scenarios" if scored.scenarios > 1 else "scenario"
     say(
-        f"On {sample} scenario{'s' * (scored.scenarios > 1)} this plan costs "
+        f"On {sample} {noun} this plan costs "
         f"{f'{scored.cost:,.0f} {currency}'.strip()} ({interval}), "
         f"with a fill rate of {scored.fill_rate:.1%}."
     )

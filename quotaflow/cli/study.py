@@ -1,11 +1,10 @@
 """`study`: one experiment on a case, as a table, a chart and a finding."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,11 +22,9 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.loading import load_case
 from quotaflow.cli.solve import GapOption, MethodOption, SchedulerOption
-from quotaflow.errors import InputError
 
 if TYPE_CHECKING:
-    from quotaflow.optimizer.studies.result import Study
-    from quotaflow.optimizer.studies.runner import StudyProgress
+    from quotaflow.operations.study import Study, StudyProgress
 
 _SECONDS_BETWEEN_LINES = 5.0
 _MOST_REASONS = 5
@@ -89,18 +86,23 @@ def study(
     as_json: JsonOption = False,
 ) -> None:
     """Run an experiment on a case. Stopped and run again, it continues where it left off."""
-    from quotaflow.operations.study import run_study
-    from quotaflow.optimizer.studies.request import StudyRequest
-    from quotaflow.report.study_folder import question_id
+    from quotaflow.operations.study import default_folder, run_study
 
     case = load_case(case_path, overrides)
-    request = StudyRequest.of(_listed(values), setting, _listed(sizes), method, gap, time_limit)
-    out = out or Path("runs", f"study-{name}-{question_id(name, case, request)}")
+    question: dict[str, Any] = {
+        "values": _listed(values),
+        "setting": setting,
+        "sizes": _listed(sizes),
+        "method": method,
+        "gap": gap,
+        "time_limit": time_limit,
+    }
+    out = out or default_folder(name, case, **question)
     with _counting_points(out) as progress:
         result = run_study(
             name,
             case,
-            **vars(request),
+            **question,
             out=out,
             overwrite=overwrite,
             workers=workers,
@@ -117,25 +119,7 @@ def study(
 
 
 def _listed(text: str | None) -> list[str] | None:
-    if text is None:
-        return None
-    items = [item.strip() for item in text.split(",")]
-    return [value for item in items for value in (_steps(item) if ":" in item else [item])]
-
-
-def _steps(text: str) -> list[str]:
-    """FIRST:LAST:STEP, with both ends. A % sign on any part holds for all."""
-    from quotaflow.optimizer.studies.request import MOST_VALUES
-
-    try:
-        first, last, step = map(float, text.replace("%", "").split(":"))
-        count = math.floor(abs((last - first) / step) + 1e-9) + 1
-    except (ValueError, ArithmeticError) as error:
-        raise InputError(f"{text!r} is not a range like 50:150:25 (first, last, step)") from error
-    if count > MOST_VALUES:
-        raise InputError(f"{text!r} has more than {MOST_VALUES:,} values; take a larger step")
-    step = math.copysign(step, last - first)
-    return [f"{round(first + i * step, 12):.12g}{'%' * ('%' in text)}" for i in range(count)]
+    return None if text is None else text.split(",")
 
 
 @contextmanager
