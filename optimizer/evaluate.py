@@ -57,6 +57,10 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
         "penalty": settings.penalty_per_unit * np.maximum(short, 0.0).sum(axis=1),
     }
     scenario_cost = np.sum(list(parts.values()), axis=0)
+    added = 0.0
+    if plan.additions:
+        scenario_cost += plan.additions.scenario_cost
+        added = plan.additions.cost + float(probability @ plan.additions.scenario_cost)
     baseline_cost = float(promised_volume[0] @ unit_cost + plan.baseline_flow @ books.lane_cost)
     risk = 0.0
     if settings.cvar_weight > 0:
@@ -69,6 +73,7 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
             fixed=float(books.of_option("fixed_cost").sum()),
             baseline=baseline_cost if settings.baseline_cost else 0.0,
             risk=risk,
+            added=added,
             **{name: float(probability @ part) + 0.0 for name, part in parts.items()},
         ),
         fill_rate=float(probability @ served) / expected_demand if expected_demand else 1.0,

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Literal
 
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import PlanError, evaluate
-from quotaflow.optimizer.solution import Plan, Solution
+from quotaflow.optimizer.solution import Additions, Plan, Solution
 from quotaflow.optimizer.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
@@ -33,7 +34,7 @@ class _StoredSolution(_StoredFormat):
 
     status: Literal["optimal", "feasible"]
     method: str
-    bound: float
+    bound: float | None
     seconds: float
     design_given: bool
     interrupted: bool
@@ -41,6 +42,7 @@ class _StoredSolution(_StoredFormat):
     baseline_flow: list[float]
     flows: list[list[float]]
     case: Case
+    additions: Additions | None = None
 
 
 def save_solution(solution: Solution, folder: Path) -> None:
@@ -62,6 +64,10 @@ def save_solution(solution: Solution, folder: Path) -> None:
             "scenarios": [vars(s) | {"available": dict(s.available)} for s in case.scenarios],
         },
     }
+    if plan.additions:
+        stored["additions"] = asdict(plan.additions)
+    if solution.bound == -math.inf:
+        stored["bound"] = None
     Path(folder).mkdir(parents=True, exist_ok=True)
     text = json.dumps(stored, separators=(",", ":"), allow_nan=False)
     replace_file(Path(folder) / SOLUTION_FILE, text.encode())
@@ -108,6 +114,9 @@ def _solution(stored: _StoredSolution) -> Solution:
         design={case.options[index].site: case.options[index] for index in stored.design},
         baseline_flow=np.array(stored.baseline_flow, dtype=float),
         flows=np.array(stored.flows, dtype=float),
+        additions=stored.additions,
     )
     facts = {fact: getattr(stored, fact) for fact in _FACTS}
+    if stored.bound is None:
+        facts["bound"] = -math.inf
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.operate import operate
@@ -43,6 +44,8 @@ def score(
     """
     case, outcome = solution.case, solution.outcome
     if fresh is not None:
+        if solution.plan.additions:
+            raise UnsupportedError("a plan of an extended model cannot be run on fresh scenarios")
         case = fresh_scenarios(case, fresh, seed)
         plan = operate(case, solution.design, solution.plan.baseline_flow, spread=spread)
         outcome = evaluate(case, plan)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.methods.benders import quota_slopes
 from quotaflow.optimizer.methods.task import Spread, Task
 from quotaflow.optimizer.model.network import Network
@@ -15,6 +16,8 @@ def shadow_prices(solution: Solution, *, spread: Spread | None = None) -> dict[s
     It is the market price at a site that trades freely, and more where the purchase limit binds.
     At a kink it lies between the worth of the next tonne and the cost of losing one.
     """
+    if solution.plan.additions:
+        raise UnsupportedError("shadow prices are worked out for the model without an extension")
     case = with_design(solution.case, solution.design)
     slopes, weight = quota_slopes(Task(case, gap=0.0, spread=spread), solution.plan.baseline_flow)
     network = Network(case)

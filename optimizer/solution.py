@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,16 @@ Design = Mapping[str, Option]
 """The option chosen at each site that is built."""
 
 
+@dataclass(frozen=True)
+class Additions:
+    """The costs and variables that an extension added, before demand is known and by scenario."""
+
+    cost: float
+    values: Mapping[str, float]
+    scenario_cost: tuple[float, ...]
+    scenario_values: tuple[Mapping[str, float], ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """The decisions of both stages. Flows follow the order of the case's lanes."""
@@ -23,6 +33,8 @@ class Plan:
     baseline_flow: Floats
     flows: Floats
     """One row for each scenario."""
+    additions: Additions | None = None
+    """Set only where the model was extended."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,8 @@ class Costs:
     penalty: float
     risk: float
     """What the CVaR term adds to the expected cost."""
+    added: float = 0.0
+    """The costs that an extension added, in both stages."""
 
     @property
     def first_stage(self) -> float:
@@ -47,6 +61,10 @@ class Costs:
     @property
     def total(self) -> float:
         return float(sum(astuple(self)))
+
+    def parts(self) -> dict[str, float]:
+        """Each part by name. What an extension added is listed only if there is any."""
+        return {part: cost for part, cost in asdict(self).items() if cost or part != "added"}
 
 
 COST_LABELS = {
@@ -59,6 +77,7 @@ COST_LABELS = {
     "credits_sold": "Credits sold",
     "penalty": "Shortfall penalty",
     "risk": "Weight on bad outcomes (CVaR)",
+    "added": "Added by the extension",
 }
 
 

@@ -5,10 +5,10 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
-from quotaflow.errors import InfeasibleError, InputError, SolverError
+from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
@@ -17,7 +17,9 @@ from quotaflow.optimizer.methods.bigm import solve_bigm
 from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.external import solve_externally
 from quotaflow.optimizer.methods.primal import solve_primal
+from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
+from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import allowance_t
 from quotaflow.optimizer.operate import cheapest_baseline, largest_network, operate, with_design
 from quotaflow.optimizer.solution import Design, Plan, Progress, Solution, relative_gap
@@ -43,6 +45,7 @@ def solve(
     time_limit: float | None = None,
     design: Design | None = None,
     emissions_cap_t: float | None = None,
+    extend: Extension | None = None,
     solver: str | None = None,
     threads: int | None = None,
     spread: Spread | None = None,
@@ -52,9 +55,9 @@ def solve(
     """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
     `design` fixes what is built. `emissions_cap_t` caps the network's expected emissions.
-    `solver` hands the extensive form to another Pyomo solver. Setting `cancel` ends the search
-    with the best plan so far. Raises `InfeasibleError`, saying what is short, if the case has no
-    plan.
+    `extend` adds to the model. `solver` hands the extensive form to another Pyomo solver. Setting
+    `cancel` ends the search with the best plan so far. Raises `InfeasibleError`, saying what is
+    short, if the case has no plan.
     """
     check_request(method, gap, time_limit, solver)
     monitor = Monitor(time_limit, progress, cancel)
@@ -63,15 +66,12 @@ def solve(
     choices = case if design is None else with_design(case, design)
     if reasons := explain_infeasible(choices):
         raise InfeasibleError("; ".join(reasons))
-    if method == "auto":
-        method = "extensive" if solver else _fastest_method(choices)
-    run = partial(solve_externally, name=solver) if solver else _METHODS[method]
 
     threads = threads or os.cpu_count() or 1
     with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:
         spread = spread or (pool.map if threads > 1 else None)
-        task = Task(choices, gap, monitor, emissions_cap_t, spread)
-        answer = run(task)
+        task = Task(choices, gap, monitor, emissions_cap_t, spread, extend)
+        method, answer = _run(task, method, solver)
         plan = _finish(task, method, answer.plan)
     outcome = evaluate(case, plan)
     cost = outcome.costs.total
@@ -80,7 +80,8 @@ def solve(
             f"{method} gave a bound of {answer.bound:,.2f} above its own plan's cost of "
             f"{cost:,.2f}: the case's figures may be too far apart in size"
         )
-    bound = min(max(answer.bound, _least_possible_cost(case)), cost)
+    floor = -math.inf if extend else _least_possible_cost(case)
+    bound = min(max(answer.bound, floor), cost)
     monitor.report(cost, bound)
     return Solution(
         case=case,
@@ -111,6 +112,21 @@ def _admitting(case: Case, design: Design) -> Case:
     return replace(with_design(case, design), options=case.options)
 
 
+def _run(task: Task, method: str, solver: str | None) -> tuple[str, Answer]:
+    """Run the method, or for "auto" the fastest that honours the task, and say which it was."""
+    if solver:
+        return "extensive", solve_externally(task, solver)
+    if method != "auto":
+        require_support(method, task)
+        return method, _METHODS[method](task)
+    fastest = _fastest_method(task.case)
+    if fastest != "extensive" and supports(fastest, task):
+        # A model that was changed in its source shows what it needs only once it is compiled.
+        with suppress(UnsupportedError):
+            return fastest, _METHODS[fastest](task)
+    return "extensive", solve_extensive(task)
+
+
 def _fastest_method(case: Case) -> str:
     """With one scenario and many sites the work is all in the tree, where HiGHS has more tools."""
     return "extensive" if len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES else "benders"
@@ -122,7 +138,11 @@ def _finish(task: Task, method: str, plan: Plan | None) -> Plan:
     if plan is None:
         if task.emissions_cap_t is not None:
             raise SolverError("stopped before any plan within the emissions cap was found")
+        if task.extension:
+            raise SolverError("stopped before any plan that honours the extension was found")
         return largest_network(case)
+    if task.extension:
+        return plan
     baseline_is_free = (
         settings.penalty_on in ("demand", "customer") or not settings.penalty_per_unit
     )
@@ -130,7 +150,8 @@ def _finish(task: Task, method: str, plan: Plan | None) -> Plan:
         plan = replace(plan, baseline_flow=cheapest_baseline(case, plan.design))
     # One MILP may leave any flows in a scenario that has no weight, or within its gap.
     if method in ("extensive", "bigm") and task.emissions_cap_t is None:
-        plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
+        with suppress(UnsupportedError):
+            plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
     return plan
 
 

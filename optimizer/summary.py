@@ -34,7 +34,7 @@ def summarize(solution: "Solution") -> dict[str, Any]:
             if site.name in solution.design
         ],
         "design_given": solution.design_given,
-        "costs": asdict(outcome.costs),
+        "costs": outcome.costs.parts(),
         "fill_rate": outcome.fill_rate,
         "emissions_t": outcome.emissions_t,
         "sites": [

@@ -7,6 +7,7 @@ from quotaflow.errors import InfeasibleError as InfeasibleError
 from quotaflow.errors import InputError as InputError
 from quotaflow.errors import QuotaflowError as QuotaflowError
 from quotaflow.errors import SolverError as SolverError
+from quotaflow.errors import UnsupportedError as UnsupportedError
 from quotaflow.operations.ledger import LedgerView as LedgerView
 from quotaflow.operations.ledger import open_ledger as open_ledger
 from quotaflow.operations.loading import case_from_tables as case_from_tables
@@ -22,6 +23,7 @@ from quotaflow.operations.solve import solve as solve
 from quotaflow.operations.solve import write_model as write_model
 from quotaflow.operations.study import run_study as run_study
 from quotaflow.optimizer.cases.case import Case as Case
+from quotaflow.optimizer.model.extension import Model as Model
 from quotaflow.optimizer.results import load_solution as load_solution
 from quotaflow.optimizer.scoring import Score as Score
 from quotaflow.optimizer.solution import Solution as Solution

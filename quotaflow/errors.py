@@ -16,6 +16,10 @@ class InputError(QuotaflowError, ValueError):
         return "\n".join(self.problems)
 
 
+class UnsupportedError(InputError):
+    """A method, or an analysis, cannot honour part of what was asked. The message names it."""
+
+
 class InfeasibleError(QuotaflowError):
     """No plan satisfies the case. The message says what is short."""
 

@@ -40,7 +40,7 @@ def summarize_run(run: Run) -> dict[str, Any]:
         "alerts": run.alerts,
         "orders": run.orders,
         "head": run.head,
-        "costs": asdict(run.costs),
+        "costs": run.costs.parts(),
         "fill_rate": run.fill_rate,
         "emissions_t": run.emissions_t,
         "policies": {name: _score(score) for name, score in run.policies.items()},

@@ -44,12 +44,12 @@ def solve_bigm(task: Task) -> Answer:
 
 
 def big_m_form(network: Network, emissions_cap_t: float | None = None) -> Any:
-    """(39): a model with the blocks `first` and `scenario[i]`."""
+    """The paper's M2 (39), as a model with the blocks `first` and `scenario[i]`."""
     return extensive_form(network, emissions_cap_t, _add_first_stage, _add_recourse)
 
 
 def _add_first_stage(block: Block, network: Network) -> None:
-    """(2)-(9) and (20)-(27)."""
+    """Choose the options, and a baseline that meets the forecast (2)-(9), (20)-(27)."""
     choose_options(block, network)
     capacity = network.capacity.tolist()
     route_flows(block, block, network, capacity)
@@ -63,7 +63,7 @@ def _add_first_stage(block: Block, network: Network) -> None:
 
 
 def _add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
-    """(11)-(19) and (28)-(38)."""
+    """Choose one scenario's flows and trades (11)-(19), (28)-(38)."""
     route_flows(block, first, network, conditions.capacity)
     most = _most_flow(network, conditions.demand, conditions.capacity, emissions_count=True)
     _linearise_unit_costs(block, first, network, most)
@@ -75,7 +75,7 @@ def _add_recourse(block: Block, first: Block, network: Network, conditions: Cond
 
 
 def route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:
-    """(5)-(8) and (12)-(14): balance and capacity."""
+    """A center ships what it receives, and no site passes its capacity (5)-(8), (12)-(14)."""
     block.flow = pyo.Var(range(len(network.case.lanes)), within=pyo.NonNegativeReals)
     block.balance = pyo.Constraint(
         network.centers,
@@ -112,7 +112,7 @@ def _most_flow(
     most: dict[tuple[int, int], float] = {}
 
     def limit_lanes(site: int, wanted: list[float]) -> float:
-        """Given what the far ends can take, returns the most that the site can ship."""
+        """The most that a site can ship, given what the far ends can take."""
         lanes, shipped = network.lanes_from[site], 0.0
         for index in network.options_at[site]:
             option = case.options[index]
@@ -140,7 +140,7 @@ def _most_flow(
 def _linearise_unit_costs(
     block: Block, first: Block, network: Network, most: dict[tuple[int, int], float]
 ) -> None:
-    """(20)-(35): `at_level` is a lane's flow if its source is built at that level, else zero.
+    """`at_level` is a lane's flow if its source is built at that level, else zero (20)-(35).
 
     The M of (20) is the most that the lane carries at this level, and that of (22) the most
     that it carries at any other.
@@ -186,7 +186,7 @@ def _linearise_unit_costs(
 
 
 def _trade_credits(block: Block, first: Block, network: Network) -> None:
-    """(15)-(19): emissions, less purchases, plus sales, stay within what a site holds."""
+    """Emissions, less purchases, plus sales, stay within what a site holds (15)-(19)."""
     case = network.case
     sites = range(len(case.sites))
 

@@ -15,6 +15,7 @@ from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.methods.extensive import read_plan
 from quotaflow.optimizer.methods.task import Answer, Task
+from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
 
@@ -31,12 +32,12 @@ _OPTION_NAMES = {
 }
 
 
-def write_model(case: Case, path: Path) -> None:
+def write_model(case: Case, path: Path, extension: Extension | None = None) -> None:
     """Write the extensive form as an .lp or .mps file."""
     form = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}.get(path.suffix)
     if form is None:
         raise InputError(f"{path}: the model's file must end in .lp or .mps")
-    model = extensive_form(Network(case))
+    model = extensive_form(Network(case), extension=extension)
     model.write(str(path), format=form, io_options={"symbolic_solver_labels": True})
 
 
@@ -53,7 +54,7 @@ def solve_externally(task: Task, name: str) -> Answer:
                 "include highs, scip, cbc, glpk, gurobi and cplex"
             )
     network = Network(task.case)
-    model = extensive_form(network, task.emissions_cap_t)
+    model = extensive_form(network, task.emissions_cap_t, extension=task.extension)
     left = task.monitor.seconds_left
     limit = None if math.isinf(left) else left
     try:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.solution import Plan, Progress
 
 _SAME_PRESS_S = 0.2
@@ -88,6 +89,7 @@ class Task:
     monitor: Monitor = field(default_factory=Monitor)
     emissions_cap_t: float | None = None
     spread: Spread | None = None
+    extension: Extension | None = None
 
 
 @dataclass(frozen=True)

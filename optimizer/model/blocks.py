@@ -53,7 +53,7 @@ def add_recourse(block: Block, first: Block, network: Network, conditions: Condi
 
 
 def cost_first_stage(block: Block, network: Network) -> None:
-    """FC, PL and LC of (1)."""
+    """The first stage costs the sites and, if it counts, the baseline: FC, PL and LC of (1)."""
     case = network.case
     fixed = pyo.quicksum(
         option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
@@ -64,7 +64,7 @@ def cost_first_stage(block: Block, network: Network) -> None:
 
 
 def cost_recourse(block: Block, network: Network, conditions: Conditions) -> None:
-    """(10), for one scenario."""
+    """A scenario costs its flows, its net purchases of credits and its penalty (10)."""
     block.cost = pyo.Expression(
         expr=block.operating_cost
         + conditions.price_per_t * pyo.quicksum(block.bought_t.values())
@@ -85,7 +85,7 @@ def unless_trivial(relation: Any) -> Any:
 
 
 def choose_options(block: Block, network: Network) -> None:
-    """(2), (3), (9): at most one option at each site."""
+    """Each site is built in at most one way (2), (3), (9)."""
     case = network.case
     sites = range(len(case.sites))
     block.build = pyo.Var(
@@ -105,7 +105,7 @@ def choose_options(block: Block, network: Network) -> None:
 
 
 def route_flows(block: Block, first: Block, network: Network, demand: Any, capacity: Any) -> None:
-    """(5)-(8) and (12)-(14): balance and capacity.
+    """A center ships what it receives, and no site passes its capacity (5)-(8), (12)-(14).
 
     A throughput for each option makes the unit costs linear, with no big-M.
     """
@@ -145,7 +145,7 @@ def route_flows(block: Block, first: Block, network: Network, demand: Any, capac
 
 
 def meet_forecast(block: Block, network: Network) -> None:
-    """(4). No cost is negative, so delivering more than the forecast never pays."""
+    """The baseline delivers the forecast (4). No cost is negative, so more never pays."""
     block.meet_forecast = pyo.Constraint(
         range(len(network.forecast)),
         rule=lambda _, customer: unless_trivial(
@@ -156,7 +156,10 @@ def meet_forecast(block: Block, network: Network) -> None:
 
 
 def _hold_enough_capacity(block: Block, network: Network) -> None:
-    """Implied by (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts."""
+    """The producers, and the centers, can carry the forecast between them.
+
+    It follows from (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts.
+    """
     capacity = network.baseline_capacity()
     kinds = (network.producers, network.centers)
     block.enough_capacity = pyo.Constraint(
@@ -173,7 +176,7 @@ def _hold_enough_capacity(block: Block, network: Network) -> None:
 
 
 def stay_within_demand(block: Block, network: Network, conditions: Conditions) -> None:
-    """(11)."""
+    """A customer receives at most its demand (11)."""
     block.within_demand = pyo.Constraint(
         [customer for customer, lanes in enumerate(network.lanes_to_customer) if lanes],
         rule=lambda _, customer: (
@@ -183,7 +186,7 @@ def stay_within_demand(block: Block, network: Network, conditions: Conditions) -
 
 
 def count_emissions(block: Block, first: Block, network: Network) -> None:
-    """The left sides of (15) and (16), in tonnes."""
+    """A site answers for its own emissions and its lanes', in tonnes (15), (16)."""
     options, lanes = network.case.options, network.case.lanes
 
     def emissions_t(_: Block, site: int) -> Any:
@@ -200,7 +203,7 @@ def count_emissions(block: Block, first: Block, network: Network) -> None:
 
 
 def cover_emissions(block: Block, first: Block, network: Network) -> None:
-    """(15)-(18): a site buys, within its limit, what it lacks, and sells what is left.
+    """A site buys what it lacks, within its limit, and sells what is left (15)-(18).
 
     Each side is scaled by `built`, which changes nothing where that is whole and stops the
     relaxation from using all of a site's quota for a fraction of its cost.

@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
+from quotaflow.optimizer.model.extension import Extension, extend
 from quotaflow.optimizer.model.network import Network
 
 
@@ -14,14 +15,20 @@ def extensive_form(
     emissions_cap_t: float | None = None,
     first_stage: Callable[..., None] = add_first_stage,
     recourse: Callable[..., None] = add_recourse,
+    *,
+    extension: Extension | None = None,
 ) -> Any:
-    """A model with the blocks `first` and `scenario[i]`."""
+    """A model with the blocks `first` and `scenario[i]`.
+
+    Once it is solved, `model.additions()` gives what the extension added, or None without one.
+    """
     model = pyo.ConcreteModel(name="quotaflow")
     model.first = pyo.Block()
     first_stage(model.first, network)
     model.scenario = pyo.Block(range(len(network.probability)))
     for block, row in zip(model.scenario.values(), network.scenario_table(), strict=True):
         recourse(block, model.first, network, network.conditions(row.tolist()))
+    model.additions = extend(model, network, extension) if extension else lambda: None
     _add_objective(model, network, emissions_cap_t)
     return model
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import coo_array, csr_array
 
+from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solution import Floats
@@ -78,6 +79,7 @@ class Stages:
 
         recourse = list(second.component_data_objects(pyo.Var))
         decisions = list(first.component_data_objects(pyo.Var))
+        _refuse_other_integers(first, recourse + decisions)
         self.recourse_size, self.first_size = len(recourse), len(decisions)
         self._column = {id(variable): i for i, variable in enumerate(recourse + decisions)}
         self._figure = {id(symbol): i + 1 for i, symbol in model.figure.items()}
@@ -185,6 +187,16 @@ class Stages:
         rows, figures, columns = table[:, :3].astype(np.intp).T
         values = table[:, 3] * self._scale[columns]
         return Terms(rows, figures, columns, values, (len(sums), constant + 1))
+
+
+def _refuse_other_integers(first: Any, variables: list[Any]) -> None:
+    """The matrices know no integrality but that of `build`, and must not drop any in silence."""
+    for variable in variables:
+        if variable.is_integer() and variable.parent_component() is not first.build:
+            raise UnsupportedError(
+                f"the decomposition cannot keep the variable {variable.name} whole; "
+                "the method extensive can"
+            )
 
 
 def _units(network: Network, table: Floats) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from quotaflow.optimizer.solution import Design, Floats
 
 KG_PER_T = 1000.0
 _CHEAPEST = 10
-"""Of each customer's lanes, how many get a bound that ties them to their center."""
+"""This many of each customer's lanes get a bound that ties them to their center."""
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _penalty_per_kg(case: Case, unit_kg: list[float]) -> float:
 
 
 def _cost_under_cap(network: Network, emissions_cap_t: float | None) -> float:
-    """The same for the network as a whole, where fixed emissions alone cannot break its cap."""
+    """The most it costs to save a kilogram under a cap that fixed emissions alone cannot break."""
     case, settings = network.case, network.case.settings
     if emissions_cap_t is None:
         return 0.0

@@ -6,12 +6,12 @@ Pyomo and SciPy take a second to load, so each function imports the solver when 
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, UnsupportedError
 from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
@@ -23,6 +23,7 @@ from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
     from quotaflow.optimizer.methods.task import Spread
+    from quotaflow.optimizer.model.extension import Extension
     from quotaflow.optimizer.scoring import Score
 
 
@@ -30,6 +31,7 @@ def solve(
     case: Case | PathLike,
     *,
     design: Any = None,
+    extend: "Extension | None" = None,
     method: str = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
@@ -48,6 +50,9 @@ def solve(
     design
         Fixes what is built. It is another solution's `design`, or a table or file with the
         columns site, capacity_level and control_level.
+    extend
+        A function that is given the `Model`, and adds constraints, costs or variables to it.
+        Only the extensive form honours it, so "auto" takes that and other methods refuse.
     method
         "auto", "benders", "extensive", "bigm" or "primal".
     gap
@@ -74,7 +79,9 @@ def solve(
     Raises
     ------
     InputError
-        The case, the design or an argument is wrong, or the method cannot take this case.
+        The case, the design or an argument is wrong.
+    UnsupportedError
+        The method cannot honour part of the case, or the extension.
     InfeasibleError
         No plan satisfies the case. The message says what is short.
     SolverError
@@ -88,6 +95,7 @@ def solve(
         return solve_case(
             case,
             design=given,
+            extend=extend,
             method=method,
             gap=gap,
             time_limit=time_limit,
@@ -123,7 +131,7 @@ def score(
     Raises
     ------
     InputError
-        No fresh scenarios can be drawn for this case.
+        No fresh scenarios can be drawn for this case, or the model was extended.
     SolverError
         The solver failed on a scenario.
     """
@@ -151,6 +159,8 @@ def shadow_prices(solution: Solution, *, scheduler: str | None = None) -> dict[s
 
     Raises
     ------
+    UnsupportedError
+        The model was extended.
     SolverError
         The solver failed.
     """
@@ -161,7 +171,12 @@ def shadow_prices(solution: Solution, *, scheduler: str | None = None) -> dict[s
 
 
 def write_model(
-    case: Case | PathLike, path: PathLike, *, design: Any = None, warn: Warn = issue_warning
+    case: Case | PathLike,
+    path: PathLike,
+    *,
+    design: Any = None,
+    extend: "Extension | None" = None,
+    warn: Warn = issue_warning,
 ) -> Path:
     """Write the extensive form to a file that any MILP solver can read.
 
@@ -173,6 +188,8 @@ def write_model(
         A new file whose name ends in .lp or .mps.
     design
         Fixes what is built, as in `solve`.
+    extend
+        Adds to the model, as in `solve`.
     warn
         Called with each warning about the input. By default each is issued as an `InputWarning`.
 
@@ -194,7 +211,7 @@ def write_model(
         case = with_design(case, read_design(design, case, warn=warn))
     if path.exists():
         raise InputError(f"{path} exists already; remove it or choose another name")
-    write_extensive_form(case, path)
+    write_extensive_form(case, path, extend)
     return path
 
 
@@ -238,7 +255,8 @@ def appraise(
     """
     prices, scored = None, None
     if not solution.interrupted and solution.seconds < (time_limit or math.inf):
-        prices = shadow_prices(solution, scheduler=scheduler)
+        with suppress(UnsupportedError):
+            prices = shadow_prices(solution, scheduler=scheduler)
     if fresh or solution.design_given:
         scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)
     return Appraisal(solution, prices, scored)

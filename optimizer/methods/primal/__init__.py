@@ -5,7 +5,6 @@ Equation numbers are the paper's. docs/primal.md says what had to be reconstruct
 
 import numpy as np
 
-from quotaflow.errors import InputError
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.search import Search
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
@@ -16,26 +15,8 @@ from quotaflow.optimizer.operate import cheapest_baseline
 
 
 def solve_primal(task: Task) -> Answer:
-    _refuse_other_models(task)
     parameters = Parameters(Network(without_dominated_options(task.case)))
     return Search(parameters, task).run(_largest_network(parameters))
-
-
-def _refuse_other_models(task: Task) -> None:
-    settings = task.case.settings
-    beyond = {
-        f"demand.penalty_on = {settings.penalty_on}": settings.penalty_on != "center",
-        f"carbon.spread_per_t = {settings.spread_per_t:g}": (
-            settings.trading and settings.spread_per_t > 0
-        ),
-        f"risk.cvar_weight = {settings.cvar_weight:g}": settings.cvar_weight > 0,
-        "a cap on total emissions": task.emissions_cap_t is not None,
-    }
-    if named := [setting for setting, applies in beyond.items() if applies]:
-        raise InputError(
-            f"the method primal solves the paper's model, and cannot handle {' or '.join(named)}; "
-            "use --method benders, which handles every setting"
-        )
 
 
 def _largest_network(parameters: Parameters) -> FixedStage:

@@ -111,5 +111,5 @@ def test_with_nothing_forecast_nothing_is_built():
 )
 def test_a_setting_beyond_the_papers_model_is_refused_by_name(settings, cap_t, named):
     case = generate_case("isg1").with_settings(**settings)
-    with pytest.raises(InputError, match=f"{named}.*--method benders"):
+    with pytest.raises(InputError, match=f"{named}.*use benders"):
         solve(case, method="primal", emissions_cap_t=cap_t)
