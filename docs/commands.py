@@ -10,8 +10,9 @@ from quotaflow.cli import app
 PAGE = Path(__file__).with_suffix(".md")
 INTRODUCTION = """# Commands
 
-`quotaflow COMMAND --help` says the same as this page. With `--json`, standard output holds only
-JSON; progress and warnings go to standard error.
+`quotaflow COMMAND --help` says the same as this page, and `quotaflow --version` names the release.
+With `--json`, standard output holds only JSON;
+progress and warnings go to standard error.
 
 | Exit code | Meaning |
 |---|---|

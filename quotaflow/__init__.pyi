@@ -8,6 +8,10 @@ from quotaflow.errors import InputError as InputError
 from quotaflow.errors import QuotaflowError as QuotaflowError
 from quotaflow.errors import SolverError as SolverError
 from quotaflow.errors import UnsupportedError as UnsupportedError
+from quotaflow.operations.cases import CaseCheck as CaseCheck
+from quotaflow.operations.cases import check_case as check_case
+from quotaflow.operations.cases import generate_case as generate_case
+from quotaflow.operations.cases import init_case as init_case
 from quotaflow.operations.ledger import LedgerView as LedgerView
 from quotaflow.operations.ledger import open_ledger as open_ledger
 from quotaflow.operations.loading import case_from_tables as case_from_tables
@@ -17,6 +21,8 @@ from quotaflow.operations.loading import with_overrides as with_overrides
 from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report
 from quotaflow.operations.run import run as run
+from quotaflow.operations.scenarios import ScenarioSet as ScenarioSet
+from quotaflow.operations.scenarios import make_scenarios as make_scenarios
 from quotaflow.operations.solve import score as score
 from quotaflow.operations.solve import shadow_prices as shadow_prices
 from quotaflow.operations.solve import solve as solve

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from quotaflow.errors import InputError
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.rules import check_tables, names_in, probabilities
 from quotaflow.optimizer.cases.schema import COLUMNS, RESERVED_NAMES, scenario_columns
@@ -138,5 +138,11 @@ def _describe_gaps(table: Table, gaps: list[tuple[str, str]]) -> list[str]:
             range(len(gaps)),
             lambda i: f"{table.source}: no row for {quoted(gaps[i][1])} in period {gaps[i][0]}",
         ),
-        "pass --missing zero if nothing was sold then, or --missing skip to drop those periods",
+        Advice(
+            "pass ",
+            Argument("missing", "zero"),
+            " if nothing was sold then, or ",
+            Argument("missing", "skip"),
+            " to drop those periods",
+        ),
     ]

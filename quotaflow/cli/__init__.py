@@ -6,9 +6,11 @@ quick commands start at once.
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
+from quotaflow import __version__
 from quotaflow.cli import (
     cases,
     compliance,
@@ -42,6 +44,24 @@ for panel, modules in {
         module.register(app)
     for entry in app.registered_commands[first:]:
         entry.rich_help_panel = panel
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"quotaflow {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Take the options that stand before a command's name."""
 
 
 def main() -> None:

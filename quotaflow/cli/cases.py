@@ -13,11 +13,18 @@ from quotaflow.cli.common import (
     JsonOption,
     SetOption,
     command,
+    counted,
     print_json,
     say,
+    with_flags,
 )
-from quotaflow.examples import EXAMPLES, example_path
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.operations.cases import (
+    EXAMPLE_NAMES,
+    case_size,
+    check_case,
+    generate_case,
+    init_case,
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -33,21 +40,14 @@ def init(
     ] = Path("my-case"),
     example: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"Copy an example instead: {' or '.join(EXAMPLES)}."),
+        typer.Option(
+            metavar="NAME", help=f"Copy an example instead: {' or '.join(EXAMPLE_NAMES)}."
+        ),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a small, explained case to fill in with your own data."""
-    from quotaflow.examples.template import write_template
-    from quotaflow.optimizer.cases.read import read_case
-    from quotaflow.optimizer.cases.write import write_case
-
-    if example is None:
-        write_template(path)
-    else:
-        folder = example_path(example)
-        about = (folder / "README.md").read_text(encoding="utf-8").rstrip()
-        write_case(read_case(folder), path, about=about)
+    init_case(path, example=example)
     if as_json:
         print_json({"path": str(path)})
         return
@@ -60,19 +60,9 @@ def init(
 @command
 def check(path: CaseArgument, overrides: SetOption = None, as_json: JsonOption = False) -> None:
     """List all of a case's problems, and warn of likely slips of unit."""
-    from quotaflow.optimizer.cases.check import check_case
-
-    result = check_case(path, overrides or ())
+    result = check_case(path, overrides)
     if as_json:
-        print_json(
-            {
-                "ok": result.ok,
-                "problems": [*result.problems, *result.shortfalls],
-                "warnings": result.warnings,
-                "feasible": result.case and not result.shortfalls,
-                "size": result.case and _size(result.case),
-            }
-        )
+        print_json(result.to_json())
     else:
         for label, messages, style in (
             ("Error", result.problems, "red"),
@@ -80,9 +70,9 @@ def check(path: CaseArgument, overrides: SetOption = None, as_json: JsonOption =
             ("Warning", result.warnings, "yellow"),
         ):
             for message in messages:
-                say(f"{label}: {message}", style)
+                say(f"{label}: {with_flags(message)}", style)
         if result.case:
-            say(f"{result.case.settings.name}: {_describe(result.case)}.")
+            say(f"{result.case.settings.name}: {_describe(case_size(result.case))}.")
         verdict = "Ready to solve" if result.ok else "Not ready"
         problems = counted(len(result.problems) + len(result.shortfalls), "problem")
         say(f"{verdict}: {problems}, {counted(len(result.warnings), 'warning')}.", "bold")
@@ -106,33 +96,12 @@ def generate(
     as_json: JsonOption = False,
 ) -> None:
     """Write a synthetic case, with parameters after the paper's Appendix A."""
-    from quotaflow.optimizer.cases.generate import ABOUT, generate_case
-    from quotaflow.optimizer.cases.settings import apply_overrides
-    from quotaflow.optimizer.cases.write import write_case
-
-    case = apply_overrides(generate_case(size, seed), overrides or ())
-    write_case(case, out, about=ABOUT)
+    size_made = case_size(generate_case(size, seed=seed, overrides=overrides, out=out))
     if as_json:
-        print_json({"path": str(out), "seed": seed, "size": _size(case)})
+        print_json({"path": str(out), "seed": seed, "size": size_made})
     else:
-        say(f"Wrote {out}, a synthetic case with {_describe(case)}.")
+        say(f"Wrote {out}, a synthetic case with {_describe(size_made)}.")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _size(case: Case) -> dict[str, int]:
-    producers = sum(site.kind == "producer" for site in case.sites)
-    return {
-        "producers": producers,
-        "centers": len(case.sites) - producers,
-        "options": len(case.options),
-        "customers": len(case.customers),
-        "lanes": len(case.lanes),
-        "scenarios": len(case.scenarios),
-    }
-
-
-def _describe(case: Case) -> str:
-    return ", ".join(counted(count, noun[:-1]) for noun, count in _size(case).items())
+def _describe(size: dict[str, int]) -> str:
+    return ", ".join(counted(count, noun[:-1]) for noun, count in size.items())

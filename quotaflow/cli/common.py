@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from rich.console import Console
 from rich.table import Table
 
 from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.errors import InfeasibleError, InputError, SolverError
+from quotaflow.errors import Advice, Argument, InfeasibleError, InputError, SolverError
 
 FAILED = 1
 BAD_INPUT = 2
@@ -35,6 +36,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting. Repeatable."),
 ]
 
+_FLAGS = {"overrides": "set"}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -51,6 +53,23 @@ def say(text: str = "", style: str | None = None) -> None:
 def note(text: str, style: str | None = None) -> None:
     """Print progress, a warning or an error."""
     err.print(printable(text), style=style, soft_wrap=True)
+
+
+def with_flags(message: str) -> str:
+    """Spell the arguments that a message names as the command line's flags."""
+    return message.spelled(_flag) if isinstance(message, Advice) else message
+
+
+def _flag(argument: Argument) -> str:
+    flag = "--" + _FLAGS.get(argument.name, argument.name.replace("_", "-"))
+    if argument.value is None or argument.value is True:
+        return flag
+    return f"{flag} {shlex.quote(str(argument.value))}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 site" and "2 sites"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def print_json(result: Any) -> None:
@@ -83,7 +102,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             if options.get("as_json"):
                 print_json({"status": "infeasible", "reason": str(error)})
             _stop(f"Infeasible: {error}", FAILED)
-        except (InputError, LedgerInputError) as error:
+        except InputError as error:
+            _stop("Error: " + "\n".join(map(with_flags, error.problems)), BAD_INPUT)
+        except LedgerInputError as error:
             _stop(f"Error: {error}", BAD_INPUT)
         except (LedgerError, SolverError) as error:
             _stop(f"Error: {error}", FAILED)

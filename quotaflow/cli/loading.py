@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from quotaflow.cli.common import note
+from quotaflow.cli.common import note, with_flags
 
 if TYPE_CHECKING:
     from quotaflow import Case
 
 
 def print_warning(message: str) -> None:
-    note(f"Warning: {message}", "yellow")
+    note(f"Warning: {with_flags(message)}", "yellow")
 
 
 def load_case(path: Path, overrides: Sequence[str] | None = None) -> "Case":

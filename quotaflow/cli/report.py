@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
-from quotaflow.cli.connection import ConfirmationsOption, RpcOption, reading_access
+from quotaflow.cli.connection import ConfirmationsOption, RpcOption
 
 
 def register(app: typer.Typer) -> None:
@@ -25,12 +25,9 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Rebuild the HTML report, workbook and CSV files of a solve, a run or a ledger."""
-    from quotaflow.report.write import CSV_FOLDER, WORKBOOK, require_unused, write_report
+    from quotaflow.operations.report import report_files, write_report
 
-    if out:
-        require_unused(out)
-    page = write_report(folder, reading_access(rpc, confirmations), out=out)
-    paths = {"report": page, "workbook": page.parent / WORKBOOK, "csv": page.parent / CSV_FOLDER}
+    paths = report_files(write_report(folder, out, rpc=rpc, confirmations=confirmations))
     if as_json:
         print_json({key: str(path) for key, path in paths.items()})
     else:

@@ -1,5 +1,6 @@
 """The public API, used as the docs show it."""
 
+import pkgutil
 import subprocess
 import sys
 
@@ -28,10 +29,41 @@ def test_solving_and_reporting_never_load_a_chain(tmp_path):
     assert not modules & {"web3", "eth", "eth_tester", "matplotlib"}
 
 
-def test_every_public_name_is_there_and_is_not_hidden_by_a_subpackage():
+def test_every_public_name_is_there():
     assert all(callable(getattr(quotaflow, name)) for name in quotaflow.__all__)
     assert dir(quotaflow) == sorted(quotaflow.__all__)
     assert not hasattr(quotaflow, "solve_case")
+
+
+def test_no_subpackage_hides_a_public_name():
+    # Importing a subpackage binds its name on the package, over any function of that name.
+    modules = {module.name for module in pkgutil.iter_modules(quotaflow.__path__)}
+    assert {"report", "optimizer", "errors"} <= modules
+    assert not modules & set(quotaflow.__all__)
+
+
+def test_a_slip_of_unit_is_a_warning_however_the_case_comes():
+    slip = {"carbon.price_per_t": 0.08}
+    with pytest.warns(quotaflow.InputWarning, match="price of a kilogram"):
+        quotaflow.read_case(example_path(), slip)
+    with pytest.warns(quotaflow.InputWarning, match="price of a kilogram"):
+        case = quotaflow.with_overrides(quotaflow.example_case(), slip)
+    checked = quotaflow.check_case(case)
+    assert checked.ok and "price of a kilogram" in checked.warnings[0]
+
+
+def test_a_case_is_started_checked_and_given_scenarios(tmp_path):
+    folder = quotaflow.init_case(tmp_path / "mine")
+    case = quotaflow.check_case(folder).case
+    history = {each.name: [each.demand, each.demand / 2] for each in case.customers}
+    made = quotaflow.make_scenarios({"period": ["a", "b"], **history}, case=folder)
+    assert [each.name for each in made.case.scenarios] == ["a", "b"]
+    drawn = quotaflow.make_scenarios(case, distribution="normal", count=7, out=tmp_path / "new")
+    assert quotaflow.read_case(tmp_path / "new").scenarios == drawn.scenarios
+    with pytest.raises(quotaflow.InputError, match="need `distribution`"):
+        quotaflow.make_scenarios(case, cv=0.1)
+    (folder / "sites.csv").unlink()
+    assert "sites" in quotaflow.check_case(folder).problems[0]
 
 
 def test_overrides_are_checked_and_may_be_dotted_or_in_sections():

@@ -1,4 +1,5 @@
 import json
+from importlib.metadata import version
 from pathlib import Path
 
 import openpyxl
@@ -131,3 +132,7 @@ def test_scenarios_refuses_what_would_lose_or_invent_data(line, message):
     run("init case")
     save("sales.csv", SALES)
     assert message in run(f"scenarios {line}", 2).stderr
+
+
+def test_the_version_is_the_package_s():
+    assert run("--version").stdout == f"quotaflow {version('quotaflow')}\n"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from quotaflow import check_case
 from quotaflow.examples import EXAMPLES, example_path
-from quotaflow.optimizer.cases.check import check_case
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
 from quotaflow.optimizer.solve import solve

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from quotaflow import check_case
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.check import check_case
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.write import write_case
 

@@ -1,0 +1,166 @@
+"""Starting a case, generating one, and checking one without solving it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from quotaflow.errors import InputError
+from quotaflow.examples import EXAMPLES, example_path
+from quotaflow.operations.arguments import Overrides, PathLike, assignments
+from quotaflow.operations.loading import load_case
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.slips import likely_slips
+
+EXAMPLE_NAMES = tuple(EXAMPLES)
+
+
+@dataclass(frozen=True)
+class CaseCheck:
+    """All that can be said about a case without solving it.
+
+    Attributes
+    ----------
+    case : Case or None
+        The case, if it could be read.
+    problems : tuple of str
+        The faults that keep it from being read, each with its file and row.
+    shortfalls : tuple of str
+        The reasons why it can have no plan.
+    warnings : tuple of str
+        Input that was ignored, and likely slips of unit.
+    """
+
+    case: Case | None
+    problems: tuple[str, ...]
+    shortfalls: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether the case is ready to solve."""
+        return not self.problems and not self.shortfalls
+
+    def to_json(self) -> dict[str, Any]:
+        """Give what `check --json` prints."""
+        return {
+            "ok": self.ok,
+            "problems": [*self.problems, *self.shortfalls],
+            "warnings": list(self.warnings),
+            "feasible": not self.shortfalls if self.case else None,
+            "size": case_size(self.case) if self.case else None,
+        }
+
+
+def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> CaseCheck:
+    """List all of a case's problems, and its likely slips of unit.
+
+    Parameters
+    ----------
+    case
+        A case folder or workbook, or a `Case`.
+    overrides
+        Settings that replace the case's own, such as `{"carbon.price_per_t": 120}`.
+
+    Returns
+    -------
+    CaseCheck
+        The problems, shortfalls and warnings. A faulty case is reported here, and not raised.
+
+    Raises
+    ------
+    TypeError
+        `case` is neither a case nor a path.
+    """
+    from quotaflow.optimizer.feasibility import explain_infeasible
+
+    warnings: list[str] = []
+    try:
+        checked = load_case(case, overrides, warn=warnings.append)
+    except InputError as error:
+        return CaseCheck(None, error.problems, (), tuple(warnings))
+    if isinstance(case, Case):
+        warnings = list(likely_slips(checked))
+    return CaseCheck(checked, (), tuple(explain_infeasible(checked)), tuple(warnings))
+
+
+def init_case(path: PathLike, *, example: str | None = None) -> Path:
+    """Write a small, explained case to fill in, or a copy of a bundled one.
+
+    Parameters
+    ----------
+    path
+        A new folder, or a workbook if it ends in .xlsx.
+    example
+        The name of the bundled case to copy, as for `example_case`.
+
+    Returns
+    -------
+    Path
+        The folder or workbook that was written.
+
+    Raises
+    ------
+    InputError
+        The path is in use, or no example has this name.
+    """
+    from quotaflow.examples.template import write_template
+    from quotaflow.optimizer.cases.read import read_case
+    from quotaflow.optimizer.cases.write import write_case
+
+    if example is None:
+        write_template(path)
+    else:
+        folder = example_path(example)
+        about = (folder / "README.md").read_text(encoding="utf-8").rstrip()
+        write_case(read_case(folder), path, about=about)
+    return Path(path)
+
+
+def generate_case(
+    size: str, *, seed: int = 0, overrides: Overrides | None = None, out: PathLike | None = None
+) -> Case:
+    """Make a synthetic case, with parameters after the paper's Appendix A.
+
+    Parameters
+    ----------
+    size
+        "isg1" to "isg4", as in the paper, or the numbers of producers, centers, customers and
+        scenarios, as in "4x6x10x200".
+    seed
+        The same seed gives the same case.
+    overrides
+        Settings that replace the generated ones.
+    out
+        A new folder or workbook to write the case to.
+
+    Returns
+    -------
+    Case
+        The case, ready to solve.
+
+    Raises
+    ------
+    InputError
+        The size or a setting is wrong, or `out` is in use.
+    """
+    from quotaflow.optimizer.cases import generate
+    from quotaflow.optimizer.cases.settings import apply_overrides
+    from quotaflow.optimizer.cases.write import write_case
+
+    case = apply_overrides(generate.generate_case(size, seed), assignments(overrides))
+    if out is not None:
+        write_case(case, out, about=generate.ABOUT)
+    return case
+
+
+def case_size(case: Case) -> dict[str, int]:
+    """Count the parts of a case, by their plural names."""
+    producers = sum(site.kind == "producer" for site in case.sites)
+    return {
+        "producers": producers,
+        "centers": len(case.sites) - producers,
+        "options": len(case.options),
+        "customers": len(case.customers),
+        "lanes": len(case.lanes),
+        "scenarios": len(case.scenarios),
+    }
