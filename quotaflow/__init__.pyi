@@ -1,4 +1,5 @@
 # The public API: each name imported here is in `quotaflow.__all__`.
+from quotaflow.chain.audit.verify import Audit as Audit
 from quotaflow.chain.errors import LedgerError as LedgerError
 from quotaflow.chain.values import Event as Event
 from quotaflow.chain.values import Position as Position
@@ -12,12 +13,23 @@ from quotaflow.operations.cases import CaseCheck as CaseCheck
 from quotaflow.operations.cases import check_case as check_case
 from quotaflow.operations.cases import generate_case as generate_case
 from quotaflow.operations.cases import init_case as init_case
-from quotaflow.operations.ledger import LedgerView as LedgerView
+from quotaflow.operations.compliance import Closing as Closing
+from quotaflow.operations.compliance import Recording as Recording
+from quotaflow.operations.deployment import Deployment as Deployment
+from quotaflow.operations.deployment import deploy as deploy
+from quotaflow.operations.governance import NewKey as NewKey
+from quotaflow.operations.governance import keygen as keygen
+from quotaflow.operations.inspection import LedgerStatus as LedgerStatus
+from quotaflow.operations.inspection import LedgerView as LedgerView
+from quotaflow.operations.inspection import OrderBook as OrderBook
+from quotaflow.operations.ledger import LedgerClient as LedgerClient
 from quotaflow.operations.ledger import open_ledger as open_ledger
 from quotaflow.operations.loading import case_from_tables as case_from_tables
 from quotaflow.operations.loading import example_case as example_case
 from quotaflow.operations.loading import read_case as read_case
 from quotaflow.operations.loading import with_overrides as with_overrides
+from quotaflow.operations.market import Placement as Placement
+from quotaflow.operations.outcome import Posting as Posting
 from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report
 from quotaflow.operations.run import run as run

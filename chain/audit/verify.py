@@ -51,6 +51,16 @@ class Audit:
     def ok(self) -> bool:
         return not self.problems
 
+    def summary(self) -> dict[str, Any]:
+        """Return what the command prints with --json."""
+        return {
+            "ok": self.ok,
+            "head": self.head.hash if self.head else None,
+            "block": self.head.number if self.head else None,
+            "events": self.events,
+            "problems": list(self.problems),
+        }
+
 
 def verify(
     folder: Path | str,

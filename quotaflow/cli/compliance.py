@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from quotaflow.chain.units import tonnes_text
 from quotaflow.cli.bars import progress_bar
-from quotaflow.cli.common import FolderArgument, JsonOption, command, note, print_json, say
-from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, open_ledger
-from quotaflow.cli.event_view import print_event_table, print_outcome
+from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
+from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
+from quotaflow.cli.event_view import print_event_table, print_notes, print_posting
 from quotaflow.cli.loading import print_warning
+from quotaflow.operations.outcome import tonnes_text
 
 _MOST_SHOWN = 10
 
@@ -35,23 +35,17 @@ def record(
 
     A report counts once, so it is safe to record a file again. One bad row records nothing.
     """
-    from quotaflow.operations.ledger_tables import read_reports
-
-    reports = read_reports(file, print_warning)
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        with progress_bar("Recording") as progress:
-            result = ledger.emissions.record(reports, progress)
-        head = ledger.head()
-    exceeded = sum(alert.name == "QuotaExceeded" for alert in result.alerts)
+    ledger = client(folder, rpc, keystore, confirmations)
+    with progress_bar("Recording") as progress:
+        result = ledger.record(file, progress=progress, warn=print_warning)
     if as_json:
-        counts = {"recorded": result.recorded, "duplicates": result.duplicates}
-        alerts = {"warnings": len(result.alerts) - exceeded, "exceeded": exceeded}
-        return print_json(counts | alerts | {"head": head.hash})
+        return print_json(result.summary())
     say(f"Recorded {result.recorded:,} report(s); {result.duplicates:,} had counted already.")
     if len(result.alerts) > _MOST_SHOWN:
         say(
-            f"{len(result.alerts) - exceeded:,} site(s) reached the warning level and "
-            f"{exceeded:,} went over quota: see `quotaflow events {folder} --type QuotaExceeded`."
+            f"{result.warnings:,} site(s) reached the warning level and "
+            f"{result.exceeded:,} went over quota: "
+            f"see `quotaflow events {folder} --type QuotaExceeded`."
         )
     else:
         print_event_table([result.alerts])
@@ -76,11 +70,11 @@ def correct(
 
     If its period has closed, the difference goes to what the site owes.
     """
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        events = ledger.emissions.correct(
-            report_id, emissions_t, reason=reason, correction_id=correction_id, site=site
-        )
-        print_outcome(events, ledger.head(), as_json)
+    ledger = client(folder, rpc, keystore, confirmations)
+    done = ledger.correct(
+        report_id, emissions_t, reason=reason, correction_id=correction_id, site=site
+    )
+    print_posting(done, as_json)
 
 
 @command
@@ -93,8 +87,7 @@ def surrender(
     as_json: JsonOption = False,
 ) -> None:
     """As a site, surrender credits for what is due so far. `close` does this for every site."""
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        print_outcome(ledger.surrender(site), ledger.head(), as_json)
+    print_posting(client(folder, rpc, keystore, confirmations).surrender(site), as_json)
 
 
 @command
@@ -121,31 +114,18 @@ def close(
 
     Each site surrenders credits for its emissions. A shortfall stays owed, a surplus carries over.
     """
-    from quotaflow.operations.ledger_tables import read_next_terms
-
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger, ledger.writing():
-        period = period or ledger.period()
-        terms = read_next_terms(quotas, ledger.positions(), print_warning) if quotas else []
-        closed_now = bool(ledger.close_period(period, terms))
-        surrenders = ledger.events(["CreditsSurrendered"], period=period)
-        opened, positions, head = ledger.period(), ledger.positions(), ledger.head()
-    surrendered_t = round(sum(event.data["tonnes"] for event in surrenders), 6)
-    last = {str(event.site): event.data["shortfall_t"] for event in surrenders}
-    owing = {site: tonnes for site, tonnes in last.items() if tonnes}
-    shortfall_t = round(sum(owing.values()), 6)
+    ledger = client(folder, rpc, keystore, confirmations)
+    done = ledger.close_period(period, quotas=quotas, warn=print_warning)
     if as_json:
-        result = {"closed": period, "period": opened, "surrendered_t": surrendered_t}
-        result |= {"shortfall_t": shortfall_t, "shortfalls": owing, "head": head.hash}
-        return print_json(result)
-    done = "is closed" if closed_now else "had closed already"
-    say(f"Period {period} {done}: {tonnes_text(surrendered_t)} surrendered.")
+        return print_json(done.summary())
+    state, owing = "is closed" if done.closed_now else "had closed already", done.shortfalls
+    say(f"Period {done.closed} {state}: {tonnes_text(done.surrendered_t)} surrendered.")
     if owing:
-        say(f"{len(owing):,} site(s) fell short by {tonnes_text(shortfall_t)}, which stays owed:")
+        shortfall = tonnes_text(done.shortfall_t)
+        say(f"{len(owing):,} site(s) fell short by {shortfall}, which stays owed:")
     for site in sorted(owing, key=lambda site: -owing[site])[:_MOST_SHOWN]:
         say(f"  {site}: {tonnes_text(owing[site])}")
     if len(owing) > _MOST_SHOWN:
         say(f"  and {len(owing) - _MOST_SHOWN:,} more")
-    for site in owing:
-        if positions[site].escrowed_t:
-            note(f"Note: {site} has credits on offer, which count only once it cancels its order.")
-    say(f"Period {opened} is open. Head: {head.hash}")
+    print_notes(done.notes)
+    say(f"Period {done.period} is open. Head: {done.head}")

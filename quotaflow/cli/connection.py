@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from quotaflow.operations.connection import PASSWORD_VARIABLE, Connection
+from quotaflow.operations.ledger import LedgerClient
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
@@ -53,6 +54,16 @@ def connect(
 ) -> Connection:
     """Gather a command's options into a connection that asks for passwords at the terminal."""
     return Connection(rpc, None, keystore, password_for, confirmations)
+
+
+def client(
+    folder: Path,
+    rpc: str | None,
+    keystore: list[Path] | None = None,
+    confirmations: int | None = None,
+) -> LedgerClient:
+    """Return the ledger that a command's options name."""
+    return LedgerClient(folder, connect(rpc, keystore, confirmations))
 
 
 def access(

@@ -1,12 +1,11 @@
 """Commands that set a ledger up: `deploy`, `keygen` and `appoint`."""
 
-from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from quotaflow.chain.values import Role
 from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
@@ -21,19 +20,13 @@ from quotaflow.cli.connection import (
     ConfirmationsOption,
     KeystoreOption,
     RpcOption,
-    access,
-    open_ledger,
+    client,
     password_for,
 )
-from quotaflow.cli.event_view import print_outcome
-from quotaflow.cli.loading import load_case, print_warning
-
-
-class Office(StrEnum):
-    REGULATOR = "regulator"
-    VERIFIER = "verifier"
-    FEED = "feed"
-    PLANNER = "planner"
+from quotaflow.cli.event_view import print_notes, print_posting
+from quotaflow.cli.loading import print_warning
+from quotaflow.operations import governance
+from quotaflow.operations.governance import Office
 
 
 def register(app: typer.Typer) -> None:
@@ -71,37 +64,31 @@ def deploy(
 
     With a table of sites, --set carbon.price_per_t=80 adds a market maker's quote.
     """
-    from quotaflow.chain.access import Consortium
-    from quotaflow.operations.deployment import deploy_sites, require_unused
-    from quotaflow.optimizer.cases.sources import is_case
+    from quotaflow.operations import deployment
 
-    require_unused(out)
-    reach = access(rpc, keystore, confirmations)
-    parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
-    if is_case(source):
-        from quotaflow.optimizer.bridge import deploy_case
-
-        ledger = deploy_case(load_case(source, overrides), out, reach, parties)
-    else:
-        ledger = deploy_sites(source, out, overrides or (), reach, parties, print_warning)
-    with ledger:
-        manifest, head = ledger.manifest, ledger.head()
-        sites, unguarded = len(ledger.positions(head)), ledger.development_parties()
-        unquoted = ledger.events(["CreditsIssued"]) and not ledger.market.book()
-    if unquoted:
-        note("Note: the market maker has its credits, and has yet to run `quotaflow quote`.")
-    if unguarded:
-        note(
-            f"Note: {len(unguarded):,} parties have development keys, which anyone can work out. "
-            "For real use, give each an address of its own."
-        )
+    done = deployment.deploy(
+        source,
+        out,
+        overrides=overrides,
+        rpc=rpc,
+        keystores=keystore,
+        password=password_for,
+        confirmations=confirmations,
+        regulator=regulator,
+        verifier=verifier,
+        feed=feed,
+        planner=planner,
+        market_maker=market_maker,
+        token=token,
+        warn=print_warning,
+    )
+    print_notes(done.notes)
     if as_json:
-        result = {"contracts": manifest.contracts, "chain_id": manifest.chain_id, "sites": sites}
-        return print_json(result | {"period": 1, "head": head.hash})
-    chain = "an embedded chain" if manifest.embedded else f"chain {manifest.chain_id}"
-    print_table("Contracts", ["Contract", "Address"], manifest.contracts.items(), text_columns=2)
-    say(f"{out}: {sites:,} site(s) registered on {chain}. Period 1 is open.")
-    say(f"Head: {head.hash}")
+        return print_json(done.summary())
+    chain = "an embedded chain" if done.embedded else f"chain {done.chain_id}"
+    print_table("Contracts", ["Contract", "Address"], done.contracts.items(), text_columns=2)
+    say(f"{out}: {done.sites:,} site(s) registered on {chain}. Period 1 is open.")
+    say(f"Head: {done.head}")
 
 
 @command
@@ -110,13 +97,11 @@ def keygen(
     as_json: JsonOption = False,
 ) -> None:
     """Make a party's key, encrypted under a password, and print its address."""
-    from quotaflow.chain.keys import create_keystore
-
-    address = create_keystore(file, password_for(file, confirm=True))
+    key = governance.keygen(file, partial(password_for, confirm=True))
     if as_json:
-        return print_json({"address": address, "keystore": str(file)})
+        return print_json(key.summary())
     note(f"Wrote {file}. Keep it and its password: neither can be recovered. Its address is")
-    say(address)
+    say(key.address)
 
 
 @command
@@ -131,6 +116,5 @@ def appoint(
     as_json: JsonOption = False,
 ) -> None:
     """As the regulator, give a role to an address, or take it away."""
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        events = ledger.appoint(Role[role.name], address, dismiss=dismiss)
-        print_outcome(events, ledger.head(), as_json)
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.appoint(role, address, dismiss=dismiss), as_json)

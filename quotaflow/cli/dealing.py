@@ -1,4 +1,4 @@
-"""Commands that trade by rule: `trade`, `watch` and the market maker's `quote`."""
+"""Commands that trade by rule: `trade` and `watch`."""
 
 import json
 import math
@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import Order
 from quotaflow.cli.common import (
@@ -23,7 +22,7 @@ from quotaflow.cli.common import (
     say,
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, open_ledger
-from quotaflow.cli.event_view import figure, print_outcome
+from quotaflow.cli.event_view import figure
 from quotaflow.optimizer.period.deals import Uncovered
 from quotaflow.report.sentences import details
 
@@ -53,7 +52,7 @@ _OBSTACLES = {
 
 
 def register(app: typer.Typer) -> None:
-    for function in (trade, watch, quote):
+    for function in (trade, watch):
         app.command()(function)
 
 
@@ -139,36 +138,6 @@ def watch(
             _print_round(news, dry_run, as_json)
             if once:
                 raise typer.Exit(FAILED if news.uncovered or news.trouble else 0)
-
-
-@command
-def quote(
-    folder: FolderArgument,
-    price: Annotated[float, typer.Argument(metavar="PRICE", help="What a tonne costs.")],
-    spread: Annotated[
-        float | None,
-        typer.Option(help="How much less a sale earns. By default the case's, or else 0."),
-    ] = None,
-    tonnes: Annotated[
-        float | None, typer.Option(help="The size of each side. By default the whole stock.")
-    ] = None,
-    rpc: RpcOption = None,
-    keystore: KeystoreOption = None,
-    confirmations: ConfirmationsOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """As the market maker, sell credits at a price and buy them at that price less the spread."""
-    from quotaflow.optimizer.bridge import deployed_case
-
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        if not ledger.rules().trading:
-            raise LedgerInputError(f"trading is off in {folder}, so there is nothing to quote")
-        if spread is None:
-            spread = deployed_case(ledger).settings.spread_per_t if ledger.case_hash() else 0.0
-        events = ledger.market.quote(price, spread, tonnes)
-        if ledger.market.prices().ask_per_t is None:
-            note("Warning: the market maker has no credits to sell.", "yellow")
-        print_outcome(events, ledger.head(), as_json)
 
 
 def _or_any(limit: float | None) -> float:

@@ -8,16 +8,14 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from quotaflow.chain.units import tonnes_text
-from quotaflow.chain.values import Block, Event
-from quotaflow.cli.common import print_json, printable, say
-from quotaflow.report.sentences import details
+from quotaflow.cli.common import note, print_json, printable, say
+from quotaflow.operations.outcome import Event, Posting, details, tonnes_text, write_csv
 
 _PLACE = ("event", "id", "block", "tx", "site", "period")
 
 
 def print_event_table(batches: Iterable[Sequence[Event]]) -> None:
-    """Columns are as wide as the first events need, and grow if later ones need more."""
+    """Print events in columns that fit the first of them, and grow if later ones need more."""
     header = [("Id", "Period", "Event", "Site", "Details")]
     widths = [0] * 4
     for events in filter(None, batches):
@@ -41,9 +39,7 @@ def print_event_lines(batches: Iterable[Sequence[Event]]) -> None:
 
 
 def print_event_csv(batches: Iterable[Sequence[Event]], *, endless: bool) -> None:
-    """A column for each field. An endless feed cannot know those, and has one of JSON instead."""
-    from quotaflow.tables.write import write_csv_stream
-
+    """Print events with a column for each field, or one column of JSON if the feed is endless."""
     fields = ["data"]
     if not endless:
         batches = list(batches)
@@ -56,21 +52,28 @@ def print_event_csv(batches: Iterable[Sequence[Event]], *, endless: bool) -> Non
                 yield [e.name, e.id, e.block, e.tx, *map(_cell, [e.site, e.period, *values])]
             sys.stdout.flush()
 
-    write_csv_stream(sys.stdout, [*_PLACE, *fields], rows())
+    write_csv(sys.stdout, [*_PLACE, *fields], rows())
 
 
-def print_outcome(events: Sequence[Event], head: Block, as_json: bool, **more: Any) -> None:
-    """What a command's transactions did."""
+def print_posting(posting: Posting, as_json: bool) -> None:
+    """Print what a command's transactions did."""
+    print_notes(posting.notes)
     if as_json:
-        print_json(more | {"events": [event.as_dict() for event in events], "head": head.hash})
-    elif events:
-        print_event_table([events])
+        print_json(posting.summary())
+    elif posting.events:
+        print_event_table([posting.events])
     else:
         say("Nothing changed: the ledger already says so.")
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """Print what an operation wants its caller to know besides."""
+    for sentence in notes:
+        note(f"Note: {sentence}")
+
+
 def figure(value: float) -> str:
-    """To six decimals, without trailing zeros."""
+    """Write a figure to six decimals, without trailing zeros."""
     return tonnes_text(value).removesuffix(" t")
 
 

@@ -1,16 +1,12 @@
 """Commands that read a ledger, and need no key: `status`, `events` and `verify`."""
 
-import math
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.units import tonnes_text
-from quotaflow.chain.values import Position
 from quotaflow.cli import event_view
 from quotaflow.cli.bars import progress_bar
 from quotaflow.cli.common import (
@@ -23,10 +19,10 @@ from quotaflow.cli.common import (
     print_table,
     say,
 )
-from quotaflow.cli.connection import ConfirmationsOption, RpcOption, reading_access
-
-if TYPE_CHECKING:
-    from quotaflow.chain.ledger import Rules
+from quotaflow.cli.connection import ConfirmationsOption, RpcOption, client
+from quotaflow.errors import InputError
+from quotaflow.operations.inspection import LedgerStatus
+from quotaflow.operations.outcome import Event, tonnes_text
 
 
 class Format(StrEnum):
@@ -48,30 +44,27 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show each site's position in the open period."""
-    from quotaflow.chain.ledger import Ledger
-
-    with Ledger.open(folder, reading_access(rpc, confirmations)) as ledger:
-        head = ledger.head()
-        period, supply, rules = ledger.period(head), ledger.supply(head), ledger.rules()
-        sites, prices = list(ledger.positions(head).values()), ledger.market.prices()
+    state = client(folder, rpc, None, confirmations).status()
     if as_json:
-        result = {"period": period, "block": head.number, "head": head.hash} | asdict(rules)
-        result |= asdict(prices) | {"supply": asdict(supply)}
-        return print_json(result | {"sites": [_site_json(site, rules) for site in sites]})
-
-    _print_positions(period, sites, rules)
+        return print_json(state.summary())
+    _print_positions(state)
+    sites, supply = state.sites.values(), state.supply
     emitted, quota = sum(s.emissions_t for s in sites), sum(s.quota_t for s in sites)
     over = sum(site.emissions_t > site.quota_t for site in sites)
     say(
         f"Emissions: {tonnes_text(emitted)} against quotas of {tonnes_text(quota)}. "
         f"{over:,} of {len(sites):,} sites are over."
     )
-    parts = (f"{tonnes_text(tonnes)} {name[:-2]}" for name, tonnes in asdict(supply).items())
-    say("Credits, the market maker's included: {} = {} + {} + {}.".format(*parts))
-    bid, ask = ("none" if p is None else event_view.figure(p) for p in asdict(prices).values())
-    unit = f"{ledger.manifest.currency} per t".strip()
-    say(f"Market: bid {bid}, ask {ask} ({unit})." if rules.trading else "Trading is off.")
-    say(f"Head: {head.hash} (block {head.number:,})")
+    say(
+        f"Credits, the market maker's included: {tonnes_text(supply.issued_t)} issued = "
+        f"{tonnes_text(supply.held_t)} held + {tonnes_text(supply.escrowed_t)} escrowed + "
+        f"{tonnes_text(supply.surrendered_t)} surrendered."
+    )
+    prices = state.bid_per_t, state.ask_per_t
+    bid, ask = ("none" if price is None else event_view.figure(price) for price in prices)
+    unit = f"{state.currency} per t".strip()
+    say(f"Market: bid {bid}, ask {ask} ({unit})." if state.trading else "Trading is off.")
+    say(f"Head: {state.head} (block {state.block:,})")
 
 
 @command
@@ -94,26 +87,22 @@ def events(
     as_json: JsonOption = False,
 ) -> None:
     """List the ledger's events, with names and units."""
-    from quotaflow.chain.ledger import Ledger
-
     if as_json and layout is Format.CSV:
-        raise LedgerInputError("--json and --format csv cannot both be given")
+        raise InputError("--json and --format csv cannot both be given")
     names = [name.strip() for word in types or () for name in word.split(",")]
-    with Ledger.open(folder, reading_access(rpc, confirmations)) as ledger:
-        found = [] if follow else ledger.events(names, site, period)
-        batches = ledger.follow(names, site, period) if follow else [found]
-        # Ctrl-C is how a feed is meant to end.
-        with suppress(*[KeyboardInterrupt] * follow):
-            if layout is Format.JSONL or (as_json and follow):
-                event_view.print_event_lines(batches)
-            elif as_json:
-                print_json([event.as_dict() for event in found])
-            elif layout is Format.CSV:
-                event_view.print_event_csv(batches, endless=follow)
-            elif found or follow:
-                event_view.print_event_table(batches)
-            else:
-                note("No events match.")
+    ledger = client(folder, rpc, None, confirmations)
+    if follow:
+        with suppress(KeyboardInterrupt):  # Ctrl-C is how a feed is meant to end.
+            batches = ledger.follow(*names, site=site, period=period)
+            _print_events(batches, Format.JSONL if as_json else layout, endless=True)
+        return
+    found = ledger.events(*names, site=site, period=period)
+    if layout is Format.TABLE and as_json:
+        print_json([event.as_dict() for event in found])
+    elif layout is Format.TABLE and not found:
+        note("No events match.")
+    else:
+        _print_events([found], layout, endless=False)
 
 
 @command
@@ -131,15 +120,11 @@ def verify(
     as_json: JsonOption = False,
 ) -> None:
     """Audit a ledger: its history, stored state, code, positions, credits and case."""
-    from quotaflow.operations.audit import verify_folder
-
-    reach = reading_access(rpc, confirmations)
+    ledger = client(folder, rpc, None, confirmations)
     with progress_bar("Checking blocks") as progress:
-        audit = verify_folder(folder, reach, head, with_case=not no_case, progress=progress)
+        audit = ledger.verify(head, with_case=not no_case, progress=progress)
     if as_json:
-        result: dict[str, Any] = {"ok": audit.ok, "head": audit.head and audit.head.hash}
-        result |= {"block": audit.head and audit.head.number, "events": audit.events}
-        print_json(result | {"problems": audit.problems})
+        print_json(audit.summary())
     elif audit.ok and audit.head:
         case = ", and the case matches its hash" if audit.case_hash and not no_case else ""
         say(
@@ -160,21 +145,18 @@ def verify(
         raise typer.Exit(FAILED)
 
 
-def _alert(site: Position, rules: "Rules") -> str | None:
-    if site.emissions_t > site.quota_t:
-        return "exceeded"
-    threshold_t = round(rules.alert_at * site.quota_t, 9)
-    return "warning" if site.emissions_t and site.emissions_t >= threshold_t else None
+def _print_events(batches: Iterable[Sequence[Event]], layout: Format, *, endless: bool) -> None:
+    if layout is Format.JSONL:
+        event_view.print_event_lines(batches)
+    elif layout is Format.CSV:
+        event_view.print_event_csv(batches, endless=endless)
+    else:
+        event_view.print_event_table(batches)
 
 
-def _site_json(site: Position, rules: "Rules") -> dict[str, Any]:
-    limit = None if site.purchase_limit_t == math.inf else site.purchase_limit_t
-    extra = {"purchase_limit_t": limit, "surplus_t": site.surplus_t, "alert": _alert(site, rules)}
-    return asdict(site) | extra
-
-
-def _print_positions(period: int, sites: list[Position], rules: "Rules") -> None:
-    """Columns that say nothing about any site are left out."""
+def _print_positions(state: LedgerStatus) -> None:
+    """Print the sites' positions, without the columns that say nothing about any site."""
+    sites = list(state.sites.values())
     columns = {"quota_t": "Quota", "emissions_t": "Emitted", "credits_t": "Credits"}
     optional = {"escrowed_t": "On offer", "bought_t": "Bought", "owed_t": "Owed"}
     columns |= {key: name for key, name in optional.items() if any(getattr(s, key) for s in sites)}
@@ -182,8 +164,8 @@ def _print_positions(period: int, sites: list[Position], rules: "Rules") -> None
     figures = [[getattr(site, key) for key in columns] for site in sites]
     places = 0 if all(value.is_integer() for row in figures for value in row) else 2
     rows = [
-        [site.site, _alert(site, rules) or "", *(f"{value:z,.{places}f}" for value in row)]
+        [site.site, state.alert(site.site) or "", *(f"{value:z,.{places}f}" for value in row)]
         for site, row in zip(sites, figures, strict=True)
     ]
     headers = ["Site", "Alert", *columns.values()]
-    print_table(f"Period {period}, in tonnes of CO2", headers, rows, text_columns=2)
+    print_table(f"Period {state.period}, in tonnes of CO2", headers, rows, text_columns=2)

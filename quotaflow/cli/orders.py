@@ -1,26 +1,14 @@
-"""Commands on the market: `order`, `cancel` and `book`."""
+"""Commands on the market: `order`, `cancel`, `book` and the market maker's `quote`."""
 
-from dataclasses import asdict
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from quotaflow.chain.errors import LedgerError
-from quotaflow.chain.units import tonnes_text
-from quotaflow.chain.values import Order, Side
 from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, print_table, say
-from quotaflow.cli.connection import (
-    ConfirmationsOption,
-    KeystoreOption,
-    RpcOption,
-    open_ledger,
-    reading_access,
-)
-from quotaflow.cli.event_view import figure, print_outcome
-
-if TYPE_CHECKING:
-    from quotaflow.chain.ledger import Ledger
+from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
+from quotaflow.cli.event_view import figure, print_posting
+from quotaflow.operations.outcome import tonnes_text
 
 
 class Direction(StrEnum):
@@ -29,8 +17,29 @@ class Direction(StrEnum):
 
 
 def register(app: typer.Typer) -> None:
-    for function in (order, cancel, book):
+    for function in (quote, order, cancel, book):
         app.command()(function)
+
+
+@command
+def quote(
+    folder: FolderArgument,
+    price: Annotated[float, typer.Argument(metavar="PRICE", help="What a tonne costs.")],
+    spread: Annotated[
+        float | None,
+        typer.Option(help="How much less a sale earns. By default the case's, or else 0."),
+    ] = None,
+    tonnes: Annotated[
+        float | None, typer.Option(help="The size of each side. By default the whole stock.")
+    ] = None,
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the market maker, sell credits at a price and buy them at that price less the spread."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.quote(price, spread=spread, tonnes=tonnes), as_json)
 
 
 @command
@@ -58,20 +67,19 @@ def order(
     as_json: JsonOption = False,
 ) -> None:
     """As a site, place a limit order for credits. What does not fill at once stays on the book."""
-    side: Side = "buy" if direction is Direction.BUY else "sell"
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger, ledger.writing():
-        limit = _best_price(ledger, site, side) if price is None else price
-        request = Order(site, side, tonnes, limit, ref, "", last_period, expires_in)
-        events = ledger.market.place([request])
-        number = events[0].data["order"] if events else None
-        fills = [e.data["tonnes"] for e in events[1:] if e.data.get(f"{side}_order") == number]
-        filled_t = round(sum(fills), 6)
-        open_t = round(events[0].data["tonnes"] - filled_t, 6) if events else 0.0
-        print_outcome(
-            events, ledger.head(), as_json, order=number, filled_t=filled_t, open_t=open_t
-        )
-    if events and not as_json:
-        say(f"Order {number}: {tonnes_text(filled_t)} filled, {tonnes_text(open_t)} on the book.")
+    done = client(folder, rpc, keystore, confirmations).order(
+        site,
+        "buy" if direction is Direction.BUY else "sell",
+        tonnes,
+        price=price,
+        last_period=last_period,
+        expires_in=expires_in,
+        ref=ref,
+    )
+    print_posting(done, as_json)
+    if done.events and not as_json:
+        filled, resting = tonnes_text(done.filled_t), tonnes_text(done.open_t)
+        say(f"Order {done.order}: {filled} filled, {resting} on the book.")
 
 
 @command
@@ -84,8 +92,7 @@ def cancel(
     as_json: JsonOption = False,
 ) -> None:
     """Cancel your orders, or any that have lapsed. Their escrow goes back to their owners."""
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        print_outcome(ledger.market.cancel(orders), ledger.head(), as_json)
+    print_posting(client(folder, rpc, keystore, confirmations).cancel(orders), as_json)
 
 
 @command
@@ -96,36 +103,15 @@ def book(
     as_json: JsonOption = False,
 ) -> None:
     """List the orders on the book, best price first."""
-    from quotaflow.chain.ledger import Ledger
-
-    with Ledger.open(folder, reading_access(rpc, confirmations)) as ledger:
-        orders = ledger.market.book()
+    found = client(folder, rpc, None, confirmations).book()
     if as_json:
-        return print_json({"orders": [asdict(resting) for resting in orders]})
-    if not orders:
+        return print_json(found.summary())
+    if not found.orders:
         return say("The book is empty.")
-    rows = [
-        [
-            o.order,
-            o.owner,
-            o.side + " (lapsed)" * o.lapsed,
-            *map(figure, (o.remaining_t, o.price_per_t)),
-        ]
-        for o in orders
-    ]
-    headers = [
-        "Order",
-        "Owner",
-        "Side",
-        "Tonnes left",
-        f"{ledger.manifest.currency or 'Price'} per t",
-    ]
+    rows = []
+    for resting in found.orders:
+        side = f"{resting.side} (lapsed)" if resting.lapsed else resting.side
+        amounts = figure(resting.remaining_t), figure(resting.price_per_t)
+        rows.append([resting.order, resting.owner, side, *amounts])
+    headers = ["Order", "Owner", "Side", "Tonnes left", f"{found.currency or 'Price'} per t"]
     print_table("Order book", headers, rows, text_columns=3)
-
-
-def _best_price(ledger: "Ledger", site: str, side: Side) -> float:
-    for resting in ledger.market.book():
-        if resting.side != side and resting.owner != site and not resting.lapsed:
-            return resting.price_per_t
-    wanted = "sell" if side == "buy" else "buy"
-    raise LedgerError(f"nobody offers to {wanted}: give --price to leave an order on the book")

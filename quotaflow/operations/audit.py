@@ -7,6 +7,8 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.audit.verify import Audit, BlockProgress, verify
 from quotaflow.errors import InputError
 
+__all__ = ["Audit", "verify_folder"]
+
 
 def verify_folder(
     folder: Path,
@@ -16,7 +18,7 @@ def verify_folder(
     with_case: bool = True,
     progress: BlockProgress = lambda done, total: None,
 ) -> Audit:
-    """An auditor who may not see the case's costs leaves it out with `with_case`."""
+    """Audit a folder's ledger and, unless `with_case` is off, check its case against the hash."""
     audit = verify(folder, access, head, progress)
     if audit.case_hash is None or not with_case:
         return audit
@@ -29,7 +31,7 @@ def _check_case(path: Path, committed: str) -> str | None:
     from quotaflow.optimizer.cases.read import read_case
 
     if not path.exists():
-        return f"{path}: the case is missing (--no-case audits the ledger without it)"
+        return f"{path}: the case is missing (the ledger can be audited without it)"
     try:
         found = case_hash(read_case(path, warn=lambda _: None))
     except InputError as error:

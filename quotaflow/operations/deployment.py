@@ -1,21 +1,147 @@
-"""Deploying a bare table of sites, and the folders that a deployment may use."""
+"""Deploying a ledger from a case or a bare table of sites."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from quotaflow.chain import deploy as contracts
 from quotaflow.chain.access import Access, Consortium
-from quotaflow.chain.deploy import deploy
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import LOCK, UNFINISHED, has_ledger
 from quotaflow.errors import InputError
+from quotaflow.operations.arguments import Overrides, as_folder, assignments
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.ledger import LedgerClient
 from quotaflow.operations.ledger_tables import read_sites
+from quotaflow.operations.loading import load_case
+from quotaflow.optimizer.bridge import deploy_case
+from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.settings import Entry, build_settings, override_entries
+from quotaflow.optimizer.cases.sources import is_case
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, Warn, issue_warning
 
 _LEFT_BY_A_KILL = (LOCK, "case", ".case.partial")
 _PRICE = "carbon.price_per_t"
 _LEDGER_SETTINGS = (_PRICE, "carbon.spread_per_t", "carbon.trading", "carbon.alert_at", "currency")
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """A new ledger, with its first period open.
+
+    Attributes
+    ----------
+    ledger
+        The ledger, with the keys that deployed it.
+    contracts
+        Each contract's address.
+    chain_id
+        The chain's id.
+    embedded
+        Whether the chain is kept in the ledger's folder.
+    sites
+        How many sites are registered.
+    head
+        The hash of the newest block.
+    notes
+        What the caller should know besides, in sentences.
+    """
+
+    ledger: LedgerClient
+    contracts: Mapping[str, str]
+    chain_id: int
+    embedded: bool
+    sites: int
+    head: str
+    notes: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        """Return what the command prints with --json."""
+        own = {"contracts": dict(self.contracts), "chain_id": self.chain_id, "sites": self.sites}
+        return own | {"period": 1, "head": self.head}
+
+
+def deploy(
+    source: Any,
+    out: PathLike,
+    *,
+    overrides: Overrides | None = None,
+    rpc: str | None = None,
+    keys: Keys = None,
+    keystores: Keystores = None,
+    password: Password = None,
+    confirmations: int | None = None,
+    regulator: str | None = None,
+    verifier: str | None = None,
+    feed: str | None = None,
+    planner: str | None = None,
+    market_maker: str | None = None,
+    token: str | None = None,
+    warn: Warn = issue_warning,
+) -> Deployment:
+    """Deploy the contracts, register the sites and open the first period.
+
+    Parameters
+    ----------
+    source
+        A case or its path, or a table of site, quota_t and optionally purchase_limit_t and
+        address. A table is a file, a list of dicts, a dict of columns or a data frame.
+    out
+        A new or empty folder for the ledger.
+    overrides
+        Other settings. With a table, `{"carbon.price_per_t": 80}` adds a market maker's quote.
+    rpc
+        The URL of an Ethereum JSON-RPC node. Without it, the folder gets an embedded chain.
+    keys, keystores, password
+        The keys at hand, as for `open_ledger`. With none, the parties get development keys.
+    confirmations
+        How deep a block on a node must be to count. By default it is 1.
+    regulator
+        The address of the key that deploys, if several are at hand.
+    verifier, feed, planner, market_maker
+        The addresses that may correct reports, post demand, post plans and stand in for the
+        market. The regulator takes each role that is left out.
+    token
+        The address of an ERC-20 to settle in, in place of play money.
+    warn
+        Is given each warning about the input. By default it issues an `InputWarning`.
+
+    Returns
+    -------
+    Deployment
+        The contracts' addresses, and the `ledger` to operate.
+
+    Raises
+    ------
+    InputError
+        If the case or table is wrong, or the folder is in use.
+    LedgerError
+        If an address or key is wrong or missing, or the node cannot be reached.
+    """
+    folder = as_folder(out)
+    require_unused(folder)
+    connection = Connection(rpc, keys, keystores, password, confirmations)
+    access = connection.access()
+    parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
+    is_path = isinstance(source, str | os.PathLike)
+    if isinstance(source, Case) or (is_path and is_case(Path(source))):
+        ledger = deploy_case(load_case(source, overrides, warn=warn), folder, access, parties)
+    else:
+        ledger = _deploy_sites(source, folder, assignments(overrides), access, parties, warn)
+    with ledger:
+        manifest, head = ledger.manifest, ledger.head()
+        return Deployment(
+            ledger=LedgerClient(folder, connection),
+            contracts=manifest.contracts,
+            chain_id=manifest.chain_id,
+            embedded=manifest.embedded,
+            sites=len(ledger.positions(head)),
+            head=head.hash,
+            notes=_notes(ledger),
+        )
 
 
 def require_unused(folder: Path) -> None:
@@ -28,13 +154,25 @@ def require_unused(folder: Path) -> None:
         raise InputError(f"{folder} is not empty: choose another folder")
 
 
-def deploy_sites(
-    table: Path,
+def _notes(ledger: Ledger) -> tuple[str, ...]:
+    notes = []
+    if ledger.events(["CreditsIssued"]) and not ledger.market.book():
+        notes.append("The market maker has its credits, and has yet to quote a price.")
+    if unguarded := ledger.development_parties():
+        notes.append(
+            f"{len(unguarded):,} parties have development keys, which anyone can work out. "
+            "For real use, give each an address of its own."
+        )
+    return tuple(notes)
+
+
+def _deploy_sites(
+    table: Any,
     folder: Path,
-    overrides: Sequence[str] = (),
-    access: Access | None = None,
-    consortium: Consortium | None = None,
-    warn: Warn = issue_warning,
+    overrides: Sequence[str],
+    access: Access,
+    consortium: Consortium,
+    warn: Warn,
 ) -> Ledger:
     """Deploy a bare table of sites. Without a price among the overrides there is no quote."""
     findings = Findings()
@@ -48,7 +186,7 @@ def deploy_sites(
             allowed = ", ".join(_LEDGER_SETTINGS)
             raise InputError(f"{entry.where}: a table of sites takes only {allowed}")
     quoted = any(fold(entry.key) == fold(_PRICE) for entry in given)
-    return deploy(
+    return contracts.deploy(
         folder,
         read_sites(table, warn),
         alert_at=settings.alert_at,

@@ -1,62 +1,57 @@
-"""A ledger as a Python object."""
+"""The object through which Python and the commands operate a ledger."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
-
-from quotaflow.operations.arguments import PathLike, as_folder
-
-if TYPE_CHECKING:
-    from quotaflow.chain.access import Access
-    from quotaflow.chain.ledger import Ledger
-    from quotaflow.chain.values import Event, Position
+from quotaflow.operations.compliance import ComplianceMethods
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.governance import GovernanceMethods
+from quotaflow.operations.inspection import LedgerView
+from quotaflow.operations.market import MarketMethods
 
 
-@dataclass(frozen=True)
-class LedgerView:
-    """Reads a ledger. It holds nothing open, and each call sees the newest block."""
+class LedgerClient(ComplianceMethods, MarketMethods, GovernanceMethods, LedgerView):
+    """Reads and writes a ledger, as its commands do. It holds nothing open between calls.
 
-    folder: Path
-    _rpc: str | None = field(default=None, repr=False)
-
-    def head(self) -> str:
-        """The hash of the newest block."""
-        with self._open() as ledger:
-            return ledger.head().hash
-
-    def period(self) -> int:
-        """The number of the open period."""
-        with self._open() as ledger:
-            return ledger.period()
-
-    def positions(self) -> "dict[str, Position]":
-        """Where each site stands in the open period."""
-        with self._open() as ledger:
-            return ledger.positions()
-
-    def events(
-        self, *names: str, site: str | None = None, period: int | None = None
-    ) -> "list[Event]":
-        """Events in order, all of them unless some are named. A trade counts for both sites."""
-        with self._open() as ledger:
-            return ledger.events(names, site, period)
-
-    def _open(self) -> "Ledger":
-        from quotaflow.chain.ledger import Ledger
-
-        return Ledger.open(self.folder, _access(self._rpc))
+    Each request is signed by the party that it concerns, whose key must be at hand. Parties that
+    were given no address at deployment have development keys, which always are.
+    """
 
 
-def open_ledger(folder: PathLike, *, rpc: str | None = None) -> LedgerView:
-    """Open the ledger of a run or a deployment for reading, or raise `LedgerError`."""
-    view = LedgerView(as_folder(folder), rpc)
-    view.head()
-    return view
+def open_ledger(
+    folder: PathLike,
+    *,
+    rpc: str | None = None,
+    keys: Keys = None,
+    keystores: Keystores = None,
+    password: Password = None,
+    confirmations: int | None = None,
+) -> LedgerClient:
+    """Open the ledger of a run or a deployment.
 
+    Parameters
+    ----------
+    folder
+        The folder that holds ledger.json.
+    rpc
+        The URL of the ledger's node, if the folder does not keep it.
+    keys
+        Private keys in hexadecimal. By default they are those in QUOTAFLOW_KEY.
+    keystores
+        Files of encrypted keys, or folders of them.
+    password
+        The keystores' password, or a function that gives it for a file. By default it is
+        QUOTAFLOW_PASSWORD.
+    confirmations
+        How deep a block on a node must be to count. By default it is as at deployment.
 
-def _access(rpc: str | None) -> "Access | None":
-    if rpc is None:
-        return None
-    from quotaflow.chain.access import Access
+    Returns
+    -------
+    LedgerClient
+        A `LedgerView` that can also write.
 
-    return Access(rpc)
+    Raises
+    ------
+    LedgerError
+        If the folder holds no ledger, or its node cannot be reached.
+    """
+    ledger = LedgerClient(folder, Connection(rpc, keys, keystores, password, confirmations))
+    ledger.head()
+    return ledger

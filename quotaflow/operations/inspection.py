@@ -1,0 +1,213 @@
+"""Operations that read a ledger, and need no key."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from quotaflow.chain.values import Event, Position, RestingOrder, Supply
+from quotaflow.operations.handle import LedgerHandle
+from quotaflow.operations.outcome import CountProgress, ignore_count
+
+if TYPE_CHECKING:
+    from quotaflow.operations.audit import Audit
+
+
+@dataclass(frozen=True)
+class LedgerStatus:
+    """Where a ledger stands at one block.
+
+    Attributes
+    ----------
+    period
+        The open period.
+    block, head
+        The block's number and hash.
+    alert_at
+        The share of its quota at which a site is warned.
+    trading
+        Whether credits may be traded.
+    bid_per_t, ask_per_t
+        The best prices on the book, or None where nobody buys or sells.
+    currency
+        The label of the prices.
+    supply
+        All credits: those issued, held, escrowed and surrendered.
+    sites
+        Each site's position, by name.
+    """
+
+    period: int
+    block: int
+    head: str
+    alert_at: float
+    trading: bool
+    bid_per_t: float | None
+    ask_per_t: float | None
+    currency: str
+    supply: Supply
+    sites: Mapping[str, Position]
+
+    def alert(self, site: str) -> str | None:
+        """Return "exceeded" or "warning" if a site's emissions have reached that level."""
+        position = self.sites[site]
+        if position.emissions_t > position.quota_t:
+            return "exceeded"
+        threshold_t = round(self.alert_at * position.quota_t, 9)
+        return "warning" if position.emissions_t and position.emissions_t >= threshold_t else None
+
+    def summary(self) -> dict[str, Any]:
+        """Return what the command prints with --json."""
+        keys = ("period", "block", "head", "alert_at", "trading", "bid_per_t", "ask_per_t")
+        sites = [self._site_summary(position) for position in self.sites.values()]
+        own = {key: getattr(self, key) for key in keys}
+        return own | {"supply": asdict(self.supply), "sites": sites}
+
+    def _site_summary(self, site: Position) -> dict[str, Any]:
+        return asdict(site) | {
+            "purchase_limit_t": None
+            if math.isinf(site.purchase_limit_t)
+            else site.purchase_limit_t,
+            "surplus_t": site.surplus_t,
+            "alert": self.alert(site.site),
+        }
+
+
+@dataclass(frozen=True)
+class OrderBook:
+    """The resting `orders`, sells and then buys with the best price first, in a `currency`."""
+
+    orders: tuple[RestingOrder, ...]
+    currency: str
+
+    def summary(self) -> dict[str, Any]:
+        """Return what the command prints with --json."""
+        return {"orders": [asdict(order) for order in self.orders]}
+
+
+class LedgerView(LedgerHandle):
+    """Reads a ledger. It holds nothing open, and each call sees the newest block.
+
+    Every method raises `LedgerError` if the ledger is missing or cannot be reached.
+    """
+
+    def head(self) -> str:
+        """Return the hash of the newest block."""
+        with self._read() as ledger:
+            return ledger.head().hash
+
+    def period(self) -> int:
+        """Return the number of the open period."""
+        with self._read() as ledger:
+            return ledger.period()
+
+    def positions(self) -> dict[str, Position]:
+        """Return where each site stands in the open period, by name."""
+        with self._read() as ledger:
+            return ledger.positions()
+
+    def status(self) -> LedgerStatus:
+        """Return the positions with their alerts, the supply of credits and the best prices."""
+        with self._read() as ledger:
+            head, rules, prices = ledger.head(), ledger.rules(), ledger.market.prices()
+            return LedgerStatus(
+                period=ledger.period(head),
+                block=head.number,
+                head=head.hash,
+                alert_at=rules.alert_at,
+                trading=rules.trading,
+                bid_per_t=prices.bid_per_t,
+                ask_per_t=prices.ask_per_t,
+                currency=ledger.manifest.currency,
+                supply=ledger.supply(head),
+                sites=ledger.positions(head),
+            )
+
+    def book(self) -> OrderBook:
+        """Return the orders on the book, best price first."""
+        with self._read() as ledger:
+            return OrderBook(tuple(ledger.market.book()), ledger.manifest.currency)
+
+    def events(
+        self, *names: str, site: str | None = None, period: int | None = None
+    ) -> list[Event]:
+        """List the ledger's events, with names and units.
+
+        Parameters
+        ----------
+        *names
+            The types to list, such as "QuotaExceeded". By default all are listed.
+        site
+            List only this site's. A trade counts for both its sites.
+        period
+            List only this period's.
+
+        Returns
+        -------
+        list of Event
+            The events in the order in which they happened.
+
+        Raises
+        ------
+        LedgerError
+            If a type or the site is unknown.
+        """
+        with self._read() as ledger:
+            return ledger.events(names, site, period)
+
+    def follow(
+        self, *names: str, site: str | None = None, period: int | None = None
+    ) -> Iterator[list[Event]]:
+        """Follow the ledger's events without end. The ledger stays open until the loop is left.
+
+        Parameters
+        ----------
+        *names, site, period
+            Which events to follow, as for `events`.
+
+        Yields
+        ------
+        list of Event
+            First the events so far. Then, five times a second, what is new, which may be nothing.
+
+        Raises
+        ------
+        LedgerError
+            If a type or the site is unknown.
+        """
+        with self._read() as ledger:
+            yield from ledger.follow(names, site, period)
+
+    def verify(
+        self,
+        head: str | None = None,
+        *,
+        with_case: bool = True,
+        progress: CountProgress = ignore_count,
+    ) -> "Audit":
+        """Audit the ledger: its history, stored state, code, positions, credits and case.
+
+        Parameters
+        ----------
+        head
+            A block hash that was kept elsewhere, which must be in the history.
+        with_case
+            Whether to check the folder's case against the ledger's hash of it. An auditor who
+            may not see its costs leaves it out.
+        progress
+            Is told how many blocks are done, and of how many.
+
+        Returns
+        -------
+        Audit
+            `ok`, or else the `problems` found. A damaged ledger raises nothing.
+
+        Raises
+        ------
+        LedgerError
+            If the folder holds no ledger, or `head` is not a hash.
+        """
+        from quotaflow.operations.audit import verify_folder
+
+        access = self._connection.reading_access()
+        return verify_folder(self.folder, access, head, with_case=with_case, progress=progress)
