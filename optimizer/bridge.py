@@ -89,7 +89,7 @@ def stored_case(folder: Path) -> Case:
 
 
 def deployed_case(ledger: Ledger) -> Case:
-    """The case in the ledger's folder, checked against its hash on chain."""
+    """Read the case in the ledger's folder, and check it against its hash on chain."""
     on_chain = ledger.case_hash()
     if on_chain is None:
         raise LedgerInputError(f"{ledger.folder} was deployed from a table of sites, not a case")
@@ -100,14 +100,14 @@ def deployed_case(ledger: Ledger) -> Case:
 
 
 def read_for_design(ledger: Ledger, case: Case) -> Case:
-    """The two-stage problem as the ledger has it now."""
+    """Read the two-stage problem as the ledger has it now."""
     return _with_forecast(ledger, _with_state(ledger, case, ledger.positions(), {}))
 
 
 def read_for_step(
     ledger: Ledger, case: Case, *, with_forecast: bool, fresh_start: bool
 ) -> tuple[BuiltNetwork, Floats]:
-    """The built network in the open period, and what it has shipped so far.
+    """Read the built network in the open period, and what it has shipped so far.
 
     Its case gives each site the credits that it would have if it had shipped nothing yet.
     """
@@ -132,7 +132,7 @@ def read_for_step(
 
 
 def read_design(ledger: Ledger, case: Case) -> tuple[Design, Floats]:
-    """The committed design and its baseline."""
+    """Read the committed design and its baseline."""
     commitment = ledger.planning.design()
     if commitment is None:
         raise LedgerInputError(f"{ledger.folder} has no design yet: `quotaflow plan` commits one")
@@ -147,7 +147,7 @@ def read_design(ledger: Ledger, case: Case) -> tuple[Design, Floats]:
 
 
 def site_factors(ledger: Ledger) -> dict[str, Mapping[str, Any]]:
-    """`fixed_kg` and `unit_kg` of each site for which the regulator has set them."""
+    """Read `fixed_kg` and `unit_kg` of each site for which the regulator has set them."""
     return {str(event.site): event.data for event in ledger.events(["FactorsSet"])}
 
 
@@ -183,7 +183,7 @@ def shipped_flows(case: Case, reports: Iterable[Event]) -> Floats:
 
 
 def with_market(case: Case, book: Iterable[RestingOrder]) -> Case:
-    """The case at the book's prices. Where nobody sells, no site can buy.
+    """Return the case at the book's prices. Where nobody sells, no site can buy.
 
     The market maker's quote comes first, since other orders are too small to plan on.
     """
@@ -199,7 +199,7 @@ def with_market(case: Case, book: Iterable[RestingOrder]) -> Case:
 
 
 def moved_t(events: Iterable[Event]) -> defaultdict[str, float]:
-    """What each party gained, or lost, through events of the kinds in `MOVEMENTS`."""
+    """Add up what each party gained, or lost, through events of the kinds in `MOVEMENTS`."""
     moved: defaultdict[str, float] = defaultdict(float)
     signs = {"owner": 1, "recipient": 1, "buyer": 1, "sender": -1, "seller": -1}
     for event in events:
@@ -209,7 +209,7 @@ def moved_t(events: Iterable[Event]) -> defaultdict[str, float]:
 
 
 def carried_t(ledger: Ledger, positions: Mapping[str, Position]) -> dict[str, float]:
-    """The unsold credits that each site brought into the open period."""
+    """Work out the unsold credits that each site brought into the open period."""
     moved = moved_t(ledger.events(MOVEMENTS, period=ledger.period()))
     return {
         site: max(0.0, round(held.credits_t - held.owed_t - held.quota_t - moved[site], 6))
@@ -220,7 +220,7 @@ def carried_t(ledger: Ledger, positions: Mapping[str, Position]) -> dict[str, fl
 def orders_for(
     ledger: Ledger, deals: Iterable[Deal], placed: Sequence[Event], period: int, agent: str
 ) -> list[Order]:
-    """Each deal as an order that names its cause, and lapses with the period.
+    """Turn each deal into an order that names its cause, and lapses with the period.
 
     A reference counts the site's orders among those `placed` in this period. So if two agents
     act on the same position, or one does twice, the market takes only the first order.
@@ -240,7 +240,10 @@ def orders_for(
 
 
 def _meeting_price(deal: Deal) -> float:
-    """A float may not hold all of a resting order's digits. The trade is at that order's price."""
+    """Choose a price that is sure to meet the resting order, at whose price the trade is made.
+
+    A float may not hold all of that order's digits.
+    """
     if round(deal.price_per_t, 9) == deal.price_per_t:
         return deal.price_per_t
     return math.nextafter(deal.price_per_t, math.inf if deal.side == "buy" else 0.0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,14 +26,14 @@ def check_stream(steps: int, seed: int) -> None:
 
 
 def draw_scenario(scenarios: Sequence[Scenario], seed: int, period: int) -> Scenario:
-    """One scenario, by its probability. Now that it has come true, that probability is 1."""
+    """Draw a scenario by its probability, which is 1 now that it has come true."""
     weights = np.array([scenario.probability for scenario in scenarios])
     drawn = np.random.default_rng([seed, period, 0]).choice(len(weights), p=weights / weights.sum())
     return replace(scenarios[drawn], probability=1.0)
 
 
 def split_demand(actual: Scenario, steps: int, seed: int, period: int) -> tuple[Scenario, ...]:
-    """Uneven instalments that add up to the period's demand.
+    """Split a period's demand into uneven instalments.
 
     Only the last carries the scenario's name and probability, which would give the rest away.
     """
@@ -48,15 +48,15 @@ def split_demand(actual: Scenario, steps: int, seed: int, period: int) -> tuple[
 
 
 def add_up(instalments: Sequence[Scenario]) -> Scenario:
-    """The period as a whole, under the last instalment's name, price and outages."""
+    """Add instalments up to a whole period, under the last instalment's name, price and outages."""
     total = np.sum([instalment.demand for instalment in instalments], axis=0)
     return replace(instalments[-1], demand=tuple(total.tolist()))
 
 
-def read_demand(path: Path, case: Case, warn: Warn = issue_warning) -> Scenario:
-    """An instalment from a table of customer and demand. A customer left out orders nothing."""
+def read_demand(source: Any, case: Case, warn: Warn = issue_warning) -> Scenario:
+    """Read an instalment from a table of customer and demand. Customers left out order nothing."""
     columns = [Column("customer", "text"), Column("demand", "number")]
-    table = read_table(path, columns, name="demand", warn=warn)
+    table = read_table(source, columns, name="demand", warn=warn)
     names = [customer.name for customer in case.customers]
     if problems := table.duplicates("customer") + table.unknown("customer", names, "the case"):
         raise InputError(*problems)

@@ -21,7 +21,7 @@ _RUN_LOCK = "run.lock"
 
 @dataclass(frozen=True)
 class RunRequest:
-    """What a run was asked to do."""
+    """The options that a run was started with."""
 
     case_hash: str
     periods: int | Literal["all"] = 3
@@ -46,7 +46,7 @@ def new_folder(name: str) -> Path:
 
 
 def has_begun(folder: Path) -> bool:
-    """Whether there is something here to resume."""
+    """Tell whether a folder holds something to resume."""
     return (folder / REQUEST_FILE).is_file() or has_ledger(folder)
 
 
@@ -90,5 +90,5 @@ def _refuse_to_overwrite(folder: Path, resume: bool) -> None:
 
 
 def _is_leftover(path: Path) -> bool:
-    """What a run leaves if it stops before it has begun."""
+    """Tell whether a file is one that a run leaves if it stops before it has begun."""
     return path.name in (_RUN_LOCK, LOCK) or path.name.startswith(f".{REQUEST_FILE}.")

@@ -17,7 +17,7 @@ from quotaflow.simulation.result import Policy, PolicyScore
 
 
 def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -> PolicyScore:
-    """How a policy fares if each site settles its net position at the period's price."""
+    """Score a policy, with each site settling its net position at the period's price."""
     actual = add_up(instalments)
     if policy == "baseline":
         return _score(built, actual, follow_baseline(built, instalments))
@@ -32,7 +32,7 @@ def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -
 def costs_with_trades(
     built: BuiltNetwork, actual: Scenario, flows: Floats, paid: float, earned: float
 ) -> Costs:
-    """The evaluator's costs for these flows, with what was paid and earned for credits."""
+    """Cost these flows with the evaluator, taking what was paid and earned for credits as given."""
     # Emissions beyond a cap are a shortfall to report here, not a reason to refuse the flows.
     uncapped = replace(
         built.case.with_only(actual).with_settings(trading=True, cvar_weight=0.0),
@@ -47,7 +47,7 @@ def _score(built: BuiltNetwork, actual: Scenario, flows: Floats) -> PolicyScore:
     emissions_t = built.fixed_t + built.shipping_t(flows)
     lacking_t = np.maximum(emissions_t - built.allowance_t, 0.0)
     bought_t = np.minimum(lacking_t, built.limit_t)
-    sold_t = np.maximum(built.allowance_t - emissions_t, 0.0) * settings.trading
+    sold_t = np.maximum(built.allowance_t - emissions_t, 0.0) if settings.trading else np.zeros(1)
     paid = float(bought_t.sum()) * settings.price_per_t
     earned = float(sold_t.sum()) * max(settings.price_per_t - settings.spread_per_t, 0.0)
     costs = costs_with_trades(built, actual, flows, paid, earned)

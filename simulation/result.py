@@ -1,7 +1,7 @@
-"""What a run returns. Every figure is rebuilt from the ledger's events. Loads without web3."""
+"""What a run returns. Every number is rebuilt from the ledger's events. Loads without web3."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Literal
 
 from quotaflow.optimizer.solution import Costs
@@ -17,6 +17,8 @@ POLICIES: Mapping[Policy, str] = {
 
 @dataclass(frozen=True)
 class Alert:
+    """A warning or an excess at a site, with the step and the running total that fired it."""
+
     event_id: str
     event: Literal["QuotaWarning", "QuotaExceeded"]
     step: int
@@ -37,7 +39,7 @@ class Trade:
 
 @dataclass(frozen=True)
 class Timeline:
-    """One site's period. A limit of None is no limit."""
+    """One site's emissions, alerts and trades in a period. A limit of None is no limit."""
 
     site: str
     built: bool
@@ -48,7 +50,7 @@ class Timeline:
     alerts: tuple[Alert, ...]
     trades: tuple[Trade, ...]
     shortfall_t: float
-    """What it still owed when the period closed."""
+    """The tonnes that the site still owed when the period closed."""
 
     @property
     def emissions_t(self) -> float:
@@ -81,7 +83,7 @@ class Step:
 
 @dataclass(frozen=True)
 class PolicyScore:
-    """How a policy fared. `cost` is the period's alone, without the first stage."""
+    """The cost, service and emissions of a policy. `cost` is the period's alone, without the first stage."""
 
     cost: float
     demand: float
@@ -94,6 +96,10 @@ class PolicyScore:
     def fill_rate(self) -> float:
         return self.delivered / self.demand if self.demand else 1.0
 
+    def summary(self) -> dict[str, float]:
+        """Return the score as plain values, ready for JSON."""
+        return asdict(self) | {"fill_rate": self.fill_rate}
+
 
 @dataclass(frozen=True)
 class Period:
@@ -104,18 +110,27 @@ class Period:
     weight: float
     price_per_t: float
     costs: Costs
-    """With the first stage, and no risk term."""
+    """The period's costs by part, with the first stage and without a risk term."""
     flows: tuple[float, ...]
-    """What was shipped, in the order of the case's lanes."""
+    """The units shipped, in the order of the case's lanes."""
     steps: tuple[Step, ...]
     sites: tuple[Timeline, ...]
     policies: Mapping[Policy, PolicyScore]
     orders: int
-    """How many orders the sites placed."""
+    """The number of orders that the sites placed."""
 
     @property
     def alerts(self) -> int:
         return sum(len(site.alerts) for site in self.sites)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the period, without its flows, as plain values that are ready for JSON."""
+        summary = asdict(self)
+        del summary["flows"]
+        summary["policies"] = {name: score.summary() for name, score in self.policies.items()}
+        for line, site in zip(summary["sites"], self.sites, strict=True):
+            line.update(emissions_t=site.emissions_t, bought_t=site.bought_t, sold_t=site.sold_t)
+        return summary
 
 
 @dataclass(frozen=True)
@@ -167,6 +182,22 @@ class Run:
     @property
     def orders(self) -> int:
         return sum(period.orders for period in self.periods)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the run as plain values, ready for JSON."""
+        return {
+            "objective": self.objective,
+            "ledger_cost": self.ledger_cost,
+            "periods": len(self.periods),
+            "alerts": self.alerts,
+            "orders": self.orders,
+            "head": self.head,
+            "costs": self.costs.parts(),
+            "fill_rate": self.fill_rate,
+            "emissions_t": self.emissions_t,
+            "policies": {name: score.summary() for name, score in self.policies.items()},
+            "by_period": [period.summary() for period in self.periods],
+        }
 
     def _mean(self, records: list[Any]) -> list[float]:
         return [

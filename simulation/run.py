@@ -41,12 +41,12 @@ from quotaflow.simulation.steps.design import (
 )
 from quotaflow.simulation.steps.feed import post_forecast, post_instalment
 from quotaflow.simulation.steps.plan import plan_flows
-from quotaflow.simulation.steps.ship import read_standing, ship
+from quotaflow.simulation.steps.ship import read_progress, ship
 from quotaflow.simulation.steps.trade import trade
 from quotaflow.simulation.store import save_run
 
-Reporter = Callable[[str, int, int], None]
-"""Is told a stage's label, how much of it is done, and its size."""
+StageProgress = Callable[[str, int, int], None]
+"""A function that is told a stage's label, how much of it is done, and its size."""
 
 
 def run(
@@ -61,12 +61,12 @@ def run(
     time_limit: float | None = None,
     resume: bool = False,
     access: Access | None = None,
-    progress: Reporter | None = None,
+    progress: StageProgress | None = None,
     solver_progress: Callable[[Progress], None] | None = None,
 ) -> Run:
     """Run a case into a new folder or, with `resume`, finish what a folder holds.
 
-    What is left as None takes its default in `Request`, or on resuming what was asked at first.
+    What is left as None takes its default in `RunRequest`, or on resuming what was asked at first.
     """
     folder, report = Path(folder), progress or (lambda *_: None)
     asked = {"periods": periods, "steps": steps, "seed": seed, "method": method, "gap": gap}
@@ -86,10 +86,12 @@ def run(
 
 def play_step(ledger: Ledger, case: Case, *, fresh_start: bool = False) -> None:
     """Plan, ship and trade whatever demand is waiting on the ledger."""
-    while (step := (standing := read_standing(ledger)).step) is not None:
-        if not standing.is_shipping(step):
-            plan_flows(ledger, case, standing, step, fresh_start=fresh_start)
+    so_far = read_progress(ledger)
+    while so_far.step is not None:
+        if not so_far.is_shipping(so_far.step):
+            plan_flows(ledger, case, so_far, so_far.step, fresh_start=fresh_start)
         ship(ledger)
+        so_far = read_progress(ledger)
     trade(ledger, fresh_start=fresh_start)
 
 
@@ -104,7 +106,10 @@ def _settle(
         raise InputError(f"{folder} holds no case to resume: give the case")
     earlier = load_request(folder) if resuming else None
     digest = case_hash(case)
-    if digest != (case_hash(stored) if stored else earlier.case_hash if earlier else digest):
+    started_with = earlier.case_hash if earlier else digest
+    if stored:
+        started_with = case_hash(stored)
+    if digest != started_with:
         raise InputError(f"{folder} was started with another case or other settings: give those")
     request = replace(earlier or RunRequest(digest), **asked)
     # The solver's options may change, so that a design that takes too long can be given a limit.
@@ -120,7 +125,9 @@ def _settle(
     check_request(request.method, request.gap, request.time_limit, None)
     if not has_ledger(folder) and (reasons := explain_infeasible(case)):
         raise InfeasibleError("; ".join(reasons))
-    return case, replace(request, time_limit=None) if request.time_limit == math.inf else request
+    if request.time_limit == math.inf:
+        request = replace(request, time_limit=None)
+    return case, request
 
 
 def _open(case: Case, request: RunRequest, folder: Path, access: Access | None) -> Ledger:
@@ -140,7 +147,7 @@ def _design(
     ledger: Ledger,
     case: Case,
     request: RunRequest,
-    report: Reporter,
+    report: StageProgress,
     solver_progress: Callable[[Progress], None] | None,
 ) -> None:
     if ledger.planning.forecast() is None:
@@ -167,8 +174,11 @@ def _design(
         permit(ledger, case)
 
 
-def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report: Reporter) -> None:
-    """`solved` is the case as the ledger had it at the design: its scenarios come true."""
+def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report: StageProgress) -> None:
+    """Play the periods that are left, with demand from the scenarios of `solved`.
+
+    That is the case as the ledger had it when the network was designed.
+    """
     replay = request.periods == "all"
     count = len(solved.scenarios) if request.periods == "all" else request.periods
     open_period = ledger.period()
@@ -179,14 +189,14 @@ def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report:
             if replay
             else draw_scenario(solved.scenarios, request.seed, period)
         )
-        standing = read_standing(ledger)
-        steps = standing.steps or request.steps
+        so_far = read_progress(ledger)
+        steps = so_far.steps or request.steps
         instalments = split_demand(actual, steps, request.seed, period)
         # The last step posted is taken up again, since a kill may have cut it short.
-        for step in range(max(len(standing.demand), 1), steps + 1):
+        for step in range(max(len(so_far.demand), 1), steps + 1):
             report("Running the periods", turn * steps + step - 1, count * steps)
             with ledger.atomic():
-                if step not in standing.demand:
+                if step not in so_far.demand:
                     if step == 1:
                         _quote(ledger, solved, actual)
                     post_instalment(ledger, case, instalments[step - 1], step, steps)
@@ -196,6 +206,6 @@ def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report:
 
 
 def _quote(ledger: Ledger, solved: Case, actual: Scenario) -> None:
-    """Only scenarios with prices of their own move the market."""
+    """As the market maker, quote the period's price, if scenarios have prices of their own."""
     if any(scenario.price_per_t is not None for scenario in solved.scenarios):
         ledger.market.quote(solved.price_in(actual), solved.settings.spread_per_t)

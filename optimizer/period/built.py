@@ -48,7 +48,7 @@ class BuiltNetwork:
         return _totals(self.target[supply], flows[supply], len(self.case.sites))
 
     def delivered(self, flows: Floats) -> Floats:
-        """What each customer receives."""
+        """Add up what each customer receives."""
         last_leg = self.is_delivery
         return _totals(self.target[last_leg], flows[last_leg], len(self.case.customers))
 

@@ -23,7 +23,7 @@ def design_network(
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Solution:
-    """As the planner, solve the model on the ledger's figures, and commit to the result."""
+    """As the planner, solve the model on the ledger's data, and commit to the result."""
     problem = read_for_design(ledger, case)
     solution = solve(problem, method=method, gap=gap, time_limit=time_limit, progress=progress)
     if solution.interrupted:
@@ -42,7 +42,7 @@ def design_network(
 
 
 def committed_solution(ledger: Ledger, case: Case) -> Solution:
-    """The solution behind the ledger's design."""
+    """Load the solution behind the ledger's design."""
     design, _ = read_design(ledger, case)
     solution = load_solution(ledger.folder)
     if solution.design != design:
@@ -51,13 +51,13 @@ def committed_solution(ledger: Ledger, case: Case) -> Solution:
 
 
 def is_final(ledger: Ledger) -> bool:
-    """Whether the regulator or the planner has acted on the design."""
+    """Tell whether the regulator or the planner has acted on the design."""
     acted = ledger.events(["FactorsSet"]) or ledger.events(["PlanPosted"])
     return bool(acted and ledger.planning.design())
 
 
 def needs_permit(ledger: Ledger, case: Case) -> bool:
-    """Whether `permit` still has to come before the first plan."""
+    """Tell whether `permit` still has to come before the first plan."""
     if ledger.events(["PlanPosted"]):
         return False
     factors, withdrawn = _permit(ledger, case)

@@ -14,6 +14,8 @@ from quotaflow.simulation.steps.ship import PeriodProgress
 
 @dataclass(frozen=True)
 class StepPlan:
+    """The flows posted for one step, what they deliver, and the event that led to them."""
+
     period: int
     step: int
     steps: int
@@ -24,32 +26,32 @@ class StepPlan:
 
 
 def plan_flows(
-    ledger: Ledger, case: Case, standing: PeriodProgress, step: int, *, fresh_start: bool = False
+    ledger: Ledger, case: Case, so_far: PeriodProgress, step: int, *, fresh_start: bool = False
 ) -> StepPlan:
     """As the planner, post a step's flows, or revise them if no site has shipped them yet.
 
     With `fresh_start`, credits carried over from earlier periods are left alone.
     """
-    period = standing.period
-    if standing.is_shipping(step):
+    period = so_far.period
+    if so_far.is_shipping(step):
         raise LedgerError(
             f"step {step} of period {period} is being shipped, so its plan stands. "
-            f"Still to report with `quotaflow ship`: {', '.join(standing.to_report(step))}"
+            f"Still to report with `quotaflow ship`: {', '.join(so_far.to_report(step))}"
         )
-    steps = standing.demand[step].data["steps"]
-    seen = [read_instalment(case, standing.demand[each]) for each in range(1, step + 1)]
+    steps = so_far.demand[step].data["steps"]
+    seen = [read_instalment(case, so_far.demand[each]) for each in range(1, step + 1)]
     built, shipped = read_for_step(
         ledger, case, with_forecast=step < steps, fresh_start=fresh_start
     )
     flows = plan_step(built, shipped, seen, steps)
-    listed, cause = listed_flows(case, flows), _cause(ledger, standing, step)
+    listed, cause = listed_flows(case, flows), _cause(ledger, so_far, step)
     ledger.planning.post_plan(period, step, listed, cause.id)
     delivered = float(built.delivered(flows).sum())
     return StepPlan(period, step, steps, sum(seen[-1].demand), delivered, listed, cause)
 
 
-def _cause(ledger: Ledger, standing: PeriodProgress, step: int) -> Event:
-    """A built site's latest alert since the step before was planned, or else this step's demand."""
-    before = standing.plans.get(step - 1)
-    alerts = ledger.events(ALERTS, None, standing.period, before.block if before else None)
-    return next((a for a in reversed(alerts) if a.site in standing.built), standing.demand[step])
+def _cause(ledger: Ledger, so_far: PeriodProgress, step: int) -> Event:
+    """Find a built site's latest alert since the last step's plan, or else this step's demand."""
+    before = so_far.plans.get(step - 1)
+    alerts = ledger.events(ALERTS, None, so_far.period, before.block if before else None)
+    return next((a for a in reversed(alerts) if a.site in so_far.built), so_far.demand[step])

@@ -10,7 +10,7 @@ from quotaflow.chain.values import Event, Position, Recorded, Shipments
 
 @dataclass(frozen=True)
 class PeriodProgress:
-    """How far the open period has come. Demand and plans are the latest revision of each step."""
+    """The open period's steps so far. Demand and plans are the latest revision of each step."""
 
     period: int
     built: tuple[str, ...]
@@ -20,7 +20,7 @@ class PeriodProgress:
 
     @property
     def steps(self) -> int | None:
-        """How many instalments the period has, once one is posted."""
+        """The number of instalments in the period, or None until one is posted."""
         return int(self.demand[max(self.demand)].data["steps"]) if self.demand else None
 
     @property
@@ -30,7 +30,7 @@ class PeriodProgress:
         return next(waiting, None)
 
     def to_report(self, step: int) -> list[str]:
-        """The sites that have not reported this step."""
+        """List the built sites that have not reported this step."""
         return [s for s in self.built if report_id(self.period, step, s) not in self.report_ids]
 
     def check_open(self, step: int, steps: int) -> None:
@@ -39,27 +39,28 @@ class PeriodProgress:
         if self.steps not in (None, steps) and (posted, step) != (1, 1):
             raise LedgerInputError(f"period {period} has {self.steps} step(s), not {steps}")
         if step > steps:
-            raise LedgerInputError(
-                f"period {period} has {steps} step(s), so there is no step {step}"
-                + ": `quotaflow close` opens the next period" * (posted == steps)
-            )
+            problem = f"period {period} has {steps} step(s), so there is no step {step}"
+            if posted == steps:
+                problem += ": `quotaflow close` opens the next period"
+            raise LedgerInputError(problem)
         if step > posted + 1:
             raise LedgerInputError(f"step {posted + 1} of period {period} has to come first")
         if self.is_shipping(step):
             raise LedgerInputError(f"step {step} of period {period} has been shipped")
 
     def is_shipping(self, step: int) -> bool:
-        """Whether any site has reported this step."""
+        """Tell whether any site has reported this step."""
         return len(self.to_report(step)) < len(self.built)
 
     def has_finished(self, position: Position) -> bool:
-        """Whether a site has nothing more to emit in this period, as far as the ledger knows."""
+        """Tell whether a site has no more to emit in this period, as far as the ledger knows."""
         if self.steps is None:
             return not self.built or position.emissions_t > 0
         return self.steps in self.plans and position.site not in self.to_report(self.steps)
 
 
-def read_standing(ledger: Ledger) -> PeriodProgress:
+def read_progress(ledger: Ledger) -> PeriodProgress:
+    """Read how far the open period has come."""
     period, commitment = ledger.period(), ledger.planning.design()
     reports = ledger.events(["ShipmentsReported"], period=period)
     return PeriodProgress(
@@ -85,20 +86,20 @@ def ship(ledger: Ledger, sites: Collection[str] | None = None) -> Recorded:
     A built site reports even if it ships nothing, since that books its fixed emissions.
     """
     with ledger.writing():
-        standing = read_standing(ledger)
-        if not standing.plans:
+        so_far = read_progress(ledger)
+        if not so_far.plans:
             raise LedgerInputError(
-                f"period {standing.period} has no plan to ship: `quotaflow plan` posts one"
+                f"period {so_far.period} has no plan to ship: `quotaflow plan` posts one"
             )
-        step = max(standing.plans)
-        flows = standing.plans[step].data["flows"]
+        step = max(so_far.plans)
+        flows = so_far.plans[step].data["flows"]
         reports = [
             Shipments(
-                report_id(standing.period, step, site),
+                report_id(so_far.period, step, site),
                 site,
                 {flow["target"]: flow["quantity"] for flow in flows if flow["source"] == site},
             )
-            for site in standing.to_report(step)
+            for site in so_far.to_report(step)
             if sites is None or site in sites
         ]
         return ledger.emissions.report_shipments(reports)

@@ -10,7 +10,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Order
 from quotaflow.optimizer.bridge import carried_t, orders_for
 from quotaflow.optimizer.period.deals import Need, Quote, Uncovered, find_deals
-from quotaflow.simulation.steps.ship import read_standing
+from quotaflow.simulation.steps.ship import read_progress
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def trade(
     """
     check_limits(max_price_per_t, budget)
     with nullcontext() if dry_run else ledger.writing():
-        standing = read_standing(ledger)
+        so_far = read_progress(ledger)
         # Read before the positions, so that an order that lands in between takes our reference.
-        placed = ledger.events(["OrderPlaced"], period=standing.period)
+        placed = ledger.events(["OrderPlaced"], period=so_far.period)
         book = [order for order in ledger.market.book() if not order.lapsed]
         ours = {e.data["order"] for e in placed if e.data["ref"].startswith(f"{agent}/")}
         # An order of ours rests only if someone else got to its counterpart first.
@@ -61,7 +61,7 @@ def trade(
         for site in positions if sites is None else sites:
             position = positions[site]
             surplus_t = round(position.surplus_t - aside_t.get(site, 0.0), 6)
-            if surplus_t < 0 or (standing.has_finished(position) if sell is None else sell):
+            if surplus_t < 0 or (so_far.has_finished(position) if sell is None else sell):
                 needs.append(Need(site, surplus_t, position.purchase_room_t))
             elif surplus_t:
                 keeping.append(site)
@@ -75,7 +75,7 @@ def trade(
             if order not in stale
         ]
         deals, uncovered = find_deals(needs, quotes, max_price_per_t=max_price_per_t, budget=budget)
-        orders = orders_for(ledger, deals, placed, standing.period, agent)
+        orders = orders_for(ledger, deals, placed, so_far.period, agent)
         events = [] if dry_run else ledger.market.place(orders)
     if not dry_run:
         taken = {(e.site, e.data["ref"]) for e in events if e.name == "OrderPlaced"}
@@ -91,7 +91,7 @@ def check_limits(max_price_per_t: float, budget: float) -> None:
 
 
 def acting_sites(ledger: Ledger, named: Sequence[str] | None, *, signing: bool = True) -> list[str]:
-    """The sites named, or else all whose keys are at hand."""
+    """Check the sites named, or else list all whose keys are at hand."""
     known = list(ledger.positions())
     for site in named or ():
         if site not in known:

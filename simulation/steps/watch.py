@@ -40,7 +40,7 @@ def watch(
     dry_run: bool = False,
     poll_s: float = 0.2,
 ) -> Iterator[Round]:
-    """A round for each poll, for ever. The first has the open period's alerts so far.
+    """Yield a round for each poll, for ever. The first has the open period's alerts so far.
 
     The budget is for all that this agent has ever bought for these sites on this ledger.
     """
@@ -73,7 +73,7 @@ def watch(
 
 
 def spent(ledger: Ledger, sites: Sequence[str]) -> float:
-    """What this agent's orders for these sites have cost so far."""
+    """Add up what this agent's orders for these sites have cost so far."""
     ours = {
         event.data["order"]
         for event in ledger.events(["OrderPlaced"])

@@ -19,7 +19,7 @@ _READ = (
 
 
 class Book:
-    """The orders that rest, as far as events have been read."""
+    """The order book, rebuilt from the events that have been read so far."""
 
     def __init__(self) -> None:
         self.resting: dict[int, RestingOrder] = {}
@@ -41,19 +41,22 @@ class Book:
                     self.resting[number] = replace(order, remaining_t=left_t)
 
 
-class PeriodHistory:
-    """An event belongs to the step that was last planned before it, or else to the first."""
+class PeriodEvents:
+    """The events of one closed period, sorted by kind, site and step.
+
+    An event belongs to the step that was last planned before it, or else to the first.
+    """
 
     def __init__(self, period: int, events: list[Event], book: Book) -> None:
         self.period = period
         self.demand: dict[int, Event] = {}
         self.shipments: list[Event] = []
         self.gifts: list[Event] = []
-        """Credits issued or transferred, outside quotas and the market."""
+        """The events that issued or transferred credits, outside quotas and the market."""
         self.orders: list[Event] = []
         self.fills: list[Event] = []
         self.book = list(book.resting.values())
-        """As it stood at the last plan."""
+        """The order book as it stood at the period's last plan."""
         self._by_id = {event.id: event for event in events}
         self._plans: dict[int, Event] = {}
         self._terms: dict[str, Event] = {}
@@ -119,7 +122,8 @@ class PeriodHistory:
                 self._shortfall_t[site] = data["shortfall_t"]
 
 
-def read_history(ledger: Ledger, periods: int) -> Iterator[PeriodHistory]:
+def read_period_events(ledger: Ledger, periods: int) -> Iterator[PeriodEvents]:
+    """Yield the events of each of the first `periods` periods."""
     book = Book()
     for period in range(1, periods + 1):
-        yield PeriodHistory(period, ledger.events(_READ, period=period), book)
+        yield PeriodEvents(period, ledger.events(_READ, period=period), book)
