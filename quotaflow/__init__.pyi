@@ -32,6 +32,7 @@ from quotaflow.operations.market import Placement as Placement
 from quotaflow.operations.outcome import Posting as Posting
 from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report
+from quotaflow.operations.run import RunResult as RunResult
 from quotaflow.operations.run import run as run
 from quotaflow.operations.scenarios import ScenarioSet as ScenarioSet
 from quotaflow.operations.scenarios import make_scenarios as make_scenarios
@@ -44,6 +45,7 @@ from quotaflow.optimizer.cases.case import Case as Case
 from quotaflow.optimizer.model.extension import Model as Model
 from quotaflow.optimizer.results import load_solution as load_solution
 from quotaflow.optimizer.scoring import Score as Score
+from quotaflow.optimizer.solution import Progress as Progress
 from quotaflow.optimizer.solution import Solution as Solution
 from quotaflow.optimizer.studies.result import Study as Study
 from quotaflow.simulation.result import Run as Run

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.manifest import LOCK, has_ledger
-from quotaflow.errors import InputError
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.simulation.store import read_stored, write_stored
 
 REQUEST_FILE = "request.json"
@@ -82,8 +82,11 @@ def _refuse_to_overwrite(folder: Path, resume: bool) -> None:
     if has_begun(folder):
         if not resume:
             raise InputError(
-                f"{folder} already holds a run or a ledger: choose another folder, "
-                "or continue it with --resume"
+                Advice(
+                    f"{folder} already holds a run or a ledger: choose another folder, "
+                    "or continue it with ",
+                    Argument("resume", True),
+                )
             )
     elif folder.exists() and not all(map(_is_leftover, folder.iterdir())):
         raise InputError(f"{folder} is not empty, and holds no run: choose another folder")

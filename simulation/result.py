@@ -83,7 +83,7 @@ class Step:
 
 @dataclass(frozen=True)
 class PolicyScore:
-    """The cost, service and emissions of a policy. `cost` is the period's alone, without the first stage."""
+    """The cost, service and emissions of a policy. `cost` leaves out the first stage."""
 
     cost: float
     demand: float
@@ -127,6 +127,7 @@ class Period:
         """Return the period, without its flows, as plain values that are ready for JSON."""
         summary = asdict(self)
         del summary["flows"]
+        summary["costs"] = self.costs.parts()
         summary["policies"] = {name: score.summary() for name, score in self.policies.items()}
         for line, site in zip(summary["sites"], self.sites, strict=True):
             line.update(emissions_t=site.emissions_t, bought_t=site.bought_t, sold_t=site.sold_t)

@@ -5,6 +5,7 @@ resuming is the same code as starting.
 """
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import InfeasibleError, InputError
+from quotaflow.errors import CancelledError, InfeasibleError, InputError
 from quotaflow.optimizer.bridge import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.hashing import case_hash
@@ -63,12 +64,20 @@ def run(
     access: Access | None = None,
     progress: StageProgress | None = None,
     solver_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
 ) -> Run:
     """Run a case into a new folder or, with `resume`, finish what a folder holds.
 
     What is left as None takes its default in `RunRequest`, or on resuming what was asked at first.
     """
-    folder, report = Path(folder), progress or (lambda *_: None)
+    folder = Path(folder)
+
+    def report(stage: str, done: int, total: int) -> None:
+        if cancel is not None and cancel.is_set():
+            raise CancelledError(f"the run in {folder} was cancelled, and can be resumed")
+        if progress:
+            progress(stage, done, total)
+
     asked = {"periods": periods, "steps": steps, "seed": seed, "method": method, "gap": gap}
     asked |= {"time_limit": time_limit}
     case, request = _settle(case, folder, resume, {k: v for k, v in asked.items() if v is not None})
@@ -77,7 +86,7 @@ def run(
         with _open(case, request, folder, access) as ledger, ledger.writing():
             report("Deploying the contracts", 1, 1)
             case = deployed_case(ledger)
-            _design(ledger, case, request, report, solver_progress)
+            _design(ledger, case, request, report, solver_progress, cancel)
             _play(ledger, case, committed_solution(ledger, case).case, request, report)
             result = reconcile(ledger, partial(report, "Rebuilding costs from events"))
             save_run(result, folder)
@@ -149,6 +158,7 @@ def _design(
     request: RunRequest,
     report: StageProgress,
     solver_progress: Callable[[Progress], None] | None,
+    cancel: threading.Event | None,
 ) -> None:
     if ledger.planning.forecast() is None:
         posted = 0
@@ -168,13 +178,16 @@ def _design(
             gap=request.gap,
             time_limit=request.time_limit,
             progress=solver_progress,
+            cancel=cancel,
         )
         report("Designing the network", 1, 1)
     if needs_permit(ledger, case):
         permit(ledger, case)
 
 
-def _play(ledger: Ledger, case: Case, solved: Case, request: RunRequest, report: StageProgress) -> None:
+def _play(
+    ledger: Ledger, case: Case, solved: Case, request: RunRequest, report: StageProgress
+) -> None:
     """Play the periods that are left, with demand from the scenarios of `solved`.
 
     That is the case as the ledger had it when the network was designed.

@@ -1,16 +1,12 @@
 """Commands that trade by rule: `trade` and `watch`."""
 
 import json
-import math
 import time
 from contextlib import suppress
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from quotaflow.chain.units import tonnes_text
-from quotaflow.chain.values import Order
 from quotaflow.cli.common import (
     FAILED,
     FolderArgument,
@@ -21,13 +17,10 @@ from quotaflow.cli.common import (
     print_json,
     say,
 )
-from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, open_ledger
+from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
 from quotaflow.cli.event_view import figure
-from quotaflow.optimizer.period.deals import Uncovered
-from quotaflow.report.sentences import details
-
-if TYPE_CHECKING:
-    from quotaflow.simulation.steps.watch import Round
+from quotaflow.operations.dealing import Order, Round, Uncovered
+from quotaflow.operations.outcome import details, tonnes_text
 
 SitesOption = Annotated[
     list[str] | None,
@@ -72,24 +65,11 @@ def trade(
     as_json: JsonOption = False,
 ) -> None:
     """As a site, buy the credits that its position lacks, or sell those that it can spare."""
-    from quotaflow.simulation.steps import trade as trading
-
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger:
-        acting = trading.acting_sites(ledger, sites, signing=not dry_run)
-        done = trading.trade(
-            ledger, acting, sell=sell, max_price_per_t=_or_any(max_price), dry_run=dry_run
-        )
-        head = ledger.head()
+    done = client(folder, rpc, keystore, confirmations).trade(
+        sites, sell=sell, max_price=max_price, dry_run=dry_run
+    )
     if as_json:
-        return print_json(
-            {
-                "orders": [_order_json(order) for order in done.orders],
-                "fills": [fill.as_dict() for fill in done.fills],
-                "uncovered": [asdict(site) for site in done.uncovered],
-                "dry_run": dry_run,
-                "head": head.hash,
-            }
-        )
+        return print_json(done.summary())
     for order in done.orders:
         say(_order_line(order, dry_run))
     for site in done.uncovered:
@@ -119,52 +99,35 @@ def watch(
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each.")] = False,
 ) -> None:
     """Follow the ledger, and cover each excess with an order as it is reported."""
-    from quotaflow.simulation.steps import watch as agent
-    from quotaflow.simulation.steps.trade import acting_sites, check_limits
-
-    max_price, budget = _or_any(max_price), _or_any(budget)
-    check_limits(max_price, budget)
-    with open_ledger(folder, rpc, keystore, confirmations) as ledger, suppress(KeyboardInterrupt):
-        acting = acting_sites(ledger, sites, signing=not dry_run)
-        ceiling, most = ("none" if math.isinf(x) else f"{x:,.2f}" for x in (max_price, budget))
-        note(
-            f"Watching {acting[0] if len(acting) == 1 else f'{len(acting):,} sites'}"
-            f"{' as a dry run' * dry_run}. Price ceiling: {ceiling}. Budget: {most}. "
-            f"Spent so far: {agent.spent(ledger, acting):,.2f}.{' Ctrl-C stops.' * (not once)}"
-        )
-        for news in agent.watch(
-            ledger, acting, max_price_per_t=max_price, budget=budget, dry_run=dry_run
-        ):
-            _print_round(news, dry_run, as_json)
-            if once:
-                raise typer.Exit(FAILED if news.uncovered or news.trouble else 0)
+    agent = client(folder, rpc, keystore, confirmations).watch(
+        sites, max_price=max_price, budget=budget, dry_run=dry_run, once=once
+    )
+    whom = agent.sites[0] if len(agent.sites) == 1 else f"{len(agent.sites):,} sites"
+    if dry_run:
+        whom += " as a dry run"
+    ceiling, most = ("none" if limit is None else f"{limit:,.2f}" for limit in (max_price, budget))
+    terms = f"Price ceiling: {ceiling}. Budget: {most}. Spent so far: {agent.spent:,.2f}."
+    with suppress(KeyboardInterrupt):
+        note(f"Watching {whom}. {terms}" if once else f"Watching {whom}. {terms} Ctrl-C stops.")
+        for news in agent:
+            _print_round(news, as_json)
+            if once and (news.uncovered or news.trouble):
+                raise typer.Exit(FAILED)
 
 
-def _or_any(limit: float | None) -> float:
-    return math.inf if limit is None else limit
-
-
-def _print_round(news: "Round", dry_run: bool, as_json: bool) -> None:
+def _print_round(news: Round, as_json: bool) -> None:
     if news.trouble:
         note(f"Will try again: {news.trouble}", "yellow")
     if as_json:
-        lines = [{"kind": "alert"} | alert.as_dict() for alert in news.alerts]
-        lines += [{"kind": "order", "dry_run": dry_run} | _order_json(o) for o in news.orders]
-        lines += [{"kind": "uncovered"} | asdict(site) for site in news.uncovered]
-        out.file.writelines(json.dumps(line) + "\n" for line in lines)
+        out.file.writelines(json.dumps(line) + "\n" for line in news.lines())
         return out.file.flush()
     now = time.strftime("%H:%M:%S")
     for alert in news.alerts:
         say(f"{now} {alert.name} {alert.id}: {alert.site}, {details(alert)}.")
     for order in news.orders:
-        say(f"{now} {_order_line(order, dry_run)}", "green")
+        say(f"{now} {_order_line(order, news.dry_run)}", "green")
     for site in news.uncovered:
         say(f"{now} {_uncovered_line(site)}", "red")
-
-
-def _order_json(order: Order) -> dict[str, Any]:
-    fields = ("side", "tonnes", "price_per_t", "ref", "cause")
-    return {"site": order.party} | {field: getattr(order, field) for field in fields}
 
 
 def _order_line(order: Order, dry_run: bool) -> str:

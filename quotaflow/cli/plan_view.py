@@ -50,7 +50,7 @@ def print_solution(solution: "Solution", shadow_prices: Mapping[str, float] | No
     summary, settings = solution.summary(), solution.case.settings
     unit = f" {settings.currency}" if settings.currency else ""
     say(f"{settings.name}: total cost {solution.objective:,.0f}{unit}", "bold")
-    say(_proof(solution))
+    say(proof_line(solution))
     say(
         f"Fill rate {summary['fill_rate']:.1%}, emissions {summary['emissions_t']:,.0f} t"
         + (f", as a mean over {n:,} scenarios." if (n := len(solution.case.scenarios)) > 1 else ".")
@@ -90,7 +90,7 @@ def print_solution(solution: "Solution", shadow_prices: Mapping[str, float] | No
         print_table("Expected carbon position", headers, rows)
 
 
-def _proof(solution: "Solution") -> str:
+def proof_line(solution: "Solution") -> str:
     scope = "way to run this design" if solution.design_given else "plan"
     proof = (
         f"no {scope} costs less than {math.floor(solution.bound):,} "

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -16,25 +16,24 @@ from quotaflow.cli.common import (
     err,
     note,
     print_json,
-    say,
 )
 from quotaflow.cli.connection import (
     ConfirmationsOption,
     KeystoreOption,
     RpcOption,
-    access,
-    reading_access,
+    client,
+    password_for,
 )
-from quotaflow.cli.loading import load_case
+from quotaflow.cli.loading import print_warning
 from quotaflow.cli.plan_view import progress_line
 from quotaflow.errors import InputError
 
 if TYPE_CHECKING:
-    from quotaflow.chain.access import Access
-    from quotaflow.optimizer.cases.case import Case
-    from quotaflow.optimizer.solution import Progress
-    from quotaflow.simulation.result import Run
+    from quotaflow import Progress, RunResult
 
+VerboseOption = Annotated[
+    bool, typer.Option("--verbose", help="Show the costs by part, and each site's timeline.")
+]
 _SOLVER = "Solver"
 
 
@@ -90,45 +89,37 @@ def run(
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Deploy a ledger, design the network, stream demand, trade credits and report."""
-    from quotaflow.simulation.folder import has_begun, new_folder
-    from quotaflow.simulation.run import run as run_case
+    from quotaflow.operations import run as running
 
-    if resume and out is None:
-        raise InputError("--resume needs the run's folder: give --out DIR")
-    count = _periods(periods)
-    reach = access(rpc, keystore, confirmations)
-    case = _case(case_path, out if resume else None, overrides)
-    folder = out or new_folder(case.settings.name)
-    if resume and not has_begun(folder):
-        note(f"{folder} holds nothing to resume, so {case.settings.name} starts there afresh.")
     try:
         with _stages() as (progress, solver_progress):
-            result = run_case(
-                case,
-                folder,
-                periods=count,
+            result = running.run(
+                case_path,
+                out,
+                periods=_periods(periods),
                 steps=steps,
                 seed=seed,
                 method=method,
                 gap=gap,
                 time_limit=time_limit,
+                overrides=overrides,
                 resume=resume,
-                access=reach,
+                rpc=rpc,
+                keystores=keystore,
+                password=password_for,
+                confirmations=confirmations,
                 progress=progress,
                 solver_progress=solver_progress,
+                warn=print_warning,
             )
-    except KeyboardInterrupt:
-        if has_begun(folder):
-            note(f"To go on: quotaflow run --resume --out {shlex.quote(str(folder))}")
+    except running.RunInterrupted as interrupt:
+        note(f"To go on: quotaflow run --resume --out {shlex.quote(str(interrupt.folder))}")
         raise
-    finally:
-        if out is None:
-            with suppress(OSError):  # It goes only if the run was refused before it began.
-                folder.rmdir()
-    _finish(result, folder, reach, as_json)
+    _show(result, verbose, as_json)
 
 
 @command
@@ -136,18 +127,11 @@ def reconcile(
     folder: FolderArgument,
     rpc: RpcOption = None,
     confirmations: ConfirmationsOption = None,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Rebuild the closed periods' costs from the ledger's events, and write the report."""
-    from quotaflow.chain.ledger import Ledger
-    from quotaflow.simulation.reconcile import reconcile as rebuild
-    from quotaflow.simulation.store import save_run
-
-    reach = reading_access(rpc, confirmations)
-    with Ledger.open(folder, reach) as ledger:
-        result = rebuild(ledger)
-    save_run(result, folder)
-    _finish(result, folder, reach, as_json)
+    _show(client(folder, rpc, None, confirmations).reconcile(), verbose, as_json)
 
 
 def _periods(text: str | None) -> int | Literal["all"] | None:
@@ -161,31 +145,15 @@ def _periods(text: str | None) -> int | Literal["all"] | None:
         raise InputError(f'--periods takes a number or "all", not "{text}"') from None
 
 
-def _case(path: Path | None, resumed: Path | None, overrides: list[str] | None) -> "Case":
-    from quotaflow.examples import example_path
-    from quotaflow.optimizer.bridge import CASE_FOLDER
+def _show(result: "RunResult", verbose: bool, as_json: bool) -> None:
+    from quotaflow.cli.run_view import print_detail, print_summary
 
-    if path is None and resumed is not None and (resumed / CASE_FOLDER).is_dir():
-        path = resumed / CASE_FOLDER
-    return load_case(path or example_path(), overrides)
-
-
-def _finish(result: "Run", folder: Path, reach: "Access", as_json: bool) -> None:
-    from quotaflow.cli.run_view import print_run
-    from quotaflow.optimizer.results import load_solution, summarize
-    from quotaflow.report.write import write_report
-    from quotaflow.simulation.store import summarize_run
-
-    solution = load_solution(folder)
-    report = write_report(folder, reach)
     if as_json:
-        design = {key: summarize(solution)[key] for key in ("status", "gap", "design")}
-        places = {"folder": str(folder), "report": str(report)}
-        return print_json(places | design | summarize_run(result))
-    print_run(result, solution)
-    say(f"Report: {report}")
-    say(f"Alerts: quotaflow events {shlex.quote(str(folder))} --type QuotaExceeded")
-    say(f"Head:   {result.head}")
+        print_json(result.summary())
+    elif verbose:
+        print_detail(result)
+    else:
+        print_summary(result)
 
 
 @contextmanager

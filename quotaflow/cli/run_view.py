@@ -1,13 +1,15 @@
-"""A run on the terminal: the design, the periods, each site's timeline and the policies."""
+"""A run on the terminal: a summary of one screen, or the periods and timelines in detail."""
 
 import math
+import shlex
 from dataclasses import asdict
 
+from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import out, print_table, say
-from quotaflow.cli.plan_view import print_solution
-from quotaflow.optimizer.solution import COST_LABELS, Solution
-from quotaflow.simulation.result import POLICIES, Period, Run, Timeline
+from quotaflow.cli.plan_view import print_solution, proof_line
+from quotaflow.operations.run import COST_LABELS, POLICIES, Period, Timeline
 
+_MOST_SITES = 8
 _MOST_PERIODS = 12
 _MOST_TIMELINES = 3
 _MOST_MARKS = 16
@@ -15,7 +17,65 @@ _ALERT_MARKS = {"QuotaWarning": "!", "QuotaExceeded": "X"}
 _ALERT_WORDS = {"QuotaWarning": "warning", "QuotaExceeded": "excess"}
 
 
-def print_run(run: Run, solution: Solution) -> None:
+def print_summary(run: RunResult) -> None:
+    """Print the decision, the alerts and trades, and where the report is."""
+    solution, settings = run.solution, run.solution.case.settings
+    unit = f" {settings.currency}".rstrip()
+    say(f"{settings.name}: expected cost {_money(run.objective)}{unit}", "bold")
+    say(proof_line(solution) + "\n")
+    _print_decision(run)
+    timelines = [site for period in run.periods for site in period.sites]
+    excesses = sum(alert.event == "QuotaExceeded" for site in timelines for alert in site.alerts)
+    say(
+        f"On the ledger: mean cost {_money(run.ledger_cost)}{unit}, fill rate {run.fill_rate:.1%}, "
+        f"{run.emissions_t:,.0f} t a period."
+    )
+    say(
+        f"{run.alerts - excesses:,} warning(s) and {excesses:,} excess(es). "
+        f"{run.orders:,} order(s) bought {sum(site.bought_t for site in timelines):,.1f} t and "
+        f"sold {sum(site.sold_t for site in timelines):,.1f} t."
+    )
+    if owed_t := sum(site.shortfall_t for site in run.periods[-1].sites):
+        say(f"Sites still owe {owed_t:,.3f} t.", "red")
+    say()
+    say(f"Report: {run.report}")
+    say(f"Detail: quotaflow reconcile {shlex.quote(str(run.folder))} --verbose")
+
+
+def _print_decision(run: RunResult) -> None:
+    """Print the built sites, or those of them with the most alerts, and what they did."""
+    design = run.solution.design
+    played = {
+        site: [line for period in run.periods for line in period.sites if line.site == site]
+        for site in design
+    }
+    alerts = {site: sum(len(line.alerts) for line in played[site]) for site in design}
+    busiest = sorted(design, key=lambda site: -alerts[site])[:_MOST_SITES]
+    rows = [
+        [
+            site,
+            option.capacity_level,
+            option.control_level,
+            alerts[site],
+            f"{sum(line.bought_t for line in played[site]):,.1f}",
+            f"{sum(line.sold_t for line in played[site]):,.1f}",
+        ]
+        for site, option in design.items()
+        if site in busiest
+    ]
+    idle = (line for period in run.periods for line in period.sites if not line.built)
+    if sold_t := sum(line.sold_t for line in idle):
+        rows.append(["(not built)", "", "", "", "", f"{sold_t:,.1f}"])
+    title = f"What to build, and its alerts and trades in {len(run.periods):,} period(s)"
+    if len(busiest) < len(design):
+        title += f" ({len(busiest)} of {len(design):,} sites)"
+    headers = ["Site", "Capacity level", "Control level", "Alerts", "Bought t", "Sold t"]
+    print_table(title, headers, rows, text_columns=3)
+
+
+def print_detail(run: RunResult) -> None:
+    """Print the solution, the periods, the busiest timelines, the policies and the costs."""
+    solution = run.solution
     currency = solution.case.settings.currency
     print_solution(solution)
     _print_periods(run, currency)
@@ -28,6 +88,9 @@ def print_run(run: Run, solution: Solution) -> None:
         say("!: warning. X: quota exceeded. B: bought. S: sold.\n")
     _print_policies(run, currency)
     _print_costs(run, solution)
+    say(f"Report: {run.report}")
+    say(f"Alerts: quotaflow events {shlex.quote(str(run.folder))} --type QuotaExceeded")
+    say(f"Head:   {run.head}")
 
 
 def _print_periods(run: Run, currency: str) -> None:

@@ -2,12 +2,16 @@
 
 from quotaflow.operations.compliance import ComplianceMethods
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.dealing import DealingMethods
 from quotaflow.operations.governance import GovernanceMethods
 from quotaflow.operations.inspection import LedgerView
 from quotaflow.operations.market import MarketMethods
+from quotaflow.operations.steps import StepMethods
 
 
-class LedgerClient(ComplianceMethods, MarketMethods, GovernanceMethods, LedgerView):
+class LedgerClient(
+    ComplianceMethods, MarketMethods, GovernanceMethods, StepMethods, DealingMethods, LedgerView
+):
     """Reads and writes a ledger, as its commands do. It holds nothing open between calls.
 
     Each request is signed by the party that it concerns, whose key must be at hand. Parties that

@@ -1,19 +1,70 @@
 """Designing a network and running it on a ledger."""
 
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from quotaflow.operations.arguments import PathLike
+from quotaflow.errors import Advice, Argument, InputError
+from quotaflow.examples import example_path
+from quotaflow.operations.arguments import Overrides, PathLike
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.solution import COST_LABELS, Progress, Solution
+from quotaflow.simulation.result import POLICIES, Period, Run, Timeline
+from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
-    from quotaflow.simulation.result import Run
+    from quotaflow.chain.access import Access
+
+__all__ = ["COST_LABELS", "POLICIES", "Period", "RunInterrupted", "RunResult", "Timeline", "run"]
+
+
+@dataclass(frozen=True, repr=False)
+class RunResult(Run):
+    """A `Run` that has been written to a folder, with these attributes besides.
+
+    Attributes
+    ----------
+    folder
+        The folder that holds the ledger, the solution and the exports.
+    report
+        The path of the HTML report.
+    """
+
+    folder: Path = field(compare=False)
+    report: Path = field(compare=False)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The solution whose design ran on the ledger."""
+        return load_solution(self.folder)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `run --json` prints."""
+        solved = self.solution.summary()
+        places = {"folder": str(self.folder), "report": str(self.report)}
+        return (
+            places | {key: solved[key] for key in ("status", "gap", "design")} | super().summary()
+        )
+
+
+class RunInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run that can be resumed from `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.folder = folder
 
 
 def run(
-    case: Case | PathLike,
-    out: PathLike,
+    case: Case | PathLike | None = None,
+    out: PathLike | None = None,
     *,
     periods: int | Literal["all"] | None = None,
     steps: int | None = None,
@@ -21,31 +72,115 @@ def run(
     method: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
+    overrides: Overrides | None = None,
     resume: bool = False,
     rpc: str | None = None,
-) -> "Run":
-    """Design the network and run it on a ledger, in the new folder `out`, with a report.
+    keys: Keys = None,
+    keystores: Keystores = None,
+    password: Password = None,
+    confirmations: int | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    solver_progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+    warn: Warn = issue_warning,
+) -> RunResult:
+    """Deploy a ledger, design the network, stream demand, trade credits and write a report.
 
-    The defaults are 3 periods, 1 step, seed 0 and those of `solve`; with `resume`, what was
-    asked at first. Keys for a node are taken from the environment variable QUOTAFLOW_KEY.
+    With `resume`, what is left out stays as it was asked at first.
+
+    Parameters
+    ----------
+    case
+        A case, or the path of one. By default it is the resumed run's, or else the example.
+    out
+        A new or empty folder for the ledger and the report. By default it is made under runs/.
+    periods
+        How many periods to draw from the scenarios, or "all" to replay each once. The default is 3.
+    steps
+        The number of instalments in which each period's demand arrives. The default is 1.
+    seed
+        The seed of the draws and of the instalments. The default is 0.
+    method, gap, time_limit
+        As in `solve`. They apply to the design alone.
+    overrides
+        Settings that replace the case's own, such as `{"carbon.price_per_t": 120}`.
+    resume
+        Finish the run in `out`, or run the case that has been deployed there.
+    rpc
+        The URL of an Ethereum JSON-RPC node, in place of the embedded chain.
+    keys, keystores, password, confirmations
+        As in `open_ledger`. A run signs for every party.
+    progress
+        Called with a stage's label, how much of it is done, and its size.
+    solver_progress
+        Called with the design's cost, bound and gap, as `progress` is in `solve`.
+    cancel
+        Set it from another thread to stop the run. It can then be resumed.
+    warn
+        Called with each warning. By default each is issued as an `InputWarning`.
+
+    Returns
+    -------
+    RunResult
+        The periods, their costs as rebuilt from the ledger's events, and the report's path.
+
+    Raises
+    ------
+    InputError
+        If the case or an option is wrong, or `out` holds other work.
+    InfeasibleError
+        If no design satisfies the case.
+    LedgerError
+        If a key is missing, or the chain refuses or cannot be reached.
+    CancelledError
+        If `cancel` was set.
     """
-    from quotaflow.chain.access import Access
-    from quotaflow.chain.keys import Keyring, environment_keys
-    from quotaflow.report import write
+    from quotaflow.optimizer.bridge import CASE_FOLDER
+    from quotaflow.simulation.folder import has_begun, new_folder
     from quotaflow.simulation.run import run as run_case
 
-    access = Access(rpc, Keyring(environment_keys()))
-    result = run_case(
-        load_case(case),
-        Path(out),
-        periods=periods,
-        steps=steps,
-        seed=seed,
-        method=method,
-        gap=gap,
-        time_limit=time_limit,
-        resume=resume,
-        access=access,
-    )
-    write.write_report(Path(out), access)
-    return result
+    if resume and out is None:
+        raise InputError(
+            Advice(Argument("resume", True), " needs the run's folder: give ", Argument("out"))
+        )
+    access = Connection(rpc, keys, keystores, password, confirmations).access()
+    if case is None:
+        is_stored = resume and Path(out or "", CASE_FOLDER).is_dir()
+        case = Path(out or "", CASE_FOLDER) if is_stored else example_path()
+    case = load_case(case, overrides, warn=warn)
+    folder = new_folder(case.settings.name) if out is None else Path(out)
+    if resume and not has_begun(folder):
+        warn(f"{folder} holds nothing to resume, so {case.settings.name} starts there afresh.")
+    try:
+        result = run_case(
+            case,
+            folder,
+            periods=periods,
+            steps=steps,
+            seed=seed,
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            resume=resume,
+            access=access,
+            progress=progress,
+            solver_progress=solver_progress,
+            cancel=cancel,
+        )
+    except KeyboardInterrupt as interrupt:
+        if has_begun(folder):
+            raise RunInterrupted(folder) from interrupt
+        raise
+    finally:
+        if out is None:
+            with suppress(OSError):  # It goes only if the run was refused before it began.
+                folder.rmdir()
+    return reported(result, folder, access)
+
+
+def reported(result: Run, folder: Path, access: "Access") -> RunResult:
+    """Write a run's report, and return the run with its places."""
+    from quotaflow.report.write import write_report
+
+    parts = {part.name: getattr(result, part.name) for part in fields(result)}
+    return RunResult(**parts, folder=folder, report=write_report(folder, access))

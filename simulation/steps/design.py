@@ -1,11 +1,13 @@
 """The first stage on the ledger: the planner commits a design, and the regulator permits it."""
 
 import math
+import threading
 from collections.abc import Callable
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Choice, Commitment, SiteFactors, SiteTerms
+from quotaflow.errors import CancelledError
 from quotaflow.optimizer.bridge import listed_flows, read_design, read_for_design, site_factors
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
@@ -22,10 +24,15 @@ def design_network(
     gap: float = 1e-4,
     time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
 ) -> Solution:
     """As the planner, solve the model on the ledger's data, and commit to the result."""
     problem = read_for_design(ledger, case)
-    solution = solve(problem, method=method, gap=gap, time_limit=time_limit, progress=progress)
+    solution = solve(
+        problem, method=method, gap=gap, time_limit=time_limit, progress=progress, cancel=cancel
+    )
+    if cancel is not None and cancel.is_set():
+        raise CancelledError("the design was cancelled, and not committed")
     if solution.interrupted:
         raise KeyboardInterrupt
     chosen = (solution.design[site.name] for site in case.sites if site.name in solution.design)

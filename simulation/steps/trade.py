@@ -3,27 +3,13 @@
 import math
 from collections.abc import Collection, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerInputError, nearest
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Order
 from quotaflow.optimizer.bridge import carried_t, orders_for
 from quotaflow.optimizer.period.deals import Need, Quote, Uncovered, find_deals
 from quotaflow.simulation.steps.ship import read_progress
-
-
-@dataclass(frozen=True)
-class Trading:
-    """The orders placed (or, in a dry run, worked out), and what they left open."""
-
-    orders: tuple[Order, ...]
-    fills: tuple[Event, ...]
-    uncovered: tuple[Uncovered, ...]
-    keeping: tuple[str, ...]
-    """Sites that keep a surplus because they may still need it."""
-    withdrawn: tuple[int, ...] = ()
-    """The agent's own earlier orders that had not filled."""
+from quotaflow.simulation.trading_results import Trading
 
 
 def trade(
@@ -67,7 +53,8 @@ def trade(
                 keeping.append(site)
         if not ledger.rules().trading:
             short = (Uncovered(n.site, -n.surplus_t, "trading is off") for n in needs)
-            return Trading((), (), tuple(site for site in short if site.tonnes > 0), ())
+            stuck = tuple(site for site in short if site.tonnes > 0)
+            return Trading((), (), stuck, (), (), dry_run, ledger.head().hash)
 
         quotes = [
             Quote(order.owner, order.side, order.remaining_t, order.price_per_t)
@@ -81,7 +68,15 @@ def trade(
         taken = {(e.site, e.data["ref"]) for e in events if e.name == "OrderPlaced"}
         orders = [order for order in orders if (order.party, order.ref) in taken]
     fills = tuple(event for event in events if event.name == "OrderFilled")
-    return Trading(tuple(orders), fills, tuple(uncovered), tuple(keeping), withdrawn)
+    return Trading(
+        tuple(orders),
+        fills,
+        tuple(uncovered),
+        tuple(keeping),
+        withdrawn,
+        dry_run,
+        ledger.head().hash,
+    )
 
 
 def check_limits(max_price_per_t: float, budget: float) -> None:
@@ -90,9 +85,12 @@ def check_limits(max_price_per_t: float, budget: float) -> None:
             raise LedgerInputError(f"the {what} must be 0 or more, not {amount}")
 
 
-def acting_sites(ledger: Ledger, named: Sequence[str] | None, *, signing: bool = True) -> list[str]:
+def acting_sites(
+    ledger: Ledger, named: str | Sequence[str] | None, *, signing: bool = True
+) -> list[str]:
     """Check the sites named, or else list all whose keys are at hand."""
     known = list(ledger.positions())
+    named = [named] if isinstance(named, str) else named
     for site in named or ():
         if site not in known:
             raise LedgerInputError(f'unknown site "{site}"{nearest(site, known)}')

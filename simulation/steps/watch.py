@@ -7,28 +7,17 @@ its own orders' fills, so a restart misses nothing and buys nothing twice.
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.events import ALERTS
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Order
+from quotaflow.chain.values import Order
 from quotaflow.optimizer.period.deals import Uncovered
-from quotaflow.simulation.steps.trade import Trading, check_limits, trade
+from quotaflow.simulation.steps.trade import check_limits, trade
+from quotaflow.simulation.trading_results import Round, Trading
 
 AGENT = "watch"
 _RETRY_S = 2.0
-
-
-@dataclass(frozen=True)
-class Round:
-    """What is new since the last look at the ledger. Often nothing."""
-
-    alerts: tuple[Event, ...] = ()
-    orders: tuple[Order, ...] = ()
-    uncovered: tuple[Uncovered, ...] = ()
-    trouble: str = ""
-    """Why the ledger refused or could not be reached. The agent tries again."""
 
 
 def watch(
@@ -63,7 +52,7 @@ def watch(
                     head, standing = latest, {*found.orders, *found.uncovered}
                 told.update((alert.tx, alert.id) for alert in alerts)
                 trouble = ""
-                yield Round(tuple(alerts), tuple(orders), tuple(uncovered))
+                yield Round(tuple(alerts), tuple(orders), tuple(uncovered), dry_run=dry_run)
         except LedgerInputError:
             raise
         except LedgerError as error:

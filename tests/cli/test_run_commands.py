@@ -57,7 +57,7 @@ def test_the_summary_shows_each_timeline_and_keeps_names_as_text():
     for table in ("sites", "options", "lanes"):
         file = Path("case", f"{table}.csv")
         file.write_text(file.read_text().replace("Near", "[red]\x1b[2J"))
-    shown = cli("run case --out out --periods all --steps 6").stdout
+    shown = cli("run case --out out --periods all --steps 6 --verbose").stdout
     assert "\x1b" not in shown
     strips = [line for line in shown.splitlines() if re.match(r"\[red.*[▁-█]", line)]
     assert len(strips) == 2
@@ -66,6 +66,11 @@ def test_the_summary_shows_each_timeline_and_keeps_names_as_text():
     for words in ("What to build", "Follow the baseline", "Hindsight", "Credits sold"):
         assert words in shown
     assert data("run --out out --resume")["periods"] == 2
+    summary = cli("reconcile out").stdout
+    assert "\x1b" not in summary
+    assert len(summary.splitlines()) <= 24
+    for words in ("What to build", "1 excess(es)", "out/report.html"):
+        assert words in summary
 
 
 def test_parties_with_only_their_own_keys_reproduce_a_run(access):
@@ -134,14 +139,14 @@ def test_commands_out_of_turn_or_with_bad_input_say_what_is_wrong():
     cli("deploy case --out hand")
     deploy_small("bare").close()
     for line, complaint in {
-        "run --resume": "give --out DIR",
+        "run --resume": "give --out",
         "run case --periods many": 'takes a number or "all"',
         "permit hand": "has no design yet",
         "ship hand": "has no plan to ship",
         "demand hand bad.csv": "row 2: unknown name",
         "demand hand --scenario hihg": "high",
         "demand hand --scenario low --steps 3 --step 2": "has to come first",
-        "demand hand --steps 3": "go with a FILE",
+        "demand hand --steps 3": "go with a table",
         "trade hand --site Naer": "Near",
         "watch hand --budget -1": "must be 0 or more",
         "plan bare": "a table of sites",

@@ -75,7 +75,7 @@ def test_a_dry_run_sends_nothing_and_does_not_repeat_itself(tmp_path):
         assert bought(next(rounds)) == [("B", 7, 10)]
         assert ledger.head() == head
         emit(ledger, "A", 1)
-        assert next(rounds) == Round()
+        assert next(rounds) == Round(dry_run=True)
 
 
 def test_with_trading_off_an_excess_is_reported_as_uncovered(tmp_path):
