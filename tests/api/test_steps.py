@@ -18,7 +18,7 @@ def test_a_period_played_from_python_costs_what_the_model_says(tmp_path):
     ledger.ship()
     assert ledger.trade().fills
     assert [news.orders for news in ledger.watch(once=True)] == [()]
-    ledger.close()
+    ledger.close_period()
     assert ledger.reconcile().ledger_cost == pytest.approx(1750)
 
 
