@@ -1,6 +1,8 @@
 """The public API, used as the docs show it."""
 
+import inspect
 import pkgutil
+import re
 import subprocess
 import sys
 
@@ -40,6 +42,16 @@ def test_no_subpackage_hides_a_public_name():
     modules = {module.name for module in pkgutil.iter_modules(quotaflow.__path__)}
     assert {"report", "optimizer", "errors"} <= modules
     assert not modules & set(quotaflow.__all__)
+
+
+@pytest.mark.parametrize("name", quotaflow.__all__)
+def test_a_public_function_describes_its_parameters_result_and_errors(name):
+    function = getattr(quotaflow, name)
+    text = inspect.getdoc(function)
+    assert text
+    if inspect.isfunction(function):
+        described = re.findall(r"\w+", " ".join(re.findall(r"(?m)^[\w*, ]+(?= :|$)", text)))
+        assert {*inspect.signature(function).parameters, "Returns", "Raises"} <= set(described)
 
 
 def test_a_slip_of_unit_is_a_warning_however_the_case_comes():
