@@ -15,7 +15,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow import LedgerError, LedgerInputError
 from quotaflow.errors import Advice, Argument, InfeasibleError, InputError, SolverError
 
 FAILED = 1
