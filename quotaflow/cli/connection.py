@@ -3,16 +3,12 @@
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from quotaflow.operations.connection import PASSWORD_VARIABLE, Connection
 from quotaflow.operations.ledger import LedgerClient
-
-if TYPE_CHECKING:
-    from quotaflow.chain.access import Access
-    from quotaflow.chain.ledger import Ledger
 
 _PANEL = "Chain and keys"
 
@@ -64,25 +60,6 @@ def client(
 ) -> LedgerClient:
     """Return the ledger that a command's options name."""
     return LedgerClient(folder, connect(rpc, keystore, confirmations))
-
-
-def access(
-    rpc: str | None, keystore: list[Path] | None = None, confirmations: int | None = None
-) -> "Access":
-    return connect(rpc, keystore, confirmations).access()
-
-
-def reading_access(rpc: str | None, confirmations: int | None) -> "Access":
-    return connect(rpc, None, confirmations).reading_access()
-
-
-def open_ledger(
-    folder: Path,
-    rpc: str | None,
-    keystore: list[Path] | None = None,
-    confirmations: int | None = None,
-) -> "Ledger":
-    return connect(rpc, keystore, confirmations).open(folder)
 
 
 def password_for(keystore: Path, *, confirm: bool = False) -> str:
