@@ -9,7 +9,7 @@ from quotaflow.errors import InfeasibleError, InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.feasibility import explain_unbuildable
 from quotaflow.optimizer.methods.extensive import read_values
-from quotaflow.optimizer.methods.highs import solve_model
+from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.recourse import Scenarios
 from quotaflow.optimizer.methods.task import Monitor, Spread
 from quotaflow.optimizer.model.blocks import add_first_stage

@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from quotaflow.optimizer.methods.extensive import read_plan
-from quotaflow.optimizer.methods.highs import solve_model
+from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.blocks import (
     Block,

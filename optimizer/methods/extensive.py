@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.methods.highs import solve_model
+from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network

@@ -10,7 +10,7 @@ from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.bigm import big_m_form
-from quotaflow.optimizer.methods.highs import compile_model, solve_program
+from quotaflow.optimizer.methods.milp import compile_model, solve_program
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solution import relative_gap
