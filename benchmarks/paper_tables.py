@@ -5,7 +5,8 @@ from statistics import fmean
 
 from benchmarks.paper_bench import Bench, millions, shown, table
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.studies.estimates import percent
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND
 from quotaflow.optimizer.studies.result import Row, Study

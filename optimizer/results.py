@@ -4,13 +4,13 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.evaluate import PlanError, evaluate
 from quotaflow.optimizer.solution import Additions, Plan, Solution
 from quotaflow.optimizer.summary import summarize as summarize
@@ -41,7 +41,7 @@ class _StoredSolution(_StoredFormat):
     design: list[NonNegativeInt]
     baseline_flow: list[float]
     flows: list[list[float]]
-    case: Case
+    case: dict[str, Any]
     additions: Additions | None = None
 
 
@@ -54,15 +54,7 @@ def save_solution(solution: Solution, folder: Path) -> None:
         "design": [case.options.index(option) for option in plan.design.values()],
         "baseline_flow": plan.baseline_flow.tolist(),
         "flows": plan.flows.tolist(),
-        "case": {
-            "settings": vars(case.settings),
-            # JSON has no infinity, so a site without a purchase limit leaves the key out.
-            "sites": [{k: v for k, v in vars(s).items() if v != math.inf} for s in case.sites],
-            "options": [vars(option) for option in case.options],
-            "customers": [vars(customer) for customer in case.customers],
-            "lanes": [vars(lane) for lane in case.lanes],
-            "scenarios": [vars(s) | {"available": dict(s.available)} for s in case.scenarios],
-        },
+        "case": case_to_json(case),
     }
     if plan.additions:
         stored["additions"] = asdict(plan.additions)
@@ -109,7 +101,7 @@ def load_solution(folder: str | Path) -> Solution:
 
 
 def _solution(stored: _StoredSolution) -> Solution:
-    case = stored.case
+    case = case_from_json(stored.case)
     plan = Plan(
         design={case.options[index].site: case.options[index] for index in stored.design},
         baseline_flow=np.array(stored.baseline_flow, dtype=float),

@@ -14,7 +14,8 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Customer, Kind, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.cities import CITIES
-from quotaflow.optimizer.cases.lanes import lanes_by_distance
+from quotaflow.optimizer.cases.lane_table import Lanes
+from quotaflow.optimizer.cases.lanes import with_lanes
 from quotaflow.optimizer.scenarios.sampling import seeded
 from quotaflow.tables.sheet import check_size
 
@@ -128,8 +129,9 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
         Scenario(f"s{number}", 1 / size.scenarios, tuple(row))
         for number, row in enumerate(demand.tolist(), start=1)
     )
-    lanes = lanes_by_distance(sites, customers, settings)
-    return Case(settings, tuple(sites), tuple(options), customers, lanes, scenarios)
+    return with_lanes(
+        Case(settings, tuple(sites), tuple(options), customers, Lanes.of(()), scenarios)
+    )
 
 
 def _places(

@@ -4,65 +4,59 @@ Each is checked as far as the tables at hand allow, so that one fault does not h
 """
 
 import math
+import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 
-from quotaflow.optimizer.cases.schema import RESERVED_NAMES
+from quotaflow.optimizer.cases.references import Tables, names_in, unknown_names
+from quotaflow.optimizer.cases.schema import (
+    FLAGS,
+    KEYS,
+    MAY_BE_EMPTY,
+    reserved_names,
+)
 from quotaflow.tables.columns import fold
-from quotaflow.tables.findings import Findings, first_few, quoted
+from quotaflow.tables.findings import Findings, first_few, quoted, suggestion
 from quotaflow.tables.table import Table
 
-BASELINE = "baseline"
-"""The name of the only scenario of a case that lists none."""
+SET_FORMAT_2 = (
+    'set `format = 2`, and also `rules = "paper"` to keep the defaults of the paper\'s rules'
+)
+"""The end of a message that refuses or ignores what only format 2 has."""
 
-_KEYS = {
-    "sites": ("site",),
-    "options": ("site", "capacity_level", "control_level"),
-    "customers": ("customer",),
-    "lanes": ("from", "to"),
-    "scenarios": ("scenario",),
-    "outages": ("scenario", "site"),
-}
 _MOST_ROUNDING = 0.002
 
 
-def check_tables(tables: Mapping[str, Table | None], findings: Findings) -> None:
-    """Add to `findings` every broken rule that spans rows or tables.
+def check_tables(tables: Tables, findings: Findings, version: int = 1) -> None:
+    """Add to `findings` every broken rule that spans rows or tables, in this format.
 
     A table that could not be read is None, and one that the case does not have is absent.
     """
     problems = findings.problems
     for name, table in tables.items():
         if table is not None:
-            problems += table.duplicates(*_KEYS[name])
-            if len(table) == 0 and name != "outages":
+            problems += table.duplicates(*filter(table.has, KEYS[name]))
+            may_be_empty = name in MAY_BE_EMPTY or (name == "options" and version > 1)
+            if len(table) == 0 and not may_be_empty:
                 problems.append(f"{table.source}: has a header but no rows")
-    sites, options, customers, lanes, scenarios, outages = map(tables.get, _KEYS)
-    for places in (sites, customers):
-        if places:
-            problems += _half_coordinates(places)
+    sites, options, customers = map(tables.get, ("sites", "options", "customers"))
+    for places in filter(None, (sites, customers)):
+        problems += _half_coordinates(places)
     if sites:
         problems += _addresses(sites)
     if customers:
-        problems += _customer_names(customers, sites)
-    if sites and options:
-        problems += options.unknown("site", names_in(sites, "site"), "the sites")
+        problems += _customer_names(customers, sites, version)
+    problems += unknown_names(tables)
+    if sites and options and version == 1:
         _sites_without_options(sites, options, findings)
-    if sites and customers and lanes:
-        problems += _lane_ends(lanes, sites, customers)
-    if scenarios:
+    if sites and customers and (lanes := tables.get("lanes")):
+        problems += _lane_ends(lanes, sites, customers, version)
+    if scenarios := tables.get("scenarios"):
         _check_probabilities(scenarios, findings)
-    if outages and sites:
-        problems += outages.unknown("site", names_in(sites, "site"), "the sites")
-    if outages and (scenarios or "scenarios" not in tables):
-        known = names_in(scenarios, "scenario") if scenarios else [BASELINE]
-        problems += outages.unknown("scenario", known, "the scenarios")
-
-
-def names_in(table: Table, column: str) -> list[str]:
-    """List the distinct names in a column that could be read, in order."""
-    return [name for name in dict.fromkeys(table[column]) if name is not None]
+    if version > 1:
+        for check in (_ranges, _existing, _groups, _sources_of_demand, _sources_of_prices):
+            problems += check(tables)
 
 
 def probabilities(scenarios: Table) -> list[float]:
@@ -102,16 +96,18 @@ def _addresses(sites: Table) -> Iterator[str]:
             yield f"{sites.where(index)}: duplicate of row {sites.row_numbers[earlier]} (address)"
 
 
-def _customer_names(customers: Table, sites: Table | None) -> Iterator[str]:
-    taken = set(names_in(sites, "site")) if sites else set()
-    reserved = set(map(fold, RESERVED_NAMES))
+def _customer_names(customers: Table, sites: Table | None, version: int) -> Iterator[str]:
+    kinds = dict(sites.rows("site", "kind")) if sites else {}
+    reserved = set(map(fold, reserved_names(version)))
     for index, name in enumerate(customers["customer"]):
-        if name in taken:
-            yield (
-                f"{customers.where(index)}: {quoted(name)} is also the name of a site; "
-                "each site and customer needs a name of its own"
-            )
-        elif name is not None and fold(name) in reserved:
+        if name is None:
+            continue
+        start = f"{customers.where(index)}: {quoted(name)} is also the name of a site"
+        if kinds.get(name) == "center":
+            yield f"{start}; a lane could end at either, so a center needs a name of its own"
+        elif name in kinds and version == 1:
+            yield f"{start}; rename one, or {SET_FORMAT_2}"
+        elif fold(name) in reserved:
             yield (
                 f"{customers.where(index)}: {quoted(name)} cannot name a customer, because it "
                 "is a column of the scenarios"
@@ -130,24 +126,134 @@ def _sites_without_options(sites: Table, options: Table, findings: Findings) -> 
             findings.warnings.append(f"{start}, so it cannot be built")
 
 
-def _lane_ends(lanes: Table, sites: Table, customers: Table) -> list[str]:
-    kinds = dict.fromkeys(customers["customer"], "customer") | dict(sites.rows("site", "kind"))
-    kinds.pop(None, None)
-    ends = [(kinds.get(source), kinds.get(target)) for source, target in lanes.rows("from", "to")]
-    allowed = {("producer", "center"), ("center", "customer")}
+def _lane_ends(lanes: Table, sites: Table, customers: Table, version: int) -> list[str]:
+    of_site = dict(sites.rows("site", "kind"))
+    of_customer = dict.fromkeys(customers["customer"], "customer")
+    sources, targets = of_customer | of_site, of_site | of_customer
+    sources.pop(None, None)
+    targets.pop(None, None)
+    ends = list(zip(map(sources.get, lanes["from"]), map(targets.get, lanes["to"]), strict=True))
+    later = {("producer", "customer"), ("center", "center")}
+    allowed = {("producer", "center"), ("center", "customer")} | (later if version > 1 else set())
+
+    def describe(index: int) -> str:
+        rule = "a lane must run from a site to a center or a customer"
+        if ends[index] in later:
+            rule = f"format 1 has no such lanes: {SET_FORMAT_2}"
+        return (
+            f"{lanes.where(index)}: {quoted(lanes['from'][index])} to {quoted(lanes['to'][index])} "
+            f"runs from a {ends[index][0]} to a {ends[index][1]}; {rule}"
+        )
+
+    wrong = [index for index, pair in enumerate(ends) if pair not in allowed and None not in pair]
+    loops = [
+        index
+        for index, (source, target) in enumerate(lanes.rows("from", "to"))
+        if source == target and ends[index] == ("center", "center") and version > 1
+    ]
     return [
-        *lanes.unknown("from", kinds, "the sites"),
-        *lanes.unknown("to", kinds, "the sites or the customers"),
+        *lanes.unknown("from", sources, "the sites"),
+        *lanes.unknown("to", targets, "the sites or the customers"),
+        *first_few(lanes.source, wrong, describe),
         *first_few(
-            lanes.source,
-            [index for index, pair in enumerate(ends) if pair not in allowed and None not in pair],
-            lambda i: (
-                f"{lanes.where(i)}: {quoted(lanes['from'][i])} to {quoted(lanes['to'][i])} runs "
-                f"from a {ends[i][0]} to a {ends[i][1]}; a lane must run from a producer to a "
-                "center, or from a center to a customer"
-            ),
+            lanes.source, loops, lambda i: f"{lanes.where(i)}: the lane ends where it starts"
         ),
     ]
+
+
+def _breaking(
+    table: Table | None, columns: str, is_wrong: Callable[..., object], cause: str
+) -> list[str]:
+    """List the rows whose values in these columns, if all were read, break a rule."""
+    if table is None:
+        return []
+    rows = enumerate(table.rows(*columns.split()))
+    wrong = [index for index, row in rows if None not in row and is_wrong(*row)]
+    return first_few(table.source, wrong, lambda index: f"{table.where(index)}: {cause}")
+
+
+def _ranges(tables: Tables) -> Iterator[str]:
+    sites, groups = tables.get("sites"), tables.get("groups")
+    for table in (sites, tables.get("options")):
+        yield from _breaking(table, "life", operator.not_, "life must be above 0, or blank")
+        yield from _breaking(
+            table,
+            "existing",
+            lambda text: text and text.lower() not in FLAGS,
+            "existing must be true, false or blank",
+        )
+    yield from _breaking(
+        sites,
+        "kind benchmark_kg",
+        lambda kind, benchmark_kg: kind == "center" and benchmark_kg,
+        "benchmark_kg is for producers only",
+    )
+    yield from _breaking(tables.get("products"), "size", operator.not_, "size must be above 0")
+    yield from _breaking(
+        tables.get("modes"), "min_km max_km", operator.gt, "min_km is above max_km"
+    )
+    yield from _breaking(groups, "min_sites max_sites", operator.gt, "min_sites is above max_sites")
+    for column in ("min_sites", "max_sites"):
+        yield from _breaking(
+            groups, column, lambda n: n % 1 > 0, f"{column} must be a whole number"
+        )
+
+
+def _existing(tables: Tables) -> Iterator[str]:
+    options = tables.get("options")
+    if options is None:
+        return
+    first: dict[str, int] = {}
+    for index, (site, flag) in enumerate(options.rows("site", "existing")):
+        if flag and FLAGS.get(flag.lower()) and first.setdefault(site, index) != index:
+            yield (
+                f"{options.where(index)}: {quoted(site)} already has an existing option, in row "
+                f"{options.row_numbers[first[site]]}; a site runs one option at a time"
+            )
+
+
+def _groups(tables: Tables) -> Iterator[str]:
+    groups, sites = tables.get("groups"), tables.get("sites")
+    if not groups or not sites:
+        return
+    known = {"producer", "center", *names_in(sites, "group")} - {""}
+    for index, name in enumerate(groups["group"]):
+        if name is not None and name not in known:
+            yield (
+                f"{groups.where(index)}: {quoted(name)} is neither a kind of site nor in the "
+                f"column group of the sites{suggestion(name, sorted(known))}"
+            )
+
+
+def _sources_of_demand(tables: Tables) -> Iterator[str]:
+    customers, scenarios, products = map(tables.get, ("customers", "scenarios", "products"))
+    if not customers:
+        return
+    forecast = [index for index, demand in enumerate(customers["demand"]) if demand is not None]
+    wide = [name for name in names_in(customers, "customer") if scenarios and scenarios.has(name)]
+    if products and len(products) > 1:
+        advice = "does not say of which product; give it in the table demand"
+        if forecast:
+            yield f"{customers.where(forecast[0])}: demand {advice}"
+        if scenarios and wide:
+            yield f"{scenarios.source}: the demand in column {quoted(wide[0])} {advice}"
+    has_rows = "demand" in tables and (tables["demand"] is None or len(tables["demand"]) > 0)
+    is_unread = customers.faulty or ("scenarios" in tables and scenarios is None)
+    if not (forecast or wide or has_rows or is_unread):
+        yield f"{customers.source}: no demand is given; add a column demand, or a table demand"
+
+
+def _sources_of_prices(tables: Tables) -> Iterator[str]:
+    priced = [
+        table.where(index)
+        for table in filter(None, map(tables.get, ("scenarios", "periods")))
+        for index in [i for i, price in enumerate(table["price_per_t"]) if price is not None][:1]
+    ]
+    if len(priced) == 2:
+        yield (
+            f"{priced[0]}: price_per_t is also given in {priced[1]}; give it for scenarios or for "
+            "periods, or for each pair of them in the table prices"
+        )
 
 
 def _check_probabilities(scenarios: Table, findings: Findings) -> None:

@@ -2,24 +2,32 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Literal, get_args
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case, PenaltyOn, Settings
-from quotaflow.optimizer.cases.lanes import has_derived_lanes, lanes_by_distance
+from quotaflow.optimizer.cases.case import PenaltyOn, Rules, Settings
+from quotaflow.optimizer.cases.rules import SET_FORMAT_2
+from quotaflow.optimizer.cases.schema import FLAGS, LATEST_FORMAT
 from quotaflow.tables.columns import LARGEST, Column, fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
 from quotaflow.tables.sheet import Sheet, Unreadable, as_text
 from quotaflow.tables.values import Converter
 
-FORMAT = 1
-PLANNER_RULES = (
-    "demand.penalty_on=demand",
-    "demand.baseline_cost=false",
-    "carbon.quota_for_closed_sites=false",
-)
+_RULES: dict[str, dict[str, Any]] = {
+    "planner": {
+        "demand.penalty_on": "demand",
+        "demand.baseline_cost": False,
+        "carbon.quota_for_closed_sites": False,
+    },
+    "paper": {
+        "demand.penalty_on": "center",
+        "demand.baseline_cost": True,
+        "carbon.quota_for_closed_sites": True,
+    },
+}
+PLANNER_RULES = tuple(f"{key}={as_text(value)}" for key, value in _RULES["planner"].items())
 
 
 @dataclass(frozen=True)
@@ -32,6 +40,8 @@ class Setting:
     minimum: float = 0
     maximum: float = LARGEST
     choices: tuple[str, ...] = ()
+    since: int = 1
+    """The first format that has it."""
 
     @property
     def field(self) -> str:
@@ -43,11 +53,21 @@ SETTINGS = {
     for setting in (
         Setting("name", "text", "The title of reports"),
         Setting("currency", "text", "The label of all costs and prices"),
+        Setting(
+            "rules",
+            "text",
+            "Whose defaults apply to penalty_on, baseline_cost and quota_for_closed_sites",
+            choices=get_args(Rules),
+            since=2,
+        ),
         Setting("carbon.price_per_t", "number", "What a credit for one tonne of CO2 costs"),
         Setting("carbon.spread_per_t", "number", "How much less than that a sale earns"),
         Setting("carbon.trading", "flag", "Whether sites may buy and sell credits"),
         Setting("carbon.quota_for_closed_sites", "flag", "Whether unbuilt sites get their quota"),
         Setting("carbon.alert_at", "number", "The share of quota that fires a warning", maximum=1),
+        Setting("carbon.fine_per_t", "number", "The fine on a ledger for each tonne not covered"),
+        Setting("carbon.bank_share", "number", "The share of its quota a site may keep", since=2),
+        Setting("carbon.count_transport", "flag", "Whether lanes emit within quotas", since=2),
         Setting("demand.penalty_per_unit", "number", "The cost of each unit not delivered"),
         Setting(
             "demand.penalty_on",
@@ -60,16 +80,22 @@ SETTINGS = {
             "flag",
             "Whether the baseline plan's operating cost counts on top of each scenario's",
         ),
+        Setting("demand.must_serve", "flag", "Whether all demand must be delivered", since=2),
+        Setting("demand.cover_forecast", "flag", "Whether the forecast must fit too", since=2),
         Setting("transport.cost_per_unit_km", "number", "The cost of moving a unit one km"),
         Setting("transport.kg_per_unit_km", "number", "Kilograms of CO2 for moving a unit one km"),
         Setting("transport.detour", "number", "Road distance over straight distance", minimum=1),
+        Setting("transport.direct", "flag", "Whether producers deliver to customers", since=2),
+        Setting("transport.transfers", "flag", "Whether centers ship to each other", since=2),
+        Setting("service.max_km", "number", "The longest lane to a customer", since=2),
+        Setting("service.single_source", "flag", "Whether one site serves a customer", since=2),
+        Setting("horizon.discount_rate", "number", "0.06 is 6% a period", maximum=1, since=2),
         Setting("risk.cvar_weight", "number", "The weight given to the worst outcomes", maximum=1),
         Setting("risk.cvar_level", "number", "0.9 makes those the worst tenth", maximum=1),
     )
 }
-_REQUIRED = ("carbon.price_per_t", "demand.penalty_per_unit")
-_FLAGS = {"true": True, "yes": True, "on": True, "1": True}
-_FLAGS |= {"false": False, "no": False, "off": False, "0": False}
+_PENALTY = "demand.penalty_per_unit"
+_REQUIRED_IN_FORMAT_1 = ("carbon.price_per_t", _PENALTY)
 
 
 @dataclass(frozen=True)
@@ -81,8 +107,46 @@ class Entry:
     value: Any
 
 
+def format_of_settings(settings: Settings) -> int:
+    """Give the settings' format, or a later one if they were given values that it lacks."""
+    plain = Settings(0, 0)
+    used = [
+        s.since for s in SETTINGS.values() if getattr(settings, s.field) != getattr(plain, s.field)
+    ]
+    return max([settings.format, *used])
+
+
 def settings_by_key(settings: Settings) -> dict[str, Any]:
-    return {key: getattr(settings, setting.field) for key, setting in SETTINGS.items()}
+    """Give the value of each key that the settings' format has, and the fine only if it is set."""
+    version = format_of_settings(settings)
+    values = {key: getattr(settings, s.field) for key, s in SETTINGS.items() if s.since <= version}
+    if not settings.fine_per_t:
+        del values["carbon.fine_per_t"]
+    return values
+
+
+def stated_settings(settings: Settings) -> dict[str, Any]:
+    """Give the format and the keys, without those that still have the default they were left to."""
+    version = format_of_settings(settings)
+    defaults = _defaults(version, settings.rules)
+    return {"format": version} | {
+        key: value
+        for key, value in settings_by_key(settings).items()
+        if value is not None and not (key in settings.unstated and value == defaults.get(key))
+    }
+
+
+def short_settings(settings: Settings) -> dict[str, Any]:
+    """Give the keys that a file in format 2 needs in order to be read back as these settings."""
+    values, plain = stated_settings(settings), Settings(0, 0)
+    if values.keys() >= _RULES["paper"].keys():
+        values.pop("rules", None)
+    always = {"format", "name", *_defaults(settings.format, settings.rules)}
+    return {
+        key: value
+        for key, value in values.items()
+        if key in always or value != getattr(plain, SETTINGS[key].field)
+    }
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -107,11 +171,17 @@ def override_entries(overrides: Sequence[str], findings: Findings) -> list[Entry
     return entries
 
 
+def format_in(entries: Iterable[Entry]) -> int:
+    """Give the format that entries ask for. One that is unknown is read as the latest."""
+    given = [e.value for e in entries if fold(e.key) == "format" and e.value is not None]
+    return 1 if not given or as_text(given[-1]) == "1" else LATEST_FORMAT
+
+
 def build_settings(
-    entries: Iterable[Entry], source: str, findings: Findings, default_name: str = "case"
+    entries: Sequence[Entry], source: str, findings: Findings, default_name: str = "case"
 ) -> Settings | None:
     """Build settings from entries, of which the later win, or give None if any is wrong."""
-    before = len(findings.problems)
+    before, version = len(findings.problems), format_in(entries)
     values: dict[str, Any] = {"name": default_name}
     places: dict[str, str] = {}
     for entry in entries:
@@ -122,32 +192,49 @@ def build_settings(
             places[key] = entry.where
             if key == "format":
                 _check_format(entry)
+            elif SETTINGS[key].since > version:
+                raise InputError(f"{entry.where}: format 1 has no {key}; {SET_FORMAT_2}")
             else:
-                values[SETTINGS[key].field] = _value(SETTINGS[key], entry)
-    findings.problems += [f"{source}: {key} is required" for key in _REQUIRED if key not in places]
+                values[key] = _value(SETTINGS[key], entry)
+    if version == 1:
+        missing = [key for key in _REQUIRED_IN_FORMAT_1 if key not in places]
+        findings.problems += [f"{source}: {key} is required" for key in missing]
     if len(findings.problems) > before:
         return None
-    return Settings(**values)
+
+    defaults = _defaults(version, values.get("rules"))
+    fields = {SETTINGS[key].field: value for key, value in (defaults | values).items()}
+    unstated = tuple(key for key in defaults if key not in values)
+    settings = Settings(**fields, format=version, unstated=unstated)
+    overruled = [key for key in _RULES["paper"] if values.get(key, defaults[key]) != defaults[key]]
+    if "rules" in values and len(overruled) == len(_RULES["paper"]):
+        findings.warnings.append(
+            f"{places['rules']}: rules has no effect, because the case sets {', '.join(overruled)}"
+        )
+    if not settings.cover_forecast and (settings.penalty_on != "demand" or settings.baseline_cost):
+        findings.problems.append(
+            f"{places['demand.cover_forecast']}: demand.cover_forecast = false leaves no baseline, "
+            'so it needs demand.penalty_on = "demand" and demand.baseline_cost = false'
+        )
+        return None
+    return settings
 
 
-def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
-    """Give the case as if it had been read with these "section.key=value" overrides."""
-    findings = Findings()
-    source, before = "the case", case.settings
-    entries = [Entry(source, key, value) for key, value in settings_by_key(before).items()]
-    settings = build_settings(entries + override_entries(overrides, findings), source, findings)
-    if settings is None or findings.problems:
-        raise InputError(*findings.problems)
-    if transport_of(settings) == transport_of(before):
-        return replace(case, settings=settings)
-    if not has_derived_lanes(case):
-        raise InputError("transport settings have no effect, because the case lists its lanes")
-    lanes = lanes_by_distance(case.sites, case.customers, settings)
-    return replace(case, settings=settings, lanes=lanes)
+def missing_penalty(settings: Settings, of_products: Sequence[Any], source: str) -> list[str]:
+    """Give a problem if a shortfall is allowed and has no price, given the products' own."""
+    has_own = bool(of_products) and None not in of_products
+    if _PENALTY not in settings.unstated or settings.must_serve or has_own:
+        return []
+    return [
+        f"{source}: {_PENALTY} is required, unless demand.must_serve is true or every product "
+        "has its own"
+    ]
 
 
-def transport_of(settings: Settings) -> tuple[float | None, float | None, float]:
-    return settings.cost_per_unit_km, settings.kg_per_unit_km, settings.detour
+def _defaults(version: int, rules: str | None) -> dict[str, Any]:
+    """Give the defaults that depend on the format or on other keys."""
+    usual = "paper" if version == 1 else "planner"
+    return {"rules": usual, **_RULES[rules or usual], **dict.fromkeys(_REQUIRED_IN_FORMAT_1, 0.0)}
 
 
 def _known_key(entry: Entry) -> str:
@@ -163,10 +250,10 @@ def _known_key(entry: Entry) -> str:
 
 
 def _check_format(entry: Entry) -> None:
-    if as_text(entry.value) != str(FORMAT):
+    if as_text(entry.value) not in ("1", "2"):
         raise InputError(
             f"{entry.where}: format is {quoted(as_text(entry.value))}, but this version of "
-            f"quotaflow reads format {FORMAT}"
+            "quotaflow reads formats 1 and 2"
         )
 
 
@@ -175,9 +262,11 @@ def _value(setting: Setting, entry: Entry) -> Any:
     if isinstance(given, numbers.Real) and not isinstance(given, int):
         given = float(given)
     if setting.kind == "flag":
-        if (text := as_text(given).lower()) not in _FLAGS:
+        if (text := as_text(given).lower()) not in FLAGS:
             raise InputError(f"{where} must be true or false, not {quoted(text)}")
-        return _FLAGS[text]
+        return FLAGS[text]
+    if setting.key == "service.max_km" and fold(as_text(given)) == "none":
+        return None
     if not isinstance(given, str | int | float | Decimal | Unreadable):
         raise InputError(f"{where} must be a single value, not {quoted(given)}")
     column = Column(

@@ -4,11 +4,15 @@ The thresholds are wide. A slip is usually a factor of 1,000, and real networks 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from statistics import median
 
+import numpy as np
+
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Customer, Site
-from quotaflow.tables.findings import quoted
+from quotaflow.optimizer.cases.surprises import surprises
+from quotaflow.tables.findings import and_more, quoted
 
 _OUTLIER = 200
 _QUOTA_MISMATCH = 30
@@ -19,7 +23,8 @@ _FAR_DEGREES = 25
 def likely_slips(case: Case) -> list[str]:
     """List a warning for each value that deserves a second look."""
     checks = (_settings, _limits, _quota, _demand, _penalty, _outliers, _coordinates)
-    return [warning for check in checks for warning in check(case)]
+    slips = [warning for check in (*checks, _factors, _modes) for warning in check(case)]
+    return slips + surprises(case)
 
 
 def _rounded(value: float) -> str:
@@ -30,15 +35,20 @@ def _settings(case: Case) -> Iterator[str]:
     rules = case.settings
     if 0 < rules.price_per_t < 0.5:
         yield f"carbon.price_per_t is {rules.price_per_t:g}; is that the price of a kilogram?"
-    prices = [each.price_per_t for each in case.scenarios if each.price_per_t]
-    if prices and rules.price_per_t and not 0.01 < median(prices) / rules.price_per_t < 100:
-        yield (
-            f"scenarios: price_per_t is typically {_rounded(median(prices))}, but "
-            f"carbon.price_per_t is {_rounded(rules.price_per_t)}; are both for a tonne?"
-        )
-    if rules.price_per_t < rules.spread_per_t:
+    for table, given in (
+        ("scenarios", [each.price_per_t for each in case.scenarios]),
+        ("periods", [each.price_per_t for each in case.periods]),
+        ("prices", [price for each in case.scenarios for price in each.prices]),
+    ):
+        prices = [price for price in given if price]
+        if prices and rules.price_per_t and not 0.01 < median(prices) / rules.price_per_t < 100:
+            yield (
+                f"{table}: price_per_t is typically {_rounded(median(prices))}, but "
+                f"carbon.price_per_t is {_rounded(rules.price_per_t)}; are both for a tonne?"
+            )
+    if rules.price_per_t < rules.spread_per_t and "carbon.price_per_t" not in rules.unstated:
         yield "carbon.spread_per_t is above carbon.price_per_t, so a sale would earn nothing"
-    elif any(case.price_in(each) < rules.spread_per_t for each in case.scenarios):
+    elif (arrays.prices(case) < rules.spread_per_t).any():
         yield "scenarios: some prices are below carbon.spread_per_t, so nothing is sold in those"
     if rules.alert_at < 0.2:
         yield f"carbon.alert_at is {rules.alert_at:g}; it is the share of quota used, such as 0.9"
@@ -53,25 +63,66 @@ def _limits(case: Case) -> Iterator[str]:
     for site in shares[:1]:
         yield (
             f"sites: purchase_limit_t is {site.purchase_limit_t:g} at {quoted(site.name)}"
-            f"{_others(len(shares))}; it is in tonnes, not a share of the quota"
+            f"{and_more(len(shares))}; it is in tonnes, not a share of the quota"
         )
 
 
+def _factors(case: Case) -> Iterator[str]:
+    rules = case.settings
+    if rules.discount_rate > 0.5:
+        yield f"horizon.discount_rate is {rules.discount_rate:g}; 6% a period is written 0.06"
+    if rules.bank_share >= 10:
+        yield f"carbon.bank_share is {rules.bank_share:g}; 30% of the quota is written 0.3"
+    for column in ("demand_factor", "quota_factor"):
+        odd = [period for period in case.periods if getattr(period, column) >= 20]
+        for period in odd[:1]:
+            yield (
+                f"periods: {column} is {getattr(period, column):g} in {quoted(period.name)}"
+                f"{and_more(len(odd))}; it multiplies, so 95% is written 0.95"
+            )
+
+
+def _modes(case: Case) -> Iterator[str]:
+    for mode in case.modes:
+        if (mode.detour or 1) > 3:
+            yield (
+                f"modes: detour is {mode.detour:g} for {quoted(mode.name)}; routes that are 30% "
+                "longer are written 1.3"
+            )
+    for field in ("cost_per_unit_km", "kg_per_unit_km"):
+        # Air freight emits over a hundred times as much as a ship, which is within the limit.
+        names = [mode.name for mode in case.modes]
+        yield from _outlier("modes", field, [getattr(m, field) or 0 for m in case.modes], names)
+
+
 def _path_extremes(case: Case, field: str) -> tuple[float, float]:
-    """Bound what one unit costs or emits on its way from a producer to a customer."""
-    kinds = {site.name: site.kind for site in case.sites}
+    """Bound what a standard unit costs or emits on its way from a producer to a customer.
+
+    The upper bound allows for one center on the way.
+    """
+    ends, sizes = arrays.lane_ends(case), arrays.sizes(case)
+    is_center = np.array([site.kind == "center" for site in case.sites], dtype=bool)
+    on_lanes = getattr(case.lanes, field) / np.where(ends.product >= 0, sizes[ends.product], 1.0)
+    at_sites = np.array([getattr(option, field) for option in case.options], dtype=float)
+    by_product = getattr(arrays.site_products(case), field) / sizes
+    is_direct = (~is_center[ends.source] & ends.is_delivery).any()
     least = most = 0.0
-    for kind in ("producer", "center"):
-        at_sites = [getattr(each, field) for each in case.options if kinds[each.site] == kind]
-        on_lanes = [getattr(lane, field) for lane in case.lanes if kinds[lane.source] == kind]
-        least += min(at_sites, default=0) + min(on_lanes, default=0)
-        most += max(at_sites, default=0) + max(on_lanes, default=0)
+    for of_kind, is_skippable in ((~is_center, False), (is_center, is_direct)):
+        parts = at_sites[of_kind[arrays.option_sites(case)]], on_lanes[of_kind[ends.source]]
+        if not is_skippable:
+            least += sum(part.min() for part in parts if part.size)
+        most += sum(part.max(initial=0) for part in (*parts, by_product[of_kind]))
     return least, most
 
 
+def _standard_units(case: Case, demand: np.ndarray) -> float:
+    """Add up demand, given by period, customer and product, for the average period."""
+    return float((demand @ arrays.sizes(case)).sum()) / len(case.periods)
+
+
 def _quota(case: Case) -> Iterator[str]:
-    forecast = sum(customer.demand for customer in case.customers)
-    quota_t = sum(site.quota_t for site in case.sites)
+    forecast = _standard_units(case, arrays.forecast(case))
+    quota_t = arrays.quotas_t(case).sum(axis=1).mean()
     least_kg, most_kg = _path_extremes(case, "unit_kg")
     fixed_kg = [option.fixed_kg for option in case.options]
     least_t = (forecast * least_kg + min(fixed_kg, default=0)) / 1000
@@ -81,7 +132,8 @@ def _quota(case: Case) -> Iterator[str]:
             f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at most "
             f"{_rounded(most_t)} t; is quota_t in kilograms, or are the _kg columns in tonnes?"
         )
-    if least_t > _QUOTA_MISMATCH * quota_t > 0:
+    is_earned = any(site.benchmark_kg for site in case.sites)
+    if least_t > _QUOTA_MISMATCH * quota_t > 0 and not is_earned:
         yield (
             f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at least "
             f"{_rounded(least_t)} t; is quota_t in kilotonnes, or are the _kg columns in grams?"
@@ -89,14 +141,16 @@ def _quota(case: Case) -> Iterator[str]:
 
 
 def _demand(case: Case) -> Iterator[str]:
-    forecast = sum(customer.demand for customer in case.customers)
-    expected = sum(each.probability * sum(each.demand) for each in case.scenarios)
-    if not forecast / _DEMAND_MISMATCH <= expected <= forecast * _DEMAND_MISMATCH:
+    forecast = _standard_units(case, arrays.forecast(case))
+    mean = np.tensordot(arrays.probabilities(case), arrays.demands(case), axes=1)
+    expected = _standard_units(case, mean)
+    is_alike = forecast / _DEMAND_MISMATCH <= expected <= forecast * _DEMAND_MISMATCH
+    if not is_alike and (forecast or case.settings.cover_forecast):
         yield (
             f"the scenarios' demand averages {_rounded(expected)}, but the forecast is "
             f"{_rounded(forecast)}; are they in the same unit, and for the same length of time?"
         )
-    smallest = min((option.capacity for option in case.options), default=0)
+    smallest = min((o.capacity for o in case.options if o.capacity < math.inf), default=0)
     if smallest > 100 * forecast > 0:
         yield (
             f"options: the smallest capacity is {_rounded(smallest)}, but the whole forecast is "
@@ -106,43 +160,59 @@ def _demand(case: Case) -> Iterator[str]:
 
 def _penalty(case: Case) -> Iterator[str]:
     rules, (cheapest, _) = case.settings, _path_extremes(case, "unit_cost")
-    if rules.penalty_per_unit < cheapest and (
-        rules.penalty_per_unit or rules.penalty_on == "demand"
-    ):
-        yield (
-            f"demand.penalty_per_unit is {_rounded(rules.penalty_per_unit)}, but delivering a unit "
-            f"costs at least {_rounded(cheapest)}, so the cheapest plan delivers nothing"
-        )
+    if rules.must_serve:
+        return
+    for product, penalty in zip(case.products, arrays.penalties(case).tolist(), strict=True):
+        if penalty < cheapest * product.size and (penalty or rules.penalty_on == "demand"):
+            key = "demand." if product.penalty_per_unit is None else "products: "
+            unit = f"a unit of {quoted(product.name)}" if product.name else "a unit"
+            yield (
+                f"{key}penalty_per_unit is {_rounded(penalty)}, but delivering {unit} costs at "
+                f"least {_rounded(cheapest * product.size)}, so the cheapest plan delivers "
+                f"{'none' if product.name else 'nothing'}"
+            )
 
 
 def _outliers(case: Case) -> Iterator[str]:
     kinds = {site.name: site.kind for site in case.sites}
-    yield from _outlier("sites", "quota_t", [(site.name, site.quota_t) for site in case.sites])
-    yield from _outlier(
-        "customers", "demand", [(each.name, each.demand) for each in case.customers]
-    )
+    yield from _outlier("sites", "quota_t", [site.quota_t for site in case.sites], list(kinds))
+    demands = [customer.demand for customer in case.customers]
+    yield from _outlier("customers", "demand", demands, [each.name for each in case.customers])
     for kind in ("producer", "center"):
         options = [option for option in case.options if kinds[option.site] == kind]
-        for field in ("fixed_cost", "capacity", "unit_cost", "fixed_kg", "unit_kg"):
-            yield from _outlier("options", field, [(o.site, getattr(o, field)) for o in options])
+        names = [option.site for option in options]
+        for field in ("fixed_cost", "capacity", "unit_cost", "fixed_kg", "unit_kg", "build_cost"):
+            yield from _outlier("options", field, [getattr(o, field) for o in options], names)
+    lanes = case.lanes
     for field in ("unit_cost", "unit_kg"):
         # A lane within a city is rightly tiny, so only large values are suspect.
-        lanes = [(f"{each.source} to {each.target}", getattr(each, field)) for each in case.lanes]
-        yield from _outlier("lanes", field, lanes, smallest=0)
+        yield from _outlier(
+            "lanes",
+            field,
+            getattr(lanes, field),
+            lambda index: f"{lanes.sources[index]} to {lanes.targets[index]}",
+            smallest=0,
+        )
 
 
 def _outlier(
-    table: str, column: str, named: Sequence[tuple[str, float]], smallest: float = 1 / _OUTLIER
+    table: str,
+    column: str,
+    given: Sequence[float],
+    names: Sequence[str] | Callable[[int], str],
+    smallest: float = 1 / _OUTLIER,
 ) -> Iterator[str]:
-    positive = [(name, value) for name, value in named if value > 0]
-    if len(positive) < 3:
+    values = np.array(given, dtype=float)
+    counts = (values > 0) & np.isfinite(values)
+    if counts.sum() < 3:
         return
-    usual = median(value for _, value in positive)
-    odd = [(name, value) for name, value in positive if not smallest <= value / usual <= _OUTLIER]
-    for name, value in odd[:1]:
+    usual = float(np.median(values[counts]))
+    odd = np.flatnonzero(counts & ((values / usual < smallest) | (values / usual > _OUTLIER)))
+    for index in odd[:1].tolist():
+        name = names(index) if callable(names) else names[index]
         yield (
-            f"{table}: {column} is {_rounded(value)} for {quoted(name)}{_others(len(odd))}, but "
-            f"typically {_rounded(usual)}; is it in another unit?"
+            f"{table}: {column} is {_rounded(values[index])} for {quoted(name)}"
+            f"{and_more(len(odd))}, but typically {_rounded(usual)}; is it in another unit?"
         )
 
 
@@ -158,7 +228,3 @@ def _coordinates(case: Case) -> Iterator[str]:
             yield f"{quoted(name)} is far from the other places; are its lat and lon swapped?"
         elif away > _FAR_DEGREES and lat == lon == 0:
             yield f"{quoted(name)} is at lat 0 and lon 0, in the Atlantic; is its place unknown?"
-
-
-def _others(count: int) -> str:
-    return f" (and {count - 1} more)" if count > 1 else ""

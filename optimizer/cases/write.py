@@ -2,21 +2,17 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case, Scenario, Settings
-from quotaflow.optimizer.cases.lanes import has_derived_lanes
-from quotaflow.optimizer.cases.schema import COLUMNS, scenario_columns
-from quotaflow.optimizer.cases.settings import FORMAT, SETTINGS, settings_by_key
-from quotaflow.tables.columns import Column
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.features import least_format
+from quotaflow.optimizer.cases.layout import Grid, case_tables
+from quotaflow.optimizer.cases.settings import SETTINGS, settings_by_key, short_settings
+from quotaflow.tables.findings import quoted
 from quotaflow.tables.write import replace_file, write_csv, write_workbook
-
-Grid = tuple[list[str], list[list[Any]]]
-"""A header and its rows."""
 
 
 def write_case(case: Case, path: str | os.PathLike[str], *, about: str = "") -> None:
@@ -24,15 +20,23 @@ def write_case(case: Case, path: str | os.PathLike[str], *, about: str = "") -> 
 
     Reading it gives an equal case, apart from credits banked on a ledger.
     """
-    write_tables(case.settings, case_tables(case), Path(path), about)
+    case = case.with_settings(format=least_format(case))
+    buildable = {option.site for option in case.options}
+    for site in case.sites:
+        if case.settings.format > 1 and site.name not in buildable:
+            raise InputError(f"{quoted(site.name)} has no options, which format 2 cannot express")
+    write_tables(_written_settings(case), case_tables(case), Path(path), about)
 
 
-def write_tables(settings: Settings, tables: Mapping[str, Grid], path: Path, about: str) -> None:
+def write_tables(
+    settings: Mapping[str, Any], tables: Mapping[str, Grid], path: Path, about: str
+) -> None:
+    """Write settings, by their dotted keys, and tables as a new folder or workbook."""
     refuse_to_overwrite(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix.lower() == ".xlsx":
         readme = {"readme": (["About this case"], [[line] for line in about.split("\n")])}
-        rows = [["format", FORMAT, "The version of the case format"], *_setting_rows(settings)]
+        rows = _setting_rows(settings)
         sheets = {"settings": (["key", "value", "note"], rows), **tables}
         write_workbook(path, {**readme, **sheets} if about else sheets)
         return
@@ -50,59 +54,25 @@ def refuse_to_overwrite(path: Path) -> None:
         raise InputError(f"{path}: already exists; choose a new name, or delete it first")
 
 
-def case_tables(case: Case) -> dict[str, Grid]:
-    """Lay a case out as tables, without the optional ones and columns that would say nothing."""
-    listed: dict[str, Sequence[Any]] = {
-        "sites": case.sites,
-        "options": case.options,
-        "customers": case.customers,
-    }
-    if not has_derived_lanes(case):
-        listed["lanes"] = case.lanes
-    tables = {}
-    for name, values in listed.items():
-        attributes = [field.name for field in fields(values[0])] if values else []
-        rows = [[getattr(value, attribute) for attribute in attributes] for value in values]
-        tables[name] = _grid(COLUMNS[name], rows)
-    tables["scenarios"] = scenario_table([each.name for each in case.customers], case.scenarios)
-    outages = [[each.name, *outage] for each in case.scenarios for outage in each.available.items()]
-    if outages:
-        tables["outages"] = _grid(COLUMNS["outages"], outages)
-    return tables
-
-
-def scenario_table(customers: Sequence[str], scenarios: Sequence[Scenario]) -> Grid:
-    equal = all(each.probability == 1 / len(scenarios) for each in scenarios)
-    rows = [
-        [each.name, None if equal else each.probability, each.price_per_t, *each.demand]
-        for each in scenarios
-    ]
-    return _grid(scenario_columns(customers), rows)
-
-
-def _grid(columns: Sequence[Column], rows: Sequence[Sequence[Any]]) -> Grid:
-    kept = [
-        (at, column)
-        for at, column in enumerate(columns)
-        if column.required or any(row[at] != column.default for row in rows)
-    ]
-    return (
-        [column.name for _, column in kept],
-        [[None if row[at] == float("inf") else row[at] for at, _ in kept] for row in rows],
-    )
-
-
-def _setting_rows(settings: Settings) -> list[list[Any]]:
-    values = settings_by_key(settings)
+def _written_settings(case: Case) -> dict[str, Any]:
+    """Give the keys to write. Format 1 spells out every default, and format 2 none."""
+    settings = case.settings
+    if settings.format > 1:
+        return short_settings(settings)
+    values = {"format": 1} | settings_by_key(settings)
     if settings.cost_per_unit_km is None and settings.detour == 1:
         del values["transport.detour"]
-    return [
-        [k, value, SETTINGS[k].meaning] for k, value in values.items() if value not in (None, "")
-    ]
+    return {key: value for key, value in values.items() if value not in (None, "")}
 
 
-def _toml(settings: Settings) -> str:
-    lines, current = [f"format = {FORMAT}"], ""
+def _setting_rows(settings: Mapping[str, Any]) -> list[list[Any]]:
+    meanings = {"format": "The version of the case format"}
+    meanings |= {key: setting.meaning for key, setting in SETTINGS.items()}
+    return [[key, settings[key], meaning] for key, meaning in meanings.items() if key in settings]
+
+
+def _toml(settings: Mapping[str, Any]) -> str:
+    lines, current = [], ""
     for key, value, meaning in _setting_rows(settings):
         section, _, name = key.rpartition(".")
         if section != current:

@@ -5,8 +5,9 @@ from typing import Any, Literal
 
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.cases.rules import check_tables, names_in, probabilities
-from quotaflow.optimizer.cases.schema import COLUMNS, RESERVED_NAMES, scenario_columns
+from quotaflow.optimizer.cases.references import names_in
+from quotaflow.optimizer.cases.rules import check_tables, probabilities
+from quotaflow.optimizer.cases.schema import reserved_names, scenario_columns
 from quotaflow.tables.columns import REMARKS, Column, Headings, fold, looks_like
 from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning, quoted
 from quotaflow.tables.layout import TOTALS
@@ -18,7 +19,7 @@ Missing = Literal["error", "zero", "skip"]
 
 _PERIOD_NAMES = ("period", "date", "week", "month", "quarter", "year")
 _LONG = (Column("period", aliases=_PERIOD_NAMES), Column("customer"), Column("demand", "number"))
-_WIDE = (Column("scenario", aliases=_PERIOD_NAMES), *COLUMNS["scenarios"][1:])
+_WIDE = (Column("scenario", aliases=_PERIOD_NAMES), *scenario_columns(())[1:])
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def _read_long(sheet: Sheet, missing: Missing, findings: Findings) -> DemandHist
     findings.problems += [
         f"{table.where(table['customer'].index(name))}: {quoted(name)} cannot name a customer"
         for name in customers
-        if fold(name) in {*TOTALS, *map(fold, RESERVED_NAMES)}
+        if fold(name) in {*TOTALS, *map(fold, reserved_names(1))}
     ]
     if findings.problems:
         raise InputError

@@ -5,7 +5,8 @@ from typing import Any
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.settings import SETTINGS, Setting, apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.settings import SETTINGS, Setting
 from quotaflow.optimizer.studies import curves, variants
 from quotaflow.optimizer.studies.estimates import number
 from quotaflow.optimizer.studies.request import StudyRequest, numbers

@@ -4,7 +4,9 @@ import os
 from pathlib import Path
 
 from quotaflow.optimizer.cases.case import Settings
-from quotaflow.optimizer.cases.write import Grid, write_tables
+from quotaflow.optimizer.cases.layout import Grid
+from quotaflow.optimizer.cases.settings import short_settings
+from quotaflow.optimizer.cases.write import write_tables
 
 _ABOUT = """\
 Every figure here is made up. Replace them with your own, table by table.
@@ -103,4 +105,4 @@ _TABLES: dict[str, Grid] = {
 
 def write_template(path: str | os.PathLike[str]) -> None:
     """Write the template as a new folder or, if the path ends in .xlsx, a workbook."""
-    write_tables(_SETTINGS, _TABLES, Path(path), _ABOUT)
+    write_tables(short_settings(_SETTINGS), _TABLES, Path(path), _ABOUT)

@@ -144,7 +144,7 @@ def generate_case(
         The size or a setting is wrong, or `out` is in use.
     """
     from quotaflow.optimizer.cases import generate
-    from quotaflow.optimizer.cases.settings import apply_overrides
+    from quotaflow.optimizer.cases.overrides import apply_overrides
     from quotaflow.optimizer.cases.write import write_case
 
     case = apply_overrides(generate.generate_case(size, seed), assignments(overrides))

@@ -8,7 +8,7 @@ from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.optimizer.cases import read
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.settings import apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.slips import likely_slips
 from quotaflow.tables.findings import Warn, issue_warning
 
@@ -66,11 +66,19 @@ def case_from_tables(
     settings: Mapping[str, Any],
     *,
     sites: Any,
-    options: Any,
+    options: Any = None,
     customers: Any,
     lanes: Any = None,
     scenarios: Any = None,
     outages: Any = None,
+    modes: Any = None,
+    groups: Any = None,
+    products: Any = None,
+    site_products: Any = None,
+    demand: Any = None,
+    periods: Any = None,
+    quotas: Any = None,
+    prices: Any = None,
     warn: Warn = issue_warning,
 ) -> Case:
     """Build a case from tables in memory, with the checks of `read_case`.
@@ -78,12 +86,15 @@ def case_from_tables(
     Parameters
     ----------
     settings
-        What `case.toml` would hold, in sections or with dotted keys.
-    sites, options, customers
-        The tables of the case format. Each is a list of dicts, a dict of columns, a data frame
-        or the path of a file.
-    lanes, scenarios, outages
-        The optional tables, in the same forms.
+        What `case.toml` would hold, in sections or with dotted keys. Without `"format": 2`
+        the case is in format 1.
+    sites, customers
+        The required tables of the case format. Each is a list of dicts, a dict of columns, a data
+        frame or the path of a file.
+    options, lanes, scenarios, outages
+        The other tables of both formats, in the same forms. Format 1 requires `options`.
+    modes, groups, products, site_products, demand, periods, quotas, prices
+        The optional tables that only format 2 has.
     warn
         Called with each warning. By default each is issued as an `InputWarning`.
 
@@ -105,6 +116,14 @@ def case_from_tables(
         lanes=lanes,
         scenarios=scenarios,
         outages=outages,
+        modes=modes,
+        groups=groups,
+        products=products,
+        site_products=site_products,
+        demand=demand,
+        periods=periods,
+        quotas=quotas,
+        prices=prices,
         warn=warn,
     )
     return _warn_of_slips(case, warn)

@@ -9,9 +9,10 @@ from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.layout import Grid, scenario_table
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.sources import is_case
-from quotaflow.optimizer.cases.write import Grid, refuse_to_overwrite, scenario_table, write_case
+from quotaflow.optimizer.cases.write import refuse_to_overwrite, write_case
 from quotaflow.tables.findings import Warn, issue_warning
 from quotaflow.tables.write import write_csv, write_csv_stream, write_workbook
 

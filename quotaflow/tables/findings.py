@@ -58,6 +58,11 @@ def first_few(source: str, faults: Sequence[int], describe: Callable[[int], str]
     return messages
 
 
+def and_more(count: int) -> str:
+    """Give the words that follow the first of this many like it."""
+    return f" (and {count - 1:,} more)" if count > 1 else ""
+
+
 def quoted(value: object) -> str:
     """Quote a user's value, cut short enough for a message."""
     text = str(value)

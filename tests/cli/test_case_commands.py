@@ -9,8 +9,9 @@ from typer.testing import CliRunner
 from quotaflow.cli import app
 from quotaflow.examples import example_path
 from quotaflow.optimizer.cases.generate import generate_case
+from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
+from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.solve import solve
 
 SALES = [["period", "customer", "demand"]] + [

@@ -3,8 +3,9 @@ import pytest
 
 from quotaflow import check_case
 from quotaflow.examples import EXAMPLES, example_path
+from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
+from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.solve import solve
 
 

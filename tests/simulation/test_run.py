@@ -8,7 +8,8 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.errors import InfeasibleError, InputError
 from quotaflow.optimizer.cases.case import Customer
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.folder import claimed

@@ -6,8 +6,9 @@ import pytest
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Lane, Option, Scenario, Settings, Site
+from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import case_from_tables, read_case
-from quotaflow.optimizer.cases.settings import SETTINGS, apply_overrides, settings_by_key
+from quotaflow.optimizer.cases.settings import SETTINGS, settings_by_key
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -102,7 +103,7 @@ def test_pricing_by_distance_needs_rates_and_coordinates(folder, edit):
         ("case.toml", "80", "true", "line 2: carbon.price_per_t must be a number"),
         ("case.toml", "80", "[80]", "line 2: carbon.price_per_t must be a single value"),
         ("case.toml", "80", "80,5", "not valid TOML: .*line 2"),
-        ("case.toml", "[carbon]", "format = 2\n[carbon]", "line 1: format is '2'"),
+        ("case.toml", "[carbon]", "format = 3\n[carbon]", "line 1: format is '3'"),
     ],
 )
 def test_each_mistake_names_its_file_row_and_cause(folder, edit, name, old, new, message):
@@ -193,9 +194,10 @@ def test_every_setting_can_be_overridden_on_reading_or_afterwards(folder):
     (folder / "lanes.csv").unlink()
     wanted = {key: 0.25 for key, setting in SETTINGS.items() if setting.kind == "number"}
     wanted |= {key: False for key, setting in SETTINGS.items() if setting.kind == "flag"}
+    wanted |= {"rules": "planner", "demand.cover_forecast": True, "service.max_km": 900}
     wanted |= {"name": "a=b", "currency": "¥", "demand.penalty_on": "lane", "transport.detour": 2}
-    overrides = [f"{key}={value}" for key, value in wanted.items()]
-    case = read_case(folder, overrides)
+    overrides = ["format=2", *(f"{key}={value}" for key, value in wanted.items())]
+    case = read_case(folder, overrides, warn=lambda _: None)
     assert settings_by_key(case.settings) == wanted
     assert apply_overrides(read_case(folder, TRANSPORT), overrides) == case
 

@@ -1,5 +1,3 @@
-from dataclasses import fields, replace
-
 import pytest
 
 from quotaflow.errors import InputError
@@ -34,25 +32,3 @@ def test_the_hash_that_ledgers_store_never_changes(folder):
     (folder / "lanes.csv").unlink()
     derived = read_case(folder, ["transport.cost_per_unit_km=2", "transport.kg_per_unit_km=0.5"])
     assert case_hash(derived) == "3795ba3c0364cc7cde344a8a6c2af1e08bd5dc739dfd1d9a8c35ced181db1b98"
-
-
-def altered(value):
-    """Copies of a dataclass, each with one field changed."""
-    for field in fields(value):
-        old = getattr(value, field.name)
-        if isinstance(old, bool):
-            new = not old
-        else:
-            new = {str: "other", tuple: (1.0, 2.0), dict: {"Hub": 0.1}}.get(type(old), 0.123)
-        yield field.name, replace(value, **{field.name: "0x1" if field.name == "address" else new})
-
-
-def test_the_hash_covers_all_but_the_cases_name_and_banked_credits(folder):
-    case = read_case(folder)
-    copies = {name: replace(case, settings=other) for name, other in altered(case.settings)}
-    for table in ("sites", "options", "customers", "lanes", "scenarios"):
-        first, *rest = getattr(case, table)
-        for name, other in altered(first):
-            copies[f"{table}.{name}"] = replace(case, **{table: (other, *rest)})
-    same = {name for name, copy in copies.items() if case_hash(copy) == case_hash(case)}
-    assert same == {"name", "sites.banked_t"}

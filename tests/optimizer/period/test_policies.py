@@ -7,7 +7,8 @@ import pytest
 
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.generate import generate_case
-from quotaflow.optimizer.cases.settings import PLANNER_RULES, apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.period.adaptive import plan_step
 from quotaflow.optimizer.period.baseline import follow_baseline, rerouted

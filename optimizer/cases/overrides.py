@@ -1,0 +1,89 @@
+"""Changing the settings of a case that has been read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Case, Option, Settings
+from quotaflow.optimizer.cases.features import least_format
+from quotaflow.optimizer.cases.lane_table import Lanes
+from quotaflow.optimizer.cases.lanes import listed_rows, modes_of, with_lanes
+from quotaflow.optimizer.cases.schema import OPTION_DEFAULTS
+from quotaflow.optimizer.cases.settings import (
+    SETTINGS,
+    Entry,
+    build_settings,
+    missing_penalty,
+    override_entries,
+    stated_settings,
+)
+from quotaflow.tables.findings import Findings
+
+_TRANSPORT = [key for key in SETTINGS if key.startswith("transport.")]
+
+
+def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
+    """Give the case as if it had been read with these "section.key=value" overrides."""
+    findings, source = Findings(), "the case"
+    stated = stated_settings(case.settings)
+    entries = [Entry(source, key, value) for key, value in stated.items()]
+    settings = build_settings(entries + override_entries(overrides, findings), source, findings)
+    if settings is None or findings.problems:
+        raise InputError(*findings.problems)
+    if problems := missing_penalty(settings, [p.penalty_per_unit for p in case.products], source):
+        raise InputError(*problems)
+    changed = replace(case, settings=settings)
+    if settings.format < case.settings.format and least_format(changed) > settings.format:
+        raise InputError(f"the case has tables or columns that format {settings.format} lacks")
+    if settings.format > stated["format"]:
+        changed = _with_own_options(changed)
+
+    keys = _differences(case.settings, settings, [*_TRANSPORT, "service.max_km", "format"])
+    if not keys:
+        return changed
+    rows = listed_rows(case)
+    if problems := idle_transport(changed, rows, keys):
+        raise InputError(*problems)
+    return with_lanes(changed, rows)
+
+
+def idle_transport(case: Case, rows: Lanes | None, keys: Sequence[str] | None = None) -> list[str]:
+    """Say which transport settings have no effect, among these or else among all that are set."""
+    if keys is None:
+        keys = _differences(Settings(0, 0), case.settings, _TRANSPORT)
+    causes: dict[str, str] = {}
+    if case.modes:
+        causes |= dict.fromkeys(_TRANSPORT[:2], "the case lists its modes")
+    if all(mode.detour is not None for mode in modes_of(case)):
+        causes["transport.detour"] = "every mode has its own"
+    if rows is not None:
+        no_cost, no_kg, no_km = map(np.isnan, (rows.unit_cost, rows.unit_kg, rows.km))
+        is_used = {
+            "transport.cost_per_unit_km": no_cost.any(),
+            "transport.kg_per_unit_km": no_kg.any(),
+            "transport.detour": (no_km & (no_cost | no_kg | bool(case.settings.max_km))).any(),
+        }
+        causes |= {key: "the case lists its lanes" for key in _TRANSPORT if not is_used.get(key)}
+    idle: dict[str, list[str]] = {}
+    for key in keys:
+        if key in causes:
+            idle.setdefault(causes[key], []).append(key)
+    return [
+        f"transport settings have no effect, because {cause} ({', '.join(names)})"
+        for cause, names in idle.items()
+    ]
+
+
+def _differences(before: Settings, after: Settings, keys: Sequence[str]) -> list[str]:
+    fields = {key: key.rpartition(".")[2] for key in keys}
+    return [key for key, name in fields.items() if getattr(before, name) != getattr(after, name)]
+
+
+def _with_own_options(case: Case) -> Case:
+    """Give each site without options the one that format 2 reads from its empty columns."""
+    listed = {option.site for option in case.options}
+    defaults: dict = OPTION_DEFAULTS
+    own = [Option(site.name, "", "", **defaults) for site in case.sites if site.name not in listed]
+    return replace(case, options=(*case.options, *own))

@@ -1,0 +1,65 @@
+"""The rules by which one table of a case names the rows of another."""
+
+from collections.abc import Iterator, Mapping
+
+from quotaflow.tables.findings import first_few, quoted
+from quotaflow.tables.table import Table
+
+Tables = Mapping[str, Table | None]
+
+BASELINE = "baseline"
+"""The name of the only scenario of a case that lists none."""
+
+_REFERENCES = {
+    ("sites", "site"): ("options.site", "site_products.site", "quotas.site", "outages.site"),
+    ("customers", "customer"): ("demand.customer",),
+    ("products", "product"): ("lanes.product", "site_products.product", "demand.product"),
+    ("modes", "mode"): ("lanes.mode",),
+    ("periods", "period"): (
+        *("sites.from_period", "options.from_period", "demand.period"),
+        *("quotas.period", "prices.period", "outages.period"),
+    ),
+    ("scenarios", "scenario"): ("demand.scenario", "prices.scenario", "outages.scenario"),
+}
+_REQUIRED_BESIDE = {"lanes.mode": "modes", "demand.product": "products"}
+
+
+def names_in(table: Table, column: str) -> list[str]:
+    """List the distinct names in a column that could be read, in order."""
+    return [name for name in dict.fromkeys(table[column]) if name is not None]
+
+
+def unknown_names(tables: Tables) -> Iterator[str]:
+    """List a problem for each name that is not in its table, and each blank that must be one."""
+    for (home, key), references in _REFERENCES.items():
+        for reference in references:
+            name, column = reference.split(".")
+            if not (table := tables.get(name)):
+                continue
+            if listed := tables.get(home):
+                yield from table.unknown(column, ["", *names_in(listed, key)], f"the {home}")
+                if _REQUIRED_BESIDE.get(reference) == home:
+                    yield from _blanks(table, column, home)
+            elif home not in tables:
+                yield from _without_a_table(table, column, home)
+
+
+def _blanks(table: Table, column: str, home: str) -> list[str]:
+    cause = f"but the case lists its {home}"
+    if not table.has(column):
+        return [f"{table.source}: column {quoted(column)} is missing, {cause}"]
+    blank = [index for index, name in enumerate(table[column]) if name == ""]
+    return first_few(table.source, blank, lambda i: f"{table.where(i)}: {column} is blank, {cause}")
+
+
+def _without_a_table(table: Table, column: str, home: str) -> list[str]:
+    if home == "modes":
+        return []  # Without rates of their own, modes are labels.
+    known = (None, "", BASELINE) if home == "scenarios" else (None, "")
+    for index, name in enumerate(table[column]):
+        if name not in known:
+            return [
+                f"{table.where(index)}: unknown name {quoted(name)} in column {column}: "
+                f"the case has no table of {home}; list them in one called {home}"
+            ]
+    return []

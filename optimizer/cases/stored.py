@@ -1,0 +1,127 @@
+"""A case as JSON values, as a solution stores it."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from quotaflow.optimizer.cases.case import (
+    ONE_PERIOD,
+    ONE_PRODUCT,
+    Case,
+    Customer,
+    Group,
+    Mode,
+    Option,
+    Period,
+    Product,
+    Scenario,
+    Settings,
+    Site,
+)
+from quotaflow.optimizer.cases.lane_table import Lanes
+
+_PARTS = ("sites", "options", "customers", "scenarios", "products", "periods", "modes", "groups")
+_UNLIMITED = 1e300
+"""What stands for an option's unlimited capacity, since JSON has no infinity."""
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class _StoredLanes(_Strict):
+    """Lanes by column. None is a blank figure, or an unlimited capacity."""
+
+    sources: list[str]
+    targets: list[str]
+    modes: list[str]
+    products: list[str]
+    unit_cost: list[float | None]
+    unit_kg: list[float | None]
+    km: list[float | None]
+    capacity: list[float | None]
+
+    def lanes(self) -> Lanes:
+        columns = dict(self) | {"capacity": [math.inf if v is None else v for v in self.capacity]}
+        if len({len(column) for column in columns.values()}) != 1:
+            raise ValueError("the columns of the lanes differ in length")
+        return Lanes.from_columns(*columns.values())
+
+
+def _by_column(stored: Any) -> Any:
+    """Turn the first release's row for each lane into columns."""
+    if not isinstance(stored, list) or not all(isinstance(row, dict) for row in stored):
+        return stored
+    fields = {"sources": "source", "targets": "target", "modes": "", "products": ""}
+    labels = {name: [r.get(key) if key else "" for r in stored] for name, key in fields.items()}
+    figures = {name: [row[name] for row in stored] for name in ("unit_cost", "unit_kg")}
+    return labels | figures | dict.fromkeys(("km", "capacity"), [None] * len(stored))
+
+
+def _keyed_outages(row: Any) -> Any:
+    if not isinstance(row, dict) or not isinstance(outages := row.get("available_in"), list):
+        return row
+    return row | {"available_in": {(site, period): share for site, period, share in outages}}
+
+
+class _StoredCase(_Strict):
+    settings: Settings
+    sites: tuple[Site, ...]
+    options: tuple[Option, ...]
+    customers: tuple[Customer, ...]
+    scenarios: tuple[Annotated[Scenario, BeforeValidator(_keyed_outages)], ...]
+    products: tuple[Product, ...] = ONE_PRODUCT
+    periods: tuple[Period, ...] = ONE_PERIOD
+    modes: tuple[Mode, ...] = ()
+    groups: tuple[Group, ...] = ()
+    lanes: Annotated[_StoredLanes, BeforeValidator(_by_column)]
+    listed_lanes: _StoredLanes | None = None
+
+
+def case_to_json(case: Case) -> dict[str, Any]:
+    """Give the case as values that JSON can hold, which `case_from_json` turns back exactly."""
+    stored: dict[str, Any] = {part: list(map(_row, getattr(case, part))) for part in _PARTS}
+    stored |= {"settings": _row(case.settings), "lanes": _lane_columns(case.lanes)}
+    if case.lanes.listed is not None:
+        stored["listed_lanes"] = _lane_columns(case.lanes.listed)
+    return stored
+
+
+def case_from_json(stored: Any) -> Case:
+    """Rebuild a stored case. Raises `ValueError`, which names the place, if it is damaged."""
+    try:
+        valid = _StoredCase.model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(
+            f"{'.'.join(map(str, ('case', *first['loc'])))}: {first['msg']}"
+        ) from error
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"case: a lane or an outage is incomplete ({error})") from error
+    parts = {part: getattr(valid, part) for part in _PARTS}
+    parts["options"] = tuple(
+        replace(option, capacity=math.inf) if option.capacity == _UNLIMITED else option
+        for option in valid.options
+    )
+    lanes = replace(valid.lanes.lanes(), listed=valid.listed_lanes and valid.listed_lanes.lanes())
+    return Case(settings=valid.settings, lanes=lanes, **parts)
+
+
+def _row(value: Any) -> dict[str, Any]:
+    """Give a value's fields. One that is unlimited by default is then left out."""
+    row = {name: held for name, held in vars(value).items() if held != math.inf}
+    if isinstance(value, Option):
+        row.setdefault("capacity", _UNLIMITED)
+    if isinstance(value, Site):
+        row |= {name: list(map(_row, row[name])) for name in ("products", "quotas")}
+    if isinstance(value, Scenario):
+        row["available"] = dict(value.available)
+        row["available_in"] = [[*key, share] for key, share in value.available_in.items()]
+    return row
+
+
+def _lane_columns(lanes: Lanes) -> dict[str, list[Any]]:
+    columns = lanes.columns()
+    return columns | {"capacity": [None if v == math.inf else v for v in columns["capacity"]]}
