@@ -1,5 +1,6 @@
 """How a process reaches a ledger, and who takes part in one."""
 
+import math
 from dataclasses import dataclass, field
 
 from quotaflow.chain.errors import LedgerInputError
@@ -16,6 +17,9 @@ class Access:
     A block has one confirmation when it is the newest; by default the number is the one set at
     deployment, or 1. `wait_s` is how long to wait for another writer or for a node that has
     gone away, and `mining_s` for a transaction's confirmations.
+
+    A stuck transaction's fee is raised only if `max_fee_gwei` sets a ceiling on the price of gas.
+    `development_keys` insists on them where the node is not one for development.
     """
 
     rpc: str | None = field(default=None, repr=False)
@@ -23,10 +27,14 @@ class Access:
     confirmations: int | None = None
     wait_s: float = 30.0
     mining_s: float = 600.0
+    max_fee_gwei: float | None = None
+    development_keys: bool = False
 
     def __post_init__(self) -> None:
         if self.confirmations is not None and self.confirmations < 1:
             raise LedgerInputError("confirmations must be at least 1")
+        if self.max_fee_gwei is not None and not 0 <= self.max_fee_gwei < math.inf:
+            raise LedgerInputError("the ceiling on the price of gas must be a number, 0 or more")
 
 
 @dataclass(frozen=True)

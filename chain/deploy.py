@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from quotaflow.chain import units
 from quotaflow.chain.abi import artifact
@@ -15,7 +16,7 @@ from quotaflow.chain.backends.protocol import Call, created_address
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.events import ROLE_IDS
-from quotaflow.chain.keys import DEVELOPMENT_CHAINS, parse_address
+from quotaflow.chain.keys import parse_address
 from quotaflow.chain.ledger import Ledger, encode_terms
 from quotaflow.chain.lock import WriterLock
 from quotaflow.chain.manifest import (
@@ -26,12 +27,12 @@ from quotaflow.chain.manifest import (
     has_ledger,
     write_manifest,
 )
+from quotaflow.chain.paging import Paged
 from quotaflow.chain.parties import Parties, choose_parties
-from quotaflow.chain.session import Session, batches
+from quotaflow.chain.session import Session
 from quotaflow.chain.values import LaneFactor, Role, SiteTerms
 
 EMBEDDED_CHAIN_ID = 1337
-_SITES_PER_CALL = 60
 _PLAY_MONEY = 10**30 * 10**18
 
 
@@ -106,19 +107,25 @@ def _embedded(
 def _on_node(
     sites: Sequence[SiteTerms], access: Access, consortium: Consortium
 ) -> tuple[Manifest, Parties]:
+    from quotaflow.chain.backends.blocks import Blocks
+    from quotaflow.chain.backends.identity import is_development
     from quotaflow.chain.backends.rpc import Rpc
+    from quotaflow.chain.backends.sender import next_nonce
 
     node = Rpc(str(access.rpc), access.wait_s)
     chain_id = node.number("eth_chainId")
     # Each ledger has its own development keys, so that several can share a node.
-    salt = secrets.token_hex(8) if chain_id in DEVELOPMENT_CHAINS else None
+    allowed = access.development_keys or is_development(node, chain_id)
+    salt = secrets.token_hex(8) if allowed else None
     parties = choose_parties(sites, consortium, access.keys, salt)
-    nonce = node.number("eth_getTransactionCount", parties.regulator.address, "pending")
+    blocks = Blocks(node)
+    blocks.look_ahead()
+    nonce = next_nonce(node, blocks, parties.regulator.address)
     contracts, decimals = _addresses(parties, nonce), 18
     if consortium.token:
         contracts["currency"] = parse_address(consortium.token)
         query = artifact("TestCurrency").encode("decimals")
-        answer = node.call(contracts["currency"], query, "latest")
+        answer = node.call(contracts["currency"], query, hex(blocks.floor))
         decimals = int.from_bytes(answer)
         if len(answer) != 32 or decimals > 24:
             raise LedgerInputError(f"{consortium.token} is not an ERC-20 of up to 24 decimals")
@@ -127,7 +134,7 @@ def _on_node(
         chain_id=chain_id,
         contracts=contracts,
         market_maker=parties.roles[Role.MARKET_MAKER],
-        first_block=node.number("eth_blockNumber"),
+        first_block=blocks.floor,
         rpc=node.public_url,
         confirmations=access.confirmations or 1,
         key_salt=salt,
@@ -194,15 +201,15 @@ def _register(session: Session, parties: Parties, sites: Sequence[SiteTerms]) ->
         for role, identifier in ROLE_IDS.items()
         if role is not Role.REGULATOR
     ]
-    calls = session.bundle(key, "registry", grants)
+    writes: list[Paged[Any]] = session.bundle(key, "registry", grants)
     rows = [(site.site, parties.sites[site.site], encode_terms(site)) for site in sites]
-    for batch in batches(rows, _SITES_PER_CALL):
-        calls.append(session.call(key, "registry", "registerSites", batch))
+    writes.append(Paged(rows, lambda _, page: session.call(key, "registry", "registerSites", page)))
     if session.manifest.test_currency:
         traders = [*parties.sites.values(), session.manifest.market_maker]
-        for accounts in batches(traders, 300):
-            calls.append(session.call(key, "currency", "mint", accounts, _PLAY_MONEY))
-    session.send(calls)
+        writes.append(
+            Paged(traders, lambda _, page: session.call(key, "currency", "mint", page, _PLAY_MONEY))
+        )
+    session.send(writes)
 
 
 def _market_stock_t(sites: Sequence[SiteTerms]) -> float:

@@ -2,12 +2,31 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from quotaflow.errors import QuotaflowError
+
+if TYPE_CHECKING:
+    from quotaflow.chain.sent import Sent
 
 
 class LedgerError(QuotaflowError):
     """The ledger refused a request, or could not be reached, read or written."""
+
+    sent: "Sent | None" = None
+    """What had been sent before the failure, if anything had."""
+
+
+class UnavailableError(LedgerError):
+    """A node could not be reached, or would not answer. That says nothing about the ledger."""
+
+
+class OversizedError(LedgerError):
+    """A node refused a transaction for its size. `size` is that of its data, in bytes."""
+
+    def __init__(self, message: str, size: int = 0) -> None:
+        super().__init__(message)
+        self.size = size
 
 
 class LedgerInputError(LedgerError, ValueError):

@@ -9,20 +9,22 @@ from typing import Any, Self
 
 from quotaflow.chain import units
 from quotaflow.chain.access import Access
+from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.emissions import Emissions
 from quotaflow.chain.clients.market import Market, read_book
 from quotaflow.chain.clients.planning import Planning
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError
+from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError, UnavailableError
 from quotaflow.chain.events import ROLE_IDS, event_name
 from quotaflow.chain.keys import OFF_DEVELOPMENT, is_well_known, parse_address
 from quotaflow.chain.manifest import DATABASE, Manifest, read_manifest
+from quotaflow.chain.paging import Paged
+from quotaflow.chain.sent import explain
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES
 from quotaflow.chain.values import Block, Event, Party, Position, Role, SiteTerms, Supply
 
 _SITES_PER_VIEW = 500
-_SITES_PER_CLOSING = 100
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,11 @@ class Ledger:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.close()
+        # A node may fail after the writes too, while their result is read.
+        if isinstance(error, UnavailableError):
+            explain(error, self._session.sent)
 
     def writing(self) -> AbstractContextManager[None]:
         """Keep other writers out of the folder."""
@@ -68,6 +73,13 @@ class Ledger:
     def atomic(self) -> AbstractContextManager[None]:
         """Keep other writers out and, on an embedded chain, keep all writes inside or none."""
         return self._session.atomic()
+
+    def attempt(self, *request: object) -> AbstractContextManager[list[Event]]:
+        """Write for a request that has no id of its own, so that it is safe to repeat.
+
+        It gives the events of earlier attempts at the same request that never gave a result.
+        """
+        return self._session.attempt(*request)
 
     def has_key(self, party: Party) -> bool:
         """Whether this process can sign for a party."""
@@ -190,9 +202,12 @@ class Ledger:
             coming = [changes.get(number, old) for number, old in enumerate(self._terms(), 1)]
             events = self._clear_lapsed(buying=False)
             settled = session.view("registry", "settledCount")
-            for start in range(settled, len(coming), _SITES_PER_CLOSING):
-                page = coming[start : start + _SITES_PER_CLOSING]
-                events += self._send(Role.REGULATOR, "registry", "closePeriod", period, start, page)
+            key = session.key(Role.REGULATOR)
+
+            def closing(start: int, page: Sequence[tuple[int, int]]) -> Call:
+                return session.call(key, "registry", "closePeriod", period, start, page)
+
+            events += session.send_in_order(Paged(coming, closing).part(settled))
             events += self._clear_lapsed(buying=False)
             with suppress(RefusedError):  # A token that refuses a refund cannot undo the close.
                 events += self._clear_lapsed(buying=True)

@@ -1,30 +1,31 @@
 """An open ledger, as its typed clients use it: the chain, the index, the keys and the lock."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from quotaflow.chain import attempts
 from quotaflow.chain.abi import Artifact, artifact
 from quotaflow.chain.access import Access
 from quotaflow.chain.backends.embedded import EmbeddedChain
-from quotaflow.chain.backends.protocol import Backend, Call
+from quotaflow.chain.backends.protocol import Backend, Call, Delivery
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
-from quotaflow.chain.events import ROLE_IDS, Directory
+from quotaflow.chain.errors import LedgerError, LedgerInputError, OversizedError, RevertError
+from quotaflow.chain.events import ROLE_IDS, Directory, decode
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.keys import KEY_VARIABLE, OFF_DEVELOPMENT, Key, development_key, is_well_known
 from quotaflow.chain.lock import WriterLock
 from quotaflow.chain.manifest import Manifest
+from quotaflow.chain.paging import Paged, pages
 from quotaflow.chain.refusals import refusal
+from quotaflow.chain.sent import Sent, explain
 from quotaflow.chain.values import Block, Event, Party, Role
 
-Item = TypeVar("Item")
 Progress = Callable[[int], None]
 """A callback that is told how many more items are done."""
-
-MAX_CALL_BYTES = 100_000
-"""The most data in one call. Nodes commonly refuse a transaction above 128 kB."""
 
 
 class Session:
@@ -36,7 +37,10 @@ class Session:
         self.store = store
         self.index = EventIndex(store, manifest)
         self.lock = WriterLock(folder, access.wait_s)
+        self.sent = Sent()
+        """What this session has sent since it was opened."""
         self._keys = access.keys
+        self._attempt: str | None = None
         self.backend: Backend
         if manifest.embedded:
             self.backend = EmbeddedChain(store, manifest.chain_id, self.index)
@@ -47,16 +51,42 @@ class Session:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        first = not self.lock.held
-        with self.lock.holding():
-            if first:
-                self.backend.recover()
+        if self.lock.held:
             yield
+            return
+        with self.lock.holding():
+            self.backend.recover(self._key_at)
+            before = self.sent = replace(self.sent, in_flight=(), unsent=0)
+            try:
+                yield
+            except LedgerError as error:
+                explain(error, self.sent.since(before))
+                raise
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
-        with self.writing(), self.backend.atomic():
-            yield
+        with self.writing():
+            before = self.sent
+            try:
+                with self.backend.atomic():
+                    yield
+            except BaseException:
+                if self.manifest.embedded:
+                    self.sent = before
+                raise
+
+    @contextmanager
+    def attempt(self, *request: object) -> Iterator[list[Event]]:
+        """Write for a request, and yield the events of earlier attempts that were cut short."""
+        with self.writing():
+            name = attempts.request_id(request)
+            earlier = self._events_of(*attempts.mined(self.store, name))
+            outer, self._attempt = self._attempt, name
+            try:
+                yield earlier
+            finally:
+                self._attempt = outer
+            attempts.finish(self.store, name)
 
     def events(self) -> EventIndex:
         """Bring the event index up to date, and return it."""
@@ -82,24 +112,54 @@ class Session:
     def encode(self, part: str, function: str, *args: Any) -> bytes:
         return _artifact(part).encode(function, *args)
 
-    def bundle(self, key: Key, part: str, encoded: Sequence[bytes], most: int = 50) -> list[Call]:
-        """Pack one sender's calls to a contract into transactions, up to `most` in each."""
-        return [
-            self.call(key, part, "multicall", batch)
-            if len(batch) > 1
-            else Call(key, self.manifest.contracts[part], batch[0])
-            for batch in batches(encoded, most, len)
-        ]
+    def bundle(self, key: Key, part: str, encoded: Sequence[bytes]) -> list[Paged[bytes]]:
+        """Pack one sender's calls to a contract into as few transactions as will hold them."""
 
-    def send(self, calls: Sequence[Call]) -> list[Event]:
-        """Send calls that do not rely on one another, and return their events."""
-        if not calls:
-            return []
+        def build(_: int, page: Sequence[bytes]) -> Call:
+            if len(page) == 1:
+                return Call(key, self.manifest.contracts[part], page[0])
+            return self.call(key, part, "multicall", page)
+
+        return [Paged(encoded, build)]
+
+    def split(self, write: Paged[Any]) -> list[Paged[Any]]:
+        """Return the pages of a write as they would be sent now, for one that must count them."""
+        with self._refusals():
+            return [page for page, _ in pages(write, self.backend)]
+
+    def send(self, writes: Iterable[Call | Paged[Any]]) -> list[Event]:
+        """Send calls and pages that do not rely on one another, and return their events."""
+        left = [write for write in writes if isinstance(write, Call) or write.items]
+        events: list[Event] = []
+        if not left:
+            return events
         with self.writing(), self._refusals():
-            receipts = self.backend.send(calls)
-        ours = {receipt.tx for receipt in receipts}
-        since = min(receipt.block for receipt in receipts) - 1
-        return [event for event in self.index.find(after_block=since) if event.tx in ours]
+            while left:
+                parts: list[tuple[Call | Paged[Any], Call]] = []
+                for write in left:
+                    parts += (
+                        [(write, write)] if isinstance(write, Call) else pages(write, self.backend)
+                    )
+                taken, caused = self._deliver(parts)
+                events += caused
+                left = [write for write, _ in parts[taken:]]
+        return events
+
+    def send_in_order(self, write: Paged[Any], progress: Progress | None = None) -> list[Event]:
+        """Send pages that each rely on the one before, and return their events."""
+        events: list[Event] = []
+        with self.writing(), self._refusals():
+            done = 0
+            while done < len(write.items):
+                for page, call in pages(write.part(done), self.backend):
+                    taken, caused = self._deliver([(page, call)])
+                    if not taken:
+                        break
+                    events += caused
+                    done += len(page.items)
+                    if progress:
+                        progress(len(page.items))
+        return events
 
     def addresses(self, party: Party) -> list[str]:
         """A site's address, or those that hold a role."""
@@ -141,28 +201,55 @@ class Session:
         key = development_key(party, self.manifest.key_salt)
         return key if key.address in self.addresses(party) else None
 
+    def _deliver(self, parts: Sequence[tuple[Call | Paged[Any], Call]]) -> tuple[int, list[Event]]:
+        """Send the calls of some writes, and return how many were taken, with their events.
+
+        If the node refuses a page for its size, it stops there, and later pages are smaller.
+        """
+        delivery = Delivery(self._attempt)
+        try:
+            self.backend.send([call for _, call in parts], delivery)
+        except OversizedError as error:
+            refused = parts[delivery.taken][0]
+            self.backend.most_bytes = min(self.backend.most_bytes, error.size // 2)
+            if isinstance(refused, Call) or len(refused.items) == 1:
+                self._count(delivery, len(parts))
+                raise
+            self.backend.sync()
+        except BaseException:
+            self._count(delivery, len(parts))
+            raise
+        receipts = delivery.receipts
+        first = min((receipt.block for receipt in receipts), default=0)
+        events = self._events_of({receipt.tx for receipt in receipts}, first)
+        self.sent = self.sent.then(Sent(len(receipts), Counter(event.name for event in events)))
+        return delivery.taken, events
+
+    def _count(self, delivery: Delivery, calls: int) -> None:
+        """Account for a send that failed, from its receipts, since the index may lack them."""
+        logs = (log for receipt in delivery.receipts for log in receipt.logs)
+        names = Counter(event.name for log in logs if (event := decode(log, self.manifest)))
+        in_flight, unsent = tuple(delivery.in_flight), calls - delivery.taken
+        self.sent = self.sent.then(Sent(len(delivery.receipts), names, in_flight, unsent))
+
+    def _events_of(self, transactions: set[str], first_block: int) -> list[Event]:
+        found = self.index.find(after_block=first_block - 1) if transactions else []
+        return [event for event in found if event.tx in transactions]
+
+    def _key_at(self, address: str) -> Key | None:
+        """Return the key of an address if it is at hand, whichever party it belongs to."""
+        if (key := self._keys.find(address)) or self.manifest.key_salt is None:
+            return key
+        parties: list[Party] = [*Role, *self.index.directory().names]
+        keys = filter(None, map(self.development_key, parties))
+        return next((key for key in keys if key.address == address), None)
+
     @contextmanager
     def _refusals(self) -> Iterator[None]:
         try:
             yield
         except RevertError as revert:
             raise refusal(revert.data, self.index.directory()) from None
-
-
-def batches(
-    items: Iterable[Item], most: int, size: Callable[[Item], int] = lambda _: 0
-) -> Iterator[list[Item]]:
-    """Split items among transactions, by count and by their `size` in bytes."""
-    batch: list[Item] = []
-    total = 0
-    for item in items:
-        total += size(item)
-        if batch and (len(batch) == most or total > MAX_CALL_BYTES):
-            yield batch
-            batch, total = [], size(item)
-        batch.append(item)
-    if batch:
-        yield batch
 
 
 def _artifact(part: str) -> Artifact:

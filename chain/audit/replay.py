@@ -10,7 +10,9 @@ from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.index import COLUMNS
 
-_LAYOUT = "SELECT name, sql FROM sqlite_master ORDER BY name"
+# A writer adds two tables for its own notes. No reader looks at them.
+_LAYOUT = """SELECT name, sql FROM sqlite_master
+    WHERE tbl_name NOT IN ('outbox', 'attempts') OR type = 'trigger' ORDER BY name"""
 
 
 def replay(stored: Store, chain: EmbeddedChain, on_block: Callable[[int], None]) -> Iterator[Log]:

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from quotaflow.chain.backends.protocol import MAX_GAS, Call, Receipt
+from quotaflow.chain.attempts import note_transactions
+from quotaflow.chain.backends.protocol import (
+    MAX_CALL_BYTES,
+    Call,
+    Delivery,
+    KeyFinder,
+    transaction_hash,
+)
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.index import EventIndex
@@ -14,6 +21,9 @@ from quotaflow.chain.values import Block
 
 if TYPE_CHECKING:
     from quotaflow.chain.backends.evm import Evm, Mined
+
+_GAS = 2**32
+"""Gas is free here, and this is more than the largest page can use."""
 
 
 class EmbeddedChain:
@@ -26,6 +36,7 @@ class EmbeddedChain:
         self._store = store
         self._chain_id = chain_id
         self._index = index
+        self.most_bytes = MAX_CALL_BYTES
 
     @functools.cached_property
     def _evm(self) -> "Evm":
@@ -65,19 +76,25 @@ class EmbeddedChain:
     def call(self, to: str, data: bytes, at: Block | None = None) -> bytes:
         return self._evm.call(to, data, at or self.head())
 
-    def send(self, calls: Sequence[Call]) -> list[Receipt]:
+    def weigh(self, call: Call) -> tuple[Call, float]:
+        return call, 0.0
+
+    def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
         head = self.head()
         nonces = {call.key.address: self._evm.nonce(call.key.address, head) for call in calls}
         signed = []
         for call in calls:
-            signed.append(call.signed(self._chain_id, nonces[call.key.address], MAX_GAS))
+            signed.append(call.signed(self._chain_id, nonces[call.key.address], _GAS))
             nonces[call.key.address] += 1
-        return self.mine(signed, self.now()).receipts
+        with self._store.transaction():
+            note_transactions(self._store, delivery.attempt, map(transaction_hash, signed))
+            mined = self.mine(signed, self.now())
+        delivery.taken, delivery.receipts = len(calls), mined.receipts
 
     def sync(self) -> None:
         """Do nothing, because the index is written with each block."""
 
-    def recover(self) -> None:
+    def recover(self, find_key: KeyFinder) -> None:
         """Do nothing, because SQLite has already undone any unfinished write."""
 
     def atomic(self) -> AbstractContextManager[None]:

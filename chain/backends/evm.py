@@ -72,7 +72,8 @@ class Evm:
         finally:
             self._table.discard()
         header = result.imported_block.header
-        return _mined(Block(header.block_number, "0x" + header.hash.hex()), signed, receipts)
+        block = Block(header.block_number, "0x" + header.hash.hex())
+        return _mined(block, header.timestamp, signed, receipts)
 
     def _call(self, to: str, data: bytes, at: Block) -> bytes:
         with _explained():
@@ -164,7 +165,7 @@ def _output(computation: Any) -> bytes:
     return bytes(computation.output)
 
 
-def _mined(block: Block, signed: Sequence[bytes], receipts: Sequence[Any]) -> Mined:
+def _mined(block: Block, timestamp: int, signed: Sequence[bytes], receipts: Sequence[Any]) -> Mined:
     mined = Mined(block, [], [])
     gas_before = 0
     for raw, receipt in zip(signed, receipts, strict=True):
@@ -174,5 +175,6 @@ def _mined(block: Block, signed: Sequence[bytes], receipts: Sequence[Any]) -> Mi
         for log in receipt.logs:
             address = checksummed(log.address.hex())
             topics = tuple(topic.to_bytes(32) for topic in log.topics)
-            mined.logs.append(Log(block.number, len(mined.logs), tx, address, topics, log.data))
+            place = (block.number, len(mined.logs), tx)
+            mined.logs.append(Log(*place, address, topics, log.data, timestamp, block.hash))
     return mined

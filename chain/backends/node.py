@@ -3,22 +3,22 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from dataclasses import replace
 
-from quotaflow.chain.abi import checksummed
 from quotaflow.chain.access import Access
-from quotaflow.chain.backends.protocol import Call, Log, Receipt
-from quotaflow.chain.backends.rpc import NodeError, Rpc
+from quotaflow.chain.backends.blocks import Blocks, number_of
+from quotaflow.chain.backends.logs import LogReader
+from quotaflow.chain.backends.protocol import MAX_CALL_BYTES, Call, Delivery, KeyFinder, Log
+from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.backends.sender import Sender
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.events import EMITTERS
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.keys import DEVELOPMENT_CHAINS
 from quotaflow.chain.manifest import Manifest
 from quotaflow.chain.values import Block
-
-_BLOCKS_PER_PAGE = 2000
+from quotaflow.errors import Advice, Argument
 
 
 class NodeChain:
@@ -37,48 +37,59 @@ class NodeChain:
             raise LedgerInputError(
                 f"{self._rpc.name} is on chain {chain_id}, and this ledger on {manifest.chain_id}"
             )
-        if manifest.key_salt is not None and chain_id not in DEVELOPMENT_CHAINS:
-            raise LedgerInputError(f"development keys are refused on chain {chain_id}")
+        self._refuses_keys = manifest.key_salt is not None and not (
+            chain_id in DEVELOPMENT_CHAINS or access.development_keys
+        )
         self._store = store
         self._manifest = manifest
         self._index = index
-        self._page = _BLOCKS_PER_PAGE
         self._confirmations = access.confirmations or manifest.confirmations
-        self._sender = Sender(self._rpc, store, chain_id, self._confirmations, access.mining_s)
+        self.most_bytes = MAX_CALL_BYTES
+        last = index.last_block()
+        self._blocks = Blocks(self._rpc, last.number if last else 0)
+        self._blocks.look_ahead()
+        addresses = [manifest.contracts[part] for part in EMITTERS]
+        self._logs = LogReader(self._rpc, self._blocks, addresses)
+        access = replace(access, confirmations=self._confirmations)
+        self._sender = Sender(self._rpc, self._blocks, store, manifest, access)
 
     def head(self) -> Block:
-        header = self._header("latest")
+        header = self._blocks.newest()
         if self._confirmations > 1:
-            header = self._header(hex(max(0, int(header["number"], 16) - self._confirmations + 1)))
-        return Block(int(header["number"], 16), header["hash"])
+            header = self._blocks.header(max(0, number_of(header) - self._confirmations + 1))
+        return Block(number_of(header), header["hash"])
 
     def block_hash(self, number: int) -> str | None:
-        header = self._rpc.ask("eth_getBlockByNumber", hex(number), False)
-        return header["hash"] if header else None
+        return self._blocks.hash_of(number)
 
     def has_block(self, block_hash: str) -> bool:
         """Whether this block is part of the chain as it now stands."""
-        header = self._rpc.ask("eth_getBlockByHash", block_hash, False)
-        return bool(header) and self.block_hash(int(header["number"], 16)) == block_hash
+        header = self._blocks.by_hash(block_hash)
+        return header is not None and self.block_hash(number_of(header)) == block_hash
 
     def now(self) -> int:
-        return max(int(time.time()), int(self._header("latest")["timestamp"], 16))
+        return max(int(time.time()), int(self._blocks.recent()["timestamp"], 16))
 
     def code(self, address: str) -> bytes:
-        return bytes.fromhex(self._rpc.ask("eth_getCode", address, "latest")[2:])
+        newest = self._blocks.newest()["number"]
+        return bytes.fromhex(self._rpc.ask("eth_getCode", address, newest, needed=True)[2:])
 
     def call(self, to: str, data: bytes, at: Block | None = None) -> bytes:
-        if at is None and self._confirmations == 1:
-            return self._rpc.call(to, data, "latest")
         return self._rpc.call(to, data, hex((at or self.head()).number))
 
-    def send(self, calls: Sequence[Call]) -> list[Receipt]:
-        receipts = self._sender.send(calls)
-        self.sync()
-        return receipts
+    def weigh(self, call: Call) -> tuple[Call, float]:
+        return self._sender.gas.weigh(call)
 
-    def recover(self) -> None:
-        self._sender.recover()
+    def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
+        self._sender.send(calls, delivery)
+        self.sync()
+
+    def recover(self, find_key: KeyFinder) -> None:
+        if self._refuses_keys:
+            cause = f"development keys are refused on chain {self._manifest.chain_id} without "
+            raise LedgerInputError(Advice(cause, Argument("development_keys", True)))
+        self._blocks.look_ahead()
+        self._sender.recover(find_key)
         self.sync()
 
     def atomic(self) -> AbstractContextManager[None]:
@@ -105,46 +116,11 @@ class NodeChain:
                             return
 
     def pages(self, first: int, last: int) -> Iterator[tuple[list[Log], Block]]:
-        """Yield the ledger's logs a page at a time, each with the block that ends it.
-
-        Pages shrink to what the node allows, and one that a reorganisation overtakes is read again.
-        """
-        addresses = [self._manifest.contracts[part] for part in EMITTERS]
-        while first <= last:
-            end = min(last, first + self._page - 1)
-            end_hash = self._header(hex(end))["hash"]
-            query = {"address": addresses, "fromBlock": hex(first), "toBlock": hex(end)}
-            try:
-                found = self._rpc.ask("eth_getLogs", query)
-            except NodeError:
-                if end == first:
-                    raise
-                self._page = (end - first + 1) // 2
-                continue
-            if self.block_hash(end) == end_hash:
-                logs = [_log(entry) for entry in found if not entry.get("removed")]
-                yield sorted(logs, key=lambda log: (log.block, log.position)), Block(end, end_hash)
-                first, self._page = end + 1, min(_BLOCKS_PER_PAGE, self._page + self._page // 4 + 1)
+        """Yield the ledger's logs a page at a time, each with the block that ends it."""
+        return self._logs.pages(first, last)
 
     def _forget_replaced_blocks(self) -> None:
         known = self._store.query("SELECT number, hash FROM blocks ORDER BY number DESC")
         common = next((number for number, old in known if self.block_hash(number) == old), -1)
         with self._store.transaction():
             self._index.forget_after(common)
-
-    def _header(self, block: str) -> Any:
-        for _ in self._rpc.attempts():
-            if header := self._rpc.ask("eth_getBlockByNumber", block, False):
-                return header
-        raise LedgerError(f"{self._rpc.name} no longer has block {block}")
-
-
-def _log(entry: Any) -> Log:
-    return Log(
-        int(entry["blockNumber"], 16),
-        int(entry["logIndex"], 16),
-        entry["transactionHash"],
-        checksummed(entry["address"]),
-        tuple(bytes.fromhex(topic[2:]) for topic in entry["topics"]),
-        bytes.fromhex(entry["data"][2:]),
-    )

@@ -1,8 +1,8 @@
 """What the clients need of a chain, whether embedded or behind a node."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from eth_hash.auto import keccak
@@ -12,7 +12,12 @@ from quotaflow.chain.keys import Key
 from quotaflow.chain.values import Block
 
 MAX_GAS = 2**24
-"""Ethereum's cap on one transaction (EIP-7825). Batches are sized to stay under it."""
+"""Ethereum's cap on one transaction (EIP-7825)."""
+MAX_CALL_BYTES = 131_072 - 256
+"""The most data in one call: geth's and Reth's limit on a transaction, less its other fields."""
+
+KeyFinder = Callable[[str], Key | None]
+"""A function that gives an address's key, if it is at hand."""
 
 
 @dataclass(frozen=True)
@@ -44,19 +49,41 @@ class Log:
     address: str
     topics: tuple[bytes, ...]
     data: bytes
+    timestamp: int = 0
+    """The block's time, in seconds since 1970."""
+    block_hash: str = ""
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """The block in which a transaction was mined, and the gas that it used."""
+    """The block in which a transaction was mined, the gas that it used, and its logs."""
 
     tx: str
     block: int
     gas_used: int
+    logs: tuple[Log, ...] = ()
+
+
+@dataclass
+class Delivery:
+    """What has become of the calls of one `send`. It holds after a failure too.
+
+    Calls are taken in order, so the first `taken` reached the chain or may have. `receipts` are
+    of those that succeeded, and `in_flight` has the hashes of those whose fate is not known.
+    Each transaction is noted under `attempt` before it leaves.
+    """
+
+    attempt: str | None = None
+    taken: int = 0
+    receipts: list[Receipt] = field(default_factory=list)
+    in_flight: list[str] = field(default_factory=list)
 
 
 class Backend(Protocol):
     """A chain that can be read and written."""
+
+    most_bytes: int
+    """The most data that a page of a long write may have."""
 
     def head(self) -> Block:
         """The newest block that counts as confirmed."""
@@ -70,13 +97,19 @@ class Backend(Protocol):
     def call(self, to: str, data: bytes, at: Block | None = None) -> bytes:
         """Run a view, at the head by default."""
 
-    def send(self, calls: Sequence[Call]) -> list[Receipt]:
+    def weigh(self, call: Call) -> tuple[Call, float]:
+        """Return the call with its gas, and the share of a page's gas that it needs.
+
+        The share is infinite if it runs out of gas.
+        """
+
+    def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
         """Get these mined and indexed, or raise `RevertError`. None may rely on another."""
 
     def sync(self) -> None:
         """Bring the event index up to the head."""
 
-    def recover(self) -> None:
+    def recover(self, find_key: KeyFinder) -> None:
         """See through what a writer that was killed left in flight."""
 
     def atomic(self) -> AbstractContextManager[None]:

@@ -1,28 +1,24 @@
 """JSON-RPC over HTTP. A node's URL may hold a credential, so no message repeats it."""
 
 import logging
+import random
 import time
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from quotaflow.chain.backends.faults import PASSING, Fault, NodeError, fault_of, revert_data
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
 
 _REQUEST_TIMEOUT_S = 60
 _FIRST_CONTACT_S = 1.0
+_FIRST_BACK_OFF_S = 0.02
+_LONGEST_BACK_OFF_S = 4.0
 _LOGGERS = (
     "urllib3.connectionpool",
     "web3.providers.HTTPProvider",
     "web3._utils.http_session_manager.HTTPSessionManager",
 )
-
-
-class DroppedError(LedgerError):
-    """No answer came, so the request may or may not have been carried out."""
-
-
-class NodeError(LedgerError):
-    """The node answered with an error."""
 
 
 class _Redactor(logging.Filter):
@@ -76,63 +72,119 @@ class Rpc:
         self._provider = HTTPProvider(
             url, {"timeout": _REQUEST_TIMEOUT_S}, exception_retry_configuration=None
         )
-        self._wait_s = wait_s
+        self.wait_s = wait_s
         self._has_answered = False
 
     def once(self, method: str, *params: Any) -> Any:
-        """Make one request, and raise `DroppedError` if no answer comes."""
+        """Make one request, and raise `NodeError` or `RevertError` if it has no result."""
         import requests
 
+        status, retry_after_s = 200, 0.0
         try:
             answer: Any = self._provider.make_request(method, params)
         except requests.HTTPError as error:
-            status = 500 if error.response is None else error.response.status_code
-            kind = DroppedError if status in (408, 429) or status >= 500 else NodeError
-            raise kind(f"{self.name} answered {method} with HTTP {status}") from None
+            status, retry_after_s, answer = _read_refusal(error.response)
+        except requests.Timeout:
+            raise NodeError(f"{self.name} did not answer {method} in time", Fault.DROPPED) from None
         except requests.RequestException:
-            raise DroppedError(f"{self.name} cannot be reached") from None
+            raise NodeError(f"{self.name} cannot be reached", Fault.DROPPED) from None
         except ValueError:
             answer = None
-        if not isinstance(answer, dict) or not ("result" in answer or answer.get("error")):
-            raise DroppedError(f"{self.name} did not answer in JSON-RPC")
+        if isinstance(answer, dict) and answer.get("error"):
+            self._has_answered = True
+            raise self._failure(method, status, answer["error"], retry_after_s)
+        if status != 200:
+            fault = fault_of(status)
+            self._has_answered |= fault is Fault.RATE_LIMITED
+            text = f"{self.name} answered {method} with HTTP {status}"
+            raise NodeError(text, fault, retry_after_s)
+        if not isinstance(answer, dict) or "result" not in answer:
+            raise NodeError(f"{self.name} did not answer in JSON-RPC", Fault.DROPPED)
         self._has_answered = True
-        if answer.get("error"):
-            raise self._failure(method, answer["error"])
         return answer["result"]
 
-    def ask(self, method: str, *params: Any) -> Any:
-        """Ask until the node answers. Only for requests that do no harm when repeated."""
-        for _ in self.attempts():
+    def ask(self, method: str, *params: Any, needed: bool = False) -> Any:
+        """Ask until the node answers. Only for requests that do no harm when repeated.
+
+        With `needed`, null is no answer: Besu gives it for a block that it has not yet seen.
+        """
+        patience = Patience(self)
+        while True:
+            try:
+                result = self.once(method, *params)
+                if result is not None or not needed:
+                    return result
+                raise NodeError(f"{self.name} has no answer to {method}", Fault.BEHIND)
+            except NodeError as error:
+                patience.wait_or_raise(error)
+
+    def find(self, method: str, *params: Any) -> Any:
+        """Look a block or a transaction up, and return None if the node does not have it yet."""
+        patience = Patience(self)
+        while True:
             try:
                 return self.once(method, *params)
-            except DroppedError as error:
-                dropped = error
-        raise dropped
+            except NodeError as error:
+                if error.fault is Fault.BEHIND:
+                    return None
+                patience.wait_or_raise(error)
 
     def number(self, method: str, *params: Any) -> int:
-        return int(self.ask(method, *params), 16)
+        return int(self.ask(method, *params, needed=True), 16)
 
     def call(self, to: str | None, data: bytes, block: str, sender: str | None = None) -> bytes:
-        return bytes.fromhex(self.ask("eth_call", message(to, data, sender), block)[2:])
+        answer = self.ask("eth_call", message(to, data, sender), block, needed=True)
+        return bytes.fromhex(answer[2:])
 
-    def attempts(self) -> Iterator[None]:
-        """Yield once for each try at a request, with pauses between.
+    def patience_s(self) -> float:
+        """How long to keep trying. A node that has never answered probably has a wrong URL."""
+        return self.wait_s if self._has_answered else min(self.wait_s, _FIRST_CONTACT_S)
 
-        A node that has never answered is not waited for: its URL is probably wrong.
-        """
-        return pauses(self._wait_s if self._has_answered else min(self._wait_s, _FIRST_CONTACT_S))
-
-    def _failure(self, method: str, error: Any) -> LedgerError:
+    def _failure(self, method: str, status: int, error: Any, retry_after_s: float) -> LedgerError:
         details = error if isinstance(error, dict) else {"message": error}
-        text, data = str(details.get("message")), details.get("data")
+        code, text, data = details.get("code"), str(details.get("message")), details.get("data")
         if isinstance(data, dict):
             data = data.get("data")
-        if details.get("code") == 3 or "revert" in text.lower():
-            try:
-                return RevertError(bytes.fromhex(str(data).rpartition("0x")[2]))
-            except ValueError:
-                return RevertError(b"")
-        return NodeError(f"{self.name} refused {method}: {_redactor.hide(text)[:300]}")
+        if (reverted := revert_data(code, text, data)) is not None:
+            return RevertError(reverted)
+        if isinstance(data, str) and not data.startswith("0x") and data not in text:
+            text += f" ({data})"
+        shown = f"{self.name} refused {method}: {_redactor.hide(text)[:300]}"
+        return NodeError(shown, fault_of(status, code, text), retry_after_s)
+
+
+class Patience:
+    """The back-off for one request: pauses that double, until the time to wait is spent."""
+
+    def __init__(self, rpc: Rpc) -> None:
+        self._rpc = rpc
+        self._began = time.monotonic()
+        self._pause_s = _FIRST_BACK_OFF_S
+
+    def wait_or_raise(self, error: NodeError) -> None:
+        """Pause before another try, or raise an error that waiting will not cure."""
+        allowed_s = self._rpc.patience_s()
+        if error.retry_after_s:  # Limits are often counted by the minute.
+            allowed_s *= 3
+        left_s = self._began + allowed_s - time.monotonic()
+        if error.fault not in PASSING or left_s <= error.retry_after_s:
+            raise error
+        # Parties that share a limit must not all come back at once.
+        pause_s = min(left_s, self._pause_s * (1 + random.SystemRandom().random() / 2))
+        time.sleep(max(error.retry_after_s, pause_s))
+        self._pause_s = min(2 * self._pause_s, _LONGEST_BACK_OFF_S)
+
+
+def _read_refusal(response: Any) -> tuple[int, float, Any]:
+    """Return an HTTP error's status, the pause that it asks for, and its body if that is JSON."""
+    if response is None:
+        return 500, 0.0, None
+    retry_after = response.headers.get("Retry-After", "")
+    retry_after_s = float(retry_after) if retry_after.isdecimal() else 0.0
+    try:
+        return response.status_code, retry_after_s, response.json()
+    except ValueError:
+        return response.status_code, retry_after_s, None
 
 
 def message(to: str | None, data: bytes, sender: str | None) -> dict[str, str]:

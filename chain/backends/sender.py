@@ -1,178 +1,173 @@
-"""Getting transactions through a node, once each.
-
-A transaction is signed once. It is sent again only as the same bytes, and only after the node has
-said that it does not know it, so a lost answer or a reorganisation cannot make it count twice.
-"""
+"""Turning calls into transactions for a node, and finishing what an earlier writer left."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from quotaflow.chain.backends.protocol import MAX_GAS, Call, Receipt, transaction_hash
-from quotaflow.chain.backends.rpc import DroppedError, NodeError, Rpc, message, pauses
+from quotaflow.chain.access import Access
+from quotaflow.chain.backends.blocks import Blocks
+from quotaflow.chain.backends.courier import Courier, NotTakenError
+from quotaflow.chain.backends.faults import PASSING, Fault, NodeError
+from quotaflow.chain.backends.fees import Fees
+from quotaflow.chain.backends.gas import Gas
+from quotaflow.chain.backends.logs import read_log
+from quotaflow.chain.backends.outbox import Flight, Outbox
+from quotaflow.chain.backends.protocol import Call, Delivery, KeyFinder, Receipt
+from quotaflow.chain.backends.purse import Purse
+from quotaflow.chain.backends.rpc import Rpc, pauses
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError, RevertError
-from quotaflow.chain.keys import DEVELOPMENT_CHAINS
+from quotaflow.chain.errors import OversizedError, RevertError, UnavailableError
+from quotaflow.chain.manifest import Manifest
 
-_TOP_UP_WEI = 10**16
-
-
-@dataclass(frozen=True)
-class _Signed:
-    call: Call
-    nonce: int
-    most_wei: int
-    raw: bytes
-    hash: str
+_POOL_SLOTS = 16
+"""How many of one sender's transactions Reth's pool holds, and geth's is sure to."""
+_BLOCKS_PER_WAVE = 6
+"""So many full blocks double the base fee, which a transaction's offer allows for."""
 
 
 class Sender:
-    """Signs calls, hands them to a node and waits for their confirmations."""
+    """Sizes, prices and signs calls, and has them mined in waves that a node's pool can hold."""
 
     def __init__(
-        self, rpc: Rpc, store: Store, chain_id: int, confirmations: int, mining_s: float
+        self, rpc: Rpc, blocks: Blocks, store: Store, manifest: Manifest, access: Access
     ) -> None:
         self._rpc = rpc
+        self._blocks = blocks
         self._store = store
-        self._chain_id = chain_id
-        self._confirmations = confirmations
-        self._mining_s = mining_s
+        self._chain_id = manifest.chain_id
+        self._mining_s = access.mining_s
+        self._fees = Fees(rpc, blocks, access.max_fee_gwei)
+        self._purse = Purse(rpc, blocks, access.mining_s, play_ether=manifest.key_salt is not None)
+        self._outbox = Outbox(store)
+        self._courier = Courier(rpc, blocks, self._fees, self._purse, self._outbox, access)
+        self.gas = Gas(rpc, blocks, self._fees)
 
-    def send(self, calls: Sequence[Call]) -> list[Receipt]:
-        transactions = self._sign(calls)
-        self._fund(transactions)
-        with self._store.transaction():
-            self._store.insert("REPLACE INTO pending VALUES (?)", [[t.hash] for t in transactions])
-        for transaction in transactions:
-            self._broadcast(transaction)
-        receipts = self._confirm({transaction.hash: transaction for transaction in transactions})
-        for transaction in transactions:
-            receipt, call = receipts[transaction.hash], transaction.call
-            if not int(receipt["status"], 16):
-                # A receipt does not say why. The same call, made again, usually does.
-                self._rpc.call(call.to, call.data, receipt["blockNumber"], call.key.address)
-                raise RevertError(b"")
-        return [
-            Receipt(tx, int(receipt["blockNumber"], 16), int(receipt["gasUsed"], 16))
-            for tx, receipt in receipts.items()
-        ]
+    def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
+        """Get calls mined. Each is tried on the node before the first is sent."""
+        find_key = {call.key.address: call.key for call in calls}.get
+        for wave in self._waves([replace(call, gas=self.gas.limit_for(call)) for call in calls]):
+            flights = self._sign(wave)
+            self._outbox.add(flights, delivery.attempt)
+            self._deliver(flights, delivery, find_key)
+            for flight in flights:
+                if not int(flight.receipt["status"], 16):
+                    raise self._reason(flight)
 
-    def recover(self) -> None:
-        """Wait for what an earlier writer sent, so that the ledger's state shows it."""
-        hashes = [tx for (tx,) in self._store.query("SELECT hash FROM pending")]
-        if hashes:
-            self._confirm(dict.fromkeys(hashes))
-
-    def _sign(self, calls: Sequence[Call]) -> list[_Signed]:
-        rpc = self._rpc
-        limits = [call.gas or self._estimate(call) for call in calls]
-        base_fee = int(rpc.ask("eth_getBlockByNumber", "latest", False)["baseFeePerGas"], 16)
-        tip = max(0, rpc.number("eth_gasPrice") - base_fee)
-        fee_cap = 3 * base_fee + tip
-        senders = dict.fromkeys(call.key.address for call in calls)
-        nonces = {one: rpc.number("eth_getTransactionCount", one, "pending") for one in senders}
-        transactions = []
-        for call, gas in zip(calls, limits, strict=True):
-            nonce = nonces[call.key.address]
-            nonces[call.key.address] += 1
-            raw = call.signed(self._chain_id, nonce, gas, fee_cap, tip)
-            transactions.append(_Signed(call, nonce, gas * fee_cap, raw, transaction_hash(raw)))
-        return transactions
-
-    def _estimate(self, call: Call) -> int:
-        gas = self._rpc.number("eth_estimateGas", message(call.to, call.data, call.key.address))
-        # With room for another path, since others may move first.
-        return min(MAX_GAS, gas + gas // 4 + 250_000)
-
-    def _fund(self, transactions: Sequence[_Signed]) -> None:
-        """On a development chain, pay for gas from the node's own first account."""
-        rpc = self._rpc
-        needs: Counter[str] = Counter()
-        for transaction in transactions:
-            needs[transaction.call.key.address] += transaction.most_wei
-        short = [a for a, wei in needs.items() if rpc.number("eth_getBalance", a, "latest") < wei]
-        if not short:
-            return
-        donors = rpc.ask("eth_accounts") if self._chain_id in DEVELOPMENT_CHAINS else []
-        if not donors:
-            raise LedgerError(f"{short[0]} cannot pay for gas: it needs {needs[short[0]]:,} wei")
-        for address in short:
-            value = hex(4 * needs[address] + _TOP_UP_WEI)
-            # Should this be repeated, it only gives more play ether.
-            gift = {"from": donors[0], "to": address, "value": value, "gas": hex(21_000)}
-            rpc.ask("eth_sendTransaction", gift)
-        for _ in pauses(self._mining_s):
-            while short and rpc.number("eth_getBalance", short[-1], "latest") >= needs[short[-1]]:
-                short.pop()
-            if not short:
-                return
-        raise LedgerError(f"{rpc.name} mined no block within {self._mining_s:g} s")
-
-    def _broadcast(self, transaction: _Signed) -> None:
-        for _ in self._rpc.attempts():
+    def recover(self, find_key: KeyFinder) -> None:
+        """See through what an earlier writer signed, so that the ledger's state shows it."""
+        self._await_hashes()
+        flights = self._outbox.flights()
+        while flights:
             try:
-                self._rpc.once("eth_sendRawTransaction", "0x" + transaction.raw.hex())
+                self._courier.confirm(flights, find_key)
+                self._outbox.remove(flights)
                 return
-            except (DroppedError, NodeError) as error:
-                if self._is_known(transaction.hash):
-                    return
-                if isinstance(error, NodeError):
+            except NotTakenError as error:
+                if error.fault in PASSING:
                     raise
-        raise DroppedError(f"{self._rpc.name} keeps dropping transaction {transaction.hash}")
+                dead = _with_followers(error.flight, flights)
+                self._outbox.remove(dead)
+                flights = [flight for flight in flights if flight not in dead]
 
-    def _confirm(self, transactions: dict[str, _Signed | None]) -> dict[str, Any]:
-        """Wait until every transaction is deep enough, and return the receipts by hash.
+    def _waves(self, calls: Sequence[Call]) -> Iterator[list[Call]]:
+        most_gas = _BLOCKS_PER_WAVE * self.gas.block_limit()
+        wave: list[Call] = []
+        counts: Counter[str] = Counter()
+        gas = 0
+        for call in calls:
+            if wave and (counts[call.key.address] == _POOL_SLOTS or gas >= most_gas):
+                yield wave
+                wave, counts, gas = [], Counter(), 0
+            wave.append(call)
+            counts[call.key.address] += 1
+            gas += call.gas or 0
+        if wave:
+            yield wave
 
-        A transaction that the node has lost is sent again, if its bytes are at hand.
-        """
-        receipts: dict[str, Any] = {}
-        for attempt, _ in enumerate(pauses(self._mining_s)):
-            for tx in [tx for tx in transactions if tx not in receipts]:
-                if receipt := self._rpc.ask("eth_getTransactionReceipt", tx):
-                    receipts[tx] = receipt
-                    continue
-                # The first few rounds take milliseconds: too soon to call it lost.
-                if attempt < 8 or self._is_known(tx):
+    def _sign(self, calls: Sequence[Call]) -> list[Flight]:
+        fee = self._fees.first()
+        needs_wei: Counter[str] = Counter()
+        for call in calls:
+            needs_wei[call.key.address] += (call.gas or 0) * fee.cap
+        self._purse.cover(needs_wei)
+        nonces = {sender: next_nonce(self._rpc, self._blocks, sender) for sender in needs_wei}
+        flights = []
+        for call in calls:
+            sender, gas = call.key.address, call.gas or 0
+            flight = Flight(sender, self._chain_id, nonces[sender], gas, call.to, call.data, fee)
+            flight.sign(call.key, fee)
+            flights.append(flight)
+            nonces[sender] += 1
+        return flights
+
+    def _deliver(self, flights: list[Flight], delivery: Delivery, find_key: KeyFinder) -> None:
+        """Hand flights over until one is refused, and see those before it mined."""
+        taken: list[Flight] = []
+        refusal = None
+        settled = False
+        try:
+            for flight in flights:
+                taken.append(flight)
+                try:
+                    self._courier.hand_over(flight, find_key)
+                except NotTakenError as error:
+                    taken.pop()
+                    refusal = error
                     break
-                if lost := transactions[tx]:
-                    self._send_again(lost)
-                else:
-                    del transactions[tx]
-            if len(receipts) == len(transactions) and self._are_settled(receipts):
-                self._store.query("DELETE FROM pending")
-                return receipts
-        waiting = next((tx for tx in transactions if tx not in receipts), next(iter(transactions)))
-        raise LedgerError(
-            f"transaction {waiting} did not get {self._confirmations} confirmation(s) within "
-            f"{self._mining_s:g} s. It may yet: the next command that writes will wait for it"
-        )
+            self._outbox.remove(flights[len(taken) :])
+            self._courier.confirm(taken, find_key)
+            settled = True
+        except NotTakenError as error:
+            taken.remove(error.flight)
+            raise
+        finally:
+            mined = [flight for flight in taken if settled]
+            delivery.taken += len(taken)
+            delivery.receipts += [_receipt(f) for f in mined if int(f.receipt["status"], 16)]
+            delivery.in_flight = [flight.hash for flight in taken if not settled]
+            self._outbox.remove(flight for flight in flights if settled or flight not in taken)
+        if refusal and refusal.fault is Fault.OVERSIZED:
+            raise OversizedError(str(refusal), len(refusal.flight.data))
+        if refusal:
+            raise refusal
 
-    def _are_settled(self, receipts: dict[str, Any]) -> bool:
-        """Whether all receipts are deep enough. Those from replaced blocks are dropped."""
-        if not receipts:
-            return True
-        blocks = {receipt["blockHash"]: receipt["blockNumber"] for receipt in receipts.values()}
-        newest = max(int(number, 16) for number in blocks.values())
-        deep_enough = self._rpc.number("eth_blockNumber") >= newest + self._confirmations - 1
-        for block_hash, number in blocks.items():
-            header = self._rpc.ask("eth_getBlockByNumber", number, False)
-            if not header or header["hash"] != block_hash:
-                for tx in [tx for tx, got in receipts.items() if got["blockHash"] == block_hash]:
-                    del receipts[tx]
-                deep_enough = False
-        return deep_enough
+    def _reason(self, flight: Flight) -> RevertError:
+        """A receipt does not say why its call failed. The same call, made again, usually does."""
+        try:
+            with suppress(NodeError):
+                self._rpc.call(flight.to, flight.data, flight.receipt["blockNumber"], flight.sender)
+        except RevertError as revert:
+            return revert
+        return RevertError(b"")
 
-    def _send_again(self, transaction: _Signed) -> None:
-        sender = transaction.call.key.address
-        if self._rpc.number("eth_getTransactionCount", sender, "latest") <= transaction.nonce:
-            self._fund([transaction])
-            self._broadcast(transaction)
-        elif not self._is_known(transaction.hash):
-            raise LedgerError(
-                f"transaction {transaction.hash} was replaced by another from {sender}. Is that "
-                "key in use elsewhere? Check the ledger before repeating the command"
-            )
+    def _await_hashes(self) -> None:
+        """Wait for what release 0.1.0 left in flight, of which it kept only the hashes."""
+        for (tx,) in self._store.query("SELECT hash FROM pending"):
+            for _ in pauses(self._mining_s):
+                found = self._rpc.find("eth_getTransactionByHash", tx)
+                if not found or found.get("blockNumber"):
+                    break
+            else:
+                raise UnavailableError(f"transaction {tx} of an earlier command is still waiting")
+            self._store.query("DELETE FROM pending WHERE hash = ?", tx)
 
-    def _is_known(self, tx: str) -> bool:
-        return self._rpc.ask("eth_getTransactionByHash", tx) is not None
+
+def next_nonce(rpc: Rpc, blocks: Blocks, sender: str) -> int:
+    """Return a sender's next nonce. `pending` alone may come from a replica that lags."""
+    places = ("pending", blocks.recent()["number"])
+    return max(rpc.number("eth_getTransactionCount", sender, place) for place in places)
+
+
+def _with_followers(dead: Flight, flights: list[Flight]) -> list[Flight]:
+    """Return a flight, and those that cannot be mined without it if its nonce is still free."""
+    if dead.overtaken_at is not None:
+        return [dead]
+    return [one for one in flights if one.sender == dead.sender and one.nonce >= dead.nonce]
+
+
+def _receipt(flight: Flight) -> Receipt:
+    receipt = flight.receipt
+    block, gas_used = int(receipt["blockNumber"], 16), int(receipt["gasUsed"], 16)
+    logs = tuple(map(read_log, receipt["logs"]))
+    return Receipt(receipt["transactionHash"], block, gas_used, logs)

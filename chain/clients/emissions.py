@@ -1,12 +1,15 @@
 """Emission factors, reports and corrections."""
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
+from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.events import ALERTS
-from quotaflow.chain.session import Session, batches
+from quotaflow.chain.paging import Paged
+from quotaflow.chain.session import Session
 from quotaflow.chain.units import FLOW, KILOGRAMS, TONNES, checked_name, tonnes_text
 from quotaflow.chain.values import (
     Event,
@@ -18,9 +21,8 @@ from quotaflow.chain.values import (
     SiteFactors,
 )
 
-_REPORTS_PER_CALL = 250
 _REPORTS_PER_SEND = 1000
-_LANES_PER_CALL = 100
+"""How many reports are stored, and counted as progress, at a time."""
 
 
 class Emissions:
@@ -35,14 +37,18 @@ class Emissions:
         by_site = defaultdict(list)
         for lane in lanes:
             by_site[lane.source].append((lane.target, KILOGRAMS.to_chain(lane.unit_kg)))
+        if not by_site:
+            return
         with session.writing():
-            number = session.directory().number
-            encoded = [
-                session.encode("registry", "setLanes", number(site), batch)
+            number, key = session.directory().number, session.key(Role.REGULATOR)
+
+            def setting(site: int, _: int, page: Sequence[tuple[str, int]]) -> Call:
+                return session.call(key, "registry", "setLanes", site, page)
+
+            session.send(
+                Paged(rows, functools.partial(setting, number(site)))
                 for site, rows in by_site.items()
-                for batch in batches(rows, _LANES_PER_CALL)
-            ]
-            self._send_as_regulator(encoded, most=4)
+            )
 
     def set_factors(self, factors: Iterable[SiteFactors]) -> None:
         """As the regulator, set sites' own factors. Those that are already so are skipped."""
@@ -54,7 +60,7 @@ class Emissions:
                 new = [KILOGRAMS.to_chain(site.fixed_kg), KILOGRAMS.to_chain(site.unit_kg)]
                 if session.view("registry", "factorsOf", number)[:2] != new:
                     encoded.append(session.encode("registry", "setFactors", number, *new))
-            self._send_as_regulator(encoded, most=100)
+            self._send_as_regulator(encoded)
 
     def report_shipments(self, reports: Sequence[Shipments]) -> Recorded:
         """Report shipments, each under its site's key. Repeats are skipped."""
@@ -94,16 +100,17 @@ class Emissions:
             period = session.view("registry", "period")
             recorded = 0
             alerts: list[Event] = []
-            for group in batches(fresh, _REPORTS_PER_SEND):
-                calls = []
+
+            def reporting(site: str, _: int, page: Sequence[tuple[str, int]]) -> Call:
+                return session.call(session.key(site), "registry", "reportEmissions", period, page)
+
+            for start in range(0, len(fresh), _REPORTS_PER_SEND):
+                group = fresh[start : start + _REPORTS_PER_SEND]
+                writes = []
                 for site, own in itertools.groupby(group, lambda report: report.site):
                     rows = [(r.report_id, TONNES.to_chain(r.emissions_t)) for r in own]
-                    for batch in batches(rows, _REPORTS_PER_CALL, _encoded_size):
-                        # Stated, because estimating would run each batch several times more.
-                        gas = 100_000 + sum(30_000 + 50 * _encoded_size(row) for row in batch)
-                        args = ("registry", "reportEmissions", period, batch)
-                        calls.append(session.call(session.key(site), *args, gas=gas))
-                part = _recorded(session.send(calls), len(group))
+                    writes.append(Paged(rows, functools.partial(reporting, site)))
+                part = _recorded(session.send(writes), len(group))
                 recorded += part.recorded
                 alerts += part.alerts
                 progress(recorded, len(fresh))
@@ -195,14 +202,10 @@ class Emissions:
             for event in self._session.index.find(["ShipmentsReported"], report.site, entry.period)
         )
 
-    def _send_as_regulator(self, encoded: list[bytes], most: int) -> None:
+    def _send_as_regulator(self, encoded: list[bytes]) -> None:
         if encoded:
             key = self._session.key(Role.REGULATOR)
-            self._session.send(self._session.bundle(key, "registry", encoded, most))
-
-
-def _encoded_size(row: tuple[str, int]) -> int:
-    return 160 + len(row[0].encode())
+            self._session.send(self._session.bundle(key, "registry", encoded))
 
 
 def _recorded(events: list[Event], sent: int) -> Recorded:

@@ -1,11 +1,13 @@
 """Forecasts, scenarios, actual demand, designs and plans. Posting the same again does nothing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
 from quotaflow.chain import units
-from quotaflow.chain.session import Progress, Session, batches
+from quotaflow.chain.backends.protocol import Call
+from quotaflow.chain.paging import Paged
+from quotaflow.chain.session import Progress, Session
 from quotaflow.chain.units import DEMAND, FLOW, SCENARIO_PRICE, SHARE
 from quotaflow.chain.values import (
     Choice,
@@ -16,8 +18,6 @@ from quotaflow.chain.values import (
     Instalment,
     Role,
 )
-
-_SCENARIOS_PER_CALL = 200
 
 
 class Planning:
@@ -44,11 +44,12 @@ class Planning:
                 done = 0
             if progress:
                 progress(done)
-            for batch in batches(rows[done:], _SCENARIOS_PER_CALL, _encoded_size):
-                self._post(Role.FEED, "postScenarios", done, batch)
-                done += len(batch)
-                if progress:
-                    progress(len(batch))
+
+            def posting(start: int, page: Sequence[Any]) -> Call:
+                key = session.key(Role.FEED)
+                return session.call(key, "planning", "postScenarios", start, page)
+
+            session.send_in_order(Paged(rows, posting).part(done), progress)
 
     def forecast(self) -> Forecast | None:
         """The latest forecast, once all its scenarios are there."""
@@ -129,11 +130,6 @@ def _encode(scenario: Demand) -> tuple[Any, ...]:
         [DEMAND.to_chain(quantity) for quantity in scenario.demand],
         [(site, SHARE.to_chain(share)) for site, share in scenario.available.items()],
     )
-
-
-def _encoded_size(row: tuple[Any, ...]) -> int:
-    name, _, _, demand, outages = row
-    return 320 + len(name.encode()) + 32 * len(demand) + 192 * len(outages)
 
 
 def _rounded(scenario: Demand) -> Demand:

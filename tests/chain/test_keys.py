@@ -96,7 +96,7 @@ def test_off_development_chains_parties_bring_their_own_ether_and_keys(real_chai
     manifest = tmp_path / "ledger.json"
     manifest.write_text(manifest.read_text().replace('"key_salt": null', '"key_salt": ""'))
     with pytest.raises(LedgerInputError, match="development keys are refused"):
-        Ledger.open(tmp_path)
+        Ledger.open(tmp_path).close_period(1)
 
 
 @pytest.mark.parametrize("access", ["anvil"], indirect=True)

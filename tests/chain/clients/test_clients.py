@@ -9,7 +9,7 @@ import pytest
 
 from quotaflow.chain import ledger as ledger_module
 from quotaflow.chain import units
-from quotaflow.chain.clients import market, planning
+from quotaflow.chain.clients import market
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import (
@@ -103,10 +103,10 @@ def test_demand_designs_and_plans_come_back_as_posted(ledger):
     assert client.forecast() == other
 
 
-def test_a_forecast_that_was_cut_short_is_hidden_and_then_continued(embedded, monkeypatch):
-    monkeypatch.setattr(planning, "_SCENARIOS_PER_CALL", 2)
+def test_a_forecast_that_was_cut_short_is_hidden_and_then_continued(embedded):
+    embedded._session.backend.most_bytes = 1
     with pytest.raises(ZeroDivisionError):
-        embedded.planning.post_forecast(FORECAST, progress=lambda done: 1 / (2 - done))
+        embedded.planning.post_forecast(FORECAST, progress=lambda done: 1 / (1 - done))
     assert embedded.planning.forecast() is None
     embedded.planning.post_forecast(FORECAST)
     assert embedded.planning.forecast() == FORECAST
@@ -145,7 +145,7 @@ def test_a_quote_replaces_the_last(embedded, price, spread, bid):
 
 def test_pages_of_sites_and_orders_are_joined(embedded, monkeypatch):
     monkeypatch.setattr(ledger_module, "_SITES_PER_VIEW", 2)
-    monkeypatch.setattr(ledger_module, "_SITES_PER_CLOSING", 2)
+    embedded._session.backend.most_bytes = 300
     monkeypatch.setattr(market, "_PAGE", 1)
     embedded.close_period(1, [SiteTerms("C", 7, 1)])
     assert [site.quota_t for site in embedded.positions().values()] == [100, 50, 7]
