@@ -79,6 +79,11 @@ class Market:
             next((order.price_per_t for order in live if order.side == "sell"), None),
         )
 
+    def money(self, party: Party) -> float:
+        """Return what a party can spend, in the market's currency."""
+        address = self._session.addresses(party)[0]
+        return self._price_scale.from_chain(self._session.view("currency", "balanceOf", address))
+
     def place(self, orders: Iterable[Order]) -> list[Event]:
         """Place orders, each under its party's key, against the best prices on the book."""
         session = self._session
