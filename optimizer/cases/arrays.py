@@ -155,7 +155,9 @@ def site_products(case: Case) -> SiteProducts:
     """Give what each site handles. A product that it does not handle has no capacity."""
     product_at = {product.name: index for index, product in enumerate(case.products)}
     shape = (len(case.sites), len(case.products))
-    table = SiteProducts(np.ones(shape, bool), *np.zeros((2, *shape)), np.full(shape, np.inf))
+    table = SiteProducts(
+        np.ones(shape, bool), np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
+    )
     for row, site in enumerate(case.sites):
         if site.products:
             table.handles[row], table.capacity[row] = False, 0.0

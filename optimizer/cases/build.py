@@ -71,7 +71,8 @@ def _rows(tables: Tables, name: str) -> Iterator[tuple[Any, ...]]:
 def _option(table: Table, index: int) -> Option:
     values = {name: table[name][index] for name in column_names("options")}
     values |= {name: default for name, default in OPTION_DEFAULTS.items() if values[name] is None}
-    return Option(**values | {"existing": FLAGS.get(values["existing"].lower(), False)})
+    values["existing"] = FLAGS.get(values["existing"].lower(), False)
+    return Option(**values)
 
 
 def _sites(tables: Tables) -> tuple[Site, ...]:

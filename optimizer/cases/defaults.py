@@ -124,7 +124,7 @@ def _no_demand(case: Case, tables: Tables) -> Iterator[str]:
     forecast = {name for name, demand in customers.rows("customer", "demand") if demand is not None}
     if rows:
         forecast |= {name for name, scenario in rows.rows("customer", "scenario") if not scenario}
-    in_scenarios = arrays.demands(case).any(axis=(0, 1, 3))
+    in_scenarios = arrays.demands(case).sum(axis=(0, 1, 3)) > 0
     is_unneeded = in_scenarios & (not case.settings.cover_forecast)
     blank = [
         index

@@ -128,7 +128,9 @@ class Lanes(Sequence[Lane]):
     def with_figures(self, **figures: ArrayLike) -> "Lanes":
         """Copy the lanes with other values of `unit_cost`, `unit_kg`, `km` or `capacity`."""
         kept = {name: getattr(self, name) for name in (*_LABELS, *_FIGURES)}
-        changed = {name: np.broadcast_to(values, len(self)) for name, values in figures.items()}
+        changed: dict[str, Any] = {
+            name: np.broadcast_to(values, len(self)) for name, values in figures.items()
+        }
         return Lanes(**kept | changed)
 
     def __len__(self) -> int:

@@ -77,7 +77,7 @@ class _DemandLayout:
         # A few exceptions are shorter than a row for all periods that fits none of the others.
         by_base = (self.demand != self.base[:, None] * factors).sum(axis=1)
         self.has_base &= by_base < (self.demand != fallback).sum(axis=1)
-        self.has_base[-1] |= ~forecast.any(axis=(0, 2))[:, None] | (not case.has_products)
+        self.has_base[-1] |= (forecast.sum(axis=(0, 2)) == 0)[:, None] | (not case.has_products)
         if case.settings.format == 1:
             self.has_base[:] = True
         implied = np.where(self.has_base[:, None], self.base[:, None] * factors, fallback)

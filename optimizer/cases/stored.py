@@ -105,7 +105,9 @@ def case_from_json(stored: Any) -> Case:
         replace(option, capacity=math.inf) if option.capacity == _UNLIMITED else option
         for option in valid.options
     )
-    lanes = replace(valid.lanes.lanes(), listed=valid.listed_lanes and valid.listed_lanes.lanes())
+    lanes = valid.lanes.lanes()
+    if valid.listed_lanes:
+        lanes = replace(lanes, listed=valid.listed_lanes.lanes())
     return Case(settings=valid.settings, lanes=lanes, **parts)
 
 

@@ -40,14 +40,15 @@ def init(
     ] = Path("my-case"),
     example: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help=f"Copy an example instead: {' or '.join(EXAMPLE_NAMES)}."
-        ),
+        typer.Option(metavar="NAME", help=f"Copy an example instead: {', '.join(EXAMPLE_NAMES)}."),
     ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Write every table: products, modes, years and more.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write a small, explained case to fill in with your own data."""
-    init_case(path, example=example)
+    init_case(path, example=example, full=full)
     if as_json:
         print_json({"path": str(path)})
         return

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from quotaflow.optimizer.cases.settings import flatten
-
 PathLike = str | os.PathLike[str]
 Overrides = Mapping[str, Any] | Sequence[str]
 """Settings by dotted key or in sections, or texts such as "carbon.price_per_t=120"."""
@@ -21,6 +19,8 @@ def as_folder(folder: PathLike) -> Path:
 
 def assignments(overrides: Overrides | None) -> list[str]:
     """Overrides as "section.key=value" texts."""
+    from quotaflow.optimizer.cases.settings import flatten
+
     if isinstance(overrides, Mapping):
         return [f"{key}={value}" for key, value in flatten(overrides)]
     return [overrides] if isinstance(overrides, str) else list(overrides or ())

@@ -1,15 +1,18 @@
 """Starting a case, generating one, and checking one without solving it."""
 
+from __future__ import annotations
+
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from quotaflow.errors import InputError
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.examples import EXAMPLES, example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
-from quotaflow.operations.loading import load_case
-from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.slips import likely_slips
+
+if TYPE_CHECKING:
+    from quotaflow.optimizer.cases.case import Case
 
 EXAMPLE_NAMES = tuple(EXAMPLES)
 
@@ -71,6 +74,8 @@ def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> Cas
     TypeError
         `case` is neither a case nor a path.
     """
+    from quotaflow.operations.loading import load_case
+    from quotaflow.optimizer.cases.slips import likely_slips
     from quotaflow.optimizer.feasibility import explain_infeasible
 
     warnings: list[str] = []
@@ -78,12 +83,12 @@ def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> Cas
         checked = load_case(case, overrides, warn=warnings.append)
     except InputError as error:
         return CaseCheck(None, error.problems, (), tuple(warnings))
-    if isinstance(case, Case):
+    if not isinstance(case, str | os.PathLike):
         warnings = list(likely_slips(checked))
     return CaseCheck(checked, (), tuple(explain_infeasible(checked)), tuple(warnings))
 
 
-def init_case(path: PathLike, *, example: str | None = None) -> Path:
+def init_case(path: PathLike, *, example: str | None = None, full: bool = False) -> Path:
     """Write a small, explained case to fill in, or a copy of a bundled one.
 
     Parameters
@@ -92,6 +97,8 @@ def init_case(path: PathLike, *, example: str | None = None) -> Path:
         A new folder, or a workbook if it ends in .xlsx.
     example
         The name of the bundled case to copy, as for `example_case`.
+    full
+        Write the template that has every table, and not the short one.
 
     Returns
     -------
@@ -101,14 +108,18 @@ def init_case(path: PathLike, *, example: str | None = None) -> Path:
     Raises
     ------
     InputError
-        The path is in use, or no example has this name.
+        The path is in use, no example has this name, or both `example` and `full` are given.
     """
     from quotaflow.examples.template import write_template
     from quotaflow.optimizer.cases.read import read_case
     from quotaflow.optimizer.cases.write import write_case
 
+    if example is not None and full:
+        raise InputError(
+            Advice("give ", Argument("example"), " or ", Argument("full"), ", not both")
+        )
     if example is None:
-        write_template(path)
+        write_template(path, full=full)
     else:
         folder = example_path(example)
         about = (folder / "README.md").read_text(encoding="utf-8").rstrip()
@@ -156,7 +167,7 @@ def generate_case(
 def case_size(case: Case) -> dict[str, int]:
     """Count the parts of a case, by their plural names."""
     producers = sum(site.kind == "producer" for site in case.sites)
-    return {
+    size = {
         "producers": producers,
         "centers": len(case.sites) - producers,
         "options": len(case.options),
@@ -164,3 +175,5 @@ def case_size(case: Case) -> dict[str, int]:
         "lanes": len(case.lanes),
         "scenarios": len(case.scenarios),
     }
+    listed = {"products": case.has_products, "modes": case.modes, "periods": case.has_periods}
+    return size | {part: len(getattr(case, part)) for part, named in listed.items() if named}

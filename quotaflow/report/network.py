@@ -10,7 +10,7 @@ from quotaflow.optimizer.cases.case import Customer, Site
 from quotaflow.optimizer.solution import Solution
 from quotaflow.report.formats import number
 from quotaflow.report.land import land_path, project
-from quotaflow.report.tables import Row
+from quotaflow.report.rows import Row
 
 Place = Site | Customer
 Flow = tuple[str, str, float]

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from quotaflow.report import charts, formats, wording
 from quotaflow.report.contents import Contents
 from quotaflow.report.network import network_view
-from quotaflow.report.tables import Row, Tables
+from quotaflow.report.rows import Row, Tables
 from quotaflow.simulation.result import POLICIES
 
 MOST_PERIODS = 12

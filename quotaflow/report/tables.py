@@ -1,20 +1,14 @@
 """The results as tables. The page, the CSV files and the workbook all draw on these rows."""
 
-from dataclasses import asdict
-from typing import Any
-
 import numpy as np
 
 from quotaflow.optimizer.cases.settings import settings_by_key
 from quotaflow.optimizer.results import summarize
 from quotaflow.optimizer.solution import COST_LABELS, Solution
 from quotaflow.report.contents import Contents
-from quotaflow.report.history import LedgerHistory
-from quotaflow.report.sentences import details
-from quotaflow.simulation.result import Run
-
-Row = dict[str, Any]
-Tables = dict[str, list[Row]]
+from quotaflow.report.ledger_tables import ledger_tables
+from quotaflow.report.rows import Row, Tables
+from quotaflow.report.run_tables import run_tables
 
 _NOISE = 1e-9
 """The share of the largest flow below which a flow is taken for the solver's rounding."""
@@ -28,9 +22,9 @@ def result_tables(contents: Contents) -> Tables:
         for row in tables["sites"]:
             row["shadow_price_per_t"] = contents.shadow_prices.get(row["site"])
         if contents.run:
-            tables |= _run_tables(contents.run, solution)
+            tables |= run_tables(contents.run, solution)
     if contents.history:
-        tables |= _ledger_tables(contents.history)
+        tables |= ledger_tables(contents.history)
     return tables
 
 
@@ -103,82 +97,5 @@ def _plan_tables(solution: Solution) -> Tables:
                 "emissions_t": float(outcome.site_emissions_t[place].sum()),
             }
             for place, scenario in enumerate(case.scenarios)
-        ],
-    }
-
-
-def _run_tables(run: Run, solution: Solution) -> Tables:
-    return {
-        "periods": [
-            {
-                "period": period.period,
-                "scenario": period.scenario,
-                "weight": period.weight,
-                "price_per_t": period.price_per_t,
-                "cost": period.costs.total,
-                "fill_rate": period.policies["adaptive"].fill_rate,
-                "emissions_t": period.policies["adaptive"].emissions_t,
-                "alerts": period.alerts,
-                "orders": period.orders,
-            }
-            for period in run.periods
-        ],
-        "policies": [
-            {
-                "period": period.period,
-                "policy": policy,
-                "operating_cost": score.cost,
-                "fill_rate": score.fill_rate,
-                "emissions_t": score.emissions_t,
-                "shortfall_t": score.shortfall_t,
-            }
-            for period in run.periods
-            for policy, score in period.policies.items()
-        ],
-        "steps": [
-            {"period": period.period, **asdict(step)}
-            for period in run.periods
-            for step in period.steps
-        ],
-        "timeline": [
-            {"period": period.period, "site": site.site, "step": step, "emissions_t": total_t}
-            for period in run.periods
-            for site in period.sites
-            if site.built
-            for step, total_t in enumerate(site.emissions_by_step_t, 1)
-        ],
-        "shipments": [
-            {"period": period.period, "from": lane.source, "to": lane.target, "quantity": flow}
-            for period in run.periods
-            for lane, flow in zip(solution.case.lanes, period.flows, strict=True)
-            if flow
-        ],
-    }
-
-
-def _ledger_tables(history: LedgerHistory) -> Tables:
-    return {
-        "positions": [vars(site) for sites in history.standings.values() for site in sites],
-        "alerts": [
-            {"id": event.id, "period": event.period, "event": event.name, "site": event.site}
-            | {key: event.data[key] for key in ("emissions_t", "quota_t")}
-            for event in history.named("QuotaWarning", "QuotaExceeded")
-        ],
-        "trades": [
-            {"id": fill.id, "period": fill.period}
-            | {key: fill.data[key] for key in ("buyer", "seller", "tonnes", "price_per_t", "cost")}
-            | {"cause": cause and cause.id, "cause_event": cause and cause.name}
-            for fill, cause in history.trades
-        ],
-        "events": [
-            {
-                "id": event.id,
-                "period": event.period,
-                "event": event.name,
-                "site": event.site,
-                "details": details(event),
-                "tx": event.tx,
-            }
-            for event in history.events
         ],
     }

@@ -7,7 +7,7 @@ from quotaflow.optimizer.cases.case import Settings
 from quotaflow.optimizer.solution import Solution
 from quotaflow.report.formats import count, exact, gap_percent, listing, number, percent, short
 from quotaflow.report.history import LedgerHistory
-from quotaflow.report.tables import Row, Tables
+from quotaflow.report.rows import Row, Tables
 from quotaflow.simulation.result import Run
 
 _SHORTFALL = {

@@ -57,7 +57,7 @@ def test_init_copies_an_example_and_overwrites_nothing():
 
 
 def test_check_lists_every_problem_at_once():
-    run("init case")
+    run("init case --full")
     edit("case/sites.csv", "6000", "-6000")
     edit("case/outages.csv", "Leipzig", "Leipzg")
     result = json.loads(run("check case --json --set carbon.prize=1", 2).stdout)
@@ -131,6 +131,7 @@ def test_scenarios_are_drawn_round_a_cases_forecast_and_then_reduced():
 )
 def test_scenarios_refuses_what_would_lose_or_invent_data(line, message):
     run("init case")
+    save("case/outages.csv", [["scenario,site,available"], ["baseline,Turin hub,0.5"]])
     save("sales.csv", SALES)
     assert message in run(f"scenarios {line}", 2).stderr
 
