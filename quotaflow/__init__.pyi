@@ -51,5 +51,6 @@ from quotaflow.optimizer.solution import Solution as Solution
 from quotaflow.optimizer.studies.result import Study as Study
 from quotaflow.simulation.result import Run as Run
 from quotaflow.tables.findings import InputWarning as InputWarning
+from quotaflow.tables.source import TableSource as TableSource
 
 __version__: str

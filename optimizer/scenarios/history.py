@@ -10,10 +10,10 @@ from quotaflow.optimizer.cases.rules import check_tables, probabilities
 from quotaflow.optimizer.cases.schema import reserved_names, scenario_columns
 from quotaflow.tables.columns import REMARKS, Column, Headings, fold, looks_like
 from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning, quoted
-from quotaflow.tables.layout import TOTALS
 from quotaflow.tables.read import load_sheet, parse_sheet
 from quotaflow.tables.sheet import Sheet, as_text, check_size
 from quotaflow.tables.table import Table
+from quotaflow.tables.totals import TOTALS
 
 Missing = Literal["error", "zero", "skip"]
 

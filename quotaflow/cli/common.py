@@ -36,7 +36,7 @@ SetOption = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting. Repeatable."),
 ]
 
-_FLAGS = {"overrides": "set"}
+_FLAGS = {"overrides": "set", "columns": "column"}
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -62,6 +62,9 @@ def with_flags(message: str) -> str:
 
 def _flag(argument: Argument) -> str:
     flag = "--" + _FLAGS.get(argument.name, argument.name.replace("_", "-"))
+    if isinstance(argument.value, dict):
+        pairs = (shlex.quote(f"{key}={value}") for key, value in argument.value.items())
+        return " ".join(f"{flag} {pair}" for pair in pairs)
     if argument.value is None or argument.value is True:
         return flag
     return f"{flag} {shlex.quote(str(argument.value))}"

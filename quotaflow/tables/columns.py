@@ -1,16 +1,16 @@
-"""The columns that a table should have, and finding them in its header."""
+"""The columns that a table should have, and the headings that name them."""
 
 import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from quotaflow.errors import InputError
-from quotaflow.tables.findings import Findings, first_few, quoted
 from quotaflow.tables.sheet import Sheet, as_text
+from quotaflow.tables.units import stems_before_a_unit, unit_of
 
 HEADER_WITHIN = 50
 LARGEST = 1e15
@@ -18,6 +18,7 @@ LARGEST = 1e15
 
 REMARKS = {"note", "notes", "comment", "comments"}
 _UNITS = {"g", "kg", "t", "kt", "lb", "tons", "tonnes", "co2", "co2e", "emission", "emissions"}
+_UNIT_IN_NAME = re.compile(r"_(per_t|t|kg|km)$")
 
 
 @dataclass(frozen=True)
@@ -64,74 +65,86 @@ def looks_like(text: str, name: str) -> bool:
 
 
 class Headings:
-    """A matcher of header cells to the columns that they name."""
+    """A matcher of header cells to the columns that they name, or that `own` maps to them."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
+    def __init__(self, columns: Sequence[Column], own: Mapping[str, str] | None = None) -> None:
         self.columns = columns
-        self._exact = {column.name for column in columns}
-        spellings = {
-            (fold(spelling), column.name)
-            for column in columns
-            for spelling in (column.name, *column.aliases)
-        }
-        shared = Counter(key for key, _ in spellings)
-        self._folded = {key: name for key, name in spellings if shared[key] == 1}
+        self.own = own or {}
+        self._mapped = {fold(heading): name for name, heading in self.own.items() if heading}
+        self._kinds = {column.name: column.kind for column in columns}
+        self._folded = _unshared(
+            {(fold(spelling), c.name) for c in columns for spelling in (c.name, *c.aliases)}
+        )
+        self._unitless = _unshared({(fold(_UNIT_IN_NAME.sub("", c.name)), c.name) for c in columns})
 
     def name_of(self, cell: Any) -> str | None:
+        """Name the column that a header cell stands for, if any."""
         text = as_text(cell)
-        return text if text in self._exact else self._folded.get(fold(text))
+        if self._mapped and fold(text) in self._mapped:
+            return self._mapped[fold(text)]
+        name = self.plain_name_of(text) or self.longer_name_of(text)
+        return None if name in self.own else name
+
+    def plain_name_of(self, text: str) -> str | None:
+        """Name the column of which this is the name or an alias, however it is punctuated."""
+        return text if text in self._kinds else self._folded.get(fold(text))
+
+    def longer_name_of(self, text: str) -> str | None:
+        """Name the column in a heading such as "Customer name" or "Quota (tonnes)"."""
+        if len(text) > 100:
+            return None
+        name = self._folded.get(fold(text).removesuffix("name"))
+        if name and self._kinds[name] == "text":
+            return name
+        for stem in map(fold, stems_before_a_unit(text)):
+            name = self._folded.get(stem)
+            if name is None and (name := self._unitless.get(stem)) and not _states_unit(text, name):
+                continue
+            if name and self._kinds[name] != "text":
+                return name
+        return None
 
     def count(self, row: Sequence[Any]) -> int:
-        return len({self.name_of(cell) for cell in row} - {None})
+        """Count the columns that a row names."""
+        return len({self.name_of(cell) for cell in row if cell != ""} - {None})
 
     def find_row(self, sheet: Sheet) -> int:
-        """Find the header: the first of the top rows with the most known headings."""
-        counts = [self.count(row) for row in sheet.rows[:HEADER_WITHIN]]
-        if not any(counts):
+        """Find the header: the first of the top rows with the most known headings.
+
+        If none has any, or only a title has, it is the first of the widest rows.
+        """
+        rows = sheet.rows[:HEADER_WITHIN]
+        widths = [sum(bool(as_text(cell)) for cell in row) for row in rows]
+        if not any(widths):
             names = ", ".join([column.name for column in self.columns if column.required][:8])
             empty = not any(as_text(cell) for row in sheet.rows for cell in row)
-            cause = "is empty" if empty else "has no header row"
+            cause = "is empty" if empty else f"has no header in its first {HEADER_WITHIN} rows"
             raise InputError(f"{sheet.source}: {cause}; it needs the columns {names}")
-        return counts.index(max(counts))
-
-    def locate(self, header: Sequence[Any], where: str, findings: Findings) -> dict[str, int]:
-        """Find the position of each column that is present, or raise if the header is unusable."""
-        positions: dict[str, int] = {}
-        strangers, problems = [], []
-        for position, cell in enumerate(header):
-            name = self.name_of(cell)
-            if name is None:
-                strangers.append(as_text(cell))
-            elif name in positions:
-                problems.append(f"{where}: column {quoted(name)} appears twice")
-            else:
-                positions[name] = position
-
-        absent = {column.name: column for column in self.columns if column.name not in positions}
-        ignored = []
-        for text in strangers:
-            if not text or fold(text) in REMARKS:
-                continue
-            # With very many of both, the list of missing columns says enough.
-            candidates = absent if len(absent) * len(strangers) <= 10_000 else {}
-            alike = [name for name in candidates if looks_like(text, name)]
-            if not alike:
-                ignored.append(text)
-                continue
-            (meant,) = difflib.get_close_matches(text, alike, n=1, cutoff=0)
-            problems.append(
-                f"{where}: unknown column {quoted(text)}; did you mean {quoted(meant)}?"
-            )
-            del absent[meant]
-        missing = [name for name, column in absent.items() if column.required]
-        problems += first_few(
-            where, range(len(missing)), lambda i: f"{where}: column {quoted(missing[i])} is missing"
+        counts = [
+            self.count(row) if width > 1 or max(widths) == 1 else 0
+            for row, width in zip(rows, widths, strict=True)
+        ]
+        if any(counts):
+            return counts.index(max(counts))
+        return next(
+            at
+            for at, width in enumerate(widths)
+            if width >= min(max(widths), max(2, max(widths) - 1))
         )
-        findings.warnings += first_few(
-            where,
-            range(len(ignored)),
-            lambda i: f"{where}: unknown column {quoted(ignored[i])} is ignored",
-        )
-        if problems:
-            raise InputError(*problems)
-        return positions
+
+
+def _states_unit(heading: str, name: str) -> bool:
+    """Tell whether a heading states the kind of unit that ends a column's name."""
+    given, needed = unit_of(heading), unit_of(name)
+    pairs = (
+        (given.mass, needed.mass),
+        (given.per_mass, needed.per_mass),
+        (given.length, needed.length),
+    )
+    return all(stated for stated, wanted in pairs if wanted)
+
+
+def _unshared(spellings: set[tuple[str, str]]) -> dict[str, str]:
+    """Map each spelling to its column, unless it would fit two."""
+    shared = Counter(key for key, _ in spellings)
+    return {key: name for key, name in spellings if shared[key] == 1}

@@ -69,6 +69,13 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
+def listed(values: Iterable[object], most: int = 30) -> str:
+    """Quote a user's values, and count those past the first few."""
+    every = list(values)
+    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + rest
+
+
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """Give the end of a message that offers the nearest known word, if any is near."""
     folded = {name.casefold(): name for name in known}

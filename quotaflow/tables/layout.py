@@ -1,20 +1,58 @@
-"""Rows that do not fit their table: values that slipped out of their columns, and totals."""
+"""The rows under a header: merged cells, and values that slipped out of their columns."""
 
-import math
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from quotaflow.tables.columns import fold
-from quotaflow.tables.findings import Findings, first_few, quoted
+from quotaflow.tables.findings import Findings, and_more, first_few, quoted
+from quotaflow.tables.header import Header
 from quotaflow.tables.sheet import Sheet, as_text
 from quotaflow.tables.table import Table
 
-TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "合计", "总计"}
-
 _SPLIT_NUMBER = re.compile(r"(?:^|,)[1-9]\d{0,2},\d{3}(?:\.\d+)?,")
+
+
+def rows_under(
+    sheet: Sheet, header: Header, left_out: Collection[int], findings: Findings
+) -> tuple[list[int], list[Sequence[Any]]]:
+    """Give the indices and cells of the rows that hold values, without repeats of the header."""
+    rows = _with_merged_columns(sheet, header, findings)
+    again = rows[header.top] if len(header.positions) > 1 else None
+    kept = [
+        index
+        for index in range(header.top + 1, len(rows))
+        if any(map(as_text, rows[index])) and rows[index] != again and index not in left_out
+    ]
+    return kept, [rows[index] for index in kept]
+
+
+def _with_merged_columns(
+    sheet: Sheet, header: Header, findings: Findings
+) -> Sequence[Sequence[Any]]:
+    """Give a merged cell's value to every column that it covers. The workbook filled its rows."""
+    merges = [merge for merge in sheet.merges if merge.top > header.top]
+    if not merges:
+        return sheet.rows
+    rows, read = list(sheet.rows), set(header.positions.values())
+    figures = []
+    for merge in merges:
+        value = sheet.rows[merge.top][merge.left]
+        columns = [at for at in read if merge.left <= at <= merge.right]
+        indices = range(merge.top, min(merge.bottom + 1, len(rows)))
+        filled = [index for index in indices if any(map(as_text, rows[index]))]
+        for index in filled:
+            row = [*rows[index], *[""] * (len(header.texts) - len(rows[index]))]
+            for at in columns:
+                row[at] = value
+            rows[index] = row
+        if isinstance(value, int | float) and len(columns) * len(filled) > 1:
+            figures.append((merge.top, value))
+    findings.warnings += [
+        f"{sheet.where(top)}: the merged figure {as_text(value)} counts in each cell that it covers"
+        + and_more(len(figures))
+        for top, value in sorted(figures)[:1]
+    ]
+    return rows
 
 
 def check_shape(
@@ -53,27 +91,3 @@ def check_shape(
         f"{table.where(i)}: fewer cells than the header has columns; the last count as blank"
         for i in short[:1]
     ]
-
-
-def without_totals(table: Table, findings: Findings) -> Table:
-    """Refuse a last row that is labelled as a total and adds up the others."""
-    if len(table) < 2:
-        return table
-    last, columns = len(table) - 1, [table[name] for name in table.columns if table.has(name)]
-    labels = [c[last] for c in columns if isinstance(c[last], str) and fold(c[last]) in TOTALS]
-    if not labels:
-        return table
-    start = f"{table.where(last)}: {quoted(labels[0])}"
-    if last not in table.faulty and not any(map(_ends_in_its_sum, columns)):
-        findings.warnings.append(
-            f"{start} is read as a name; if this is a row of totals, delete it"
-        )
-        return table
-    findings.problems.append(f"{start} is a row of totals; delete it")
-    shorter = {name: values[:last] for name, values in table.columns.items()}
-    return replace(table, row_numbers=table.row_numbers[:last], columns=shorter)
-
-
-def _ends_in_its_sum(values: Sequence[Any]) -> bool:
-    *others, last = (float(v) if isinstance(v, float | Decimal) else 0.0 for v in values)
-    return 0 < last < math.inf and math.isclose(last, sum(others), rel_tol=1e-3)

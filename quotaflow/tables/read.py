@@ -1,28 +1,32 @@
 """The one way in for tables, whether text files, workbooks or values in memory."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from quotaflow.errors import InputError
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.tables.columns import Column, Headings, fold
 from quotaflow.tables.delimited import split_text
 from quotaflow.tables.encoding import decode
-from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning
-from quotaflow.tables.layout import check_shape, without_totals
-from quotaflow.tables.sheet import Sheet, as_text, read_bytes, sheet_from_memory
+from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning, listed
+from quotaflow.tables.header import Header, find_header
+from quotaflow.tables.incomplete import incomplete_rows, list_left_out, with_skipping_advice
+from quotaflow.tables.layout import check_shape, rows_under
+from quotaflow.tables.sheet import Sheet, check_size, read_bytes, sheet_from_memory
+from quotaflow.tables.source import TableSource
 from quotaflow.tables.table import Table
-from quotaflow.tables.values import Converter
+from quotaflow.tables.totals import without_totals
+from quotaflow.tables.values import Converter, as_percentages
 from quotaflow.tables.workbook import Workbook, is_workbook
 
 
 def read_table(
     source: Any, columns: Sequence[Column], *, name: str = "table", warn: Warn = issue_warning
 ) -> Table:
-    """Read a file, a list of dicts, a dict of columns or a data frame.
+    """Read a file, a list of dicts, a dict of columns, a data frame or a `TableSource` of one.
 
     Of a workbook, the sheet called `name` is read, or else the only one with these columns.
     Raises `InputError` with every problem found.
@@ -37,13 +41,10 @@ def read_table(
 
 def load_sheet(source: Any, columns: Sequence[Column], name: str, findings: Findings) -> Sheet:
     """Fetch the cells. The columns only help to choose a delimiter or a sheet."""
-    if not isinstance(source, str | os.PathLike):
-        return sheet_from_memory(source, name)
-    data, headings = read_bytes(Path(source)), Headings(columns)
-    if is_workbook(data):
-        return _choose_sheet(Workbook(data, str(source)), name, headings)
-    text = decode(data, str(source), findings.warnings.append)
-    return split_text(text, str(source), headings.count)
+    wanted = source if isinstance(source, TableSource) else TableSource(source)
+    own = {str(column): str(heading or "") for column, heading in wanted.columns.items()}
+    sheet = _fetch(wanted, Headings(columns, own), name, findings)
+    return replace(sheet, own_headings=own, skip_incomplete=wanted.skip_incomplete)
 
 
 def parse_sheet(
@@ -53,40 +54,80 @@ def parse_sheet(
 
     Raises `InputError` if there is no usable header.
     """
-    headings = Headings(columns)
-    top = headings.find_row(sheet)
-    header = sheet.rows[top]
-    positions = headings.locate(header, _header_place(sheet, top), findings)
-    kept = [i for i in range(top + 1, len(sheet.rows)) if any(map(as_text, sheet.rows[i]))]
-    rows = [sheet.rows[index] for index in kept]
+    header = find_header(sheet, columns, findings)
+    table = parse_rows(sheet, header, columns, findings, related)
+    return without_totals(table, columns, findings)
+
+
+def parse_rows(
+    sheet: Sheet,
+    header: Header,
+    columns: Sequence[Column],
+    findings: Findings,
+    related: Sequence[Sheet] = (),
+    left_out: Collection[int] = (),
+) -> Table:
+    """Convert the rows under a header that has been found, but for those at `left_out`."""
+    kept, rows = rows_under(sheet, header, left_out, findings)
     table = Table(
         sheet.source,
-        [index + sheet.first_row for index in kept],
+        [sheet.number_of(index) for index in kept],
         values := {column.name: [column.default] * len(rows) for column in columns},
-        frozenset(positions),
+        frozenset(header.positions),
+        headings={name: header.texts[at] for name, at in header.positions.items()},
     )
-    check_shape(table, header, rows, sheet, findings)
+    check_shape(table, header.texts, rows, sheet, findings)
 
-    width = len(header)
-    grid = list(zip_longest(header, *(row[:width] for row in rows), fillvalue=""))
-    cells = {c: grid[positions[c.name]][1:] for c in columns if c.name in positions}
-    converter = Converter(sheet, cells, related)
-    faults: list[tuple[int, str]] = []
+    width = len(header.texts)
+    check_size(sheet.source, len(rows), width)
+    rows = [row if len(row) >= width else [*row, *[""] * (width - len(row))] for row in rows]
+    cells: dict[Column, Sequence[Any]] = {
+        column: list(map(itemgetter(header.positions[column.name]), rows))
+        for column in columns
+        if column.name in header.positions
+    }
     for column in cells:
-        values[column.name], wrong = converter.convert(column)
-        faults += wrong.items()
-    faults.sort(key=lambda fault: fault[0])
-    findings.problems += first_few(
-        sheet.source, range(len(faults)), lambda i: f"{table.where(faults[i][0])}: {faults[i][1]}"
-    )
+        if column.maximum == 1 and "%" in table.headings[column.name]:
+            cells[column] = as_percentages(cells[column])
+    converter = Converter(sheet, cells, related)
+    refused = {}
+    for column in cells:
+        values[column.name], refused[column] = converter.convert(column)
     findings.warnings += [f"{sheet.source}: {text}" for text in converter.assumptions[:1]]
-    table = replace(table, faulty=frozenset(index for index, _ in faults))
-    return without_totals(table, findings)
+
+    incomplete = incomplete_rows(cells, refused)
+    skipped = incomplete if sheet.skip_incomplete else {}
+    findings.warnings += list_left_out(table, skipped, cells)
+    if skipped and len(skipped) == len(table):
+        raise InputError(f"{sheet.source}: no row is left, as none has all of its figures")
+    faults = [fault for found in refused.values() for fault in found.items()]
+    faults = sorted((fault for fault in faults if fault[0] not in skipped), key=itemgetter(0))
+    advised = None if sheet.section else next(iter(incomplete), None)
+
+    def describe(position: int) -> str:
+        index, cause = faults[position]
+        problem = f"{table.where(index)}: {cause}"
+        return with_skipping_advice(problem) if index == advised else problem
+
+    findings.problems += first_few(sheet.source, range(len(faults)), describe)
+    return replace(table, faulty=frozenset(index for index, _ in faults)).without(skipped)
 
 
-def _header_place(sheet: Sheet, top: int) -> str:
-    number = top + sheet.first_row
-    return f"{sheet.source}, row {number}" if number else sheet.source
+def _fetch(wanted: TableSource, headings: Headings, name: str, findings: Findings) -> Sheet:
+    is_file = isinstance(wanted.table, str | os.PathLike)
+    data = read_bytes(Path(wanted.table)) if is_file else b""
+    if is_workbook(data):
+        book = Workbook(data, str(wanted))
+        if wanted.sheet is None:
+            return _choose_sheet(book, name, headings)
+        return book.sheet(book.title_like(wanted.sheet))
+    if wanted.sheet is not None:
+        raise InputError(f"{wanted}: not a workbook, so it has no sheet {wanted.sheet!r}")
+    if not is_file:
+        return sheet_from_memory(wanted.table, name)
+    text = decode(data, str(wanted), findings.warnings.append)
+    del data  # A large file is held once, and not twice.
+    return split_text(text, str(wanted), headings.count)
 
 
 def _choose_sheet(book: Workbook, name: str, headings: Headings) -> Sheet:
@@ -94,16 +135,21 @@ def _choose_sheet(book: Workbook, name: str, headings: Headings) -> Sheet:
     if len(named) == 1:
         return book.sheet(named[0])
     needed = {column.name for column in headings.columns if column.required}
-    fitting = {}
+    filled, fitting = {}, {}
     for title in named:
         with Findings().collecting():
             sheet = book.sheet(title)
-            if needed <= set(map(headings.name_of, sheet.rows[headings.find_row(sheet)])):
+            header = sheet.rows[headings.find_row(sheet)]
+            filled[title] = sheet
+            if needed <= set(map(headings.name_of, header)):
                 fitting[title] = sheet
-    if len(fitting) == 1:
-        return next(iter(fitting.values()))
+    if len(choice := fitting or filled) == 1:
+        return next(iter(choice.values()))
     raise InputError(
-        f"{book.source}: {'several' if fitting else 'none'} of its sheets "
-        f"({', '.join(fitting or named)}) have the columns {', '.join(sorted(needed))}; "
-        f"call the one to read {name!r}"
+        Advice(
+            f"{book.source}: {'several' if fitting else 'none'} of its sheets "
+            f"({listed(fitting or named)}) have the columns {', '.join(sorted(needed))}; "
+            "name the one to read with ",
+            Argument("sheet"),
+        )
     )

@@ -5,33 +5,67 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from quotaflow.errors import InputError
 
-MOST_BYTES = 100_000_000
-MOST_ROWS = 1_000_000
+MOST_BYTES = 150_000_000
+MOST_ROWS = 1_100_000
 MOST_COLUMNS = 16_000
-MOST_CELLS = 10_000_000
+MOST_CELLS = 16_000_000
+
+CONTINUED = " (continued)"
+"""The end of the heading of a workbook's column that holds the rest of another's long texts."""
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]")
 
 
+class Merge(NamedTuple):
+    """The first and last rows and columns of a merged cell, counted from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """Cells as they were stored: text, numbers or dates, and "" where blank.
+    """Cells as they were stored (text, numbers or dates, and "" where blank), and how to read them.
 
-    `delimiter` is set for text files only. `first_row` is the number that the user knows the
-    first row by.
+    Attributes
+    ----------
+    delimiter
+        It is set for text files only.
+    first_row, row_numbers
+        The number that the user knows the first row by, or each row if they were rearranged.
+    own_headings, skip_incomplete
+        What the user asked for, as in `TableSource`.
+    section
+        Where a case's settings say how to read this table, as in "tables.sites".
     """
 
     source: str
     rows: Sequence[Sequence[Any]]
     delimiter: str | None = None
     first_row: int = 1
+    row_numbers: Sequence[int] | None = None
+    merges: Sequence[Merge] = ()
+    own_headings: Mapping[str, str] = field(default_factory=dict)
+    skip_incomplete: bool = False
+    section: str = ""
+
+    def number_of(self, index: int) -> int:
+        """Give the number that the user knows a row by."""
+        return index + self.first_row if self.row_numbers is None else self.row_numbers[index]
+
+    def where(self, index: int) -> str:
+        """Name a row's file and number, to start a message. A header in memory has no number."""
+        number = self.number_of(index)
+        return f"{self.source}, row {number}" if number else self.source
 
 
 @dataclass(frozen=True)
@@ -39,6 +73,10 @@ class Unreadable:
     """A cell with no usable value, such as #DIV/0!. It is a problem only if it is needed."""
 
     reason: str
+    is_error: bool = False
+
+    def __str__(self) -> str:
+        return f"a cell that {self.reason}"
 
 
 def read_bytes(path: Path) -> bytes:
@@ -53,11 +91,12 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def check_size(source: str, rows: int, columns: int) -> None:
+def check_size(source: str, rows: int, columns: int, cells: int | None = None) -> None:
+    """Refuse a table that is past a limit. By default every row is taken to be full."""
     for count, most, what in (
         (rows, MOST_ROWS, "rows"),
         (columns, MOST_COLUMNS, "columns"),
-        (rows * columns, MOST_CELLS, "cells"),
+        (rows * columns if cells is None else cells, MOST_CELLS, "cells"),
     ):
         if count > most:
             raise InputError(f"{source}: {count:,} {what}, over the limit of {most:,}")

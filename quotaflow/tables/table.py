@@ -1,7 +1,7 @@
 """A table that has been read: typed columns, and the row that each value came from."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from quotaflow.tables.findings import first_few, quoted, suggestion
@@ -17,6 +17,8 @@ class Table:
     present: frozenset[str]
     faulty: frozenset[int] = frozenset()
     """The rows with a cell that was refused. Only a caller that collects problems sees any."""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The file's own heading for each column that it has."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -37,6 +39,18 @@ class Table:
 
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows(*self.columns)]
+
+    def without(self, indices: Collection[int]) -> "Table":
+        """Copy the table without these rows."""
+        if not indices:
+            return self
+        kept = [index for index in range(len(self)) if index not in indices]
+        return replace(
+            self,
+            row_numbers=[self.row_numbers[index] for index in kept],
+            columns={name: [values[i] for i in kept] for name, values in self.columns.items()},
+            faulty=frozenset(new for new, old in enumerate(kept) if old in self.faulty),
+        )
 
     def duplicates(self, *names: str) -> list[str]:
         """List a problem for each row that repeats an earlier row's values in these columns."""

@@ -149,6 +149,17 @@ class Converter:
         return marks_shown({cell for other in self._related for row in other.rows for cell in row})
 
 
+def as_percentages(cells: Sequence[Any]) -> Sequence[Any]:
+    """Put the sign of a heading such as "Available (%)" on its cells, unless they are shares."""
+    texts = list(map(as_text, cells))
+    if all(value <= 1 for text in texts for value in readings(text).values()):
+        return cells
+    return [
+        f"{text}%" if readings(text) and "%" not in text else cell
+        for text, cell in zip(texts, cells, strict=True)
+    ]
+
+
 def _readings_in_range(text: str, column: Column) -> dict[str, Decimal]:
     """Keep the readings that fit the column: a latitude of 31.249 has only one."""
     values = readings(text)

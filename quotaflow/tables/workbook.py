@@ -1,133 +1,142 @@
-"""Reading a workbook's sheets.
-
-Calamine reads the values. It gives an error cell, or a formula that was never calculated, as
-a blank, and it lays out a whole sheet in memory, so each sheet's XML is looked over first.
-"""
+"""Reading a workbook's sheets, whether it is an .xlsx, an .xls or an .ods file."""
 
 import io
-import posixpath
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError
 
 from quotaflow.errors import InputError
-from quotaflow.tables.sheet import Sheet, Unreadable, check_size
+from quotaflow.tables.books.cells import Cells, DamagedError
+from quotaflow.tables.books.ods import OdsBook
+from quotaflow.tables.books.xls import XlsBook
+from quotaflow.tables.books.xlsx import XlsxBook
+from quotaflow.tables.columns import fold
+from quotaflow.tables.findings import listed, quoted, suggestion
+from quotaflow.tables.sheet import CONTINUED, Merge, Sheet, Unreadable, as_text, check_size
 
 MOST_UNPACKED_BYTES = 500_000_000
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]{1,3})(\d+)["\'][^>]*(?<!/)>(?!</)')
-_SUSPECT = re.compile(rb"""t=["']e["']|[<:]f[ >/]""")
-_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_PLACE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)""")
-_TYPE = re.compile(rb"""\bt=["'](\w+)""")
-_VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGE = (
+    CalamineError,
+    DamagedError,
+    ElementTree.ParseError,
+    EOFError,
+    KeyError,
+    OverflowError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class _Book(Protocol):
+    names: list[str]
+
+    def cells(self, name: str, source: str) -> Cells: ...
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    """Tell a workbook by its first bytes, whatever its name says."""
+    return data.startswith((_ZIP, _COMPOUND))
 
 
 class Workbook:
-    """An .xlsx file, whose sheets are read on demand."""
+    """A workbook, whose sheets are read on demand."""
 
     def __init__(self, data: bytes, source: str) -> None:
         self.source = source
         with self._guarded():
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-            if sum(part.file_size for part in self._archive.infolist()) > MOST_UNPACKED_BYTES:
-                limit = MOST_UNPACKED_BYTES // 10**6
-                raise InputError(f"{source}: unpacks to more than the limit of {limit} MB")
-            self._parts = self._sheet_parts()
-            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            self._book = _open(data, source)
 
     @property
     def names(self) -> list[str]:
-        return list(self._parts)
+        return self._book.names
+
+    def title_like(self, wanted: str) -> str:
+        """Find the sheet that a user named, whatever the letter case."""
+        titles = [title for title in self.names if title == wanted]
+        titles = titles or [title for title in self.names if fold(title) == fold(wanted)]
+        if len(titles) != 1:
+            raise InputError(
+                f"{self.source}: there is no sheet {quoted(wanted)}; the sheets are "
+                f"{listed(self.names)}{suggestion(wanted, self.names)}"
+            )
+        return titles[0]
 
     def sheet(self, name: str) -> Sheet:
+        """Read a sheet. A merged cell's value fills its rows here, and its columns when parsed."""
         source = f"{self.source}, sheet {name}"
         with self._guarded():
-            xml = self._archive.read(self._parts[name])
-            height, width = _extent(xml)
-            check_size(source, height, width)
-            rows: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(
-                skip_empty_area=False
-            )
-        for row, column, reason in _unreadable_cells(xml):
-            rows.extend([] for _ in range(row - len(rows)))
-            cells = rows[row - 1]
-            cells.extend([""] * (column - len(cells)))
-            cells[column - 1] = Unreadable(reason)
-        return Sheet(source, rows)
-
-    def _sheet_parts(self) -> dict[str, str]:
-        """Find where in the archive each worksheet is."""
-        links = ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {
-            link.attrib["Id"]: posixpath.join("/xl", link.attrib["Target"]).lstrip("/")
-            for link in links
-            if link.attrib["Type"].endswith("/worksheet")
-        }
-        book = ElementTree.fromstring(self._archive.read("xl/workbook.xml"))
-        return {
-            sheet.attrib["name"]: targets[value]
-            for sheet in book.iterfind("{*}sheets/{*}sheet")
-            for key, value in sheet.attrib.items()
-            if key.endswith("}id") and value in targets
-        }
+            cells = self._book.cells(name, source)
+        rows = cells.rows
+        for (row, column), unreadable in cells.unreadable.items():
+            _put(rows, row, column, unreadable)
+        merges = [merge for merge in cells.merges if _holds_a_value(rows, merge)]
+        check_size(source, 1, 1, sum(min(m.bottom, len(rows)) - m.top + 1 for m in merges))
+        for merge in merges:
+            for row in range(merge.top + 1, min(merge.bottom + 1, len(rows))):
+                # A row that holds nothing else only makes the one above it taller.
+                if any(map(as_text, rows[row])):
+                    _put(rows, row, merge.left, rows[merge.top][merge.left])
+        _join_continued(rows)
+        return Sheet(source, rows, merges=merges)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except (
-            CalamineError,
-            ElementTree.ParseError,
-            EOFError,
-            KeyError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+        except InputError:
+            raise
+        except BaseException as error:
+            # A panic inside Calamine comes as a BaseException whose class cannot be imported.
+            if not isinstance(error, _DAMAGE) and type(error).__name__ != "PanicException":
+                raise
             raise InputError(
-                f"{self.source}: not a readable .xlsx workbook; it may be damaged, protected by "
-                "a password or in another format, such as .xls or .ods"
+                f"{self.source}: not a readable .xlsx, .xls or .ods workbook; it may be damaged, "
+                "protected by a password or in another format"
             ) from error
 
 
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number
+def _open(data: bytes, source: str) -> _Book:
+    if data.startswith(_COMPOUND):
+        return XlsBook(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
+        limit = MOST_UNPACKED_BYTES // 10**6
+        raise InputError(f"{source}: unpacks to more than the limit of {limit} MB")
+    if "content.xml" in archive.namelist():
+        return OdsBook(data, archive, source)
+    return XlsxBook(data, archive)
 
 
-def _extent(xml: bytes) -> tuple[int, int]:
-    """Find the last row and column that hold anything."""
-    height, columns = 0, set()
-    for cell in _FILLED_CELL.finditer(xml):
-        columns.add(cell[1])
-        height = max(height, int(cell[2]))
-    return height, max(map(_column_number, columns), default=0)
+def _put(rows: list[list[Any]], row: int, column: int, value: Any) -> None:
+    rows.extend([] for _ in range(row + 1 - len(rows)))
+    rows[row].extend([""] * (column + 1 - len(rows[row])))
+    rows[row][column] = value
 
 
-def _unreadable_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
-    if not _SUSPECT.search(xml):
-        return
-    for cell in _CELL.finditer(xml):
-        kind, value = _TYPE.search(cell[1]), _VALUE.search(cell[2])
-        if kind and kind[1] == b"e":
-            reason = f"holds the error {value[1].decode(errors='replace') if value else '#N/A'}"
-        elif not value and _FORMULA.search(cell[2]) and not (kind and kind[1] == b"str"):
-            reason = "is a formula with no stored result; open the workbook and save it again"
-        else:
-            continue
-        if place := _PLACE.search(cell[1]):
-            yield int(place[2]), _column_number(place[1]), reason
+def _holds_a_value(rows: list[list[Any]], merge: Merge) -> bool:
+    is_inside = merge.top < len(rows) and merge.left < len(rows[merge.top])
+    return is_inside and rows[merge.top][merge.left] != ""
+
+
+def _join_continued(rows: list[list[Any]]) -> None:
+    """Put together the texts that `write_workbook` spread over several columns."""
+    header = rows[0] if rows else []
+    for at, heading in enumerate(header):
+        if isinstance(heading, str) and heading.endswith(CONTINUED):
+            if (first := heading.removesuffix(CONTINUED)) not in header:
+                continue
+            home = header.index(first)
+            for row in rows[1:]:
+                if at < len(row) and row[at] != "" and not isinstance(row[home], Unreadable):
+                    row[home], row[at] = f"{row[home]}{row[at]}", ""
+            header[at] = ""

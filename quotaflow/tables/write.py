@@ -11,12 +11,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from quotaflow.tables.sheet import shield
+from quotaflow.tables.sheet import CONTINUED, shield
 
 Rows = Iterable[Sequence[Any]]
 
 SHEET_ROWS = 1_048_575
 """The most rows that a sheet holds under its header. Further rows go on in "name 2", "name 3"..."""
+
+_CELL_CHARACTERS = 32_767
 
 
 def write_csv_stream(stream: TextIO, header: Sequence[str], rows: Rows) -> None:
@@ -85,6 +87,7 @@ class _Exact(float):
 
 
 def _add_sheet(book: Any, name: str, header: Sequence[str], rows: list[Sequence[Any]]) -> None:
+    header, rows = _with_long_texts_continued(header, rows)
     sheet = book.add_worksheet(name)
     bold = book.add_format({"bold": True, "bottom": 1})
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
@@ -102,6 +105,33 @@ def _add_sheet(book: Any, name: str, header: Sequence[str], rows: list[Sequence[
                 sheet.write_number(number, position, _Exact(cell))
             elif cell is not None and cell != "":
                 _write_text(sheet, number, position, str(cell))
+
+
+def _with_long_texts_continued(
+    header: Sequence[str], rows: list[Sequence[Any]]
+) -> tuple[Sequence[str], list[Sequence[Any]]]:
+    """Carry on a text that is too long for a cell in further columns, at the right."""
+    # A character outside the basic plane counts as two, so a piece takes half a cell's worth.
+    size = _CELL_CHARACTERS // 2
+    pieces: dict[int, dict[int, list[str]]] = {}
+    for index, row in enumerate(rows):
+        for at, cell in enumerate(row):
+            if isinstance(cell, str) and len(cell) > size and _is_too_long(cell):
+                parts = [cell[start : start + size] for start in range(0, len(cell), size)]
+                pieces.setdefault(at, {})[index] = parts
+    if not pieces:
+        return header, rows
+    wider, longer = list(header), [list(row) for row in rows]
+    for at, texts in pieces.items():
+        for index, (first, *rest) in texts.items():
+            longer[index][at] = first
+            longer[index] += [None] * (len(wider) - len(longer[index])) + rest
+        wider += [header[at] + CONTINUED] * (max(map(len, texts.values())) - 1)
+    return wider, list(longer)
+
+
+def _is_too_long(text: str) -> bool:
+    return len(text.encode("utf-16-le", "surrogatepass")) > 2 * _CELL_CHARACTERS
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str) -> None:

@@ -3,7 +3,6 @@ import zipfile
 from decimal import Decimal
 
 import numpy as np
-import openpyxl
 import pytest
 
 from quotaflow.errors import InputError
@@ -11,47 +10,10 @@ from quotaflow.tables.columns import Column
 from quotaflow.tables.findings import InputWarning
 from quotaflow.tables.read import read_table
 from quotaflow.tables.sheet import MOST_BYTES, MOST_ROWS
+from tests.tables.samples import COLUMNS, values, workbook
 
-COLUMNS = (
-    Column("center"),
-    Column("quota_t", "number"),
-    Column("share", "number", required=False, default=1.0, maximum=1),
-    Column("unit_kg", "number", required=False, default=0.0),
-)
 CLEAN = "center,quota_t,share\nGmünd,1234.5,0.25\nLinz,20000,\n"
 EXPECTED = [("Gmünd", 1234.5, 0.25), ("Linz", 20000, 1)]
-
-
-@pytest.fixture
-def warnings():
-    return []
-
-
-@pytest.fixture
-def read(tmp_path, warnings):
-    def read(content, columns=COLUMNS):
-        path = tmp_path / "sites.csv"
-        if isinstance(content, openpyxl.Workbook):
-            content.save(path := tmp_path / "sites.xlsx")
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, columns, name="sites", warn=warnings.append)
-
-    return read
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
-
-
-def values(table):
-    return list(table.rows("center", "quota_t", "share"))
 
 
 SAVED_AS = {
@@ -154,9 +116,9 @@ def test_a_two_faced_number_follows_its_neighbours_or_else_custom(
         ("center,quota_t\nA\0,1\n", "row 2: damaged or not text"),
         ("center\nA\n", "row 1: column 'quota_t' is missing"),
         ("center,quota_t,Quota T\nA,1,2\n", "column 'quota_t' appears twice"),
-        ("A,1\n", "has no header row"),
+        ("A,1\n", r"column 'center' is missing(?s:.*)headings found are 'A', '1'"),
         ("", "is empty"),
-        (b"PK\x03\x04 cut short", "not a readable .xlsx workbook"),
+        (b"PK\x03\x04 cut short", "not a readable .xlsx, .xls or .ods workbook"),
         (workbook(a=[["center", "quota_t", "unit_kg"], ["A", 1, "#N/A"]]), "row 2: .* error #N/A"),
         (workbook(a=[["center", "quota_t", "unit_kg"], ["A", 1, "=1+1"]]), "row 2: .* a formula"),
         (workbook(a=[["center", "quota_t"], ["A", True]]), "row 2: quota_t must be a number"),
@@ -168,7 +130,7 @@ def test_bad_input_is_refused_with_its_file_row_and_cause(read, content, message
         read(content)
 
 
-@pytest.mark.parametrize("heading", ["unit_kgs", "unti_kg", "unit_t", "unit_co2", "kg per unit"])
+@pytest.mark.parametrize("heading", ["unit_kq", "unti_kg", "unit_co2", "kg per unit"])
 def test_a_misspelt_optional_column_is_an_error(read, heading):
     with pytest.raises(InputError, match="did you mean 'unit_kg'"):
         read(f"center,quota_t,{heading}\nA,1,2\n")
