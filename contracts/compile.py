@@ -19,13 +19,14 @@ import solcx
 
 ROOT = Path(__file__).resolve().parent.parent
 # contracts/src holds the newest generation. The folders of earlier ones are never written again.
-GENERATION = 1
+GENERATION = 2
 ARTIFACTS = ROOT / "chain" / "artifacts" / str(GENERATION)
 SOLC_VERSION = json.loads((ROOT / "package.json").read_text())["devDependencies"]["solc"]
 SETTINGS = {
     "evmVersion": "prague",
     "viaIR": True,
-    "optimizer": {"enabled": True, "runs": 10_000},
+    # More runs would make Registry too large to deploy in a block of 4.7 million gas.
+    "optimizer": {"enabled": True, "runs": 200},
     "metadata": {"bytecodeHash": "none"},
 }
 OUTPUTS = [
@@ -107,6 +108,7 @@ def main() -> int:
     if check and stale:
         print(f"Stale: {', '.join(stale)}. Run `python contracts/compile.py`.", file=sys.stderr)
         return 1
+    ARTIFACTS.mkdir(exist_ok=True)
     for name in stale:
         if name in fresh:
             (ARTIFACTS / name).write_text(fresh[name])

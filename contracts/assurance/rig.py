@@ -1,6 +1,7 @@
 """The compiled contracts on a scratch EVM, called by name with no client in between."""
 
 import copy
+import functools
 import json
 import os
 from collections import Counter
@@ -9,30 +10,45 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
-from quotaflow.chain.abi import CONTRACTS, Artifact, Decoded, artifact
+from contracts.compile import ARTIFACTS
+from quotaflow.chain.abi import Artifact, Decoded
 from quotaflow.chain.backends.evm import Evm, Mined
 from quotaflow.chain.backends.protocol import MAX_GAS, Call, created_address
 from quotaflow.chain.database import Store
 from quotaflow.chain.keys import Key
 
 CHAIN_ID = 1337
+CONTRACTS = ("Registry", "Credits", "Market", "Planning", "Shipping", "TestCurrency")
+NO_ORIGIN = (0, "0x" + "00" * 20, bytes(32))
 ROLES = {"verifier": "VERIFIER", "feed": "DEMAND_FEED", "planner": "PLANNER"}
 
 
+@functools.cache
 def key(party: str) -> Key:
     return Key(keccak(party.encode()))
 
 
+@functools.cache
 def address(party: str) -> str:
     return key(party).address
 
 
+@functools.cache
 def load(name: str) -> Artifact:
     """Load a compiled contract, from the folder `QUOTAFLOW_ARTIFACTS` if that is set."""
-    folder = os.environ.get("QUOTAFLOW_ARTIFACTS")
-    if not folder:
-        return artifact(name)
-    return Artifact(json.loads((Path(folder) / f"{name}.json").read_text(encoding="utf-8")))
+    folder = Path(os.environ.get("QUOTAFLOW_ARTIFACTS", ARTIFACTS))
+    return Artifact(json.loads((folder / f"{name}.json").read_text(encoding="utf-8")))
+
+
+def error_name(data: bytes) -> str:
+    """Give the name of the error in revert data, or "Panic" or "" if no contract declares it."""
+    signatures = ["Panic(uint256)"]
+    for name in CONTRACTS:
+        for entry in load(name).entries("error"):
+            types = ",".join(item["type"] for item in entry["inputs"])
+            signatures.append(f"{entry['name']}({types})")
+    found = (text for text in signatures if keccak(text.encode())[:4] == data[:4])
+    return next(found, "").partition("(")[0]
 
 
 class Rig:
@@ -41,7 +57,14 @@ class Rig:
     Block n has the timestamp n + 1.
     """
 
-    def __init__(self, alert_ppm: int = 900_000, trading: bool = True) -> None:
+    def __init__(
+        self,
+        alert_ppm: int = 900_000,
+        trading: bool = True,
+        first_period: int = 1,
+        fine_per_tonne: int = 0,
+        origin: tuple[int, str, bytes] = NO_ORIGIN,
+    ) -> None:
         self._store = Store.create()
         self._evm = Evm(self._store, CHAIN_ID)
         self._nonces: Counter[str] = Counter()
@@ -51,12 +74,14 @@ class Rig:
             name: created_address(address("regulator"), nonce)
             for nonce, name in enumerate(CONTRACTS)
         }
-        registry, credits, market, _, currency = self.addresses.values()
+        registry, credits, market, _, shipping, currency = self.addresses.values()
+        rules = (alert_ppm, trading, first_period, fine_per_tonne)
         arguments = {
-            "Registry": (credits, alert_ppm, trading),
+            "Registry": ((credits, market, shipping), rules, origin),
             "Credits": (registry, market),
-            "Market": (registry, credits, currency),
+            "Market": (registry, credits, currency, "EUR"),
             "Planning": (registry, bytes(32)),
+            "Shipping": (registry,),
             "TestCurrency": (),
         }
         self.creations = {
@@ -90,6 +115,9 @@ class Rig:
         data = self._artifacts[name].encode(function, *args)
         answer = self._evm.call(self.addresses[name], data, self.head)
         return self._artifacts[name].decode_result(function, answer)
+
+    def code(self, name: str) -> bytes:
+        return self._evm.code(self.addresses[name], self.head)
 
     def events(self, mined: Mined) -> list[Decoded]:
         emitters = {at: self._artifacts[name] for name, at in self.addresses.items()}

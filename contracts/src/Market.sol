@@ -8,7 +8,14 @@ import {ReentrancyGuardTransient} from "@openzeppelin/contracts/utils/Reentrancy
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {EnumerableSet} from "@openzeppelin/contracts/utils/structs/EnumerableSet.sol";
 import {Credits} from "./Credits.sol";
-import {IRegistry} from "./IRegistry.sol";
+import {
+    GRAMS_PER_TONNE,
+    IRegistry,
+    KeyReplaced,
+    PurchaseLimitExceeded,
+    SiteInArrears,
+    WrongCaller
+} from "./IRegistry.sol";
 
 /// @title An order book for credits, with escrow on both sides
 /// @notice A new order names the resting orders that it wants to meet, so nothing here walks the
@@ -44,23 +51,31 @@ contract Market is ReentrancyGuardTransient, Multicall {
         uint256 value;
     }
 
-    uint256 private constant GRAMS_PER_TONNE = 1e6;
-
+    /// @notice The registry, which says who may trade and how much.
     IRegistry public immutable REGISTRY;
+    /// @notice The contract that holds the credits.
     Credits public immutable CREDITS;
+    /// @notice The token in which trades and fines are paid.
     IERC20 public immutable CURRENCY;
 
-    /// @notice Orders are numbered from 1 to this.
+    /// @notice What the consortium calls the currency, such as "EUR".
+    string public currencyLabel;
+    /// @notice How many orders have been placed. They are numbered from 1.
     uint256 public orderCount;
-    /// @notice The order that an owner placed under a reference, or 0.
-    mapping(address owner => mapping(string ref => uint256 id)) public orderByRef;
 
+    /// @dev All the keys that a rekeyed site has had lead to its first, and that to its latest.
+    /// So its orders follow it without being touched.
+    mapping(address key => address first) private _firstKeys;
+    mapping(address first => address latest) private _latestKeys;
+    mapping(address first => mapping(string ref => uint256 id)) private _refs;
     mapping(uint256 id => Order order) private _orders;
     EnumerableSet.UintSet private _resting;
 
+    /// @notice An order was placed, and its credits or money went into escrow.
     event OrderPlaced(
         uint256 indexed order, address indexed owner, uint32 indexed period, Request request
     );
+    /// @notice Two orders traded `grams` at `price` a tonne.
     event OrderFilled(
         address indexed buyer,
         address indexed seller,
@@ -70,37 +85,47 @@ contract Market is ReentrancyGuardTransient, Multicall {
         uint64 grams,
         uint128 price
     );
+    /// @notice An order left the book with `grams` unfilled, and its escrow went back.
     event OrderCancelled(uint256 indexed order, address indexed owner, bool buying, uint64 grams);
 
+    /// @notice An order must be for at least one gram.
     error EmptyOrder();
+    /// @notice The order would have lapsed before it was placed.
     error AlreadyExpired();
+    /// @notice The owner used this reference for `order`.
     error DuplicateOrder(uint256 order);
+    /// @notice The order is not on the book.
     error OrderNotOpen(uint256 order);
+    /// @notice Only its owner can cancel an order that has not lapsed.
     error NotOrderOwner(uint256 order, address caller);
+    /// @notice The two orders have the same owner.
     error SelfTrade(uint256 buyOrder, uint256 sellOrder);
+    /// @notice The two orders cannot trade a single gram.
     error OrdersDoNotMeet(uint256 buyOrder, uint256 sellOrder);
-    error PurchaseLimitExceeded(address buyer, uint256 grams, uint64 roomGrams);
 
-    constructor(IRegistry registry, Credits credits, IERC20 currency) {
+    constructor(IRegistry registry, Credits credits, IERC20 currency, string memory label) {
         REGISTRY = registry;
         CREDITS = credits;
         CURRENCY = currency;
+        currencyLabel = label;
     }
 
     /// @notice Escrow an order, trade it against the orders named, in turn, and rest what is left.
-    /// Named orders that have gone, lapsed or do not meet its price are passed over.
+    /// Named orders that have gone, have lapsed, do not meet its price or belong to a seller that
+    /// was fined are passed over.
     function place(Request calldata request, uint256[] calldata against)
         external
         nonReentrant
         returns (uint256 id)
     {
         uint32 period = REGISTRY.tradingPeriod();
+        require(_latestKey(msg.sender) == msg.sender, KeyReplaced(msg.sender));
         require(request.grams != 0, EmptyOrder());
         id = ++orderCount;
         if (bytes(request.ref).length != 0) {
-            uint256 earlier = orderByRef[msg.sender][request.ref];
+            uint256 earlier = orderByRef(msg.sender, request.ref);
             require(earlier == 0, DuplicateOrder(earlier));
-            orderByRef[msg.sender][request.ref] = id;
+            _refs[_firstKey(msg.sender)][request.ref] = id;
         }
         Order storage order = _orders[id];
         (order.owner, order.buying) = (msg.sender, request.buying);
@@ -115,6 +140,7 @@ contract Market is ReentrancyGuardTransient, Multicall {
             require(request.grams <= room, PurchaseLimitExceeded(msg.sender, request.grams, room));
             CURRENCY.safeTransferFrom(msg.sender, address(this), _deposit(order));
         } else {
+            require(REGISTRY.maySell(msg.sender), SiteInArrears(msg.sender));
             CREDITS.escrow(msg.sender, request.grams);
         }
         for (uint256 i = 0; i < against.length && order.remainingGrams != 0; ++i) {
@@ -132,16 +158,31 @@ contract Market is ReentrancyGuardTransient, Multicall {
         );
     }
 
-    /// @notice Return an order's escrow to its owner. Anyone may cancel one that has lapsed.
+    /// @notice Return an order's escrow to its owner. Anyone may cancel one that has lapsed, or
+    /// that lapses with the close that is under way.
     function cancel(uint256 id) external nonReentrant {
         Order storage order = _orders[id];
         require(order.remainingGrams != 0, OrderNotOpen(id));
+        address owner = _latestKey(order.owner);
         require(
-            msg.sender == order.owner || _lapsed(order, REGISTRY.period()),
+            msg.sender == owner || _lapsed(order, REGISTRY.period() + (REGISTRY.closing() ? 1 : 0)),
             NotOrderOwner(id, msg.sender)
         );
-        emit OrderCancelled(id, order.owner, order.buying, order.remainingGrams);
+        emit OrderCancelled(id, owner, order.buying, order.remainingGrams);
         _retire(id);
+    }
+
+    /// @notice As a site, pay `money` of its fines to `payee`, who must be a regulator.
+    function payFine(address payee, uint256 money) external nonReentrant {
+        REGISTRY.countFinePaid(msg.sender, payee, money);
+        CURRENCY.safeTransferFrom(msg.sender, payee, money);
+    }
+
+    /// @notice For `Registry`: give a site's orders and references to its new key.
+    function rekey(address old, address account) external nonReentrant {
+        require(msg.sender == address(REGISTRY), WrongCaller(msg.sender, address(REGISTRY)));
+        address first = _firstKey(old);
+        (_firstKeys[old], _firstKeys[account], _latestKeys[first]) = (first, first, account);
     }
 
     /// @notice Up to `count` resting orders, lapsed ones too, after the first `skip`. Unsorted.
@@ -154,7 +195,13 @@ contract Market is ReentrancyGuardTransient, Multicall {
         orders = new Order[](ids.length);
         for (uint256 i = 0; i < ids.length; ++i) {
             orders[i] = _orders[ids[i]];
+            orders[i].owner = _latestKey(orders[i].owner);
         }
+    }
+
+    /// @notice The order that an owner placed under a reference, or 0.
+    function orderByRef(address owner, string calldata ref) public view returns (uint256 id) {
+        return _refs[_firstKey(owner)][ref];
     }
 
     /// @dev Trade as much as both orders and the buyer's purchase limit allow.
@@ -163,10 +210,10 @@ contract Market is ReentrancyGuardTransient, Multicall {
         uint256 most = Math.min(buy.remainingGrams, sell.remainingGrams);
         if (most == 0 || !buy.buying || sell.buying || buy.price < sell.price) return false;
         if (_lapsed(buy, period) || _lapsed(sell, period)) return false;
-        (address buyer, address seller) = (buy.owner, sell.owner);
+        (address buyer, address seller) = (_latestKey(buy.owner), _latestKey(sell.owner));
         require(buyer != seller, SelfTrade(buyId, sellId));
         uint64 grams = uint64(Math.min(most, REGISTRY.purchaseRoom(buyer)));
-        if (grams == 0) return false;
+        if (grams == 0 || !REGISTRY.maySell(seller)) return false;
 
         uint128 price = buyId < sellId ? buy.price : sell.price;
         uint256 value = uint256(grams) * price;
@@ -187,7 +234,8 @@ contract Market is ReentrancyGuardTransient, Multicall {
     /// @dev Take an order off the book and return what is left of its escrow.
     function _retire(uint256 id) private {
         Order storage order = _orders[id];
-        (address owner, uint64 unsold) = (order.owner, order.buying ? 0 : order.remainingGrams);
+        address owner = _latestKey(order.owner);
+        uint64 unsold = order.buying ? 0 : order.remainingGrams;
         uint256 unspent = order.buying ? _deposit(order) - _moneyUp(order.value) : 0;
         delete _orders[id];
         _resting.remove(id);
@@ -197,6 +245,16 @@ contract Market is ReentrancyGuardTransient, Multicall {
 
     function _pay(address to, uint256 money) private {
         if (money != 0) CURRENCY.safeTransfer(to, money);
+    }
+
+    function _firstKey(address key) private view returns (address first) {
+        first = _firstKeys[key];
+        return first == address(0) ? key : first;
+    }
+
+    function _latestKey(address key) private view returns (address) {
+        address first = _firstKeys[key];
+        return first == address(0) ? key : _latestKeys[first];
     }
 
     function _deposit(Order storage buy) private view returns (uint256) {

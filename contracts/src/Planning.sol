@@ -1,25 +1,49 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {IAccessControl} from "@openzeppelin/contracts/access/IAccessControl.sol";
-import {DEMAND_FEED, IRegistry, PLANNER} from "./IRegistry.sol";
+import {DEMAND_FEED, IRegistry, PLANNER, WrongPeriod} from "./IRegistry.sol";
+import {Roles} from "./Roles.sol";
 
-/// @title Demand and plans
+/// @title Demand and plans, posted in pages
 /// @notice No contract computes with these figures, so they live in events. Storage holds only
-/// what keeps them in order. Roles are those of the registry.
+/// what keeps the pages in order. A reader joins the pages of a posting, and uses the last
+/// posting that has them all.
 /// @dev Quantities are in billionths of a unit. Shares and scenario prices are scaled by 1e18.
-contract Planning {
+contract Planning is Roles {
+    enum Topic {
+        Forecast,
+        Design,
+        Demand,
+        Plan
+    }
+
+    /// @dev The items from `start` up to `end` of the `total` in the posting whose hash is `digest`.
+    /// The sender chooses what counts as an item, and how many go on each page.
+    struct Page {
+        bytes32 digest;
+        uint32 start;
+        uint32 end;
+        uint32 total;
+    }
+
+    struct Posting {
+        bytes32 digest;
+        uint32 posted;
+        uint32 total;
+    }
+
     struct Outage {
         string site;
         uint256 availableShare;
     }
 
-    /// @dev `demand` follows the customers of the latest forecast. A `price` of
-    /// `type(uint256).max` means that the scenario has none of its own.
+    /// @dev `demand` follows the customers and products of the forecast, from `firstPoint` on. A
+    /// `price` of `type(uint256).max` means that the scenario has none of its own.
     struct Scenario {
         string name;
         uint256 probability;
         uint256 price;
+        uint32 firstPoint;
         uint256[] demand;
         Outage[] outages;
     }
@@ -33,113 +57,164 @@ contract Planning {
     struct Flow {
         string source;
         string target;
+        string mode;
+        string product;
         uint256 quantity;
     }
 
-    IRegistry public immutable REGISTRY;
+    /// @dev The one site that serves a customer, where the case asks for that.
+    struct Source {
+        string customer;
+        string site;
+    }
+
+    /// @dev The credits that a plan has a site keep for the next period.
+    struct Holding {
+        string site;
+        uint64 grams;
+    }
 
     /// @notice The hash of the case. Its costs are confidential, so it stays off chain.
     bytes32 public caseHash;
-    /// @notice How many customers the latest forecast has.
-    uint256 public customerCount;
-    /// @notice How many scenarios the latest forecast announced.
-    uint32 public scenarioCount;
-    /// @notice How many of those have been posted.
-    uint32 public scenariosPosted;
-    /// @notice How many instalments of a period's demand have been posted.
+    /// @notice How many instalments of a period's demand have been posted in full.
     mapping(uint32 period => uint32 steps) public stepsPosted;
+    /// @notice How far the latest posting has come. The topics are 0 for the forecast with its
+    /// scenarios, 1 for the design, 2 for demand and 3 for plans. The first two have period and
+    /// step 0.
+    mapping(Topic topic => mapping(uint32 period => mapping(uint32 step => Posting posting))) public
+        postingOf;
 
-    event ForecastPosted(string[] customers, uint256[] demand, uint32 scenarios);
-    event ScenarioPosted(Scenario scenario);
-    event DemandPosted(uint32 indexed period, uint32 step, uint32 steps, Scenario actual);
-    event DesignCommitted(bytes32 caseHash, Choice[] design, Flow[] baseline);
-    event PlanPosted(uint32 indexed period, uint32 step, Flow[] flows, string cause);
+    /// @notice A page of the forecast for `period`, or for every period if that is 0.
+    event ForecastPosted(
+        Page page, uint32 indexed period, string[] customers, string[] products, uint256[] demand
+    );
+    /// @notice A scenario on a page. Neighbours with one name and period are parts of one scenario.
+    event ScenarioPosted(Page page, uint32 indexed period, Scenario scenario);
+    /// @notice A page of instalment `step` of `steps` of a period's actual demand.
+    event DemandPosted(
+        Page page, uint32 indexed period, uint32 step, uint32 steps, Scenario actual
+    );
+    /// @notice A page of what runs in `period`, or in every period if that is 0, and its baseline.
+    event DesignCommitted(
+        Page page,
+        uint32 indexed period,
+        bytes32 caseHash,
+        Choice[] design,
+        Flow[] baseline,
+        Source[] sources
+    );
+    /// @notice A page of the flows planned for a step, with the event that led to them.
+    event PlanPosted(
+        Page page, uint32 indexed period, uint32 step, Flow[] flows, Holding[] keep, string cause
+    );
 
-    error WrongCustomerCount(uint256 given, uint256 expected);
-    error ScenariosOutOfOrder(uint32 posted, uint32 announced);
+    /// @notice The page is empty or too long, or neither starts a new posting nor follows the
+    /// `posted` items of the latest.
+    error PageOutOfOrder(uint32 start, uint32 posted);
+    /// @notice The customers, products and quantities of a page are not equally many.
+    error UnequalLists();
+    /// @notice A page without scenarios would leave no event, so readers would miss it.
+    error NoScenarios();
+    /// @notice The step is not among the period's steps, or skips one after the `posted` ones.
     error StepOutOfOrder(uint32 step, uint32 posted);
-    error WrongPeriod(uint32 given, uint32 current);
 
-    modifier onlyRole(bytes32 role) {
-        require(
-            REGISTRY.hasRole(role, msg.sender),
-            IAccessControl.AccessControlUnauthorizedAccount(msg.sender, role)
-        );
-        _;
-    }
-
-    modifier during(uint32 period) {
-        uint32 current = REGISTRY.period();
-        require(period == current, WrongPeriod(period, current));
-        _;
-    }
-
-    constructor(IRegistry registry, bytes32 initialCaseHash) {
-        REGISTRY = registry;
+    constructor(IRegistry registry, bytes32 initialCaseHash) Roles(registry) {
         caseHash = initialCaseHash;
     }
 
-    /// @notice Post a forecast and announce its scenarios. They replace all earlier ones.
-    function postForecast(string[] calldata customers, uint256[] calldata demand, uint32 scenarios)
-        external
-        onlyRole(DEMAND_FEED)
-    {
-        (customerCount, scenarioCount, scenariosPosted) = (customers.length, scenarios, 0);
-        _checkCustomers(demand.length);
-        emit ForecastPosted(customers, demand, scenarios);
+    /// @notice As the demand feed, post a page of a forecast. With one product, `products` is empty.
+    function postForecast(
+        Page calldata page,
+        uint32 period,
+        string[] calldata customers,
+        string[] calldata products,
+        uint256[] calldata demand
+    ) external onlyRole(DEMAND_FEED) {
+        uint256 rows = customers.length;
+        require(
+            demand.length == rows && (products.length == 0 || products.length == rows),
+            UnequalLists()
+        );
+        _turn(postingOf[Topic.Forecast][0][0], page);
+        emit ForecastPosted(page, period, customers, products, demand);
     }
 
-    /// @notice Post the scenarios that follow the `posted` already there.
-    function postScenarios(uint32 posted, Scenario[] calldata scenarios)
+    /// @notice As the demand feed, post a page of scenarios, as a later page of their forecast.
+    function postScenarios(Page calldata page, uint32 period, Scenario[] calldata scenarios)
         external
         onlyRole(DEMAND_FEED)
     {
-        uint256 total = posted + scenarios.length;
-        require(
-            posted == scenariosPosted && total <= scenarioCount,
-            ScenariosOutOfOrder(scenariosPosted, scenarioCount)
-        );
-        scenariosPosted = uint32(total);
+        require(scenarios.length != 0, NoScenarios());
+        Posting storage posting = postingOf[Topic.Forecast][0][0];
+        require(page.start != 0, PageOutOfOrder(0, posting.posted));
+        _turn(posting, page);
         for (uint256 i = 0; i < scenarios.length; ++i) {
-            Scenario calldata scenario = scenarios[i];
-            _checkCustomers(scenario.demand.length);
-            emit ScenarioPosted(scenario);
+            emit ScenarioPosted(page, period, scenarios[i]);
         }
     }
 
-    /// @notice Post instalment `step` (from 1) of `steps` of the period's actual demand. Posting
-    /// a step again revises it.
-    function postDemand(uint32 period, uint32 step, uint32 steps, Scenario calldata actual)
-        external
-        onlyRole(DEMAND_FEED)
-        during(period)
-    {
+    /// @notice As the demand feed, post a page of instalment `step` (from 1) of `steps` of the open
+    /// period's actual demand. A new posting for a step revises it.
+    function postDemand(
+        Page calldata page,
+        uint32 period,
+        uint32 step,
+        uint32 steps,
+        Scenario calldata actual
+    ) external onlyRole(DEMAND_FEED) {
+        _requireOpen(period);
         uint32 posted = stepsPosted[period];
         require(step != 0 && step <= steps && step <= posted + 1, StepOutOfOrder(step, posted));
-        _checkCustomers(actual.demand.length);
-        if (step > posted) stepsPosted[period] = step;
-        emit DemandPosted(period, step, steps, actual);
+        bool complete = _turn(postingOf[Topic.Demand][period][step], page);
+        if (complete && step > posted) stepsPosted[period] = step;
+        emit DemandPosted(page, period, step, steps, actual);
     }
 
-    /// @notice Commit to what is built, the baseline flows, and the case they were chosen for.
-    function commitDesign(bytes32 forCase, Choice[] calldata design, Flow[] calldata baseline)
-        external
-        onlyRole(PLANNER)
-    {
-        caseHash = forCase;
-        emit DesignCommitted(forCase, design, baseline);
+    /// @notice As the planner, commit to a page of a schedule: what runs in a period, its baseline
+    /// flows, and the case they were chosen for. A new posting revises the periods not yet closed.
+    function commitDesign(
+        Page calldata page,
+        uint32 period,
+        bytes32 forCase,
+        Choice[] calldata design,
+        Flow[] calldata baseline,
+        Source[] calldata sources
+    ) external onlyRole(PLANNER) {
+        uint32 current = REGISTRY.period();
+        require(period == 0 || period >= current, WrongPeriod(period, current));
+        if (_turn(postingOf[Topic.Design][0][0], page)) caseHash = forCase;
+        emit DesignCommitted(page, period, forCase, design, baseline, sources);
     }
 
-    /// @notice Post the flows planned for a step, and the event that led to them, if one did.
-    function postPlan(uint32 period, uint32 step, Flow[] calldata flows, string calldata cause)
-        external
-        onlyRole(PLANNER)
-        during(period)
-    {
-        emit PlanPosted(period, step, flows, cause);
+    /// @notice As the planner, post a page of the flows planned for a step of the open period, the
+    /// credits to keep, and the event that led to them, if one did.
+    function postPlan(
+        Page calldata page,
+        uint32 period,
+        uint32 step,
+        Flow[] calldata flows,
+        Holding[] calldata keep,
+        string calldata cause
+    ) external onlyRole(PLANNER) {
+        _requireOpen(period);
+        _turn(postingOf[Topic.Plan][period][step], page);
+        emit PlanPosted(page, period, step, flows, keep, cause);
     }
 
-    function _checkCustomers(uint256 given) private view {
-        require(given == customerCount, WrongCustomerCount(given, customerCount));
+    /// @dev Count a page, and say whether it completes its posting.
+    function _turn(Posting storage posting, Page calldata page) private returns (bool complete) {
+        bool same = page.digest == posting.digest && page.total == posting.total;
+        uint32 posted = same ? posting.posted : 0;
+        require(
+            page.start == posted && posted < page.end && page.end <= page.total,
+            PageOutOfOrder(page.start, posted)
+        );
+        (posting.digest, posting.posted, posting.total) = (page.digest, page.end, page.total);
+        return page.end == page.total;
+    }
+
+    function _requireOpen(uint32 period) private view {
+        uint32 current = REGISTRY.period();
+        require(period == current, WrongPeriod(period, current));
     }
 }

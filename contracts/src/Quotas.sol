@@ -1,17 +1,24 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {AccessControl} from "@openzeppelin/contracts/access/AccessControl.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
-import {Credits} from "./Credits.sol";
-import {IRegistry, REGULATOR} from "./IRegistry.sol";
+import {GRAMS_PER_TONNE, IRegistry, KeyReplaced, REGULATOR, WrongPeriod} from "./IRegistry.sol";
+import {Sites} from "./Sites.sol";
 
-/// @title Sites, their quotas and purchase limits, alerts, surrender and periods
-/// @dev The half of `Registry` that does not care how emissions are reported.
-abstract contract Quotas is IRegistry, AccessControl {
+/// @title Quotas, alerts, surrender, and the calendar of closes, deadlines and fines
+/// @dev The second part of `Registry`. It does not care how emissions are reported.
+abstract contract Quotas is Sites {
     using SafeCast for uint256;
     using SafeCast for int256;
+
+    /// @dev `finePerTonne` is in the currency's smallest unit.
+    struct Rules {
+        uint32 alertPpm;
+        bool trading;
+        uint32 firstPeriod;
+        uint128 finePerTonne;
+    }
 
     /// @dev A limit of `type(uint64).max` is no limit.
     struct Terms {
@@ -25,48 +32,39 @@ abstract contract Quotas is IRegistry, AccessControl {
         Terms terms;
     }
 
-    /// @dev A site has `owedGrams + emittedGrams` to surrender. `owedGrams` is what it brought
-    /// into the period, less what it has surrendered since, so it may be negative.
-    struct Site {
-        address account;
-        uint64 quotaGrams;
-        uint64 limitGrams;
-        uint64 emittedGrams;
-        uint64 boughtGrams;
-        int128 owedGrams;
+    struct Change {
+        uint32 site;
+        Terms terms;
     }
 
-    struct Position {
-        Site site;
-        uint256 creditGrams;
-        uint256 escrowedGrams;
+    /// @dev One site's figures for one period. Alerts compare `emittedGrams` with `quotaGrams +
+    /// earnedGrams`. `cutGrams` is what cuts of the quota could not take back, and so is owed.
+    struct Figures {
+        uint64 quotaGrams;
+        uint64 earnedGrams;
+        uint64 emittedGrams;
+        bool reported;
+        bool estimated;
+        uint256 cutGrams;
     }
 
     uint256 private constant MILLION = 1e6;
 
-    Credits public immutable CREDITS;
     /// @notice The share of quota, in parts per million, at which `QuotaWarning` fires.
     uint32 public immutable ALERT_PPM;
-    /// @notice Whether credits may change hands at all.
-    bool public immutable TRADING;
+    /// @notice The number of the ledger's first period.
+    uint32 public immutable FIRST_PERIOD;
+    /// @notice The fine for a tonne that is missing at a deadline, in the currency's smallest unit.
+    uint128 public immutable FINE_PER_TONNE;
 
-    /// @inheritdoc IRegistry
-    uint32 public period = 1;
-    /// @notice Sites are numbered from 1 to this.
-    uint32 public siteCount;
-    /// @notice How many sites an unfinished closing has settled. While it is not 0, nothing
-    /// can be reported, traded or allocated.
-    uint32 public settledCount;
-    /// @notice The site that an account acts for, or 0.
-    mapping(address account => uint32 site) public siteOf;
+    /// @notice A site's quota and emissions in a period.
+    mapping(uint32 site => mapping(uint32 period => Figures figures)) public periodOf;
 
-    mapping(uint32 id => Site site) internal _sites;
-    mapping(string name => bool taken) private _names;
-
-    event SiteRegistered(uint32 indexed site, address indexed account, string name);
+    /// @notice A site got its terms for a period, and the quota was issued to it.
     event QuotaAllocated(
         uint32 indexed site, uint32 indexed period, uint64 quotaGrams, uint64 limitGrams
     );
+    /// @notice A site's terms changed within a period. A cut took `revokedGrams` back.
     event QuotaChanged(
         uint32 indexed site,
         uint32 indexed period,
@@ -74,179 +72,214 @@ abstract contract Quotas is IRegistry, AccessControl {
         uint64 limitGrams,
         uint256 revokedGrams
     );
+    /// @notice Credits were issued outside any quota.
     event CreditsIssued(address indexed account, uint32 indexed period, uint64 grams);
+    /// @notice A site surrendered `grams`, and still owes `shortfallGrams` for all periods so far.
     event CreditsSurrendered(
         uint32 indexed site, uint32 indexed period, uint256 grams, uint256 shortfallGrams
     );
+    /// @notice A site's emissions in a period reached the warning share of its quota.
     event QuotaWarning(
         uint32 indexed site, uint32 indexed period, uint64 emittedGrams, uint64 quotaGrams
     );
+    /// @notice A site's emissions in a period went above its quota.
     event QuotaExceeded(
         uint32 indexed site, uint32 indexed period, uint64 emittedGrams, uint64 quotaGrams
     );
+    /// @notice A period opened.
     event PeriodOpened(uint32 indexed period);
+    /// @notice A close began. It changes the terms of `total` sites, whose hash is `digest`.
+    event CloseBegun(uint32 indexed period, bytes32 digest, uint32 total);
+    /// @notice These sites are to get new terms once `period` has closed.
+    event TermsAnnounced(uint32 indexed period, Change[] changes);
+    /// @notice A period closed.
     event PeriodClosed(uint32 indexed period);
+    /// @notice At a period's deadline a site surrendered `grams`, and was fined `fine` for the
+    /// `shortfallGrams` that it still owes for that period and earlier ones.
+    event SiteSettled(
+        uint32 indexed site,
+        uint32 indexed period,
+        uint256 grams,
+        uint256 shortfallGrams,
+        uint256 fine
+    );
+    /// @notice A period's deadline passed for every site. It now takes corrections only.
+    event PeriodSettled(uint32 indexed period);
+    /// @notice A site paid `money` of its fines to the regulator `payee`.
+    event FinePaid(uint32 indexed site, address payee, uint256 money);
 
+    /// @notice The warning share is above the whole quota.
     error AlertAboveQuota(uint32 alertPpm);
-    error NameUnavailable(string name);
-    error AccountUnavailable(address account);
-    error UnknownSite(uint32 site);
-    error NotASite(address account);
-    error NotCredits(address caller);
-    error WrongPeriod(uint32 given, uint32 current);
-    error PeriodClosing(uint32 period);
+    /// @notice Periods cannot be numbered from 0.
+    error NoFirstPeriod();
+    /// @notice The page does not follow the `settled` sites that are done, or runs past the last.
     error WrongPage(uint32 settled, uint32 siteCount);
-    error TradingOff();
-    error PurchaseLimitExceeded(address buyer, uint256 grams, uint64 roomGrams);
+    /// @notice No close is under way.
+    error NotClosing();
+    /// @notice Periods are settled in order, and only once they have closed.
+    error NotNextToSettle(uint32 given, uint32 next, uint32 open);
+    /// @notice Fines are paid to a regulator, and this account is none.
+    error NotRegulator(address account);
+    /// @notice The payment is nothing, or more than the fines that are due.
+    error FineNotDue(uint256 money, uint256 due);
 
-    modifier whileOpen(uint32 given) {
-        require(given == period, WrongPeriod(given, period));
-        require(settledCount == 0, PeriodClosing(given));
-        _;
+    constructor(Links memory links, Rules memory rules) Sites(links, rules.trading) {
+        require(rules.alertPpm <= MILLION, AlertAboveQuota(rules.alertPpm));
+        require(rules.firstPeriod != 0, NoFirstPeriod());
+        (ALERT_PPM, FINE_PER_TONNE) = (rules.alertPpm, rules.finePerTonne);
+        FIRST_PERIOD = rules.firstPeriod;
+        (lastSettled, period) = (rules.firstPeriod - 1, rules.firstPeriod);
+        emit PeriodOpened(rules.firstPeriod);
     }
 
-    constructor(Credits credits, uint32 alertPpm, bool trading) {
-        require(alertPpm <= MILLION, AlertAboveQuota(alertPpm));
-        CREDITS = credits;
-        ALERT_PPM = alertPpm;
-        TRADING = trading;
-        _grantRole(REGULATOR, msg.sender);
-        emit PeriodOpened(1);
-    }
-
-    /// @notice Register sites and issue their quota for the open period.
-    /// @dev Credits that an account already has count against its purchase limit.
-    function registerSites(NewSite[] calldata sites)
-        external
-        onlyRole(REGULATOR)
-        whileOpen(period)
-    {
+    /// @notice As the regulator, register sites and issue their quota for the open period.
+    function registerSites(NewSite[] calldata sites) external onlyRole(REGULATOR) {
+        _requireOpen();
         for (uint256 i = 0; i < sites.length; ++i) {
-            (string calldata name, address account) = (sites[i].name, sites[i].account);
-            require(bytes(name).length != 0 && !_names[name], NameUnavailable(name));
-            (uint256 free, uint256 escrowed) = CREDITS.holdingOf(account);
-            uint256 held = free + escrowed;
-            require(
-                siteOf[account] == 0 && held <= sites[i].terms.limitGrams,
-                AccountUnavailable(account)
-            );
-            uint32 id = ++siteCount;
-            _names[name] = true;
-            siteOf[account] = id;
-            (_sites[id].account, _sites[id].boughtGrams) = (account, held.toUint64());
-            emit SiteRegistered(id, account, name);
-            _allocate(id, period, sites[i].terms);
+            NewSite calldata site = sites[i];
+            _allocate(_enrol(site.name, site.account, site.terms.limitGrams), period, site.terms);
         }
     }
 
-    /// @notice Change a site's terms within the open period. A rise is issued. A cut is taken
-    /// from the site's credits, and whatever it no longer holds is owed.
+    /// @notice As the regulator, change a site's terms within the open period. A rise is issued.
+    /// A cut is taken from the site's credits, and whatever it no longer holds is owed.
     function changeTerms(uint32 inPeriod, uint32 id, Terms calldata terms)
         external
         onlyRole(REGULATOR)
-        whileOpen(inPeriod)
     {
+        _requireOpen(inPeriod);
         Site storage site = _site(id);
-        uint64 oldQuota = site.quotaGrams;
-        (site.quotaGrams, site.limitGrams) = (terms.quotaGrams, terms.limitGrams);
+        Figures storage figures = periodOf[id][inPeriod];
+        (uint256 was, uint64 old, uint64 quota) =
+            (_level(figures), figures.quotaGrams, terms.quotaGrams);
+        (figures.quotaGrams, site.limitGrams) = (quota, terms.limitGrams);
         uint256 revoked = 0;
-        if (terms.quotaGrams > oldQuota) {
-            CREDITS.issue(site.account, terms.quotaGrams - oldQuota);
+        if (quota > old) {
+            require(!site.retired, SiteIsRetired(id));
+            CREDITS.issue(site.account, quota - old);
         } else {
-            uint256 cut = oldQuota - terms.quotaGrams;
-            revoked = CREDITS.revoke(site.account, cut);
-            site.owedGrams += (cut - revoked).toInt256().toInt128();
+            revoked = CREDITS.revoke(site.account, old - quota);
+            figures.cutGrams += old - quota - revoked;
+            site.owedGrams += _signed(old - quota - revoked);
         }
-        emit QuotaChanged(id, inPeriod, terms.quotaGrams, terms.limitGrams, revoked);
-        _alert(id, _level(site.emittedGrams, oldQuota), site.emittedGrams, terms.quotaGrams);
+        emit QuotaChanged(id, inPeriod, quota, terms.limitGrams, revoked);
+        _alert(id, inPeriod, was, figures.emittedGrams, _allowance(figures));
     }
 
-    /// @notice Issue credits outside any quota, such as the market maker's stock.
-    function issue(address account, uint64 grams) external onlyRole(REGULATOR) whileOpen(period) {
+    /// @notice As the regulator, issue credits outside any quota, such as the market maker's stock.
+    function issue(address account, uint64 grams) external onlyRole(REGULATOR) {
+        if (!migrating) _requireOpen();
+        require(!isReplaced[account], KeyReplaced(account));
         emit CreditsIssued(account, period, grams);
         CREDITS.issue(account, grams);
     }
 
-    /// @notice Surrender what the calling site owes so far, as far as its credits go.
-    function surrender(uint32 inPeriod) external whileOpen(inPeriod) {
-        _surrender(_callingSite());
+    /// @notice As a site, surrender all that is owed so far, as far as its free credits go.
+    function surrender(uint32 inPeriod) external {
+        _requireOpen(inPeriod);
+        _surrenderAll(_siteWithKey(msg.sender));
     }
 
-    /// @notice Close the period, a page of sites at a time: each surrenders what it can, owes
-    /// the rest, and gets its terms for the next period. The last page opens that period.
-    /// @param settled How many sites earlier pages have settled.
-    /// @param next The next period's terms for the sites that follow those, in order.
+    /// @notice As the regulator, pause the ledger for a close and put the coming terms on record,
+    /// so that whoever finishes the close can use those first given.
+    function beginClose(uint32 inPeriod, bytes32 digest, uint32 total, Change[] calldata changes)
+        external
+        onlyRole(REGULATOR)
+    {
+        _requireOpen(inPeriod);
+        closing = true;
+        emit CloseBegun(inPeriod, digest, total);
+        announceTerms(inPeriod, changes);
+    }
+
+    /// @notice As the regulator, close the period for the sites after the first `settled`. Each
+    /// surrenders what it can, owes the rest, and gets its terms from `next`. The last page opens
+    /// the next period.
     function closePeriod(uint32 inPeriod, uint32 settled, Terms[] calldata next)
         external
         onlyRole(REGULATOR)
     {
-        require(inPeriod == period, WrongPeriod(inPeriod, period));
+        if (!closing) _requireOpen();
+        _requirePeriod(inPeriod);
         require(
             settled == settledCount && settled + next.length <= siteCount,
             WrongPage(settledCount, siteCount)
         );
         for (uint256 i = 0; i < next.length; ++i) {
             Site storage site = _sites[++settled];
-            _surrender(settled);
-            site.owedGrams += int128(uint128(site.emittedGrams));
-            (site.emittedGrams, site.boughtGrams) = (0, 0);
+            _surrenderAll(settled);
+            site.owedGrams += _signed(periodOf[settled][inPeriod].emittedGrams);
+            site.boughtGrams = 0;
             _allocate(settled, inPeriod + 1, next[i]);
         }
         if (settled < siteCount) {
-            settledCount = settled;
+            (closing, settledCount) = (true, settled);
             return;
         }
-        (settledCount, period) = (0, inPeriod + 1);
+        (closing, settledCount, period) = (false, 0, inPeriod + 1);
         emit PeriodClosed(inPeriod);
         emit PeriodOpened(inPeriod + 1);
     }
 
-    /// @inheritdoc IRegistry
-    function countPurchase(address buyer, uint256 grams) external {
-        require(msg.sender == address(CREDITS), NotCredits(msg.sender));
-        tradingPeriod();
-        uint32 id = siteOf[buyer];
-        if (id == 0) return;
-        uint64 room = purchaseRoom(buyer);
-        require(grams <= room, PurchaseLimitExceeded(buyer, grams, room));
-        _sites[id].boughtGrams += grams.toUint64();
-    }
-
-    /// @notice The positions of up to `count` sites, after the first `skip`.
-    function positions(uint32 skip, uint32 count) external view returns (Position[] memory page) {
-        page = new Position[](Math.min(count, Math.saturatingSub(siteCount, skip)));
-        for (uint32 i = 0; i < page.length; ++i) {
-            Site memory site = _sites[skip + i + 1];
-            (uint256 free, uint256 escrowed) = CREDITS.holdingOf(site.account);
-            page[i] = Position(site, free, escrowed);
+    /// @notice As the regulator, hold a closed period's deadline for up to `count` sites after the
+    /// first `done`. Each surrenders what it owes for that period and earlier ones, and is fined
+    /// for what is missing, which stays owed.
+    function settlePeriod(uint32 inPeriod, uint32 done, uint32 count) external onlyRole(REGULATOR) {
+        if (settlingCount == 0) _requireOpen();
+        require(
+            inPeriod == lastSettled + 1 && inPeriod < period,
+            NotNextToSettle(inPeriod, lastSettled + 1, period)
+        );
+        require(done == settlingCount, WrongPage(settlingCount, siteCount));
+        uint256 end = Math.min(uint256(done) + count, siteCount);
+        while (done < end) _settle(++done, inPeriod);
+        if (done < siteCount) {
+            settlingCount = done;
+            return;
         }
+        (settlingCount, lastSettled) = (0, inPeriod);
+        emit PeriodSettled(inPeriod);
     }
 
     /// @inheritdoc IRegistry
-    function tradingPeriod() public view returns (uint32) {
-        require(TRADING, TradingOff());
-        require(settledCount == 0, PeriodClosing(period));
-        return period;
+    function countFinePaid(address payer, address payee, uint256 money) external {
+        _requireCaller(address(MARKET));
+        uint32 id = _siteWithKey(payer);
+        Site storage site = _sites[id];
+        require(hasRole(REGULATOR, payee), NotRegulator(payee));
+        require(money != 0 && money <= site.finesDue, FineNotDue(money, site.finesDue));
+        site.finesDue -= money;
+        emit FinePaid(id, payee, money);
     }
 
-    /// @inheritdoc IRegistry
-    function purchaseRoom(address buyer) public view returns (uint64 grams) {
-        uint32 id = siteOf[buyer];
-        if (id == 0) return type(uint64).max;
-        (uint64 limit, uint64 bought) = (_sites[id].limitGrams, _sites[id].boughtGrams);
-        return limit > bought ? limit - bought : 0;
+    /// @notice As the regulator, put on record more of the terms of the close that is under way.
+    function announceTerms(uint32 inPeriod, Change[] calldata changes) public onlyRole(REGULATOR) {
+        _requirePeriod(inPeriod);
+        require(closing, NotClosing());
+        emit TermsAnnounced(inPeriod, changes);
+    }
+
+    /// @dev Change a debt whose deadline has passed. A site that has made it good may sell again.
+    function _addOverdue(Site storage site, int96 grams) internal {
+        site.owedGrams += grams;
+        site.overdueGrams += grams;
+        if (site.overdueGrams <= 0) site.fined = false;
     }
 
     /// @dev Fire each alert that lies between level `was` and the level now, which is returned.
-    function _alert(uint32 id, uint256 was, uint64 emitted, uint64 quota)
+    function _alert(uint32 id, uint32 inPeriod, uint256 was, uint64 emitted, uint64 quota)
         internal
         returns (uint256 level)
     {
         level = _level(emitted, quota);
         if (level > was) {
-            if (was == 0) emit QuotaWarning(id, period, emitted, quota);
-            if (level == 2) emit QuotaExceeded(id, period, emitted, quota);
+            if (was == 0) emit QuotaWarning(id, inPeriod, emitted, quota);
+            if (level == 2) emit QuotaExceeded(id, inPeriod, emitted, quota);
         }
+    }
+
+    function _level(Figures storage figures) internal view returns (uint256) {
+        return _level(figures.emittedGrams, _allowance(figures));
     }
 
     /// @dev 2 above quota, 1 from the warning share up to quota, else 0. A site that has emitted
@@ -259,29 +292,57 @@ abstract contract Quotas is IRegistry, AccessControl {
         }
     }
 
-    function _site(uint32 id) internal view returns (Site storage site) {
-        site = _sites[id];
-        require(site.account != address(0), UnknownSite(id));
+    function _allowance(Figures storage figures) internal view returns (uint64) {
+        return figures.quotaGrams + figures.earnedGrams;
     }
 
-    function _callingSite() internal view returns (uint32 id) {
-        id = siteOf[msg.sender];
-        require(id != 0, NotASite(msg.sender));
+    function _requireOpen(uint32 inPeriod) internal view {
+        _requirePeriod(inPeriod);
+        _requireOpen();
+    }
+
+    function _signed(uint256 grams) internal pure returns (int96) {
+        return grams.toInt256().toInt96();
     }
 
     function _allocate(uint32 id, uint32 forPeriod, Terms calldata terms) private {
         Site storage site = _sites[id];
-        (site.quotaGrams, site.limitGrams) = (terms.quotaGrams, terms.limitGrams);
-        emit QuotaAllocated(id, forPeriod, terms.quotaGrams, terms.limitGrams);
-        CREDITS.issue(site.account, terms.quotaGrams);
+        uint64 quota = site.retired ? 0 : terms.quotaGrams;
+        (periodOf[id][forPeriod].quotaGrams, site.limitGrams) = (quota, terms.limitGrams);
+        emit QuotaAllocated(id, forPeriod, quota, terms.limitGrams);
+        CREDITS.issue(site.account, quota);
     }
 
-    function _surrender(uint32 id) private {
+    function _surrenderAll(uint32 id) private {
         Site storage site = _sites[id];
-        int256 balance = int256(site.owedGrams) + int256(uint256(site.emittedGrams));
-        uint256 due = balance > 0 ? uint256(balance) : 0;
-        uint256 paid = due == 0 ? 0 : CREDITS.surrender(site.account, due);
-        site.owedGrams -= paid.toInt256().toInt128();
-        emit CreditsSurrendered(id, period, paid, due - paid);
+        (uint256 paid, uint256 missing) =
+            _surrender(site, site.owedGrams + _signed(periodOf[id][period].emittedGrams));
+        emit CreditsSurrendered(id, period, paid, missing);
+    }
+
+    function _settle(uint32 id, uint32 inPeriod) private {
+        Site storage site = _sites[id];
+        Figures storage figures = periodOf[id][inPeriod];
+        site.overdueGrams += _signed(figures.emittedGrams + figures.cutGrams);
+        if (site.overdueGrams <= 0) return;
+        (uint256 paid, uint256 missing) = _surrender(site, site.overdueGrams);
+        uint256 fine = Math.ceilDiv(missing * FINE_PER_TONNE, GRAMS_PER_TONNE);
+        site.fined = missing != 0;
+        site.finesDue += fine;
+        emit SiteSettled(id, inPeriod, paid, missing, fine);
+    }
+
+    function _surrender(Site storage site, int96 debt)
+        private
+        returns (uint256 paid, uint256 missing)
+    {
+        if (debt <= 0) return (0, 0);
+        paid = CREDITS.surrender(site.account, uint96(debt));
+        missing = uint96(debt) - paid;
+        _addOverdue(site, -_signed(paid));
+    }
+
+    function _requirePeriod(uint32 inPeriod) private view {
+        require(inPeriod == period, WrongPeriod(inPeriod, period));
     }
 }

@@ -2,222 +2,155 @@
 pragma solidity 0.8.39;
 
 import {Multicall} from "@openzeppelin/contracts/utils/Multicall.sol";
-import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
-import {Credits} from "./Credits.sol";
-import {REGULATOR, VERIFIER} from "./IRegistry.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {REGULATOR} from "./IRegistry.sol";
 import {Quotas} from "./Quotas.sol";
+import {Reports} from "./Reports.sol";
 
-/// @title Emissions, reported or computed from shipments, and their corrections
+/// @title Sites, quotas, emissions and the compliance calendar
 /// @notice It proves who reported what and when, not that it was true. Emissions above quota
 /// are recorded, never refused.
-/// @dev Quantities are in billionths of a unit, and factors in nanograms. Report ids belong to
-/// their site, so no site can use up another's.
-contract Registry is Quotas, Multicall {
-    using SafeCast for uint256;
+/// @dev This last part reads positions, and carries them over from an older ledger.
+contract Registry is Reports, Multicall {
+    /// @dev The ledger that this one continues. It is all zero if there is none.
+    struct Origin {
+        uint256 chainId;
+        address registry;
+        bytes32 head;
+    }
 
-    struct Report {
+    struct CarriedSite {
+        string name;
+        address account;
+        Terms terms;
+        uint128 creditGrams;
+        uint64 boughtGrams;
+        int96 owedGrams;
+    }
+
+    struct CarriedReport {
         string id;
-        uint64 grams;
-    }
-
-    struct Lane {
-        string target;
-        uint120 nanogramsPerUnit;
-    }
-
-    struct Shipment {
-        string target;
-        uint120 quantity;
-    }
-
-    /// @dev `figures` is a digest of what was sent, to tell a repeat from a clash of ids.
-    struct Entry {
-        uint64 grams;
         uint32 period;
+        uint64 grams;
         bool corrected;
-        bytes19 figures;
     }
 
-    struct LaneFactor {
-        bool exists;
-        uint120 nanogramsPerUnit;
+    /// @dev A `Site`, with its `Figures` of the open period.
+    struct Standing {
+        address account;
+        uint64 quotaGrams;
+        uint64 limitGrams;
+        uint64 emittedGrams;
+        uint64 boughtGrams;
+        int256 owedGrams;
+        uint64 earnedGrams;
+        int256 overdueGrams;
+        uint256 finesDue;
+        bool retired;
+        bool fined;
     }
 
-    /// @dev `remainder` is the part of a gram that shipments have left unbooked. It counts
-    /// towards the period's next report, so splitting shipments gains nothing.
-    struct Factors {
-        uint120 fixedNanograms;
-        uint120 nanogramsPerUnit;
-        uint64 remainder;
-        uint32 lastShippingPeriod;
+    struct Position {
+        Standing site;
+        uint256 creditGrams;
+        uint256 escrowedGrams;
     }
 
-    uint256 private constant BILLION = 1e9;
-    uint256 private constant GRAM = BILLION * BILLION;
-
-    /// @notice Each site's own emission factors.
-    mapping(uint32 site => Factors factors) public factorsOf;
-    /// @notice What counted under each report id. `period` is 0 for an id that is unused.
-    mapping(uint32 site => mapping(string id => Entry entry)) public entryOf;
-
-    mapping(uint32 site => mapping(string target => LaneFactor factor)) private _lanes;
-
-    event LanesSet(uint32 indexed site, Lane[] lanes);
-    event FactorsSet(uint32 indexed site, uint120 fixedNanograms, uint120 nanogramsPerUnit);
-    event ShipmentsReported(
-        uint32 indexed site, uint32 indexed period, string reportId, Shipment[] shipments
-    );
-    event EmissionsReported(
-        uint32 indexed site, uint32 indexed period, string reportId, uint64 grams, uint64 totalGrams
-    );
-    /// @dev `period` is that of the report corrected.
-    event EmissionsCorrected(
+    /// @notice This ledger continues the one at `registry` on chain `chainId`, from block `head`.
+    event MigrationBegun(uint256 chainId, address registry, bytes32 head);
+    /// @notice A site came over with this opening balance, and `creditGrams` were issued to it.
+    event SiteCarried(
         uint32 indexed site,
         uint32 indexed period,
-        string reportId,
-        string corrects,
-        uint64 oldGrams,
-        uint64 grams,
-        string reason
+        uint64 quotaGrams,
+        uint64 limitGrams,
+        uint128 creditGrams,
+        uint64 boughtGrams,
+        int96 owedGrams
     );
+    /// @notice A site's entries came over, so that none counts twice and each can be corrected.
+    event ReportsCarried(uint32 indexed site, CarriedReport[] reports);
+    /// @notice The opening balances are all there, and the ledger is open.
+    event MigrationFinished();
 
-    error ReportConflict(uint32 site, string reportId);
-    error UnknownReport(uint32 site, string reportId);
-    error AlreadyCorrected(uint32 site, string reportId);
-    error UnknownLane(uint32 site, string target);
+    /// @notice Opening balances can be set only while a migration is under way.
+    error NotMigrating();
 
-    constructor(Credits credits, uint32 alertPpm, bool trading)
-        Quotas(credits, alertPpm, trading)
-    {}
-
-    /// @notice Add lanes that leave a site, or change their factors.
-    function setLanes(uint32 id, Lane[] calldata lanes) external onlyRole(REGULATOR) {
-        _site(id);
-        for (uint256 i = 0; i < lanes.length; ++i) {
-            _lanes[id][lanes[i].target] = LaneFactor(true, lanes[i].nanogramsPerUnit);
-        }
-        emit LanesSet(id, lanes);
+    constructor(Links memory links, Rules memory rules, Origin memory origin) Quotas(links, rules) {
+        if (origin.registry == address(0)) return;
+        migrating = true;
+        emit MigrationBegun(origin.chainId, origin.registry, origin.head);
     }
 
-    /// @notice Set what a site emits once a period, and for each unit that it ships.
-    function setFactors(uint32 id, uint120 fixedNanograms, uint120 nanogramsPerUnit)
+    /// @notice As the regulator, register sites of the older ledger with their terms, credits,
+    /// purchases and debts. A debt is due at the first deadline.
+    function carrySites(CarriedSite[] calldata sites) external onlyRole(REGULATOR) {
+        require(migrating, NotMigrating());
+        for (uint256 i = 0; i < sites.length; ++i) {
+            CarriedSite calldata old = sites[i];
+            (uint64 quota, uint64 limit) = (old.terms.quotaGrams, old.terms.limitGrams);
+            uint32 id = _enrol(old.name, old.account, limit);
+            periodOf[id][period].quotaGrams = quota;
+            _sites[id].boughtGrams += old.boughtGrams;
+            _addOverdue(_sites[id], old.owedGrams);
+            emit SiteCarried(
+                id, period, quota, limit, old.creditGrams, old.boughtGrams, old.owedGrams
+            );
+            CREDITS.issue(old.account, old.creditGrams);
+        }
+    }
+
+    /// @notice As the regulator, enter a site's reports of the older ledger. No debt changes.
+    function carryReports(uint32 id, CarriedReport[] calldata reports)
         external
         onlyRole(REGULATOR)
     {
+        require(migrating, NotMigrating());
         _site(id);
-        factorsOf[id].fixedNanograms = fixedNanograms;
-        factorsOf[id].nanogramsPerUnit = nanogramsPerUnit;
-        emit FactorsSet(id, fixedNanograms, nanogramsPerUnit);
-    }
-
-    /// @notice Report the calling site's emissions. A report that has counted is skipped.
-    function reportEmissions(uint32 inPeriod, Report[] calldata reports)
-        external
-        whileOpen(inPeriod)
-    {
-        uint32 id = _callingSite();
-        (uint64 total, uint64 quota) = (_sites[id].emittedGrams, _sites[id].quotaGrams);
-        uint256 level = _level(total, quota);
-        mapping(string => Entry) storage entries = entryOf[id];
         for (uint256 i = 0; i < reports.length; ++i) {
-            Report calldata report = reports[i];
-            (string calldata reportId, uint64 grams) = (report.id, report.grams);
-            Entry storage entry = entries[reportId];
-            bytes19 figures = bytes19(uint152(grams));
-            if (_isRepeat(entry, figures, id, reportId)) continue;
-            (entry.grams, entry.period, entry.figures) = (grams, inPeriod, figures);
-            total += grams;
-            emit EmissionsReported(id, inPeriod, reportId, grams, total);
-            level = _alert(id, level, total, quota);
+            CarriedReport calldata old = reports[i];
+            (string calldata reportId, uint32 inPeriod, uint64 grams) =
+                (old.id, old.period, old.grams);
+            require(
+                inPeriod != 0 && inPeriod < period, PeriodNotReportable(inPeriod, 1, period - 1)
+            );
+            if (!_enter(id, inPeriod, reportId, bytes19(uint152(grams)), grams)) continue;
+            if (old.corrected) entryOf[id][reportId].corrected = true;
+            else periodOf[id][inPeriod].emittedGrams += grams;
         }
-        _sites[id].emittedGrams = total;
+        emit ReportsCarried(id, reports);
     }
 
-    /// @notice Report what the calling site shipped, and book the emissions that follow. Its
-    /// first such report of a period, even an empty one, also books its fixed emissions.
-    function reportShipments(
-        uint32 inPeriod,
-        string calldata reportId,
-        Shipment[] calldata shipments
-    ) external whileOpen(inPeriod) {
-        uint32 id = _callingSite();
-        Entry storage entry = entryOf[id][reportId];
-        (uint256 exact, bytes19 figures) = _weigh(id, shipments);
-        if (_isRepeat(entry, figures, id, reportId)) return;
-
-        Factors storage factors = factorsOf[id];
-        bool first = factors.lastShippingPeriod != inPeriod;
-        exact += first ? factors.fixedNanograms * BILLION : factors.remainder;
-        (factors.remainder, factors.lastShippingPeriod) = (uint64(exact % GRAM), inPeriod);
-        uint64 grams = (exact / GRAM).toUint64();
-        (entry.grams, entry.period, entry.figures) = (grams, inPeriod, figures);
-
-        uint64 total = _sites[id].emittedGrams + grams;
-        emit ShipmentsReported(id, inPeriod, reportId, shipments);
-        emit EmissionsReported(id, inPeriod, reportId, grams, total);
-        _setEmitted(id, total);
+    /// @notice As the regulator, end the migration and open the ledger.
+    function finishMigration() external onlyRole(REGULATOR) {
+        require(migrating, NotMigrating());
+        migrating = false;
+        emit MigrationFinished();
     }
 
-    /// @notice Replace a report's figure by a new entry that names it. If its period has
-    /// closed, the difference goes to what the site owes.
-    function correct(
-        uint32 id,
-        string calldata reportId,
-        string calldata corrects,
-        uint64 grams,
-        string calldata reason
-    ) external onlyRole(VERIFIER) whileOpen(period) {
-        Site storage site = _site(id);
-        Entry storage entry = entryOf[id][reportId];
-        bytes19 figures = bytes19(keccak256(abi.encode(corrects, grams)));
-        if (_isRepeat(entry, figures, id, reportId)) return;
-        Entry storage old = entryOf[id][corrects];
-        require(old.period != 0, UnknownReport(id, corrects));
-        require(!old.corrected, AlreadyCorrected(id, corrects));
-
-        old.corrected = true;
-        (entry.grams, entry.period, entry.figures) = (grams, old.period, figures);
-        emit EmissionsCorrected(id, old.period, reportId, corrects, old.grams, grams, reason);
-        if (old.period == period) {
-            _setEmitted(id, site.emittedGrams - old.grams + grams);
-        } else {
-            site.owedGrams += int128(uint128(grams)) - int128(uint128(old.grams));
+    /// @notice The positions of up to `count` sites, after the first `skip`. Sites that an
+    /// unfinished close has dealt with show the next period.
+    function positions(uint32 skip, uint32 count) external view returns (Position[] memory page) {
+        page = new Position[](Math.min(count, Math.saturatingSub(siteCount, skip)));
+        for (uint32 i = 0; i < page.length; ++i) {
+            uint32 id = skip + i + 1;
+            Site storage site = _sites[id];
+            Figures storage figures = periodOf[id][id > settledCount ? period : period + 1];
+            Position memory position = page[i];
+            position.site = Standing({
+                account: site.account,
+                quotaGrams: figures.quotaGrams,
+                limitGrams: site.limitGrams,
+                emittedGrams: figures.emittedGrams,
+                boughtGrams: site.boughtGrams,
+                owedGrams: site.owedGrams,
+                earnedGrams: figures.earnedGrams,
+                overdueGrams: site.overdueGrams,
+                finesDue: site.finesDue,
+                retired: site.retired,
+                fined: site.fined
+            });
+            (position.creditGrams, position.escrowedGrams) = CREDITS.holdingOf(site.account);
         }
-    }
-
-    function _setEmitted(uint32 id, uint64 total) private {
-        Site storage site = _sites[id];
-        uint256 was = _level(site.emittedGrams, site.quotaGrams);
-        site.emittedGrams = total;
-        _alert(id, was, total, site.quotaGrams);
-    }
-
-    /// @dev The shipments' emissions in 1e-18 grams, and their digest.
-    function _weigh(uint32 id, Shipment[] calldata shipments)
-        private
-        view
-        returns (uint256 exact, bytes19 figures)
-    {
-        uint256 own = factorsOf[id].nanogramsPerUnit;
-        bytes32 digest = keccak256("shipments");
-        for (uint256 i = 0; i < shipments.length; ++i) {
-            (string calldata target, uint120 quantity) =
-                (shipments[i].target, shipments[i].quantity);
-            LaneFactor storage lane = _lanes[id][target];
-            require(lane.exists, UnknownLane(id, target));
-            exact += quantity * (own + lane.nanogramsPerUnit);
-            digest = keccak256(abi.encodePacked(digest, quantity, target));
-        }
-        figures = bytes19(digest);
-    }
-
-    function _isRepeat(Entry storage entry, bytes19 figures, uint32 id, string calldata reportId)
-        private
-        view
-        returns (bool)
-    {
-        if (entry.period == 0) return false;
-        if (entry.figures != figures) revert ReportConflict(id, reportId);
-        return true;
     }
 }

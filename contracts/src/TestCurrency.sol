@@ -8,10 +8,15 @@ import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
 contract TestCurrency is ERC20, Ownable {
     constructor() ERC20("Test currency", "TEST") Ownable(msg.sender) {}
 
-    /// @notice Give each account the same amount.
+    /// @notice As the deployer, give each account the same amount.
     function mint(address[] calldata accounts, uint256 amount) external onlyOwner {
         for (uint256 i = 0; i < accounts.length; ++i) {
             _mint(accounts[i], amount);
         }
+    }
+
+    /// @notice As the deployer, move all the money of a lost key to the one that replaces it.
+    function reassign(address from, address to) external onlyOwner {
+        _transfer(from, to, balanceOf(from));
     }
 }

@@ -1,27 +1,42 @@
 """Making each call on the contracts and on the reference model, and comparing all that follows."""
 
-import copy
+import pickle
 
-from contracts.assurance.rig import address
-from quotaflow.chain.abi import decode_error
+from pydantic.alias_generators import to_snake
+
+from contracts.assurance.rig import address, error_name
 from quotaflow.chain.errors import RevertError
-from tests.contracts.reference import Refusal
+from tests.contracts.reference.state import Refusal
 
-PARTIES = ["plant", "depot", "trader", "newcomer"]
-NAMES = {address(party): party for party in PARTIES}
+PARTIES = ["plant", "depot", "trader", "newcomer", "spare"]
 COMPARED = {
     "EmissionsReported": ("site", "period", "grams", "totalGrams"),
-    "EmissionsCorrected": ("site", "period", "oldGrams", "grams"),
+    "EmissionsEstimated": ("site", "period", "grams", "signer"),
+    "EmissionsCorrected": ("site", "period", "oldGrams", "grams", "signer"),
+    "ShipmentsReported": ("site", "period", "outsideGrams"),
+    "QuotaEarned": ("site", "period", "grams"),
     "QuotaWarning": ("site", "period", "emittedGrams", "quotaGrams"),
     "QuotaExceeded": ("site", "period", "emittedGrams", "quotaGrams"),
     "CreditsSurrendered": ("site", "period", "grams", "shortfallGrams"),
+    "SiteSettled": ("site", "period", "grams", "shortfallGrams", "fine"),
+    "SiteRekeyed": ("site", "oldAccount", "account"),
+    "FinePaid": ("site", "payee", "money"),
     "OrderFilled": ("buyer", "seller", "period", "grams", "price"),
     "OrderCancelled": ("order", "owner", "grams"),
+    "ForecastPosted": ("period",),
+    "ScenarioPosted": ("period",),
+    "DemandPosted": ("period", "step", "steps"),
+    "DesignCommitted": ("period", "caseHash"),
+    "PlanPosted": ("period", "step"),
 }
 
 
 def agree(contracts, model):
     assert contracts == model, f"the contracts give {contracts}, and the model {model}"
+
+
+def copied(model):
+    return pickle.loads(pickle.dumps(model))
 
 
 class Lockstep:
@@ -31,67 +46,88 @@ class Lockstep:
         self.rig, self.model, self.seen = rig, model, seen
         self._refused = []
 
-    def call(self, sender, function, method, *arguments, encoded=None):
-        """`encoded` is the contract's form of the arguments, where it is not the model's."""
-        if (sender, function, arguments) in self._refused:
+    def call(self, sender, target, *arguments):
+        if (sender, target, arguments) in self._refused:
             return  # Nothing has changed since, and the EVM is slow.
-        trial = copy.deepcopy(self.model)
+        contract, function = target.split(".")
+        trial = copied(self.model)
         trial.now, trial.events = self.rig.next_timestamp, []
         try:
-            getattr(trial, method)(sender, *arguments)
+            getattr(trial, to_snake(function))(address(sender), *arguments)
             expected, self.model = trial.events, trial
         except Refusal as refusal:
             expected = str(refusal)
         try:
-            mined = self.rig.send(sender, function, *(encoded or arguments))
+            mined = self.rig.send(sender, target, *arguments)
         except RevertError as revert:
-            error = decode_error(revert.data).name
+            error = error_name(revert.data)
             agree(error, expected)
             self.seen[error] += 1
-            self._refused.append((sender, function, arguments))
+            self._refused.append((sender, target, arguments))
             return
         self._refused.clear()
         events = [
-            (event.name, *(NAMES.get(event.args[field], event.args[field]) for field in fields))
+            (event.name, *(event.args[field] for field in fields))
             for event in self.rig.events(mined)
             if (fields := COMPARED.get(event.name))
         ]
         agree(events, expected)
         self.seen.update(event[0] for event in events)
-        self._compare_sites()
-        self._compare_supply()
-        if function.startswith("Market"):
-            self._compare_market()
+        if contract == "Planning":
+            self._compare_postings()
+        else:
+            self._compare_sites()
+        if contract == "Market" or function == "rekeySite":
+            self._compare_book()
+
+    def compare_totals(self):
+        """Compare what only adds up, so that a difference still shows at the end of a run."""
+        view, model = self.rig.view, self.model
+        agree(view("Registry.period"), model.period)
+        agree(view("Registry.lastSettled"), model.last_settled)
+        for account in map(address, [*PARTIES, "regulator"]):
+            holding = [model.credits[account], model.escrowed(account)]
+            agree(view("Credits.holdingOf", account), holding)
+            agree(view("TestCurrency.balanceOf", account), model.money[account])
+        escrowed = view("Credits.balanceOf", self.rig.addresses["Market"])
+        surrendered = sum(site.surrendered for site in model.sites)
+        agree(view("Credits.surrendered"), surrendered)
+        agree(view("Credits.issued"), model.credits.total() + escrowed + surrendered)
 
     def _compare_sites(self):
         model = self.model
-        agree(self.rig.view("Registry.period"), model.period)
         positions = self.rig.view("Registry.positions", 0, len(PARTIES))
-        for position, (name, site) in zip(positions, model.sites.items(), strict=True):
-            agree(
-                tuple(position["site"].values()),
-                (address(name), site.quota, site.limit, site.emitted, site.bought, site.owed),
-            )
-            agree(position["creditGrams"], model.credits[name])
-            agree(position["escrowedGrams"], model.escrowed(name))
+        for position, site in zip(positions, model.sites, strict=True):
+            expected = {
+                "account": site.account,
+                "quotaGrams": site.now.quota,
+                "limitGrams": site.limit,
+                "emittedGrams": site.now.emitted,
+                "boughtGrams": site.now.bought,
+                "owedGrams": site.due(site.period) - site.now.emitted,
+                "earnedGrams": site.now.earned,
+                "overdueGrams": site.due(site.settled),
+                "finesDue": site.fines,
+                "retired": site.retired,
+                "fined": site.fined,
+            }
+            agree(position["site"], expected)
+            agree(position["creditGrams"], model.credits[site.account])
+            agree(position["escrowedGrams"], model.escrowed(site.account))
 
-    def _compare_supply(self):
-        view, model = self.rig.view, self.model
-        for party in PARTIES:
-            if party not in model.sites:
-                agree(view("Credits.balanceOf", address(party)), model.credits[party])
-        escrowed = view("Credits.balanceOf", self.rig.addresses["Market"])
-        agree(view("Credits.surrendered"), model.surrendered)
-        agree(view("Credits.issued"), model.credits.total() + escrowed + model.surrendered)
-
-    def _compare_market(self):
-        view, model = self.rig.view, self.model
+    def _compare_book(self):
         agree(
             {
-                number: (NAMES[order["owner"]], order["buying"], order["remainingGrams"])
-                for number, order in zip(*view("Market.book", 0, 1000), strict=True)
+                number: (order["owner"], order["buying"], order["remainingGrams"])
+                for number, order in zip(*self.rig.view("Market.book", 0, 1000), strict=True)
             },
-            {n: (order.owner, order.buying, order.remaining) for n, order in model.orders.items()},
+            {n: (o.owner, o.buying, o.remaining) for n, o in self.model.orders.items()},
         )
-        for party in PARTIES:
-            agree(view("TestCurrency.balanceOf", address(party)), model.money[party])
+
+    def _compare_postings(self):
+        view, model = self.rig.view, self.model
+        agree(view("Planning.caseHash"), model.case_hash)
+        agree(view("Planning.stepsPosted", model.period), model.steps[model.period])
+        for topic, pages in model.postings.items():
+            digest, _, end, total = pages[-1]
+            agree(view("Planning.postingOf", *topic), [digest, end, total])

@@ -1,25 +1,36 @@
 """The committed ABI and bytecode."""
 
-from eth_tester import EthereumTester, PyEVMBackend
-from web3 import EthereumTesterProvider, Web3
+import hashlib
 
-from quotaflow.chain.abi import CONTRACTS, artifact
+from contracts.assurance.rig import CONTRACTS, load
+from contracts.compile import ARTIFACTS
+
+RELEASED = {
+    "1/Credits.json": "0f2695139383402e77f88e26fab5a7c9477140217003ab3482d709072cdf545d",
+    "1/Market.json": "558924a6149f0b985e96b5e5d2250339e24b8935abda9a1c0522a798bae5d402",
+    "1/Planning.json": "056dbe09fe6ba09c023303be7e7ba69603641b342c118d40d9f2759c77b829c9",
+    "1/Registry.json": "762e63b8772597c86e94f31dd11432ca764bb84911f7bdfc19516676bb26a0eb",
+    "1/TestCurrency.json": "30db7200807b7b12af92538dbddb416961f09b18495e7fa00617f4f83867be33",
+}
 
 
-def test_stock_web3_and_eth_tester_deploy_the_artifacts():
-    web3 = Web3(EthereumTesterProvider(EthereumTester(PyEVMBackend())))
-    someone = web3.eth.accounts[1]
-    arguments = {
-        "Registry": (someone, 900_000, True),
-        "Credits": (someone, someone),
-        "Market": (someone, someone, someone),
-        "Planning": (someone, bytes(32)),
-        "TestCurrency": (),
+def test_earlier_generations_are_kept_byte_for_byte():
+    kept = {
+        f"{file.parent.name}/{file.name}": hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in ARTIFACTS.parent.glob("*/*.json")
+        if file.parent != ARTIFACTS
     }
+    assert kept == RELEASED
+
+
+def test_each_contract_deploys_in_a_small_block_with_room_for_a_nodes_estimate(three_sites):
+    for name, mined in three_sites.creations.items():
+        assert mined.receipts[0].gas_used * 1.1 < 4_700_000, name
+        assert len(load(name).bytecode) < 2**17 - 2**12, name
+
+
+def test_deployed_code_is_recognised_and_a_change_of_one_bit_is_not(three_sites):
     for name in CONTRACTS:
-        ours = artifact(name)
-        factory = web3.eth.contract(abi=ours.abi, bytecode=ours.bytecode)
-        sent = factory.constructor(*arguments[name]).transact({"gas": 8_000_000})
-        code = bytes(web3.eth.get_code(web3.eth.get_transaction_receipt(sent)["contractAddress"]))
-        assert ours.is_deployed_as(code)
-        assert not ours.is_deployed_as(code[:5] + bytes([code[5] ^ 1]) + code[6:])
+        code = three_sites.code(name)
+        assert load(name).is_deployed_as(code)
+        assert not load(name).is_deployed_as(code[:5] + bytes([code[5] ^ 1]) + code[6:])

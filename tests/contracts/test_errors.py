@@ -6,75 +6,80 @@ from pathlib import Path
 import pytest
 
 from contracts.assurance.rig import Rig, address
-from quotaflow.chain.abi import decode_error
-from quotaflow.chain.errors import RevertError
-
-SOURCES = Path(__file__).parents[2] / "contracts" / "src"
-TERMS = (100, 20)
-SCENARIO = ("s", 1, 1, [], [])
-
-
-def order(sender, buying, grams=1, expires_at=0, ref="", against=()):
-    return (sender, "Market.place", (buying, grams, 0, 0, expires_at, ref, ""), list(against))
-
-
-def report(grams, period=1):
-    return ("A", "Registry.reportEmissions", period, [("r", grams)])
-
-
-def correct(report_id):
-    return ("verifier", "Registry.correct", 1, report_id, "r", 1, "")
-
-
-def register(name, party):
-    return ("regulator", "Registry.registerSites", [(name, address(party), TERMS)])
-
-
-# Each error's calls, from two sites A and B. The last is refused, and all before it succeed.
-# A dictionary stands for a deployment with those settings.
-PROVOCATIONS = {
-    "Quotas.AlertAboveQuota": [{"alert_ppm": 1_000_001}],
-    "Quotas.NameUnavailable": [register("A", "C")],
-    "Quotas.AccountUnavailable": [register("C", "A")],
-    "Quotas.UnknownSite": [("regulator", "Registry.changeTerms", 1, 3, TERMS)],
-    "Quotas.NotASite": [("C", "Registry.surrender", 1)],
-    "Quotas.NotCredits": [("A", "Registry.countPurchase", address("A"), 1)],
-    "Quotas.WrongPeriod": [report(1, period=2)],
-    "Quotas.PeriodClosing": [("regulator", "Registry.closePeriod", 1, 0, [TERMS]), report(1)],
-    "Quotas.WrongPage": [("regulator", "Registry.closePeriod", 1, 1, [TERMS])],
-    "Quotas.TradingOff": [{"trading": False}, order("A", False)],
-    "Quotas.PurchaseLimitExceeded": [("A", "Credits.transfer", address("B"), 21)],
-    "Registry.ReportConflict": [report(1), report(2)],
-    "Registry.UnknownReport": [correct("c")],
-    "Registry.AlreadyCorrected": [report(2), correct("c"), correct("d")],
-    "Registry.UnknownLane": [("A", "Registry.reportShipments", 1, "s", [("K", 1)])],
-    "Credits.WrongCaller": [("A", "Credits.issue", address("A"), 1)],
-    "Market.EmptyOrder": [order("A", False, grams=0)],
-    "Market.AlreadyExpired": [order("A", False, expires_at=1)],
-    "Market.DuplicateOrder": [order("A", False, ref="r")] * 2,
-    "Market.OrderNotOpen": [("A", "Market.cancel", 1)],
-    "Market.NotOrderOwner": [order("A", False), ("B", "Market.cancel", 1)],
-    "Market.SelfTrade": [order("A", False), order("A", True, against=[1])],
-    "Market.OrdersDoNotMeet": [("A", "Market.cross", 1, 2)],
-    "Market.PurchaseLimitExceeded": [order("A", True, grams=21)],
-    "Planning.WrongCustomerCount": [("feed", "Planning.postForecast", ["K"], [], 1)],
-    "Planning.ScenariosOutOfOrder": [("feed", "Planning.postScenarios", 0, [SCENARIO])],
-    "Planning.StepOutOfOrder": [("feed", "Planning.postDemand", 1, 2, 2, SCENARIO)],
-    "Planning.WrongPeriod": [("planner", "Planning.postPlan", 2, 1, [], "")],
-}
-DECLARED = sorted(
-    f"{file.stem}.{name}"
-    for file in SOURCES.glob("*.sol")
-    for name in re.findall(r"^\s*error (\w+)\(", file.read_text(), re.MULTILINE)
+from tests.contracts.calls import (
+    ORIGIN,
+    PAGE,
+    SCENARIO,
+    cancel,
+    close,
+    correct,
+    estimate,
+    order,
+    pay,
+    register,
+    regulate,
+    rekey,
+    report,
+    reverts,
+    settle,
+    ship,
+    transfer,
 )
 
+SOURCES = Path(__file__).parents[2] / "contracts" / "src"
 
-@pytest.fixture(scope="module")
-def two_sites():
-    rig = Rig()
-    for name in "AB":
-        rig.send(*register(name, name))
-    return rig
+# Each error's calls. The last is refused, and all before it succeed. A dictionary stands for a
+# deployment with those settings.
+PROVOCATIONS = {
+    "WrongCaller": [("A", "Credits.issue", address("A"), 1)],
+    "UnknownSite": [regulate("changeTerms", 1, 4, (1, 1))],
+    "NotASite": [("trader", "Registry.surrender", 1)],
+    "KeyReplaced": [rekey(1, "spare"), transfer("B", "A", 1)],
+    "SiteInArrears": [report("A", 999), close(1), settle(1), transfer("A", "B", 0)],
+    "WrongPeriod": [("A", "Registry.surrender", 2)],
+    "PurchaseLimitExceeded": [transfer("B", "A", 21)],
+    "NameUnavailable": [register("A", "spare")],
+    "WrongName": [regulate("renameSite", 1, "B", "D")],
+    "AccountUnavailable": [register("D", "A")],
+    "SiteIsRetired": [regulate("retireSite", 1)] * 2,
+    "PeriodClosing": [regulate("beginClose", 1, bytes(32), 0, []), report("A", 1)],
+    "PeriodSettling": [close(1), regulate("settlePeriod", 1, 0, 1), report("A", 1)],
+    "MigrationUnfinished": [{"origin": ORIGIN}, register("A")],
+    "TradingOff": [{"trading": False}, order("A", "sell", 1)],
+    "AlertAboveQuota": [{"alert_ppm": 1_000_001}],
+    "NoFirstPeriod": [{"first_period": 0}],
+    "WrongPage": [regulate("closePeriod", 1, 1, [])],
+    "NotClosing": [regulate("announceTerms", 1, [])],
+    "NotNextToSettle": [settle(1)],
+    "NotRegulator": [pay("A", 1, payee="B")],
+    "FineNotDue": [pay("A", 1)],
+    "PeriodNotReportable": [report("A", 1, period=2)],
+    "ReportConflict": [report("A", 1), report("A", 2)],
+    "UnknownReport": [correct("r", 1)],
+    "AlreadyCorrected": [report("A", 2), correct("r", 1), correct("r", 1, "d")],
+    "AlreadyReported": [report("A", 0), estimate(1, 5)],
+    "AlreadyEstimated": [estimate(1, 5), report("A", 1)],
+    "NotMigrating": [regulate("finishMigration")],
+    "UnknownLane": [ship("A", "s", ("K", "", "", 1))],
+    "UnknownProduct": [ship("A", "s", ("K", "", "foam", 1))],
+    "DuplicateTransfer": [("A", "Credits.transferOnce", address("B"), 1, "t")] * 2,
+    "EmptyOrder": [order("A", "sell", 0)],
+    "AlreadyExpired": [order("A", "sell", 1, expires_at=1)],
+    "DuplicateOrder": [order("A", "sell", 1, ref="r")] * 2,
+    "OrderNotOpen": [cancel("A", 1)],
+    "NotOrderOwner": [order("A", "sell", 1), cancel("B", 1)],
+    "SelfTrade": [order("A", "sell", 1), order("A", "buy", 1, against=[1])],
+    "OrdersDoNotMeet": [("A", "Market.cross", 1, 2)],
+    "PageOutOfOrder": [("planner", "Planning.postPlan", PAGE, 1, 1, [], [], "")] * 2,
+    "UnequalLists": [("feed", "Planning.postForecast", PAGE, 0, ["K"], [], [])],
+    "NoScenarios": [("feed", "Planning.postScenarios", PAGE, 0, [])],
+    "StepOutOfOrder": [("feed", "Planning.postDemand", PAGE, 1, 2, 2, SCENARIO)],
+}
+DECLARED = {
+    name
+    for file in SOURCES.glob("*.sol")
+    for name in re.findall(r"^\s*error (\w+)\(", file.read_text(), re.MULTILINE)
+}
 
 
 def after(rig, call):
@@ -85,12 +90,10 @@ def after(rig, call):
 
 
 @pytest.mark.parametrize("error", sorted({*DECLARED, *PROVOCATIONS}))
-def test_every_error_that_the_contracts_declare_is_provoked(error, two_sites):
+def test_every_error_that_the_contracts_declare_is_provoked(error, rig):
     assert error in DECLARED
     *preparation, refused = PROVOCATIONS[error]
-    rig = two_sites.fork()
     for call in preparation:
         rig = after(rig, call)
-    with pytest.raises(RevertError) as revert:
+    with reverts(error):
         after(rig, refused)
-    assert decode_error(revert.value.data).name == error.split(".")[1]
