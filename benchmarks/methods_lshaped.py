@@ -17,7 +17,7 @@ from mpisppy.utils.sputils import attach_root_node
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.methods.extensive import read_values
-from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
+from quotaflow.optimizer.model.extensive import add_tight_first_stage, add_tight_recourse
 from quotaflow.optimizer.model.matrices import Stages
 from quotaflow.optimizer.model.network import Network, allowance_t
 from quotaflow.optimizer.operate import operate
@@ -40,9 +40,9 @@ def solve_lshaped(
     def create_scenario(name: str) -> Any:
         model = pyo.ConcreteModel()
         model.first, model.second = pyo.Block(), pyo.Block()
-        add_first_stage(model.first, network)
+        add_tight_first_stage(model.first, network)
         conditions = network.conditions(table[names[name]].tolist())
-        add_recourse(model.second, model.first, network, conditions)
+        add_tight_recourse(model.second, model.first, network, conditions)
         # mpi-sppy reads constants and first-stage costs from one scenario alone, so those that
         # belong to a scenario go behind a variable.
         model.recourse = pyo.Var()
@@ -57,7 +57,9 @@ def solve_lshaped(
     def take_stock() -> None:
         nonlocal start, state
         seconds, first = time.monotonic() - start, method.root.first
-        plan = operate(case, network.design(read_values(first.build)), read_values(first.flow))
+        plan = operate(
+            case, network.design(read_values(first, "build")), read_values(first, "flow")
+        )
         cost = min(state.cost, evaluate(case, plan).costs.total)
         state = Progress(cost, max(state.bound, method._LShaped_bound * money), seconds)
         listener(state)

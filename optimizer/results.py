@@ -12,12 +12,12 @@ from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.evaluate import PlanError, evaluate
-from quotaflow.optimizer.solution import Additions, Plan, Solution
+from quotaflow.optimizer.solution import Additions, Floats, Plan, Schedule, Solution
 from quotaflow.optimizer.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"
-_FORMAT = 1
+_FORMAT = 2
 _FACTS = ("status", "method", "bound", "seconds", "design_given", "interrupted")
 
 
@@ -27,8 +27,21 @@ class _StoredFormat(BaseModel):
     format: int
 
 
+class _SparseFlows(BaseModel):
+    """The flows that are not zero, each with its position among all."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    size: NonNegativeInt
+    at: list[NonNegativeInt]
+    units: list[float]
+
+
 class _StoredSolution(_StoredFormat):
-    """A solution file. `design` holds positions in the case's options."""
+    """A solution file. A design holds positions in the case's options.
+
+    Format 1 has one period, and lists every flow.
+    """
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -39,8 +52,11 @@ class _StoredSolution(_StoredFormat):
     design_given: bool
     interrupted: bool
     design: list[NonNegativeInt]
-    baseline_flow: list[float]
-    flows: list[list[float]]
+    later_designs: list[list[NonNegativeInt]] = []
+    sources: list[dict[str, str]] = []
+    baseline_flow: list[float] | _SparseFlows
+    flows: list[list[float] | _SparseFlows]
+    banked_t: list[list[list[float]]] | None = None
     case: dict[str, Any]
     additions: Additions | None = None
 
@@ -48,12 +64,17 @@ class _StoredSolution(_StoredFormat):
 def save_solution(solution: Solution, folder: Path) -> None:
     """Store the plan with the case as it was solved. Its costs are worked out again on loading."""
     case, plan = solution.case, solution.plan
+    schedule = Schedule.of(plan.design, len(case.periods))
+    first, *later = ([*map(case.options.index, each.values())] for each in schedule.periods)
     stored = {
         "format": _FORMAT,
         **{fact: getattr(solution, fact) for fact in _FACTS},
-        "design": [case.options.index(option) for option in plan.design.values()],
-        "baseline_flow": plan.baseline_flow.tolist(),
-        "flows": plan.flows.tolist(),
+        "design": first,
+        "later_designs": later,
+        "sources": schedule.sources,
+        "baseline_flow": _sparse(plan.baseline_flow),
+        "flows": [_sparse(flows) for flows in plan.flows],
+        "banked_t": None if plan.banked_t is None else plan.banked_t.tolist(),
         "case": case_to_json(case),
     }
     if plan.additions:
@@ -89,26 +110,47 @@ def load_solution(folder: str | Path) -> Solution:
     content = path.read_bytes()
     try:
         version = _StoredFormat.model_validate_json(content).format
-        if version == _FORMAT:
+        if 1 <= version <= _FORMAT:
             return _solution(_StoredSolution.model_validate_json(content))
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "the file"
         raise InputError(f"{path} is damaged: {place}: {first['msg']}") from error
-    except (ValueError, LookupError, PlanError) as error:
+    except (ValueError, LookupError, OverflowError, PlanError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
-    raise InputError(f"{path} has format {version}, and this quotaflow reads format {_FORMAT}")
+    raise InputError(f"{path} has format {version}, and this quotaflow reads up to {_FORMAT}")
 
 
 def _solution(stored: _StoredSolution) -> Solution:
     case = case_from_json(stored.case)
+    first, *later = (
+        {case.options[index].site: case.options[index] for index in design}
+        for design in (stored.design, *stored.later_designs)
+    )
+    most = len(case.periods) * len(case.lanes) * len(case.products)
     plan = Plan(
-        design={case.options[index].site: case.options[index] for index in stored.design},
-        baseline_flow=np.array(stored.baseline_flow, dtype=float),
-        flows=np.array(stored.flows, dtype=float),
+        design=Schedule(first, later, stored.sources),
+        baseline_flow=_dense(stored.baseline_flow, most),
+        flows=np.array([_dense(flows, most) for flows in stored.flows]),
+        banked_t=None if stored.banked_t is None else np.array(stored.banked_t, dtype=float),
         additions=stored.additions,
     )
     facts = {fact: getattr(stored, fact) for fact in _FACTS}
     if stored.bound is None:
         facts["bound"] = -math.inf
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)
+
+
+def _sparse(flows: Floats) -> dict[str, Any]:
+    at = np.flatnonzero(flows)
+    return {"size": len(flows), "at": at.tolist(), "units": flows[at].tolist()}
+
+
+def _dense(stored: list[float] | _SparseFlows, most: int) -> Floats:
+    if isinstance(stored, list):
+        return np.array(stored, dtype=float)
+    if stored.size > most or len(stored.at) != len(stored.units):
+        raise ValueError("its flows do not fit its case")
+    flows = np.zeros(stored.size)
+    flows[stored.at] = stored.units
+    return flows

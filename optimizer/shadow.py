@@ -19,9 +19,11 @@ def shadow_prices(solution: Solution, *, spread: Spread | None = None) -> dict[s
     if solution.plan.additions:
         raise UnsupportedError("shadow prices are worked out for the model without an extension")
     case = with_design(solution.case, solution.design)
-    slopes, weight = quota_slopes(Task(case, gap=0.0, spread=spread), solution.plan.baseline_flow)
+    slopes, weight = quota_slopes(
+        Task(case, gap=0.0, spread=spread), solution.design, solution.plan.baseline_flow
+    )
     network = Network(case)
-    sale_price = network.conditions(network.scenario_table().T).sale_price_per_t
+    sale_price = network.prices()[1][:, 0]
     # A site that is not built can only sell its quota, if it has any.
     idle = float(weight @ sale_price) * case.settings.quota_for_closed_sites
     prices = np.where([site.status == "open" for site in case.sites], -slopes, idle)

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, astuple, dataclass
 from typing import Any, Literal
 
@@ -12,7 +12,58 @@ from quotaflow.optimizer.summary import summarize
 
 Floats = NDArray[np.float64]
 Design = Mapping[str, Option]
-"""The option chosen at each site that is built."""
+"""The option chosen at each site that is built. A `Schedule` also holds later periods."""
+
+
+class Schedule(dict[str, Option]):
+    """What runs in each period. As a dictionary it is the first period's option at each site.
+
+    Attributes
+    ----------
+    periods
+        The option at each site that runs, for each period in order.
+    sources
+        Under single sourcing, the site that serves each customer, for each period. Otherwise empty.
+    """
+
+    def __init__(
+        self,
+        first: Design | Iterable[tuple[str, Option]] = (),
+        later: Iterable[Design] = (),
+        sources: Iterable[Mapping[str, str]] = (),
+    ) -> None:
+        super().__init__(first)
+        self._later = tuple(dict(design) for design in later)
+        self.sources: tuple[Mapping[str, str], ...] = tuple(map(dict, sources))
+
+    @classmethod
+    def of(cls, design: Design, periods: int) -> "Schedule":
+        """Give a design as a schedule. One period's design runs in all of them."""
+        if not isinstance(design, Schedule):
+            return cls(design, [design] * (periods - 1))
+        if len(design.periods) == 1 < periods:
+            return cls(design, [design] * (periods - 1), design.sources * periods)
+        return design
+
+    @property
+    def periods(self) -> tuple[Design, ...]:
+        return (dict(self), *self._later)
+
+    def starting(self, period: int) -> "Schedule":
+        """Give the schedule from the period at this position on."""
+        first, *later = self.periods[period:]
+        return Schedule(first, later, self.sources[period:])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return self.periods == Schedule.of(other, len(self.periods)).periods
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __repr__(self) -> str:
+        return f"Schedule{self.periods!r}" if self._later else super().__repr__()
 
 
 @dataclass(frozen=True)
@@ -27,7 +78,11 @@ class Additions:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The decisions of both stages. Flows follow the order of the case's lanes."""
+    """The decisions of both stages.
+
+    Flows go period by period, and within a period by lane and then by the products that the lane
+    carries. With one period and one product they follow the order of the case's lanes.
+    """
 
     design: Design
     baseline_flow: Floats
@@ -35,6 +90,8 @@ class Plan:
     """One row for each scenario."""
     additions: Additions | None = None
     """Set only where the model was extended."""
+    banked_t: Floats | None = None
+    """The credits carried out of each period, by scenario, period and site. None banks nothing."""
 
 
 @dataclass(frozen=True)
@@ -53,18 +110,23 @@ class Costs:
     """What the CVaR term adds to the expected cost."""
     added: float = 0.0
     """The costs that an extension added, in both stages."""
+    building: float = 0.0
+    """What is paid once for starting an option where none ran."""
+    upgrading: float = 0.0
+    closing: float = 0.0
 
     @property
     def first_stage(self) -> float:
-        return self.fixed + self.baseline
+        return self.fixed + self.baseline + self.building + self.upgrading + self.closing
 
     @property
     def total(self) -> float:
         return float(sum(astuple(self)))
 
     def parts(self) -> dict[str, float]:
-        """Each part by name. What an extension added is listed only if there is any."""
-        return {part: cost for part, cost in asdict(self).items() if cost or part != "added"}
+        """Each part by name. One-off costs and an extension's are listed only if there are any."""
+        optional = ("added", "building", "upgrading", "closing")
+        return {part: cost for part, cost in asdict(self).items() if cost or part not in optional}
 
 
 COST_LABELS = {
@@ -78,21 +140,87 @@ COST_LABELS = {
     "penalty": "Shortfall penalty",
     "risk": "Weight on bad outcomes (CVaR)",
     "added": "Added by the extension",
+    "building": "Opening sites",
+    "upgrading": "Converting sites",
+    "closing": "Closing sites",
 }
+
+
+def cost_labels(case: Case) -> dict[str, str]:
+    """Label each part of the cost. Beside one-off costs, a fixed cost is that of running a site."""
+    if case.has_periods or any(option.existing or option.build_cost for option in case.options):
+        return COST_LABELS | {"fixed": "Fixed costs of running sites"}
+    return COST_LABELS
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodFigures:
+    """A plan period by period. Its money is not discounted, and its goods are in standard units."""
+
+    discount: Floats
+    """What each period's costs are multiplied by in the objective."""
+    costs: tuple[Costs, ...]
+    """Each period's expected costs. The risk term and an extension's costs belong to no period."""
+
+    cost: Floats
+    """The second stage's cost. This and the next three are by scenario and period."""
+    demand: Floats
+    delivered: Floats
+    network_emissions_t: Floats
+
+    allowance_t: Floats
+    """The quota that each site gets, by period and site."""
+    throughput: Floats
+    """This and the rest are by scenario, period and site."""
+    emissions_t: Floats
+    earned_t: Floats
+    bought_t: Floats
+    sold_t: Floats
+    banked_t: Floats
+
+
+@dataclass(frozen=True)
+class ModeFigures:
+    """What a mode is expected to move over all periods, in standard units, at a discounted cost.
+
+    `unit_km` is None if the length of a lane in use is unknown.
+    """
+
+    mode: str
+    units: float
+    cost: float
+    emissions_t: float
+    unit_km: float | None
+
+
+@dataclass(frozen=True)
+class ProductFigures:
+    """A product's expected figures over all periods, in its own units, with money discounted.
+
+    `cost` and `emissions_t` are those of making, handling and moving it, without any fixed part.
+    """
+
+    product: str
+    demand: float
+    delivered: float
+    cost: float
+    penalty: float
+    emissions_t: float
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A plan's consequences, as the evaluator finds them.
 
-    Arrays have a row for each scenario and, if two-dimensional, a column for each site.
+    Arrays have a row for each scenario and, if two-dimensional, a column for each site. They are
+    sums over the periods, and costs are discounted to the first.
     """
 
     costs: Costs
     fill_rate: float
     """Expected deliveries over expected demand."""
     emissions_t: float
-    """Expected emissions of the whole network."""
+    """Expected emissions of the whole network, whether or not they count against quotas."""
     scenario_cost: Floats
     """The cost of the second stage in each scenario, which the paper calls Q."""
     scenario_fill_rate: Floats
@@ -100,6 +228,9 @@ class Outcome:
     site_emissions_t: Floats
     site_bought_t: Floats
     site_sold_t: Floats
+    by_period: PeriodFigures
+    by_mode: tuple[ModeFigures, ...]
+    by_product: tuple[ProductFigures, ...]
 
 
 @dataclass(frozen=True)
@@ -153,6 +284,11 @@ class Solution:
     @property
     def design(self) -> Design:
         return self.plan.design
+
+    @property
+    def schedule(self) -> tuple[Design, ...]:
+        """The option at each site that runs, for each period in order."""
+        return Schedule.of(self.design, len(self.case.periods)).periods
 
     def summary(self) -> dict[str, Any]:
         """Return the solution as the plain values that `solve --json` prints."""

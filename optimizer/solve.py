@@ -20,8 +20,14 @@ from quotaflow.optimizer.methods.primal import solve_primal
 from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.extension import Extension
-from quotaflow.optimizer.model.network import allowance_t
-from quotaflow.optimizer.operate import cheapest_baseline, largest_network, operate, with_design
+from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.operate import (
+    admitting,
+    cheapest_baseline,
+    largest_network,
+    operate,
+    with_design,
+)
 from quotaflow.optimizer.solution import Design, Plan, Progress, Solution, relative_gap
 
 _METHODS: dict[str, Callable[[Task], Answer]] = {
@@ -62,7 +68,7 @@ def solve(
     check_request(method, gap, time_limit, solver)
     monitor = Monitor(time_limit, progress, cancel)
     if design is not None:
-        case = _admitting(case, design)
+        case = admitting(case, design)
     choices = case if design is None else with_design(case, design)
     if reasons := explain_infeasible(choices):
         raise InfeasibleError("; ".join(reasons))
@@ -80,7 +86,7 @@ def solve(
             f"{method} gave a bound of {answer.bound:,.2f} above its own plan's cost of "
             f"{cost:,.2f}: the case's figures may be too far apart in size"
         )
-    floor = -math.inf if extend else _least_possible_cost(case)
+    floor = -math.inf if extend else Network(case).least_cost()
     bound = min(max(answer.bound, floor), cost)
     monitor.report(cost, bound)
     return Solution(
@@ -105,11 +111,6 @@ def check_request(method: str, gap: float, time_limit: float | None, solver: str
         raise InputError(f"the gap is a share from 0 to below 1 (0.01 is 1%), not {gap}")
     if time_limit is not None and (math.isnan(time_limit) or time_limit <= 0):
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
-
-
-def _admitting(case: Case, design: Design) -> Case:
-    """The case with all its options, and with each site's status as the design has it."""
-    return replace(with_design(case, design), options=case.options)
 
 
 def _run(task: Task, method: str, solver: str | None) -> tuple[str, Answer]:
@@ -153,9 +154,3 @@ def _finish(task: Task, method: str, plan: Plan | None) -> Plan:
         with suppress(UnsupportedError):
             plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
     return plan
-
-
-def _least_possible_cost(case: Case) -> float:
-    """No plan beats selling every credit at the highest price and paying for nothing."""
-    credits_t = sum(max(allowance_t(case, site, built=True), 0.0) for site in case.sites)
-    return -credits_t * max(map(case.price_in, case.scenarios)) * case.settings.trading + 0.0

@@ -14,18 +14,17 @@ from quotaflow.optimizer.methods.extensive import read_plan
 from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.blocks import (
-    Block,
-    choose_options,
+    add_periods,
     cost_first_stage,
     cost_recourse,
-    count_emissions,
-    count_shortfall,
-    meet_forecast,
-    stay_within_demand,
-    total_flow,
-    unless_trivial,
+    count_penalty,
+    discount_costs,
+    meet_demand,
+    serve_demand,
 )
+from quotaflow.optimizer.model.carbon import count_emissions
 from quotaflow.optimizer.model.extensive import extensive_form
+from quotaflow.optimizer.model.flows import Block, FlowVariables, unless_trivial
 from quotaflow.optimizer.model.network import (
     KG_PER_T,
     Conditions,
@@ -34,6 +33,7 @@ from quotaflow.optimizer.model.network import (
     emission_ceiling_t,
     purchase_limit_t,
 )
+from quotaflow.optimizer.model.schedule import choose_options, count_changes
 
 
 def solve_bigm(task: Task) -> Answer:
@@ -48,35 +48,45 @@ def big_m_form(network: Network, emissions_cap_t: float | None = None) -> Any:
     return extensive_form(network, emissions_cap_t, _add_first_stage, _add_recourse)
 
 
-def _add_first_stage(block: Block, network: Network) -> None:
+def _add_first_stage(stage: Block, network: Network) -> None:
     """Choose the options, and a baseline that meets the forecast (2)-(9), (20)-(27)."""
+    ((_, block),) = add_periods(stage, network)
     choose_options(block, network)
+    count_changes(block, None, network)
     capacity = network.capacity.tolist()
     route_flows(block, block, network, capacity)
     most = _most_flow(network, network.forecast.tolist(), capacity, emissions_count=False)
     _linearise_unit_costs(block, block, network, most)
-    meet_forecast(block, network)
+    meet_demand(block, network, network.baseline_conditions())
     block.volume = pyo.Expression(
         network.centers, rule=lambda _, center: total_flow(block, network.lanes_from[center])
     )
     cost_first_stage(block, network)
+    discount_costs(stage, network)
 
 
-def _add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+def _add_recourse(stage: Block, first_stage: Block, network: Network, path: Conditions) -> None:
     """Choose one scenario's flows and trades (11)-(19), (28)-(38)."""
+    ((_, block),) = add_periods(stage, network)
+    first, conditions = first_stage.period[0], path.in_period(0)
     route_flows(block, first, network, conditions.capacity)
     most = _most_flow(network, conditions.demand, conditions.capacity, emissions_count=True)
     _linearise_unit_costs(block, first, network, most)
-    stay_within_demand(block, network, conditions)
+    serve_demand(block, network, conditions)
     count_emissions(block, first, network)
     _trade_credits(block, first, network)
-    count_shortfall(block, first, network, conditions)
-    cost_recourse(block, network, conditions)
+    count_penalty(block, first, network)
+    cost_recourse(block, conditions)
+    discount_costs(stage, network)
+
+
+def total_flow(block: Block, lanes: list[int]) -> Any:
+    return pyo.quicksum(block.flow[lane] for lane in lanes)
 
 
 def route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:
     """A center ships what it receives, and no site passes its capacity (5)-(8), (12)-(14)."""
-    block.flow = pyo.Var(range(len(network.case.lanes)), within=pyo.NonNegativeReals)
+    block.flows = FlowVariables(block, network)
     block.balance = pyo.Constraint(
         network.centers,
         rule=lambda _, center: unless_trivial(

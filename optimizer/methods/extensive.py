@@ -1,5 +1,6 @@
 """`--method extensive`: every scenario in one MILP."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,18 @@ def solve_extensive(task: Task) -> Answer:
 
 
 def read_plan(model: Any, network: Network) -> Plan:
-    """The plan in a solved model that has `first.build`, `first.flow` and `scenario[i].flow`."""
-    additions = model.additions()
-    return Plan(
-        design=network.design(read_values(model.first.build)),
-        baseline_flow=read_values(model.first.flow),
-        flows=np.array([read_values(block.flow) for block in model.scenario.values()]),
-        additions=additions,
+    """The plan in a solved model of the shape that `extensive_form` gives."""
+    additions, first = model.additions(), model.first
+    plan = network.plan(
+        network.design(read_values(first, "build"), read_values(first, "assign")),
+        read_values(first, "flow"),
+        np.array([read_values(stage, "flow") for stage in model.scenario.values()]),
+        np.array([read_values(stage, "banked_t") for stage in model.scenario.values()]),
     )
+    return replace(plan, additions=additions)
 
 
-def read_values(variables: Any) -> Floats:
-    return np.maximum([variable.value or 0.0 for variable in variables.values()], 0.0)
+def read_values(stage: Any, name: str) -> Floats:
+    """A stage's values of one variable, flat over periods, or none if it has no such variable."""
+    families = [getattr(block, name, {}) for block in stage.period.values()]
+    return np.maximum([each.value or 0.0 for family in families for each in family.values()], 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from quotaflow.errors import SolverError
-from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
+from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, low_and_high, refine
 from quotaflow.optimizer.model.matrices import Ints, Stages, Terms
@@ -19,11 +19,11 @@ BATCH_SIZE = 500
 
 @dataclass(frozen=True)
 class Responses:
-    """Each scenario's least cost, its slope in the first stage, and the flows that reach it."""
+    """Each scenario's least cost, its slope in the first stage, and the values that reach it."""
 
     cost: Floats
     slope: Floats
-    flows: Floats
+    values: Floats
 
 
 class Recourse:
@@ -41,7 +41,6 @@ class Recourse:
         self._limits = stages.inherited(stages.recourse_rows)
         self._own_cost = stages.own(stages.recourse_cost).by_figure(figures)
         self._inherited_cost = stages.inherited(stages.recourse_cost).by_figure(figures)
-        self._flow = stages.recourse_flow
         self._lower, self._upper = stages.recourse_lower, stages.recourse_upper
 
         # Most rows only bound one variable. As bounds they cost the simplex method nothing.
@@ -79,7 +78,8 @@ class Recourse:
         )
         rows = np.arange(len(self._rows), dtype=np.int32)
         columns = np.arange(len(self._lower), dtype=np.int32)
-        values, row_dual = np.empty_like(cost), np.empty_like(row_upper)
+        values, row_dual = np.zeros_like(cost), np.zeros_like(row_upper)
+        is_infeasible = np.zeros(len(figures), dtype=bool)
         for i in range(len(figures)):
             highs.changeColsBounds(len(lower), self._bounded, lower, upper[i])
             highs.changeRowsBounds(len(rows), rows, row_lower[i], row_upper[i])
@@ -90,6 +90,9 @@ class Recourse:
                 highs.clearSolver()
                 highs.setOptionValue("simplex_scale_strategy", 2)
                 highs.run()
+                if highs.getModelStatus() in INFEASIBLE:
+                    is_infeasible[i] = True
+                    continue
                 if (status := highs.getModelStatus()) != OPTIMAL:
                     raise SolverError(f"a scenario ended with: {highs.modelStatusToString(status)}")
             solution = highs.getSolution()
@@ -102,7 +105,8 @@ class Recourse:
         inherited = figures @ self._inherited_cost
         slope = inherited - _chain(self._limits, dual, figures)
         total = (cost * values).sum(axis=1) + inherited @ point
-        return Responses(total, slope[:, :-1], np.maximum(values[:, self._flow], 0.0))
+        total[is_infeasible] = math.inf
+        return Responses(total, slope[:, :-1], values)
 
 
 class Scenarios:
@@ -125,7 +129,7 @@ class Scenarios:
         return Responses(
             np.concatenate([part.cost for part in parts])[self._place],
             np.concatenate([part.slope for part in parts])[self._place],
-            np.concatenate([part.flows for part in parts])[self._place],
+            np.concatenate([part.values for part in parts])[self._place],
         )
 
 

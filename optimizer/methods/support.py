@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 from quotaflow.errors import UnsupportedError
+from quotaflow.optimizer.cases.features import features as case_features
 from quotaflow.optimizer.methods.task import Task
 
 _OPTIONS_OF_THE_PAPERS_MODEL = frozenset({"penalty_on", "spread", "cvar", "emissions_cap"})
 
 SUPPORTS: Mapping[str, frozenset[str]] = {
     "benders": _OPTIONS_OF_THE_PAPERS_MODEL,
-    "extensive": _OPTIONS_OF_THE_PAPERS_MODEL | {"extension"},
+    "extensive": _OPTIONS_OF_THE_PAPERS_MODEL | {"extension", "network"},
     "bigm": _OPTIONS_OF_THE_PAPERS_MODEL,
     "primal": frozenset(),
 }
@@ -18,6 +19,7 @@ SUPPORTS: Mapping[str, frozenset[str]] = {
 def features(task: Task) -> dict[str, str]:
     """What the task asks for beyond the paper's model, each in the words of a message."""
     settings = task.case.settings
+    beyond_the_paper = case_features(task.case)
     asked = {
         "penalty_on": (
             settings.penalty_on != "center",
@@ -29,6 +31,7 @@ def features(task: Task) -> dict[str, str]:
         ),
         "cvar": (settings.cvar_weight > 0, f"risk.cvar_weight = {settings.cvar_weight:g}"),
         "emissions_cap": (task.emissions_cap_t is not None, "a cap on total emissions"),
+        "network": (bool(beyond_the_paper), " or ".join(beyond_the_paper)),
         "extension": (task.extension is not None, "an extension of the model"),
     }
     return {feature: words for feature, (applies, words) in asked.items() if applies}

@@ -1,264 +1,277 @@
 """The model: a first-stage block, and a recourse block for one scenario.
 
-Equation numbers are those of Wu, Yan, Wang and Zhen (2025). Each family of constraints has a
-function, and a constraint added here reaches the extensive form and Benders alike. Benders needs
-two things of the recourse block: shipping nothing is always feasible, and no scenario's figure
-multiplies a recourse variable, except in the cost.
+Each has a sub-block `period[t]`, and each family of constraints has a function that fills one of
+those. A constraint added here reaches the extensive form and Benders alike. Benders needs a
+recourse block without integers, in which a scenario's figure multiplies a recourse variable only
+in the cost. Equation numbers are those of Wu, Yan, Wang and Zhen (2025).
 """
 
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from quotaflow.optimizer.model.network import (
-    KG_PER_T,
-    Conditions,
-    Network,
-    allowance_t,
-    must_build,
-    purchase_limit_t,
+from quotaflow.optimizer.model.carbon import bank_credits, count_emissions, cover_emissions
+from quotaflow.optimizer.model.flows import Block, FlowVariables, MakeFlows, unless_trivial
+from quotaflow.optimizer.model.network import Conditions, Network
+from quotaflow.optimizer.model.schedule import (
+    assign_customers,
+    at_site,
+    choose_options,
+    count_changes,
+    hold_enough_capacity,
+    limit_groups,
+    weighted,
 )
 
-Block = Any
+_CHEAPEST = 10
+"""Of each demand point's arcs, how many get a row that ties them to their site."""
 
 
-def add_first_stage(block: Block, network: Network) -> None:
-    """What to build, and baseline flows that meet the forecast. Its cost is `block.cost`."""
-    case = network.case
-    choose_options(block, network)
-    route_flows(block, block, network, network.forecast, network.baseline_capacity())
-    meet_forecast(block, network)
-    _hold_enough_capacity(block, network)
-    block.volume = pyo.Var(network.centers, within=pyo.NonNegativeReals)
-    block.volume_is_outflow = pyo.Constraint(
-        network.centers,
-        rule=lambda _, center: (
-            block.volume[center] == total_flow(block, network.lanes_from[center])
-        ),
-    )
-    # Held at zero. Its reduced cost is the worth of one more tonne of quota.
-    block.extra_quota_t = pyo.Var(range(len(case.sites)), bounds=(0, 0))
-    cost_first_stage(block, network)
+def add_first_stage(stage: Block, network: Network, flows: MakeFlows = FlowVariables) -> None:
+    """Add what runs in each period, and a baseline that meets the forecast, at `stage.cost`."""
+    settings, forecast = network.case.settings, network.baseline_conditions()
+    before = None
+    for period, block in add_periods(stage, network):
+        choose_options(block, network)
+        limit_groups(block, network)
+        count_changes(block, before, network)
+        hold_enough_capacity(block, network)
+        if settings.single_source:
+            assign_customers(block, network)
+        if settings.cover_forecast:
+            block.flows = flows(block, network)
+            route_flows(block, block, network, forecast.in_period(period))
+            meet_demand(block, network, forecast.in_period(period))
+            if settings.penalty_on == "center":
+                promise_volumes(block, network)
+        # Held at zero. Its reduced cost is the worth of one more tonne of quota.
+        block.extra_quota_t = pyo.Var(range(len(network.case.sites)), bounds=(0, 0))
+        cost_first_stage(block, network)
+        before = block
+    discount_costs(stage, network)
 
 
-def add_recourse(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
-    """Flows and trades in one scenario. Its cost, the paper's Q, is `block.cost`."""
-    route_flows(block, first, network, conditions.demand, conditions.capacity)
-    stay_within_demand(block, network, conditions)
-    count_emissions(block, first, network)
-    cover_emissions(block, first, network)
-    count_shortfall(block, first, network, conditions)
-    cost_recourse(block, network, conditions)
+def add_recourse(
+    stage: Block,
+    first_stage: Block,
+    network: Network,
+    path: Conditions,
+    flows: MakeFlows = FlowVariables,
+) -> None:
+    """Add the flows and trades of one scenario. Its cost, the paper's Q, is `stage.cost`."""
+    before = None
+    for period, block in add_periods(stage, network):
+        first, conditions = first_stage.period[period], path.in_period(period)
+        block.flows = flows(block, network)
+        route_flows(block, first, network, conditions)
+        serve_demand(block, network, conditions)
+        count_emissions(block, first, network)
+        if network.banks:
+            bank_credits(block, first, network)
+        cover_emissions(block, before, first, network)
+        count_penalty(block, first, network)
+        cost_recourse(block, conditions)
+        before = block
+    discount_costs(stage, network)
+
+
+def add_periods(stage: Block, network: Network) -> list[tuple[int, Block]]:
+    """Give a stage an empty block for each period."""
+    stage.period = pyo.Block(range(network.periods))
+    return list(stage.period.items())
+
+
+def discount_costs(stage: Block, network: Network) -> None:
+    """A stage costs the discounted sum of its periods."""
+    costs = [block.cost for block in stage.period.values()]
+    stage.cost = pyo.Expression(expr=weighted(network.discount, costs))
+
+
+def network_emissions_t(stage: Block) -> Any:
+    """Return a scenario's emissions over all periods, whether or not they count against quotas."""
+    return pyo.quicksum(block.network_emissions_t for block in stage.period.values())
 
 
 def cost_first_stage(block: Block, network: Network) -> None:
-    """The first stage costs the sites and, if it counts, the baseline: FC, PL and LC of (1)."""
-    case = network.case
-    fixed = pyo.quicksum(
-        option.fixed_cost * block.build[index] for index, option in enumerate(case.options)
-    )
-    block.cost = pyo.Expression(
-        expr=fixed + block.operating_cost if case.settings.baseline_cost else fixed
-    )
+    """A period costs its sites, its changes and, if it counts, its baseline (1)."""
+    cost = weighted(network.of_options("fixed_cost"), block.build) + block.change_cost
+    if network.case.settings.baseline_cost:
+        cost += block.operating_cost
+    block.cost = pyo.Expression(expr=cost)
 
 
-def cost_recourse(block: Block, network: Network, conditions: Conditions) -> None:
-    """A scenario costs its flows, its net purchases of credits and its penalty (10)."""
+def cost_recourse(block: Block, conditions: Conditions) -> None:
+    """A scenario's period costs its flows, its net purchases of credits and its penalty (10)."""
     block.cost = pyo.Expression(
         expr=block.operating_cost
         + conditions.price_per_t * pyo.quicksum(block.bought_t.values())
         - conditions.sale_price_per_t * pyo.quicksum(block.sold_t.values())
-        + network.case.settings.penalty_per_unit * block.shortfall
+        + block.penalty
     )
 
 
-def total_flow(block: Block, lanes: Sequence[int]) -> Any:
-    return pyo.quicksum(block.flow[lane] for lane in lanes)
-
-
-def unless_trivial(relation: Any) -> Any:
-    """A sum over no lanes leaves a plain truth value, which Pyomo does not take."""
-    if isinstance(relation, bool):
-        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-    return relation
-
-
-def choose_options(block: Block, network: Network) -> None:
-    """Each site is built in at most one way (2), (3), (9)."""
-    case = network.case
-    sites = range(len(case.sites))
-    block.build = pyo.Var(
-        range(len(case.options)),
-        within=pyo.Binary,
-        bounds=lambda _, option: (0, int(network.can_build(option))),
-    )
-    block.built = pyo.Var(
-        sites, bounds=lambda _, site: (int(must_build(case, case.sites[site])), 1)
-    )
-    block.one_option = pyo.Constraint(
-        sites,
-        rule=lambda _, site: (
-            block.built[site] == pyo.quicksum(block.build[o] for o in network.options_at[site])
-        ),
+def route_flows(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+    """Add what holds for the baseline's flows and a scenario's alike, and what they cost."""
+    arcs = network.arcs
+    balance_centers(block, network)
+    stay_within_capacity(block, first, network, conditions)
+    limit_products(block, first, network, conditions)
+    limit_lanes(block, network)
+    if network.case.settings.single_source:
+        keep_to_sources(block, first, network, conditions)
+    (on_arcs,) = block.flows.totals(arcs.total(arcs.transport_cost + arcs.site_cost))
+    block.operating_cost = pyo.Expression(
+        expr=on_arcs + weighted(network.of_options("unit_cost"), block.throughput)
     )
 
 
-def route_flows(block: Block, first: Block, network: Network, demand: Any, capacity: Any) -> None:
-    """A center ships what it receives, and no site passes its capacity (5)-(8), (12)-(14).
+def balance_centers(block: Block, network: Network) -> None:
+    """A center ships what it receives of each product (5), (12)."""
+    arcs, products = network.arcs, len(network.size)
+    rows = [center * products + p for center in network.centers for p in range(products)]
+    surplus = block.flows.totals((arcs.received - arcs.sent)[np.array(rows, dtype=np.intp)])
+    block.balance = pyo.Constraint(
+        range(len(rows)), rule=lambda _, i: unless_trivial(surplus[i] == 0)
+    )
+
+
+def stay_within_capacity(
+    block: Block, first: Block, network: Network, conditions: Conditions
+) -> None:
+    """A site ships no more standard units than its option can (6)-(8), (13), (14).
 
     A throughput for each option makes the unit costs linear, with no big-M.
     """
-    case = network.case
-    options = range(len(case.options))
-    block.flow = pyo.Var(range(len(case.lanes)), within=pyo.NonNegativeReals)
+    options, shipped = range(len(network.capacity)), block.flows.totals(network.arcs.shipped)
     block.throughput = pyo.Var(options, within=pyo.NonNegativeReals)
-    block.balance = pyo.Constraint(
-        network.centers,
-        rule=lambda _, center: unless_trivial(
-            total_flow(block, network.lanes_into[center])
-            == pyo.quicksum(block.throughput[o] for o in network.options_at[center])
-        ),
-    )
     block.outflow = pyo.Constraint(
-        range(len(case.sites)),
+        range(len(shipped)),
         rule=lambda _, site: unless_trivial(
-            total_flow(block, network.lanes_from[site])
-            == pyo.quicksum(block.throughput[o] for o in network.options_at[site])
+            shipped[site] == at_site(block.throughput, network, site)
         ),
     )
     block.within_capacity = pyo.Constraint(
-        options, rule=lambda _, o: block.throughput[o] <= capacity[o] * first.build[o]
-    )
-    # Implied where the binaries are whole. It tightens the relaxation where it matters.
-    block.lane_needs_center = pyo.Constraint(
-        network.cheapest_deliveries,
-        rule=lambda _, lane: (
-            block.flow[lane]
-            <= demand[network.lane_customer[lane]] * first.built[network.lane_source[lane]]
-        ),
-    )
-    block.operating_cost = pyo.Expression(
-        expr=pyo.quicksum(lane.unit_cost * block.flow[i] for i, lane in enumerate(case.lanes))
-        + pyo.quicksum(case.options[o].unit_cost * block.throughput[o] for o in options)
+        options, rule=lambda _, o: block.throughput[o] <= conditions.capacity[o] * first.build[o]
     )
 
 
-def meet_forecast(block: Block, network: Network) -> None:
-    """The baseline delivers the forecast (4). No cost is negative, so more never pays."""
-    block.meet_forecast = pyo.Constraint(
-        range(len(network.forecast)),
-        rule=lambda _, customer: unless_trivial(
-            total_flow(block, network.lanes_to_customer[customer])
-            == float(network.forecast[customer])
+def limit_products(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+    """A site ships no more of a product than its capacity for that product."""
+    sent = block.flows.totals(network.arcs.sent[network.capped_products])
+    sites = (network.capped_products // len(network.size)).tolist()
+    block.within_product_capacity = pyo.Constraint(
+        range(len(sent)),
+        rule=lambda _, i: unless_trivial(
+            sent[i] <= conditions.product_capacity[i] * first.built[sites[i]]
         ),
     )
 
 
-def _hold_enough_capacity(block: Block, network: Network) -> None:
-    """The producers, and the centers, can carry the forecast between them.
+def limit_lanes(block: Block, network: Network) -> None:
+    """A lane carries no more than its capacity."""
+    arcs, capacity = network.arcs, network.case.lanes.capacity
+    capped = np.flatnonzero(np.isfinite(capacity))
+    if len(capped):
+        loads = arcs.sums(arcs.lane, len(capacity), arcs.load)[capped]
+        block.flows.limit("within_lane_capacity", loads, capacity[capped])
 
-    It follows from (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts.
+
+def keep_to_sources(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+    """Under single sourcing, a site delivers only to the customers that are assigned to it."""
+    arcs, products = network.arcs, len(network.size)
+    delivered, customers = block.flows.totals(arcs.by_pair), arcs.pair_customer.tolist()
+
+    def from_its_source(_: Block, row: int) -> Any:
+        pair, product = divmod(row, products)
+        demand = conditions.demand[customers[pair] * products + product]
+        return delivered[row] <= demand * first.assign[pair]
+
+    block.from_its_source = pyo.Constraint(_rows_in_use(arcs.by_pair), rule=from_its_source)
+
+
+def tie_deliveries_to_sites(stage: Block, first: Block, network: Network, path: Conditions) -> None:
+    """An arc delivers nothing unless its site runs.
+
+    That is implied where the binaries are whole, and tightens the relaxation where it matters.
+    It needs a variable for each arc, so the decomposition adds it from arrays instead.
     """
-    capacity = network.baseline_capacity()
-    kinds = (network.producers, network.centers)
-    block.enough_capacity = pyo.Constraint(
-        range(len(kinds)),
-        rule=lambda _, kind: unless_trivial(
-            pyo.quicksum(
-                capacity[o] * block.build[o]
-                for site in kinds[kind]
-                for o in network.options_at[site]
-            )
-            >= float(network.forecast.sum())
-        ),
+    arcs = network.arcs
+    tied = arcs.cheapest_into(arcs.point, _CHEAPEST)
+    ends = list(
+        zip(*(part.tolist() for part in (tied, arcs.point[tied], arcs.source[tied])), strict=True)
+    )
+    for period, block in stage.period.items():
+        demand, built = path.in_period(period).demand, first.period[period].built
+        block.arc_needs_site = pyo.ConstraintList()
+        for arc, point, site in ends:
+            block.arc_needs_site.add(block.flow[arc] <= demand[point] * built[site])
+
+
+def meet_demand(block: Block, network: Network, conditions: Conditions) -> None:
+    """Each demand is delivered in full (4). No cost is negative, so more never pays."""
+    delivered = block.flows.totals(network.arcs.delivered)
+    block.meet_demand = pyo.Constraint(
+        range(len(delivered)),
+        rule=lambda _, point: unless_trivial(delivered[point] == conditions.demand[point]),
     )
 
 
-def stay_within_demand(block: Block, network: Network, conditions: Conditions) -> None:
-    """A customer receives at most its demand (11)."""
-    block.within_demand = pyo.Constraint(
-        [customer for customer, lanes in enumerate(network.lanes_to_customer) if lanes],
-        rule=lambda _, customer: (
-            total_flow(block, network.lanes_to_customer[customer]) <= conditions.demand[customer]
-        ),
-    )
-
-
-def count_emissions(block: Block, first: Block, network: Network) -> None:
-    """A site answers for its own emissions and its lanes', in tonnes (15), (16)."""
-    options, lanes = network.case.options, network.case.lanes
-
-    def emissions_t(_: Block, site: int) -> Any:
-        on_site = pyo.quicksum(
-            options[o].fixed_kg / KG_PER_T * first.build[o]
-            + options[o].unit_kg / KG_PER_T * block.throughput[o]
-            for o in network.options_at[site]
-        )
-        return on_site + pyo.quicksum(
-            lanes[lane].unit_kg / KG_PER_T * block.flow[lane] for lane in network.lanes_from[site]
-        )
-
-    block.emissions_t = pyo.Expression(range(len(network.case.sites)), rule=emissions_t)
-
-
-def cover_emissions(block: Block, first: Block, network: Network) -> None:
-    """A site buys what it lacks, within its limit, and sells what is left (15)-(18).
-
-    Each side is scaled by `built`, which changes nothing where that is whole and stops the
-    relaxation from using all of a site's quota for a fraction of its cost.
-    """
-    case = network.case
-    sites = range(len(case.sites))
-    if_built = [allowance_t(case, site, built=True) for site in case.sites]
-    if_not = [allowance_t(case, site, built=False) for site in case.sites]
-
-    def by_state(site: int, when_built: float, when_not: float) -> Any:
-        return when_not + (when_built - when_not) * first.built[site]
-
-    block.bought_t = pyo.Var(sites, within=pyo.NonNegativeReals)
-    block.covered = pyo.Constraint(
-        sites,
-        rule=lambda _, site: (
-            block.emissions_t[site] - block.bought_t[site]
-            <= by_state(site, if_built[site], min(if_not[site], 0.0)) + first.extra_quota_t[site]
-        ),
-    )
-    block.within_purchase_limit = pyo.Constraint(
-        [site for site in sites if network.is_capped(site)],
-        rule=lambda _, site: (
-            block.bought_t[site]
-            <= by_state(site, purchase_limit_t(case, case.sites[site]), max(-if_not[site], 0.0))
-        ),
-    )
-    block.sold_t = pyo.Expression(
-        sites,
-        rule=lambda _, site: (
-            by_state(site, if_built[site], if_not[site])
-            + first.extra_quota_t[site]
-            + block.bought_t[site]
-            - block.emissions_t[site]
-        ),
-    )
-
-
-def count_shortfall(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
-    """The units that the penalty applies to: (10), (36)-(38), (40), or real unmet demand."""
-    penalty_on = network.case.settings.penalty_on
-    if penalty_on == "demand":
-        unmet = pyo.quicksum(conditions.demand) - total_flow(block, list(network.lane_customer))
-        block.shortfall = pyo.Expression(expr=unmet)
+def serve_demand(block: Block, network: Network, conditions: Conditions) -> None:
+    """A customer receives at most its demand (11), and all of it where it must be served."""
+    settings = network.case.settings
+    if settings.must_serve:
+        meet_demand(block, network, conditions)
         return
-    promised: list[tuple[Any, Sequence[int]]]
-    if penalty_on == "center":
-        promised = [(first.volume[site], network.lanes_from[site]) for site in network.centers]
-    elif penalty_on == "lane":
-        promised = [(first.flow[lane], [lane]) for lane in network.lane_customer]
+    delivered = block.flows.totals(network.arcs.delivered)
+    if settings.penalty_on == "demand":
+        # With a variable of its own, a huge penalty never has to cancel against the flows.
+        block.unmet = pyo.Var(range(len(delivered)), within=pyo.NonNegativeReals)
+        block.within_demand = pyo.Constraint(
+            range(len(delivered)),
+            rule=lambda _, i: delivered[i] + block.unmet[i] == conditions.demand[i],
+        )
     else:
-        promised = list(zip(network.forecast.tolist(), network.lanes_to_customer, strict=True))
-    block.short = pyo.Var(range(len(promised)), within=pyo.NonNegativeReals)
-    block.short_of_baseline = pyo.Constraint(
-        range(len(promised)),
-        rule=lambda _, i: block.short[i] + total_flow(block, promised[i][1]) >= promised[i][0],
+        block.within_demand = pyo.Constraint(
+            _rows_in_use(network.arcs.delivered),
+            rule=lambda _, point: delivered[point] <= conditions.demand[point],
+        )
+
+
+def promise_volumes(block: Block, network: Network) -> None:
+    """A site's volume of a product is what its baseline delivers to customers."""
+    delivered = block.flows.totals(network.arcs.delivered_by)
+    rows = _rows_in_use(network.arcs.delivered_by)
+    block.volume = pyo.Var(rows, within=pyo.NonNegativeReals)
+    block.volume_is_delivered = pyo.Constraint(
+        rows, rule=lambda _, row: block.volume[row] == delivered[row]
     )
-    block.shortfall = pyo.Expression(expr=pyo.quicksum(block.short.values()))
+
+
+def count_penalty(block: Block, first: Block, network: Network) -> None:
+    """A unit short pays its product's penalty: of demand, or of the baseline (10), (38), (40)."""
+    settings, arcs = network.case.settings, network.arcs
+    if settings.penalty_on == "demand":
+        short = {} if settings.must_serve else block.unmet
+    else:
+        promised: Any
+        if settings.penalty_on == "center":
+            sums, promised = arcs.delivered_by, first.volume
+        elif settings.penalty_on == "lane":
+            sums, promised = arcs.by_pair, first.flows.totals(arcs.by_pair)
+        else:
+            forecast = network.forecast.reshape(network.periods, -1)[block.index()]
+            sums, promised = arcs.delivered, forecast.tolist()
+        rows, delivered = _rows_in_use(sums), block.flows.totals(sums)
+        short = block.short = pyo.Var(rows, within=pyo.NonNegativeReals)
+        block.short_of_baseline = pyo.Constraint(
+            rows, rule=lambda _, row: block.short[row] + delivered[row] >= promised[row]
+        )
+    penalty = network.penalty.tolist()
+    block.penalty = pyo.Expression(
+        expr=pyo.quicksum(penalty[row % len(penalty)] * units for row, units in short.items())
+    )
+
+
+def _rows_in_use(sums: Any) -> list[int]:
+    return list(np.flatnonzero(np.diff(sums.indptr)).tolist())

@@ -15,7 +15,7 @@ def features(stages: Stages) -> Floats:
     lost = 1.0 - stages.network.available
     lost = lost[:, lost.any(axis=0)]
     total = demand.sum(axis=0)
-    price = np.array(conditions.price_per_t)
+    price = np.mean(conditions.price_per_t, axis=0)
     spread = max(float(total.std()), stages.quantity / 100)
     return np.column_stack(
         [demand.T, total, lost * total.mean() / 2, price / max(price.max(), 1e-9) * spread]

@@ -1,6 +1,6 @@
 """The model as a researcher's own script sees it: by name, and open to additions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ _TOLERANCE = 1e-6
 class Stage:
     """The flows of the baseline or of one scenario, and what can be added beside them.
 
-    Quantities are Pyomo expressions, to be combined with `+`, `*` and `sum`.
+    Quantities are Pyomo expressions, to be combined with `+`, `*` and `sum`. A `period` is a name
+    from the case's periods. Without one, a quantity is the sum over all periods.
     """
 
     def __init__(self, block: Any, network: Network) -> None:
@@ -31,18 +32,40 @@ class Stage:
         block.added.cost = pyo.Expression(expr=0.0)
         self._names: dict[str, Any] = {}
 
-    def flow(self, source: str, target: str) -> Any:
-        """The units shipped from a site to a center or a customer."""
-        lanes = self._network.lanes_from[self._site(source)]
-        found = [lane for lane in lanes if self._network.case.lanes[lane].target == target]
-        if not found:
-            raise InputError(f"the case has no lane from {source} to {target}")
-        return pyo.quicksum(self._block.flow[lane] for lane in found)
+    def flow(
+        self,
+        source: str,
+        target: str,
+        *,
+        product: str | None = None,
+        mode: str | None = None,
+        period: str | None = None,
+    ) -> Any:
+        """What a site ships to a center or a customer, by one mode or by all.
 
-    def throughput(self, site: str) -> Any:
-        """The units that a site ships."""
+        It is in units of the product, or without one in standard units of all products.
+        """
+        case, arcs = self._network.case, self._network.arcs
+        found = np.flatnonzero(arcs.source == self._site(source))
+        wanted = case.lanes.targets.positions([target])[arcs.lane[found]] == 0
+        if mode is not None:
+            wanted &= case.lanes.modes.positions([mode])[arcs.lane[found]] == 0
+        if product is not None:
+            wanted &= arcs.product[found] == _position(product, case.products, "product")
+        if not wanted.any():
+            which = (f" by {mode}" if mode else "") + (f" for {product}" if product else "")
+            raise InputError(f"the case has no lane from {source} to {target}{which}")
+        return pyo.quicksum(
+            (1 if product is not None else float(arcs.size[arc])) * block.flow[arc]
+            for block in self._with_flows(period)
+            for arc in found[wanted].tolist()
+        )
+
+    def throughput(self, site: str, *, period: str | None = None) -> Any:
+        """The standard units that a site ships."""
         options = self._network.options_at[self._site(site)]
-        return pyo.quicksum(self._block.throughput[option] for option in options)
+        blocks = self._with_flows(period)
+        return pyo.quicksum(block.throughput[option] for block in blocks for option in options)
 
     def add_variable(
         self,
@@ -81,10 +104,24 @@ class Stage:
         _require_linear(self._block.added.constraints.add(relation).body, "constraint")
 
     def add_cost(self, cost: Any) -> None:
-        """Add a linear cost, in the case's currency. A scenario's counts by its probability."""
+        """Add a linear cost, which is not discounted. A scenario's counts by its probability."""
         _require_linear(cost, "cost")
         self._block.added.cost.expr += cost
         self._block.cost.expr += cost
+
+    def _periods(self, name: str | None) -> list[Any]:
+        if name is None:
+            return list(self._block.period.values())
+        return [self._block.period[_position(name, self._network.case.periods, "period")]]
+
+    def _with_flows(self, period: str | None) -> list[Any]:
+        blocks = self._periods(period)
+        if not hasattr(blocks[0], "flow"):
+            raise InputError(
+                "the extension asks for the baseline's flows, but there is no baseline "
+                "where demand.cover_forecast is false"
+            )
+        return blocks
 
     def _site(self, name: str) -> int:
         if name not in self._network.site_at:
@@ -114,9 +151,9 @@ class ScenarioStage(Stage):
         self.name = network.case.scenarios[position].name
         self.probability = network.case.scenarios[position].probability
 
-    def emissions_t(self, site: str) -> Any:
+    def emissions_t(self, site: str, *, period: str | None = None) -> Any:
         """The tonnes that a site answers for."""
-        return self._block.emissions_t[self._site(site)]
+        return pyo.quicksum(block.emissions_t[self._site(site)] for block in self._periods(period))
 
 
 class Model(Stage):
@@ -140,16 +177,18 @@ class Model(Stage):
             ScenarioStage(block, network, position) for position, block in model.scenario.items()
         ]
 
-    def built(self, site: str) -> Any:
-        """1 if the site is built, and otherwise 0."""
-        return self._block.built[self._site(site)]
+    def built(self, site: str, *, period: str | None = None) -> Any:
+        """1 if the site runs, and otherwise 0. Over several periods, in how many it runs."""
+        return pyo.quicksum(block.built[self._site(site)] for block in self._periods(period))
 
-    def chosen(self, option: Option) -> Any:
-        """1 if this one of `case.options` is built, and otherwise 0."""
-        for position in self._network.options_at[self._site(option.site)]:
-            if self.case.options[position] == option:
-                return self._block.build[position]
-        return 0
+    def chosen(self, option: Option, *, period: str | None = None) -> Any:
+        """The same for one of `case.options`."""
+        return pyo.quicksum(
+            block.build[position]
+            for position in self._network.options_at[self._site(option.site)]
+            if self.case.options[position] == option
+            for block in self._periods(period)
+        )
 
     def _additions(self) -> Additions:
         for variable in self._model.component_data_objects(pyo.Var):
@@ -171,6 +210,13 @@ def extend(model: Any, network: Network, extension: Extension) -> Callable[[], A
     view = Model(model, network)
     extension(view)
     return view._additions
+
+
+def _position(name: str, among: Sequence[Any], kind: str) -> int:
+    names = [each.name for each in among]
+    if str(name) not in names:
+        raise InputError(f"the extension names the {kind} {name!r}, which the case does not have")
+    return names.index(str(name))
 
 
 def _require_linear(expression: Any, kind: str) -> None:

@@ -5,20 +5,38 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse
+from quotaflow.optimizer.model.blocks import (
+    add_first_stage,
+    add_recourse,
+    network_emissions_t,
+    tie_deliveries_to_sites,
+)
 from quotaflow.optimizer.model.extension import Extension, extend
-from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.model.network import Conditions, Network
+
+
+def add_tight_first_stage(stage: Any, network: Network) -> None:
+    """Add the first stage, with the rows that tighten its relaxation."""
+    add_first_stage(stage, network)
+    if network.case.settings.cover_forecast:
+        tie_deliveries_to_sites(stage, stage, network, network.baseline_conditions())
+
+
+def add_tight_recourse(stage: Any, first: Any, network: Network, path: Conditions) -> None:
+    """Add one scenario, with the rows that tighten its relaxation."""
+    add_recourse(stage, first, network, path)
+    tie_deliveries_to_sites(stage, first, network, path)
 
 
 def extensive_form(
     network: Network,
     emissions_cap_t: float | None = None,
-    first_stage: Callable[..., None] = add_first_stage,
-    recourse: Callable[..., None] = add_recourse,
+    first_stage: Callable[..., None] = add_tight_first_stage,
+    recourse: Callable[..., None] = add_tight_recourse,
     *,
     extension: Extension | None = None,
 ) -> Any:
-    """A model with the blocks `first` and `scenario[i]`.
+    """A model with the blocks `first` and `scenario[i]`, each of which has a `period[t]`.
 
     Once it is solved, `model.additions()` gives what the extension added, or None without one.
     """
@@ -53,6 +71,6 @@ def _add_objective(model: Any, network: Network, emissions_cap_t: float | None) 
         cvar = model.value_at_risk + expected(list(model.tail.values())) / (1 - settings.cvar_level)
         second_stage = (1 - settings.cvar_weight) * second_stage + settings.cvar_weight * cvar
     if emissions_cap_t is not None:
-        totals = [pyo.quicksum(block.emissions_t.values()) for block in blocks]
+        totals = [network_emissions_t(block) for block in blocks]
         model.emissions_cap = pyo.Constraint(expr=expected(totals) <= emissions_cap_t)
     model.cost = pyo.Objective(expr=model.first.cost + second_stage)

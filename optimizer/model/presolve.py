@@ -5,21 +5,39 @@ from dataclasses import replace
 
 import numpy as np
 
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.model.network import KG_PER_T, Network
+from quotaflow.optimizer.cases.features import features
+from quotaflow.optimizer.model.network import KG_PER_T, Network, ScheduledCase
+from quotaflow.optimizer.solution import Floats
 
 
 def without_idle_demand(case: Case) -> Case:
     """A case with the same optimum, in which no scenario's demand is above the forecast.
 
     That holds where each customer's shortfall is measured against its baseline: delivering more
-    then saves no penalty. A mean of such scenarios no longer offsets low demand with high.
+    then saves no penalty. A mean of such scenarios no longer offsets low demand with high. It
+    fails where demand must be served, and where output earns credits.
     """
-    if case.settings.penalty_on not in ("lane", "customer"):
+    settings, earns = case.settings, any(site.benchmark_kg for site in case.sites)
+    if settings.penalty_on not in ("lane", "customer") or settings.must_serve or earns:
         return case
-    forecast = [customer.demand for customer in case.customers]
+    forecast = arrays.forecast(case).ravel().tolist()
     scenarios = (replace(s, demand=tuple(map(min, s.demand, forecast))) for s in case.scenarios)
     return replace(case, scenarios=tuple(scenarios))
+
+
+def without_implied_baseline(case: Case) -> Case:
+    """A case with the same optimum and no baseline, where a scenario proves that one exists.
+
+    That holds where the baseline costs nothing, and in each period a scenario that must be served
+    is at least the forecast everywhere.
+    """
+    settings = case.settings
+    if not settings.must_serve or settings.baseline_cost or settings.penalty_on != "demand":
+        return case
+    covers = (arrays.demands(case) >= arrays.forecast(case) * (1 - 1e-14)).all(axis=(2, 3))
+    return case.with_settings(cover_forecast=False) if covers.any(axis=0).all() else case
 
 
 def without_dominated_options(case: Case, emissions_cap_t: float | None = None) -> Case:
@@ -29,12 +47,15 @@ def without_dominated_options(case: Case, emissions_cap_t: float | None = None) 
     more emissions per unit, the plan gets dearer by at most the difference in unit cost on all
     that B can ship, plus the cost of making room for A's extra fixed emissions. If that is no
     more than A saves in fixed cost, B is not needed.
+
+    The argument covers one period of the paper's network, so other cases keep their options.
     """
+    if features(case) or isinstance(case, ScheduledCase):
+        return case
     network = Network(case)
-    conditions = network.conditions(network.scenario_table().T)
-    most_demand = max(np.sum(conditions.demand, axis=0).max(), network.forecast.sum())
+    most_demand = max(network.demand.sum(axis=1).max(), network.forecast.sum())
     stages = 2 if case.settings.baseline_cost else 1
-    anywhere = conditions.price_per_t.max() / KG_PER_T + _cost_under_cap(network, emissions_cap_t)
+    anywhere = network.prices()[0].max() / KG_PER_T + _cost_under_cap(network, emissions_cap_t)
 
     def beats(rival: int, option: int) -> bool:
         a, b, site = case.options[rival], case.options[option], network.option_site[option]
@@ -44,10 +65,8 @@ def without_dominated_options(case: Case, emissions_cap_t: float | None = None) 
         if a.fixed_kg > b.fixed_kg:
             cost_per_kg = anywhere
             if network.is_capped(site):
-                lanes = network.lanes_from[site]
-                cost_per_kg += _penalty_per_kg(
-                    case, [case.lanes[lane].unit_kg + a.unit_kg for lane in lanes]
-                )
+                lane_kg = network.counted_kg[network.arcs.source == site]
+                cost_per_kg += _penalty_per_kg(case, lane_kg + a.unit_kg)
             extra += (a.fixed_kg - b.fixed_kg) * cost_per_kg
         return bool(a.fixed_cost + extra <= b.fixed_cost)
 
@@ -61,9 +80,9 @@ def without_dominated_options(case: Case, emissions_cap_t: float | None = None) 
     return replace(case, options=tuple(case.options[option] for option in sorted(kept)))
 
 
-def _penalty_per_kg(case: Case, unit_kg: list[float]) -> float:
+def _penalty_per_kg(case: Case, unit_kg: Floats) -> float:
     """The most it costs to save a kilogram by shipping less of something that emits."""
-    return case.settings.penalty_per_unit / min((kg for kg in unit_kg if kg > 0), default=math.inf)
+    return case.settings.penalty_per_unit / float(unit_kg[unit_kg > 0].min(initial=math.inf))
 
 
 def _cost_under_cap(network: Network, emissions_cap_t: float | None) -> float:
@@ -78,5 +97,5 @@ def _cost_under_cap(network: Network, emissions_cap_t: float | None) -> float:
     if most_fixed_kg / KG_PER_T > emissions_cap_t:
         return math.inf
     tail_weight = 1 - settings.cvar_weight + settings.cvar_weight / (1 - settings.cvar_level)
-    unit_kg = [lane.unit_kg for lane in case.lanes] + [option.unit_kg for option in case.options]
+    unit_kg = np.concatenate([network.counted_kg, network.of_options("unit_kg")])
     return tail_weight * _penalty_per_kg(case, unit_kg)

@@ -40,7 +40,10 @@ def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], st
     demand = np.array([instalment.demand for instalment in seen], dtype=float)
     rests = sample_rest(built.case.scenarios, demand, steps) if len(seen) < steps else demand[:0]
     stages = Stages(Network(_remaining(built, shipped, now, rests)))
-    point = stages.point(_still_promised(built, shipped)[built.is_open])
+    point = stages.point(
+        {o.site: o for o in stages.network.case.options},
+        _still_promised(built, shipped)[built.is_open],
+    )
     program = _recourse(stages, point)
     if len(rests):
         program = _now_and_later(stages, point, program, rests / stages.quantity)

@@ -43,5 +43,5 @@ def _relaxed_form(network: Network) -> Any:
     model = big_m_form(network)
     for center in network.centers:
         for option in network.options_at[center]:
-            model.first.build[option].domain = pyo.UnitInterval
+            model.first.period[0].build[option].domain = pyo.UnitInterval
     return model

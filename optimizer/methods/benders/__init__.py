@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from quotaflow.errors import InfeasibleError
+from quotaflow.errors import InfeasibleError, UnsupportedError
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
 from quotaflow.optimizer.methods.benders.partition import split_blocks
@@ -14,7 +14,7 @@ from quotaflow.optimizer.model.clusters import features, low_and_high, refine
 from quotaflow.optimizer.model.matrices import Ints, Stages
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.solution import Design, Floats
 
 _GROUPS = 16
 """Each round adds at most one cut for each of this many groups of scenarios."""
@@ -26,6 +26,10 @@ _SLOPE_ROUNDS = 200
 def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
     stages = Stages(Network(case))
+    if stages.compiled.is_integer.sum() > len(stages.build):
+        raise UnsupportedError(
+            "the decomposition keeps no variable whole but build; the method extensive can"
+        )
     designs, blocks = Designs(task, stages), low_and_high(stages)
     master = _master(task, stages, blocks)
     tree = Tree(master, designs, task.monitor)
@@ -51,7 +55,7 @@ def solve_benders(task: Task) -> Answer:
     return Answer(designs.best.plan if designs.best else None, bound * stages.money)
 
 
-def quota_slopes(task: Task, baseline_flow: Floats) -> tuple[Floats, Floats]:
+def quota_slopes(task: Task, design: Design, baseline_flow: Floats) -> tuple[Floats, Floats]:
     """For a case with one design: the objective's slope in each site's quota.
 
     Also returns each scenario's weight in the objective. The scenarios' own duals would not do,
@@ -62,7 +66,7 @@ def quota_slopes(task: Task, baseline_flow: Floats) -> tuple[Floats, Floats]:
     master.has_shadow_prices = True
     relaxed = master.solve(master.lower, master.upper)
     if isinstance(relaxed, Relaxed):
-        designs.settle(master, relaxed, _SLOPE_ROUNDS, start=stages.point(baseline_flow))
+        designs.settle(master, relaxed, _SLOPE_ROUNDS, start=stages.point(design, baseline_flow))
         relaxed = master.solve(master.lower, master.upper)
     if not isinstance(relaxed, Relaxed) or not designs.best:
         raise InfeasibleError("the design cannot meet the forecast")

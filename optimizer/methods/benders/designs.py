@@ -88,7 +88,7 @@ class Designs:
             responses = self._scenarios.solve(point)
             weights = Risk.of(self._stages).weights(responses.cost, self._stages.probability)
             cost = master.first_stage_cost(point) + float(weights @ responses.cost)
-            self._offer(cost, point, counts, responses.cost, responses.flows)
+            self._offer(cost, point, counts, responses.cost, responses.values)
             added = master.add_cuts(relaxed, point, responses.cost, responses.slope) > 0
             changed |= added
             if (at_master and not added) or self._task.monitor.should_stop():
@@ -120,21 +120,16 @@ class Designs:
         point, _, scenario_cost, recourse = np.split(
             values, stages.first_size + np.array([0, 1, 1 + count])
         )
-        flows = np.maximum(recourse.reshape(count, -1)[:, stages.recourse_flow], 0.0)
+        recourse = recourse.reshape(count, -1)
         self._offer(
-            cost, self._stages.rounded(point), np.round(relaxed.counts), scenario_cost, flows
+            cost, self._stages.rounded(point), np.round(relaxed.counts), scenario_cost, recourse
         )
         self.floor = min(self.floor, cost)
 
     def _offer(
-        self, cost: float, point: Floats, counts: Floats, scenario_cost: Floats, flows: Floats
+        self, cost: float, point: Floats, counts: Floats, scenario_cost: Floats, values: Floats
     ) -> None:
         if cost < self.best_cost:
-            stages = self._stages
-            plan = Plan(
-                stages.network.design(point[stages.build]),
-                point[stages.baseline_flow] * stages.quantity,
-                flows * stages.quantity,
-            )
+            plan = self._stages.plan(point, values)
             self.best = Incumbent(plan, cost, point, counts, scenario_cost)
         self.report()

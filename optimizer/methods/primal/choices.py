@@ -6,7 +6,6 @@ import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.model.matrices import Ints
-from quotaflow.optimizer.model.network import must_build
 from quotaflow.optimizer.solution import Floats
 
 _WHOLE = 1e-6
@@ -24,7 +23,7 @@ class Choices:
     def all(cls, parameters: Parameters) -> "Choices":
         network, case = parameters.network, parameters.network.case
         options = range(len(case.options))
-        lower = [0] * len(options) + [must_build(case, site) for site in case.sites] + [0, 0]
+        lower = [0] * len(options) + network.must_run[0].tolist() + [0, 0]
         upper = [*map(network.can_build, options), *[1] * len(case.sites)]
         upper += [len(network.producers), len(network.centers)]
         return cls(parameters, np.array(lower, dtype=float), np.array(upper, dtype=float))

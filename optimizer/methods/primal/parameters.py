@@ -31,7 +31,7 @@ class Parameters:
     def __init__(self, network: Network) -> None:
         case = network.case
         self.network = network
-        conditions = network.conditions(list(network.scenario_table().T))
+        conditions = network.conditions(list(network.scenario_table().T)).in_period(0)
         demand = np.array(conditions.demand).T
         self.flow_scale = float(max(network.forecast.mean(), demand.mean())) or 1.0
         self.cost_scale = _typical_cost(network) / 1000
