@@ -68,7 +68,9 @@ def _add_objective(model: Any, network: Network, emissions_cap_t: float | None) 
             range(len(blocks)),
             rule=lambda _, i: model.tail[i] >= blocks[i].cost - model.value_at_risk,
         )
-        cvar = model.value_at_risk + expected(list(model.tail.values())) / (1 - settings.cvar_level)
+        # Probabilities add up to 1 only within rounding, which a level of 0 would leave unbounded.
+        cvar = float(network.probability.sum()) * model.value_at_risk
+        cvar += expected(list(model.tail.values())) / (1 - settings.cvar_level)
         second_stage = (1 - settings.cvar_weight) * second_stage + settings.cvar_weight * cvar
     if emissions_cap_t is not None:
         totals = [network_emissions_t(block) for block in blocks]

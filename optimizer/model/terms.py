@@ -149,11 +149,12 @@ class Compiled:
         self.is_integer, self.period = is_integer > 0, period.astype(np.intp)
         self.is_quantity = ~self.is_integer & (self.upper != 1)
         """False for a binary or a share, and true for units and tonnes."""
-        if self.is_integer[: self.recourse_size].any():
-            raise UnsupportedError(
-                "the decomposition cannot keep a scenario's variable whole; "
-                "the method extensive can"
-            )
+        for name, columns in self.recourse_columns.items():
+            if self.is_integer[columns].any():
+                raise UnsupportedError(
+                    f"the decomposition cannot keep a scenario's variable {name} whole; "
+                    "the method extensive can"
+                )
 
         self._sums = self._gather_sums([first, second])
         self.first_rows, self.recourse_rows = self._rows(first), self._rows(second)

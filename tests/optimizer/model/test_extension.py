@@ -93,7 +93,7 @@ def test_a_whole_variable_added_in_the_source_is_not_relaxed(monkeypatch):
     def with_lorries(block, *others):
         usual(block, *others)
         block.lorries = pyo.Var(within=pyo.NonNegativeIntegers)
-        block.loaded = pyo.Constraint(expr=block.flow[1] == 4 * block.lorries)
+        block.loaded = pyo.Constraint(expr=block.throughput[2] == 4 * block.lorries)
 
     monkeypatch.setattr(blocks, "cost_recourse", with_lorries)
     with pytest.raises(quotaflow.UnsupportedError, match="lorries"):
