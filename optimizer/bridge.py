@@ -235,7 +235,8 @@ def orders_for(
         causes = causes or ledger.events(_POSITION_EVENTS, deal.site, period)
         ref = f"{agent}/{period}/{count[deal.site]}"
         price = _meeting_price(deal)
-        orders.append(Order(deal.site, deal.side, deal.tonnes, price, ref, causes[-1].id, period))
+        cause = causes[-1].id if causes else ""
+        orders.append(Order(deal.site, deal.side, deal.tonnes, price, ref, cause, period))
     return orders
 
 

@@ -4,12 +4,13 @@ import itertools
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock, Timeout
 
+from quotaflow.chain.access import Consortium
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.manifest import LOCK, has_ledger
 from quotaflow.errors import Advice, Argument, InputError
@@ -30,6 +31,7 @@ class RunRequest:
     method: str = "auto"
     gap: float = 1e-4
     time_limit: float | None = None
+    consortium: Consortium = field(default_factory=Consortium)
 
 
 def new_folder(name: str) -> Path:

@@ -25,7 +25,9 @@ def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -
     stream = [actual] if policy == "hindsight" else instalments
     shipped = np.zeros(len(built.case.lanes))
     for step in range(1, len(stream) + 1):
-        shipped += plan_step(built, shipped, stream[:step], len(stream))
+        # With no forecast, each step is planned as if it were the last.
+        steps = step if policy == "myopic" else len(stream)
+        shipped += plan_step(built, shipped, stream[:step], steps)
     return _score(built, actual, shipped)
 
 

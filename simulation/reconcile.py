@@ -98,6 +98,7 @@ def _period(
         sites=tuple(timelines),
         policies={
             "adaptive": as_run,
+            "myopic": play("myopic", rival, instalments),
             "baseline": play("baseline", rival, instalments),
             "hindsight": play("hindsight", rival, instalments),
         },

@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from quotaflow.optimizer.solution import Costs
 
-Policy = Literal["adaptive", "baseline", "hindsight"]
+Policy = Literal["adaptive", "myopic", "baseline", "hindsight"]
 POLICIES: Mapping[Policy, str] = {
-    "adaptive": "Re-plan at each step",
+    "adaptive": "Re-plan with a forecast",
+    "myopic": "Re-plan with no forecast",
     "baseline": "Follow the baseline",
     "hindsight": "Hindsight",
 }
@@ -162,10 +163,10 @@ class Run:
 
     @property
     def policies(self) -> Mapping[Policy, PolicyScore]:
-        """Each policy's weighted mean over the periods."""
+        """Each policy's weighted mean over the periods. Old runs have no "myopic" one."""
         return {
             policy: PolicyScore(*self._mean([period.policies[policy] for period in self.periods]))
-            for policy in POLICIES
+            for policy in self.periods[0].policies
         }
 
     @property

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from quotaflow.chain.access import Access
+from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
@@ -32,6 +32,7 @@ from quotaflow.simulation.folder import (
     load_request,
     save_request,
 )
+from quotaflow.simulation.keys import has_own_prices, require_keys, settle_parties
 from quotaflow.simulation.reconcile import reconcile
 from quotaflow.simulation.result import Run
 from quotaflow.simulation.steps.design import (
@@ -44,7 +45,7 @@ from quotaflow.simulation.steps.feed import post_forecast, post_instalment
 from quotaflow.simulation.steps.plan import plan_flows
 from quotaflow.simulation.steps.ship import read_progress, ship
 from quotaflow.simulation.steps.trade import trade
-from quotaflow.simulation.store import save_run
+from quotaflow.simulation.store import has_run, save_run
 
 StageProgress = Callable[[str, int, int], None]
 """A function that is told a stage's label, how much of it is done, and its size."""
@@ -62,6 +63,7 @@ def run(
     time_limit: float | None = None,
     resume: bool = False,
     access: Access | None = None,
+    consortium: Consortium | None = None,
     progress: StageProgress | None = None,
     solver_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
@@ -79,13 +81,20 @@ def run(
             progress(stage, done, total)
 
     asked = {"periods": periods, "steps": steps, "seed": seed, "method": method, "gap": gap}
-    asked |= {"time_limit": time_limit}
+    asked |= {
+        "time_limit": time_limit,
+        "consortium": None if consortium == Consortium() else consortium,
+    }
     case, request = _settle(case, folder, resume, {k: v for k, v in asked.items() if v is not None})
+    if not has_ledger(folder):
+        consortium = settle_parties(case, request.consortium, access or Access())
     with claimed(folder, resume=resume):
         report("Deploying the contracts", 0, 1)
-        with _open(case, request, folder, access) as ledger, ledger.writing():
+        with _open(case, request, folder, access, consortium) as ledger, ledger.writing():
             report("Deploying the contracts", 1, 1)
             case = deployed_case(ledger)
+            if not has_run(folder):
+                require_keys(ledger, case)
             _design(ledger, case, request, report, solver_progress, cancel)
             _play(ledger, case, committed_solution(ledger, case).case, request, report)
             result = reconcile(ledger, partial(report, "Rebuilding costs from events"))
@@ -128,6 +137,8 @@ def _settle(
                 f"{folder} was started with {name} = {getattr(earlier, name)}, not {asked[name]}: "
                 "leave that out to resume it"
             )
+    if has_ledger(folder) and request.consortium != (earlier or RunRequest(digest)).consortium:
+        raise InputError(f"{folder} has its parties already: leave their addresses out")
     if request.periods != "all" and not (isinstance(request.periods, int) and request.periods > 0):
         raise InputError(f'periods must be "all" or a number from 1, not {request.periods!r}')
     check_stream(request.steps, request.seed)
@@ -139,13 +150,19 @@ def _settle(
     return case, request
 
 
-def _open(case: Case, request: RunRequest, folder: Path, access: Access | None) -> Ledger:
+def _open(
+    case: Case,
+    request: RunRequest,
+    folder: Path,
+    access: Access | None,
+    consortium: Consortium | None,
+) -> Ledger:
     is_new = not has_begun(folder)
     save_request(request, folder)
     if has_ledger(folder):
         return Ledger.open(folder, access)
     try:
-        return deploy_case(case, folder, access)
+        return deploy_case(case, folder, access, consortium)
     except LedgerError:
         if is_new:  # Say, a mistyped URL: leave the folder free for another try.
             (folder / REQUEST_FILE).unlink()
@@ -220,5 +237,5 @@ def _play(
 
 def _quote(ledger: Ledger, solved: Case, actual: Scenario) -> None:
     """As the market maker, quote the period's price, if scenarios have prices of their own."""
-    if any(scenario.price_per_t is not None for scenario in solved.scenarios):
+    if has_own_prices(solved):
         ledger.market.quote(solved.price_in(actual), solved.settings.spread_per_t)

@@ -14,15 +14,17 @@ class Trading:
     Attributes
     ----------
     orders
-        The orders that were placed or, in a dry run, worked out.
+        The orders, each cut to what it traded. In a dry run they are what would trade.
     fills
         Their `OrderFilled` events.
     uncovered
         The sites that stay short, each with its tonnes and the obstacle.
+    unsold
+        The sites that could not sell all their surplus, each with its tonnes and the obstacle.
     keeping
         The sites that keep a surplus because they may still need it.
     withdrawn
-        The numbers of the agent's own earlier orders, which had not filled.
+        The numbers of the agent's earlier orders that had not filled, and of lapsed offers.
     dry_run
         Whether the orders were only worked out.
     head
@@ -32,6 +34,7 @@ class Trading:
     orders: tuple[Order, ...]
     fills: tuple[Event, ...]
     uncovered: tuple[Uncovered, ...]
+    unsold: tuple[Uncovered, ...]
     keeping: tuple[str, ...]
     withdrawn: tuple[int, ...]
     dry_run: bool
@@ -43,6 +46,7 @@ class Trading:
             "orders": [_order_summary(order) for order in self.orders],
             "fills": [fill.as_dict() for fill in self.fills],
             "uncovered": [asdict(site) for site in self.uncovered],
+            "unsold": [asdict(site) for site in self.unsold],
             "dry_run": self.dry_run,
             "head": self.head,
         }

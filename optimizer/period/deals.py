@@ -1,16 +1,27 @@
 """What the order book can do for sites that are short of credits, or have some to spare."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 Side = Literal["buy", "sell"]
-Obstacle = Literal["trading is off", "purchase limit", "market", "price ceiling", "budget"]
+Obstacle = Literal[
+    "trading is off",
+    "purchase limit",
+    "market",
+    "price ceiling",
+    "budget",
+    "money",
+    "paid ahead",
+    "barred",
+    "refused",
+]
 
 _GRAMS_PER_T = 1e6
-_DUST_T = 2e-6
-"""What rounding leaves to a site that stops at its quota. It is not worth an order."""
+DUST_T = 2e-6
+"""What rounding leaves to a site that stops at its quota. It is not worth a sale."""
 
 
 @dataclass(frozen=True)
@@ -25,18 +36,17 @@ class Quote:
 
 @dataclass(frozen=True)
 class Need:
-    """The credits that a site lacks or can spare.
-
-    `surplus_t` is negative for a site that is short. `room_t` is what it may still buy.
-    """
+    """The credits that a site lacks or can spare. `surplus_t` is negative if it is short."""
 
     site: str
     surplus_t: float
-    room_t: float
+    money: float = math.inf
 
 
 @dataclass(frozen=True)
 class Deal:
+    """An order that would fill at once."""
+
     site: str
     side: Side
     tonnes: float
@@ -45,54 +55,60 @@ class Deal:
 
 @dataclass(frozen=True)
 class Uncovered:
-    """What a site still lacks after its deals, and what stood in the way."""
+    """The tonnes that a site could not buy or sell, and what stood in the way."""
 
     site: str
     tonnes: float
     obstacle: Obstacle
+    detail: str = ""
+    """The ledger's own words, where it refused the order."""
 
 
 def find_deals(
     needs: Sequence[Need],
     book: Sequence[Quote],
+    room_t: Mapping[str, float],
     *,
     max_price_per_t: float = math.inf,
     budget: float = math.inf,
-) -> tuple[list[Deal], list[Uncovered]]:
+) -> tuple[list[Deal], dict[str, Obstacle]]:
     """Serve each site in turn from a book that is sorted best first, with one deal a price.
 
-    Only what would trade at once is asked for, so nothing is left resting. Credits are not given
-    away: a surplus that nobody pays for carries over.
+    `room_t` is what each party with a purchase limit may still buy, by a deal or by its bids on
+    the book. Only what would trade at once is asked for, so nothing is left resting. Credits are
+    not given away. The second result says what stopped each site that is not served in full.
     """
     depth_t = [quote.tonnes for quote in book]
+    room = defaultdict(lambda: math.inf, room_t)
     deals: list[Deal] = []
-    uncovered = []
+    obstacles: dict[str, Obstacle] = {}
     for need in needs:
-        if 0 <= need.surplus_t <= _DUST_T:
+        if 0 <= need.surplus_t <= DUST_T:
             continue
         side: Side = "buy" if need.surplus_t < 0 else "sell"
-        left_t = abs(need.surplus_t)
-        room_t = need.room_t if side == "buy" else math.inf
+        left_t, money = abs(need.surplus_t), need.money
         obstacle: Obstacle = "market"
         by_price: dict[float, float] = {}
         for place, quote in enumerate(book):
             price = quote.price_per_t
             if quote.side == side or quote.owner == need.site or (side == "sell" and not price):
                 continue
-            tonnes = min(left_t, room_t, depth_t[place])
+            buyer = need.site if side == "buy" else quote.owner
+            tonnes = min(left_t, room[buyer], depth_t[place])
             if side == "buy" and tonnes:
                 if price > max_price_per_t:
                     obstacle = "price ceiling"
                     break
-                if tonnes * price > budget:
-                    obstacle = "budget"
-                    tonnes = math.floor(max(budget, 0.0) / price * _GRAMS_PER_T) / _GRAMS_PER_T
-                budget -= tonnes * price
+                if tonnes * price > (funds := min(budget, money)):
+                    obstacle = "budget" if budget <= money else "money"
+                    tonnes = math.floor(max(funds, 0.0) / price * _GRAMS_PER_T) / _GRAMS_PER_T
+                budget, money = budget - tonnes * price, money - tonnes * price
             by_price[price] = round(by_price.get(price, 0.0) + tonnes, 6)
-            left_t, room_t, depth_t[place] = (
-                round(amount - tonnes, 6) for amount in (left_t, room_t, depth_t[place])
+            left_t, room[buyer], depth_t[place] = (
+                round(amount - tonnes, 6) for amount in (left_t, room[buyer], depth_t[place])
             )
         deals += [Deal(need.site, side, t, price) for price, t in by_price.items() if t]
-        if side == "buy" and left_t:
-            uncovered.append(Uncovered(need.site, left_t, obstacle if room_t else "purchase limit"))
-    return deals, uncovered
+        if left_t:
+            is_at_limit = side == "buy" and not room[need.site]
+            obstacles[need.site] = "purchase limit" if is_at_limit else obstacle
+    return deals, obstacles

@@ -19,7 +19,7 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
 from quotaflow.cli.event_view import figure
-from quotaflow.operations.dealing import Order, Round, Uncovered
+from quotaflow.operations.dealing import Order, Round, Trading, Uncovered
 from quotaflow.operations.outcome import details, tonnes_text
 
 SitesOption = Annotated[
@@ -41,6 +41,9 @@ _OBSTACLES = {
     "market": "the market offers no more",
     "price ceiling": "the market asks more than the price ceiling",
     "budget": "the budget allows no more",
+    "money": "it has no more money",
+    "paid ahead": "that much is paid ahead to the regulator, and counts against its next emissions",
+    "barred": "it was fined, and may not sell until it has made good the tonnes",
 }
 
 
@@ -69,15 +72,12 @@ def trade(
         sites, sell=sell, max_price=max_price, dry_run=dry_run
     )
     if as_json:
-        return print_json(done.summary())
-    for order in done.orders:
-        say(_order_line(order, dry_run))
-    for site in done.uncovered:
-        say(_uncovered_line(site), "red")
-    if not done.orders:
-        say("No orders.")
-    if done.keeping and sell is None:
-        say(f"{len(done.keeping):,} site(s) keep their surplus until the last step (see --sell).")
+        print_json(done.summary())
+    else:
+        _print_trading(done, sell)
+    failed = [site for site in done.uncovered if site.obstacle in ("money", "refused")]
+    if not (dry_run or done.orders) and (failed or (sell and done.unsold)):
+        raise typer.Exit(FAILED)
 
 
 @command
@@ -115,6 +115,21 @@ def watch(
                 raise typer.Exit(FAILED)
 
 
+def _print_trading(done: Trading, sell: bool | None) -> None:
+    for order in done.orders:
+        say(_order_line(order, done.dry_run))
+    for site in done.uncovered:
+        say(_uncovered_line(site), "red")
+    for site in done.unsold:
+        if sell or site.obstacle != "trading is off":
+            reason = "nobody bids for more" if site.obstacle == "market" else _obstacle(site)
+            say(f"{site.site} keeps {tonnes_text(site.tonnes)} unsold: {reason}.", "yellow")
+    if not done.orders:
+        say("No orders.")
+    if done.keeping and sell is None:
+        say(f"{len(done.keeping):,} site(s) keep their surplus until the last step (see --sell).")
+
+
 def _print_round(news: Round, as_json: bool) -> None:
     if news.trouble:
         note(f"Will try again: {news.trouble}", "yellow")
@@ -139,4 +154,8 @@ def _order_line(order: Order, dry_run: bool) -> str:
 
 
 def _uncovered_line(site: Uncovered) -> str:
-    return f"{site.site} stays {tonnes_text(site.tonnes)} short: {_OBSTACLES[site.obstacle]}."
+    return f"{site.site} stays {tonnes_text(site.tonnes)} short: {_obstacle(site)}."
+
+
+def _obstacle(site: Uncovered) -> str:
+    return site.detail or _OBSTACLES[site.obstacle]

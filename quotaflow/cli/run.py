@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -40,6 +40,10 @@ _SOLVER = "Solver"
 def register(app: typer.Typer) -> None:
     app.command()(run)
     app.command()(reconcile)
+
+
+def _address(what: str) -> Any:
+    return typer.Option(metavar="ADDRESS", help=what, rich_help_panel="Parties")
 
 
 @command
@@ -89,6 +93,11 @@ def run(
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
+    regulator: Annotated[str | None, _address("Which key at hand deploys, if several.")] = None,
+    verifier: Annotated[str | None, _address("Who may correct reports.")] = None,
+    feed: Annotated[str | None, _address("Who posts demand.")] = None,
+    planner: Annotated[str | None, _address("Who posts designs and plans.")] = None,
+    market_maker: Annotated[str | None, _address("Who stands in for the market.")] = None,
     verbose: VerboseOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -112,6 +121,11 @@ def run(
                 keystores=keystore,
                 password=password_for,
                 confirmations=confirmations,
+                regulator=regulator,
+                verifier=verifier,
+                feed=feed,
+                planner=planner,
+                market_maker=market_maker,
                 progress=progress,
                 solver_progress=solver_progress,
                 warn=print_warning,

@@ -7,8 +7,9 @@ from dataclasses import asdict
 from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
-from quotaflow.operations.run import COST_LABELS, POLICIES, Period, Timeline
+from quotaflow.operations.run import COST_LABELS, POLICIES, Period, Policy, Timeline
 
+_RIVALS: tuple[Policy, ...] = ("myopic", "hindsight")
 _MOST_SITES = 8
 _MOST_PERIODS = 12
 _MOST_TIMELINES = 3
@@ -37,9 +38,26 @@ def print_summary(run: RunResult) -> None:
     )
     if owed_t := sum(site.shortfall_t for site in run.periods[-1].sites):
         say(f"Sites still owe {owed_t:,.3f} t.", "red")
+    _print_verdict(run, unit)
     say()
     say(f"Report: {run.report}")
     say(f"Detail: quotaflow reconcile {shlex.quote(str(run.folder))} --verbose")
+
+
+def _print_verdict(run: Run, unit: str) -> None:
+    """Set the policy that ran beside its fair rival and hindsight, if demand came in steps."""
+    scores = run.policies
+    if "myopic" in scores and any(len(period.steps) > 1 for period in run.periods):
+        against = (scores["adaptive"].cost - scores[rival].cost for rival in _RIVALS)
+        myopic, hindsight = (_more_or_less(difference, unit) for difference in against)
+        say(f"That is {myopic} planning each step with no forecast,")
+        say(f"and {hindsight} hindsight.")
+
+
+def _more_or_less(difference: float, unit: str) -> str:
+    if not round(difference):
+        return "the same as"
+    return f"{_money(abs(difference))}{unit} {'more' if difference > 0 else 'less'} than"
 
 
 def _print_decision(run: RunResult) -> None:
@@ -188,7 +206,7 @@ def _print_policies(run: Run, currency: str) -> None:
         for policy, score in scores.items()
     ]
     headers = ["Policy", f"Total {currency}".strip(), "Over hindsight", "Fill rate", "Shortfall t"]
-    print_table("Three policies on the same demand (the first ran on the ledger)", headers, rows)
+    print_table("Policies on the same demand (the first ran on the ledger)", headers, rows)
 
 
 def _print_costs(run: Run, solution: Solution) -> None:

@@ -16,13 +16,22 @@ from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.results import load_solution
 from quotaflow.optimizer.solution import COST_LABELS, Progress, Solution
-from quotaflow.simulation.result import POLICIES, Period, Run, Timeline
+from quotaflow.simulation.result import POLICIES, Period, Policy, Run, Timeline
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
 
-__all__ = ["COST_LABELS", "POLICIES", "Period", "RunInterrupted", "RunResult", "Timeline", "run"]
+__all__ = [
+    "COST_LABELS",
+    "POLICIES",
+    "Period",
+    "Policy",
+    "RunInterrupted",
+    "RunResult",
+    "Timeline",
+    "run",
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,6 +88,11 @@ def run(
     keystores: Keystores = None,
     password: Password = None,
     confirmations: int | None = None,
+    regulator: str | None = None,
+    verifier: str | None = None,
+    feed: str | None = None,
+    planner: str | None = None,
+    market_maker: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
     solver_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
@@ -109,7 +123,11 @@ def run(
     rpc
         The URL of an Ethereum JSON-RPC node, in place of the embedded chain.
     keys, keystores, password, confirmations
-        As in `open_ledger`. A run signs for every party.
+        As in `open_ledger`. A run signs for every party, and looks for their keys before it
+        deploys.
+    regulator, verifier, feed, planner, market_maker
+        The parties' addresses, as in `deploy`. By default the regulator's is the one key at
+        hand that is no other party's.
     progress
         Called with a stage's label, how much of it is done, and its size.
     solver_progress
@@ -135,6 +153,7 @@ def run(
     CancelledError
         If `cancel` was set.
     """
+    from quotaflow.chain.access import Consortium
     from quotaflow.optimizer.bridge import CASE_FOLDER
     from quotaflow.simulation.folder import has_begun, new_folder
     from quotaflow.simulation.run import run as run_case
@@ -163,6 +182,7 @@ def run(
             time_limit=time_limit,
             resume=resume,
             access=access,
+            consortium=Consortium(regulator, verifier, feed, planner, market_maker),
             progress=progress,
             solver_progress=solver_progress,
             cancel=cancel,

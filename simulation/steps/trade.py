@@ -1,13 +1,16 @@
 """The sites' part in the market: covering what they lack, and selling what they can spare."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 
-from quotaflow.chain.errors import LedgerInputError, nearest
+from quotaflow.chain.errors import LedgerInputError, RefusedError, nearest
 from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.values import Event, Order, Position
 from quotaflow.optimizer.bridge import carried_t, orders_for
-from quotaflow.optimizer.period.deals import Need, Quote, Uncovered, find_deals
+from quotaflow.optimizer.period.deals import DUST_T, Need, Obstacle, Quote, Uncovered, find_deals
 from quotaflow.simulation.steps.ship import read_progress
 from quotaflow.simulation.trading_results import Trading
 
@@ -26,57 +29,127 @@ def trade(
     """As each site, order the net amount that its position calls for. Again, it orders nothing.
 
     By default a site sells once it has nothing more to ship in the period. With `fresh_start`,
-    credits carried over from earlier periods are left alone.
+    credits carried over from earlier periods are left alone. One site's trouble stops no other.
     """
     check_limits(max_price_per_t, budget)
     with nullcontext() if dry_run else ledger.writing():
         so_far = read_progress(ledger)
         # Read before the positions, so that an order that lands in between takes our reference.
         placed = ledger.events(["OrderPlaced"], period=so_far.period)
-        book = [order for order in ledger.market.book() if not order.lapsed]
+        book = ledger.market.book()
+        positions = ledger.positions()
+        acting = list(positions if sites is None else sites)
         ours = {e.data["order"] for e in placed if e.data["ref"].startswith(f"{agent}/")}
-        # An order of ours rests only if someone else got to its counterpart first.
-        stale = [o for o in book if o.order in ours and (sites is None or o.owner in sites)]
+        # An order of ours rests only if someone else got to its counterpart first. A lapsed
+        # offer holds credits that its site can use.
+        stale = [
+            order
+            for order in book
+            if order.owner in acting
+            and (order.order in ours or (order.lapsed and order.side == "sell"))
+        ]
         withdrawn = tuple(order.order for order in stale)
         if withdrawn and not dry_run:
             ledger.market.cancel(withdrawn)
+            positions = ledger.positions()
+        for order in stale if dry_run else ():
+            if order.side == "sell":
+                held = positions[order.owner]
+                positions[order.owner] = replace(held, credits_t=held.credits_t + order.remaining_t)
 
-        positions = ledger.positions()
         aside_t = carried_t(ledger, positions) if fresh_start else {}
-        needs, keeping = [], []
-        for site in positions if sites is None else sites:
-            position = positions[site]
-            surplus_t = round(position.surplus_t - aside_t.get(site, 0.0), 6)
-            if surplus_t < 0 or (so_far.has_finished(position) if sell is None else sell):
-                needs.append(Need(site, surplus_t, position.purchase_room_t))
-            elif surplus_t:
+        surplus_t, keeping = {}, []
+        for site in acting:
+            tonnes = round(positions[site].surplus_t - aside_t.get(site, 0.0), 6)
+            if tonnes < 0 or (so_far.has_finished(positions[site]) if sell is None else sell):
+                surplus_t[site] = tonnes
+            elif tonnes:
                 keeping.append(site)
         if not ledger.rules().trading:
-            short = (Uncovered(n.site, -n.surplus_t, "trading is off") for n in needs)
-            stuck = tuple(site for site in short if site.tonnes > 0)
-            return Trading((), (), stuck, (), (), dry_run, ledger.head().hash)
+            short, spare = _left_open(surplus_t, [], dict.fromkeys(acting, "trading is off"), {})
+            return Trading((), (), short, spare, (), (), dry_run, ledger.head().hash)
 
         quotes = [
             Quote(order.owner, order.side, order.remaining_t, order.price_per_t)
             for order in book
-            if order not in stale
+            if not order.lapsed and order not in stale
         ]
-        deals, uncovered = find_deals(needs, quotes, max_price_per_t=max_price_per_t, budget=budget)
+        needs = [_need(ledger, positions[site], tonnes) for site, tonnes in surplus_t.items()]
+        room_t = {site: position.purchase_room_t for site, position in positions.items()}
+        deals, obstacles = find_deals(
+            needs, quotes, room_t, max_price_per_t=max_price_per_t, budget=budget
+        )
+        for need in needs:
+            if need.surplus_t < surplus_t[need.site]:
+                obstacles.setdefault(need.site, "paid ahead")
         orders = orders_for(ledger, deals, placed, so_far.period, agent)
-        events = [] if dry_run else ledger.market.place(orders)
-    if not dry_run:
-        taken = {(e.site, e.data["ref"]) for e in events if e.name == "OrderPlaced"}
-        orders = [order for order in orders if (order.party, order.ref) in taken]
+        events, refusals = ([], {}) if dry_run else _place(ledger, orders)
+        if not dry_run:
+            orders = _as_filled(ledger, orders, events)
     fills = tuple(event for event in events if event.name == "OrderFilled")
-    return Trading(
-        tuple(orders),
-        fills,
-        tuple(uncovered),
-        tuple(keeping),
-        withdrawn,
-        dry_run,
-        ledger.head().hash,
-    )
+    short, spare = _left_open(surplus_t, orders, obstacles, refusals)
+    head = ledger.head().hash
+    return Trading(tuple(orders), fills, short, spare, tuple(keeping), withdrawn, dry_run, head)
+
+
+def _need(ledger: Ledger, position: Position, surplus_t: float) -> Need:
+    if surplus_t < 0:
+        return Need(position.site, surplus_t, ledger.market.money(position.site))
+    # What a site has paid ahead counts towards its surplus, but is not there to be sold.
+    return Need(position.site, min(surplus_t, position.credits_t))
+
+
+def _place(ledger: Ledger, orders: Sequence[Order]) -> tuple[list[Event], dict[str, str]]:
+    """Place the orders together or, if the ledger refuses that, site by site."""
+    try:
+        return ledger.market.place(orders), {}
+    except RefusedError:
+        events, refusals = [], {}
+    for site in dict.fromkeys(str(order.party) for order in orders):
+        try:
+            events += ledger.market.place(order for order in orders if order.party == site)
+        except RefusedError as refused:
+            refusals[site] = str(refused)
+    return events, refusals
+
+
+def _as_filled(ledger: Ledger, orders: Sequence[Order], events: Sequence[Event]) -> list[Order]:
+    """Cut each order to what it traded, and take the rest of it off the book."""
+    numbers = {(e.site, e.data["ref"]): e.data["order"] for e in events if e.name == "OrderPlaced"}
+    fills = [event.data for event in events if event.name == "OrderFilled"]
+    filled, resting = [], set()
+    for order in orders:
+        number = numbers.get((str(order.party), order.ref))
+        tonnes = round(sum(f["tonnes"] for f in fills if f[f"{order.side}_order"] == number), 6)
+        if tonnes:
+            filled.append(replace(order, tonnes=tonnes))
+        if number is not None and tonnes < order.tonnes:
+            resting.add(number)
+    if resting:
+        ledger.market.cancel(o.order for o in ledger.market.book() if o.order in resting)
+    return filled
+
+
+def _left_open(
+    surplus_t: Mapping[str, float],
+    orders: Sequence[Order],
+    obstacles: Mapping[str, Obstacle],
+    refusals: Mapping[str, str],
+) -> tuple[tuple[Uncovered, ...], tuple[Uncovered, ...]]:
+    """List what the orders leave unbought, and what they leave unsold."""
+    traded_t: defaultdict[object, float] = defaultdict(float)
+    for order in orders:
+        traded_t[order.party] += order.tonnes
+    short, spare = [], []
+    for site, tonnes in surplus_t.items():
+        left_t = round(abs(tonnes) - traded_t[site], 6)
+        obstacle = "refused" if site in refusals else obstacles.get(site, "market")
+        left = Uncovered(site, left_t, obstacle, refusals.get(site, ""))
+        if tonnes < 0 < left_t:
+            short.append(left)
+        elif tonnes > 0 and left_t > DUST_T:
+            spare.append(left)
+    return tuple(short), tuple(spare)
 
 
 def check_limits(max_price_per_t: float, budget: float) -> None:

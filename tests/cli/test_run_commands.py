@@ -63,7 +63,7 @@ def test_the_summary_shows_each_timeline_and_keeps_names_as_text():
     assert len(strips) == 2
     assert "X" in strips[1]
     assert "B" in strips[1]
-    for words in ("What to build", "Follow the baseline", "Hindsight", "Credits sold"):
+    for words in ("What to build", "with no forecast", "Hindsight", "Credits sold"):
         assert words in shown
     assert data("run --out out --resume")["periods"] == 2
     summary = cli("reconcile out").stdout
@@ -164,3 +164,17 @@ def test_trade_and_watch_serve_a_ledger_that_has_no_case():
     orders = [(o["site"], o["side"], o["tonnes"]) for o in data("trade bare")["orders"]]
     assert orders == [("A", "buy", 20), ("B", "sell", 50)]
     cli("watch bare --once --site B")
+
+
+def test_a_run_finds_missing_keys_before_it_deploys_and_takes_the_parties_addresses():
+    keyed = (replace(s, address=Key(SECRETS[s.name]).address) for s in two_plants().sites)
+    write_case(replace(two_plants(), sites=tuple(keyed)), "keyed")
+    refusal = cli("run keyed --out out", 2, "regulator").stderr
+    assert 'no key for site "Near", site "Far"' in refusal
+    assert not Path("out").exists()
+
+    keys = {"QUOTAFLOW_KEY": ",".join(secret.hex() for secret in SECRETS.values())}
+    parties = [f"--{role}={Key(SECRETS[role]).address}" for role in ROLES]
+    done = CliRunner().invoke(app, ["run", "keyed", "--out=out", "--periods=1", *parties], env=keys)
+    assert done.exit_code == 0, done.output
+    assert "has its parties" in cli(f"run --resume --out out {parties[1]}", 2).stderr

@@ -135,7 +135,7 @@ def test_names_stay_text(visit, sample):
 def test_each_period_shows_its_sites_alerts_and_trades(visit, sample):
     page, run = visit(sample("run")), load_run(sample("run"))
     assert run.alerts and run.orders
-    assert page.locator(".policies tbody tr").count() == 3
+    assert page.locator(".policies tbody tr").count() == 4
     for period in run.periods:
         page.locator(".tabs").get_by_role("button", name=str(period.period)).click()
         shown = page.locator(".period:visible")

@@ -44,7 +44,7 @@ def test_hindsight_is_the_models_second_stage_and_no_policy_beats_it_or_breaks_a
         stream = split_demand(scenario, 3, seed, 1)
         assert play("hindsight", built, stream).cost == pytest.approx(cost, abs=1e-4)
         # Scoring runs the evaluator, which refuses flows beyond demand or capacity.
-        for score in (play("adaptive", built, stream), play("baseline", built, stream)):
+        for score in (play(policy, built, stream) for policy in ("adaptive", "myopic", "baseline")):
             assert score.cost >= cost - 1e-4
             assert score.shortfall_t == 0
 
@@ -75,7 +75,9 @@ def test_scarce_quota_is_kept_for_later_demand_that_makes_better_use_of_it():
     built, nothing = built_by_hand(case, (60, 40, 0, 100, 0)), np.zeros(5)
     first = [Scenario("", 1.0, (30, 5))]
     assert built.delivered(plan_step(built, nothing, first, steps=5)) == pytest.approx([30, 0])
-    assert built.delivered(plan_step(built, nothing, first, steps=1)) == pytest.approx([30, 5])
+    stream = [*first, *[Scenario("", 1.0, (30, 0))] * 4]
+    adaptive, myopic = (play(policy, built, stream) for policy in ("adaptive", "myopic"))
+    assert (adaptive.delivered, myopic.delivered) == pytest.approx((100, 55))
 
 
 def test_demand_that_a_step_leaves_unmet_is_lost():
