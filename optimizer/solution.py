@@ -264,6 +264,8 @@ class Solution:
     """The user chose what to build, so status and bound speak of that design alone."""
     interrupted: bool = False
     """Ctrl-C or the caller's `cancel` stopped the method."""
+    doubt: str = ""
+    """Why the gap was not proven although no limit was reached, with the figures at fault."""
 
     def __repr__(self) -> str:
         cost = f"{self.objective:,.0f} {self.case.settings.currency}".strip()

@@ -5,13 +5,18 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
 
-from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
+from quotaflow.errors import (
+    InfeasibleError,
+    InputError,
+    PrecisionError,
+    SolverError,
+    UnsupportedError,
+)
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import evaluate
+from quotaflow.optimizer.ceilings import extremes, restated, tiers
 from quotaflow.optimizer.feasibility import explain_infeasible
+from quotaflow.optimizer.finish import plan_in_haste
 from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.bigm import solve_bigm
 from quotaflow.optimizer.methods.extensive import solve_extensive
@@ -21,14 +26,10 @@ from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.operate import (
-    admitting,
-    cheapest_baseline,
-    largest_network,
-    operate,
-    with_design,
-)
-from quotaflow.optimizer.solution import Design, Plan, Progress, Solution, relative_gap
+from quotaflow.optimizer.operate import admitting, with_design
+from quotaflow.optimizer.plan_check import PlanError
+from quotaflow.optimizer.proof import Proof
+from quotaflow.optimizer.solution import Design, Progress, Solution
 
 _METHODS: dict[str, Callable[[Task], Answer]] = {
     "benders": solve_benders,
@@ -38,9 +39,9 @@ _METHODS: dict[str, Callable[[Task], Answer]] = {
 }
 METHODS = ("auto", *_METHODS)
 
-_ROUNDING = 1e-9
-"""A gap this much above the one asked for is the solver's rounding."""
 _MANY_SITES = 80
+_MOST_FLOWS = 2_000_000
+"""An extensive form with more flows than this would not fit in memory."""
 
 
 def solve(
@@ -69,36 +70,35 @@ def solve(
     monitor = Monitor(time_limit, progress, cancel)
     if design is not None:
         case = admitting(case, design)
-    choices = case if design is None else with_design(case, design)
-    if reasons := explain_infeasible(choices):
+    if reasons := explain_infeasible(_choices(case, design)):
         raise InfeasibleError("; ".join(reasons))
+    proof = Proof(case, gap, -math.inf if extend else Network(case).least_cost())
 
     threads = threads or os.cpu_count() or 1
     with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:
         spread = spread or (pool.map if threads > 1 else None)
-        task = Task(choices, gap, monitor, emissions_cap_t, spread, extend)
-        method, answer = _run(task, method, solver)
-        plan = _finish(task, method, answer.plan)
-    outcome = evaluate(case, plan)
-    cost = outcome.costs.total
-    if answer.bound > cost + 1e-6 * max(abs(cost), 1.0):
-        raise SolverError(
-            f"{method} gave a bound of {answer.bound:,.2f} above its own plan's cost of "
-            f"{cost:,.2f}: the case's figures may be too far apart in size"
-        )
-    floor = -math.inf if extend else Network(case).least_cost()
-    bound = min(max(answer.bound, floor), cost)
-    monitor.report(cost, bound)
+        # An extension may read the case's figures, so it is given them as they are.
+        for tier in [case] if extend else tiers(case):
+            task = Task(_choices(tier, design), gap, monitor, emissions_cap_t, spread, extend)
+            name, trouble = _attempt(task, method, solver, proof)
+            if proof.is_complete or monitor.should_stop():
+                break
+        if proof.best is None and monitor.should_stop():
+            proof.offer(plan_in_haste(task), name)
+    if proof.best is None:
+        raise trouble if solver and trouble else PrecisionError(_unsettled(case, trouble))
+    monitor.report(proof.best.cost, proof.bound)
     return Solution(
         case=case,
-        status="optimal" if relative_gap(cost, bound) <= gap + _ROUNDING else "feasible",
-        method=method,
-        bound=bound,
+        status="optimal" if proof.is_complete else "feasible",
+        method=proof.best.method,
+        bound=proof.bound,
         seconds=monitor.seconds,
-        plan=plan,
-        outcome=outcome,
+        plan=proof.best.plan,
+        outcome=proof.best.outcome,
         design_given=design is not None,
         interrupted=monitor.interrupted,
+        doubt=_unsettled(case, trouble) if trouble and not proof.is_complete else "",
     )
 
 
@@ -113,44 +113,52 @@ def check_request(method: str, gap: float, time_limit: float | None, solver: str
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
 
 
-def _run(task: Task, method: str, solver: str | None) -> tuple[str, Answer]:
-    """Run the method, or for "auto" the fastest that honours the task, and say which it was."""
-    if solver:
-        return "extensive", solve_externally(task, solver)
-    if method != "auto":
-        require_support(method, task)
-        return method, _METHODS[method](task)
-    fastest = _fastest_method(task.case)
-    if fastest != "extensive" and supports(fastest, task):
-        # A model that was changed in its source shows what it needs only once it is compiled.
-        with suppress(UnsupportedError):
-            return fastest, _METHODS[fastest](task)
-    return "extensive", solve_extensive(task)
+def _choices(case: Case, design: Design | None) -> Case:
+    return case if design is None else with_design(case, restated(design, case))
 
 
-def _fastest_method(case: Case) -> str:
-    """With one scenario and many sites the work is all in the tree, where HiGHS has more tools."""
-    return "extensive" if len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES else "benders"
+def _attempt(
+    task: Task, method: str, solver: str | None, proof: Proof
+) -> tuple[str, SolverError | None]:
+    """Try methods until one settles the task. Returns the last one's name, and what went wrong."""
+    names = ["extensive"] if solver else _methods_for(task) if method == "auto" else [method]
+    trouble: SolverError | None = None
+    for name in names:
+        require_support(name, task)
+        try:
+            answer = solve_externally(task, solver) if solver else _METHODS[name](task)
+            proof.take(task, name, answer)
+        except UnsupportedError:
+            # A model that was changed in its source shows what it needs once it is compiled.
+            if name == names[-1]:
+                raise
+        except InfeasibleError:
+            if name == names[-1] and proof.best is None:
+                raise
+            trouble = PrecisionError(f"{name} lost sight of every plan")
+        except (PrecisionError, PlanError) as error:
+            trouble = error
+        else:
+            return name, None
+        if task.monitor.should_stop():
+            break
+    return name, trouble
 
 
-def _finish(task: Task, method: str, plan: Plan | None) -> Plan:
-    """Settle what the objective leaves open, so that the plan is one that a planner would run."""
-    case, settings = task.case, task.case.settings
-    if plan is None:
-        if task.emissions_cap_t is not None:
-            raise SolverError("stopped before any plan within the emissions cap was found")
-        if task.extension:
-            raise SolverError("stopped before any plan that honours the extension was found")
-        return largest_network(case)
-    if task.extension:
-        return plan
-    baseline_is_free = (
-        settings.penalty_on in ("demand", "customer") or not settings.penalty_per_unit
-    )
-    if baseline_is_free and not settings.baseline_cost:
-        plan = replace(plan, baseline_flow=cheapest_baseline(case, plan.design))
-    # One MILP may leave any flows in a scenario that has no weight, or within its gap.
-    if method in ("extensive", "bigm") and task.emissions_cap_t is None:
-        with suppress(UnsupportedError):
-            plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
-    return plan
+def _methods_for(task: Task) -> list[str]:
+    """What "auto" runs, in order. The second is tried only if the first cannot settle the task."""
+    case = task.case
+    if not supports("benders", task):
+        return ["extensive"]
+    # With one scenario and many sites the work is all in the tree, where HiGHS has more tools.
+    if len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES:
+        return ["extensive", "benders"]
+    flows = len(case.lanes) * len(case.products) * len(case.periods) * len(case.scenarios)
+    return ["benders", "extensive"] if flows < _MOST_FLOWS else ["benders"]
+
+
+def _unsettled(case: Case, trouble: SolverError | None) -> str:
+    """Say what could not be settled, and which figures are likely to be at fault."""
+    if named := extremes(case):
+        return f"{trouble}. These figures may be too far from the rest: {'; '.join(named)}"
+    return str(trouble)

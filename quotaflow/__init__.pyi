@@ -7,6 +7,7 @@ from quotaflow.chain.values import Position as Position
 from quotaflow.errors import CancelledError as CancelledError
 from quotaflow.errors import InfeasibleError as InfeasibleError
 from quotaflow.errors import InputError as InputError
+from quotaflow.errors import PrecisionError as PrecisionError
 from quotaflow.errors import QuotaflowError as QuotaflowError
 from quotaflow.errors import SolverError as SolverError
 from quotaflow.errors import UnsupportedError as UnsupportedError

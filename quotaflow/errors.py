@@ -56,5 +56,9 @@ class SolverError(QuotaflowError):
     """A solver failed, or was stopped before it had any plan."""
 
 
+class PrecisionError(SolverError):
+    """Double precision could not settle a case, because its figures are too far apart in size."""
+
+
 class CancelledError(QuotaflowError):
     """The caller cancelled work that had no result to return yet."""

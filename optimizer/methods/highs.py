@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 from scipy.sparse import csc_array
 
-from quotaflow.errors import SolverError
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.solution import Floats
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
@@ -48,5 +48,7 @@ def load(program: Program, **options: Any) -> Any:
         kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
         lp.integrality_ = [kinds[bool(flag)] for flag in program.integer]
     if highs.passModel(lp) == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS refused the model: the case's figures are too far apart in size")
+        raise PrecisionError(
+            "HiGHS refused the model: the case's figures are too far apart in size"
+        )
     return highs

@@ -2,16 +2,27 @@
 
 import math
 import threading
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csr_array, vstack
 
-from quotaflow.errors import InfeasibleError, SolverError
+from quotaflow.errors import InfeasibleError, PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, Program, load
+from quotaflow.optimizer.methods.polish import polished
+from quotaflow.optimizer.methods.scaling import Scaled, scale, without_specks
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.solution import Floats, relative_gap
+
+_OPTIONS = {"small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
+_SECOND_OPINION = {"presolve": "off", "mip_feasibility_tolerance": 1e-6}
+"""A verdict of infeasible stands only if a plainer and more lenient search agrees."""
+_RESOLVED = 2.0**10
+"""A scaled cost below this is too near the solver's tolerances."""
+_MOST_SEARCHES = 40
 
 
 def compile_model(model: Any) -> tuple[Program, list[Any]]:
@@ -49,11 +60,52 @@ def solve_model(model: Any, gap: float, monitor: Monitor) -> tuple[bool, float]:
 def solve_program(
     program: Program, gap: float, monitor: Monitor, **options: Any
 ) -> tuple[Floats | None, float]:
-    """The best values found before the monitor said stop, and a lower bound."""
-    highs = load(program, mip_rel_gap=gap, time_limit=monitor.seconds_left, **options)
+    """The best values found before the monitor said stop, and a lower bound.
+
+    The program may be in any units. Its values hold in each row to that row's own precision.
+    Where the solver's answer leant on its tolerances, that choice of binaries is costed exactly
+    and set aside, and the search goes on among the rest.
+    """
+    best, best_cost, bound = None, math.inf, -math.inf
+    rest, expected_cost = program, None
+    for _ in range(_MOST_SEARCHES):
+        scaled = without_specks(scale(rest, expected_cost))
+        found, rest_bound = _search(scaled, gap, monitor, best_cost, **options)
+        if rest_bound == math.inf:
+            found, rest_bound = _search(
+                scaled, gap, monitor, best_cost, **options | _SECOND_OPINION
+            )
+        values = None if found is None else polished(program, found)
+        if values is not None and (cost := _cost(program, values)) < best_cost:
+            best, best_cost = values, cost
+        size = max(abs(best_cost), 1.0)
+        if expected_cost is None and size < _RESOLVED * scaled.cost_unit:
+            # The cost is lost among far larger terms, so the bound means little.
+            expected_cost = size
+            continue
+        bound = max(bound, min(rest_bound, best_cost))
+        if found is None or monitor.should_stop() or relative_gap(best_cost, bound) <= gap + 1e-9:
+            break
+        if (others := _without(rest, found)) is None:
+            break
+        rest = others
+    if bound == math.inf:
+        raise InfeasibleError("no plan satisfies every constraint")
+    if best is None and not monitor.should_stop():
+        raise PrecisionError("HiGHS found no plan that holds in every constraint")
+    return best, bound
+
+
+def _search(
+    scaled: Scaled, gap: float, monitor: Monitor, known_cost: float, **options: Any
+) -> tuple[Floats | None, float]:
+    """One run of HiGHS: its values and bound in the case's units. Infeasible is a bound of inf."""
+    program, unit = scaled.program, scaled.cost_unit
+    highs = load(program, **_OPTIONS | options, mip_rel_gap=gap, time_limit=monitor.seconds_left)
 
     def check_in(event: Any) -> None:
-        monitor.report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        cost, bound = event.data_out.mip_primal_bound * unit, event.data_out.mip_dual_bound * unit
+        monitor.report(min(cost, known_cost), bound)
         if monitor.interrupted:
             event.interrupt()
 
@@ -66,12 +118,35 @@ def solve_program(
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in INFEASIBLE:
-        raise InfeasibleError("no plan satisfies every constraint")
+        return None, math.inf
     if status != OPTIMAL and status not in STOPPED:
-        raise SolverError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
-    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        raise PrecisionError(f"HiGHS stopped with: {highs.modelStatusToString(status)}")
     if program.integer is not None and program.integer.any():
         bound = info.mip_dual_bound
     else:
         bound = info.objective_function_value if status == OPTIMAL else -math.inf
-    return (np.array(highs.getSolution().col_value) if found else None), bound
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    if not found and status != OPTIMAL:
+        return None, bound * unit
+    return np.array(highs.getSolution().col_value) * scaled.column_unit, bound * unit
+
+
+def _cost(program: Program, values: Floats) -> float:
+    return float(program.cost @ values) + program.offset
+
+
+def _without(program: Program, values: Floats) -> Program | None:
+    """The program with this choice of binaries ruled out, or None if it has other integers."""
+    whole = program.integer
+    if whole is None or not whole.any():
+        return None
+    if program.lower[whole].min() < 0 or program.upper[whole].max() > 1:
+        return None
+    chosen = whole & (values > 0.5)
+    row = np.where(chosen, 1.0, -1.0) * whole
+    return replace(
+        program,
+        matrix=vstack([program.matrix, csr_array(row[np.newaxis])]),
+        row_lower=np.append(program.row_lower, -math.inf),
+        row_upper=np.append(program.row_upper, chosen.sum() - 1),
+    )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import coo_array
 
-from quotaflow.errors import SolverError
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, low_and_high, refine
@@ -94,7 +94,9 @@ class Recourse:
                     is_infeasible[i] = True
                     continue
                 if (status := highs.getModelStatus()) != OPTIMAL:
-                    raise SolverError(f"a scenario ended with: {highs.modelStatusToString(status)}")
+                    raise PrecisionError(
+                        f"a scenario ended with: {highs.modelStatusToString(status)}"
+                    )
             solution = highs.getSolution()
             values[i], row_dual[i] = solution.col_value, solution.row_dual
 

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from quotaflow.errors import SolverError
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.benders.relaxation import Risk, relaxation
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
 from quotaflow.optimizer.methods.task import Monitor
@@ -120,7 +120,7 @@ class Master:
             if attempt:
                 highs.setOptionValue("simplex_scale_strategy", 2)
         else:
-            raise SolverError(f"the master ended with: {highs.modelStatusToString(status)}")
+            raise PrecisionError(f"the master ended with: {highs.modelStatusToString(status)}")
         bound = highs.getObjectiveValue()
         if bound >= cutoff:
             return float(bound)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.errors import SolverError
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
@@ -67,7 +67,7 @@ class Restricted:
         if status in INFEASIBLE:
             return None
         if status != OPTIMAL:
-            raise SolverError(f"a master ended with: {self._highs.modelStatusToString(status)}")
+            raise PrecisionError(f"a master ended with: {self._highs.modelStatusToString(status)}")
         solution = self._highs.getSolution()
         return Vertex(
             self._highs.getObjectiveValue(),

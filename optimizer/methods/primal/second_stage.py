@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from quotaflow.errors import SolverError
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Restricted
@@ -162,7 +162,9 @@ class _Batch:
             parts = [np.concatenate(pair) for pair in zip(self._columns, parts, strict=True)]
         self._columns = _Columns._make(parts)
         if (vertex := self._master.solve()) is None:
-            raise SolverError("a scenario's master is infeasible, though shipping nothing is not")
+            raise PrecisionError(
+                "a scenario's master is infeasible, though shipping nothing is not"
+            )
         self._weights, self.prices = vertex.values, np.maximum(-vertex.duals, 0.0)
 
     def expected_cost(self, probability: Floats) -> float:

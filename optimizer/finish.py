@@ -1,0 +1,35 @@
+"""Settling what the objective leaves open, so that the plan is one that a planner would run."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from quotaflow.errors import SolverError, UnsupportedError
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.operate import cheapest_baseline, largest_network, operate
+from quotaflow.optimizer.solution import Plan
+
+
+def finished(task: Task, method: str, plan: Plan) -> Plan:
+    """The plan with its cheapest baseline, and the cheapest flows in every scenario."""
+    case, settings = task.case, task.case.settings
+    if task.extension:
+        return plan
+    baseline_is_free = (
+        settings.penalty_on in ("demand", "customer") or not settings.penalty_per_unit
+    )
+    if baseline_is_free and not settings.baseline_cost:
+        plan = replace(plan, baseline_flow=cheapest_baseline(case, plan.design))
+    # One MILP may leave any flows in a scenario that has no weight, or within its gap.
+    if method in ("extensive", "bigm") and task.emissions_cap_t is None:
+        with suppress(UnsupportedError):
+            plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
+    return plan
+
+
+def plan_in_haste(task: Task) -> Plan:
+    """A plan for a search that was stopped before it had one."""
+    if task.emissions_cap_t is not None:
+        raise SolverError("stopped before any plan within the emissions cap was found")
+    if task.extension:
+        raise SolverError("stopped before any plan that honours the extension was found")
+    return largest_network(task.case)

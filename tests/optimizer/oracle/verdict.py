@@ -1,0 +1,30 @@
+"""Holding what a method claims against the exact optimum."""
+
+import math
+
+import quotaflow
+
+GAP = 1e-6
+_ROUNDING = 2e-7
+
+
+def verdict(case, optimum, method):
+    """One of right, refused and unproven if nothing false was claimed, and otherwise false."""
+    try:
+        solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60)
+    except quotaflow.InfeasibleError:
+        return "right" if optimum == math.inf else f"false: infeasible, but {optimum} is possible"
+    except (quotaflow.SolverError, quotaflow.UnsupportedError) as error:
+        return f"refused: {error}"
+    if optimum == math.inf:
+        return "false: a plan for an infeasible case"
+    size = max(abs(optimum), 1.0)
+    if solution.objective < optimum - _ROUNDING * size:
+        return f"false: a cost of {solution.objective}, below the optimum of {optimum}"
+    if solution.bound > optimum + _ROUNDING * size:
+        return f"false: a bound of {solution.bound}, above the optimum of {optimum}"
+    if solution.status != "optimal":
+        return f"unproven: {solution.bound} to {solution.objective}, around {optimum}"
+    if solution.objective > optimum + (GAP + _ROUNDING) * size:
+        return f"false: optimal at {solution.objective}, but {optimum} is possible"
+    return "right"
