@@ -7,15 +7,21 @@ from numpy.typing import NDArray
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.scenarios.sampling import seeded, tidy, uncertain_values, with_values
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.cases.lane_table import Floats
+from quotaflow.optimizer.scenarios.sampling import (
+    UsualPrice,
+    seeded,
+    tidy,
+    uncertain_values,
+    with_values,
+)
 
 _MOST_ROUNDS = 50
 _BLOCK = 2_000_000
 
 
 def reduce_scenarios(
-    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
+    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: UsualPrice = 0.0
 ) -> tuple[Scenario, ...]:
     """Reduce scenarios to at most `count`, keeping the mean and spread of each demand and price.
 
@@ -61,7 +67,14 @@ def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> F
     """Place the scenarios so that demand, price and outages carry the same total variance."""
     customers = len(scenarios[0].demand)
     sites = sorted({site for scenario in scenarios for site in scenario.available})
-    outages = np.array([[each.available.get(site, 1.0) for site in sites] for each in scenarios])
+    timed = sorted({key for scenario in scenarios for key in scenario.available_in})
+    outages = np.array(
+        [
+            [each.available.get(site, 1.0) for site in sites]
+            + [each.available_in.get(key, each.available.get(key[0], 1.0)) for key in timed]
+            for each in scenarios
+        ]
+    )
     blocks = []
     for block in (values[:, :customers], values[:, customers:], outages):
         mean, deviation = mean_and_deviation(block, weights)

@@ -9,10 +9,12 @@ import numpy as np
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.solution import Floats
-from quotaflow.tables.sheet import check_size
+from quotaflow.optimizer.cases.lane_table import Floats
+from quotaflow.tables.sheet import MOST_CELLS, MOST_ROWS
 
 Distribution = Literal["lognormal", "normal", "uniform"]
+UsualPrice = float | Sequence[float]
+"""The price in scenarios that have none of their own: one for all periods, or one for each."""
 
 _MOST_NOISE = 0.5
 
@@ -31,12 +33,14 @@ def draw_scenarios(
     distribution: Distribution = "lognormal",
     cv: float = 0.2,
     correlation: float = 0.0,
+    periods: int = 1,
 ) -> tuple[Scenario, ...]:
     """Draw equally likely demands whose mean is the forecast and deviation `cv` times it.
 
-    Every pair of customers has the given correlation. Normal draws below zero become zero.
+    The forecast runs through `periods`, which are drawn independently. Within one, every pair of
+    demands has the given correlation. Normal draws below zero become zero.
     """
-    _check_count(count, len(forecast))
+    check_count(count, len(forecast))
     widest = {"lognormal": 10, "normal": 0.5, "uniform": 0.577}.get(distribution)
     if widest is None:
         raise InputError(f"unknown distribution {distribution!r}; use lognormal, normal or uniform")
@@ -50,7 +54,7 @@ def draw_scenarios(
         correlation = math.log1p(correlation * cv**2) / math.log1p(cv**2)
     elif distribution == "uniform":
         correlation = min(1.0, 2 * math.sin(math.pi * correlation / 6))
-    noise = seeded(seed).standard_normal((count, len(forecast) + 1))
+    noise = seeded(seed).standard_normal((count * periods, len(forecast) // periods + 1))
     scores = math.sqrt(correlation) * noise[:, :1] + math.sqrt(1 - correlation) * noise[:, 1:]
     if distribution == "lognormal":
         variance = math.log1p(cv**2)
@@ -59,23 +63,24 @@ def draw_scenarios(
         factors = 1 + math.sqrt(3) * cv * (2 * _normal_cdf(scores) - 1)
     else:
         factors = np.maximum(1 + cv * scores, 0)
+    demand = tidy(factors.reshape(count, -1) * np.array(forecast))
     return tuple(
         Scenario(f"s{number}", 1 / count, tuple(row))
-        for number, row in enumerate(tidy(factors * np.array(forecast)).tolist(), start=1)
+        for number, row in enumerate(demand.tolist(), start=1)
     )
 
 
 def resample_scenarios(
-    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: float = 0.0
+    scenarios: Sequence[Scenario], count: int, seed: int = 0, *, usual_price: UsualPrice = 0.0
 ) -> tuple[Scenario, ...]:
     """Draw equally likely scenarios with the means, spreads and correlations of those given.
 
     This is a smoothed bootstrap. Each draw takes a scenario, with its outages, pulls it towards
-    the mean, and adds as much correlated noise as that took away. `usual_price` is the price in
-    scenarios that have none of their own.
+    the mean, and adds as much correlated noise as that took away. A path is drawn as a whole, so
+    its periods, products and prices move together as they do in those given.
     """
     values, weights = uncertain_values(scenarios, usual_price)
-    _check_count(count, values.shape[1])
+    check_count(count, values.shape[1])
     random = seeded(seed)
     mean = weights @ values
     _, strength, directions = np.linalg.svd(
@@ -102,21 +107,25 @@ def resample_scenarios(
 
 def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
     """Copy a case with new scenarios like its own, for testing a design out of sample."""
-    price = case.settings.price_per_t
-    return replace(
-        case, scenarios=resample_scenarios(case.scenarios, count, seed, usual_price=price)
-    )
+    drawn = resample_scenarios(case.scenarios, count, seed, usual_price=usual_prices(case))
+    return replace(case, scenarios=drawn)
 
 
-def uncertain_values(scenarios: Sequence[Scenario], usual_price: float) -> tuple[Floats, Floats]:
+def usual_prices(case: Case) -> list[float]:
+    """List the price in each period, for a scenario that has none of its own."""
+    return [case.price_in(Scenario("", 1.0, ()), at) for at in range(len(case.periods))]
+
+
+def uncertain_values(
+    scenarios: Sequence[Scenario], usual_price: UsualPrice
+) -> tuple[Floats, Floats]:
     """Give a matrix of the scenarios' values, and their probabilities.
 
-    A scenario's row holds its demands, and then its price if any scenario has one.
+    A scenario's row holds its demands, and then its price or its path of prices if any has one.
     """
     values = np.array([scenario.demand for scenario in scenarios], dtype=float)
-    prices = [scenario.price_per_t for scenario in scenarios]
-    if any(price is not None for price in prices):
-        values = np.column_stack([values, [usual_price if p is None else p for p in prices]])
+    if any(each.prices or each.price_per_t is not None for each in scenarios):
+        values = np.column_stack([values, _price_paths(scenarios, usual_price)])
     weights = np.array([scenario.probability for scenario in scenarios])
     return values, weights / weights.sum()
 
@@ -125,9 +134,15 @@ def with_values(
     model: Scenario, row: Sequence[float], *, name: str, probability: float
 ) -> Scenario:
     """Make a scenario from the outages of `model` and a row in the form of `uncertain_values`."""
-    customers = len(model.demand)
-    price = row[customers] if len(row) > customers else None
-    return Scenario(name, probability, tuple(row[:customers]), price, model.available)
+    demand, prices = tuple(row[: len(model.demand)]), tuple(row[len(model.demand) :])
+    return with_prices(replace(model, name=name, probability=probability, demand=demand), prices)
+
+
+def with_prices(scenario: Scenario, prices: Sequence[float]) -> Scenario:
+    """Copy a scenario with no price of its own, one for all periods, or one for each."""
+    if len(prices) == 1:
+        return replace(scenario, price_per_t=prices[0], prices=())
+    return replace(scenario, price_per_t=None, prices=tuple(prices))
 
 
 def tidy(values: Floats) -> Floats:
@@ -137,10 +152,27 @@ def tidy(values: Floats) -> Floats:
     return np.round(values * 10**places) / 10**places
 
 
-def _check_count(count: int, columns: int) -> None:
+def check_count(count: int, values: int) -> None:
+    """Refuse a number of scenarios, each with this many values, that is too small or too large."""
     if count < 1:
         raise InputError(f"the number of scenarios must be at least 1, not {count}")
-    check_size("the scenarios", count + 1, columns + 2)
+    if count >= MOST_ROWS or count * values > MOST_CELLS:
+        raise InputError(
+            f"{count:,} scenarios of {values:,} values each are over the limit of "
+            f"{MOST_ROWS:,} scenarios or {MOST_CELLS:,} values; ask for fewer"
+        )
+
+
+def _price_paths(scenarios: Sequence[Scenario], usual_price: UsualPrice) -> Floats:
+    """Give the prices by scenario and period, in one column if no period differs from another."""
+    usual = np.atleast_1d(np.asarray(usual_price, dtype=float))
+    paths = np.empty((len(scenarios), max(len(usual), *(len(each.prices) for each in scenarios))))
+    for row, each in zip(paths, scenarios, strict=True):
+        row[:] = usual if each.price_per_t is None else each.price_per_t
+        for at, price in enumerate(each.prices):
+            if price is not None:
+                row[at] = price
+    return paths[:, :1] if (paths == paths[:, :1]).all() else paths
 
 
 def _normal_cdf(scores: Floats) -> Floats:
