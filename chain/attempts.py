@@ -7,14 +7,28 @@ a repeat from a second request is that the first never gave its result.
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
+
+from filelock import FileLock, Timeout
 
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError
 
 _TABLE = "CREATE TABLE IF NOT EXISTS attempts (request TEXT, tx TEXT, PRIMARY KEY (request, tx))"
-_unreported: list[tuple[Path, str]] | None = None
+_REPORTERS_LOCK = "ledger.report.lock"
+_REPORT_S = 10
+
+
+class _Unreported(NamedTuple):
+    """The finished attempts of this process, by database and name, and the locks held for them."""
+
+    attempts: set[tuple[Path, str]]
+    locks: ExitStack
+
+
+_unreported: _Unreported | None = None
 
 
 def request_id(request: Iterable[object]) -> str:
@@ -37,6 +51,7 @@ def note_replacement(store: Store, old: str, new: str) -> None:
 
 def mined(store: Store, attempt: str) -> tuple[set[str], int]:
     """Return an unreported attempt's transactions that have events, and the first one's block."""
+    _await_report(store, attempt)
     if not _is_noted(store, attempt):
         return set(), 0
     noted = "SELECT tx FROM attempts WHERE request = ?"
@@ -48,27 +63,48 @@ def finish(store: Store, attempt: str) -> None:
     """Forget an attempt that has its result, or leave that to `reporting`."""
     if not _is_noted(store, attempt):
         return
-    if _unreported is not None and store.file is not None:
-        _unreported.append((store.file.absolute(), attempt))
-    else:
+    if _unreported is None or store.file is None:
         _forget(store, attempt)
+        return
+    file = store.file.absolute()
+    _unreported.attempts.add((file, attempt))
+    with suppress(Timeout):
+        _unreported.locks.enter_context(_reporters_lock(file).acquire())
 
 
 @contextmanager
-def reporting() -> Iterator[list[tuple[Path, str]]]:
+def reporting() -> Iterator[set[tuple[Path, str]]]:
     """Keep finished attempts until this block ends, for a process that has yet to print them.
 
-    It yields the list of those attempts. If the block fails, they stay unreported.
+    It yields the set of those attempts. If the block fails, they stay unreported.
     """
     global _unreported
-    _unreported = finished = []
+    _unreported = _Unreported(set(), ExitStack())
     try:
-        yield finished
+        with _unreported.locks:
+            yield _unreported.attempts
+            for file, attempt in _unreported.attempts:
+                with suppress(LedgerError), closing(Store.open(file)) as store:
+                    _forget(store, attempt)
     finally:
         _unreported = None
-    for file, attempt in finished:
-        with suppress(LedgerError), closing(Store.open(file)) as store:
-            _forget(store, attempt)
+
+
+def _await_report(store: Store, attempt: str) -> None:
+    """Let a live process report an attempt that it has finished, lest it pass for ours."""
+    if store.file is None or not _is_noted(store, attempt):
+        return
+    file = store.file.absolute()
+    if _unreported is not None and (file, attempt) in _unreported.attempts:
+        _forget(store, attempt)
+        return
+    with suppress(Timeout), _reporters_lock(file):
+        pass
+
+
+def _reporters_lock(file: Path) -> FileLock:
+    """Return the lock that a process holds between finishing an attempt and reporting it."""
+    return FileLock(file.with_name(_REPORTERS_LOCK), _REPORT_S, is_singleton=True)
 
 
 def _is_noted(store: Store, attempt: str) -> bool:

@@ -7,10 +7,11 @@ import re
 import secrets
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from coincurve import PrivateKey
 from eth_hash.auto import keccak
-from pydantic import BaseModel
+from pydantic import AliasChoices, BaseModel, Field
 
 from quotaflow.chain.abi import checksummed
 from quotaflow.chain.errors import LedgerInputError
@@ -20,6 +21,7 @@ KEY_VARIABLE = "QUOTAFLOW_KEY"
 DEVELOPMENT_CHAINS = frozenset({1337, 31337})
 OFF_DEVELOPMENT = "development keys are refused on this chain"
 
+_LARGEST_KEYSTORE_BYTES = 10_000
 _TOOL_ACCOUNTS = frozenset(
     {  # The first ten of Anvil and Hardhat, whose keys those tools print.
         "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266",
@@ -32,6 +34,10 @@ _TOOL_ACCOUNTS = frozenset(
         "0x14dC79964da2C08b23698B3D3cc7Ca32193d9955",
         "0x23618e81E3f5cdF7f54C3d65f7FBc0aBf5B21E8f",
         "0xa0Ee7A142d267C1f36714E4a8F75612F20a79720",
+        # Those of Besu's tutorials, whose genesis files hold their keys.
+        "0xFE3B557E8Fb62b89F4916B721be55cEb828dBd73",
+        "0x627306090abaB3A6e1400e9345bC60c78a8BEf57",
+        "0xf17f52151EbEF6C7334FAD080c5704D77216b732",
     }
 )
 
@@ -39,7 +45,8 @@ _TOOL_ACCOUNTS = frozenset(
 class _Keystore(BaseModel):
     """What can be read of a keystore without its password."""
 
-    address: str
+    address: str | None = None
+    crypto: dict[str, Any] = Field(validation_alias=AliasChoices("crypto", "Crypto"))
 
 
 class Key:
@@ -63,7 +70,8 @@ class Keyring:
     """The keys that this process may use. A keystore is decrypted only when its key is needed.
 
     A keystore is a file in the usual Ethereum format, or a folder of them. `password` is asked
-    for each file that has to be opened.
+    for each file that has to be opened. The format lets a file leave its address out, as Foundry's
+    `cast` does, and such a file has to be opened to learn whose it is.
     """
 
     def __init__(
@@ -75,30 +83,43 @@ class Keyring:
         self._keys = {key.address: key for key in keys}
         self._password = password
         files = [file for path in keystores for file in _keystore_files(Path(path))]
-        self._files = {keystore_address(file): file for file in files}
+        named = {file: keystore_address(file) for file in files}
+        self._files = {address: file for file, address in named.items() if address}
+        self._unnamed = [file for file, address in named.items() if not address]
 
     @property
     def addresses(self) -> list[str]:
+        while self._unnamed:
+            self._open_unnamed()
         return list(self._keys | self._files)
 
     def find(self, address: str) -> Key | None:
         if address not in self._keys and address in self._files:
-            self._keys[address] = self._decrypt(self._files[address], address)
+            key = self._decrypt(self._files[address])
+            if key.address != address:
+                raise LedgerInputError(
+                    f"{self._files[address]}: its key is not that of the address it names"
+                )
+            self._keys[address] = key
+        while address not in self._keys and self._unnamed:
+            self._open_unnamed()
         return self._keys.get(address)
 
-    def _decrypt(self, file: Path, address: str) -> Key:
+    def _open_unnamed(self) -> None:
+        key = self._decrypt(self._unnamed[0])
+        self._keys[key.address] = key
+        del self._unnamed[0]
+
+    def _decrypt(self, file: Path) -> Key:
         from eth_account import Account
 
         if self._password is None:
             raise LedgerInputError(f"{file}: no password was given")
         password = self._password(file)
         try:
-            key = Key(bytes(Account.decrypt(file.read_text(encoding="utf-8"), password)))
+            return Key(bytes(Account.decrypt(file.read_text(encoding="utf-8-sig"), password)))
         except (ValueError, KeyError, TypeError, NotImplementedError):
             raise LedgerInputError(f"{file}: wrong password, or a damaged keystore") from None
-        if key.address != address:
-            raise LedgerInputError(f"{file}: its key is not that of the address it names")
-        return key
 
 
 def environment_keys() -> list[Key]:
@@ -144,16 +165,17 @@ def create_keystore(file: Path, password: str) -> str:
     return Key(secret).address
 
 
-def keystore_address(file: Path) -> str:
-    """The address that a keystore names, read without its password."""
+def keystore_address(file: Path) -> str | None:
+    """Return the address that a keystore names, if it does, without using its password."""
     if re.fullmatch("(0x)?[0-9a-fA-F]{64}", str(file)):
         raise LedgerInputError(f"a keystore is a file: a bare key belongs in {KEY_VARIABLE}")
     try:
-        return checksummed(_Keystore.model_validate_json(file.read_bytes()).address)
+        address = _Keystore.model_validate_json(file.read_text(encoding="utf-8-sig")).address
+        return checksummed(address) if address else None
     except FileNotFoundError:
         raise LedgerInputError(f"{file}: no such keystore") from None
     except ValueError:
-        raise LedgerInputError(f"{file} is not a keystore that names its address") from None
+        raise LedgerInputError(f"{file} is not a keystore in the usual Ethereum format") from None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -191,7 +213,16 @@ def _tester_accounts() -> frozenset[str]:
 def _keystore_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = sorted({*path.glob("*.json"), *path.glob("UTC--*")})
+    files = [file for file in sorted(path.iterdir()) if _may_be_keystore(file)]
     if not files:
-        raise LedgerInputError(f"{path} holds no keystore (*.json)")
+        raise LedgerInputError(f"{path} holds no keystore")
     return files
+
+
+def _may_be_keystore(file: Path) -> bool:
+    """Whether a folder's file is meant as a keystore. `cast` gives its files any name at all."""
+    if file.suffix == ".json" or file.name.startswith("UTC--"):
+        return True
+    if not file.is_file() or file.stat().st_size > _LARGEST_KEYSTORE_BYTES:
+        return False
+    return b'"ciphertext"' in file.read_bytes()

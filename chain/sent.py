@@ -32,6 +32,9 @@ class Sent:
         confirmed, events = self.confirmed - earlier.confirmed, self.events - earlier.events
         return Sent(confirmed, events, self.in_flight, self.unsent)
 
+    def __bool__(self) -> bool:
+        return bool(self.confirmed or self.in_flight)
+
     def __str__(self) -> str:
         lines = []
         if self.confirmed:
@@ -55,7 +58,7 @@ class Sent:
 
 def explain(error: LedgerError, sent: Sent) -> None:
     """Give an error the account of what was sent before it, in place of any narrower account."""
-    if not sent.confirmed and not sent.in_flight:
+    if not sent:
         return
     cause = error.args[0] if error.args else ""
     parts = cause.parts if isinstance(cause, Advice) else (str(cause),)

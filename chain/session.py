@@ -62,6 +62,10 @@ class Session:
             except LedgerError as error:
                 explain(error, self.sent.since(before))
                 raise
+            except KeyboardInterrupt as interrupt:
+                if sent := self.sent.since(before):
+                    interrupt.add_note(str(sent))
+                raise
 
     @contextmanager
     def atomic(self) -> Iterator[None]:

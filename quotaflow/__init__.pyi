@@ -2,6 +2,7 @@
 from quotaflow.chain.audit.verify import Audit as Audit
 from quotaflow.chain.errors import LedgerError as LedgerError
 from quotaflow.chain.errors import LedgerInputError as LedgerInputError
+from quotaflow.chain.errors import UnavailableError as UnavailableError
 from quotaflow.chain.values import Event as Event
 from quotaflow.chain.values import Position as Position
 from quotaflow.errors import CancelledError as CancelledError

@@ -5,6 +5,7 @@ quick commands start at once.
 """
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -25,6 +26,8 @@ from quotaflow.cli import (
     steps,
     study,
 )
+from quotaflow.cli.signing import add_signing_options
+from quotaflow.operations.connection import reporting
 
 app = typer.Typer(
     name="quotaflow",
@@ -44,6 +47,7 @@ for panel, modules in {
         module.register(app)
     for entry in app.registered_commands[first:]:
         entry.rich_help_panel = panel
+add_signing_options(app)
 
 
 def _print_version(wanted: bool) -> None:
@@ -69,4 +73,13 @@ def main() -> None:
         # A terminal that cannot show a name must not stop the command.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app()
+    with reporting() as finished:
+        try:
+            app()
+        except SystemExit as ending:
+            if ending.code or not finished:
+                raise
+        sys.stdout.flush()
+        sys.stderr.flush()
+    # From here on the same command is a new request, so a kill must have no time to land.
+    os._exit(0)

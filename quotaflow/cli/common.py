@@ -116,8 +116,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             _stop(f"Error: {place}{error.strerror or error}", FAILED)
-        except KeyboardInterrupt:
-            _stop("Interrupted.", INTERRUPTED)
+        except KeyboardInterrupt as interrupt:
+            _stop("\n".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), INTERRUPTED)
 
     return guarded
 

@@ -1,7 +1,8 @@
 """How an operation reaches a ledger and finds its keys. Importing this loads no chain library."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger
 
 PASSWORD_VARIABLE = "QUOTAFLOW_PASSWORD"
+MAX_FEE_VARIABLE = "QUOTAFLOW_MAX_FEE_GWEI"
+DEVELOPMENT_VARIABLE = "QUOTAFLOW_DEVELOPMENT_KEYS"
 
 PathLike = str | os.PathLike[str]
 Keys = str | Sequence[str] | None
@@ -38,6 +41,12 @@ class Connection:
         QUOTAFLOW_PASSWORD.
     confirmations
         How deep a block on a node must be to count. By default it is as at deployment, or 1.
+    max_fee_gwei
+        The ceiling on the price of a unit of gas, up to which a stuck transaction's fee is raised.
+        By default it is QUOTAFLOW_MAX_FEE_GWEI. With neither, no fee is raised.
+    development_keys
+        Insist on keys that anyone can work out, on a node that is not one for development.
+        QUOTAFLOW_DEVELOPMENT_KEYS=1 does the same.
     """
 
     rpc: str | None = field(default=None, repr=False)
@@ -45,6 +54,8 @@ class Connection:
     keystores: Keystores = None
     password: Password = field(default=None, repr=False)
     confirmations: int | None = None
+    max_fee_gwei: float | None = None
+    development_keys: bool = False
 
     def access(self) -> "Access":
         """Return the access for writing, with all the keys."""
@@ -55,7 +66,14 @@ class Connection:
         stores = self.keystores or ()
         paths = [stores] if isinstance(stores, str | os.PathLike) else stores
         keyring = Keyring(keys, map(Path, paths), self.password_for)
-        return Access(self.rpc, keyring, self.confirmations)
+        insists = os.environ.get(DEVELOPMENT_VARIABLE, "").lower() in ("1", "true", "yes")
+        return Access(
+            self.rpc,
+            keyring,
+            self.confirmations,
+            max_fee_gwei=_ambient_ceiling() if self.max_fee_gwei is None else self.max_fee_gwei,
+            development_keys=self.development_keys or insists,
+        )
 
     def reading_access(self) -> "Access":
         """Return the access for reading, which has no keys whatever the environment holds."""
@@ -84,6 +102,24 @@ class Connection:
         if PASSWORD_VARIABLE not in os.environ:
             raise LedgerInputError(f"{keystore} needs a password: set {PASSWORD_VARIABLE}")
         return os.environ[PASSWORD_VARIABLE]
+
+
+def reporting() -> AbstractContextManager[Collection[object]]:
+    """Treat requests as cut short, and so as safe to repeat, until this block has printed them.
+
+    It gives the requests that are waiting for that.
+    """
+    from quotaflow.chain import attempts
+
+    return attempts.reporting()
+
+
+def _ambient_ceiling() -> float | None:
+    text = os.environ.get(MAX_FEE_VARIABLE)
+    try:
+        return float(text) if text else None
+    except ValueError:
+        raise LedgerInputError(f"{MAX_FEE_VARIABLE} is not a number") from None
 
 
 DEFAULT_CONNECTION = Connection()

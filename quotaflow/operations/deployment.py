@@ -74,6 +74,8 @@ def deploy(
     keystores: Keystores = None,
     password: Password = None,
     confirmations: int | None = None,
+    max_fee_gwei: float | None = None,
+    development_keys: bool = False,
     regulator: str | None = None,
     verifier: str | None = None,
     feed: str | None = None,
@@ -99,6 +101,8 @@ def deploy(
         The keys at hand, as for `open_ledger`. With none, the parties get development keys.
     confirmations
         How deep a block on a node must be to count. By default it is 1.
+    max_fee_gwei, development_keys
+        As for `open_ledger`.
     regulator
         The address of the key that deploys, if several are at hand.
     verifier, feed, planner, market_maker
@@ -123,7 +127,9 @@ def deploy(
     """
     folder = as_folder(out)
     require_unused(folder)
-    connection = Connection(rpc, keys, keystores, password, confirmations)
+    connection = Connection(
+        rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
+    )
     access = connection.access()
     parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
     is_path = isinstance(source, str | os.PathLike)

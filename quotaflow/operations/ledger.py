@@ -27,6 +27,8 @@ def open_ledger(
     keystores: Keystores = None,
     password: Password = None,
     confirmations: int | None = None,
+    max_fee_gwei: float | None = None,
+    development_keys: bool = False,
 ) -> LedgerClient:
     """Open the ledger of a run or a deployment.
 
@@ -45,6 +47,11 @@ def open_ledger(
         QUOTAFLOW_PASSWORD.
     confirmations
         How deep a block on a node must be to count. By default it is as at deployment.
+    max_fee_gwei
+        The ceiling on the price of a unit of gas, up to which a stuck transaction's fee is raised.
+        By default it is QUOTAFLOW_MAX_FEE_GWEI. With neither, no fee is raised.
+    development_keys
+        Insist on keys that anyone can work out, on a node that is not one for development.
 
     Returns
     -------
@@ -56,6 +63,9 @@ def open_ledger(
     LedgerError
         If the folder holds no ledger, or its node cannot be reached.
     """
-    ledger = LedgerClient(folder, Connection(rpc, keys, keystores, password, confirmations))
+    ledger = LedgerClient(
+        folder,
+        Connection(rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys),
+    )
     ledger.head()
     return ledger

@@ -93,6 +93,8 @@ def run(
     feed: str | None = None,
     planner: str | None = None,
     market_maker: str | None = None,
+    max_fee_gwei: float | None = None,
+    development_keys: bool = False,
     progress: Callable[[str, int, int], None] | None = None,
     solver_progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
@@ -122,7 +124,7 @@ def run(
         Finish the run in `out`, or run the case that has been deployed there.
     rpc
         The URL of an Ethereum JSON-RPC node, in place of the embedded chain.
-    keys, keystores, password, confirmations
+    keys, keystores, password, confirmations, max_fee_gwei, development_keys
         As in `open_ledger`. A run signs for every party, and looks for their keys before it
         deploys.
     regulator, verifier, feed, planner, market_maker
@@ -162,7 +164,9 @@ def run(
         raise InputError(
             Advice(Argument("resume", True), " needs the run's folder: give ", Argument("out"))
         )
-    access = Connection(rpc, keys, keystores, password, confirmations).access()
+    access = Connection(
+        rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
+    ).access()
     if case is None:
         is_stored = resume and Path(out or "", CASE_FOLDER).is_dir()
         case = Path(out or "", CASE_FOLDER) if is_stored else example_path()
