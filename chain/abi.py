@@ -10,6 +10,7 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.generations import PARTS, contract_name
 
 CONTRACTS = ("Registry", "Credits", "Market", "Planning", "TestCurrency")
 Parameter = Mapping[str, Any]
@@ -76,16 +77,18 @@ class Artifact:
 
 
 @functools.cache
-def artifact(name: str) -> Artifact:
-    file = resources.files("quotaflow.chain") / "artifacts" / "1" / f"{name}.json"
+def artifact(name: str, generation: int = 1) -> Artifact:
+    """Load a contract as one generation has it."""
+    file = resources.files("quotaflow.chain") / "artifacts" / str(generation) / f"{name}.json"
     return Artifact(json.loads(file.read_text(encoding="utf-8")))
 
 
-def decode_error(data: bytes) -> Decoded:
+def decode_error(data: bytes, generation: int = 1) -> Decoded:
     """The Solidity error in revert data. Its name is empty if it is none of ours."""
     from eth_abi.exceptions import DecodingError
 
-    ours = [entry for name in CONTRACTS for entry in artifact(name).entries("error")]
+    contracts = [artifact(contract_name(part), generation) for part in PARTS[generation]]
+    ours = [entry for contract in contracts for entry in contract.entries("error")]
     for entry in [*_STANDARD_ERRORS, *ours]:
         if _signature_hash(entry)[:4] == data[:4]:
             inputs: Any = entry["inputs"]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
 
 FORMAT = 1
 _SCHEMA = (
@@ -132,10 +132,12 @@ class Store:
         place = self.file or "the ledger's temporary copy"
         kind = getattr(error, "sqlite_errorname", "")
         if kind.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-            return LedgerError(
+            return UnavailableError(
                 f"{place}: {error}. The disk is full or failing. The ledger is intact up to its "
                 "last block: free some space and repeat the command"
             )
         if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
             return LedgerError(f"{place} is damaged: {error}")
+        if kind.startswith(("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_NOMEM")):
+            return UnavailableError(f"{place}: {error}")
         return LedgerError(f"{place}: {error}")

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,42 +13,44 @@ from quotaflow.chain.abi import artifact
 from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.backends.embedded import EmbeddedChain
 from quotaflow.chain.backends.protocol import Call, created_address
+from quotaflow.chain.clients.members import granting, minting, registering
 from quotaflow.chain.database import Store
+from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.events import ROLE_IDS
-from quotaflow.chain.keys import parse_address
-from quotaflow.chain.ledger import Ledger, encode_terms
+from quotaflow.chain.events import NOBODY
+from quotaflow.chain.generations import DEFAULT_GENERATION, LINKS, PARTS, contract_name
+from quotaflow.chain.keys import Key, parse_address
+from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.lock import WriterLock
-from quotaflow.chain.manifest import (
-    DATABASE,
-    PARTS,
-    UNFINISHED,
-    Manifest,
-    has_ledger,
-    write_manifest,
-)
-from quotaflow.chain.paging import Paged
+from quotaflow.chain.manifest import DATABASE, UNFINISHED, Manifest, has_ledger, write_manifest
 from quotaflow.chain.parties import Parties, choose_parties
 from quotaflow.chain.session import Session
-from quotaflow.chain.values import LaneFactor, Role, SiteTerms
+from quotaflow.chain.values import LaneFactor, ProductFactor, Role, Rules, SiteTerms
 
 EMBEDDED_CHAIN_ID = 1337
-_PLAY_MONEY = 10**30 * 10**18
+
+Origin = tuple[int, str, bytes]
+"""The chain, the registry and the head of the ledger that a new one continues."""
+_NO_ORIGIN = (0, NOBODY, bytes(32))
 
 
 def deploy(
     folder: Path | str,
     sites: Sequence[SiteTerms],
     *,
-    lanes: Sequence[LaneFactor] = (),
+    lanes: Iterable[LaneFactor] = (),
+    products: Iterable[ProductFactor] = (),
     alert_at: float = 0.9,
     trading: bool = True,
+    first_period: int = 1,
+    fine_per_t: float = 0.0,
     price_per_t: float | None = None,
     spread_per_t: float = 0.0,
     case_hash: str | None = None,
     currency: str = "",
     access: Access | None = None,
     consortium: Consortium | None = None,
+    generation: int = DEFAULT_GENERATION,
 ) -> Ledger:
     """Deploy a ledger with its first period open, and keep it (or its address) in `folder`.
 
@@ -57,100 +59,145 @@ def deploy(
     at hand and the money is play money. `currency` only labels prices.
     """
     folder, access, consortium = Path(folder), access or Access(), consortium or Consortium()
-    rules = (units.ALERT_SHARE.to_chain(alert_at), trading)
-    digest = units.hash_to_chain(case_hash)
-    for price in (price_per_t or 0, spread_per_t):
+    rules = Rules(alert_at, trading, units.checked_period(first_period), fine_per_t)
+    if generation == 1 and rules != Rules(alert_at, trading):
+        raise LedgerInputError("generation 1 has no fines, and its periods are numbered from 1")
+    units.ALERT_SHARE.to_chain(alert_at)
+    units.hash_to_chain(case_hash)
+    for price in (price_per_t or 0, spread_per_t, fine_per_t):
         units.SCENARIO_PRICE.to_chain(price)
-    _refuse_to_overwrite(folder)
-    prepare = _on_node if access.rpc else _embedded
-    manifest, parties = prepare(sites, access, consortium)
-    manifest = replace(manifest, currency=currency)
+    refuse_to_overwrite(folder)
+    salt = _salt_on_node(access) if access.rpc else ""
+    parties = choose_parties(sites, consortium, access.keys, salt)
+    manifest = plan_manifest(
+        access,
+        parties.regulator,
+        parties.roles[Role.MARKET_MAKER],
+        token=consortium.token,
+        is_private=bool(access.keys.addresses or any(site.address for site in sites)),
+        generation=generation,
+    )
+    manifest = replace(manifest, currency=currency, key_salt=salt)
 
-    with _unfinished(folder, access) as lock, ExitStack() as cleanup:
-        session = Session(folder, manifest, Store.create(folder / DATABASE), access)
-        cleanup.callback(session.store.close)
-        session.lock = lock
+    with founding(folder, manifest, access) as session:
         ledger = Ledger(session)
-        with session.backend.atomic():
-            if isinstance(session.backend, EmbeddedChain):
-                session.backend.start(int(time.time()))
-            _create_contracts(session, parties, rules, digest)
-            _register(session, parties, sites)
-            ledger.emissions.set_lanes(lanes)
-            if trading and price_per_t is not None:
-                ledger.issue(Role.MARKET_MAKER, _market_stock_t(sites))
-                if manifest.test_currency and ledger.has_key(Role.MARKET_MAKER):
-                    ledger.market.quote(price_per_t, spread_per_t)
-        write_manifest(folder, manifest)
-        cleanup.pop_all()
+        create_contracts(session, parties.regulator, rules, case_hash)
+        _register(session, parties, sites)
+        ledger.shipping.set_lanes(lanes)
+        ledger.shipping.set_products(products)
+        if trading and price_per_t is not None:
+            ledger.issue(Role.MARKET_MAKER, _market_stock_t(sites))
+            if manifest.test_currency and ledger.has_key(Role.MARKET_MAKER):
+                ledger.market.quote(price_per_t, spread_per_t)
     return ledger
 
 
-def _embedded(
-    sites: Sequence[SiteTerms], access: Access, consortium: Consortium
-) -> tuple[Manifest, Parties]:
-    if consortium.token:
-        raise LedgerInputError("a new embedded chain has no token: --token needs --rpc")
-    parties = choose_parties(sites, consortium, access.keys, salt="")
-    # With real keys each ledger gets its own id, so that a signature is good on one alone.
-    private = access.keys.addresses or any(site.address for site in sites)
-    manifest = Manifest(
-        embedded=True,
-        chain_id=2**40 + secrets.randbits(40) if private else EMBEDDED_CHAIN_ID,
-        contracts=_addresses(parties, nonce=0),
-        market_maker=parties.roles[Role.MARKET_MAKER],
-        key_salt="",
-    )
-    return manifest, parties
+def plan_manifest(
+    access: Access,
+    creator: Key,
+    market_maker: str,
+    *,
+    token: str | None,
+    is_private: bool,
+    generation: int,
+) -> Manifest:
+    """Work out where a new ledger will be, since its constructors need the addresses beforehand.
 
+    An embedded chain that `is_private` gets its own id, so that a signature is good on it alone.
+    """
 
-def _on_node(
-    sites: Sequence[SiteTerms], access: Access, consortium: Consortium
-) -> tuple[Manifest, Parties]:
+    def addresses(nonce: int) -> dict[str, str]:
+        parts = enumerate(PARTS[generation], nonce)
+        return {part: created_address(creator.address, number) for number, part in parts}
+
+    if not access.rpc:
+        if token:
+            raise LedgerInputError("a new embedded chain has no token: --token needs --rpc")
+        chain_id = 2**40 + secrets.randbits(40) if is_private else EMBEDDED_CHAIN_ID
+        return Manifest(True, chain_id, addresses(0), market_maker, generation=generation)
+
     from quotaflow.chain.backends.blocks import Blocks
-    from quotaflow.chain.backends.identity import is_development
     from quotaflow.chain.backends.rpc import Rpc
     from quotaflow.chain.backends.sender import next_nonce
 
-    node = Rpc(str(access.rpc), access.wait_s)
-    chain_id = node.number("eth_chainId")
-    # Each ledger has its own development keys, so that several can share a node.
-    allowed = access.development_keys or is_development(node, chain_id)
-    salt = secrets.token_hex(8) if allowed else None
-    parties = choose_parties(sites, consortium, access.keys, salt)
+    node = Rpc(access.rpc, access.wait_s)
     blocks = Blocks(node)
     blocks.look_ahead()
-    nonce = next_nonce(node, blocks, parties.regulator.address)
-    contracts, decimals = _addresses(parties, nonce), 18
-    if consortium.token:
-        contracts["currency"] = parse_address(consortium.token)
-        query = artifact("TestCurrency").encode("decimals")
+    contracts, decimals = addresses(next_nonce(node, blocks, creator.address)), 18
+    if token:
+        contracts["currency"] = parse_address(token)
+        query = artifact("TestCurrency", generation).encode("decimals")
         answer = node.call(contracts["currency"], query, hex(blocks.floor))
         decimals = int.from_bytes(answer)
         if len(answer) != 32 or decimals > 24:
-            raise LedgerInputError(f"{consortium.token} is not an ERC-20 of up to 24 decimals")
-    manifest = Manifest(
+            raise LedgerInputError(f"{token} is not an ERC-20 of up to 24 decimals")
+    return Manifest(
         embedded=False,
-        chain_id=chain_id,
+        chain_id=node.number("eth_chainId"),
         contracts=contracts,
-        market_maker=parties.roles[Role.MARKET_MAKER],
+        market_maker=market_maker,
         first_block=blocks.floor,
         rpc=node.public_url,
         confirmations=access.confirmations or 1,
-        key_salt=salt,
         currency_decimals=decimals,
-        test_currency=not consortium.token,
+        test_currency=not token,
+        generation=generation,
     )
-    return manifest, parties
 
 
-def _addresses(parties: Parties, nonce: int) -> dict[str, str]:
-    """The addresses that the contracts will get, which their constructors need beforehand."""
-    creator = parties.regulator.address
-    return {part: created_address(creator, nonce + place) for place, part in enumerate(PARTS)}
+@contextmanager
+def founding(folder: Path, manifest: Manifest, access: Access) -> Iterator[Session]:
+    """Yield the session of a new ledger, which the folder holds only once the block has ended."""
+    with _unfinished(folder, access) as lock, ExitStack() as cleanup:
+        store = Store.create(folder / DATABASE)
+        cleanup.callback(store.close)
+        session = Session(folder, manifest, store, access)
+        session.lock = lock
+        with session.backend.atomic():
+            if isinstance(session.backend, EmbeddedChain):
+                session.backend.start(int(time.time()))
+            yield session
+        write_manifest(folder, manifest)
+        cleanup.pop_all()
 
 
-def _refuse_to_overwrite(folder: Path) -> None:
+def create_contracts(
+    session: Session, key: Key, rules: Rules, case_hash: str | None, origin: Origin = _NO_ORIGIN
+) -> None:
+    """Create the contracts at the addresses that the session's manifest foresees."""
+    manifest = session.manifest
+    arguments: dict[str, list[Any]] = {
+        part: [manifest.contracts[other] for other in others]
+        for part, others in LINKS[manifest.generation].items()
+    }
+    arguments["planning"].append(units.hash_to_chain(case_hash))
+    shared = [units.ALERT_SHARE.to_chain(rules.alert_at), rules.trading]
+    if manifest.generation == 1:
+        arguments["registry"] += shared
+    else:
+        fine = units.price_scale(manifest.currency_decimals).to_chain(rules.fine_per_t)
+        arguments["registry"] = [arguments["registry"], [*shared, rules.first_period, fine], origin]
+        arguments["market"].append(manifest.currency)
+    if manifest.test_currency:
+        arguments["currency"] = []
+    session.send(
+        Call(key, None, artifact(contract_name(part), manifest.generation).creation(*values))
+        for part, values in arguments.items()
+    )
+
+
+def _salt_on_node(access: Access) -> str | None:
+    """Return a salt of its own for a ledger's development keys, or None if they are refused."""
+    from quotaflow.chain.backends.identity import is_development
+    from quotaflow.chain.backends.rpc import Rpc
+
+    node = Rpc(str(access.rpc), access.wait_s)
+    allowed = access.development_keys or is_development(node, node.number("eth_chainId"))
+    return secrets.token_hex(8) if allowed else None
+
+
+def refuse_to_overwrite(folder: Path) -> None:
+    """Raise an error unless a new ledger can go in this folder."""
     if folder.exists() and not folder.is_dir():
         raise LedgerInputError(f"{folder} is a file, not a folder")
     if has_ledger(folder) or ((folder / DATABASE).exists() and not (folder / UNFINISHED).exists()):
@@ -168,7 +215,7 @@ def _unfinished(folder: Path, access: Access) -> Iterator[WriterLock]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = WriterLock(folder, access.wait_s)
     with lock.holding():
-        _refuse_to_overwrite(folder)
+        refuse_to_overwrite(folder)
         (folder / UNFINISHED).touch()
         discard()
         try:
@@ -179,36 +226,13 @@ def _unfinished(folder: Path, access: Access) -> Iterator[WriterLock]:
                 (folder / UNFINISHED).unlink()
 
 
-def _create_contracts(
-    session: Session, parties: Parties, rules: tuple[int, bool], case_hash: bytes
-) -> None:
-    registry, credits, market, _, currency = (session.manifest.contracts[part] for part in PARTS)
-    code = [
-        artifact("Registry").creation(credits, *rules),
-        artifact("Credits").creation(registry, market),
-        artifact("Market").creation(registry, credits, currency),
-        artifact("Planning").creation(registry, case_hash),
-    ]
-    if session.manifest.test_currency:
-        code.append(artifact("TestCurrency").creation())
-    session.send([Call(parties.regulator, None, data) for data in code])
-
-
 def _register(session: Session, parties: Parties, sites: Sequence[SiteTerms]) -> None:
     key = parties.regulator
-    grants = [
-        session.encode("registry", "grantRole", identifier, parties.roles[role])
-        for role, identifier in ROLE_IDS.items()
-        if role is not Role.REGULATOR
-    ]
-    writes: list[Paged[Any]] = session.bundle(key, "registry", grants)
-    rows = [(site.site, parties.sites[site.site], encode_terms(site)) for site in sites]
-    writes.append(Paged(rows, lambda _, page: session.call(key, "registry", "registerSites", page)))
+    roles = [(ROLE_IDS[r], parties.roles[r]) for r in ROLE_IDS if r is not Role.REGULATOR]
+    writes = [*granting(session, key, roles), registering(session, key, sites, parties.sites)]
     if session.manifest.test_currency:
         traders = [*parties.sites.values(), session.manifest.market_maker]
-        writes.append(
-            Paged(traders, lambda _, page: session.call(key, "currency", "mint", page, _PLAY_MONEY))
-        )
+        writes.append(minting(session, key, traders))
     session.send(writes)
 
 

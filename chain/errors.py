@@ -18,7 +18,7 @@ class LedgerError(QuotaflowError):
 
 
 class UnavailableError(LedgerError):
-    """A node could not be reached, or would not answer. That says nothing about the ledger."""
+    """A node or a disk was out of reach, or would not answer. The ledger may be sound."""
 
 
 class OversizedError(LedgerError):

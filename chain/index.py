@@ -1,18 +1,23 @@
 """Decoded events in SQLite, so that queries need no chain. `verify` does not trust it."""
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
 from quotaflow.chain.backends.protocol import Log
 from quotaflow.chain.database import Store
+from quotaflow.chain.directory import MEMBERSHIP, Directory
 from quotaflow.chain.errors import LedgerError
-from quotaflow.chain.events import Directory, decode, describe
+from quotaflow.chain.events import decode, describe
 from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
 from quotaflow.chain.values import Block, Event
 
 COLUMNS = "name, block, log, tx, site, period, data, other_site, report_id"
-_ENTRIES = ("EmissionsReported", "EmissionsCorrected")
+TIMESTAMP = "(SELECT timestamp FROM blocks WHERE number = events.block)"
+_ENTRIES = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected")
 
 
 class EventIndex:
@@ -23,10 +28,41 @@ class EventIndex:
         self._manifest = manifest
         self.horizon: int | None = None
         """The last block to show. A process that needs fewer confirmations may add later ones."""
+        self.first_names = False
+        """Whether to show each site under the name that it began with."""
         self._directory: tuple[Block | None, Directory] | None = None
+        self._present: tuple[object, Directory] | None = None
+
+    def adopt(self) -> None:
+        """Empty a node's index unless it was read from these very contracts, with their times.
+
+        A folder may have been given another `ledger.json`, or been written by a release that kept
+        no times.
+        """
+        manifest = self._manifest
+        identity = [manifest.chain_id, dict(manifest.contracts), manifest.first_block]
+        owner = json.dumps([*identity, manifest.market_maker, manifest.currency_decimals])
+        last_time = f"SELECT {TIMESTAMP} FROM events ORDER BY serial DESC LIMIT 1"
+
+        def is_ours() -> bool:
+            stated = self._store.value("SELECT value FROM state WHERE key = 'owner'")
+            return stated == owner and self._store.query(last_time) != [(None,)]
+
+        if is_ours():
+            return
+        with self._store.transaction():
+            if not is_ours():
+                self.forget_after(-1)
+                self._store.query("REPLACE INTO state VALUES ('owner', ?)", owner)
 
     def last_block(self) -> Block | None:
         rows = self._store.query("SELECT number, hash FROM blocks ORDER BY number DESC LIMIT 1")
+        return Block(*rows[0]) if rows else None
+
+    def last_event_block(self, up_to: int) -> Block | None:
+        """Return the newest block, up to a number, that holds one of the ledger's events."""
+        last = "SELECT max(block) FROM events WHERE block <= ?"
+        rows = self._store.query(f"SELECT number, hash FROM blocks WHERE number = ({last})", up_to)
         return Block(*rows[0]) if rows else None
 
     def last_serial(self) -> int:
@@ -35,22 +71,26 @@ class EventIndex:
         return int(self._store.value(last) or 0)
 
     def directory(self) -> Directory:
-        block = self.last_block()
-        if self._directory is None or self._directory[0] != block:
-            directory = Directory(self._manifest)
-            whole = EventIndex(self._store, self._manifest)  # With no horizon.
-            latest = [whole.latest("ForecastPosted"), whole.latest("PeriodOpened")]
-            for event in [*whole.find(["SiteRegistered"]), *filter(None, latest)]:
-                directory.learn(event)
-            self._directory = (block, directory)
-        return self._directory[1]
+        """Return the sites, as far as the index has been read."""
+        stored = self._stored_directory()
+        if self.first_names or not stored.renamed:
+            return stored
+        if self._present is None or self._present[0] is not self._directory:
+            self._present = (self._directory, stored.under_present_names())
+        return self._present[1]
 
     def add(self, logs: Iterable[Log], up_to: Block, timestamp: int | None = None) -> None:
-        """Add all logs that follow the last block, as far as `up_to`."""
-        directory = self.directory()
+        """Add all logs that follow the last block, as far as `up_to`.
+
+        An embedded chain adds one block at a time, with its `timestamp`.
+        """
+        directory = self._stored_directory()
         self._directory = None  # It runs ahead of the store until the rows are in.
         rows = []
+        blocks = {up_to.number: (up_to.number, up_to.hash, timestamp)}
         for log in logs:
+            if timestamp is None:
+                blocks[log.block] = (log.block, log.block_hash, log.timestamp)
             try:
                 decoded = decode(log, self._manifest)
                 if decoded is None:
@@ -66,7 +106,7 @@ class EventIndex:
             report_id = event.data["report_id"] if event.name in _ENTRIES else None
             rows.append((*place, json.dumps(event.data), other_site, report_id))
         self._store.insert(f"INSERT INTO events ({COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)", rows)
-        self._store.query("INSERT INTO blocks VALUES (?,?,?)", up_to.number, up_to.hash, timestamp)
+        self._store.insert("INSERT INTO blocks VALUES (?,?,?)", blocks.values())
         self._directory = (up_to, directory)
 
     def forget_after(self, block: int) -> None:
@@ -89,7 +129,7 @@ class EventIndex:
         if names:
             filters.append((f"name IN ({_marks(names)})", names))
         if site is not None:
-            filters.append(("? IN (site, other_site)", [site]))
+            filters.append(("? IN (site, other_site)", [self.directory().first_name(site)]))
         if period is not None:
             filters.append(("period = ?", [period]))
         if after_block is not None:
@@ -105,29 +145,68 @@ class EventIndex:
         found = self._select("name = ? ORDER BY period DESC, serial DESC LIMIT 1", name)
         return found[0] if found else None
 
+    def sites_with(self, names: Sequence[str], period: int) -> set[str]:
+        """Return the sites that have an event of one of these types in a period."""
+        condition = f"{self._visible()} AND name IN ({_marks(names)}) AND period = ?"
+        sql = f"SELECT DISTINCT site FROM events WHERE {condition}"
+        renamed = {} if self.first_names else self._stored_directory().renamed
+        return {renamed.get(site, site) for (site,) in self._store.query(sql, *names, period)}
+
     def entries(self, report_ids: Sequence[str]) -> dict[str, list[Event]]:
-        """The reports and corrections under each id that has been used."""
+        """Return the reports, estimates and corrections under each id that has been used."""
         found: dict[str, list[Event]] = {}
         for start in range(0, len(report_ids), 500):
             ids = report_ids[start : start + 500]
             for event in self._select(f"report_id IN ({_marks(ids)})", *ids):
                 found.setdefault(event.data["report_id"], []).append(event)
+        wanted = set(report_ids)
+        for carried in self.find(["ReportsCarried"]):
+            for report in carried.data["reports"]:
+                if report["report_id"] in wanted:
+                    entry = replace(carried, period=report["period"], data=report)
+                    found.setdefault(report["report_id"], []).append(entry)
         return found
 
     def _visible(self) -> str:
         # The plus keeps SQLite from choosing the index on blocks for this.
         return "1" if self.horizon is None else f"+block <= {self.horizon:d}"
 
+    def _stored_directory(self) -> Directory:
+        block = self.last_block()
+        if self._directory is None or self._directory[0] != block:
+            directory = Directory(self._manifest)
+            events = self._rows(f"name IN ({_marks(MEMBERSHIP)}) ORDER BY serial", *MEMBERSHIP)
+            for name in ("ForecastPosted", "PeriodOpened"):
+                events += self._rows("name = ? ORDER BY period DESC, serial DESC LIMIT 1", name)
+            for event in events:
+                directory.learn(event)
+            self._directory = (block, directory)
+        return self._directory[1]
+
     def _select(self, condition: str, *values: Any) -> list[Event]:
-        sql = f"SELECT {COLUMNS} FROM events WHERE {self._visible()} AND {condition}"
-        rows = self._store.query(sql, *values)
+        events = self._rows(f"{self._visible()} AND {condition}", *values)
+        any_renamed = "SELECT 1 FROM events WHERE name = 'SiteRenamed' LIMIT 1"
+        if self.first_names or not events or not self._store.query(any_renamed):
+            return events
+        return list(map(self._stored_directory().with_present_names, events))
+
+    def _rows(self, condition: str, *values: Any) -> list[Event]:
+        sql = f"SELECT name, block, log, tx, site, period, data, {TIMESTAMP} FROM events"
+        rows = self._store.query(f"{sql} WHERE {condition}", *values)
         try:
             return [
-                Event(name, block, log, tx, site, period, json.loads(data))
-                for name, block, log, tx, site, period, data, *_ in rows
+                Event(name, block, log, tx, site, period, json.loads(data), _time(timestamp))
+                for name, block, log, tx, site, period, data, timestamp in rows
             ]
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, OverflowError):
             raise LedgerError("the event index is damaged: `quotaflow verify` says where") from None
+
+
+@functools.lru_cache(maxsize=64)
+def _time(timestamp: int | None) -> str:
+    if timestamp is None:
+        return ""
+    return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _marks(values: Sequence[Any]) -> str:

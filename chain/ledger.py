@@ -2,37 +2,34 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from quotaflow.chain import units
 from quotaflow.chain.access import Access
-from quotaflow.chain.backends.protocol import Call
+from quotaflow.chain.clients.calendar import Calendar
 from quotaflow.chain.clients.emissions import Emissions
-from quotaflow.chain.clients.market import Market, read_book
+from quotaflow.chain.clients.market import Market
+from quotaflow.chain.clients.members import Members
 from quotaflow.chain.clients.planning import Planning
+from quotaflow.chain.clients.positions import (
+    encode_terms,
+    read_position,
+    read_positions,
+    read_rules,
+    read_supply,
+    read_terms,
+    to_position,
+)
+from quotaflow.chain.clients.shipping import Shipping
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError, UnavailableError
-from quotaflow.chain.events import ROLE_IDS, event_name
-from quotaflow.chain.keys import OFF_DEVELOPMENT, is_well_known, parse_address
+from quotaflow.chain.events import event_name
 from quotaflow.chain.manifest import DATABASE, Manifest, read_manifest
-from quotaflow.chain.paging import Paged
 from quotaflow.chain.sent import explain
 from quotaflow.chain.session import Session
-from quotaflow.chain.units import TONNES
-from quotaflow.chain.values import Block, Event, Party, Position, Role, SiteTerms, Supply
-
-_SITES_PER_VIEW = 500
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The settings that are fixed at deployment."""
-
-    alert_at: float
-    trading: bool
+from quotaflow.chain.units import TONNES, checked_name, tonnes_text
+from quotaflow.chain.values import Block, Event, Party, Position, Role, Rules, SiteTerms, Supply
 
 
 class Ledger:
@@ -49,6 +46,9 @@ class Ledger:
         self.emissions = Emissions(session)
         self.market = Market(session)
         self.planning = Planning(session)
+        self.shipping = Shipping(session)
+        self.members = Members(session)
+        self.calendar = Calendar(session, self.market)
 
     @classmethod
     def open(cls, folder: Path | str, access: Access | None = None) -> Self:
@@ -81,6 +81,16 @@ class Ledger:
         """
         return self._session.attempt(*request)
 
+    @contextmanager
+    def under_first_names(self) -> Iterator[None]:
+        """Know each site by the name that it began with, as the ledger's case does."""
+        index = self._session.index
+        before, index.first_names = index.first_names, True
+        try:
+            yield
+        finally:
+            index.first_names = before
+
     def has_key(self, party: Party) -> bool:
         """Whether this process can sign for a party."""
         return self._session.has_key(party)
@@ -91,14 +101,25 @@ class Ledger:
         return [party for party in parties if self._session.development_key(party)]
 
     def head(self) -> Block:
+        """Return the chain's newest confirmed block, to which reads can be pinned."""
         return self._session.backend.head()
+
+    def last_block(self, at: Block | None = None) -> Block:
+        """Return the newest block that changed this ledger. Its hash is the head that users keep.
+
+        A node's later blocks would pin its chain, and not which ledger on it is meant.
+        """
+        if self.manifest.embedded:
+            return at or self.head()
+        at = at or self.head()
+        return self._session.events().last_event_block(at.number) or at
 
     def period(self, at: Block | None = None) -> int:
         return int(self._session.view("registry", "period", at=at))
 
     def rules(self) -> Rules:
-        alert_at = units.ALERT_SHARE.from_chain(self._session.view("registry", "ALERT_PPM"))
-        return Rules(alert_at, self._session.view("registry", "TRADING"))
+        """Return the settings that were fixed at deployment."""
+        return read_rules(self._session)
 
     def case_hash(self) -> str | None:
         digest: bytes = self._session.view("planning", "caseHash")
@@ -107,8 +128,13 @@ class Ledger:
     def positions(self, at: Block | None = None) -> dict[str, Position]:
         """Each site's position by its name, in the order of registration."""
         rows = read_positions(self._session, at or self.head())
-        names = self._session.events().directory().names
-        return {name: _position(name, row) for name, row in zip(names, rows, strict=False)}
+        directory = self._session.events().directory()
+        named = zip(directory.names, rows, strict=False)
+        return {name: to_position(name, row, directory) for name, row in named}
+
+    def position(self, site: str) -> Position:
+        """Return one site's position."""
+        return read_position(self._session, site)
 
     def supply(self, at: Block | None = None) -> Supply:
         return Supply(*map(TONNES.from_chain, read_supply(self._session, at or self.head())))
@@ -147,13 +173,15 @@ class Ledger:
     def change_terms(self, terms: Iterable[SiteTerms]) -> list[Event]:
         """As the regulator, change quotas and purchase limits from now on."""
         session = self._session
-        with session.writing():
-            period, current = self.period(), self._terms()
-            encoded = [
-                session.encode("registry", "changeTerms", period, number, new)
-                for number, new in self._numbered(terms).items()
-                if new != current[number - 1]
-            ]
+        with session.atomic():
+            period, current, directory = self.period(), read_terms(session), session.directory()
+            encoded = []
+            for site in terms:
+                number, new = directory.number(site.site), encode_terms(site)
+                if site.site in directory.retired and new[0] > current[number - 1][0]:
+                    raise LedgerInputError(f"{site.site} has been retired, and gets no more quota")
+                if new != current[number - 1]:
+                    encoded.append(session.encode("registry", "changeTerms", period, number, new))
             if not encoded:
                 return []
             return session.send(session.bundle(session.key(Role.REGULATOR), "registry", encoded))
@@ -161,73 +189,62 @@ class Ledger:
     def issue(self, party: Party, tonnes: float) -> list[Event]:
         """As the regulator, give a party credits outside any quota."""
         address = self._session.addresses(party)[0]
-        return self._send(Role.REGULATOR, "registry", "issue", address, TONNES.to_chain(tonnes))
+        grams = TONNES.to_chain(tonnes)
+        return self._session.send_as(Role.REGULATOR, "registry", "issue", address, grams)
 
-    def transfer(self, sender: Party, recipient: Party, tonnes: float) -> list[Event]:
-        """Move credits without payment. It counts against the recipient's purchase limit."""
-        address = self._session.addresses(recipient)[0]
-        return self._send(sender, "credits", "transfer", address, TONNES.to_chain(tonnes))
+    def transfer(
+        self, sender: Party, recipient: Party, tonnes: float, ref: str = ""
+    ) -> list[Event]:
+        """Move credits without payment. It counts against the recipient's purchase limit.
+
+        A sender can use each `ref` once. The same transfer under it again gives no events.
+        """
+        session, grams = self._session, TONNES.to_chain(tonnes)
+        with session.writing():
+            source, target = session.addresses(sender)[0], session.addresses(recipient)[0]
+            if ref and self._has_transferred(source, target, grams, ref):
+                return []
+            call = ("transferOnce", target, grams, ref) if ref else ("transfer", target, grams)
+            try:
+                return session.send_as(sender, "credits", *call)
+            except RefusedError as refused:
+                if refused.reason != "ERC20InsufficientBalance":
+                    raise
+            held = TONNES.from_chain(session.view("credits", "balanceOf", source))
+            raise RefusedError(
+                f"the ledger refused: {session.directory().label(source)} cannot transfer "
+                f"{tonnes_text(tonnes)}: it has {tonnes_text(held)} of free credits",
+                "ERC20InsufficientBalance",
+            )
 
     def surrender(self, site: str) -> list[Event]:
         """As a site, surrender what is due so far without waiting for the period to close."""
         with self.writing():
-            return self._send(site, "registry", "surrender", self.period())
+            return self._session.send_as(site, "registry", "surrender", self.period())
 
     def appoint(self, role: Role, address: str, *, dismiss: bool = False) -> list[Event]:
         """As the regulator, give a role to an address, or take it away."""
-        if role not in ROLE_IDS:
-            raise LedgerInputError(f"the {role.value} is not appointed: anyone may trade")
-        address = parse_address(address)
-        if not dismiss and self.manifest.key_salt is None and is_well_known(address):
-            raise LedgerInputError(f"the key of {address} is public, and {OFF_DEVELOPMENT}")
-        with self.writing():
-            if dismiss and role is Role.REGULATOR and self._session.addresses(role) == [address]:
-                raise LedgerInputError("appoint another regulator before dismissing the last")
-            function = "revokeRole" if dismiss else "grantRole"
-            return self._send(Role.REGULATOR, "registry", function, ROLE_IDS[role], address)
+        return self.members.appoint(role, address, dismiss=dismiss)
 
     def close_period(self, period: int, terms: Iterable[SiteTerms] = ()) -> list[Event]:
-        """As the regulator, have every site surrender, and open the next period.
+        """As the regulator, close a period, as `Calendar.close` does."""
+        return self.calendar.close(period, terms)
 
-        Sites that `terms` leaves out keep theirs. If the period has closed, nothing happens.
-        """
+    def _has_transferred(self, source: str, target: str, grams: int, ref: str) -> bool:
         session = self._session
-        with session.atomic():
-            current = self.period()
-            if period < current:
-                return []
-            if period > current:
-                raise LedgerInputError(f"period {period} is not open: period {current} is")
-            changes = self._numbered(terms)
-            coming = [changes.get(number, old) for number, old in enumerate(self._terms(), 1)]
-            events = self._clear_lapsed(buying=False)
-            settled = session.view("registry", "settledCount")
-            key = session.key(Role.REGULATOR)
-
-            def closing(start: int, page: Sequence[tuple[int, int]]) -> Call:
-                return session.call(key, "registry", "closePeriod", period, start, page)
-
-            events += session.send_in_order(Paged(coming, closing).part(settled))
-            events += self._clear_lapsed(buying=False)
-            with suppress(RefusedError):  # A token that refuses a refund cannot undo the close.
-                events += self._clear_lapsed(buying=True)
-            return events
-
-    def _clear_lapsed(self, *, buying: bool) -> list[Event]:
-        lapsed = [o.id for o in read_book(self._session) if o.lapsed and o.buying == buying]
-        return self.market.cancel(lapsed) if lapsed else []
-
-    def _terms(self) -> list[tuple[int, int]]:
-        sites = [row["site"] for row in read_positions(self._session, self.head())]
-        return [(site["quotaGrams"], site["limitGrams"]) for site in sites]
-
-    def _numbered(self, terms: Iterable[SiteTerms]) -> dict[int, tuple[int, int]]:
-        number = self._session.directory().number
-        return {number(site.site): encode_terms(site) for site in terms}
-
-    def _send(self, party: Party, part: str, function: str, *args: Any) -> list[Event]:
-        session = self._session
-        return session.send([session.call(session.key(party), part, function, *args)])
+        session.require_generation_2("a transfer under a reference")
+        to, moved = session.view("credits", "transferred", source, checked_name(ref, "a reference"))
+        if not int(to, 16):
+            return False
+        directory = session.directory()
+        old_keys = {e.data["old_address"]: e.site for e in session.index.find(["SiteRekeyed"])}
+        receiver = old_keys.get(to) or directory.label(to)
+        if (receiver, moved) != (directory.label(target), grams):
+            raise LedgerInputError(
+                f'the reference "{ref}" was used for another transfer: '
+                f"{tonnes_text(TONNES.from_chain(moved))} to {receiver}"
+            )
+        return True
 
     def _checked(self, names: Sequence[str], site: str | None) -> list[str]:
         if site is not None:
@@ -249,41 +266,3 @@ def open_session(folder: Path, access: Access) -> Session:
         store.close()
         raise LedgerError(f"the node does not have the contracts of {folder}: was it reset?")
     return session
-
-
-def encode_terms(terms: SiteTerms) -> tuple[int, int]:
-    return TONNES.to_chain(terms.quota_t), units.limit_to_chain(terms.purchase_limit_t)
-
-
-def read_positions(session: Session, at: Block) -> list[dict[str, Any]]:
-    """Every site's position, as the contract gives it."""
-    rows: list[dict[str, Any]] = []
-    while True:
-        page = session.view("registry", "positions", len(rows), _SITES_PER_VIEW, at=at)
-        rows += page
-        if len(page) < _SITES_PER_VIEW:
-            return rows
-
-
-def read_supply(session: Session, at: Block) -> tuple[int, int, int, int]:
-    """The grams of credits that are issued, held, escrowed and surrendered."""
-    issued, circulating, surrendered = (
-        session.view("credits", name, at=at) for name in ("issued", "totalSupply", "surrendered")
-    )
-    escrowed = session.view("credits", "balanceOf", session.manifest.contracts["market"], at=at)
-    return issued, circulating - escrowed, escrowed, surrendered
-
-
-def _position(name: str, row: dict[str, Any]) -> Position:
-    site = row["site"]
-    return Position(
-        site=name,
-        address=site["account"],
-        quota_t=TONNES.from_chain(site["quotaGrams"]),
-        purchase_limit_t=units.limit_from_chain(site["limitGrams"]),
-        emissions_t=TONNES.from_chain(site["emittedGrams"]),
-        credits_t=TONNES.from_chain(row["creditGrams"]),
-        escrowed_t=TONNES.from_chain(row["escrowedGrams"]),
-        bought_t=TONNES.from_chain(site["boughtGrams"]),
-        owed_t=TONNES.from_chain(site["owedGrams"]),
-    )

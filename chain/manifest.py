@@ -5,19 +5,19 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 from pydantic.dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.generations import PARTS
 
 FORMAT = 1
 MANIFEST = "ledger.json"
 UNFINISHED = "ledger.json.partial"
 DATABASE = "ledger.sqlite"
 LOCK = "ledger.lock"
-PARTS = ("registry", "credits", "market", "planning", "currency")
 
 Address = Annotated[str, Field(pattern="^0x[0-9a-fA-F]{40}$")]
 Count = Annotated[int, Field(ge=0, strict=True)]
@@ -42,19 +42,27 @@ class Manifest:
     currency: str = ""
     currency_decimals: Count = 18
     test_currency: bool = True
+    generation: Count = 1
 
-    @field_validator("contracts")
-    @classmethod
-    def _has_every_part(cls, contracts: Mapping[str, str]) -> Mapping[str, str]:
-        if missing := [part for part in PARTS if part not in contracts]:
+    @property
+    def emitters(self) -> tuple[str, ...]:
+        """The parts whose events belong to the ledger, which are all but its currency."""
+        return PARTS[self.generation][:-1]
+
+    @model_validator(mode="after")
+    def _has_every_part(self) -> Self:
+        if self.generation not in PARTS:
+            raise ValueError(f"there is no generation {self.generation}")
+        if missing := [part for part in PARTS[self.generation] if part not in self.contracts]:
             raise ValueError(f"there is no address for {', '.join(missing)}")
-        return contracts
+        return self
 
 
 class _Stamp(BaseModel):
     """The part of the file that every format shares."""
 
     format: int
+    generation: int = 1
 
 
 def has_ledger(folder: Path) -> bool:
@@ -71,14 +79,19 @@ def read_manifest(folder: Path) -> Manifest:
         raise LedgerInputError(f"{folder} holds no ledger: {hint}")
     stored = file.read_bytes()
     try:
-        version = _Stamp.model_validate_json(stored).format
-        if version == FORMAT:
+        stamp = _Stamp.model_validate_json(stored)
+        if stamp.generation > max(PARTS):
+            raise LedgerInputError(
+                f"{file} names generation {stamp.generation} of the contracts, and this quotaflow "
+                f"knows up to {max(PARTS)}: install a newer one"
+            )
+        if stamp.format == FORMAT:
             return TypeAdapter(Manifest).validate_json(stored)
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f"{part}: " for part in first["loc"])
         raise LedgerInputError(f"{file} is damaged: {place}{first['msg']}") from None
-    raise LedgerInputError(f"{file} has format {version}, and this quotaflow reads {FORMAT}")
+    raise LedgerInputError(f"{file} has format {stamp.format}, and this quotaflow reads {FORMAT}")
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

@@ -1,9 +1,10 @@
 """Deciding the address of every party to a new ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from quotaflow.chain.access import Consortium
+from quotaflow.chain.clients.positions import encode_terms
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.keys import (
     KEY_VARIABLE,
@@ -14,7 +15,6 @@ from quotaflow.chain.keys import (
     is_well_known,
     parse_address,
 )
-from quotaflow.chain.ledger import encode_terms
 from quotaflow.chain.units import checked_name
 from quotaflow.chain.values import Role, SiteTerms
 
@@ -49,26 +49,51 @@ def choose_parties(
     for role, address in given.items():
         try:
             default = None if is_development else regulator.address
-            parties.roles[role] = _address(role, address or default, salt)
+            parties.roles[role] = party_address(role, address or default, salt)
         except LedgerInputError as error:
             problems.append(f"the {role.value}: {error}")
-    taken = {parties.roles.get(Role.MARKET_MAKER): "the market maker"}
+    taken = {parties.roles.get(Role.MARKET_MAKER, ""): "the market maker"}
+    try:
+        parties.sites.update(site_addresses(sites, taken, salt))
+    except LedgerInputError as error:
+        problems.append(str(error))
+    refuse(problems)
+    return parties
+
+
+def site_addresses(
+    sites: Sequence[SiteTerms],
+    taken: Mapping[str, str],
+    salt: str | None,
+    key_name: Callable[[str], str] = str,
+) -> dict[str, str]:
+    """Give each new site an address, or raise all that stands in the way.
+
+    `taken` says whose each address in use is. `key_name` gives the name from which a site's
+    development key is derived.
+    """
+    owners, addresses, problems = dict(taken), {}, []
     for site in sites:
         try:
             encode_terms(site)
-            if checked_name(site.site, "its name") in parties.sites:
+            if site_name(site.site) in addresses:
                 raise LedgerInputError("it is listed twice")
-            if site.site == Role.MARKET_MAKER.value:
-                raise LedgerInputError("that name is reserved")
-            address = _address(site.site, site.address, salt)
-            if address in taken:
-                raise LedgerInputError(f"it has the same address as {taken[address]}")
-            taken[address] = f'site "{site.site}"'
-            parties.sites[site.site] = address
+            address = party_address(key_name(site.site), site.address, salt)
+            if address in owners:
+                raise LedgerInputError(f"it has the same address as {owners[address]}")
+            owners[address] = f'site "{site.site}"'
+            addresses[site.site] = address
         except LedgerInputError as error:
             problems.append(f'site "{site.site}": {error}')
     refuse(problems)
-    return parties
+    return addresses
+
+
+def site_name(name: str) -> str:
+    """Return a name if a site may have it."""
+    if checked_name(name, "a site's name") == Role.MARKET_MAKER.value:
+        raise LedgerInputError(f'the name "{name}" is reserved')
+    return name
 
 
 def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
@@ -87,7 +112,8 @@ def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
     return key
 
 
-def _address(party: str | Role, given: str | None, salt: str | None) -> str:
+def party_address(party: str | Role, given: str | None, salt: str | None) -> str:
+    """Return the address that was given, if it is fit for this chain, or else a development one."""
     if given is None:
         if salt is None:
             raise LedgerInputError(f"it needs an address, because {OFF_DEVELOPMENT}")

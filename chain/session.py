@@ -13,8 +13,10 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.backends.embedded import EmbeddedChain
 from quotaflow.chain.backends.protocol import Backend, Call, Delivery
 from quotaflow.chain.database import Store
+from quotaflow.chain.directory import ROLE_IDS, Directory
 from quotaflow.chain.errors import LedgerError, LedgerInputError, OversizedError, RevertError
-from quotaflow.chain.events import ROLE_IDS, Directory, decode
+from quotaflow.chain.events import decode
+from quotaflow.chain.generations import contract_name
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.keys import KEY_VARIABLE, OFF_DEVELOPMENT, Key, development_key, is_well_known
 from quotaflow.chain.lock import WriterLock
@@ -34,6 +36,7 @@ class Session:
     def __init__(self, folder: Path, manifest: Manifest, store: Store, access: Access) -> None:
         self.folder = folder
         self.manifest = manifest
+        self.generation = manifest.generation
         self.store = store
         self.index = EventIndex(store, manifest)
         self.lock = WriterLock(folder, access.wait_s)
@@ -55,7 +58,7 @@ class Session:
             yield
             return
         with self.lock.holding():
-            self.backend.recover(self._key_at)
+            self.backend.recover(self.key_at)
             before = self.sent = replace(self.sent, in_flight=(), unsent=0)
             try:
                 yield
@@ -92,6 +95,14 @@ class Session:
                 self._attempt = outer
             attempts.finish(self.store, name)
 
+    def require_generation_2(self, what: str) -> None:
+        """Refuse something that the first contracts cannot do, and say how to get the second."""
+        if self.generation < 2:
+            raise LedgerInputError(
+                f"{what} needs generation 2 of the contracts, and {self.folder} has generation 1: "
+                f"`quotaflow migrate {self.folder} --out NEW` carries it over"
+            )
+
     def events(self) -> EventIndex:
         """Bring the event index up to date, and return it."""
         self.backend.sync()
@@ -103,7 +114,7 @@ class Session:
         return self.index.directory() if self.lock.held else self.events().directory()
 
     def view(self, part: str, function: str, *args: Any, at: Block | None = None) -> Any:
-        contract, address = _artifact(part), self.manifest.contracts[part]
+        contract, address = self._artifact(part), self.manifest.contracts[part]
         with self._refusals():
             result = self.backend.call(address, contract.encode(function, *args), at)
         if not result:
@@ -114,7 +125,7 @@ class Session:
         return Call(key, self.manifest.contracts[part], self.encode(part, function, *args), gas)
 
     def encode(self, part: str, function: str, *args: Any) -> bytes:
-        return _artifact(part).encode(function, *args)
+        return self._artifact(part).encode(function, *args)
 
     def bundle(self, key: Key, part: str, encoded: Sequence[bytes]) -> list[Paged[bytes]]:
         """Pack one sender's calls to a contract into as few transactions as will hold them."""
@@ -148,6 +159,10 @@ class Session:
                 events += caused
                 left = [write for write, _ in parts[taken:]]
         return events
+
+    def send_as(self, party: Party, part: str, function: str, *args: Any) -> list[Event]:
+        """Send one call under a party's key, and return its events."""
+        return self.send([self.call(self.key(party), part, function, *args)])
 
     def send_in_order(self, write: Paged[Any], progress: Progress | None = None) -> list[Event]:
         """Send pages that each rely on the one before, and return their events."""
@@ -202,8 +217,10 @@ class Session:
     def development_key(self, party: Party) -> Key | None:
         if self.manifest.key_salt is None:
             return None
-        key = development_key(party, self.manifest.key_salt)
-        return key if key.address in self.addresses(party) else None
+        addresses = self.addresses(party)
+        name = self.index.directory().first_name(party) if isinstance(party, str) else party
+        key = development_key(name, self.manifest.key_salt)
+        return key if key.address in addresses else None
 
     def _deliver(self, parts: Sequence[tuple[Call | Paged[Any], Call]]) -> tuple[int, list[Event]]:
         """Send the calls of some writes, and return how many were taken, with their events.
@@ -240,7 +257,10 @@ class Session:
         found = self.index.find(after_block=first_block - 1) if transactions else []
         return [event for event in found if event.tx in transactions]
 
-    def _key_at(self, address: str) -> Key | None:
+    def _artifact(self, part: str) -> Artifact:
+        return artifact(contract_name(part), self.generation)
+
+    def key_at(self, address: str) -> Key | None:
         """Return the key of an address if it is at hand, whichever party it belongs to."""
         if (key := self._keys.find(address)) or self.manifest.key_salt is None:
             return key
@@ -254,8 +274,3 @@ class Session:
             yield
         except RevertError as revert:
             raise refusal(revert.data, self.index.directory()) from None
-
-
-def _artifact(part: str) -> Artifact:
-    """The compiled contract of a part. The test currency's ABI serves for any ERC-20."""
-    return artifact("TestCurrency" if part == "currency" else part.capitalize())

@@ -9,6 +9,7 @@ from quotaflow.chain.errors import LedgerInputError
 NO_LIMIT = 2**64 - 1
 NO_PRICE = 2**256 - 1
 MAX_TEXT_BYTES = 1024
+LAST_PERIOD = 4_000_000_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Scale:
 TONNES = Scale("tonnes", 6, 1e12)
 DEMAND = Scale("demand", 9, 1e18)
 SHARE = Scale("a share", 18, 1)
+SIZE = Scale("a product's size", 18, 1e15, ROUND_FLOOR)
 ALERT_SHARE = Scale("alert_at", 6, 1)
 SCENARIO_PRICE = Scale("a price", 18, 1e15)
 # Flows and factors round down, so that rounding cannot push a site at its cap over it.
@@ -66,6 +68,15 @@ def hash_to_chain(digest: str | None) -> bytes:
     if len(raw) != 32:
         raise LedgerInputError(f'"{digest}" is not a hash: it must have 64 hexadecimal digits')
     return raw
+
+
+def checked_period(period: int) -> int:
+    """Return a period's number, if the contracts can hold it and those that follow."""
+    if isinstance(period, bool) or not 1 <= period <= LAST_PERIOD or period != int(period):
+        raise LedgerInputError(
+            f"a period must be a whole number from 1 to {LAST_PERIOD:,}, not {period}"
+        )
+    return int(period)
 
 
 def checked_name(text: str, what: str) -> str:

@@ -20,6 +20,8 @@ class Role(Enum):
 Party = str | Role
 """A site's name, or a role."""
 Side = Literal["buy", "sell"]
+Route = tuple[str, str, str]
+"""A lane's target and mode, and the product on it."""
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,41 @@ class SiteTerms:
 
 @dataclass(frozen=True)
 class LaneFactor:
-    """What a unit shipped from a site emits on its way."""
+    """What a unit shipped from a site emits on its way.
+
+    Without a product, the factor is for a standard unit of any product.
+    """
 
     source: str
     target: str
     unit_kg: float
+    mode: str = ""
+    product: str = ""
+
+
+@dataclass(frozen=True)
+class ProductFactor:
+    """A product that a site handles: its size in standard units, and what a unit of it adds."""
+
+    site: str
+    product: str
+    size: float = 1.0
+    unit_kg: float = 0.0
 
 
 @dataclass(frozen=True)
 class SiteFactors:
-    """What a site emits once a period, and for each unit that it ships."""
+    """What a site emits once a period, and for each standard unit that it ships.
+
+    Each such unit also earns `benchmark_kg` of quota. With `lanes_outside`, what its lanes emit is
+    recorded, and does not count against its quota.
+    """
 
     site: str
     fixed_kg: float
     unit_kg: float = 0.0
+    benchmark_kg: float = 0.0
+    lanes_outside: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +79,10 @@ class Position:
 
     `credits_t` are free to use and `escrowed_t` are on offer. `owed_t` is the debt brought into
     the period, less what the site has surrendered since: negative if it has paid ahead.
+
+    `quota_t` includes the `earned_t` that output has earned. `overdue_t` is the part of the debt
+    whose deadline has passed, and `fines_due` is money. A site is `barred` from selling and
+    transferring from a deadline that it missed until it has surrendered those tonnes.
     """
 
     site: str
@@ -67,6 +94,11 @@ class Position:
     escrowed_t: float
     bought_t: float
     owed_t: float
+    earned_t: float = 0.0
+    overdue_t: float = 0.0
+    fines_due: float = 0.0
+    retired: bool = False
+    barred: bool = False
 
     @property
     def surplus_t(self) -> float:
@@ -74,9 +106,36 @@ class Position:
         return round(self.credits_t - self.owed_t - self.emissions_t, 6) + 0.0
 
     @property
+    def short_t(self) -> float:
+        """The free credits that the site lacks to surrender all that is due so far."""
+        return max(0.0, -self.surplus_t)
+
+    @property
     def purchase_room_t(self) -> float:
         """The tonnes that the site may still acquire in this period."""
         return max(0.0, round(self.purchase_limit_t - self.bought_t, 6))
+
+
+@dataclass(frozen=True)
+class Periods:
+    """A ledger's `first` period, its `open` one, and the last whose deadline has passed.
+
+    Before any deadline, `settled` is the number before the first.
+    """
+
+    first: int
+    open: int
+    settled: int
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings that are fixed at deployment. `fine_per_t` is in the market's currency."""
+
+    alert_at: float
+    trading: bool
+    first_period: int = 1
+    fine_per_t: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -91,21 +150,25 @@ class Supply:
 
 @dataclass(frozen=True)
 class Report:
-    """Emissions that a site states. `origin` says where it came from, for error messages."""
+    """Emissions that a site states, by default for the open period.
+
+    `origin` says where the report came from, for error messages.
+    """
 
     report_id: str
     site: str
     emissions_t: float
     origin: str = field(default="", compare=False)
+    period: int | None = None
 
 
 @dataclass(frozen=True)
 class Shipments:
-    """What a site shipped, by target. The contract works out the emissions."""
+    """What a site shipped, by target or by route. The contract works out the emissions."""
 
     report_id: str
     site: str
-    quantities: Mapping[str, float]
+    quantities: Mapping[str, float] | Mapping[Route, float]
 
 
 @dataclass(frozen=True)
@@ -115,6 +178,8 @@ class Flow:
     source: str
     target: str
     quantity: float
+    mode: str = ""
+    product: str = ""
 
 
 @dataclass(frozen=True)
@@ -187,7 +252,11 @@ class Order:
 
 @dataclass(frozen=True)
 class RestingOrder:
-    """An order on the book. `owner` is a site's name, "market maker" or an address."""
+    """An order on the book. `owner` is a site's name, "market maker" or an address.
+
+    `fillable_t` is how much of it can trade now. A bid is held to its owner's purchase limit, and
+    nothing can fill of a lapsed order or of a barred site's offer.
+    """
 
     order: int
     owner: str
@@ -196,6 +265,10 @@ class RestingOrder:
     remaining_t: float
     price_per_t: float
     lapsed: bool
+    fillable_t: float = math.inf
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fillable_t", min(self.fillable_t, self.remaining_t))
 
 
 @dataclass(frozen=True)
@@ -216,7 +289,10 @@ class Block:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A decoded event. `data` holds its other fields, with their units in their names."""
+    """A decoded event. `data` holds its other fields, with their units in their names.
+
+    `time` is that of its block, in UTC, such as "2026-03-31T09:30:00Z".
+    """
 
     name: str
     block: int
@@ -225,6 +301,7 @@ class Event:
     site: str | None
     period: int | None
     data: Mapping[str, Any]
+    time: str = ""
 
     @property
     def id(self) -> str:
@@ -234,7 +311,7 @@ class Event:
     def as_dict(self) -> dict[str, Any]:
         """The event as one flat JSON object."""
         line: dict[str, Any] = {"event": self.name, "id": self.id}
-        line |= {"block": self.block, "tx": self.tx}
+        line |= {"block": self.block, "tx": self.tx, "time": self.time}
         if self.site is not None:
             line["site"] = self.site
         if self.period is not None:

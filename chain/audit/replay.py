@@ -7,8 +7,8 @@ from typing import Any
 from quotaflow.chain.backends.embedded import EmbeddedChain
 from quotaflow.chain.backends.protocol import Log
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError
-from quotaflow.chain.index import COLUMNS
+from quotaflow.chain.errors import LedgerError, UnavailableError
+from quotaflow.chain.index import COLUMNS, TIMESTAMP
 
 # A writer adds two tables for its own notes. No reader looks at them.
 _LAYOUT = """SELECT name, sql FROM sqlite_master
@@ -32,6 +32,8 @@ def replay(stored: Store, chain: EmbeddedChain, on_block: Callable[[int], None])
             else:
                 mined = chain.mine([signed for (signed,) in rows], timestamp)
                 block, logs = mined.block, mined.logs
+        except (UnavailableError, MemoryError):
+            raise
         except Exception as error:  # Altered bytes can break the EVM's decoders in any way.
             raise LedgerError(
                 f"block {number}: its stored transactions cannot be replayed: {error}"
@@ -54,7 +56,8 @@ def differences(stored: Store, rebuilt: Store, up_to: int | None = None) -> Iter
         yield f"the database is damaged: {verdict}"
         return
     condition = "1" if up_to is None else f"block <= {up_to:d}"
-    events = f"SELECT block, log, {COLUMNS} FROM events WHERE {condition} ORDER BY serial"
+    columns = COLUMNS if up_to is None else f"{COLUMNS}, {TIMESTAMP}"
+    events = f"SELECT block, log, {columns} FROM events WHERE {condition} ORDER BY serial"
     if found := _first_difference(stored, rebuilt, events, 2):
         (block, log, name, *_), fault = found
         yield f"block {block}: event {block}:{log} ({name}) in the event index {fault}"

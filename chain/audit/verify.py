@@ -2,43 +2,56 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from quotaflow.chain import units
-from quotaflow.chain.abi import artifact
+from quotaflow.chain.abi import Decoded
 from quotaflow.chain.access import Access
+from quotaflow.chain.audit.opening import check_opening
 from quotaflow.chain.audit.replay import differences, replay
+from quotaflow.chain.audit.state import check_contracts, check_state
 from quotaflow.chain.audit.tally import Tally
 from quotaflow.chain.backends.embedded import EmbeddedChain
 from quotaflow.chain.backends.node import NodeChain
 from quotaflow.chain.backends.protocol import Log
-from quotaflow.chain.clients.market import read_book
+from quotaflow.chain.clients.positions import read_rules
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.chain.events import EMITTERS, decode
-from quotaflow.chain.ledger import open_session, read_positions, read_supply
+from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
+from quotaflow.chain.events import decode
+from quotaflow.chain.ledger import open_session
 from quotaflow.chain.manifest import DATABASE, read_manifest
 from quotaflow.chain.session import Session
-from quotaflow.chain.values import Block
+from quotaflow.chain.values import Block, Rules
 
 BlockProgress = Callable[[int, int], None]
 """A callback that is told how many blocks are done, and of how many."""
 
-_LINKS = {
-    "registry": ["credits"],
-    "credits": ["registry", "market"],
-    "market": ["registry", "credits", "currency"],
-    "planning": ["registry"],
-}
+_RECENT_BLOCKS = 8
+"""How far the head may have moved on when state is read. Many nodes keep only 128 states."""
 
 
 @dataclass(frozen=True)
 class Audit:
     """The result of an audit.
 
-    `head` is the last block checked, and `case_hash` is what the chain says of the case.
+    Attributes
+    ----------
+    problems
+        What is wrong with the ledger, in sentences.
+    head
+        The block whose hash pins all that was checked.
+    events, sites
+        How many were checked.
+    case_hash
+        What the chain says of the case.
+    unfinished
+        Why the audit could not be finished, such as a node that would not answer, or else None.
+        That says nothing about the ledger.
+    notes
+        What the auditor should know besides, in sentences.
     """
 
     problems: tuple[str, ...]
@@ -46,10 +59,13 @@ class Audit:
     events: int = 0
     sites: int = 0
     case_hash: str | None = None
+    unfinished: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
-        return not self.problems
+        """Whether the audit was finished, and found nothing wrong."""
+        return not self.problems and self.unfinished is None
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
@@ -59,7 +75,154 @@ class Audit:
             "block": self.head.number if self.head else None,
             "events": self.events,
             "problems": list(self.problems),
+            "finished": self.unfinished is None,
+            "unfinished": self.unfinished,
+            "notes": list(self.notes),
         }
+
+
+@dataclass
+class _Examination:
+    """One ledger's audit as it goes. `record` holds each event with the number of its block."""
+
+    folder: Path
+    access: Access
+    kept: str | None
+    progress: BlockProgress
+    record: list[tuple[int, Decoded]] = field(default_factory=list)
+    kept_block: int | None = None
+    rules: Rules | None = None
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def run(self) -> Audit:
+        embedded = read_manifest(self.folder).embedded
+        try:
+            audit = self._embedded() if embedded else self._on_node()
+        except LedgerInputError:
+            raise
+        except (UnavailableError, OSError) as error:
+            audit = Audit((), unfinished=str(error))
+        except LedgerError as error:
+            return Audit((*self.problems, str(error)))
+        return replace(audit, problems=tuple(self.problems), notes=tuple(self.notes))
+
+    def _embedded(self) -> Audit:
+        original = open_session(self.folder, self.access)
+        with closing(original.store):
+            stored = original.store.snapshot()
+        with closing(stored), closing(Store.create()) as rebuilt:
+            session = Session(self.folder, original.manifest, rebuilt, self.access)
+            assert isinstance(session.backend, EmbeddedChain)
+            total = stored.value("SELECT count(*) FROM blocks")
+            logs = replay(stored, session.backend, lambda number: self.progress(number + 1, total))
+            self._read(logs, session)
+            self.problems += [f"{DATABASE}: {found}" for found in differences(stored, rebuilt)]
+            if self.kept:
+                sql = "SELECT number FROM blocks WHERE hash = ?"
+                self._check_kept(session, rebuilt.value(sql, self.kept))
+            return self._check_state(session, session.backend.head())
+
+    def _on_node(self) -> Audit:
+        original = open_session(self.folder, self.access)
+        with closing(original.store), closing(Store.create()) as rebuilt:
+            session = Session(self.folder, original.manifest, rebuilt, self.access)
+            node = session.backend
+            assert isinstance(node, NodeChain)
+            start, head = session.manifest.first_block, node.head()
+            while True:
+                self._read(self._logs(session, node, start, head), session)
+                latest = node.head()
+                if latest.number - head.number <= _RECENT_BLOCKS:
+                    break
+                start, head = max(start, head.number + 1), latest
+            try:
+                audit = self._check_state(session, head)
+                self._check_cache(original, rebuilt, head)
+                if self.kept:
+                    self._check_kept(session, node.block_number(self.kept))
+                    self._note_shared_block(session, node)
+            finally:
+                if node.block_hash(head.number) != head.hash:
+                    self.problems.clear()
+                    raise UnavailableError("the chain was reorganised during the audit")
+            return audit
+
+    def _logs(self, session: Session, node: NodeChain, start: int, head: Block) -> Iterator[Log]:
+        first = session.manifest.first_block
+        for page, end in node.pages(start, head.number):
+            session.index.add(page, end)
+            self.progress(end.number - first + 1, head.number - first + 1)
+            yield from page
+
+    def _read(self, logs: Iterable[Log], session: Session) -> None:
+        for log in logs:
+            if decoded := decode(log, session.manifest):
+                self.record.append((log.block, decoded))
+
+    def _check_state(self, session: Session, head: Block) -> Audit:
+        tally = Tally.of(event for _, event in self.record)
+        pin = head if session.manifest.embedded else session.index.last_event_block(head.number)
+        audit = Audit((), pin, len(self.record), len(tally.sites))
+        if foreign := list(check_contracts(session, head)):  # Their answers would mean nothing.
+            self.problems += foreign
+            return audit
+        self.problems += check_state(session, head, tally)
+        self.rules = read_rules(session, head)
+        digest = session.view("planning", "caseHash", at=head)
+        return replace(audit, case_hash=digest.hex() if any(digest) else None)
+
+    def _check_cache(self, original: Session, rebuilt: Store, head: Block) -> None:
+        try:
+            original.backend.sync()
+            with closing(original.store.snapshot()) as stored:
+                found = list(differences(stored, rebuilt, up_to=head.number))
+        except UnavailableError:
+            raise
+        except LedgerError as error:
+            found = [str(error)]
+        self.problems += [
+            f"{DATABASE}: {one} (delete the file to read them again)" for one in found
+        ]
+
+    def _check_kept(self, session: Session, number: int | None) -> None:
+        """Check that the kept hash is that of a block of this ledger, not merely of its chain."""
+        self.kept_block = number
+        if number is None:
+            self.problems.append(
+                f"no block has the hash {self.kept}: the history has been rewritten or cut short "
+                "since"
+            )
+        elif session.manifest.embedded or any(block == number for block, _ in self.record):
+            return
+        elif session.generation == 1 and self.record and self.record[0][0] < number:
+            # Ledgers of that generation used to give the chain's newest block as their head.
+            self.notes.append(
+                f"Block {number:,} holds no event of this ledger, so its hash pins the chain, and "
+                "not which ledger on it is meant. Compare the registry's address too."
+            )
+        else:
+            self.problems.append(
+                f"the hash {self.kept} was not kept from this ledger: its block, {number:,}, holds "
+                "none of its events"
+            )
+
+    def _note_shared_block(self, session: Session, node: NodeChain) -> None:
+        if self.kept_block is None or self.problems:
+            return
+        rows = session.store.query("SELECT tx FROM events WHERE block = ?", self.kept_block)
+        if rows and set(node.transactions(self.kept_block)) - {tx for (tx,) in rows}:
+            self.notes.append(
+                f"Block {self.kept_block:,} holds other transactions too, so another ledger may "
+                f"share its hash. This one's registry is {session.manifest.contracts['registry']}."
+            )
+
+
+def audited_tally(folder: Path, access: Access, progress: BlockProgress) -> tuple[Audit, Tally]:
+    """Audit a ledger, and return the state that its events give too."""
+    examination = _Examination(folder, access, None, progress)
+    audit = examination.run()
+    return audit, Tally.of(event for _, event in examination.record) if audit.ok else Tally()
 
 
 def verify(
@@ -67,147 +230,53 @@ def verify(
     access: Access | None = None,
     head: str | None = None,
     progress: BlockProgress = lambda done, total: None,
+    origin: Path | None = None,
 ) -> Audit:
     """Check the history, the stored state, the event index, the code and every position.
 
-    `head` is a block hash that was kept elsewhere. The ledger may have grown since.
+    `head` is a block hash that was kept elsewhere. The ledger may have grown since. `origin` is
+    the ledger from which this one was migrated, which is then audited too.
     """
-    folder, access = Path(folder), access or Access()
     if head == "":
         raise LedgerInputError("the head hash is empty: it must have 64 hexadecimal digits")
     kept = None if head is None else "0x" + units.hash_to_chain(head).hex()
-    check = _verify_embedded if read_manifest(folder).embedded else _verify_on_node
-    try:
-        return check(folder, access, kept, progress)
-    except LedgerInputError:
-        raise
-    except LedgerError as error:
-        return Audit((str(error),))
-
-
-def _verify_embedded(
-    folder: Path, access: Access, kept: str | None, progress: BlockProgress
-) -> Audit:
-    original = open_session(folder, access)
-    with closing(original.store):
-        stored = original.store.snapshot()
-    with closing(stored), closing(Store.create()) as rebuilt:
-        session = Session(folder, original.manifest, rebuilt, access)
-        assert isinstance(session.backend, EmbeddedChain)
-        total = stored.value("SELECT count(*) FROM blocks")
-        logs = replay(stored, session.backend, lambda number: progress(number + 1, total))
-        tally, count = _tally(logs, session)
-        problems = [f"{DATABASE}: {found}" for found in differences(stored, rebuilt)]
-        if kept and not rebuilt.query("SELECT 1 FROM blocks WHERE hash = ?", kept):
-            problems.append(_not_in_history(kept))
-        return _audit(session, session.backend.head(), tally, count, problems)
-
-
-def _verify_on_node(
-    folder: Path, access: Access, kept: str | None, progress: BlockProgress
-) -> Audit:
-    original = open_session(folder, access)
-    manifest = original.manifest
-    with closing(original.store), closing(Store.create()) as rebuilt:
-        session = Session(folder, manifest, rebuilt, access)
-        node = session.backend
-        assert isinstance(node, NodeChain)
-        head, first = node.head(), manifest.first_block
-
-        def logs() -> Iterator[Log]:
-            for page, end in node.pages(first, head.number):
-                session.index.add(page, end)
-                progress(end.number - first + 1, head.number - first + 1)
-                yield from page
-
-        tally, count = _tally(logs(), session)
-        try:
-            original.backend.sync()
-            with closing(original.store.snapshot()) as stored:
-                found = list(differences(stored, rebuilt, up_to=head.number))
-        except LedgerError as error:
-            found = [str(error)]
-        problems = [f"{DATABASE}: {one} (delete the file to read them again)" for one in found]
-        if kept and not node.has_block(kept):
-            problems.append(_not_in_history(kept))
-        audit = _audit(session, head, tally, count, problems)
-        if node.block_hash(head.number) != head.hash:
-            raise LedgerError("the chain was reorganised during the audit: run it again")
+    if origin is not None:
+        read_manifest(origin)
+    examination = _Examination(Path(folder), access or Access(), kept, progress)
+    audit = examination.run()
+    if origin is None or not audit.ok:
         return audit
+    return _with_origin(audit, examination, origin)
 
 
-def _not_in_history(kept: str) -> str:
-    return f"no block has the hash {kept}: the history has been rewritten or cut short since"
-
-
-def _tally(logs: Iterable[Log], session: Session) -> tuple[Tally, int]:
-    tally, count = Tally(), 0
-    for log in logs:
-        if decoded := decode(log, session.manifest):
-            tally.apply(decoded)
-            count += 1
-    return tally, count
-
-
-def _audit(session: Session, head: Block, tally: Tally, count: int, problems: list[str]) -> Audit:
-    audit = Audit((), head, count, len(tally.sites))
-    foreign = list(_check_contracts(session, head))
-    if foreign:  # Their answers would mean nothing.
-        return replace(audit, problems=(*problems, *foreign))
-    problems += [
-        f"{what}: the record gives {expected}, but the contract holds {actual}"
-        for what, expected, actual in _comparisons(session, head, tally)
-        if expected != actual
-    ]
-    case_hash = session.view("planning", "caseHash", at=head)
-    digest = case_hash.hex() if any(case_hash) else None
-    return replace(audit, problems=tuple(problems), case_hash=digest)
-
-
-def _check_contracts(session: Session, head: Block) -> Iterator[str]:
-    manifest = session.manifest
-    names = {part: part.capitalize() for part in EMITTERS}
-    if manifest.test_currency:
-        names["currency"] = "TestCurrency"
-    for part, name in names.items():
-        address = manifest.contracts[part]
-        if not artifact(name).is_deployed_as(session.backend.code(address)):
-            yield f"the code at {address} is not the {name} contract of this quotaflow"
-            continue
-        for other in _LINKS.get(part, []):
-            linked = session.view(part, other.upper(), at=head)
-            if linked != manifest.contracts[other]:
-                yield f"{name} uses {linked} as its {other}, not {manifest.contracts[other]}"
-
-
-def _comparisons(session: Session, head: Block, tally: Tally) -> Iterator[tuple[str, Any, Any]]:
-    """Yield each quantity's name, its value by the events, and its value in the contracts."""
-    label = session.index.directory().label
-    rows = read_positions(session, head)
-    yield "the period", tally.period, session.view("registry", "period", at=head)
-    decimals = session.view("currency", "decimals", at=head)
-    yield "the currency's decimals", session.manifest.currency_decimals, decimals
-    yield "the number of sites", len(tally.sites), len(rows)
-    for site, row in zip(tally.sites, rows, strict=False):
-        yield f"{site.name}, address", site.account, row["site"]["account"]
-        for amount in ("quota", "limit", "emitted", "bought", "owed"):
-            actual = row["site"][f"{amount}Grams"]
-            yield f"{site.name}, {amount} grams", getattr(site, amount), actual
-
-    holdings = {row["site"]["account"]: [row["creditGrams"], row["escrowedGrams"]] for row in rows}
-    for account in {**tally.credits, **holdings}:
-        free, escrowed = holdings.get(account) or session.view(
-            "credits", "holdingOf", account, at=head
+def _with_origin(audit: Audit, new: _Examination, origin: Path) -> Audit:
+    events = [event for _, event in new.record]
+    begun = next((event.args for event in events if event.name == "MigrationBegun"), None)
+    if begun is None:
+        return replace(audit, problems=(f"{new.folder} was not migrated from any ledger",))
+    manifest = read_manifest(origin)
+    if (begun["chainId"], begun["registry"]) != (manifest.chain_id, manifest.contracts["registry"]):
+        problem = (
+            f"{new.folder} was migrated from the registry {begun['registry']} on chain "
+            f"{begun['chainId']}, which is not that of {origin}"
         )
-        yield f"{label(account)}, grams of credits", tally.credits[account], free
-        yield f"{label(account)}, grams in escrow", tally.escrow[account], escrowed
+        return replace(audit, problems=(problem,))
 
-    supply = (tally.issued, tally.credits.total(), tally.escrow.total(), tally.surrendered)
-    parts = ("issued", "held", "escrowed", "surrendered")
-    for part, expected, actual in zip(parts, supply, read_supply(session, head), strict=True):
-        yield f"grams {part} in all", expected, actual
-
-    book = {offer.id: offer.grams for offer in read_book(session, head)}
-    still_open = [order for order, grams in tally.orders.items() if grams > 0]
-    for order in sorted({*still_open, *book}):
-        yield f"order {order}, grams left", tally.orders[order], book.get(order, 0)
+    old = _Examination(origin, new.access, "0x" + begun["head"].hex(), new.progress)
+    old_audit = old.run()
+    if not old_audit.ok or old.kept_block is None:
+        problems = [f"{origin}: {problem}" for problem in old_audit.problems]
+        return replace(audit, problems=tuple(problems), unfinished=old_audit.unfinished)
+    ended = [event for block, event in old.record if block <= old.kept_block]
+    opened = takewhile(lambda event: event.name != "MigrationFinished", events)
+    problems = list(check_opening(Tally.of(ended), Tally.of(opened)))
+    if len({(rules.alert_at, rules.trading) for rules in (old.rules, new.rules) if rules}) > 1:
+        problems.append("the warning level or the rule on trading is not that of the old ledger")
+    if manifest.currency != read_manifest(new.folder).currency:
+        problems.append(f'the currency is not the old ledger\'s, which is "{manifest.currency}"')
+    notes = audit.notes
+    if later := len(old.record) - len(ended):
+        notes += (
+            f"{origin} has had {later:,} event(s) since, which {new.folder} knows nothing of.",
+        )
+    return replace(audit, problems=tuple(problems), notes=notes)

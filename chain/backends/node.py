@@ -13,7 +13,6 @@ from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.backends.sender import Sender
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.events import EMITTERS
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.keys import DEVELOPMENT_CHAINS
 from quotaflow.chain.manifest import Manifest
@@ -45,10 +44,11 @@ class NodeChain:
         self._index = index
         self._confirmations = access.confirmations or manifest.confirmations
         self.most_bytes = MAX_CALL_BYTES
+        index.adopt()
         last = index.last_block()
         self._blocks = Blocks(self._rpc, last.number if last else 0)
         self._blocks.look_ahead()
-        addresses = [manifest.contracts[part] for part in EMITTERS]
+        addresses = [manifest.contracts[part] for part in manifest.emitters]
         self._logs = LogReader(self._rpc, self._blocks, addresses)
         access = replace(access, confirmations=self._confirmations)
         self._sender = Sender(self._rpc, self._blocks, store, manifest, access)
@@ -62,10 +62,16 @@ class NodeChain:
     def block_hash(self, number: int) -> str | None:
         return self._blocks.hash_of(number)
 
-    def has_block(self, block_hash: str) -> bool:
-        """Whether this block is part of the chain as it now stands."""
+    def block_number(self, block_hash: str) -> int | None:
+        """Return a block's number, if it is part of the chain as it now stands."""
         header = self._blocks.by_hash(block_hash)
-        return header is not None and self.block_hash(number_of(header)) == block_hash
+        if header is None or self.block_hash(number_of(header)) != block_hash:
+            return None
+        return number_of(header)
+
+    def transactions(self, number: int) -> list[str]:
+        """Return the hashes of a block's transactions."""
+        return list(self._blocks.header(number)["transactions"])
 
     def now(self) -> int:
         return max(int(time.time()), int(self._blocks.recent()["timestamp"], 16))

@@ -1,52 +1,19 @@
 """The order book: reading it, placing and cancelling orders, and the market maker's quote."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 from quotaflow.chain import units
 from quotaflow.chain.backends.protocol import Call
+from quotaflow.chain.clients.book import Offer, read_book, read_live_book
 from quotaflow.chain.errors import LedgerInputError, RefusedError
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, tonnes_text
-from quotaflow.chain.values import Block, Event, Order, Party, Prices, RestingOrder, Role
+from quotaflow.chain.values import Event, Order, Party, Prices, RestingOrder, Role
 
-_PAGE = 500
 _MOST_MATCHES = 50
 """The most orders that one transaction meets. The rest are met through `cross`."""
 _GRAMS_PER_TONNE = 10**6
-
-
-@dataclass
-class Offer:
-    """A resting order, in the chain's own units."""
-
-    id: int
-    owner: str
-    buying: bool
-    grams: int
-    price: int
-    lapsed: bool
-
-    def meets(self, owner: str, buying: bool, price: int) -> bool:
-        if self.lapsed or not self.grams or self.buying == buying or self.owner == owner:
-            return False
-        return price >= self.price if buying else price <= self.price
-
-
-def read_book(session: Session, at: Block | None = None) -> list[Offer]:
-    """Read the book: sell orders and then buy orders, each by best price and then by age."""
-    at = at or session.backend.head()
-    period, now = session.view("registry", "period", at=at), session.backend.now()
-    offers: list[Offer] = []
-    while True:
-        ids, orders = session.view("market", "book", len(offers), _PAGE, at=at)
-        for number, order in zip(ids, orders, strict=True):
-            lapsed = 0 < order["lastPeriod"] < period or 0 < order["expiresAt"] <= now
-            terms = (order["owner"], order["buying"], order["remainingGrams"], order["price"])
-            offers.append(Offer(number, *terms, lapsed))
-        if len(ids) < _PAGE:
-            return sorted(offers, key=lambda o: (o.buying, -o.price if o.buying else o.price, o.id))
 
 
 class Market:
@@ -68,12 +35,14 @@ class Market:
                 TONNES.from_chain(offer.grams),
                 self._price_scale.from_chain(offer.price),
                 offer.lapsed,
+                TONNES.from_chain(offer.fillable),
             )
-            for offer in read_book(self._session)
+            for offer in read_live_book(self._session)
         ]
 
     def prices(self) -> Prices:
-        live = [order for order in self.book() if not order.lapsed]
+        """Return the best prices at which anything can trade."""
+        live = [order for order in self.book() if order.fillable_t]
         return Prices(
             next((order.price_per_t for order in live if order.side == "buy"), None),
             next((order.price_per_t for order in live if order.side == "sell"), None),
@@ -91,9 +60,9 @@ class Market:
             fresh = [order for order in orders if not self._was_placed(order)]
             if not fresh:
                 return []
-            book = read_book(session)
+            book = read_live_book(session)
             calls = [self._placing(order, book) for order in fresh]
-            self._approve(fresh)
+            self.approve(self._deposits(fresh))
             try:
                 events = session.send(calls)
             except RefusedError as refused:
@@ -170,6 +139,18 @@ class Market:
                 if (buy_grams if buying else sell_grams)
             )
 
+    def approve(self, amounts: Mapping[Party, int]) -> None:
+        """Let the market take these amounts from their parties: of real money, no more."""
+        session = self._session
+        market = session.manifest.contracts["market"]
+        calls = []
+        for party, needed in amounts.items():
+            key = session.key(party)
+            if session.view("currency", "allowance", key.address, market) < needed:
+                amount = 2**256 - 1 if session.manifest.test_currency else needed
+                calls.append(session.call(key, "currency", "approve", market, amount))
+        session.send(calls)
+
     def _was_placed(self, order: Order) -> bool:
         owner = self._session.addresses(order.party)[0]
         return bool(order.ref and self._session.view("market", "orderByRef", owner, order.ref))
@@ -190,8 +171,8 @@ class Market:
         for offer in book:
             if left and len(against) < _MOST_MATCHES and offer.meets(key.address, buying, price):
                 against.append(offer.id)
-                taken = min(left, offer.grams)
-                left, offer.grams = left - taken, offer.grams - taken
+                taken = min(left, offer.fillable)
+                left, offer.fillable = left - taken, offer.fillable - taken
         expires_at = session.backend.now() + order.expires_in_s if order.expires_in_s else 0
         request = (buying, grams, price, order.last_period or 0, expires_at, order.ref, order.cause)
         return session.call(key, "market", "place", request, against)
@@ -205,18 +186,6 @@ class Market:
                 )
                 deposits[order.party] += (value + _GRAMS_PER_TONNE - 1) // _GRAMS_PER_TONNE
         return deposits
-
-    def _approve(self, orders: Sequence[Order]) -> None:
-        """Let the market take the buyers' deposits: of real money, no more than those."""
-        session = self._session
-        market = session.manifest.contracts["market"]
-        calls = []
-        for party, deposit in self._deposits(orders).items():
-            key = session.key(party)
-            if session.view("currency", "allowance", key.address, market) < deposit:
-                amount = 2**256 - 1 if session.manifest.test_currency else deposit
-                calls.append(session.call(key, "currency", "approve", market, amount))
-        session.send(calls)
 
     def _explain_shortage(self, orders: Sequence[Order]) -> None:
         """Raise an error that says whether credits or money are short, since both revert alike."""
@@ -242,14 +211,13 @@ class Market:
         session = self._session
         events: list[Event] = []
         while True:
-            book = read_book(session)
+            book = read_live_book(session)
             pairs = (
                 (buy, sell)
                 for buy in book
-                if buy.buying and not buy.lapsed
+                if buy.buying and buy.fillable
                 for sell in book
                 if sell.meets(buy.owner, True, buy.price)
-                and session.view("registry", "purchaseRoom", buy.owner)
             )
             pair = next(pairs, None)
             if pair is None:

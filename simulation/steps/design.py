@@ -83,7 +83,7 @@ def permit(ledger: Ledger, case: Case) -> tuple[list[SiteFactors], list[SiteTerm
     """
     with ledger.atomic():
         factors, withdrawn = _permit(ledger, case)
-        ledger.emissions.set_factors(factors)
+        ledger.shipping.set_factors(factors)
         ledger.change_terms(withdrawn)
     return factors, withdrawn
 

@@ -102,4 +102,4 @@ def ship(ledger: Ledger, sites: Collection[str] | None = None) -> Recorded:
             for site in so_far.to_report(step)
             if sites is None or site in sites
         ]
-        return ledger.emissions.report_shipments(reports)
+        return ledger.shipping.report_shipments(reports)

@@ -11,7 +11,7 @@ import pytest
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.audit.verify import verify
-from quotaflow.chain.clients.emissions import Emissions
+from quotaflow.chain.clients.shipping import Shipping
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
@@ -58,7 +58,7 @@ def test_a_deployment_that_was_killed_leaves_no_ledger_and_can_be_repeated(tmp_p
 
 
 def test_a_deployment_that_fails_leaves_nothing_behind(tmp_path, monkeypatch):
-    monkeypatch.setattr(Emissions, "set_lanes", lambda *_: 1 / 0)
+    monkeypatch.setattr(Shipping, "set_lanes", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         deploy_small(tmp_path)
     assert {file.name for file in tmp_path.iterdir()} <= {"ledger.lock"}

@@ -11,7 +11,7 @@ def emitted(ledger, site="A"):
 
 
 def ship(ledger, report_id, site, **quantities):
-    ledger.emissions.report_shipments([Shipments(report_id, site, quantities)])
+    ledger.shipping.report_shipments([Shipments(report_id, site, quantities)])
 
 
 def correct(ledger, new_id, old_id, grams, site=1):
@@ -84,7 +84,7 @@ def test_a_report_meant_for_another_period_is_refused(ledger):
 
 
 def test_the_contract_computes_emissions_and_books_the_fixed_part_once_a_period(ledger):
-    ledger.emissions.set_factors([SiteFactors("A", fixed_kg=300, unit_kg=10)])
+    ledger.shipping.set_factors([SiteFactors("A", fixed_kg=300, unit_kg=10)])
     ship(ledger, "s1", "A", B=100, K=2.5)
     assert emitted(ledger) == (300 + 100 * 12.5 + 2.5 * 1010) / 1000
     ship(ledger, "s2", "A", B=80)
@@ -105,12 +105,12 @@ def test_shipments_count_once_and_need_a_lane_from_their_own_site(ledger):
 
 
 def test_splitting_shipments_below_a_gram_gains_nothing(ledger):
-    ledger.emissions.report_shipments([Shipments(f"s{n}", "B", {"K": 1}) for n in range(5)])
+    ledger.shipping.report_shipments([Shipments(f"s{n}", "B", {"K": 1}) for n in range(5)])
     assert emitted(ledger, "B") == 2 * GRAM
 
 
 def test_rounding_does_not_push_a_site_at_its_cap_over_it(ledger):
-    ledger.emissions.set_factors([SiteFactors("A", fixed_kg=0, unit_kg=500)])
+    ledger.shipping.set_factors([SiteFactors("A", fixed_kg=0, unit_kg=500)])
     for period in (1, 2):
         ship(ledger, f"s{period}", "A", K=100_000 / 1500)
         assert 100 - GRAM <= emitted(ledger) <= 100

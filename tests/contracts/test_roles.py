@@ -1,7 +1,7 @@
 """Who may call what. Every function that changes state is either here or open to all."""
 
 from quotaflow.chain.abi import CONTRACTS, artifact
-from quotaflow.chain.events import ROLE_IDS
+from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.values import Role
 from tests.ledgers import STRANGER, address, emit, names, reverts, send
 

@@ -23,12 +23,12 @@ CHANGES = {
     "a wide spread": (lambda ledger: ledger.market.quote(200, 150), 80, 0),
     "an empty market": (lambda ledger: ledger.market.cancel([1, 2]), 80, 0),
     "a site factor": (lambda ledger: set_factor(ledger, 125), 80, 2),
-    "a lane": (lambda ledger: ledger.emissions.set_lanes([LaneFactor("Near", "Hub", 25)]), 80, 2),
+    "a lane": (lambda ledger: ledger.shipping.set_lanes([LaneFactor("Near", "Hub", 25)]), 80, 2),
 }
 
 
 def set_factor(ledger, unit_kg):
-    ledger.emissions.set_factors([SiteFactors("Near", 0, unit_kg)])
+    ledger.shipping.set_factors([SiteFactors("Near", 0, unit_kg)])
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -32,7 +32,7 @@ def problems(folder, **options):
 def test_a_ledger_that_has_seen_every_kind_of_entry_passes(ledger, access):
     early = ledger.head().hash
     emit(ledger, "A", 130, 5)
-    ledger.emissions.report_shipments([Shipments("s", "B", {"K": 1e6})])
+    ledger.shipping.report_shipments([Shipments("s", "B", {"K": 1e6})])
     ledger.emissions.correct("r2", 1)
     ledger.market.place(
         [Order("A", "buy", 5, 10), Order("B", "sell", 9, 9), Order("A", "buy", 3, 9)]

@@ -7,9 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from quotaflow.chain import ledger as ledger_module
 from quotaflow.chain import units
-from quotaflow.chain.clients import market
+from quotaflow.chain.clients import book, positions
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import (
@@ -46,7 +45,7 @@ def test_all_bad_reports_are_named_and_none_is_sent(embedded):
         Report("good", "A", 1, "row 2"),
         Report("x", "AA", 1, "row 3"),
         Report("r1", "A", 2, "row 4"),
-        Report("r1", "B", 1, "row 5"),
+        Report("r2", "B", 1, "row 5", period=2),
         Report("good", "A", 3, "row 6"),
         Report("y", "A", math.nan, "row 7"),
         Report("", "A", 1, "row 8"),
@@ -69,13 +68,13 @@ def test_a_batch_of_the_longest_ids_fits_its_gas(ledger):
 def test_repeating_any_step_adds_no_block(ledger):
     def steps():
         ledger.change_terms([SiteTerms("B", 60)])
-        ledger.emissions.set_factors([SiteFactors("A", 1 / 3, 2 / 3)])
+        ledger.shipping.set_factors([SiteFactors("A", 1 / 3, 2 / 3)])
         ledger.market.quote(69.33, 0.1)
         ledger.planning.post_forecast(FORECAST)
         ledger.planning.commit_design(Commitment("ab" * 32, (), (Flow("A", "B", 1 / 3),)))
         ledger.planning.post_demand(1, 1, 2, Demand("s", (1 / 3, 2.0), 1 / 7))
         ledger.planning.post_plan(1, 1, [Flow("A", "K", 2 / 3)])
-        ledger.emissions.report_shipments([Shipments("s", "A", {"K": 2 / 3, "B": 0})])
+        ledger.shipping.report_shipments([Shipments("s", "A", {"K": 2 / 3, "B": 0})])
         ledger.emissions.record([Report("r", "A", 1 / 3)] * 2)
         ledger.emissions.correct("r", 2 / 3)
         ledger.market.place([Order("A", "buy", 1, 70, ref="once")])
@@ -144,9 +143,9 @@ def test_a_quote_replaces_the_last(embedded, price, spread, bid):
 
 
 def test_pages_of_sites_and_orders_are_joined(embedded, monkeypatch):
-    monkeypatch.setattr(ledger_module, "_SITES_PER_VIEW", 2)
+    monkeypatch.setattr(positions, "_SITES_PER_VIEW", 2)
     embedded._session.backend.most_bytes = 300
-    monkeypatch.setattr(market, "_PAGE", 1)
+    monkeypatch.setattr(book, "_PAGE", 1)
     embedded.close_period(1, [SiteTerms("C", 7, 1)])
     assert [site.quota_t for site in embedded.positions().values()] == [100, 50, 7]
     assert len(embedded.market.book()) == 2

@@ -1,0 +1,75 @@
+"""Reading the order book, and how much of each order can fill."""
+
+from dataclasses import dataclass
+
+from quotaflow.chain.session import Session
+from quotaflow.chain.values import Block
+
+_PAGE = 250
+
+
+@dataclass
+class Offer:
+    """A resting order, in the chain's own units. `fillable` is how much of it can trade now."""
+
+    id: int
+    owner: str
+    buying: bool
+    grams: int
+    price: int
+    last_period: int
+    lapsed: bool
+    fillable: int = 0
+
+    def meets(self, owner: str, buying: bool, price: int) -> bool:
+        """Tell whether another party's order at this price would trade with this one."""
+        if not self.fillable or self.buying == buying or self.owner == owner:
+            return False
+        return price >= self.price if buying else price <= self.price
+
+
+def read_book(session: Session, at: Block | None = None) -> list[Offer]:
+    """Read the book: sell orders and then buy orders, each by best price and then by age."""
+    at = at or session.backend.head()
+    period, now = session.view("registry", "period", at=at), session.backend.now()
+    offers: list[Offer] = []
+    while True:
+        ids, orders = session.view("market", "book", len(offers), _PAGE, at=at)
+        for number, order in zip(ids, orders, strict=True):
+            last = order["lastPeriod"]
+            lapsed = 0 < last < period or 0 < order["expiresAt"] <= now
+            terms = (order["owner"], order["buying"], order["remainingGrams"], order["price"])
+            offers.append(Offer(number, *terms, last, lapsed))
+        if len(ids) < _PAGE:
+            break
+    # Once its close has begun, a period's orders have lapsed.
+    ending = [offer for offer in offers if offer.last_period == period]
+    if ending and session.generation > 1 and session.view("registry", "closing", at=at):
+        for offer in ending:
+            offer.lapsed = True
+    return sorted(offers, key=lambda o: (o.buying, -o.price if o.buying else o.price, o.id))
+
+
+def read_live_book(session: Session) -> list[Offer]:
+    """Read the book with what can fill of each order. A buyer's best bids use up its room first."""
+    at = session.backend.head()
+    offers = read_book(session, at)
+    sites = session.directory().sites_by_address
+    fines = session.index.find(["SiteSettled"])
+    ever_short = {event.site for event in fines if event.data["shortfall_t"]}
+    rooms: dict[str, int] = {}
+    for offer in offers:
+        if offer.lapsed:
+            continue
+        offer.fillable = offer.grams
+        if offer.owner not in sites:
+            continue
+        if offer.buying:
+            if offer.owner not in rooms:
+                rooms[offer.owner] = session.view("registry", "purchaseRoom", offer.owner, at=at)
+            offer.fillable = min(offer.grams, rooms[offer.owner])
+            rooms[offer.owner] -= offer.fillable
+        elif sites[offer.owner] in ever_short:
+            may_sell = session.view("registry", "maySell", offer.owner, at=at)
+            offer.fillable = offer.grams if may_sell else 0
+    return offers

@@ -1,0 +1,194 @@
+"""Emission factors, and the shipments whose emissions the contracts work out from them."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from quotaflow.chain.backends.protocol import Call
+from quotaflow.chain.events import ALERTS
+from quotaflow.chain.paging import Paged
+from quotaflow.chain.session import Session
+from quotaflow.chain.units import FLOW, KILOGRAMS, SIZE, checked_name
+from quotaflow.chain.values import (
+    Event,
+    Flow,
+    LaneFactor,
+    ProductFactor,
+    Recorded,
+    Role,
+    Route,
+    Shipments,
+    SiteFactors,
+)
+
+Piece = dict[Route, float]
+
+_PIECE_BYTES = 60_000
+"""The most data under one report id. It is fixed, so that a repeat splits a list the same way."""
+_BYTES_PER_SHIPMENT = 352
+
+
+class Shipping:
+    """The client for emission factors and shipments. Setting a factor again does nothing."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._part = "registry" if session.generation == 1 else "shipping"
+
+    def lanes(self) -> list[LaneFactor]:
+        """Return each lane's factor as it now stands."""
+        found = {}
+        for event in self._session.events().find(["LanesSet"]):
+            plain = [{"target": to, "unit_kg": kg} for to, kg in event.data["unit_kg"].items()]
+            for row in plain + event.data.get("lanes", []):
+                lane = LaneFactor(str(event.site), **row)
+                found[lane.source, lane.target, lane.mode, lane.product] = lane
+        return list(found.values())
+
+    def products(self) -> list[ProductFactor]:
+        """Return each site's products as they now stand."""
+        found = {
+            (event.site, row["product"]): ProductFactor(str(event.site), **row)
+            for event in self._session.events().find(["ProductsSet"])
+            for row in event.data["products"]
+        }
+        return list(found.values())
+
+    def factors(self) -> list[SiteFactors]:
+        """Return each site's own factors as they now stand, if it has any."""
+        latest = {event.site: event for event in self._session.events().find(["FactorsSet"])}
+        return [SiteFactors(str(site), **event.data) for site, event in latest.items()]
+
+    def shipped(self, period: int) -> list[Flow]:
+        """Return the shipments that were reported in a period, in order."""
+        reports = self._session.events().find(["ShipmentsReported"], period=period)
+        return [flow for report in reports for flow in shipped_in(report)]
+
+    def set_lanes(self, lanes: Iterable[LaneFactor]) -> None:
+        """As the regulator, add lanes or change their factors."""
+        with self._session.writing():
+            standing = set(self.lanes())
+            by_site = defaultdict(list)
+            for lane in lanes:
+                if replace(lane, unit_kg=KILOGRAMS.rounded(lane.unit_kg)) not in standing:
+                    route = self._encode_route((lane.target, lane.mode, lane.product))
+                    by_site[lane.source].append((*route, KILOGRAMS.to_chain(lane.unit_kg)))
+            self._set_by_site("setLanes", by_site)
+
+    def set_products(self, products: Iterable[ProductFactor]) -> None:
+        """As the regulator, say which products sites handle, or change their factors."""
+        with self._session.writing():
+            standing = set(self.products())
+            by_site = defaultdict(list)
+            for row in products:
+                self._session.require_generation_2("a shipment of a named product")
+                size, unit_kg = SIZE.rounded(row.size), KILOGRAMS.rounded(row.unit_kg)
+                if replace(row, size=size, unit_kg=unit_kg) not in standing:
+                    encoded = SIZE.to_chain(row.size), KILOGRAMS.to_chain(row.unit_kg)
+                    by_site[row.site].append((row.product, *encoded))
+            self._set_by_site("setProducts", by_site)
+
+    def set_factors(self, factors: Iterable[SiteFactors]) -> None:
+        """As the regulator, set sites' own factors."""
+        session = self._session
+        with session.writing():
+            standing = {row.site: row for row in self.factors()}
+            encoded = []
+            for row in factors:
+                number = session.directory().number(row.site)
+                figures = row.fixed_kg, row.unit_kg, row.benchmark_kg
+                fixed_kg, unit_kg, benchmark_kg = map(KILOGRAMS.rounded, figures)
+                rounded = SiteFactors(row.site, fixed_kg, unit_kg, benchmark_kg, row.lanes_outside)
+                if rounded == standing.get(row.site, SiteFactors(row.site, 0.0)):
+                    continue
+                if benchmark_kg or row.lanes_outside:
+                    session.require_generation_2("a benchmark, or a lane outside the quota,")
+                new = [*map(KILOGRAMS.to_chain, figures), row.lanes_outside]
+                if session.generation == 1:
+                    new = new[:2]
+                encoded.append(session.encode(self._part, "setFactors", number, *new))
+            if encoded:
+                session.send(session.bundle(session.key(Role.REGULATOR), self._part, encoded))
+
+    def report_shipments(self, reports: Sequence[Shipments]) -> Recorded:
+        """Report shipments, each under its site's key. Repeats are skipped.
+
+        A long list goes under several ids: its own, and that followed by "#2", "#3" and so on.
+        """
+        session = self._session
+        with session.writing():
+            period = session.view("registry", "period")
+            pieces = [(report, *piece) for report in reports for piece in self._pieces(report)]
+            # A repeat within this list is for the contract to judge.
+            counted = session.index.entries([report_id for _, report_id, _ in pieces])
+            calls, whole = [], {}
+            for report, report_id, piece in pieces:
+                key = session.key(report.site)
+                rows = [(*self._encode_route(to), FLOW.to_chain(n)) for to, n in piece.items()]
+                whole[report.site, report_id] = report.site, report.report_id
+                if not self._has_counted(report.site, piece, counted.get(report_id, [])):
+                    args = (period, report_id, rows)
+                    calls.append(session.call(key, self._part, "reportShipments", *args))
+            events = session.send(calls)
+        booked = [event for event in events if event.name == "EmissionsReported"]
+        recorded = len({whole[str(event.site), event.data["report_id"]] for event in booked})
+        alerts = tuple(event for event in events if event.name in ALERTS)
+        return Recorded(recorded, len(reports) - recorded, alerts)
+
+    def _pieces(self, report: Shipments) -> Iterator[tuple[str, Piece]]:
+        checked_name(report.report_id, "a report id")
+        routes = {
+            (lane, "", "") if isinstance(lane, str) else lane: quantity
+            for lane, quantity in report.quantities.items()
+        }
+        pieces: list[Piece] = [{}]
+        size = 0
+        for route in sorted(routes):
+            own = _BYTES_PER_SHIPMENT + len("".join(route).encode(errors="replace"))
+            if size + own > _PIECE_BYTES and pieces[-1] and self._session.generation > 1:
+                pieces.append({})
+                size = 0
+            pieces[-1][route] = routes[route]
+            size += own
+        for number, piece in enumerate(pieces, 1):
+            yield report.report_id if number == 1 else f"{report.report_id}#{number}", piece
+
+    def _has_counted(self, site: str, piece: Piece, entries: list[Event]) -> bool:
+        """Tell whether these very shipments are on the ledger, under the id of these entries."""
+        flows = [
+            Flow(site, target, FLOW.rounded(quantity), mode, product)
+            for (target, mode, product), quantity in piece.items()
+        ]
+        return any(
+            event.data["report_id"] == entry.data["report_id"] and shipped_in(event) == flows
+            for entry in entries
+            if entry.site == site
+            for event in self._session.index.find(["ShipmentsReported"], site, entry.period)
+        )
+
+    def _encode_route(self, route: Route) -> tuple[str, ...]:
+        if any(route[1:]):
+            self._session.require_generation_2("a lane with a mode or a product")
+        return route[:1] if self._session.generation == 1 else route
+
+    def _set_by_site(self, function: str, by_site: dict[str, list[Any]]) -> None:
+        if not by_site:
+            return
+        session = self._session
+        number, key = session.directory().number, session.key(Role.REGULATOR)
+
+        def setting(site: int, _: int, page: Sequence[Any]) -> Call:
+            return session.call(key, self._part, function, site, page)
+
+        session.send(
+            Paged(rows, functools.partial(setting, number(site))) for site, rows in by_site.items()
+        )
+
+
+def shipped_in(report: Event) -> list[Flow]:
+    """Return the flows of a `ShipmentsReported` event."""
+    if "shipments" in report.data:
+        return [Flow(str(report.site), **row) for row in report.data["shipments"]]
+    return [Flow(str(report.site), *lane) for lane in report.data["quantities"].items()]
