@@ -180,10 +180,11 @@ def create_contracts(
         arguments["market"].append(manifest.currency)
     if manifest.test_currency:
         arguments["currency"] = []
-    session.send(
-        Call(key, None, artifact(contract_name(part), manifest.generation).creation(*values))
+    code = {
+        part: artifact(contract_name(part), manifest.generation).creation(*values)
         for part, values in arguments.items()
-    )
+    }
+    session.send(Call(key, None, code[part], creates=manifest.contracts[part]) for part in code)
 
 
 def _salt_on_node(access: Access) -> str | None:

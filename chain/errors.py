@@ -21,14 +21,6 @@ class UnavailableError(LedgerError):
     """A node or a disk was out of reach, or would not answer. The ledger may be sound."""
 
 
-class OversizedError(LedgerError):
-    """A node refused a transaction for its size. `size` is that of its data, in bytes."""
-
-    def __init__(self, message: str, size: int = 0) -> None:
-        super().__init__(message)
-        self.size = size
-
-
 class LedgerInputError(LedgerError, ValueError):
     """The request itself was wrong: an unknown site, a missing key, a folder with no ledger."""
 

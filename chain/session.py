@@ -14,7 +14,7 @@ from quotaflow.chain.backends.embedded import EmbeddedChain
 from quotaflow.chain.backends.protocol import Backend, Call, Delivery
 from quotaflow.chain.database import Store
 from quotaflow.chain.directory import ROLE_IDS, Directory
-from quotaflow.chain.errors import LedgerError, LedgerInputError, OversizedError, RevertError
+from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
 from quotaflow.chain.events import decode
 from quotaflow.chain.generations import contract_name
 from quotaflow.chain.index import EventIndex
@@ -155,7 +155,7 @@ class Session:
                     parts += (
                         [(write, write)] if isinstance(write, Call) else pages(write, self.backend)
                     )
-                taken, caused = self._deliver(parts)
+                taken, caused = self._deliver([call for _, call in parts])
                 events += caused
                 left = [write for write, _ in parts[taken:]]
         return events
@@ -171,7 +171,7 @@ class Session:
             done = 0
             while done < len(write.items):
                 for page, call in pages(write.part(done), self.backend):
-                    taken, caused = self._deliver([(page, call)])
+                    taken, caused = self._deliver([call])
                     if not taken:
                         break
                     events += caused
@@ -222,23 +222,13 @@ class Session:
         key = development_key(name, self.manifest.key_salt)
         return key if key.address in addresses else None
 
-    def _deliver(self, parts: Sequence[tuple[Call | Paged[Any], Call]]) -> tuple[int, list[Event]]:
-        """Send the calls of some writes, and return how many were taken, with their events.
-
-        If the node refuses a page for its size, it stops there, and later pages are smaller.
-        """
+    def _deliver(self, calls: Sequence[Call]) -> tuple[int, list[Event]]:
+        """Send calls, and return how many were taken, with their events."""
         delivery = Delivery(self._attempt)
         try:
-            self.backend.send([call for _, call in parts], delivery)
-        except OversizedError as error:
-            refused = parts[delivery.taken][0]
-            self.backend.most_bytes = min(self.backend.most_bytes, error.size // 2)
-            if isinstance(refused, Call) or len(refused.items) == 1:
-                self._count(delivery, len(parts))
-                raise
-            self.backend.sync()
+            self.backend.send(calls, delivery)
         except BaseException:
-            self._count(delivery, len(parts))
+            self._count(delivery, len(calls))
             raise
         receipts = delivery.receipts
         first = min((receipt.block for receipt in receipts), default=0)

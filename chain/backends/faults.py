@@ -20,10 +20,13 @@ class Fault(enum.Enum):
     BUSY = enum.auto()
     """The node's pool is full, it is syncing, or it has met a limit that it does not name."""
     BEHIND = enum.auto()
-    """The node that answered has not yet seen the block, or indexed the transaction."""
+    """The node that answered has not yet seen a block or an earlier transaction, or indexed it."""
     PRUNED = enum.auto()
     TOO_MANY_LOGS = enum.auto()
     OUT_OF_GAS = enum.auto()
+    """The call needs more gas than it was given, or was given more than the node allows."""
+    OVER_FEE_CAP = enum.auto()
+    """The transaction's gas times its price is more than the node lets anyone offer."""
     OVERSIZED = enum.auto()
     UNDERPRICED = enum.auto()
     ALREADY_KNOWN = enum.auto()
@@ -42,13 +45,15 @@ _WORDS = {
     Fault.BEHIND: (
         r"indexing is in progress|(header|block|resource) not found|unknown block|outofrange"
         r"|invalid block tag|beyond (the )?(current head|latest)|could not be found"
-        r"|world state unavailable|no state available"
+        r"|world state unavailable|no state available|nonce too high|noncegap"
     ),
     Fault.PRUNED: r"missing trie node|historical state|state.* not available|pruned",
     Fault.OUT_OF_GAS: (
         r"out ?of ?gas|gas required exceeds|intrinsic gas|floor data gas|insufficient.gas"
         r"|block gas limit|gas limit (reached|too high|cap)|gaslimitexceeded"
+        r"|max transaction gas|completed due to an exception"
     ),
+    Fault.OVER_FEE_CAP: r"exceeds the configured cap|transaction fee cap exceeded",
     Fault.OVERSIZED: (
         r"oversized|transaction size|(transaction|tx) (is )?too (large|big)|maxtxsize"
         r"|(request|entity|payload|body|content length) (is )?too (large|big)"
@@ -57,6 +62,7 @@ _WORDS = {
     Fault.UNDERPRICED: (
         r"underpriced|fee ?too ?low|gas price (is )?(below|too low)|less than block base fee"
         r"|too low for the next block|replacementnotallowed|tip cap.*minimum needed"
+        r"|priority fee below"
     ),
     Fault.ALREADY_KNOWN: r"already ?(known|imported)|\bknown transaction",
     Fault.NONCE_USED: r"nonce (is )?too low|oldnonce",

@@ -25,6 +25,7 @@ class Gas:
         self._rpc = rpc
         self._blocks = blocks
         self._fees = fees
+        self._allowed = MAX_GAS
         self._large: dict[tuple[str | None, bytes], tuple[int, int]] = {}
         """The size and the estimate of the last large call to each function."""
 
@@ -35,6 +36,13 @@ class Gas:
         """Return the most gas that any transaction may have."""
         return min(MAX_GAS, self.block_limit())
 
+    def stay_below(self, refused_gas: int) -> bool:
+        """Give calls less gas than one that the node refused, unless it had only what it needs."""
+        if refused_gas > self._allowed:
+            return False
+        self._allowed = refused_gas * 3 // 4
+        return True
+
     def weigh(self, call: Call) -> tuple[Call, float]:
         """Return the call with its gas, and the share of a page's gas that it needs."""
         try:
@@ -44,11 +52,11 @@ class Gas:
                 return call, math.inf
             raise
         # A block's limit may fall while a transaction waits.
-        room = min(MAX_GAS, self.block_limit() * 19 // 20)
+        room = min(self._allowed, self.block_limit() * 19 // 20)
         page_gas = min(room, _MOST_FEE_WEI // max(1, self._fees.going().cap))
         # With room for another path, since others may move first.
         padded = needed + needed // 4 + _SPARE_GAS
-        return replace(call, gas=max(needed, min(padded, room))), padded / page_gas
+        return replace(call, gas=max(needed, min(padded, page_gas))), padded / page_gas
 
     def limit_for(self, call: Call) -> int:
         """Return the gas to send a call with, or explain that no transaction here can hold it."""
@@ -71,7 +79,7 @@ class Gas:
             # On a quiet chain the newest block is old, and an order may have lapsed since.
             if int(header["timestamp"], 16) < time.time():
                 with suppress(LedgerError):
-                    return int(self._rpc.once("eth_estimateGas", request, "pending"), 16)
+                    return self._rpc.number("eth_estimateGas", request, "pending")
             raise
         if needed >= _LARGE_GAS:
             self._large[call.to, call.data[:4]] = (len(call.data), needed)

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.backends.blocks import Blocks, number_of
+from quotaflow.chain.backends.courier import NotTakenError
+from quotaflow.chain.backends.faults import Fault
 from quotaflow.chain.backends.logs import LogReader
 from quotaflow.chain.backends.protocol import MAX_CALL_BYTES, Call, Delivery, KeyFinder, Log
 from quotaflow.chain.backends.rpc import Rpc
@@ -87,7 +89,11 @@ class NodeChain:
         return self._sender.gas.weigh(call)
 
     def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
-        self._sender.send(calls, delivery)
+        try:
+            self._sender.send(calls, delivery)
+        except NotTakenError as refusal:
+            if delivery.in_flight or not self._learn_limit(refusal):
+                raise
         self.sync()
 
     def recover(self, find_key: KeyFinder) -> None:
@@ -124,6 +130,15 @@ class NodeChain:
     def pages(self, first: int, last: int) -> Iterator[tuple[list[Log], Block]]:
         """Yield the ledger's logs a page at a time, each with the block that ends it."""
         return self._logs.pages(first, last)
+
+    def _learn_limit(self, refusal: NotTakenError) -> bool:
+        """Make later transactions smaller than a refused one, and return whether that may help."""
+        size = len(refusal.flight.data)
+        if refusal.fault is Fault.OVERSIZED and size <= self.most_bytes:
+            self.most_bytes = size // 2
+            return True
+        is_for_gas = refusal.fault in (Fault.OUT_OF_GAS, Fault.OVER_FEE_CAP)
+        return is_for_gas and self._sender.gas.stay_below(refusal.flight.gas)
 
     def _forget_replaced_blocks(self) -> None:
         known = self._store.query("SELECT number, hash FROM blocks ORDER BY number DESC")

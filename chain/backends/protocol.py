@@ -22,12 +22,16 @@ KeyFinder = Callable[[str], Key | None]
 
 @dataclass(frozen=True)
 class Call:
-    """A transaction to send. Without `to` it creates a contract; without `gas` it is estimated."""
+    """A transaction to send. Without `to` it creates a contract; without `gas` it is estimated.
+
+    `creates` is the address at which the contract is expected, if others have been told it.
+    """
 
     key: Key
     to: str | None
     data: bytes
     gas: int | None = None
+    creates: str | None = None
 
     def signed(self, chain_id: int, nonce: int, gas: int, fee_cap: int = 0, tip: int = 0) -> bytes:
         """Sign the call as an EIP-1559 transaction, and return its bytes."""
@@ -104,7 +108,10 @@ class Backend(Protocol):
         """
 
     def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
-        """Get these mined and indexed, or raise `RevertError`. None may rely on another."""
+        """Get these mined and indexed, or raise `RevertError`. None may rely on another.
+
+        It may stop short at one that is refused as too large. Pages are smaller from then on.
+        """
 
     def sync(self) -> None:
         """Bring the event index up to the head."""

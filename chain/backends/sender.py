@@ -13,11 +13,12 @@ from quotaflow.chain.backends.fees import Fees
 from quotaflow.chain.backends.gas import Gas
 from quotaflow.chain.backends.logs import read_log
 from quotaflow.chain.backends.outbox import Flight, Outbox
-from quotaflow.chain.backends.protocol import Call, Delivery, KeyFinder, Receipt
+from quotaflow.chain.backends.protocol import Call, Delivery, KeyFinder, Receipt, created_address
 from quotaflow.chain.backends.purse import Purse
 from quotaflow.chain.backends.rpc import Rpc, pauses
+from quotaflow.chain.backends.rules import require_rules
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import OversizedError, RevertError, UnavailableError
+from quotaflow.chain.errors import LedgerError, RevertError, UnavailableError
 from quotaflow.chain.manifest import Manifest
 
 _POOL_SLOTS = 16
@@ -45,6 +46,8 @@ class Sender:
 
     def send(self, calls: Sequence[Call], delivery: Delivery) -> None:
         """Get calls mined. Each is tried on the node before the first is sent."""
+        if any(call.to is None for call in calls):
+            require_rules(self._rpc, self._blocks.recent()["number"])
         find_key = {call.key.address: call.key for call in calls}.get
         for wave in self._waves([replace(call, gas=self.gas.limit_for(call)) for call in calls]):
             flights = self._sign(wave)
@@ -64,7 +67,8 @@ class Sender:
                 self._outbox.remove(flights)
                 return
             except NotTakenError as error:
-                if error.fault in PASSING:
+                # A nonce that stays too high follows a transaction that the chain has lost.
+                if error.fault in PASSING - {Fault.BEHIND}:
                     raise
                 dead = _with_followers(error.flight, flights)
                 self._outbox.remove(dead)
@@ -95,6 +99,11 @@ class Sender:
         flights = []
         for call in calls:
             sender, gas = call.key.address, call.gas or 0
+            if call.creates not in (None, created_address(sender, nonces[sender])):
+                raise LedgerError(
+                    f"{sender} has sent another transaction meanwhile, so the contracts would not "
+                    "get their addresses. Repeat the command when nothing else uses that key"
+                )
             flight = Flight(sender, self._chain_id, nonces[sender], gas, call.to, call.data, fee)
             flight.sign(call.key, fee)
             flights.append(flight)
@@ -127,8 +136,6 @@ class Sender:
             delivery.receipts += [_receipt(f) for f in mined if int(f.receipt["status"], 16)]
             delivery.in_flight = [flight.hash for flight in taken if not settled]
             self._outbox.remove(flight for flight in flights if settled or flight not in taken)
-        if refusal and refusal.fault is Fault.OVERSIZED:
-            raise OversizedError(str(refusal), len(refusal.flight.data))
         if refusal:
             raise refusal
 

@@ -107,10 +107,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             _stop(f"Infeasible: {error}", FAILED)
         except InputError as error:
             _stop("Error: " + "\n".join(map(with_flags, error.problems)), BAD_INPUT)
-        except LedgerInputError as error:
-            _stop(f"Error: {error}", BAD_INPUT)
         except (LedgerError, SolverError) as error:
-            _stop(f"Error: {error}", FAILED)
+            message = with_flags(error.args[0]) if len(error.args) == 1 else error
+            _stop(f"Error: {message}", BAD_INPUT if isinstance(error, LedgerInputError) else FAILED)
         except BrokenPipeError:  # The reader, say `head`, has seen enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:

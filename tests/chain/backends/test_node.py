@@ -13,25 +13,11 @@ from quotaflow.chain.audit.verify import verify
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Report
-from tests.chain.backends.proxy import DROP, error, running_proxy
+from tests.chain.backends.proxy import DROP, Http, error
 from tests.ledgers import deploy_small, emit, names, node, reverts, send
 
 pytestmark = pytest.mark.parametrize("access", ["anvil"], indirect=True)
 SEND = "eth_sendRawTransaction"
-
-
-@pytest.fixture
-def proxy(access):
-    with running_proxy(access.rpc) as running:
-        yield running
-
-
-@pytest.fixture
-def behind(ledger, proxy):
-    """The small ledger, reached through the proxy. Site A has had ether from its first report."""
-    emit(ledger, "A", 1)
-    with Ledger.open(ledger.folder, Access(rpc=proxy.url, wait_s=1, mining_s=20)) as opened:
-        yield opened
 
 
 def reported(ledger):
@@ -57,7 +43,7 @@ def test_a_transaction_that_never_arrived_is_sent_again_as_the_same_bytes(behind
 
 def test_reads_outlast_a_dropped_connection_and_a_busy_node(behind, proxy):
     proxy.once("eth_call", lambda *_: DROP)
-    proxy.once("eth_getBlockByNumber", lambda *_: 429)
+    proxy.once("eth_getBlockByNumber", lambda *_: Http(429))
     assert behind.positions()["A"].emissions_t == 1
     proxy.rules["eth_call"] = lambda *_: DROP
     with pytest.raises(LedgerError, match="cannot be reached"):
@@ -190,7 +176,7 @@ def test_a_credential_in_the_url_reaches_no_file_log_or_message(proxy, tmp_path,
         caplog.set_level(logging.DEBUG, logger)
     messages = [repr(access)]
     with deploy_small(tmp_path, access) as ledger:
-        for answer in (401, DROP, error(f"bad key at {url}, SECRET2")):
+        for answer in (Http(401), DROP, error(f"bad key at {url}, SECRET2")):
             proxy.once("eth_call", lambda *_, answer=answer: answer)
             with pytest.raises(LedgerError) as failure:
                 ledger.period()
