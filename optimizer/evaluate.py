@@ -82,9 +82,15 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
 
 def conditional_value_at_risk(costs: Floats, probability: Floats, level: float) -> float:
     """The mean of the worst `1 - level` of outcomes."""
-    worst_first = np.argsort(-costs)
-    reached = np.minimum(np.cumsum(probability[worst_first]), 1 - level)
-    return float(np.diff(reached, prepend=0.0) @ costs[worst_first]) / (1 - level)
+    return float(tail_weights(costs, probability, level) @ costs)
+
+
+def tail_weights(costs: Floats, probability: Floats, level: float) -> Floats:
+    """Give each outcome's weight in the mean of the worst `1 - level`."""
+    worst_first, weights = np.argsort(-costs), np.zeros(len(costs))
+    ahead = np.append(0.0, np.cumsum(probability[worst_first])[:-1])
+    weights[worst_first] = np.clip(1 - level - ahead, 0.0, probability[worst_first])
+    return weights / (1 - level)
 
 
 class _Account:

@@ -17,11 +17,11 @@ def finished(task: Task, method: str, plan: Plan) -> Plan:
     baseline_is_free = (
         settings.penalty_on in ("demand", "customer") or not settings.penalty_per_unit
     )
-    if baseline_is_free and not settings.baseline_cost:
-        plan = replace(plan, baseline_flow=cheapest_baseline(case, plan.design))
-    # One MILP may leave any flows in a scenario that has no weight, or within its gap.
-    if method in ("extensive", "bigm") and task.emissions_cap_t is None:
-        with suppress(UnsupportedError):
+    with suppress(UnsupportedError):
+        if baseline_is_free and not settings.baseline_cost:
+            plan = replace(plan, baseline_flow=cheapest_baseline(case, plan.design))
+        # One MILP may leave any flows in a scenario that has no weight, or within its gap.
+        if method in ("extensive", "bigm") and task.emissions_cap_t is None:
             plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
     return plan
 

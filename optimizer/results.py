@@ -18,7 +18,7 @@ from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"
 _FORMAT = 2
-_FACTS = ("status", "method", "bound", "seconds", "design_given", "interrupted")
+_FACTS = ("status", "method", "bound", "seconds", "design_given", "interrupted", "doubt", "notes")
 
 
 class _StoredFormat(BaseModel):
@@ -51,6 +51,8 @@ class _StoredSolution(_StoredFormat):
     seconds: float
     design_given: bool
     interrupted: bool
+    doubt: str = ""
+    notes: tuple[str, ...] = ()
     design: list[NonNegativeInt]
     later_designs: list[list[NonNegativeInt]] = []
     sources: list[dict[str, str]] = []

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.summary import summarize
 
 Floats = NDArray[np.float64]
 Design = Mapping[str, Option]
@@ -266,12 +265,15 @@ class Solution:
     """Ctrl-C or the caller's `cancel` stopped the method."""
     doubt: str = ""
     """Why the gap was not proven although no limit was reached, with the figures at fault."""
+    notes: tuple[str, ...] = ()
+    """How the case had to be changed for the question to have an answer."""
 
     def __repr__(self) -> str:
         cost = f"{self.objective:,.0f} {self.case.settings.currency}".strip()
+        built = {site for running in self.schedule for site in running}
         return (
             f"<Solution: {self.status}, cost {cost}, gap {self.gap:.4%}, "
-            f"{len(self.design)} of {len(self.case.sites)} sites built, "
+            f"{len(built)} of {len(self.case.sites)} sites built, "
             f"fill rate {self.outcome.fill_rate:.1%}, emissions {self.outcome.emissions_t:,.0f} t>"
         )
 
@@ -285,6 +287,7 @@ class Solution:
 
     @property
     def design(self) -> Design:
+        """The option at each site that runs in the first period. `solve` takes it as a whole."""
         return self.plan.design
 
     @property
@@ -292,9 +295,39 @@ class Solution:
         """The option at each site that runs, for each period in order."""
         return Schedule.of(self.design, len(self.case.periods)).periods
 
+    @property
+    def roadmap(self) -> str:
+        """What to build, convert and close, and when, in one sentence."""
+        from quotaflow.optimizer.roadmap import roadmap
+
+        return roadmap(self.case, self.design)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before trusting the plan, such as a site that runs only for its quota."""
+        from quotaflow.optimizer.cautions import cautions
+
+        return cautions(self)
+
     def summary(self) -> dict[str, Any]:
         """Return the solution as the plain values that `solve --json` prints."""
+        from quotaflow.optimizer.summary import summarize
+
         return summarize(self)
+
+
+class ShadowPrices(dict[str, float]):
+    """What one more tonne of quota saves at each site. As a dictionary it is the first period's.
+
+    Attributes
+    ----------
+    by_period
+        The same for each period by name, in that period's money.
+    """
+
+    def __init__(self, by_period: Mapping[str, Mapping[str, float]]) -> None:
+        self.by_period = {period: dict(prices) for period, prices in by_period.items()}
+        super().__init__(next(iter(self.by_period.values())))
 
 
 def relative_gap(cost: float, bound: float) -> float:

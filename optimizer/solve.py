@@ -16,6 +16,7 @@ from quotaflow.errors import (
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.ceilings import extremes, restated, tiers
 from quotaflow.optimizer.feasibility import explain_infeasible
+from quotaflow.optimizer.feasibility.collision import explain_collision
 from quotaflow.optimizer.finish import plan_in_haste
 from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.bigm import solve_bigm
@@ -80,7 +81,11 @@ def solve(
         # An extension may read the case's figures, so it is given them as they are.
         for tier in [case] if extend else tiers(case):
             task = Task(_choices(tier, design), gap, monitor, emissions_cap_t, spread, extend)
-            name, trouble = _attempt(task, method, solver, proof)
+            try:
+                name, trouble = _attempt(task, method, solver, proof)
+            except InfeasibleError as error:
+                reasons = explain_collision(task.case, monitor)
+                raise InfeasibleError("; ".join(reasons) or str(error)) from None
             if proof.is_complete or monitor.should_stop():
                 break
         if proof.best is None and monitor.should_stop():

@@ -28,6 +28,7 @@ class Scaled:
     cost_unit: float
     column_size: Floats
     """How large each of this program's columns is likely to get."""
+    row_unit: Floats
 
 
 def scale(program: Program, expected_cost: float | None = None) -> Scaled:
@@ -55,7 +56,7 @@ def scale(program: Program, expected_cost: float | None = None) -> Scaled:
         row_lower=program.row_lower / row_unit,
         row_upper=program.row_upper / row_unit,
     )
-    return Scaled(scaled, column_unit, cost_unit, size / column_unit)
+    return Scaled(scaled, column_unit, cost_unit, size / column_unit, row_unit)
 
 
 def without_specks(scaled: Scaled) -> Scaled:

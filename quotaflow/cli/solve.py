@@ -8,6 +8,7 @@ import typer
 from quotaflow.cli.common import CaseArgument, JsonOption, SetOption, command, note, print_json, say
 from quotaflow.cli.loading import load_case, print_warning
 from quotaflow.cli.plan_view import live_progress, print_solution
+from quotaflow.cli.table_options import ColumnOption, SheetOption, table_source
 
 if TYPE_CHECKING:
     from quotaflow import Score
@@ -43,7 +44,8 @@ def solve(
     design: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Score this design: site, capacity_level, control_level."
+            metavar="FILE",
+            help="Score this design or schedule: site, capacity_level, control_level, period.",
         ),
     ] = None,
     fresh: Annotated[
@@ -60,6 +62,8 @@ def solve(
         typer.Option(metavar="NAME", help="Hand the extensive form to another Pyomo solver."),
     ] = None,
     scheduler: SchedulerOption = None,
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -67,8 +71,9 @@ def solve(
     from quotaflow.operations import solve as operations
 
     case = load_case(case_path, overrides)
+    given = table_source(design, column, sheet, skip_incomplete=False)
     if write:
-        operations.write_model(case, write, design=design, warn=print_warning)
+        operations.write_model(case, write, design=given, warn=print_warning)
         if as_json:
             print_json({"written": str(write)})
         else:
@@ -79,7 +84,7 @@ def solve(
     with live_progress() as progress:
         solution = operations.solve(
             case,
-            design=design,
+            design=given,
             method=method,
             gap=gap,
             time_limit=time_limit,
@@ -97,6 +102,8 @@ def solve(
         print_solution(solution, appraisal.shadow_prices)
         if appraisal.score:
             _print_score(appraisal.score, case.settings.currency)
+    for warning in appraisal.warnings:
+        print_warning(warning)
     if out:
         note(f"Report: {appraisal.save(out)}")
 

@@ -5,20 +5,22 @@ Pyomo and SciPy take a second to load, so each function imports the solver when 
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from quotaflow.errors import InputError, UnsupportedError
+from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.designs import read_design
-from quotaflow.optimizer.solution import COST_LABELS as COST_LABELS
 from quotaflow.optimizer.solution import Progress as Progress
+from quotaflow.optimizer.solution import ShadowPrices as ShadowPrices
 from quotaflow.optimizer.solution import Solution as Solution
+from quotaflow.optimizer.solution import cost_labels as cost_labels
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
@@ -48,8 +50,10 @@ def solve(
     case
         A case, or the path of one.
     design
-        Fixes what is built. It is another solution's `design`, or a table or file with the
-        columns site, capacity_level and control_level.
+        Fixes what runs. It is another solution's `design` or `schedule`, or a table or file with
+        the columns site, capacity_level and control_level, and over several periods either
+        period, or first_period and last_period. Under the planner's rules, a design that cannot
+        carry the forecast is costed with its shortfall, and the solution's `warnings` say so.
     extend
         A function that is given the `Model`, and adds constraints, costs or variables to it.
         Only the extensive form honours it, so "auto" takes that and other methods refuse.
@@ -92,8 +96,8 @@ def solve(
     case = load_case(case, warn=warn)
     given = None if design is None else read_design(design, case, warn=warn)
     with _spreading(scheduler) as spread:
-        return solve_case(
-            case,
+        search = partial(
+            solve_case,
             design=given,
             extend=extend,
             method=method,
@@ -104,6 +108,23 @@ def solve(
             progress=progress,
             cancel=cancel,
         )
+        try:
+            return search(case)
+        except InfeasibleError as error:
+            if given is None or not _baseline_only_checks(case):
+                raise
+            shortage = str(error)
+        solution = search(case.with_settings(cover_forecast=False))
+    note = f"The design cannot carry the forecast: {shortage}. Its cost includes what goes short."
+    return replace(solution, notes=(note,))
+
+
+def _baseline_only_checks(case: Case) -> bool:
+    """Tell whether the baseline has no part in the cost, and only makes the forecast a rule."""
+    settings = case.settings
+    return (
+        settings.cover_forecast and settings.penalty_on == "demand" and not settings.baseline_cost
+    )
 
 
 def score(
@@ -141,7 +162,9 @@ def score(
         return score_plan(solution, fresh=fresh, seed=seed, spread=spread)
 
 
-def shadow_prices(solution: Solution, *, scheduler: str | None = None) -> dict[str, float]:
+def shadow_prices(
+    solution: Solution, *, scheduler: str | None = None, time_limit: float | None = None
+) -> ShadowPrices:
     """Find what one more tonne of quota is worth at each site, with the design kept.
 
     Parameters
@@ -150,24 +173,27 @@ def shadow_prices(solution: Solution, *, scheduler: str | None = None) -> dict[s
         The solution whose design is kept. All its flows are planned anew.
     scheduler
         The address of a Dask scheduler, whose workers then solve the scenarios.
+    time_limit
+        The seconds after which to give up.
 
     Returns
     -------
-    dict
-        The fall in cost per extra tonne, by site. It is the market price at a site that trades
-        freely, and more where the purchase limit binds.
+    ShadowPrices
+        A dictionary of the fall in cost per extra tonne, by site. It is the market price at a site
+        that trades freely, and more where the purchase limit binds. Over several periods it is the
+        first period's, and its `by_period` has them all.
 
     Raises
     ------
     UnsupportedError
         The model was extended.
     SolverError
-        The solver failed.
+        The prices could not be found precisely, or within the time limit.
     """
     from quotaflow.optimizer.shadow import shadow_prices as find_prices
 
     with _spreading(scheduler) as spread:
-        return find_prices(solution, spread=spread)
+        return find_prices(solution, spread=spread, time_limit=time_limit)
 
 
 def write_model(
@@ -220,15 +246,27 @@ class Appraisal:
     """A solution, with its shadow prices and its score where they were worked out."""
 
     solution: Solution
-    shadow_prices: Mapping[str, float] | None
+    shadow_prices: ShadowPrices | None
     score: "Score | None"
+    failures: tuple[str, ...] = ()
+    """Why either of those is missing, where the solver could not work it out."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The solution's warnings, and then the failures."""
+        return [*self.solution.warnings, *self.failures]
 
     def summary(self) -> dict[str, Any]:
         """Return the plain values that `solve --json` prints."""
-        return self.solution.summary() | {
-            "shadow_prices": self.shadow_prices,
+        prices = self.shadow_prices
+        summary = self.solution.summary() | {
+            "warnings": self.warnings,
+            "shadow_prices": prices,
             "score": self.score.summary() if self.score else None,
         }
+        if self.solution.case.has_periods:
+            summary["shadow_prices_by_period"] = prices.by_period if prices else None
+        return summary
 
     def save(self, folder: PathLike) -> Path:
         """Store the solution with its report in an unused folder, and return the report's path."""
@@ -251,15 +289,21 @@ def appraise(
     """Add shadow prices to a solution, and a score if `fresh` is given or the design was.
 
     Whoever stops a solve wants its plan now, so a solve that was interrupted or used up its
-    `time_limit` gets no shadow prices.
+    `time_limit` gets no shadow prices. Where the solver fails on either, the plan is kept.
     """
-    prices, scored = None, None
-    if not solution.interrupted and solution.seconds < (time_limit or math.inf):
-        with suppress(UnsupportedError):
-            prices = shadow_prices(solution, scheduler=scheduler)
+    prices, scored, failures = None, None, []
+    seconds_left = (time_limit or math.inf) - solution.seconds
+    if not solution.interrupted and seconds_left > 0:
+        try:
+            prices = shadow_prices(solution, scheduler=scheduler, time_limit=seconds_left)
+        except (SolverError, InfeasibleError, UnsupportedError) as error:
+            failures.append(f"There are no shadow prices: {error}.")
     if fresh or solution.design_given:
-        scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)
-    return Appraisal(solution, prices, scored)
+        try:
+            scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)
+        except (SolverError, InfeasibleError) as error:
+            failures.append(f"There is no score on fresh scenarios: {error}.")
+    return Appraisal(solution, prices, scored, tuple(failures))
 
 
 def require_unused(folder: PathLike) -> None:

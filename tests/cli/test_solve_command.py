@@ -88,7 +88,7 @@ def test_a_stored_solution_loads_whole_and_its_folder_is_not_overwritten():
 
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
-    [('"format":1', '"format":9', "has format 9"), ('"flows"', '"flaws"', "is damaged")],
+    [('{"format":2', '{"format":9', "has format 9"), ('"flows"', '"flaws"', "is damaged")],
 )
 def test_a_stored_solution_that_is_newer_or_damaged_is_refused(old, new, complaint):
     run("solve case --out result")

@@ -93,10 +93,10 @@ def test_a_whole_variable_added_in_the_source_is_not_relaxed(monkeypatch):
     def with_lorries(block, *others):
         usual(block, *others)
         block.lorries = pyo.Var(within=pyo.NonNegativeIntegers)
-        block.loaded = pyo.Constraint(expr=block.throughput[2] == 4 * block.lorries)
+        block.loaded = pyo.Constraint(expr=sum(block.throughput.values()) == 8 * block.lorries)
 
     monkeypatch.setattr(blocks, "cost_recourse", with_lorries)
     with pytest.raises(quotaflow.UnsupportedError, match="lorries"):
         quotaflow.solve(shop(), method="benders")
-    # Full loads of 4 leave 2 units short in either scenario.
+    # Full loads of 4, shipped by the plant and the hub, leave 2 units short in either scenario.
     assert quotaflow.solve(shop()).objective == pytest.approx(190 + 2 * 98)
