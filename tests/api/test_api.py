@@ -99,8 +99,10 @@ def test_a_design_is_scored_from_a_table_or_another_solution():
     assert quotaflow.solve(dearer, design=table).objective == pytest.approx(kept.objective)
     scored = quotaflow.score(kept, fresh=20)
     assert scored.low < scored.cost < scored.high
+    assert quotaflow.solve(case, design=table[:1]).outcome.fill_rate == 0
+    on_paper = quotaflow.with_overrides(case, {"demand.penalty_on": "center"})
     with pytest.raises(quotaflow.InfeasibleError):
-        quotaflow.solve(case, design=table[:1])
+        quotaflow.solve(on_paper, design=table[:1])
 
 
 def test_results_describe_themselves_in_a_line():
