@@ -16,7 +16,7 @@ _SIZE = 2.0**8
 """The size that a column's values and a row's largest term are given."""
 _COST_SIZE = 2.0**20
 _PASSES = 12
-_SPECK = 1e-7
+_SPECK = 1e-9
 
 
 @dataclass(frozen=True)
