@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.methods.milp import solve_model
+from quotaflow.optimizer.methods.milp import Search, search_highs, solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solution import Floats, Plan
 
 
-def solve_extensive(task: Task) -> Answer:
+def solve_extensive(task: Task, search: Search = search_highs) -> Answer:
     network = Network(task.case)
     model = extensive_form(network, task.emissions_cap_t, extension=task.extension)
-    found, bound = solve_model(model, task.gap, task.monitor)
+    found, bound = solve_model(model, task.gap, task.monitor, search)
     return Answer(read_plan(model, network) if found else None, bound)
 
 

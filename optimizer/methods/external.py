@@ -2,22 +2,34 @@
 
 import logging
 import math
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tee import capture_output
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import SolutionStatus
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.opt import ProblemFormat
+from scipy.sparse import csr_array
 
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.methods.extensive import read_plan
-from quotaflow.optimizer.methods.task import Answer, Task
+from quotaflow.optimizer.methods.extensive import solve_extensive
+from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.methods.scaling import Scaled
+from quotaflow.optimizer.methods.task import Answer, Monitor, Task
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.solution import Floats
 
 # Pyomo's older interfaces pass options through as they are: each solver's gap and time limit.
 _OPTION_NAMES = {
@@ -29,6 +41,12 @@ _OPTION_NAMES = {
     "gurobi": ("MIPGap", "TimeLimit"),
     "scip": ("limits/gap", "limits/time"),
     "xpress": ("miprelstop", "maxtime"),
+}
+_OTHER_OPTIONS = {"cbc": {"timeMode": "elapsed"}}
+# Of a search that stopped early, Pyomo passes on a stale bound or none. The log has the last one.
+_BOUND_IN_LOG = {
+    "cbc": re.compile(r"^Lower bound: +(-?\d\S*)", re.MULTILINE),
+    "glpk": re.compile(r"^\+ *\d+: .* >= +(-?\d\S*)", re.MULTILINE),
 }
 
 
@@ -43,30 +61,27 @@ def write_model(case: Case, path: Path, extension: Extension | None = None) -> N
 
 def solve_externally(task: Task, name: str) -> Answer:
     """Solve with a solver that Pyomo knows by this name."""
-    if name == "scip" and _available(SolverFactory("scip_direct")):
-        name = "scip_direct"
-    is_recent = name in SolverFactory
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        solver = (SolverFactory if is_recent else pyo.SolverFactory)(name)
-        if not _available(solver):
-            raise InputError(
-                f"--solver {name}: Pyomo knows no such solver, or it is not installed. Names "
-                "include highs, scip, cbc, glpk, gurobi and cplex"
-            )
-    network = Network(task.case)
-    model = extensive_form(network, task.emissions_cap_t, extension=task.extension)
-    left = task.monitor.seconds_left
-    limit = None if math.isinf(left) else left
-    try:
-        if is_recent:
-            found, bound = _solve_recent(solver, model, task.gap, limit)
-        else:
-            found, bound = _solve_older(solver, name, model, task.gap, limit)
-    except Exception as error:  # Each interface fails in its own way.
-        raise SolverError(f"{name} could not solve the model: {error}") from error
-    if not found and not task.monitor.should_stop():
-        raise SolverError(f"{name} returned no plan")
-    return Answer(read_plan(model, network) if found else None, bound)
+    return solve_extensive(task, partial(_search, *_find(name)))
+
+
+def _find(name: str) -> tuple[str, Any]:
+    """A solver's Python package if that is installed, and otherwise its program."""
+    for interface in (f"{name}_direct", name):
+        with _silence():
+            solver = (SolverFactory if interface in SolverFactory else pyo.SolverFactory)(interface)
+            if _available(solver):
+                return interface, solver
+    raise InputError(
+        f"--solver {name}: Pyomo knows no such solver, or it is not installed. Names "
+        "include highs, scip, cbc, glpk, gurobi and cplex"
+    )
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Keep the notices of Pyomo and of a solver's library out of the command's output."""
+    with LoggingIntercept(module="pyomo", level=logging.WARNING), capture_output(capture_fd=True):
+        yield
 
 
 def _available(solver: Any) -> bool:
@@ -78,6 +93,49 @@ def _available(solver: Any) -> bool:
         return False
 
 
+def _search(
+    name: str, solver: Any, scaled: Scaled, gap: float, monitor: Monitor, _: float
+) -> tuple[Floats | None, float]:
+    program = scaled.program
+    model, left = _as_model(program), monitor.seconds_left
+    solve = _solve_recent if name in SolverFactory else partial(_solve_older, name)
+    try:
+        with _silence():
+            found, bound = solve(solver, model, gap, None if math.isinf(left) else left)
+    except Exception as error:  # Each interface fails in its own way.
+        raise SolverError(f"{name} could not solve the model: {error}") from error
+    if not found:
+        # CBC words a search that ran out of time as it does one that has no plan.
+        return None, -math.inf if bound == math.inf and monitor.should_stop() else bound
+    values = np.array([variable.value or 0.0 for variable in model.x.values()])
+    return np.clip(values, program.lower, program.upper), bound
+
+
+def _as_model(program: Program) -> Any:
+    model, matrix = pyo.ConcreteModel(), csr_array(program.matrix)
+    whole = np.zeros(len(program.cost), bool) if program.integer is None else program.integer
+    model.x = pyo.Var(
+        range(len(whole)),
+        domain=lambda _, i: pyo.Integers if whole[i] else pyo.Reals,
+        bounds=lambda _, i: (float(program.lower[i]), float(program.upper[i])),
+    )
+    x = list(model.x.values())
+
+    def total(columns: Any, values: Floats) -> Any:
+        terms = zip(values.tolist(), columns.tolist(), strict=True)
+        return LinearExpression([MonomialTermExpression((v, x[i])) for v, i in terms if v])
+
+    model.cost = pyo.Objective(expr=total(np.arange(len(x)), program.cost) + program.offset)
+    model.rows = pyo.ConstraintList()
+    for row, limits in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
+        own = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        if matrix.data[own].any():
+            lower, upper = (float(limit) if math.isfinite(limit) else None for limit in limits)
+            body = total(matrix.indices[own], matrix.data[own])
+            model.rows.add(body == upper if lower == upper else (lower, body, upper))
+    return model
+
+
 def _solve_recent(solver: Any, model: Any, gap: float, limit: float | None) -> tuple[bool, float]:
     results = solver.solve(
         model,
@@ -86,6 +144,9 @@ def _solve_recent(solver: Any, model: Any, gap: float, limit: float | None) -> t
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
+    impossible = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
+    if results.termination_condition in impossible:
+        return False, math.inf
     found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
     if found:
         results.solution_loader.load_vars()
@@ -93,20 +154,26 @@ def _solve_recent(solver: Any, model: Any, gap: float, limit: float | None) -> t
 
 
 def _solve_older(
-    solver: Any, name: str, model: Any, gap: float, limit: float | None
+    name: str, solver: Any, model: Any, gap: float, limit: float | None
 ) -> tuple[bool, float]:
-    options: dict[str, float] = {}
+    options: dict[str, Any] = dict(_OTHER_OPTIONS.get(name, {}))
     if name in _OPTION_NAMES:
         gap_name, limit_name = _OPTION_NAMES[name]
         options[gap_name] = gap
         if limit is not None:
             options[limit_name] = max(1, math.ceil(limit))
-    results = solver.solve(model, options=options, load_solutions=False)
-    found = len(results.solution) > 0
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        logging_to = {"logfile": str(log)} if name in _BOUND_IN_LOG else {}
+        results = solver.solve(model, options=options, load_solutions=False, **logging_to)
+        logged = _BOUND_IN_LOG[name].findall(log.read_text()) if logging_to else []
+    ending = results.solver.termination_condition
+    if ending == pyo.TerminationCondition.infeasible:
+        return False, math.inf
+    found = len(results.solution) > 0 and ending != pyo.TerminationCondition.intermediateNonInteger
     if found:
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            model.solutions.load_from(results)
-    return found, _bound(results.problem.lower_bound)
+        model.solutions.load_from(results)
+    return found, max(map(_bound, [results.problem.lower_bound, *map(float, logged[-1:])]))
 
 
 def _bound(value: Any) -> float:

@@ -1,7 +1,8 @@
-"""Solving a whole MILP or LP on HiGHS."""
+"""Solving a whole MILP or LP, on HiGHS unless another solver is given."""
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,10 @@ _RESOLVED = 2.0**10
 """A scaled cost below this is too near the solver's tolerances."""
 _MOST_SEARCHES = 40
 
+Search = Callable[[Scaled, float, Monitor, float], tuple[Floats | None, float]]
+"""One run of a solver, given the gap and the best cost so far. It gives any values that it found
+and a bound, in the scaled program's units. Infeasible is a bound of inf."""
+
 
 def compile_model(model: Any) -> tuple[Program, list[Any]]:
     """A Pyomo model's matrices, and its variables in the order of the columns."""
@@ -44,62 +49,10 @@ def compile_model(model: Any) -> tuple[Program, list[Any]]:
     return program, form.columns
 
 
-def solve_model(model: Any, gap: float, monitor: Monitor) -> tuple[bool, float]:
-    """Solve a Pyomo MILP, and leave the best values found in its variables.
-
-    Returns whether any were found, and a lower bound.
-    """
-    program, variables = compile_model(model)
-    values, bound = solve_program(program, gap, monitor)
-    if values is not None:
-        for variable, value in zip(variables, values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-    return values is not None, bound
-
-
-def solve_program(
-    program: Program, gap: float, monitor: Monitor, **options: Any
-) -> tuple[Floats | None, float]:
-    """The best values found before the monitor said stop, and a lower bound.
-
-    The program may be in any units. Its values hold in each row to that row's own precision.
-    Where the solver's answer leant on its tolerances, that choice of binaries is costed exactly
-    and set aside, and the search goes on among the rest.
-    """
-    best, best_cost, bound = None, math.inf, -math.inf
-    rest, expected_cost = program, None
-    for _ in range(_MOST_SEARCHES):
-        scaled = without_specks(scale(rest, expected_cost))
-        found, rest_bound = _search(scaled, gap, monitor, best_cost, **options)
-        if rest_bound == math.inf:
-            found, rest_bound = _search(
-                scaled, gap, monitor, best_cost, **options | _SECOND_OPINION
-            )
-        values = None if found is None else polished(program, found)
-        if values is not None and (cost := _cost(program, values)) < best_cost:
-            best, best_cost = values, cost
-        size = max(abs(best_cost), 1.0)
-        if expected_cost is None and size < _RESOLVED * scaled.cost_unit:
-            # The cost is lost among far larger terms, so the bound means little.
-            expected_cost = size
-            continue
-        bound = max(bound, min(rest_bound, best_cost))
-        if found is None or monitor.should_stop() or relative_gap(best_cost, bound) <= gap + 1e-9:
-            break
-        if (others := _without(rest, found)) is None:
-            break
-        rest = others
-    if bound == math.inf:
-        raise InfeasibleError("no plan satisfies every constraint")
-    if best is None and not monitor.should_stop():
-        raise PrecisionError("HiGHS found no plan that holds in every constraint")
-    return best, bound
-
-
-def _search(
+def search_highs(
     scaled: Scaled, gap: float, monitor: Monitor, known_cost: float, **options: Any
 ) -> tuple[Floats | None, float]:
-    """One run of HiGHS: its values and bound in the case's units. Infeasible is a bound of inf."""
+    """The `Search` that HiGHS makes."""
     program, unit = scaled.program, scaled.cost_unit
     highs = load(program, **_OPTIONS | options, mip_rel_gap=gap, time_limit=monitor.seconds_left)
 
@@ -126,9 +79,62 @@ def _search(
     else:
         bound = info.objective_function_value if status == OPTIMAL else -math.inf
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    if not found and status != OPTIMAL:
-        return None, bound * unit
-    return np.array(highs.getSolution().col_value) * scaled.column_unit, bound * unit
+    return np.array(highs.getSolution().col_value) if found or status == OPTIMAL else None, bound
+
+
+def solve_model(
+    model: Any, gap: float, monitor: Monitor, search: Search = search_highs
+) -> tuple[bool, float]:
+    """Solve a Pyomo MILP, and leave the best values found in its variables.
+
+    Returns whether any were found, and a lower bound.
+    """
+    program, variables = compile_model(model)
+    values, bound = solve_program(program, gap, monitor, search)
+    if values is not None:
+        for variable, value in zip(variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+    return values is not None, bound
+
+
+def solve_program(
+    program: Program, gap: float, monitor: Monitor, search: Search = search_highs
+) -> tuple[Floats | None, float]:
+    """The best values found before the monitor said stop, and a lower bound.
+
+    The program may be in any units. Its values hold in each row to that row's own precision.
+    Where the solver's answer leant on its tolerances, that choice of binaries is costed exactly
+    and set aside, and the search goes on among the rest.
+    """
+    best, best_cost, bound = None, math.inf, -math.inf
+    rest, expected_cost = program, None
+    for _ in range(_MOST_SEARCHES):
+        scaled = without_specks(scale(rest, expected_cost))
+        found, rest_bound = search(scaled, gap, monitor, best_cost)
+        if rest_bound == math.inf:
+            found, rest_bound = search_highs(scaled, gap, monitor, best_cost, **_SECOND_OPINION)
+        rest_bound *= scaled.cost_unit
+        found = None if found is None else found * scaled.column_unit
+        values = None if found is None else polished(program, found)
+        if values is not None and (cost := _cost(program, values)) < best_cost:
+            best, best_cost = values, cost
+        size = max(abs(best_cost), 1.0)
+        if expected_cost is None and size < _RESOLVED * scaled.cost_unit:
+            # The cost is lost among far larger terms, so the bound means little.
+            expected_cost = size
+            continue
+        bound = max(bound, min(rest_bound, best_cost))
+        if found is None or monitor.should_stop() or relative_gap(best_cost, bound) <= gap + 1e-9:
+            break
+        fell_short = relative_gap(_cost(program, found), rest_bound) > 2 * gap + 1e-5
+        if fell_short or (others := _without(rest, found)) is None:
+            break
+        rest = others
+    if bound == math.inf:
+        raise InfeasibleError("no plan satisfies every constraint")
+    if best is None and not monitor.should_stop():
+        raise PrecisionError("the solver found no plan that holds in every constraint")
+    return best, bound
 
 
 def _cost(program: Program, values: Floats) -> float:

@@ -164,12 +164,6 @@ def test_a_given_design_that_is_too_small_says_what_is_short():
         solve(case, design={"plant": case.options[0]})
 
 
-@pytest.mark.parametrize("solver", ["scip", "highs", "appsi_highs"])
-def test_another_solver_reaches_the_same_optimum(solver):
-    solution = solve(small_case(), solver=solver)
-    assert (solution.status, solution.objective) == ("optimal", close_to(4285))
-
-
 @pytest.mark.parametrize(
     ("request_", "complaint"),
     [

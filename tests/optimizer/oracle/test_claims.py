@@ -31,7 +31,7 @@ def test_the_verdict_catches_a_false_claim(factor, fault):
 
 
 def test_a_penalty_that_is_never_paid_does_not_change_the_cost():
-    case = quotaflow.load_example("carbon-price")
+    case = quotaflow.example_case("carbon-price")
     costs = [
         quotaflow.solve(case.with_settings(penalty_per_unit=penalty), gap=1e-7).objective
         for penalty in (1e5, 1e10, 1e13)

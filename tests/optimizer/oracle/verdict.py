@@ -8,10 +8,10 @@ GAP = 1e-6
 _ROUNDING = 2e-7
 
 
-def verdict(case, optimum, method):
+def verdict(case, optimum, method, solver=None):
     """One of right, refused and unproven if nothing false was claimed, and otherwise false."""
     try:
-        solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60)
+        solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60, solver=solver)
     except quotaflow.InfeasibleError:
         return "right" if optimum == math.inf else f"false: infeasible, but {optimum} is possible"
     except (quotaflow.SolverError, quotaflow.UnsupportedError) as error:
