@@ -8,9 +8,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.solvers.highs import Highs
 from typer.testing import CliRunner
 
-from quotaflow import solve, write_case
+from quotaflow import solve
 from quotaflow.cli import app
 from quotaflow.optimizer.cases.generate import generate_case
+from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.methods import external
 from tests.optimizer.oracle.drawing import draw
 from tests.optimizer.oracle.exact import exact_optimum
