@@ -165,7 +165,15 @@ def create_contracts(
     session: Session, key: Key, rules: Rules, case_hash: str | None, origin: Origin = _NO_ORIGIN
 ) -> None:
     """Create the contracts at the addresses that the session's manifest foresees."""
-    manifest = session.manifest
+    code = creation_code(session.manifest, rules, case_hash, origin)
+    addresses = session.manifest.contracts
+    session.send(Call(key, None, code[part], creates=addresses[part]) for part in code)
+
+
+def creation_code(
+    manifest: Manifest, rules: Rules, case_hash: str | None, origin: Origin = _NO_ORIGIN
+) -> dict[str, bytes]:
+    """Return the code that creates each contract, in the order in which they are deployed."""
     arguments: dict[str, list[Any]] = {
         part: [manifest.contracts[other] for other in others]
         for part, others in LINKS[manifest.generation].items()
@@ -180,11 +188,10 @@ def create_contracts(
         arguments["market"].append(manifest.currency)
     if manifest.test_currency:
         arguments["currency"] = []
-    code = {
+    return {
         part: artifact(contract_name(part), manifest.generation).creation(*values)
         for part, values in arguments.items()
     }
-    session.send(Call(key, None, code[part], creates=manifest.contracts[part]) for part in code)
 
 
 def _salt_on_node(access: Access) -> str | None:

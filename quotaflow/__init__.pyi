@@ -1,5 +1,7 @@
 # The public API: each name imported here is in `quotaflow.__all__`.
 from quotaflow.chain.audit.verify import Audit as Audit
+from quotaflow.chain.doctor.checks import Diagnosis as Diagnosis
+from quotaflow.chain.doctor.checks import NodeCheck as NodeCheck
 from quotaflow.chain.errors import LedgerError as LedgerError
 from quotaflow.chain.errors import LedgerInputError as LedgerInputError
 from quotaflow.chain.errors import UnavailableError as UnavailableError
@@ -20,6 +22,7 @@ from quotaflow.operations.compliance import Closing as Closing
 from quotaflow.operations.compliance import Recording as Recording
 from quotaflow.operations.deployment import Deployment as Deployment
 from quotaflow.operations.deployment import deploy as deploy
+from quotaflow.operations.doctor import doctor as doctor
 from quotaflow.operations.governance import NewKey as NewKey
 from quotaflow.operations.governance import keygen as keygen
 from quotaflow.operations.inspection import LedgerStatus as LedgerStatus

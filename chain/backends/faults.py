@@ -31,6 +31,8 @@ class Fault(enum.Enum):
     UNDERPRICED = enum.auto()
     ALREADY_KNOWN = enum.auto()
     NONCE_USED = enum.auto()
+    FORBIDDEN = enum.auto()
+    """The node does not offer the method, or not to this caller."""
     OTHER = enum.auto()
 
 
@@ -67,9 +69,11 @@ _WORDS = {
     Fault.ALREADY_KNOWN: r"already ?(known|imported)|\bknown transaction",
     Fault.NONCE_USED: r"nonce (is )?too low|oldnonce",
     Fault.BUSY: r"pool is full|account limit|too (distant|far)|syncing|sync is still|yet in sync",
+    Fault.FORBIDDEN: r"method.* not (found|enabled|supported|available|allowed|whitelisted)",
     Fault.DROPPED: r"time(d)? ?out|deadline exceeded",
 }
 _LIMIT_EXCEEDED = -32005
+_NO_SUCH_METHOD = -32601
 _REVERTED = 3
 
 
@@ -89,6 +93,8 @@ def fault_of(status: int, code: Any = None, text: str = "") -> Fault:
             return fault
     if 429 in (status, code):
         return Fault.RATE_LIMITED
+    if status in (401, 403) or code == _NO_SUCH_METHOD:
+        return Fault.FORBIDDEN
     if status == 413:
         return Fault.OVERSIZED
     if code == _LIMIT_EXCEEDED:

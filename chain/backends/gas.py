@@ -65,7 +65,7 @@ class Gas:
             what = "a contract's creation" if call.to is None else "a call that cannot be split"
             raise LedgerError(
                 f"{what} ({len(call.data):,} bytes) does not fit a transaction on "
-                f"{self._rpc.name}, which may have {self.most():,} gas"
+                f"{self._rpc.name}, where the gas limit is {self.most():,}"
             )
         return gas
 

@@ -13,7 +13,7 @@ from quotaflow.chain.backends.rpc import Patience, Rpc
 from quotaflow.chain.values import Block
 
 _FIRST_PAGE_BLOCKS = 2000
-_WIDEST_PAGE_BLOCKS = 100_000
+WIDEST_PAGE_BLOCKS = 100_000
 _NOT_THE_PAGES_FAULT = (Fault.RATE_LIMITED, Fault.BEHIND, Fault.PRUNED)
 
 
@@ -41,7 +41,7 @@ class LogReader:
             if self._blocks.hash_of(number_of(end)) == end["hash"]:
                 yield logs, Block(number_of(end), end["hash"])
                 first = number_of(end) + 1
-                self._page_blocks = min(_WIDEST_PAGE_BLOCKS, self._page_blocks * 5 // 4 + 1)
+                self._page_blocks = min(WIDEST_PAGE_BLOCKS, self._page_blocks * 5 // 4 + 1)
 
     def _entries(self, first: int, end: Header) -> list[Any] | None:
         """Return the logs of a range, or None if a narrower one should be tried."""

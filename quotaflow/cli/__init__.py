@@ -17,6 +17,7 @@ from quotaflow.cli import (
     compliance,
     consortium,
     dealing,
+    doctor,
     inspection,
     orders,
     report,
@@ -40,7 +41,7 @@ for panel, modules in {
     "Design and run a network": (run, solve, study, report),
     "Prepare a case": (cases, scenarios),
     "Operate a ledger, step by step": (consortium, compliance, steps, dealing, orders),
-    "Inspect a ledger": (inspection,),
+    "Inspect a ledger or a node": (inspection, doctor),
 }.items():
     first = len(app.registered_commands)
     for module in modules:

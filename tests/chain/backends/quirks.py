@@ -29,7 +29,8 @@ def height(ask):
 
 def offer(params):
     """The tip, the fee cap and the gas of a signed transaction."""
-    return tuple(map(int.from_bytes, rlp.decode(bytes.fromhex(params[0][4:]))[2:5]))
+    signed = bytes.fromhex(params[0][4:])
+    return tuple(map(int.from_bytes, rlp.decode(signed)[2:5])) if signed else (0, 0, 0)
 
 
 def stale_latest():
@@ -246,9 +247,9 @@ def every_quirk(*, accounts=False):
         rate_limit(),
         lost_answers(),
         besu(accounts=accounts),
-        too_many_logs(),
         log_range(),
         log_range(4, Http(504)),
+        too_many_logs(),
         undated_logs(),
         indexing(),
         transaction_size(),

@@ -55,8 +55,8 @@ WORDS = {
     Fault.OTHER: [
         "Sender account not authorized to send transactions",
         "insufficient funds for gas * price + value",
-        "Method not enabled",
     ],
+    Fault.FORBIDDEN: ["Method not enabled", "the method eth_x does not exist/is not available"],
 }
 
 
@@ -69,7 +69,7 @@ def test_an_error_is_told_by_its_words(fault):
 
 def test_without_words_the_status_tells():
     found = [fault_of(status) for status in (429, 413, 504, 401)]
-    assert found == [Fault.RATE_LIMITED, Fault.OVERSIZED, Fault.DROPPED, Fault.OTHER]
+    assert found == [Fault.RATE_LIMITED, Fault.OVERSIZED, Fault.DROPPED, Fault.FORBIDDEN]
 
 
 def test_a_revert_is_found_in_each_clients_shape():

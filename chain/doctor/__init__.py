@@ -1,0 +1,1 @@
+"""Checking a node before a deployment, without sending it a transaction."""
