@@ -19,6 +19,7 @@ progress and warnings go to standard error.
 | 0 | Success. A solve that was stopped with a plan in hand counts |
 | 1 | The case is infeasible, a check failed, or the ledger or solver could not do what was asked |
 | 2 | Bad input |
+| 3 | `verify` could not finish, which says nothing about the ledger |
 | 130 | Interrupted |
 
 `solve --json` gives `status` (`optimal` or `feasible`), `method`, `objective`, `bound`, `gap`,
@@ -35,9 +36,15 @@ def reference() -> str:
         if command.rich_help_panel != panel:
             panel = command.rich_help_panel
             lines += ["", f"## {panel}"]
-        lines += ["", f"### `{name}`", "", command.help, "", "| Takes | Meaning |", "|---|---|"]
-        lines += map(_row, command.params)
+        lines += _sections(name, command)
     return "\n".join(lines) + "\n"
+
+
+def _sections(name: str, command: Any) -> list[str]:
+    if inner := getattr(command, "commands", None):
+        return [line for word in inner for line in _sections(f"{name} {word}", inner[word])]
+    heading = ["", f"### `{name}`", "", command.help, "", "| Takes | Meaning |", "|---|---|"]
+    return [*heading, *map(_row, command.params)]
 
 
 def _row(parameter: Any) -> str:

@@ -14,11 +14,13 @@ from quotaflow.errors import PrecisionError as PrecisionError
 from quotaflow.errors import QuotaflowError as QuotaflowError
 from quotaflow.errors import SolverError as SolverError
 from quotaflow.errors import UnsupportedError as UnsupportedError
+from quotaflow.operations.calendar import Closing as Closing
+from quotaflow.operations.calendar import Payment as Payment
+from quotaflow.operations.calendar import Settlement as Settlement
 from quotaflow.operations.cases import CaseCheck as CaseCheck
 from quotaflow.operations.cases import check_case as check_case
 from quotaflow.operations.cases import generate_case as generate_case
 from quotaflow.operations.cases import init_case as init_case
-from quotaflow.operations.compliance import Closing as Closing
 from quotaflow.operations.compliance import Recording as Recording
 from quotaflow.operations.deployment import Deployment as Deployment
 from quotaflow.operations.deployment import deploy as deploy
@@ -35,6 +37,8 @@ from quotaflow.operations.loading import example_case as example_case
 from quotaflow.operations.loading import read_case as read_case
 from quotaflow.operations.loading import with_overrides as with_overrides
 from quotaflow.operations.market import Placement as Placement
+from quotaflow.operations.migration import Migration as Migration
+from quotaflow.operations.migration import migrate as migrate
 from quotaflow.operations.outcome import Posting as Posting
 from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report

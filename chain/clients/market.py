@@ -73,7 +73,7 @@ class Market:
                 TONNES.to_chain(event.data["tonnes"]) for event in events if "cost" in event.data
             )
             if left:
-                events += self._cross()
+                events += self.cross()
             return events
 
     def cancel(self, order_ids: Iterable[int]) -> list[Event]:
@@ -138,6 +138,26 @@ class Market:
                 for buying, price in wanted
                 if (buy_grams if buying else sell_grams)
             )
+
+    def cross(self) -> list[Event]:
+        """Trade resting orders that meet, as orders placed in the same block may."""
+        session = self._session
+        events: list[Event] = []
+        while True:
+            book = read_live_book(session)
+            pairs = (
+                (buy, sell)
+                for buy in book
+                if buy.buying and buy.fillable
+                for sell in book
+                if sell.meets(buy.owner, True, buy.price)
+            )
+            pair = next(pairs, None)
+            if pair is None:
+                return events
+            parties: list[Party] = [*Role, *session.directory().names]
+            key = session.key(next(filter(session.has_key, parties)))
+            events += session.send([session.call(key, "market", "cross", pair[0].id, pair[1].id)])
 
     def approve(self, amounts: Mapping[Party, int]) -> None:
         """Let the market take these amounts from their parties: of real money, no more."""
@@ -205,26 +225,6 @@ class Market:
                     f"it has {has}",
                     "ERC20InsufficientBalance",
                 )
-
-    def _cross(self) -> list[Event]:
-        """Trade resting orders that meet, as orders placed in the same block may."""
-        session = self._session
-        events: list[Event] = []
-        while True:
-            book = read_live_book(session)
-            pairs = (
-                (buy, sell)
-                for buy in book
-                if buy.buying and buy.fillable
-                for sell in book
-                if sell.meets(buy.owner, True, buy.price)
-            )
-            pair = next(pairs, None)
-            if pair is None:
-                return events
-            parties: list[Party] = [*Role, *session.directory().names]
-            key = session.key(next(filter(session.has_key, parties)))
-            events += session.send([session.call(key, "market", "cross", pair[0].id, pair[1].id)])
 
 
 def _tonnes_within(grams: int) -> float:

@@ -93,6 +93,10 @@ class Members:
                 session.send([session.call(banker, "currency", "reassign", old, address)])
             return events
 
+    def addresses(self) -> dict[str, str]:
+        """Return each site's present address."""
+        return dict(self._session.directory().addresses)
+
     def old_keys(self, site: str) -> list[str]:
         """Return the addresses that a site has had, oldest first, without its present one."""
         return [e.data["old_address"] for e in self._session.events().find(["SiteRekeyed"], site)]

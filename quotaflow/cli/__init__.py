@@ -13,12 +13,14 @@ import typer
 
 from quotaflow import __version__
 from quotaflow.cli import (
+    calendar,
     cases,
     compliance,
     consortium,
     dealing,
     doctor,
     inspection,
+    members,
     orders,
     report,
     run,
@@ -40,8 +42,9 @@ app = typer.Typer(
 for panel, modules in {
     "Design and run a network": (run, solve, study, report),
     "Prepare a case": (cases, scenarios),
-    "Operate a ledger, step by step": (consortium, compliance, steps, dealing, orders),
+    "Operate a ledger, step by step": (consortium, compliance, calendar, steps, dealing, orders),
     "Inspect a ledger or a node": (inspection, doctor),
+    "Keep a ledger's sites": (members,),
 }.items():
     first = len(app.registered_commands)
     for module in modules:

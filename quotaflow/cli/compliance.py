@@ -1,4 +1,4 @@
-"""Commands that keep the emission accounts: `record`, `correct`, `surrender` and `close`."""
+"""Commands that keep the emission accounts: `record`, `estimate`, `correct` and `surrender`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,16 +7,26 @@ import typer
 
 from quotaflow.cli.bars import progress_bar
 from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
-from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
-from quotaflow.cli.event_view import print_event_table, print_notes, print_posting
+from quotaflow.cli.connection import (
+    ConfirmationsOption,
+    KeystoreOption,
+    RpcOption,
+    SiteArgument,
+    client,
+)
+from quotaflow.cli.event_view import MOST_SHOWN, print_event_table, print_posting
 from quotaflow.cli.loading import print_warning
-from quotaflow.operations.outcome import tonnes_text
-
-_MOST_SHOWN = 10
+from quotaflow.cli.table_options import (
+    ColumnOption,
+    SheetOption,
+    SkipIncompleteOption,
+    table_source,
+)
+from quotaflow.operations.outcome import describe_shortages
 
 
 def register(app: typer.Typer) -> None:
-    for function in (record, correct, surrender, close):
+    for function in (record, estimate, correct, surrender):
         app.command()(function)
 
 
@@ -24,8 +34,14 @@ def register(app: typer.Typer) -> None:
 def record(
     folder: FolderArgument,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A table of report_id, site and emissions_t.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A table of report_id, site, emissions_t and optionally period."
+        ),
     ],
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
+    skip_incomplete: SkipIncompleteOption = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -34,14 +50,16 @@ def record(
     """Report emissions, each under its site's key.
 
     A report counts once, so it is safe to record a file again. One bad row records nothing.
+    A period takes reports until it is settled.
     """
     ledger = client(folder, rpc, keystore, confirmations)
     with progress_bar("Recording") as progress:
-        result = ledger.record(file, progress=progress, warn=print_warning)
+        table = table_source(file, column, sheet, skip_incomplete)
+        result = ledger.record(table, progress=progress, warn=print_warning)
     if as_json:
         return print_json(result.summary())
     say(f"Recorded {result.recorded:,} report(s); {result.duplicates:,} had counted already.")
-    if len(result.alerts) > _MOST_SHOWN:
+    if len(result.alerts) > MOST_SHOWN:
         say(
             f"{result.warnings:,} site(s) reached the warning level and "
             f"{result.exceeded:,} went over quota: "
@@ -49,6 +67,30 @@ def record(
         )
     else:
         print_event_table([result.alerts])
+    for sentence in describe_shortages(result.short):
+        say(sentence)
+
+
+@command
+def estimate(
+    folder: FolderArgument,
+    site: SiteArgument,
+    emissions_t: Annotated[
+        float, typer.Argument(metavar="TONNES", help="Its emissions in the whole period.")
+    ],
+    period: Annotated[int, typer.Option(metavar="P", min=1, help="A period that is not settled.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why and how, for the record.")],
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As a verifier, enter a figure for a site that reported none.
+
+    Its id is estimate-P, under which it can be corrected.
+    """
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.estimate(site, emissions_t, period=period, reason=reason), as_json)
 
 
 @command
@@ -80,7 +122,7 @@ def correct(
 @command
 def surrender(
     folder: FolderArgument,
-    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's name.")],
+    site: SiteArgument,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -88,44 +130,3 @@ def surrender(
 ) -> None:
     """As a site, surrender credits for what is due so far. `close` does this for every site."""
     print_posting(client(folder, rpc, keystore, confirmations).surrender(site), as_json)
-
-
-@command
-def close(
-    folder: FolderArgument,
-    quotas: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The next period's site, quota_t and optionally purchase_limit_t. Sites that it "
-            "leaves out keep theirs.",
-        ),
-    ] = None,
-    period: Annotated[
-        int | None,
-        typer.Option(metavar="P", min=1, help="Close only this period, so that a repeat is safe."),
-    ] = None,
-    rpc: RpcOption = None,
-    keystore: KeystoreOption = None,
-    confirmations: ConfirmationsOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """As the regulator, close the open period and open the next.
-
-    Each site surrenders credits for its emissions. A shortfall stays owed, a surplus carries over.
-    """
-    ledger = client(folder, rpc, keystore, confirmations)
-    done = ledger.close_period(period, quotas=quotas, warn=print_warning)
-    if as_json:
-        return print_json(done.summary())
-    state, owing = "is closed" if done.closed_now else "had closed already", done.shortfalls
-    say(f"Period {done.closed} {state}: {tonnes_text(done.surrendered_t)} surrendered.")
-    if owing:
-        shortfall = tonnes_text(done.shortfall_t)
-        say(f"{len(owing):,} site(s) fell short by {shortfall}, which stays owed:")
-    for site in sorted(owing, key=lambda site: -owing[site])[:_MOST_SHOWN]:
-        say(f"  {site}: {tonnes_text(owing[site])}")
-    if len(owing) > _MOST_SHOWN:
-        say(f"  and {len(owing) - _MOST_SHOWN:,} more")
-    print_notes(done.notes)
-    say(f"Period {done.period} is open. Head: {done.head}")

@@ -1,4 +1,4 @@
-"""The options by which a command reaches a ledger and finds its keys."""
+"""The arguments by which a command reaches a ledger, a site and their keys."""
 
 import os
 import sys
@@ -12,6 +12,7 @@ from quotaflow.operations.ledger import LedgerClient
 
 _PANEL = "Chain and keys"
 
+SiteArgument = Annotated[str, typer.Argument(metavar="SITE", help="The site's name.")]
 RpcOption = Annotated[
     str | None,
     typer.Option(

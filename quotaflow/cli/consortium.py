@@ -1,11 +1,12 @@
-"""Commands that set a ledger up: `deploy`, `keygen` and `appoint`."""
+"""Commands that set a ledger up: `deploy`, `migrate`, `keygen` and `appoint`."""
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from quotaflow.cli.bars import progress_bar
 from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
@@ -25,12 +26,21 @@ from quotaflow.cli.connection import (
 )
 from quotaflow.cli.event_view import print_notes, print_posting
 from quotaflow.cli.loading import print_warning
+from quotaflow.cli.table_options import (
+    ColumnOption,
+    SheetOption,
+    SkipIncompleteOption,
+    table_source,
+)
 from quotaflow.operations import governance
 from quotaflow.operations.governance import Office
 
+if TYPE_CHECKING:
+    from quotaflow.operations.deployment import Deployment
+
 
 def register(app: typer.Typer) -> None:
-    for function in (deploy, keygen, appoint):
+    for function in (deploy, migrate, keygen, appoint):
         app.command()(function)
 
 
@@ -49,6 +59,13 @@ def deploy(
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the ledger.")],
     overrides: SetOption = None,
+    first_period: Annotated[
+        int | None,
+        typer.Option(metavar="P", min=1, help="Number periods from this, say a year, not from 1."),
+    ] = None,
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
+    skip_incomplete: SkipIncompleteOption = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -62,14 +79,16 @@ def deploy(
 ) -> None:
     """Deploy the contracts, register the sites and open the first period.
 
-    With a table of sites, --set carbon.price_per_t=80 adds a market maker's quote.
+    With a table of sites, --set carbon.price_per_t=80 adds a market maker's quote, and
+    --set carbon.fine_per_t=100 a fine.
     """
     from quotaflow.operations import deployment
 
     done = deployment.deploy(
-        source,
+        table_source(source, column, sheet, skip_incomplete),
         out,
         overrides=overrides,
+        first_period=first_period,
         rpc=rpc,
         keystores=keystore,
         password=password_for,
@@ -82,12 +101,50 @@ def deploy(
         token=token,
         warn=print_warning,
     )
+    _print_deployment(done, as_json)
+
+
+@command
+def migrate(
+    folder: FolderArgument,
+    out: Annotated[Path, typer.Option(metavar="NEW", help="A new folder for the new ledger.")],
+    overrides: SetOption = None,
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the regulator, carry a generation 1 ledger over to generation 2, and leave it as it was.
+
+    Its open period must have no reports, and its sites no orders. --set carbon.fine_per_t=100
+    gives the new ledger a fine.
+    """
+    from quotaflow.operations import migration
+
+    with progress_bar("Auditing the old ledger") as progress:
+        done = migration.migrate(
+            folder,
+            out,
+            overrides=overrides,
+            rpc=rpc,
+            keystores=keystore,
+            password=password_for,
+            confirmations=confirmations,
+            progress=progress,
+        )
+    _print_deployment(done, as_json)
+    if not as_json:
+        say(f"`quotaflow verify {out} --from {folder}` checks the opening balances.")
+
+
+def _print_deployment(done: "Deployment", as_json: bool) -> None:
     print_notes(done.notes)
     if as_json:
         return print_json(done.summary())
     chain = "an embedded chain" if done.embedded else f"chain {done.chain_id}"
     print_table("Contracts", ["Contract", "Address"], done.contracts.items(), text_columns=2)
-    say(f"{out}: {done.sites:,} site(s) registered on {chain}. Period 1 is open.")
+    sites = f"{done.sites:,} site(s) registered on {chain}"
+    say(f"{done.ledger.folder}: {sites}. Period {done.period} is open.")
     say(f"Head: {done.head}")
 
 

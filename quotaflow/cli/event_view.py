@@ -11,18 +11,21 @@ from rich.cells import cell_len
 from quotaflow.cli.common import note, print_json, printable, say
 from quotaflow.operations.outcome import Event, Posting, details, tonnes_text, write_csv
 
+MOST_SHOWN = 10
+"""How many alerts or sites a command lists, before it gives only their number."""
 _PLACE = ("event", "id", "block", "tx", "site", "period")
 
 
-def print_event_table(batches: Iterable[Sequence[Event]]) -> None:
+def print_event_table(batches: Iterable[Sequence[Event]], *, timed: bool = False) -> None:
     """Print events in columns that fit the first of them, and grow if later ones need more."""
-    header = [("Id", "Period", "Event", "Site", "Details")]
-    widths = [0] * 4
+    shown = [0, 1, 2, 3, 4, 5] if timed else [0, 2, 3, 4, 5]
+    header: list[Sequence[object]] = [("Id", "Time", "Period", "Event", "Site", "Details")]
+    widths = [0] * (len(shown) - 1)
     for events in filter(None, batches):
-        cells = ((e.id, e.period or "", e.name, e.site or "", details(e)) for e in events)
-        rows = header + [tuple(map(_one_line, row)) for row in cells]
+        cells = ((e.id, e.time, e.period or "", e.name, e.site or "", details(e)) for e in events)
+        rows = [[_one_line(row[column]) for column in shown] for row in [*header, *cells]]
         header = []
-        for column in range(4):
+        for column in range(len(widths)):
             widths[column] = max(widths[column], *map(cell_len, {row[column] for row in rows}))
         for *left, last in rows:
             padded = (
@@ -49,10 +52,17 @@ def print_event_csv(batches: Iterable[Sequence[Event]], *, endless: bool) -> Non
         for events in batches:
             for e in events:
                 values = [e.data] if endless else [e.data.get(key) for key in fields]
-                yield [e.name, e.id, e.block, e.tx, *map(_cell, [e.site, e.period, *values])]
+                yield [
+                    e.name,
+                    e.id,
+                    e.block,
+                    e.tx,
+                    *map(_cell, [e.site, e.period, *values]),
+                    e.time,
+                ]
             sys.stdout.flush()
 
-    write_csv(sys.stdout, [*_PLACE, *fields], rows())
+    write_csv(sys.stdout, [*_PLACE, *fields, "time"], rows())
 
 
 def print_posting(posting: Posting, as_json: bool) -> None:

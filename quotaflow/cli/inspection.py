@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,6 +24,9 @@ from quotaflow.cli.connection import ConfirmationsOption, RpcOption, client
 from quotaflow.errors import InputError
 from quotaflow.operations.inspection import LedgerStatus
 from quotaflow.operations.outcome import Event, tonnes_text
+
+UNFINISHED = 3
+"""The exit code of an audit that could not be finished."""
 
 
 class Format(StrEnum):
@@ -48,6 +52,7 @@ def status(
     if as_json:
         return print_json(state.summary())
     _print_positions(state)
+    _print_calendar(state)
     sites, supply = state.sites.values(), state.supply
     emitted, quota = sum(s.emissions_t for s in sites), sum(s.quota_t for s in sites)
     over = sum(site.emissions_t > site.quota_t for site in sites)
@@ -112,6 +117,12 @@ def verify(
         str | None,
         typer.Option(metavar="HASH", help="A block hash kept elsewhere, to check the history by."),
     ] = None,
+    origin: Annotated[
+        Path | None,
+        typer.Option(
+            "--from", metavar="OLD", help="Check a migrated ledger's opening balances against this."
+        ),
+    ] = None,
     no_case: Annotated[
         bool, typer.Option("--no-case", help="Leave out the case, if you may not see its costs.")
     ] = False,
@@ -119,10 +130,14 @@ def verify(
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Audit a ledger: its history, stored state, code, positions, credits and case."""
+    """Audit a ledger: its history, stored state, code, positions, credits and case.
+
+    It exits with 1 if the ledger fails, and with 3 if the audit could not be finished.
+    """
     ledger = client(folder, rpc, None, confirmations)
     with progress_bar("Checking blocks") as progress:
-        audit = ledger.verify(head, with_case=not no_case, progress=progress)
+        audit = ledger.verify(head, with_case=not no_case, origin=origin, progress=progress)
+    event_view.print_notes(audit.notes)
     if as_json:
         print_json(audit.summary())
     elif audit.ok and audit.head:
@@ -132,17 +147,22 @@ def verify(
             f"{audit.sites:,} sites' positions and the supply of credits agree{case}.",
             "green",
         )
+        if origin:
+            say(f"Its opening balances are those with which {origin} ended.")
         say(f"Head: {audit.head.hash}")
         if head:
             say("The hash that you kept is in the history.")
         else:
             say("Keep this hash elsewhere: only `verify --head` can show a wholesale rewrite.")
-    else:
+    elif audit.problems:
         say("Verification failed:", "red")
         for problem in audit.problems:
             say(f"- {problem}")
+    else:
+        say(f"The audit could not be finished: {audit.unfinished}", "yellow")
+        say("That says nothing about the ledger. Try again.")
     if not audit.ok:
-        raise typer.Exit(FAILED)
+        raise typer.Exit(FAILED if audit.problems else UNFINISHED)
 
 
 def _print_events(batches: Iterable[Sequence[Event]], layout: Format, *, endless: bool) -> None:
@@ -151,21 +171,56 @@ def _print_events(batches: Iterable[Sequence[Event]], layout: Format, *, endless
     elif layout is Format.CSV:
         event_view.print_event_csv(batches, endless=endless)
     else:
-        event_view.print_event_table(batches)
+        event_view.print_event_table(batches, timed=not endless)
 
 
 def _print_positions(state: LedgerStatus) -> None:
     """Print the sites' positions, without the columns that say nothing about any site."""
     sites = list(state.sites.values())
     columns = {"quota_t": "Quota", "emissions_t": "Emitted", "credits_t": "Credits"}
-    optional = {"escrowed_t": "On offer", "bought_t": "Bought", "owed_t": "Owed"}
+    optional = {
+        "escrowed_t": "On offer",
+        "bought_t": "Bought",
+        "owed_t": "Owed",
+        "overdue_t": "Overdue",
+    }
     columns |= {key: name for key, name in optional.items() if any(getattr(s, key) for s in sites)}
     columns["surplus_t"] = "Surplus"
     figures = [[getattr(site, key) for key in columns] for site in sites]
     places = 0 if all(value.is_integer() for row in figures for value in row) else 2
     rows = [
-        [site.site, state.alert(site.site) or "", *(f"{value:z,.{places}f}" for value in row)]
+        [site.site, _flags(state, site.site), *(f"{value:z,.{places}f}" for value in row)]
         for site, row in zip(sites, figures, strict=True)
     ]
     headers = ["Site", "Alert", *columns.values()]
     print_table(f"Period {state.period}, in tonnes of CO2", headers, rows, text_columns=2)
+
+
+def _flags(state: LedgerStatus, name: str) -> str:
+    site = state.sites[name]
+    states = {"short": site.short_t, "barred": site.barred, "retired": site.retired}
+    return ", ".join(filter(None, [state.alert(name), *filter(states.get, states)]))
+
+
+def _print_calendar(state: LedgerStatus) -> None:
+    """Print what is under way, and what is still due."""
+    if state.closing is not None:
+        say(
+            f"The close of period {state.closing} is under way, and the sites that it has reached "
+            "show the next period. `quotaflow close` finishes it.",
+            "yellow",
+        )
+    if state.settling is not None:
+        finish = f"`quotaflow settle --period {state.settling}` finishes it"
+        say(f"The settlement of period {state.settling} is under way. {finish}.", "yellow")
+    if state.unsettled:
+        first, last = state.unsettled[0], state.unsettled[-1]
+        periods = f"period {first}" if first == last else f"periods {first} to {last}"
+        say(f"Closed and not yet settled: {periods}.")
+    if short := [site.short_t for site in state.sites.values() if site.short_t]:
+        say(f"{len(short):,} site(s) are short of credits, by {tonnes_text(sum(short))}.")
+    if fines := {site.site: site.fines_due for site in state.sites.values() if site.fines_due}:
+        listed = [f"{site} {fine:,.2f}" for site, fine in fines.items()][: event_view.MOST_SHOWN]
+        more = "; ..." if len(fines) > len(listed) else ""
+        total = f"{sum(fines.values()):,.2f} {state.currency}".strip()
+        say(f"Fines due: {total} ({'; '.join(listed)}{more}).")

@@ -1,4 +1,4 @@
-"""Commands on the market: `order`, `cancel`, `book` and the market maker's `quote`."""
+"""Commands on the market: `order`, `cancel`, `book`, `transfer` and the market maker's `quote`."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -6,7 +6,13 @@ from typing import Annotated
 import typer
 
 from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, print_table, say
-from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
+from quotaflow.cli.connection import (
+    ConfirmationsOption,
+    KeystoreOption,
+    RpcOption,
+    SiteArgument,
+    client,
+)
 from quotaflow.cli.event_view import figure, print_posting
 from quotaflow.operations.outcome import tonnes_text
 
@@ -17,7 +23,7 @@ class Direction(StrEnum):
 
 
 def register(app: typer.Typer) -> None:
-    for function in (quote, order, cancel, book):
+    for function in (quote, order, cancel, book, transfer):
         app.command()(function)
 
 
@@ -45,7 +51,7 @@ def quote(
 @command
 def order(
     folder: FolderArgument,
-    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's name.")],
+    site: SiteArgument,
     direction: Annotated[Direction, typer.Argument(metavar="buy|sell", help="The side.")],
     tonnes: Annotated[float, typer.Argument(metavar="TONNES", help="How many credits.")],
     price: Annotated[
@@ -110,8 +116,31 @@ def book(
         return say("The book is empty.")
     rows = []
     for resting in found.orders:
-        side = f"{resting.side} (lapsed)" if resting.lapsed else resting.side
+        side: str = resting.side
+        if resting.lapsed:
+            side += " (lapsed)"
+        elif resting.fillable_t < resting.remaining_t:
+            side += f" ({tonnes_text(resting.fillable_t)} can fill)"
         amounts = figure(resting.remaining_t), figure(resting.price_per_t)
         rows.append([resting.order, resting.owner, side, *amounts])
     headers = ["Order", "Owner", "Side", "Tonnes left", f"{found.currency or 'Price'} per t"]
     print_table("Order book", headers, rows, text_columns=3)
+
+
+@command
+def transfer(
+    folder: FolderArgument,
+    sender: Annotated[str, typer.Argument(metavar="FROM", help="The site that gives.")],
+    recipient: Annotated[str, typer.Argument(metavar="TO", help="The site that receives.")],
+    tonnes: Annotated[float, typer.Argument(metavar="TONNES", help="How many credits.")],
+    ref: Annotated[
+        str, typer.Option(help="Your name for the transfer. A repeat under it does nothing.")
+    ] = "",
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As a site, move credits to another without payment, within its purchase limit."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.transfer(sender, recipient, tonnes, ref=ref), as_json)

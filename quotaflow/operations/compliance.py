@@ -1,12 +1,20 @@
-"""Operations on the emission accounts: reports, corrections, surrender and closing a period."""
+"""Operations on the emission accounts: reports, estimates, corrections and surrender."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import Event
 from quotaflow.operations.handle import LedgerHandle
-from quotaflow.operations.outcome import CountProgress, Posting, ignore_count
+from quotaflow.operations.outcome import (
+    CountProgress,
+    Posting,
+    ignore_count,
+    shortage_notes,
+    shortages,
+)
 from quotaflow.tables.findings import Warn, issue_warning
 
 
@@ -23,13 +31,16 @@ class Recording:
     alerts
         The `QuotaWarning` and `QuotaExceeded` events that they fired.
     head
-        The hash of the newest block afterwards.
+        The hash of the ledger's newest block afterwards.
+    short
+        The tonnes of credits that each reporting site now lacks, for those that are short.
     """
 
     recorded: int
     duplicates: int
     alerts: tuple[Event, ...]
     head: str
+    short: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def exceeded(self) -> int:
@@ -43,48 +54,7 @@ class Recording:
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
-        keys = ("recorded", "duplicates", "warnings", "exceeded", "head")
-        return {key: getattr(self, key) for key in keys}
-
-
-@dataclass(frozen=True)
-class Closing:
-    """The result of closing a period.
-
-    Attributes
-    ----------
-    closed
-        The period that is closed.
-    period
-        The period that is open.
-    closed_now
-        False if it had closed before this request.
-    surrendered_t
-        What all sites surrendered for the closed period.
-    shortfalls
-        The tonnes that stay owed, for each site that fell short.
-    head
-        The hash of the newest block afterwards.
-    notes
-        What the caller should know besides, in sentences.
-    """
-
-    closed: int
-    period: int
-    closed_now: bool
-    surrendered_t: float
-    shortfalls: Mapping[str, float]
-    head: str
-    notes: tuple[str, ...] = ()
-
-    @property
-    def shortfall_t(self) -> float:
-        """What all sites together still owe."""
-        return round(sum(self.shortfalls.values()), 6)
-
-    def summary(self) -> dict[str, Any]:
-        """Return what the command prints with --json."""
-        keys = ("closed", "period", "surrendered_t", "shortfall_t", "shortfalls", "head")
+        keys = ("recorded", "duplicates", "warnings", "exceeded", "head", "short")
         return {key: getattr(self, key) for key in keys}
 
 
@@ -101,8 +71,9 @@ class ComplianceMethods(LedgerHandle):
         Parameters
         ----------
         reports
-            A table of report_id, site and emissions_t: a file, a list of dicts, a dict of
-            columns or a data frame.
+            A table of report_id, site, emissions_t and optionally period: a file, a list of
+            dicts, a dict of columns or a data frame. A report's period is the open one by
+            default, and may be any that is not yet settled. Its id belongs to its site.
         progress
             Is told how many new reports are done, and of how many.
         warn
@@ -118,14 +89,47 @@ class ComplianceMethods(LedgerHandle):
         InputError
             If the table cannot be read.
         LedgerError
-            If a site is unknown, its key is missing, or an id has counted with other figures.
+            If a site is unknown, its key is missing, a period takes no reports, or an id has
+            counted with other figures.
         """
         from quotaflow.operations.ledger_tables import read_reports
 
         rows = read_reports(reports, warn)
         with self._open() as ledger:
             done = ledger.emissions.record(rows, progress)
-            return Recording(done.recorded, done.duplicates, done.alerts, ledger.head().hash)
+            head, short = ledger.last_block().hash, shortages(ledger, {row.site for row in rows})
+            return Recording(done.recorded, done.duplicates, done.alerts, head, short)
+
+    def estimate(self, site: str, emissions_t: float, *, period: int, reason: str) -> Posting:
+        """As a verifier, enter a figure for a site that reported none.
+
+        The entry's id is "estimate-" and the period, under which it can be corrected.
+
+        Parameters
+        ----------
+        site
+            The site's name.
+        emissions_t
+            What it is taken to have emitted in the whole period.
+        period
+            The open period, or one that is not yet settled.
+        reason
+            Why it is estimated, and how, for the record.
+
+        Returns
+        -------
+        Posting
+            The estimate and any alert. The same estimate again gives no events.
+
+        Raises
+        ------
+        LedgerError
+            If the site has a figure for the period, the period is settled, the verifier's key is
+            missing, or the ledger has generation 1.
+        """
+        with self._open() as ledger:
+            events = ledger.emissions.estimate(site, emissions_t, period, reason)
+            return Posting.of(ledger, events, notes=shortage_notes(ledger, [site]))
 
     def correct(
         self,
@@ -165,7 +169,8 @@ class ComplianceMethods(LedgerHandle):
             events = ledger.emissions.correct(
                 report_id, emissions_t, reason=reason, correction_id=correction_id, site=site
             )
-            return Posting.of(ledger, events)
+            corrected = {str(event.site) for event in events}
+            return Posting.of(ledger, events, notes=shortage_notes(ledger, corrected))
 
     def surrender(self, site: str) -> Posting:
         """As a site, surrender credits for what is due so far.
@@ -183,55 +188,16 @@ class ComplianceMethods(LedgerHandle):
         Raises
         ------
         LedgerError
-            If the site is unknown, or its key is missing.
+            If the site is unknown, its key is missing, or it owes credits and has none free.
         """
-        with self._open() as ledger:
-            return Posting.of(ledger, ledger.surrender(site))
-
-    def close_period(
-        self, period: int | None = None, *, quotas: Any = None, warn: Warn = issue_warning
-    ) -> Closing:
-        """As the regulator, close the open period and open the next.
-
-        Each site surrenders credits for its emissions. A shortfall stays owed, and a surplus
-        carries over.
-
-        Parameters
-        ----------
-        period
-            The period to close. Name it to make a repeat safe. By default it is the open one.
-        quotas
-            A table of the next period's site, quota_t and optionally purchase_limit_t. Sites
-            that it leaves out keep theirs.
-        warn
-            Is given each warning about the table. By default it issues an `InputWarning`.
-
-        Returns
-        -------
-        Closing
-            What was surrendered, and who fell short.
-
-        Raises
-        ------
-        InputError
-            If the table cannot be read, or names an unknown site.
-        LedgerError
-            If the period has not opened, or the regulator's key is missing.
-        """
-        from quotaflow.operations.ledger_tables import read_next_terms
-
-        with self._open() as ledger, ledger.writing():
-            period = period or ledger.period()
-            terms = [] if quotas is None else read_next_terms(quotas, ledger.positions(), warn)
-            closed_now = bool(ledger.close_period(period, terms))
-            surrenders = ledger.events(["CreditsSurrendered"], period=period)
-            opened, positions, head = ledger.period(), ledger.positions(), ledger.head()
-        surrendered_t = round(sum(event.data["tonnes"] for event in surrenders), 6)
-        last = {str(event.site): event.data["shortfall_t"] for event in surrenders}
-        owing = {site: tonnes for site, tonnes in last.items() if tonnes}
-        notes = tuple(
-            f"{site} has credits on offer, which count only once it cancels its order."
-            for site in owing
-            if positions[site].escrowed_t
-        )
-        return Closing(period, opened, closed_now, surrendered_t, owing, head.hash, notes)
+        with self._open() as ledger, ledger.attempt("surrender", site) as earlier:
+            held = ledger.position(site)
+            is_due = round(held.owed_t + held.emissions_t, 6) > 0
+            if earlier and not (is_due and held.credits_t):
+                return Posting.of(ledger, earlier)
+            if is_due and not held.credits_t:
+                raise LedgerError(
+                    f"{site} owes {tonnes_text(held.short_t)}, and has no free credits to surrender"
+                )
+            notes = () if is_due else (f"{site} owes nothing, so it surrendered nothing.",)
+            return Posting.of(ledger, earlier + ledger.surrender(site), notes=notes)

@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from quotaflow.chain import deploy as contracts
-from quotaflow.chain.access import Access, Consortium
+from quotaflow.chain.access import Consortium
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import LOCK, UNFINISHED, has_ledger
 from quotaflow.errors import InputError
@@ -17,7 +17,7 @@ from quotaflow.operations.ledger import LedgerClient
 from quotaflow.operations.ledger_tables import read_sites
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.bridge import deploy_case
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Settings
 from quotaflow.optimizer.cases.settings import Entry, build_settings, override_entries
 from quotaflow.optimizer.cases.sources import is_case
 from quotaflow.tables.columns import fold
@@ -25,7 +25,15 @@ from quotaflow.tables.findings import Findings, Warn, issue_warning
 
 _LEFT_BY_A_KILL = (LOCK, "case", ".case.partial")
 _PRICE = "carbon.price_per_t"
-_LEDGER_SETTINGS = (_PRICE, "carbon.spread_per_t", "carbon.trading", "carbon.alert_at", "currency")
+FINE = "carbon.fine_per_t"
+_LEDGER_SETTINGS = (
+    _PRICE,
+    "carbon.spread_per_t",
+    "carbon.trading",
+    "carbon.alert_at",
+    FINE,
+    "currency",
+)
 
 
 @dataclass(frozen=True)
@@ -45,9 +53,13 @@ class Deployment:
     sites
         How many sites are registered.
     head
-        The hash of the newest block.
+        The hash of the ledger's newest block.
     notes
         What the caller should know besides, in sentences.
+    period
+        The number of the open period.
+    generation
+        That of the contracts.
     """
 
     ledger: LedgerClient
@@ -57,11 +69,32 @@ class Deployment:
     sites: int
     head: str
     notes: tuple[str, ...]
+    period: int = 1
+    generation: int = 1
+
+    @classmethod
+    def of(
+        cls, ledger: Ledger, connection: Connection, notes: tuple[str, ...], **more: Any
+    ) -> Self:
+        """Describe a ledger that has just been opened."""
+        manifest = ledger.manifest
+        return cls(
+            ledger=LedgerClient(ledger.folder, connection),
+            contracts=manifest.contracts,
+            chain_id=manifest.chain_id,
+            embedded=manifest.embedded,
+            sites=len(ledger.members.addresses()),
+            head=ledger.last_block().hash,
+            notes=notes,
+            period=ledger.period(),
+            generation=manifest.generation,
+            **more,
+        )
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
         own = {"contracts": dict(self.contracts), "chain_id": self.chain_id, "sites": self.sites}
-        return own | {"period": 1, "head": self.head}
+        return own | {"period": self.period, "head": self.head, "generation": self.generation}
 
 
 def deploy(
@@ -69,6 +102,7 @@ def deploy(
     out: PathLike,
     *,
     overrides: Overrides | None = None,
+    first_period: int | None = None,
     rpc: str | None = None,
     keys: Keys = None,
     keystores: Keystores = None,
@@ -94,7 +128,10 @@ def deploy(
     out
         A new or empty folder for the ledger.
     overrides
-        Other settings. With a table, `{"carbon.price_per_t": 80}` adds a market maker's quote.
+        Other settings. With a table, `{"carbon.price_per_t": 80}` adds a market maker's quote,
+        and `{"carbon.fine_per_t": 100}` a fine.
+    first_period
+        The number from which periods count, such as a year. By default it is 1.
     rpc
         The URL of an Ethereum JSON-RPC node. Without it, the folder gets an embedded chain.
     keys, keystores, password
@@ -134,20 +171,29 @@ def deploy(
     parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
     is_path = isinstance(source, str | os.PathLike)
     if isinstance(source, Case) or (is_path and is_case(Path(source))):
+        if first_period not in (None, 1):
+            raise InputError("a case's periods are numbered from 1")
         ledger = deploy_case(load_case(source, overrides, warn=warn), folder, access, parties)
     else:
-        ledger = _deploy_sites(source, folder, assignments(overrides), access, parties, warn)
-    with ledger:
-        manifest, head = ledger.manifest, ledger.head()
-        return Deployment(
-            ledger=LedgerClient(folder, connection),
-            contracts=manifest.contracts,
-            chain_id=manifest.chain_id,
-            embedded=manifest.embedded,
-            sites=len(ledger.positions(head)),
-            head=head.hash,
-            notes=_notes(ledger),
+        settings, given = ledger_settings(
+            assignments(overrides), _LEDGER_SETTINGS, "a table of sites"
         )
+        ledger = contracts.deploy(
+            folder,
+            read_sites(source, warn),
+            alert_at=settings.alert_at,
+            trading=settings.trading,
+            first_period=1 if first_period is None else first_period,
+            fine_per_t=settings.fine_per_t,
+            price_per_t=settings.price_per_t if fold(_PRICE) in given else None,
+            spread_per_t=settings.spread_per_t,
+            currency=settings.currency,
+            access=access,
+            consortium=parties,
+            generation=2,
+        )
+    with ledger:
+        return Deployment.of(ledger, connection, _notes(ledger))
 
 
 def require_unused(folder: Path) -> None:
@@ -172,15 +218,10 @@ def _notes(ledger: Ledger) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _deploy_sites(
-    table: Any,
-    folder: Path,
-    overrides: Sequence[str],
-    access: Access,
-    consortium: Consortium,
-    warn: Warn,
-) -> Ledger:
-    """Deploy a bare table of sites. Without a price among the overrides there is no quote."""
+def ledger_settings(
+    overrides: Sequence[str], allowed: Sequence[str], taker: str
+) -> tuple[Settings, set[str]]:
+    """Read settings that stand without a case, and return them with the folded keys given."""
     findings = Findings()
     given = override_entries(overrides, findings)
     defaults = [Entry("", _PRICE, 0), Entry("", "demand.penalty_per_unit", 0)]
@@ -188,18 +229,6 @@ def _deploy_sites(
     if settings is None or findings.problems:
         raise InputError(*findings.problems)
     for entry in given:
-        if fold(entry.key) not in map(fold, _LEDGER_SETTINGS):
-            allowed = ", ".join(_LEDGER_SETTINGS)
-            raise InputError(f"{entry.where}: a table of sites takes only {allowed}")
-    quoted = any(fold(entry.key) == fold(_PRICE) for entry in given)
-    return contracts.deploy(
-        folder,
-        read_sites(table, warn),
-        alert_at=settings.alert_at,
-        trading=settings.trading,
-        price_per_t=settings.price_per_t if quoted else None,
-        spread_per_t=settings.spread_per_t,
-        currency=settings.currency,
-        access=access,
-        consortium=consortium,
-    )
+        if fold(entry.key) not in map(fold, allowed):
+            raise InputError(f"{entry.where}: {taker} takes only {', '.join(allowed)}")
+    return settings, {fold(entry.key) for entry in given}

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.values import Event, Position, RestingOrder, Supply
+from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.outcome import CountProgress, ignore_count
 
@@ -22,7 +23,7 @@ class LedgerStatus:
     period
         The open period.
     block, head
-        The block's number and hash.
+        The number and hash of the newest block that changed the ledger.
     alert_at
         The share of its quota at which a site is warned.
     trading
@@ -35,6 +36,15 @@ class LedgerStatus:
         All credits: those issued, held, escrowed and surrendered.
     sites
         Each site's position, by name.
+    generation
+        That of the ledger's contracts.
+    closing, settling
+        The period whose close, or whose settlement, has begun and not finished, or else None.
+        The ledger is paused meanwhile.
+    unsettled
+        The closed periods that still take reports.
+    fine_per_t
+        The fine for each tonne that is missing at a deadline.
     """
 
     period: int
@@ -47,6 +57,11 @@ class LedgerStatus:
     currency: str
     supply: Supply
     sites: Mapping[str, Position]
+    generation: int = 1
+    closing: int | None = None
+    settling: int | None = None
+    unsettled: tuple[int, ...] = ()
+    fine_per_t: float = 0.0
 
     def alert(self, site: str) -> str | None:
         """Return "exceeded" or "warning" if a site's emissions have reached that level."""
@@ -61,7 +76,13 @@ class LedgerStatus:
         keys = ("period", "block", "head", "alert_at", "trading", "bid_per_t", "ask_per_t")
         sites = [self._site_summary(position) for position in self.sites.values()]
         own = {key: getattr(self, key) for key in keys}
-        return own | {"supply": asdict(self.supply), "sites": sites}
+        own |= {key: getattr(self, key) for key in ("generation", "currency", "fine_per_t")}
+        own |= {"closing": self.closing is not None, "settling": self.settling is not None}
+        return own | {
+            "unsettled": list(self.unsettled),
+            "supply": asdict(self.supply),
+            "sites": sites,
+        }
 
     def _site_summary(self, site: Position) -> dict[str, Any]:
         return asdict(site) | {
@@ -69,6 +90,8 @@ class LedgerStatus:
             if math.isinf(site.purchase_limit_t)
             else site.purchase_limit_t,
             "surplus_t": site.surplus_t,
+            "short": site.short_t > 0,
+            "short_t": site.short_t,
             "alert": self.alert(site.site),
         }
 
@@ -92,9 +115,9 @@ class LedgerView(LedgerHandle):
     """
 
     def head(self) -> str:
-        """Return the hash of the newest block."""
+        """Return the hash of the newest block that changed the ledger, to keep for `verify`."""
         with self._read() as ledger:
-            return ledger.head().hash
+            return ledger.last_block().hash
 
     def period(self) -> int:
         """Return the number of the open period."""
@@ -110,10 +133,12 @@ class LedgerView(LedgerHandle):
         """Return the positions with their alerts, the supply of credits and the best prices."""
         with self._read() as ledger:
             head, rules, prices = ledger.head(), ledger.rules(), ledger.market.prices()
+            calendar, last = ledger.calendar, ledger.last_block(head)
+            periods, generation = calendar.periods(head), ledger.manifest.generation
             return LedgerStatus(
-                period=ledger.period(head),
-                block=head.number,
-                head=head.hash,
+                period=periods.open,
+                block=last.number,
+                head=last.hash,
                 alert_at=rules.alert_at,
                 trading=rules.trading,
                 bid_per_t=prices.bid_per_t,
@@ -121,6 +146,11 @@ class LedgerView(LedgerHandle):
                 currency=ledger.manifest.currency,
                 supply=ledger.supply(head),
                 sites=ledger.positions(head),
+                generation=generation,
+                closing=periods.open if calendar.is_closing(head) else None,
+                settling=periods.settled + 1 if calendar.is_settling(head) else None,
+                unsettled=tuple(range(periods.settled + 1, periods.open)) if generation > 1 else (),
+                fine_per_t=rules.fine_per_t,
             )
 
     def book(self) -> OrderBook:
@@ -183,6 +213,7 @@ class LedgerView(LedgerHandle):
         head: str | None = None,
         *,
         with_case: bool = True,
+        origin: PathLike | None = None,
         progress: CountProgress = ignore_count,
     ) -> "Audit":
         """Audit the ledger: its history, stored state, code, positions, credits and case.
@@ -194,13 +225,17 @@ class LedgerView(LedgerHandle):
         with_case
             Whether to check the folder's case against the ledger's hash of it. An auditor who
             may not see its costs leaves it out.
+        origin
+            The folder of the ledger from which this one was migrated. It is audited too, and the
+            opening balances are held against it.
         progress
             Is told how many blocks are done, and of how many.
 
         Returns
         -------
         Audit
-            `ok`, or else the `problems` found. A damaged ledger raises nothing.
+            `ok`, or else the `problems` found, or why the audit is `unfinished`. A damaged
+            ledger raises nothing.
 
         Raises
         ------
@@ -210,4 +245,7 @@ class LedgerView(LedgerHandle):
         from quotaflow.operations.audit import verify_folder
 
         access = self._connection.reading_access()
-        return verify_folder(self.folder, access, head, with_case=with_case, progress=progress)
+        old = None if origin is None else as_folder(origin)
+        return verify_folder(
+            self.folder, access, head, with_case=with_case, origin=old, progress=progress
+        )

@@ -1,16 +1,25 @@
 """The object through which Python and the commands operate a ledger."""
 
+from quotaflow.operations.calendar import CalendarMethods
 from quotaflow.operations.compliance import ComplianceMethods
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
 from quotaflow.operations.dealing import DealingMethods
 from quotaflow.operations.governance import GovernanceMethods
 from quotaflow.operations.inspection import LedgerView
 from quotaflow.operations.market import MarketMethods
+from quotaflow.operations.membership import MembershipMethods
 from quotaflow.operations.steps import StepMethods
 
 
 class LedgerClient(
-    ComplianceMethods, MarketMethods, GovernanceMethods, StepMethods, DealingMethods, LedgerView
+    ComplianceMethods,
+    CalendarMethods,
+    MembershipMethods,
+    MarketMethods,
+    GovernanceMethods,
+    StepMethods,
+    DealingMethods,
+    LedgerView,
 ):
     """Reads and writes a ledger, as its commands do. It holds nothing open between calls.
 

@@ -1,13 +1,14 @@
-"""Operations on the market: orders, cancellations and the market maker's quote."""
+"""Operations on the market: orders, cancellations, transfers and the market maker's quote."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.chain.values import Order, Side
+from quotaflow.chain.units import TONNES, price_scale, tonnes_text
+from quotaflow.chain.values import Event, Order, Side
 from quotaflow.operations.handle import LedgerHandle
-from quotaflow.operations.outcome import Posting
+from quotaflow.operations.outcome import Posting, shortage_notes
 
 if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger
@@ -68,7 +69,8 @@ class MarketMethods(LedgerHandle):
         expires_in
             The seconds after which the order lapses.
         ref
-            The site's own name for the order. A repeat under it does nothing.
+            The site's own name for the order. The same order under it again does nothing, and
+            another is an error.
 
         Returns
         -------
@@ -81,19 +83,64 @@ class MarketMethods(LedgerHandle):
             If the site lacks credits, money, room under its purchase limit or its key, or if
             there is no `price` and nobody takes the other side.
         """
-        with self._open() as ledger, ledger.writing():
-            limit = _best_price(ledger, site, side) if price is None else price
-            request = Order(site, side, tonnes, limit, ref, "", last_period, expires_in)
-            events = ledger.market.place([request])
+        asked = (site, side, tonnes, price, last_period, expires_in, ref)
+        with self._open() as ledger, ledger.attempt("order", *asked) as earlier:
+            request = Order(site, side, tonnes, price or 0.0, ref, "", last_period, expires_in)
+            if earlier:
+                events = earlier + ledger.market.cross()
+            elif used := _placed_under(ledger, site, ref):
+                _require_same(ledger, used, request, has_price=price is not None)
+                note = f'"{ref}" was placed before, as order {used.data["order"]}.'
+                return Placement.of(ledger, [], order=None, filled_t=0, open_t=0.0, notes=(note,))
+            else:
+                limit = _best_price(ledger, site, side) if price is None else price
+                events = ledger.market.place([replace(request, price_per_t=limit)])
             if not events:
-                return Placement.of(ledger, events, order=None, filled_t=0, open_t=0.0)
+                raise LedgerInputError(f'{site} has used the reference "{ref}" for another order')
             placed = events[0].data
             fills = [e for e in events if e.data.get(f"{side}_order") == placed["order"]]
             filled_t = round(sum(fill.data["tonnes"] for fill in fills), 6)
             open_t = round(placed["tonnes"] - filled_t, 6)
+            notes = _repeat_notes(earlier, "order")
+            if side == "sell":
+                notes += shortage_notes(ledger, [site])
             return Placement.of(
-                ledger, events, order=placed["order"], filled_t=filled_t, open_t=open_t
+                ledger, events, order=placed["order"], filled_t=filled_t, open_t=open_t, notes=notes
             )
+
+    def transfer(self, sender: str, recipient: str, tonnes: float, *, ref: str = "") -> Posting:
+        """As a site, move credits to another without payment, within its purchase limit.
+
+        Parameters
+        ----------
+        sender, recipient
+            The two sites' names.
+        tonnes
+            How many credits.
+        ref
+            The sender's own name for the transfer. The same transfer under it again does nothing,
+            and another is an error. It needs generation 2.
+
+        Returns
+        -------
+        Posting
+            The transfer.
+
+        Raises
+        ------
+        LedgerError
+            If the sender lacks the credits or its key, or has not made good a missed deadline, if
+            the recipient lacks room under its purchase limit, or if trading is off.
+        """
+        if sender == recipient:
+            raise LedgerInputError(f"{sender} cannot transfer credits to itself")
+        if not TONNES.to_chain(tonnes):
+            raise LedgerInputError("a transfer must be for at least one gram (0.000001 t)")
+        asked = (sender, recipient, tonnes, ref)
+        with self._open() as ledger, ledger.attempt("transfer", *asked) as earlier:
+            events = earlier or ledger.transfer(*asked)
+            notes = _repeat_notes(earlier, "transfer") + shortage_notes(ledger, [sender])
+            return Posting.of(ledger, events, notes=notes)
 
     def cancel(self, orders: int | Iterable[int]) -> Posting:
         """Cancel your orders, or any that have lapsed. Their escrow goes back to their owners.
@@ -113,9 +160,11 @@ class MarketMethods(LedgerHandle):
         LedgerError
             If an order is not on the book, or its owner's key is missing.
         """
-        numbers = [orders] if isinstance(orders, int) else orders
-        with self._open() as ledger:
-            return Posting.of(ledger, ledger.market.cancel(numbers))
+        numbers = [orders] if isinstance(orders, int) else list(orders)
+        with self._open() as ledger, ledger.attempt("cancel", *numbers) as earlier:
+            done = {event.data["order"] for event in earlier}
+            events = ledger.market.cancel(number for number in numbers if number not in done)
+            return Posting.of(ledger, earlier + events)
 
     def quote(
         self, price: float, *, spread: float | None = None, tonnes: float | None = None
@@ -153,14 +202,53 @@ class MarketMethods(LedgerHandle):
                 spread = deployed_case(ledger).settings.spread_per_t if ledger.case_hash() else 0.0
             events = ledger.market.quote(price, spread, tonnes)
             notes = []
-            if ledger.market.prices().ask_per_t is None:
+            sides = {
+                o.side for o in ledger.market.book() if o.address == ledger.manifest.market_maker
+            }
+            if not events and not sides:
+                raise LedgerError(
+                    "nothing was quoted: the size is 0 or the market maker has no credits. With "
+                    "money alone it can bid, if it is told how many tonnes"
+                )
+            if "sell" not in sides:
                 notes.append("The market maker has no credits to sell.")
             return Posting.of(ledger, events, notes=tuple(notes))
 
 
 def _best_price(ledger: "Ledger", site: str, side: Side) -> float:
     for resting in ledger.market.book():
-        if resting.side != side and resting.owner != site and not resting.lapsed:
+        if resting.side != side and resting.owner != site and resting.fillable_t:
             return resting.price_per_t
     wanted = "sell" if side == "buy" else "buy"
     raise LedgerError(f"nobody offers to {wanted}: give a price to leave an order on the book")
+
+
+def _repeat_notes(earlier: list[Event], what: str) -> tuple[str, ...]:
+    if not earlier:
+        return ()
+    return (
+        f"An earlier try made this {what} at {earlier[0].time}, and was cut short. It has not been "
+        "made again.",
+    )
+
+
+def _placed_under(ledger: "Ledger", site: str, ref: str) -> Event | None:
+    placed = ledger.events(["OrderPlaced"], site) if ref else []
+    return next((event for event in placed if event.data["ref"] == ref), None)
+
+
+def _require_same(ledger: "Ledger", placed: Event, order: Order, *, has_price: bool) -> None:
+    """Refuse an order that is not the one that was placed under its reference."""
+    was = placed.data
+    price = price_scale(ledger.manifest.currency_decimals).rounded(order.price_per_t)
+    if (
+        (order.side, TONNES.rounded(order.tonnes)) != (was["side"], was["tonnes"])
+        or (has_price and price != was["price_per_t"])
+        or order.last_period != was["last_period"]
+        or (order.expires_in_s is None) != (was["expires_at"] is None)
+    ):
+        raise LedgerInputError(
+            f'the reference "{order.ref}" was used for order {was["order"]}, on other terms (to '
+            f"{was['side']} {tonnes_text(was['tonnes'])} at {was['price_per_t']:,g}): give this "
+            "order another"
+        )

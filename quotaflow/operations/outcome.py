@@ -1,6 +1,6 @@
 """The result of writing to a ledger, and the names that a front door needs to show events."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, TextIO
 
@@ -15,11 +15,16 @@ __all__ = [
     "CountProgress",
     "Event",
     "Posting",
+    "describe_shortages",
     "details",
     "ignore_count",
+    "shortage_notes",
+    "shortages",
     "tonnes_text",
     "write_csv",
 ]
+
+_FEW_SITES = 10
 
 CountProgress = Callable[[int, int], None]
 """A function that is told how many items are done, and of how many."""
@@ -45,7 +50,7 @@ class Posting:
     events
         The events of its transactions. There are none if the ledger already said so.
     head
-        The hash of the newest block afterwards.
+        The hash of the ledger's newest block afterwards.
     notes
         What the caller should know besides, in sentences.
     """
@@ -57,8 +62,30 @@ class Posting:
     @classmethod
     def of(cls, ledger: "Ledger", events: Sequence[Event], **more: Any) -> Self:
         """Make the result of some events, at the ledger's present head."""
-        return cls(tuple(events), ledger.head().hash, **more)
+        return cls(tuple(events), ledger.last_block().hash, **more)
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
         return {"events": [event.as_dict() for event in self.events], "head": self.head}
+
+
+def shortages(ledger: "Ledger", sites: Collection[str]) -> dict[str, float]:
+    """Return the tonnes that each of these sites lacks, for those that are short of credits."""
+    if len(sites) > _FEW_SITES:
+        positions = [held for held in ledger.positions().values() if held.site in sites]
+    else:
+        positions = [ledger.position(site) for site in sorted(sites)]
+    return {held.site: held.short_t for held in positions if held.short_t}
+
+
+def shortage_notes(ledger: "Ledger", sites: Collection[str]) -> tuple[str, ...]:
+    """Say which of these sites are short of credits."""
+    return describe_shortages(shortages(ledger, sites))
+
+
+def describe_shortages(short: Mapping[str, float]) -> tuple[str, ...]:
+    """Put shortages into a few sentences."""
+    if len(short) > _FEW_SITES:
+        total = tonnes_text(sum(short.values()))
+        return (f"{len(short):,} sites are short of credits, by {total} in all.",)
+    return tuple(f"{site} is {tonnes_text(t)} short of credits." for site, t in short.items())

@@ -9,11 +9,10 @@ import signal
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
-from quotaflow.cli import app
 from quotaflow.examples import example_path
 from quotaflow.tables.write import write_workbook
+from tests.cli.commands import cli, data, sites, write
 from tests.ledgers import STRANGER, emit, start
 
 NAMES = ["Gmünd", "上海 工厂", "=1+1", "<script>alert(1)</script>", "[red]\x1b[2J"]
@@ -22,24 +21,6 @@ NAMES = ["Gmünd", "上海 工厂", "=1+1", "<script>alert(1)</script>", "[red]\
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def cli(line, code=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
-def data(line, code=0):
-    return json.loads(cli(f"{line} --json", code).stdout)
-
-
-def write(name, *lines):
-    Path(name).write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-def sites(folder="ledger"):
-    return {site["site"]: site for site in data(f"status {folder}")["sites"]}
 
 
 def test_a_period_by_hand_from_a_bare_table(access):

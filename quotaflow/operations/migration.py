@@ -1,0 +1,116 @@
+"""Carrying a ledger over to the newest contracts."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from quotaflow.chain import migration
+from quotaflow.chain.ledger import Ledger
+from quotaflow.operations.arguments import Overrides, as_folder, assignments
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.deployment import FINE, Deployment, ledger_settings, require_unused
+from quotaflow.operations.outcome import CountProgress, ignore_count
+from quotaflow.optimizer.bridge import CASE_FOLDER
+
+
+@dataclass(frozen=True, kw_only=True)
+class Migration(Deployment):
+    """A ledger that continues an older one. It is a `Deployment` with these attributes besides.
+
+    Attributes
+    ----------
+    old_registry, old_head
+        The older ledger's registry and head, as the new one records them.
+    """
+
+    old_registry: str
+    old_head: str
+
+    def summary(self) -> dict[str, Any]:
+        """Return what the command prints with --json."""
+        return super().summary() | {"old_registry": self.old_registry, "old_head": self.old_head}
+
+
+def migrate(
+    folder: PathLike,
+    out: PathLike,
+    *,
+    overrides: Overrides | None = None,
+    rpc: str | None = None,
+    keys: Keys = None,
+    keystores: Keystores = None,
+    password: Password = None,
+    confirmations: int | None = None,
+    max_fee_gwei: float | None = None,
+    development_keys: bool = False,
+    progress: CountProgress = ignore_count,
+) -> Migration:
+    """As the regulator, carry a generation 1 ledger over to generation 2.
+
+    Sites, addresses, roles, terms, credits, debts, past reports and emission factors come over.
+    The old ledger is audited first, and is left as it was. The new one is on the same node, or
+    has an embedded chain of its own.
+
+    Parameters
+    ----------
+    folder
+        The old ledger. Its open period must have no reports, and its sites no orders.
+    out
+        A new or empty folder for the new ledger.
+    overrides
+        The new ledger's fine, as in `{"carbon.fine_per_t": 100}`. By default there is none.
+    rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
+        As for `open_ledger`.
+    progress
+        Is told how many of the old ledger's blocks are audited, and of how many.
+
+    Returns
+    -------
+    Migration
+        The new contracts' addresses, and the `ledger` to operate.
+
+    Raises
+    ------
+    InputError
+        If `out` is in use, or `overrides` has another setting.
+    LedgerError
+        If the old ledger is not ready or fails its audit, or the regulator's key is missing.
+    """
+    source, target = as_folder(folder), as_folder(out)
+    require_unused(target)
+    settings, _ = ledger_settings(assignments(overrides), (FINE,), "a migration")
+    connection = Connection(
+        rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
+    )
+
+    def copy_case() -> None:
+        if (source / CASE_FOLDER).is_dir():
+            shutil.copytree(source / CASE_FOLDER, target / CASE_FOLDER, dirs_exist_ok=True)
+
+    new = migration.migrate(
+        source,
+        target,
+        connection.access(),
+        fine_per_t=settings.fine_per_t,
+        progress=progress,
+        before_opening=copy_case,
+    )
+    with new, connection.read(source) as old:
+        (begun,) = new.events(["MigrationBegun"])
+        origin = {"old_registry": begun.data["registry"], "old_head": begun.data["head"]}
+        return Migration.of(new, connection, tuple(_notes(old, new)), **origin)
+
+
+def _notes(old: Ledger, new: Ledger) -> Iterator[str]:
+    yield (
+        f"{old.folder} still takes commands, and {new.folder} will not know of them. Give every "
+        "party the new ledger.json."
+    )
+    if left := len([o for o in old.market.book() if not o.lapsed]) - len(new.market.book()):
+        yield (
+            f"{left:,} order(s) stayed on the old book, for their owners to cancel and place "
+            "again. The credits behind them came over."
+        )
+    if old.events(["ForecastPosted", "DesignCommitted"]):
+        yield "The forecast and the design are for their own parties to post again."

@@ -1,0 +1,27 @@
+"""Giving commands in this process, in the current folder."""
+
+import json
+import shlex
+from pathlib import Path
+
+from typer.testing import CliRunner
+
+from quotaflow.cli import app
+
+
+def cli(line, code=0):
+    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def data(line, code=0):
+    return json.loads(cli(f"{line} --json", code).stdout)
+
+
+def write(name, *lines):
+    Path(name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def sites(folder="ledger"):
+    return {site["site"]: site for site in data(f"status {folder}")["sites"]}
