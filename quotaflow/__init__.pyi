@@ -44,7 +44,7 @@ from quotaflow.operations.report import result_tables as result_tables
 from quotaflow.operations.report import write_report as write_report
 from quotaflow.operations.run import RunResult as RunResult
 from quotaflow.operations.run import run as run
-from quotaflow.operations.scenarios import ScenarioSet as ScenarioSet
+from quotaflow.operations.scenario_set import ScenarioSet as ScenarioSet
 from quotaflow.operations.scenarios import make_scenarios as make_scenarios
 from quotaflow.operations.solve import score as score
 from quotaflow.operations.solve import shadow_prices as shadow_prices

@@ -42,7 +42,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Mode:
-    """A means of transport. The case's lanes have already been priced at these rates."""
+    """A means of transport. The case's lanes have already been priced at these rates.
+
+    `preset` names the published factor that gave `kg_per_unit_km`, for `tonnes_per_unit`.
+    """
 
     name: str
     cost_per_unit_km: float | None
@@ -52,6 +55,8 @@ class Mode:
     use: Use = "all"
     min_km: float = 0.0
     max_km: float = math.inf
+    preset: str = ""
+    tonnes_per_unit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -233,6 +238,8 @@ class Case:
         The means of transport that the case lists.
     groups : tuple of Group
         The limits on how many sites run.
+    notes : tuple of str
+        How its files were understood, such as the town that each place was matched to.
     """
 
     settings: Settings
@@ -245,6 +252,7 @@ class Case:
     periods: tuple[Period, ...] = ONE_PERIOD
     modes: tuple[Mode, ...] = ()
     groups: tuple[Group, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lanes", Lanes.of(self.lanes))

@@ -1,58 +1,159 @@
 """Turning a case's sheets into typed tables, which have the same columns in every format."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases import long_scenarios
+from quotaflow.optimizer.cases.matrices import (
+    FIGURES,
+    Ends,
+    in_the_only_mode,
+    is_matrix,
+    read_matrix,
+    with_figure,
+)
+from quotaflow.optimizer.cases.places import PLACE, with_coordinates
+from quotaflow.optimizer.cases.presets import with_presets
+from quotaflow.optimizer.cases.rules import SET_FORMAT_2
 from quotaflow.optimizer.cases.schema import (
     COLUMNS,
+    LATEST_FORMAT,
     MAY_BE_EMPTY,
     reserved_names,
     scenario_columns,
     tables_of,
 )
 from quotaflow.optimizer.cases.sources import Sources
+from quotaflow.optimizer.cases.spellings import check_spellings
 from quotaflow.tables.columns import HEADER_WITHIN, Column, Headings
 from quotaflow.tables.findings import Findings, quoted
 from quotaflow.tables.read import parse_sheet
 from quotaflow.tables.sheet import Sheet
 from quotaflow.tables.table import Table
 
+_OTHER_KINDS = {
+    "producer": ("plant", "factory", "manufacturer", "supplier"),
+    "center": ("warehouse", "depot", "hub", "DC", "distribution center", "logistics center"),
+}
+_NAMING = {"sites": "site", "customers": "customer", "products": "product"}
 
-def parse_tables(sources: Sources, findings: Findings) -> dict[str, Table | None]:
+Tables = dict[str, Table | None]
+
+
+def parse_tables(sources: Sources, findings: Findings) -> Tables:
     """Parse each table that the case has. One that cannot be read is None."""
-    schema = tables_of(sources.format)
     related = [sheet for sheet in sources.sheets.values() if sheet is not None]
-    tables: dict[str, Table | None] = {}
-    for name, columns in schema.items():
-        if name not in sources.sheets:
+    tables: Tables = {}
+    # Lanes and scenarios come last, because their shapes depend on the other tables.
+    for name in sorted(tables_of(sources.format), key=lambda name: name in ("lanes", "scenarios")):
+        has_matrices = name == "lanes" and not FIGURES.keys().isdisjoint(sources.sheets)
+        if name not in sources.sheets and not has_matrices:
             continue
-        sheet = sources.sheets[name]
+        sheet = sources.sheets.get(name)
         if sheet is not None and name in MAY_BE_EMPTY and not any(map(any, sheet.rows)):
             continue
         tables[name] = None
-        if name == "scenarios":
-            if not (customers := tables["customers"]):
-                continue
-            unusable = {None, *reserved_names(sources.format)}
-            names = [each for each in dict.fromkeys(customers["customer"]) if each not in unusable]
-            columns = scenario_columns(names, sources.format)
-        if sheet is not None:
-            with findings.collecting():
-                table = parse_sheet(sheet, columns, findings, related)
-                tables[name] = _with_defaults(table, COLUMNS[name])
-    return tables
+        with findings.collecting():
+            if name == "lanes":
+                tables[name] = _lanes(sources, tables, findings, related)
+            elif sheet is not None and name == "scenarios":
+                tables |= _scenarios(sheet, sources.format, tables, findings, related)
+            elif sheet is not None:
+                tables[name] = _plain(name, sheet, sources.format, findings, related)
+    return {name: tables[name] for name in COLUMNS if name in tables}
 
 
-def unread_parts(sources: Sources, tables: dict[str, Table | None]) -> list[str]:
+def unread_parts(sources: Sources, tables: Tables) -> list[str]:
     """Name the tables and columns of a later format that the case has, and its format ignores."""
     parts = [f"the table {quoted(name)}" for name in sources.unread]
     for name, read in tables_of(sources.format).items():
         sheet, table = sources.sheets.get(name), tables.get(name)
-        later = {column.name for column in COLUMNS[name]} - {column.name for column in read}
+        latest = _columns(name, LATEST_FORMAT) if sources.format < LATEST_FORMAT else read
+        later = {column.name for column in latest} - {column.name for column in read}
         if sheet is not None and later:
-            found = later & _headings_in(sheet, COLUMNS[name]) - (table.present if table else set())
+            found = later & _headings_in(sheet, latest) - (table.present if table else set())
             parts += [f"the column {quoted(column)} of {name}" for column in sorted(found)]
     return parts
+
+
+def _columns(name: str, version: int) -> list[Column]:
+    """Give a table's columns, with those that stand in for others while it is read."""
+    columns = list(tables_of(version)[name])
+    if version == 1 or name not in ("sites", "customers"):
+        return columns
+    synonyms = tuple((word, kind) for kind, others in _OTHER_KINDS.items() for word in others)
+    return [*(replace(c, synonyms=synonyms) if c.name == "kind" else c for c in columns), PLACE]
+
+
+def _plain(
+    name: str, sheet: Sheet, version: int, findings: Findings, related: Sequence[Sheet]
+) -> Table:
+    table = _with_defaults(
+        parse_sheet(sheet, _columns(name, version), findings, related), COLUMNS[name]
+    )
+    if table.has("place"):
+        table = with_coordinates(table, findings)
+    if name in _NAMING:
+        check_spellings(table, _NAMING[name], version, findings)
+    return with_presets(table, findings) if name == "modes" else table
+
+
+def _lanes(
+    sources: Sources, tables: Tables, findings: Findings, related: Sequence[Sheet]
+) -> Table | None:
+    """Read the lanes from a list or a matrix, and add the figures of the matrices beside it."""
+    sites, customers = tables.get("sites"), tables.get("customers")
+    ends = Ends.of(sites, customers) if sites and customers else None
+    lanes = None
+    for name, figure in FIGURES.items():
+        if name not in sources.sheets:
+            continue
+        if (sheet := sources.sheets[name]) is None:
+            return None
+        if name == "lanes" and _is_a_list(sheet, ends):
+            lanes = _plain(name, sheet, sources.format, findings, related)
+        elif ends is None:
+            return None
+        elif sources.format == 1:
+            raise InputError(f"{sheet.source}: format 1 cannot read a matrix; {SET_FORMAT_2}")
+        else:
+            matrix = read_matrix(sheet, figure, ends, findings, related)
+            if lanes is None:
+                lanes = in_the_only_mode(matrix, tables.get("modes"))
+            else:
+                lanes = with_figure(lanes, matrix, figure, findings)
+    return lanes
+
+
+def _is_a_list(sheet: Sheet, ends: Ends | None) -> bool:
+    """Tell a list of lanes from a matrix. With no places to go by, it takes a known heading."""
+    headings = Headings(COLUMNS["lanes"], sheet.own_headings)
+    known = max(map(headings.count, sheet.rows[:HEADER_WITHIN]), default=0)
+    return known > 2 or (known > 1 if ends is None else not is_matrix(sheet, ends))
+
+
+def _scenarios(
+    sheet: Sheet, version: int, tables: Tables, findings: Findings, related: Sequence[Sheet]
+) -> Mapping[str, Table]:
+    """Read the scenarios. Those in long form also add rows to the demand and the prices."""
+    if not (customers := tables["customers"]):
+        return {}
+    unusable = {None, *reserved_names(version)}
+    names = [each for each in dict.fromkeys(customers["customer"]) if each not in unusable]
+    if not long_scenarios.is_long(sheet, names):
+        found = {
+            "scenarios": parse_sheet(sheet, scenario_columns(names, version), findings, related)
+        }
+    elif version == 1:
+        raise InputError(
+            f"{sheet.source}: format 1 needs a column for each customer; {SET_FORMAT_2}"
+        )
+    else:
+        long = parse_sheet(sheet, long_scenarios.COLUMNS, findings, related)
+        found = long_scenarios.split_long(long, tables, findings)
+    columns = scenario_columns(names, LATEST_FORMAT)
+    return found | {"scenarios": _with_defaults(found["scenarios"], columns)}
 
 
 def _headings_in(sheet: Sheet, columns: Sequence[Column]) -> set[str | None]:

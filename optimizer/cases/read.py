@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases.case import Case, Settings
 from quotaflow.optimizer.cases.defaults import default_warnings
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables
-from quotaflow.optimizer.cases.schema import required_tables, tables_of
+from quotaflow.optimizer.cases.schema import required_tables
 from quotaflow.optimizer.cases.settings import (
     Entry,
     build_settings,
@@ -56,8 +56,9 @@ def case_from_tables(
     """
     findings = Findings()
     sources = Sources("case", "settings", [Entry("settings", *pair) for pair in flatten(settings)])
+    sources.take_table_settings(findings)
     for name, table in tables.items():
-        if table is not None and name in tables_of(sources.format):
+        if table is not None and name in sources.tables:
             sources.load(name, table, findings)
         elif table is not None:
             findings.problems.append(f"settings: format 1 has no table {name}; {SET_FORMAT_2}")
@@ -85,7 +86,7 @@ def _assemble(
     if settings is not None and not findings.problems:
         tables = {name: table for name, table in parsed.items() if table is not None}
         with findings.collecting():
-            case = build_case(settings, tables)
+            case = replace(build_case(settings, tables), notes=tuple(findings.notes))
             findings.warnings += default_warnings(case, tables, source)
     _advise_format_2(unread_parts(sources, parsed), source, findings)
     findings.report(warn)

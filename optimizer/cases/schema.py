@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import get_args
 
 from quotaflow.optimizer.cases.case import Kind, Status, Use
+from quotaflow.optimizer.cases.presets import GRAMS_PER_TONNE_KM
 from quotaflow.tables.columns import Column
 
 LATEST_FORMAT = 2
@@ -74,6 +75,8 @@ COLUMNS = {
         Column("use", required=False, default="all", choices=get_args(Use)),
         _figure("min_km", 0.0),
         _figure("max_km", math.inf),
+        Column("preset", required=False, default="", choices=tuple(GRAMS_PER_TONNE_KM)),
+        _figure("tonnes_per_unit"),
     ),
     "groups": (Column("group"), _figure("min_sites", 0.0), _figure("max_sites", math.inf)),
     "products": (Column("product"), _figure("size", 1.0), _figure("penalty_per_unit")),

@@ -3,22 +3,27 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.matrices import FIGURES
+from quotaflow.optimizer.cases.own_tables import OwnTable, is_about_a_table, own_tables
 from quotaflow.optimizer.cases.schema import COLUMNS, LATEST_FORMAT, required_tables, tables_of
 from quotaflow.optimizer.cases.settings import Entry, flatten, format_in
-from quotaflow.tables.columns import Column, Headings, fold, looks_like, words
+from quotaflow.optimizer.cases.strays import start_of, stray_warning
+from quotaflow.tables.columns import REMARKS, Column, Headings, fold, looks_like, words
 from quotaflow.tables.encoding import decode
-from quotaflow.tables.findings import Findings, quoted
+from quotaflow.tables.findings import Findings, listed, quoted, suggestion
 from quotaflow.tables.read import load_sheet
 from quotaflow.tables.sheet import Sheet, as_text, read_bytes
-from quotaflow.tables.workbook import Workbook, is_workbook
+from quotaflow.tables.source import TableSource
+from quotaflow.tables.workbook import WORKBOOK_SUFFIXES, Workbook, is_workbook
 
 # Windows hides extensions, which leads to names like lanes.csv.csv.
-_TABLE_SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xls|ods))+$", re.IGNORECASE)
+_TABLE_SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|xls|ods))+$", re.IGNORECASE)
+_EVERY_TABLE = tuple({**COLUMNS, **FIGURES})
 _SETTINGS_HEADER = Headings((Column("key", aliases=("setting",)), Column("value")))
 
 
@@ -36,6 +41,7 @@ class Sources:
 
     overrides: Sequence[Entry] = ()
     unread: list[str] = field(default_factory=list)
+    own: dict[str, OwnTable] = field(default_factory=dict)
 
     @property
     def format(self) -> int:
@@ -44,18 +50,31 @@ class Sources:
             return LATEST_FORMAT
         return format_in([*self.settings, *self.overrides])
 
-    def find(
-        self, stems: Mapping[str, str], where: str, what: str, findings: Findings
-    ) -> dict[str, str | None]:
-        """Find the file or sheet of each table of the case's format, among names and stems."""
-        tables = tables_of(self.format)
-        self.unread = [name for name, stem in stems.items() if _table(stem) not in (None, *tables)]
-        return _match(stems, tables, required_tables(self.format), where, what, findings)
+    @property
+    def tables(self) -> list[str]:
+        """Name the tables that the case's format reads."""
+        return list(_EVERY_TABLE if self.format > 1 else tables_of(1))
+
+    def take_table_settings(self, findings: Findings) -> None:
+        """Move the keys of `[tables.NAME]` out of the settings and overrides, into `own`."""
+        self.own = own_tables([*(self.settings or ()), *self.overrides], self.tables, findings)
+        self.overrides = [entry for entry in self.overrides if not is_about_a_table(entry)]
+        if self.settings is not None:
+            self.settings = [entry for entry in self.settings if not is_about_a_table(entry)]
 
     def load(self, table: str, source: Any, findings: Findings) -> None:
+        """Fetch a table's cells from a file or from memory."""
+        own = self.own.get(table, OwnTable())
+        if not isinstance(source, TableSource):
+            source = TableSource(
+                source, sheet=own.sheet, columns=own.columns, skip_incomplete=own.skip_incomplete
+            )
         self.sheets[table] = None
         with findings.collecting():
-            self.sheets[table] = load_sheet(source, tables_of(self.format)[table], table, findings)
+            sheet = load_sheet(
+                source, _columns(table, self.format), table, findings, f"tables.{table}"
+            )
+            self.sheets[table] = sheet
 
 
 def open_case(path: Path, findings: Findings, overrides: Sequence[Entry] = ()) -> Sources:
@@ -68,7 +87,9 @@ def open_case(path: Path, findings: Findings, overrides: Sequence[Entry] = ()) -
         raise InputError(f"{path}: no such folder or workbook")
     data = read_bytes(path)
     if not is_workbook(data):
-        raise InputError(f"{path}: a case is a folder or an .xlsx workbook, and this is neither")
+        raise InputError(
+            f"{path}: a case is a folder or an .xlsx, .xls or .ods workbook, and this is neither"
+        )
     return _open_workbook(Workbook(data, str(path)), path.stem, overrides, findings)
 
 
@@ -76,9 +97,9 @@ def is_case(path: Path) -> bool:
     """Tell whether a path is meant as a whole case, and not as a single table."""
     if path.is_dir() or path.name == "case.toml":
         return True
-    if path.suffix.lower() != ".xlsx":
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES or not is_workbook(data := read_bytes(path)):
         return False
-    return "settings" in map(fold, Workbook(read_bytes(path), str(path)).names)
+    return "settings" in map(fold, Workbook(data, str(path)).names)
 
 
 def _open_folder(folder: Path, overrides: Sequence[Entry], findings: Findings) -> Sources:
@@ -92,11 +113,26 @@ def _open_folder(folder: Path, overrides: Sequence[Entry], findings: Findings) -
     sources = Sources(folder.resolve().name or "case", str(toml), overrides=overrides)
     with findings.collecting():
         sources.settings = _toml_entries(toml, findings)
-    for table, name in sources.find(stems, str(folder), "file", findings).items():
+    sources.take_table_settings(findings)
+    for own in sources.own.values():
+        # A case from someone else must not be able to read files outside its folder.
+        inner = PurePosixPath((own.source or "").replace("\\", "/"))
+        if len(inner.parts) > 1 and not (
+            inner.is_absolute() or ".." in inner.parts or ":" in inner.parts[0]
+        ):
+            own.source = str(inner)
+            stems |= {own.source: own.source} if (folder / inner).is_file() else {}
+    found, strays = _find(sources, stems, str(folder), "file", findings)
+    for table, name in found.items():
         if name is None:
             sources.sheets[table] = None
         else:
             sources.load(table, folder / name, findings)
+    for name in strays:
+        if not _TABLE_SUFFIX.search(name) and not _table(name.partition(".")[0]):
+            continue
+        warning = stray_warning(str(folder), "file", name, start_of(folder / name), found)
+        findings.warnings += [warning] if warning else []
     return sources
 
 
@@ -105,21 +141,93 @@ def _open_workbook(
 ) -> Sources:
     sources = Sources(name, f"{book.source}, sheet settings", overrides=overrides)
     stems = {title: _TABLE_SUFFIX.sub("", title) for title in book.names}
-    found = _match(stems, ["settings"], ["settings"], book.source, "sheet", findings)
-    if title := found["settings"]:
+    settings = _match(stems, ["settings"], ["settings"], book.source, "sheet", findings)["settings"]
+    if settings:
         with findings.collecting():
-            sources.settings = _sheet_entries(book.sheet(title), findings)
-    for table, title in sources.find(stems, book.source, "sheet", findings).items():
-        sources.sheets[table] = None
+            sources.settings = _sheet_entries(book.sheet(settings), findings)
+        del stems[settings]
+    sources.take_table_settings(findings)
+    for own in sources.own.values():
+        own.source = own.source or own.sheet
+    found, strays = _find(sources, stems, book.source, "sheet", findings)
+    for table, title in found.items():
+        sources.sheets[table], own = None, sources.own.get(table, OwnTable())
         if title:
             with findings.collecting():
-                sources.sheets[table] = book.sheet(title)
+                sources.sheets[table] = replace(
+                    book.sheet(title),
+                    own_headings=own.columns,
+                    skip_incomplete=own.skip_incomplete,
+                    section=f"tables.{table}",
+                )
+    for title in strays:
+        sheet = None
+        with Findings().collecting():
+            sheet = book.sheet(title)
+        warning = stray_warning(book.source, "sheet", title, sheet, found)
+        findings.warnings += [warning] if warning else []
     return sources
+
+
+def _columns(table: str, version: int) -> Sequence[Column]:
+    return tables_of(version).get(table) or COLUMNS["lanes"]
 
 
 def _table(stem: str) -> str | None:
     """Name the table that a file or sheet is called after, if any."""
-    return next((table for table in COLUMNS if fold(table) == fold(stem)), None)
+    return next((table for table in _EVERY_TABLE if fold(table) == fold(stem)), None)
+
+
+def _find(
+    sources: Sources, stems: Mapping[str, str], where: str, what: str, findings: Findings
+) -> tuple[dict[str, str | None], list[str]]:
+    """Find the file or sheet of each table among names and stems, and list those left over."""
+    named = {
+        table: _named_source(own, stems, where, what, findings)
+        for table, own in sources.own.items()
+        if own.source
+    }
+    free = {name: stem for name, stem in stems.items() if name not in named.values()}
+    usual = [table for table in sources.tables if table not in named]
+    found = named | _match(free, usual, required_tables(sources.format), where, what, findings)
+    sources.unread = [n for n, stem in free.items() if _table(stem) not in (None, *sources.tables)]
+    findings.problems += [
+        f"{sources.settings_source}: [tables.{table}] is given, but there is no {what} for it; "
+        "name one as its source"
+        for table in sources.own
+        if table not in found
+    ]
+    misspelt = [table for table in usual if table in found and found[table] is None]
+    return found, [
+        name
+        for name, stem in free.items()
+        if _table(stem) in (None, *named)
+        and fold(stem) not in REMARKS | {"readme"}
+        and not any(_is_misspelt(stem, table) for table in misspelt)
+    ]
+
+
+def _named_source(
+    own: OwnTable, stems: Mapping[str, str], where: str, what: str, findings: Findings
+) -> str | None:
+    wanted = own.source or ""
+    names = [name for name in stems if name == wanted]
+    names = names or [
+        name for name, stem in stems.items() if fold(wanted) in (fold(name), fold(stem))
+    ]
+    if len(names) == 1:
+        return names[0]
+    findings.problems.append(
+        f"{own.where}: there is no {what} {quoted(wanted)} in {where}, which has {listed(stems)}"
+        + suggestion(wanted, stems)
+    )
+    return None
+
+
+def _is_misspelt(stem: str, table: str) -> bool:
+    if table not in (*COLUMNS, "settings") or _table(stem) or fold(stem) == "settings":
+        return False
+    return looks_like(stem, table) and not set(words(table)) <= set(words(stem))
 
 
 def _match(
@@ -130,24 +238,19 @@ def _match(
     what: str,
     findings: Findings,
 ) -> dict[str, str | None]:
-    """Find the file or sheet of each table, or None for one that is misspelt or missing."""
+    """Find the file or sheet called after each table, or None for one misspelt or missing."""
     found: dict[str, str | None] = {}
-    strangers = [
-        name for name, stem in stems.items() if not _table(stem) and fold(stem) != "settings"
-    ]
     for table in tables:
         proper = f"{table}.csv" if what == "file" else table
         names = [name for name, stem in stems.items() if fold(stem) == fold(table)]
         names.sort(key=lambda name: name.lower() != proper)
-        alike = [name for name in strangers if looks_like(stems[name], table)]
-        misspelt = [name for name in alike if not set(words(table)) <= set(words(stems[name]))]
         if names:
             found[table] = names[0]
             findings.warnings += [
                 f"{where}: {what} {quoted(name)} is ignored, because {quoted(names[0])} is read"
                 for name in names[1:]
             ]
-        elif misspelt:
+        elif misspelt := [name for name, stem in stems.items() if _is_misspelt(stem, table)]:
             found[table] = None
             findings.problems.append(
                 f"{where}: unknown {what} {quoted(misspelt[0])}; did you mean {proper!r}?"
@@ -155,11 +258,6 @@ def _match(
         elif table in required:
             found[table] = None
             findings.problems.append(f"{where}: {what} {proper!r} is missing")
-        else:
-            findings.warnings += [
-                f"{where}: {what} {quoted(name)} is ignored; to use it, call it {proper!r}"
-                for name in alike
-            ]
     return found
 
 
@@ -175,8 +273,9 @@ def _toml_entries(path: Path, findings: Findings) -> list[Entry]:
         ) from error
     entries = []
     for key, value in flatten(values):
-        last = re.escape(key.rpartition(".")[2])
-        found = re.search(rf"^[ \t]*(?:\w+\.)?{last}[ \t]*=", text, re.MULTILINE)
+        section, _, last = key.rpartition(".")
+        pattern = re.compile(rf"^[ \t]*(?:\w+\.)*{re.escape(last)}[ \t]*=", re.MULTILINE)
+        found = pattern.search(text, max(text.find(f"[{section}]"), 0))
         line = text.count("\n", 0, found.start()) + 1 if found else 0
         entries.append(Entry(f"{path}, line {line}" if line else str(path), key, value))
     return entries

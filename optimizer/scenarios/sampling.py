@@ -108,7 +108,22 @@ def resample_scenarios(
 def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
     """Copy a case with new scenarios like its own, for testing a design out of sample."""
     drawn = resample_scenarios(case.scenarios, count, seed, usual_price=usual_prices(case))
-    return replace(case, scenarios=drawn)
+    return with_scenarios(case, drawn)
+
+
+def with_scenarios(case: Case, scenarios: Sequence[Scenario]) -> Case:
+    """Copy a case with these scenarios. Beside periods' prices, a scenario's must be a path."""
+    if any(period.price_per_t is not None for period in case.periods):
+        every = range(len(case.periods))
+        scenarios = [
+            each
+            if each.price_per_t is None
+            else replace(
+                each, price_per_t=None, prices=tuple(case.price_in(each, t) for t in every)
+            )
+            for each in scenarios
+        ]
+    return replace(case, scenarios=tuple(scenarios))
 
 
 def usual_prices(case: Case) -> list[float]:
@@ -138,7 +153,7 @@ def with_values(
     return with_prices(replace(model, name=name, probability=probability, demand=demand), prices)
 
 
-def with_prices(scenario: Scenario, prices: Sequence[float]) -> Scenario:
+def with_prices(scenario: Scenario, prices: Sequence[float | None]) -> Scenario:
     """Copy a scenario with no price of its own, one for all periods, or one for each."""
     if len(prices) == 1:
         return replace(scenario, price_per_t=prices[0], prices=())

@@ -66,6 +66,7 @@ def check(path: CaseArgument, overrides: SetOption = None, as_json: JsonOption =
         print_json(result.to_json())
     else:
         for label, messages, style in (
+            ("Note", result.notes, None),
             ("Error", result.problems, "red"),
             ("Infeasible", result.shortfalls, "red"),
             ("Warning", result.warnings, "yellow"),

@@ -3,7 +3,7 @@
 import io
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -18,9 +18,22 @@ from quotaflow.cli.common import (
     say,
 )
 from quotaflow.cli.loading import print_warning
-from quotaflow.operations.scenarios import ScenarioSet, make_scenarios, write_grid
+from quotaflow.cli.table_options import (
+    ColumnOption,
+    SheetOption,
+    SkipIncompleteOption,
+    table_source,
+)
+
+if TYPE_CHECKING:
+    from quotaflow import ScenarioSet
 
 _MOST_SHOWN = 30
+_HISTORY, _DRAWING = "Reading a history", "Drawing"
+
+
+def _option(meaning: str, panel: str, **limits: Any) -> Any:
+    return typer.Option(help=meaning, rich_help_panel=panel, **limits)
 
 
 def register(app: typer.Typer) -> None:
@@ -31,9 +44,7 @@ def register(app: typer.Typer) -> None:
 def scenarios(
     source: Annotated[
         Path,
-        typer.Argument(
-            metavar="SOURCE", help="A demand history (period, customer, demand), or a case."
-        ),
+        typer.Argument(metavar="SOURCE", help="A demand history, order lines, or a case."),
     ],
     out: Annotated[
         Path | None,
@@ -45,42 +56,91 @@ def scenarios(
     case_path: Annotated[
         Path | None, typer.Option("--case", help="The case that the history is for.")
     ] = None,
+    per: Annotated[
+        Literal["year", "quarter", "month", "week"] | None,
+        _option("Sum dated rows, such as order lines, by this period.", _HISTORY),
+    ] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None,
+        _option("The order of day, month and year, if the dates do not show it.", _HISTORY),
+    ] = None,
+    whole_periods: Annotated[
+        bool,
+        typer.Option(
+            "--whole-periods",
+            help="With --per, leave out a first or last period that is incomplete.",
+            rich_help_panel=_HISTORY,
+        ),
+    ] = False,
+    missing: Annotated[
+        Literal["error", "zero", "skip"] | None,
+        _option(
+            "What to make of a period in which a customer has no figure. By default that is zero "
+            "in order lines and pivots, and else an error.",
+            _HISTORY,
+        ),
+    ] = None,
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
+    skip_incomplete: SkipIncompleteOption = False,
     count: Annotated[
-        int | None, typer.Option(min=1, help="Draw this many new scenarios like the source's.")
+        int | None, _option("Draw this many new scenarios like the source's.", _DRAWING, min=1)
     ] = None,
     distribution: Annotated[
         Literal["lognormal", "normal", "uniform"] | None,
-        typer.Option(help="Draw from this distribution round the forecast instead."),
+        _option("Draw demand from this distribution round the forecast instead.", _DRAWING),
     ] = None,
     cv: Annotated[
         float | None,
-        typer.Option(help="The distribution's standard deviation over its mean (default 0.2)."),
+        _option("The distribution's standard deviation over its mean (default 0.2).", _DRAWING),
     ] = None,
     correlation: Annotated[
-        float | None, typer.Option(help="Its correlation between any two customers (default 0).")
+        float | None, _option("Its correlation between any two demands (default 0).", _DRAWING)
+    ] = None,
+    growth: Annotated[
+        float | None, _option("Demand's growth in each period: 0.03 is 3%.", _DRAWING)
+    ] = None,
+    growth_volatility: Annotated[
+        float | None, _option("The spread of that growth, as a standard deviation.", _DRAWING)
+    ] = None,
+    price_drift: Annotated[
+        float | None, _option("The mean carbon price's growth in each period.", _DRAWING)
+    ] = None,
+    price_volatility: Annotated[
+        float | None, _option("The spread of the price's change in each period.", _DRAWING)
+    ] = None,
+    seed: Annotated[int, _option("The same seed gives the same result.", _DRAWING, min=0)] = 0,
+    keep: Annotated[
+        Literal["all", "outages", "prices", "none"] | None,
+        typer.Option(help="Which of the case's outages and prices to keep beside new demand."),
     ] = None,
     reduce: Annotated[
         int | None, typer.Option(min=1, help="Reduce the result to this many weighted scenarios.")
     ] = None,
-    missing: Annotated[
-        Literal["error", "zero", "skip"],
-        typer.Option(help="What to make of a period in which a customer has no row."),
-    ] = "error",
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing .csv file.")] = False,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Make scenarios from a demand history or a distribution, or reduce many to a few."""
+    from quotaflow.operations.scenarios import make_scenarios
+
     made = make_scenarios(
-        source,
+        table_source(source, column, sheet, skip_incomplete),
         case=case_path,
+        per=per,
+        date_order=date_order,
+        whole_periods=whole_periods,
+        missing=missing,
         count=count,
         distribution=distribution,
         cv=cv,
         correlation=correlation,
+        growth=growth,
+        growth_volatility=growth_volatility,
+        price_drift=price_drift,
+        price_volatility=price_volatility,
+        keep=keep,
         reduce=reduce,
-        missing=missing,
         seed=seed,
         overrides=overrides,
         out=out,
@@ -97,27 +157,40 @@ def scenarios(
         _print_csv(made)
 
 
-def _print_csv(made: ScenarioSet) -> None:
+def _print_csv(made: "ScenarioSet") -> None:
+    from quotaflow.operations.scenario_set import write_grid
+
     header, rows = made.grid()
     if sys.stdout.isatty():
         header = [printable(heading) for heading in header]
-        rows = [[printable(name), *rest] for name, *rest in rows]
+        rows = [[printable(c) if isinstance(c, str) else c for c in row] for row in rows]
     elif isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     write_grid(sys.stdout, (header, rows))
 
 
-def _print_summary(made: ScenarioSet) -> None:
+def _print_summary(made: "ScenarioSet") -> None:
     columns = made.statistics()
     if made.scenarios != made.source_scenarios:
         columns += made.statistics(of_source=True)
-    lines = [
-        [name, *(f"{value:,.0f}" if value >= 100 else f"{value:.3g}" for value in values)]
-        for name, *values in zip([*made.customers, "All together"], *columns, strict=True)
-    ]
+    lines = _lines([*made.customers, "All together"], columns)
     hidden = len(made.customers) - _MOST_SHOWN
     if hidden > 0:
         lines[_MOST_SHOWN:-1] = [[f"and {hidden:,} more"]]
     headers = ["Customer", "Mean", "Std dev", "Source mean", "Source std dev"]
-    print_table("Demand", headers[: len(columns) + 1], lines)
+    title = "Demand" + (", of all products" if len(made.products) > 1 else "")
+    title += ", in an average period" if len(made.periods) > 1 else ""
+    print_table(title, headers[: len(columns) + 1], lines)
+    if len(made.periods) > 1 or any(each.price_per_t is not None for each in made.scenarios):
+        columns = made.statistics_by_period()
+        headers = ["Period", "Mean demand", "Std dev", "Mean price", "Std dev"]
+        names = [name or "All" for name in made.periods]
+        print_table("By period", headers[: len(columns) + 1], _lines(names, columns))
     say(f"Wrote {counted(len(made.scenarios), 'scenario')} to {made.path}.")
+
+
+def _lines(names: list[str], columns: list[list[float]]) -> list[list[str]]:
+    return [
+        [name, *(f"{v:,.0f}" if v >= 100 else f"{round(v, 9):.3g}" for v in values)]
+        for name, *values in zip(names, *columns, strict=True)
+    ]

@@ -43,12 +43,20 @@ class CaseCheck:
         """Whether the case is ready to solve."""
         return not self.problems and not self.shortfalls
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The town that each place was matched to, and the source of each preset."""
+        from quotaflow.optimizer.cases.presets import citations
+
+        return (*self.case.notes, *citations(self.case.modes)) if self.case else ()
+
     def to_json(self) -> dict[str, Any]:
         """Give what `check --json` prints."""
         return {
             "ok": self.ok,
             "problems": [*self.problems, *self.shortfalls],
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
             "feasible": not self.shortfalls if self.case else None,
             "size": case_size(self.case) if self.case else None,
         }

@@ -79,6 +79,8 @@ def case_from_tables(
     periods: Any = None,
     quotas: Any = None,
     prices: Any = None,
+    lanes_kg: Any = None,
+    lanes_km: Any = None,
     warn: Warn = issue_warning,
 ) -> Case:
     """Build a case from tables in memory, with the checks of `read_case`.
@@ -93,7 +95,7 @@ def case_from_tables(
         frame or the path of a file.
     options, lanes, scenarios, outages
         The other tables of both formats, in the same forms. Format 1 requires `options`.
-    modes, groups, products, site_products, demand, periods, quotas, prices
+    modes, groups, products, site_products, demand, periods, quotas, prices, lanes_kg, lanes_km
         The optional tables that only format 2 has.
     warn
         Called with each warning. By default each is issued as an `InputWarning`.
@@ -124,6 +126,8 @@ def case_from_tables(
         periods=periods,
         quotas=quotas,
         prices=prices,
+        lanes_kg=lanes_kg,
+        lanes_km=lanes_km,
         warn=warn,
     )
     return _warn_of_slips(case, warn)

@@ -1,86 +1,50 @@
-"""Making scenarios from a demand history or a case, and writing them."""
+"""Making scenarios from a demand history or a case."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TextIO
+from typing import Any, Literal, get_args
+
+import numpy as np
 
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.operations.loading import load_case
+from quotaflow.operations.scenario_set import ScenarioSet, check_destination, write_scenarios
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.layout import Grid, scenario_table
+from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.sources import is_case
-from quotaflow.optimizer.cases.write import refuse_to_overwrite, write_case
-from quotaflow.tables.findings import Warn, issue_warning
-from quotaflow.tables.write import write_csv, write_csv_stream, write_workbook
+from quotaflow.optimizer.scenarios import sampling
+from quotaflow.optimizer.scenarios.history import DemandHistory, read_history
+from quotaflow.optimizer.scenarios.history.fitting import scenarios_for
+from quotaflow.optimizer.scenarios.paths import with_growth, with_price_paths
+from quotaflow.optimizer.scenarios.reduction import reduce_scenarios
+from quotaflow.optimizer.scenarios.risks import Keep, describe_risks, with_only, with_risks
+from quotaflow.tables.findings import Warn, issue_warning, quoted
 
 _USUAL_COUNT = 100
 _USUAL_CV = 0.2
-
-
-@dataclass(frozen=True)
-class ScenarioSet:
-    """Scenarios that were made, with what they were made from.
-
-    Attributes
-    ----------
-    customers : tuple of str
-        The names that each scenario's demands follow.
-    scenarios : tuple of Scenario
-        The new scenarios.
-    source_scenarios : tuple of Scenario
-        Those that were resampled or reduced to give them.
-    case : Case or None
-        The case with the new scenarios, ready to solve, if one was given.
-    path : Path or None
-        Where they were written.
-    """
-
-    customers: tuple[str, ...]
-    scenarios: tuple[Scenario, ...]
-    source_scenarios: tuple[Scenario, ...]
-    case: Case | None = None
-    path: Path | None = None
-
-    def __repr__(self) -> str:
-        return f"<ScenarioSet: {len(self.scenarios):,} of {len(self.customers):,} customers>"
-
-    @property
-    def has_outages(self) -> bool:
-        """Whether any scenario has an outage, which the table alone cannot hold."""
-        return any(scenario.available for scenario in self.scenarios)
-
-    def rows(self) -> list[dict[str, Any]]:
-        """Give the case format's `scenarios` table, as `case_from_tables` takes it."""
-        header, rows = self.grid()
-        return [dict(zip(header, row, strict=True)) for row in rows]
-
-    def grid(self) -> Grid:
-        """Give that table as a header and its rows."""
-        return scenario_table(self.customers, self.scenarios)
-
-    def statistics(self, *, of_source: bool = False) -> list[list[float]]:
-        """Give the means and the standard deviations of each demand, and last of the total."""
-        return _statistics(self.source_scenarios if of_source else self.scenarios)
-
-    def to_json(self) -> dict[str, Any]:
-        """Give what `scenarios --json` prints."""
-        where = {"path": str(self.path)} if self.path else {"table": self.rows()}
-        return {"scenarios": len(self.scenarios), "customers": list(self.customers), **where}
 
 
 def make_scenarios(
     source: Any,
     *,
     case: Case | PathLike | None = None,
+    per: Literal["year", "quarter", "month", "week"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    whole_periods: bool = False,
+    missing: Literal["error", "zero", "skip"] | None = None,
     count: int | None = None,
     distribution: Literal["lognormal", "normal", "uniform"] | None = None,
     cv: float | None = None,
     correlation: float | None = None,
+    growth: float | None = None,
+    growth_volatility: float | None = None,
+    price_drift: float | None = None,
+    price_volatility: float | None = None,
+    keep: Literal["all", "outages", "prices", "none"] | None = None,
     reduce: int | None = None,
-    missing: Literal["error", "zero", "skip"] = "error",
     seed: int = 0,
     overrides: Overrides | None = None,
     out: PathLike | None = None,
@@ -92,21 +56,40 @@ def make_scenarios(
     Parameters
     ----------
     source
-        A demand history, as a file or a table in memory, or a case or the path of one.
+        A demand history, as a file, a table in memory or a `TableSource`, or a case or its path.
     case
-        The case that a history is for. Its customers are kept, in its order.
+        The case that a history is for. Its customers, products and periods are kept.
+    per
+        Sum the history's dated rows by this period.
+    date_order
+        The order of day, month and year, for dates such as 01/02/2024 that do not show it.
+    whole_periods
+        With `per`, leave out a first or last period that the dates do not cover.
+    missing
+        Where a customer has no figure for a period, take "zero", "skip" the period, or raise an
+        "error". By default that is no demand in order lines and in a pivot, and else an error.
     count
-        Draw this many new scenarios like the source's.
+        Draw this many new scenarios like the source's. A distribution or a volatility draws 100
+        by default.
     distribution
-        Draw from this distribution round the forecast instead, 100 times by default.
+        Draw demand from this distribution round the forecast, or round the history's mean.
     cv
         The distribution's standard deviation over its mean, by default 0.2.
     correlation
-        Its correlation between any two customers, by default 0.
+        Its correlation between any two demands of a period, by default 0.
+    growth
+        The share by which demand grows each period, on top of any change in the forecast.
+    growth_volatility
+        The standard deviation of a lasting change in the logarithm of all demand, each period.
+    price_drift
+        The share by which the mean carbon price grows each period, from the case's first price.
+    price_volatility
+        The standard deviation of a lasting change in the price's logarithm, each period.
+    keep
+        Which of the case's outages and prices to keep when a history or a distribution replaces
+        its demand. By default they are dropped, with a warning.
     reduce
         Reduce the result to this many weighted scenarios.
-    missing
-        Where a customer has no row for a period, take "zero" or "skip" the period.
     seed
         The same seed gives the same result.
     overrides
@@ -128,104 +111,173 @@ def make_scenarios(
     InputError
         The history, the case or an argument is wrong, or `out` is in use.
     """
-    from quotaflow.optimizer.scenarios.history import read_history
-    from quotaflow.optimizer.scenarios.reduction import reduce_scenarios
-    from quotaflow.optimizer.scenarios.sampling import draw_scenarios, resample_scenarios
-
-    if distribution is None and (cv is not None or correlation is not None):
-        raise InputError(
-            Advice(
-                Argument("cv"), " and ", Argument("correlation"), " need ", Argument("distribution")
-            )
-        )
-    base: Case | None
     is_path = isinstance(source, str) or hasattr(source, "__fspath__")
     label = str(source) if is_path else "the source"
-    if isinstance(source, Case) or (is_path and is_case(Path(source))):
-        if case is not None:
-            raise InputError(
-                Advice(f"{label} is a case already; ", Argument("case"), " goes with a history")
-            )
-        base = own = _case(source, overrides, distribution is not None, warn)
-        customers, given = tuple(customer.name for customer in own.customers), own.scenarios
-    else:
-        if case is None and overrides:
-            raise InputError(Advice(Argument("overrides"), " needs a case"))
-        base = None if case is None else _case(case, overrides, True, warn)
-        history = read_history(source, missing=missing, warn=warn)
-        if base:
-            history = history.for_customers([each.name for each in base.customers], warn)
-        customers, given = history.customers, history.scenarios
+    is_history = not (isinstance(source, Case) or (is_path and is_case(Path(source))))
+    of_growth = {"growth": growth, "growth_volatility": growth_volatility}
+    of_prices = {"price_drift": price_drift, "price_volatility": price_volatility}
+    reading: dict[str, Any] = {"per": per, "date_order": date_order, "whole_periods": whole_periods}
+    if not is_history:
+        _refuse({"case": case, **reading}, f" goes with a history, and {label} is a case already")
+        case = source
+    if distribution is None and (cv is not None or correlation is not None):
+        both = Argument("cv"), " and ", Argument("correlation")
+        raise InputError(Advice(*both, " need ", Argument("distribution")))
+    if per is None:
+        _refuse({"whole_periods": whole_periods}, " needs ", Argument("per"))
+    if case is None:
+        of_a_case = {"overrides": overrides or None, "keep": keep, **of_growth, **of_prices}
+        _refuse(of_a_case, " needs a case; name it with ", Argument("case"))
+    if keep not in (None, *get_args(Keep)):
+        raise InputError(Advice(Argument("keep"), f" cannot be {quoted(keep)}"))
+    path = None if out is None else Path(out)
+    if path:
+        check_destination(path, case is not None, force)
 
-    made, price = given, base.settings.price_per_t if base else 0.0
-    if distribution:
-        given = made = draw_scenarios(
-            _statistics(given)[0][:-1],
-            _USUAL_COUNT if count is None else count,
+    is_replaced = is_history or distribution is not None
+    base = None if case is None else _case(case, overrides, is_replaced, keep, warn)
+    if is_history:
+        history = read_history(source, case=base, missing=missing, warn=warn, **reading)
+        history = _in_terms_of(base, scenarios_for(base, history, warn)) if base else history
+    else:
+        assert base is not None
+        forecast = Scenario("forecast", 1.0, flat_demand(arrays.forecast(base)))
+        history = _in_terms_of(base, (forecast,) if is_replaced else base.scenarios)
+
+    made = given = history.scenarios
+    usual = sampling.usual_prices(base) if base else 0.0
+    varies = bool(distribution or growth_volatility or price_volatility)
+    count = _USUAL_COUNT if count is None and varies else count
+    if count is not None and distribution:
+        given = made = sampling.draw_scenarios(
+            np.average([s.demand for s in given], 0, [s.probability for s in given]).tolist(),
+            count,
             seed,
             distribution=distribution,
             cv=_USUAL_CV if cv is None else cv,
             correlation=correlation or 0.0,
+            periods=len(history.periods),
         )
-    elif count is not None and len(given) == 1:
+    elif count is not None and len(given) == 1 and not varies:
         reason = f"{label}: one scenario shows no variation to copy; use "
         raise InputError(Advice(reason, Argument("distribution")))
     elif count is not None:
-        made = resample_scenarios(given, count, seed, usual_price=price)
-    if reduce is not None:
-        made = reduce_scenarios(made, reduce, seed, usual_price=price)
+        made = sampling.resample_scenarios(given, count, seed, usual_price=usual)
 
-    path = None if out is None else Path(out)
-    result = ScenarioSet(customers, made, given, base and replace(base, scenarios=made), path)
+    if base:
+        has_new_prices = price_drift is not None or price_volatility is not None
+        if keep == "prices":
+            _refuse(
+                of_prices, " replaces the prices, so it cannot go with ", Argument("keep", keep)
+            )
+        if is_replaced:
+            made = _with_kept(made, base, keep, has_new_prices, count is not None, seed, warn)
+        elif keep:
+            made = tuple(with_only(each, keep) for each in made)
+        if growth is not None or growth_volatility is not None:
+            given = made = _grown(made, base, growth, growth_volatility or 0.0, seed, warn)
+        if has_new_prices:
+            made = _repriced(made, base, price_drift, price_volatility or 0.0, seed, warn)
+    if reduce is not None:
+        made = reduce_scenarios(made, reduce, seed, usual_price=usual)
+    if base:
+        base = sampling.with_scenarios(base, made)
+        made = base.scenarios
+
+    result = ScenarioSet(
+        history.customers, made, given, base, path, history.products, history.periods
+    )
     if path:
-        _write(result, path, force, warn)
+        write_scenarios(result, path, warn)
     return result
 
 
-def write_grid(stream: TextIO, grid: Grid) -> None:
-    """Write a header and its rows as CSV, in which text cannot become a formula."""
-    write_csv_stream(stream, *grid)
+def _refuse(arguments: dict[str, Any], *reason: str | Argument) -> None:
+    """Refuse the first of these arguments that was given."""
+    for name, value in arguments.items():
+        if value is not None and value is not False:
+            raise InputError(Advice(Argument(name), *reason))
 
 
-def _case(case: Case | PathLike, overrides: Overrides | None, replaced: bool, warn: Warn) -> Case:
-    """Get the case. Scenarios that are to be `replaced` are not read, so they may be stale."""
-    if not isinstance(case, Case):
-        return read_case(case, assignments(overrides), warn=warn, skip_scenarios=replaced)
-    case = load_case(case, overrides, warn=warn)
-    forecast = Scenario("forecast", 1.0, tuple(each.demand for each in case.customers))
-    return case.with_only(forecast) if replaced else case
+def _case(
+    case: Case | PathLike,
+    overrides: Overrides | None,
+    is_replaced: bool,
+    keep: str | None,
+    warn: Warn,
+) -> Case:
+    """Get the case. Scenarios that are replaced, with nothing kept of them, may be stale."""
+    if isinstance(case, Case):
+        return load_case(case, overrides, warn=warn)
+    if not is_replaced or keep not in (None, "none"):
+        return read_case(case, assignments(overrides), warn=warn)
+    without = read_case(case, assignments(overrides), warn=warn, skip_scenarios=True)
+    try:
+        return read_case(case, assignments(overrides), warn=lambda _: None)
+    except InputError as error:
+        if keep is None:
+            warn(f"the old scenarios go, with any outages and prices, unread: {error.problems[0]}")
+        return without
 
 
-def _write(result: ScenarioSet, out: Path, force: bool, warn: Warn) -> None:
-    suffix = out.suffix.lower()
-    if result.case and suffix != ".csv":
-        write_case(result.case, out)
-        return
-    if suffix not in (".csv", ".xlsx"):
-        reason = f"{out}: must end in .csv or .xlsx; to write a whole case, add "
-        raise InputError(Advice(reason, Argument("case")))
-    if result.has_outages:
-        raise InputError(f"{out}: one table cannot hold the outages; give a folder or workbook")
-    if suffix == ".xlsx":
-        refuse_to_overwrite(out)
-    elif out.exists() and not force:
-        raise InputError(
-            Advice(f"{out}: already exists; pass ", Argument("force", True), " to replace it")
-        )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    if suffix == ".xlsx":
-        write_workbook(out, {"scenarios": result.grid()})
-        return
-    write_csv(out, *result.grid())
-    if out.name == "scenarios.csv" and (outages := out.with_name("outages.csv")).exists():
-        warn(f"{outages} may still name the old scenarios; edit or delete it")
+def _in_terms_of(case: Case, scenarios: tuple[Scenario, ...]) -> DemandHistory:
+    return DemandHistory(
+        tuple(each.name for each in case.customers),
+        scenarios,
+        tuple(each.name for each in case.products),
+        tuple(each.name for each in case.periods),
+    )
 
 
-def _statistics(scenarios: Sequence[Scenario]) -> list[list[float]]:
-    import numpy as np
+def _with_kept(
+    made: tuple[Scenario, ...],
+    case: Case,
+    keep: Keep | None,
+    has_new_prices: bool,
+    drawn: bool,
+    seed: int,
+    warn: Warn,
+) -> tuple[Scenario, ...]:
+    every: Keep = "outages" if has_new_prices else "all"
+    if keep:
+        return with_risks(made, case.scenarios, every if keep == "all" else keep, drawn, seed)
+    if lost := describe_risks(case.scenarios, every):
+        warn(Advice(f"the new scenarios drop {lost}; to keep them, pass ", Argument("keep", "all")))
+    return made
 
-    from quotaflow.optimizer.scenarios.reduction import mean_and_deviation
 
-    demand = np.array([(*scenario.demand, sum(scenario.demand)) for scenario in scenarios])
-    weights = np.array([scenario.probability for scenario in scenarios])
-    return [values.tolist() for values in mean_and_deviation(demand, weights)]
+def _grown(
+    made: Sequence[Scenario],
+    case: Case,
+    growth: float | None,
+    volatility: float,
+    seed: int,
+    warn: Warn,
+) -> tuple[Scenario, ...]:
+    _needs_periods(case, "growth", growth)
+    totals = arrays.forecast(case).sum(axis=(1, 2))
+    if growth and totals[0] and not np.allclose(totals, totals[0]):
+        change = f"{totals[-1] / totals[0] - 1:+.1%} by {case.periods[-1].name}"
+        warn(Advice(Argument("growth"), f" comes on top of the forecast's own change of {change}"))
+    return with_growth(made, len(case.periods), growth or 0.0, volatility, seed)
+
+
+def _repriced(
+    made: Sequence[Scenario],
+    case: Case,
+    drift: float | None,
+    volatility: float,
+    seed: int,
+    warn: Warn,
+) -> tuple[Scenario, ...]:
+    _needs_periods(case, "price_drift", drift)
+    if old := describe_risks(case.scenarios, "prices"):
+        warn(f"the new paths replace {old}")
+    expected = arrays.probabilities(case) @ arrays.prices(case)
+    return with_price_paths(made, expected.tolist(), drift, volatility, seed)
+
+
+def _needs_periods(case: Case, name: str, value: float | None) -> None:
+    if value and len(case.periods) == 1:
+        cause = " acts from one period to the next, and the case has only one; add a table periods"
+        raise InputError(Advice(Argument(name), cause))

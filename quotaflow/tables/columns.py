@@ -37,6 +37,8 @@ class Column:
     maximum: float = LARGEST
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
+    synonyms: tuple[tuple[str, str], ...] = ()
+    """Other words for the choices, each with the choice that it means."""
 
 
 def words(text: str) -> list[str]:

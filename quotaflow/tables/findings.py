@@ -33,6 +33,8 @@ class Findings:
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """How something was understood, for whoever asks."""
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

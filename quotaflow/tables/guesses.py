@@ -65,10 +65,13 @@ def names_a_field(heading: str) -> bool:
 
 
 def likely_headings(
-    columns: Sequence[Column], samples: Mapping[str, Sequence[Any]]
+    columns: Sequence[Column], samples: Mapping[str, Sequence[Any]], *, by_elimination: bool = True
 ) -> dict[str, list[str]]:
-    """List the headings that may hold each column, from the cells under each. The best is first."""
-    is_figure = {heading: _holds_figures(cells) for heading, cells in samples.items()}
+    """List the headings that may hold each column, from the cells under each. The best is first.
+
+    `by_elimination` gives a required column a heading that is left over, whatever it says.
+    """
+    is_figure = {heading: holds_figures(cells) for heading, cells in samples.items()}
     rated = []
     for order, column in enumerate(columns):
         for heading in samples:
@@ -102,7 +105,7 @@ def likely_headings(
                 taken.add(heading)
             likely.setdefault(name, []).append(heading)
     for column in columns:
-        if column.required and column.name not in likely:
+        if by_elimination and column.required and column.name not in likely:
             wants_figure = column.kind != "text"
             left = [h for h in samples if h not in taken and is_figure[h] == wants_figure]
             left = [h for h in left if not (wants_figure and disagreement(h, column.name))]
@@ -112,6 +115,7 @@ def likely_headings(
     return {column.name: likely[column.name] for column in columns if column.name in likely}
 
 
-def _holds_figures(cells: Sequence[Any]) -> bool:
+def holds_figures(cells: Sequence[Any]) -> bool:
+    """Tell whether at least half of the cells that are filled hold numbers."""
     texts = [text for text in map(as_text, cells) if text]
     return 0 < len(texts) <= 2 * sum(bool(readings(text)) for text in texts)

@@ -39,12 +39,17 @@ def read_table(
     return table
 
 
-def load_sheet(source: Any, columns: Sequence[Column], name: str, findings: Findings) -> Sheet:
-    """Fetch the cells. The columns only help to choose a delimiter or a sheet."""
+def load_sheet(
+    source: Any, columns: Sequence[Column], name: str, findings: Findings, section: str = ""
+) -> Sheet:
+    """Fetch the cells. The columns only help to choose a delimiter or a sheet.
+
+    `section` is where a case's settings say how to read this table.
+    """
     wanted = source if isinstance(source, TableSource) else TableSource(source)
     own = {str(column): str(heading or "") for column, heading in wanted.columns.items()}
-    sheet = _fetch(wanted, Headings(columns, own), name, findings)
-    return replace(sheet, own_headings=own, skip_incomplete=wanted.skip_incomplete)
+    sheet = _fetch(wanted, Headings(columns, own), name, findings, section)
+    return replace(sheet, own_headings=own, skip_incomplete=wanted.skip_incomplete, section=section)
 
 
 def parse_sheet(
@@ -113,13 +118,15 @@ def parse_rows(
     return replace(table, faulty=frozenset(index for index, _ in faults)).without(skipped)
 
 
-def _fetch(wanted: TableSource, headings: Headings, name: str, findings: Findings) -> Sheet:
+def _fetch(
+    wanted: TableSource, headings: Headings, name: str, findings: Findings, section: str
+) -> Sheet:
     is_file = isinstance(wanted.table, str | os.PathLike)
     data = read_bytes(Path(wanted.table)) if is_file else b""
     if is_workbook(data):
         book = Workbook(data, str(wanted))
         if wanted.sheet is None:
-            return _choose_sheet(book, name, headings)
+            return _choose_sheet(book, name, headings, section)
         return book.sheet(book.title_like(wanted.sheet))
     if wanted.sheet is not None:
         raise InputError(f"{wanted}: not a workbook, so it has no sheet {wanted.sheet!r}")
@@ -130,7 +137,7 @@ def _fetch(wanted: TableSource, headings: Headings, name: str, findings: Finding
     return split_text(text, str(wanted), headings.count)
 
 
-def _choose_sheet(book: Workbook, name: str, headings: Headings) -> Sheet:
+def _choose_sheet(book: Workbook, name: str, headings: Headings, section: str) -> Sheet:
     named = [title for title in book.names if fold(title) == fold(name)] or book.names
     if len(named) == 1:
         return book.sheet(named[0])
@@ -150,6 +157,6 @@ def _choose_sheet(book: Workbook, name: str, headings: Headings) -> Sheet:
             f"{book.source}: {'several' if fitting else 'none'} of its sheets "
             f"({listed(fitting or named)}) have the columns {', '.join(sorted(needed))}; "
             "name the one to read with ",
-            Argument("sheet"),
+            f"the setting {section}.sheet" if section else Argument("sheet"),
         )
     )

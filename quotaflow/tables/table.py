@@ -19,6 +19,8 @@ class Table:
     """The rows with a cell that was refused. Only a caller that collects problems sees any."""
     headings: Mapping[str, str] = field(default_factory=dict)
     """The file's own heading for each column that it has."""
+    origins: Sequence[str] = ()
+    """Where each row came from, if its number alone does not say."""
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -32,7 +34,8 @@ class Table:
 
     def where(self, index: int) -> str:
         """Name a row's file and number, to start a message about it."""
-        return f"{self.source}, row {self.row_numbers[index]}"
+        source = self.origins[index] if self.origins else self.source
+        return f"{source}, row {self.row_numbers[index]}"
 
     def rows(self, *names: str) -> Iterator[tuple[Any, ...]]:
         return zip(*(self.columns[name] for name in names), strict=True)
@@ -50,6 +53,19 @@ class Table:
             row_numbers=[self.row_numbers[index] for index in kept],
             columns={name: [values[i] for i in kept] for name, values in self.columns.items()},
             faulty=frozenset(new for new, old in enumerate(kept) if old in self.faulty),
+            origins=[self.origins[index] for index in kept] if self.origins else (),
+        )
+
+    def after(self, earlier: "Table") -> "Table":
+        """Put these rows under those of another table with the same columns."""
+        return Table(
+            earlier.source,
+            [*earlier.row_numbers, *self.row_numbers],
+            {name: [*earlier[name], *values] for name, values in self.columns.items()},
+            earlier.present | self.present,
+            earlier.faulty | {len(earlier) + index for index in self.faulty},
+            earlier.headings,
+            [origin for t in (earlier, self) for origin in t.origins or [t.source] * len(t)],
         )
 
     def duplicates(self, *names: str) -> list[str]:
@@ -61,8 +77,9 @@ class Table:
         def describe(index: int) -> str:
             pairs = zip(names, keys[index], strict=True)
             values = ", ".join(f"{name} {quoted(value)}" for name, value in pairs)
-            earlier = self.row_numbers[first[keys[index]]]
-            return f"{self.where(index)}: duplicate of row {earlier} ({values})"
+            at = first[keys[index]]
+            earlier = self.where(at) if self.origins else f"row {self.row_numbers[at]}"
+            return f"{self.where(index)}: duplicate of {earlier} ({values})"
 
         return first_few(self.source, [i for i in repeats if None not in keys[i]], describe)
 

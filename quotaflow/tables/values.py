@@ -174,8 +174,8 @@ def _text(text: str, column: Column) -> str:
         raise CellError(f"{quoted(text)} has lost a character to a wrong encoding")
     if not column.choices:
         return text
-    for choice in column.choices:
-        if fold(choice) == fold(text):
+    for word, choice in (*zip(column.choices, column.choices, strict=True), *column.synonyms):
+        if fold(word) == fold(text):
             return choice
     allowed = " or ".join(column.choices)
     raise CellError(f"must be {allowed}, not {quoted(text)}{suggestion(text, column.choices)}")

@@ -232,7 +232,7 @@ def test_what_is_not_a_case_is_named_as_such(folder, tmp_path):
     for path, message in (
         (tmp_path / "absent", "no such folder or workbook"),
         (tmp_path, "has no case.toml"),
-        (folder / "sites.csv", "a case is a folder or an .xlsx workbook"),
+        (folder / "sites.csv", "a case is a folder or an .xlsx, .xls or .ods workbook"),
     ):
         with pytest.raises(InputError, match=message):
             read_case(path)

@@ -62,12 +62,13 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
     first = replace(case.sites[0], products=case.sites[1].products)
     case = replace(case, sites=(first, *case.sites[1:]))
     copies = {name: replace(case, settings=other) for name, other in altered(case.settings)}
-    for table in (field.name for field in fields(case) if field.name != "settings"):
+    for table in (field.name for field in fields(case) if field.name not in ("settings", "notes")):
         first, *rest = getattr(case, table)
         for name, other in altered(first):
             copies[f"{table}.{name}"] = replace(case, **{table: (other, *rest)})
     same = {name for name, copy in copies.items() if case_hash(copy) == case_hash(case)}
     only_make_other_values = {"format", "rules", "unstated", "direct", "transfers"}
+    only_make_other_values |= {"modes.preset", "modes.tonnes_per_unit"}
     assert same == {"name", "sites.banked_t"} | only_make_other_values
 
 

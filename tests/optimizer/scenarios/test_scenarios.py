@@ -41,7 +41,6 @@ def test_each_period_of_a_history_is_a_scenario_in_either_layout():
     assert history.customers == ("A", "B")
     assert history.scenarios == (Scenario("Jan", 0.5, (1, 2)), Scenario("Feb", 0.5, (3, 4)))
     assert read_history({"Month": ["Jan", "Feb"], "A": [1, 3], "B": [2, 4]}) == history
-    assert history.for_customers(["B", "A"]).scenarios[0].demand == (2, 1)
 
 
 def test_a_gap_in_a_history_is_never_filled_by_guessing():

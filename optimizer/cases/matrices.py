@@ -1,0 +1,205 @@
+"""Lanes as from × to matrices: `lanes` for costs, with `lanes_kg` and `lanes_km` beside it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.references import names_in
+from quotaflow.optimizer.cases.schema import COLUMNS
+from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, fold
+from quotaflow.tables.findings import Findings, and_more, first_few, quoted, suggestion
+from quotaflow.tables.header import Header
+from quotaflow.tables.read import parse_rows
+from quotaflow.tables.sheet import Sheet, as_text, check_size
+from quotaflow.tables.table import Table
+from quotaflow.tables.units import disagreement
+
+FIGURES = {"lanes": "unit_cost", "lanes_kg": "unit_kg", "lanes_km": "km"}
+"""The column of the lanes that each matrix holds."""
+
+_NO_LANE = frozenset({"-", "--", "---", "–", "—", "−", "－", "n/a", "na", "n.a.", "none", "x"})
+_LABELS = (
+    Column("mode", required=False, default=""),
+    Column("product", required=False, default=""),
+)
+_KEYS = ("from", "to", "mode", "product")
+_SIDE = "the row's name"
+
+
+@dataclass(frozen=True)
+class Ends:
+    """The names at which a lane may start and end."""
+
+    sources: frozenset[str]
+    centers: frozenset[str]
+    customers: frozenset[str]
+
+    @classmethod
+    def of(cls, sites: Table, customers: Table) -> "Ends":
+        """Take the names from a case's tables."""
+        centers = (name for name, kind in sites.rows("site", "kind") if kind == "center")
+        names = names_in(sites, "site"), centers, names_in(customers, "customer")
+        return cls(*map(frozenset, names))
+
+    def header_in(self, sheet: Sheet) -> int | None:
+        """Find the first row that names a place, unless it starts with one, as no header does."""
+        places = self.sources | self.customers
+        for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
+            texts = [as_text(cell) for cell in row]
+            if places.intersection(texts[1:]):
+                return None if texts[0] in places else index
+        return None
+
+
+def is_matrix(sheet: Sheet, ends: Ends) -> bool:
+    """Tell whether a table of lanes has places as headings, and no column `to` above them."""
+    headings, top = Headings(COLUMNS["lanes"], sheet.own_headings), ends.header_in(sheet)
+    if top is None or "to" in sheet.own_headings:
+        return False
+    above = [row for row in sheet.rows[: top + 1] if sum(map(bool, map(as_text, row))) > 1]
+    is_listed = any({"from", "to"} <= set(map(headings.name_of, row)) for row in above)
+    return not is_listed and not any(sum(map(bool, map(as_text, row))) > 2 for row in above[:-1])
+
+
+def read_matrix(
+    sheet: Sheet, figure: str, ends: Ends, findings: Findings, related: Sequence[Sheet]
+) -> Table:
+    """Read a matrix as a table of lanes with this one figure."""
+    top = ends.header_in(sheet)
+    if top is None:
+        raise InputError(f"{sheet.source}: must be a matrix, with sites or customers as headings")
+    header, places = _header(sheet, top, figure, ends)
+    at = set(map(header.positions.get, places))
+    rows = [
+        [("" if i in at and _says_no_lane(cell) else cell) for i, cell in enumerate(row)]
+        for row in sheet.rows[top + 1 :]
+    ]
+    columns = [Column(_SIDE), *_LABELS, *(Column(name, "number", False) for name in places)]
+    cleared = replace(sheet, rows=[*sheet.rows[: top + 1], *rows])
+    matrix = parse_rows(cleared, header, columns, findings, related)
+    findings.problems += matrix.duplicates(*filter(matrix.has, (_SIDE, "mode", "product")))
+    every = ends.sources | ends.customers
+    findings.problems += [
+        f"{matrix.where(index)}: {quoted(name)} is no site or customer{suggestion(name, every)}"
+        for index, name in enumerate(matrix[_SIDE])
+        if name is not None and name not in every
+    ][:20]
+    return _lanes(matrix, places, figure, ends, findings)
+
+
+def with_figure(lanes: Table, other: Table, figure: str, findings: Findings) -> Table:
+    """Fill a figure of the lanes from a matrix, where they leave it blank."""
+    given = {tuple(key): value for *key, value in other.rows(*_KEYS, figure)}
+    values = list(lanes[figure])
+    for index, (source, target, mode, product) in enumerate(lanes.rows(*_KEYS)):
+        # A distance holds for any product, but emissions are for a unit of one.
+        for key in (
+            (mode, product),
+            ("", product),
+            *([(mode, ""), ("", "")] if figure == "km" else []),
+        ):
+            if values[index] is None:
+                values[index] = given.get((source, target, *key))
+    if blank := [index for index, value in enumerate(values) if value is None]:
+        source, target = (quoted(lanes[end][blank[0]]) for end in ("from", "to"))
+        findings.warnings.append(
+            f"{other.source}: has no figure for the lane from {source} to {target}"
+            f"{and_more(len(blank))}, so its {figure} counts as blank"
+        )
+    return replace(
+        lanes, columns={**lanes.columns, figure: values}, present=lanes.present | {figure}
+    )
+
+
+def in_the_only_mode(lanes: Table, modes: Table | None) -> Table:
+    """Give the lanes of a matrix that names no mode the case's mode, if it has just one."""
+    if lanes.has("mode") or modes is None or len(modes) != 1:
+        return lanes
+    columns = {**lanes.columns, "mode": modes["mode"] * len(lanes)}
+    return replace(lanes, columns=columns, present=lanes.present | {"mode"})
+
+
+def _says_no_lane(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in _NO_LANE
+
+
+def _header(sheet: Sheet, top: int, figure: str, ends: Ends) -> tuple[Header, list[str]]:
+    """Place the column of names, any of mode and product, and a column for each place."""
+    texts, where = [as_text(cell) for cell in sheet.rows[top]], sheet.where(top)
+    every, labels = ends.sources | ends.customers, Headings(_LABELS, sheet.own_headings)
+    below = sheet.rows[top + 1 : top + HEADER_WITHIN]
+    used = (at for row in below for at, cell in enumerate(row) if as_text(cell) in every)
+    side = min(used, default=0)
+    for text in (as_text(cell) for row in sheet.rows[: top + 1] for cell in row):
+        if text not in every and (cause := disagreement(text, figure)):
+            raise InputError(
+                f"{where}: {quoted(text)} {cause}; convert the figures and the heading"
+            )
+    positions: dict[str, int] = {_SIDE: side}
+    places, strange = [], []
+    for at, text in enumerate(texts):
+        name = text if text in every else labels.name_of(text)
+        if at == side or not text or (not name and fold(text) in REMARKS):
+            continue
+        if name is None:
+            strange.append(text)
+        elif positions.setdefault(name, at) != at:
+            raise InputError(f"{where}: column {quoted(text)} appears twice")
+        elif text in every:
+            places.append(text)
+    if strange:
+        raise InputError(
+            *first_few(
+                where,
+                range(len(strange)),
+                lambda i: (
+                    f"{where}: the heading {quoted(strange[i])} is no site or customer"
+                    + suggestion(strange[i], every)
+                ),
+            )
+        )
+    texts[side] = texts[side] or "from"
+    return Header(top, texts, positions), places
+
+
+def _lanes(
+    matrix: Table, places: Sequence[str], figure: str, ends: Ends, findings: Findings
+) -> Table:
+    only_customers = ends.customers - ends.sources
+    is_turned = only_customers.isdisjoint(places) and not only_customers.isdisjoint(matrix[_SIDE])
+    targets = ends.centers | ends.customers
+    lanes, numbers, impossible = [], [], []
+    for index, (side, mode, product, *values) in enumerate(
+        matrix.rows(_SIDE, "mode", "product", *places)
+    ):
+        for place, value in zip(places, values, strict=True):
+            source, target = (place, side) if is_turned else (side, place)
+            if value is None or (
+                source == target and not {source} <= ends.sources & ends.customers
+            ):
+                continue
+            if source in ends.sources and target in targets:
+                lanes.append((source, target, mode, product, value))
+                numbers.append(matrix.row_numbers[index])
+            elif side in ends.sources or side in ends.customers:
+                impossible.append((index, source, target))
+    check_size(f"{matrix.source}, as lanes", len(lanes), 1)
+    if is_turned:
+        findings.notes.append(f"{matrix.source}: lanes run from the headings to the rows' names")
+    findings.warnings += [
+        f"{matrix.where(index)}: the figure from {quoted(source)} to {quoted(target)}"
+        f"{and_more(len(impossible))} is ignored, as a lane runs from a site to a center or a "
+        "customer"
+        for index, source, target in impossible[:1]
+    ]
+    free = [at for at, lane in enumerate(lanes) if not lane[-1] and lane[0] != lane[1]]
+    findings.warnings += [
+        f"{matrix.source}, row {numbers[at]}: the 0 to {quoted(lanes[at][1])}{and_more(len(free))} "
+        "is a lane that costs nothing; for no lane, leave the cell blank"
+        for at in (free[:1] if figure != "unit_kg" else [])
+    ]
+    columns: Mapping[str, list] = {c.name: [c.default] * len(lanes) for c in COLUMNS["lanes"]} | {
+        name: [lane[at] for lane in lanes] for at, name in enumerate((*_KEYS, figure))
+    }
+    present = {"from", "to", figure} | (matrix.present & {"mode", "product"})
+    return Table(matrix.source, numbers, columns, frozenset(present))
