@@ -69,7 +69,7 @@ def split_long(
     names = names_in(long, "scenario")
     chances = _one_each(long, "probability", ["scenario"])
     prices = _one_each(long, "price_per_t", ["scenario", "period"])
-    columns = {
+    columns: dict[str, list[Any]] = {
         "scenario": names,
         "probability": [chances.get((name,), (None,))[0] for name in names],
         "price_per_t": [prices.get((name, ""), (None,))[0] for name in names],

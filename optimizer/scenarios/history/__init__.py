@@ -205,7 +205,10 @@ def _scenarios(
     if "probability" in stated:
         found = _one_value_each(records, "probability", ["scenario"])
         rows = [table.row_numbers[0]] + [table.row_numbers[-1]] * (len(names) - 1)
-        columns = {"scenario": list(names), "probability": [found.get((name,)) for name in names]}
+        columns: dict[str, list[Any]] = {
+            "scenario": list(names),
+            "probability": [found.get((name,)) for name in names],
+        }
         listing = Table(table.source, rows, columns, frozenset(columns))
         check_tables({"scenarios": listing}, findings)
         if findings.problems:
@@ -225,7 +228,8 @@ def _one_value_each(
     records: Records, column: str, axes: Sequence[str]
 ) -> dict[tuple[str, ...], float]:
     """Gather a column that says the same in each row with the same labels, or is blank there."""
-    table, values = records.table, {}
+    table = records.table
+    values: dict[tuple[str, ...], float] = {}
     labels = [records.axes[axis] for axis in axes]
     codes = [np.broadcast_to(each.codes, (len(table), 1))[:, 0].tolist() for each in labels]
     for row, (value, *ats) in enumerate(zip(table[column], *codes, strict=True)):

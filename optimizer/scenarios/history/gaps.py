@@ -64,7 +64,7 @@ def complete_periods(
     gaps = ~given & given.any(axis=(0, 1))
     if not (count := int(gaps.sum())):
         return every
-    twins = _twins(names[2], given.any(axis=(1, 3)))
+    twins = _twins(names[2], np.asarray(given.any(axis=(1, 3))))
     doubts = [
         f"{records.where_is('customer', other)}: {quoted(one)} and {quoted(other)} are never in "
         "the same period; if they are one customer, spell them alike"

@@ -197,7 +197,9 @@ def _records(
     parts = {name: labels[name] for name in times}
     if "period" in on_top:
         parts["period"] = on_top["period"]
-    axes = {name: labels[name] for name in ("scenario", "customer", "product") if name in labels}
+    axes: dict[str, Labels] = {
+        name: labels[name] for name in ("scenario", "customer", "product") if name in labels
+    }
     if "customer" in on_top:
         axes["customer"] = on_top["customer"]
     if parts:
