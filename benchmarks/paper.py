@@ -6,6 +6,7 @@ Each part is printed as Markdown and written to OUT, with its chart. A stopped r
 """
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,13 +14,12 @@ from pathlib import Path
 from benchmarks.paper_bench import Bench
 from benchmarks.paper_figures import figure4, figure5, figure6, figure7, figure8
 from benchmarks.paper_tables import table2, table3, table4
+from benchmarks.paper_variants import equation10, parts
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.parallel import open_pool
 
-PARTS = {
-    part.__name__: part
-    for part in (table2, table3, table4, figure4, figure5, figure6, figure7, figure8)
-}
+_TABLES = (table2, table3, parts, table4, equation10)
+PARTS = {part.__name__: part for part in (*_TABLES, figure4, figure5, figure6, figure7, figure8)}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         seeds = range(1, options.seeds + 1)
         bench = Bench(options.out, pool, seeds, options.time_limit, options.baselines)
         for name in options.only:
-            heading = f"## {name[:-1].capitalize()} {name[-1]}"
+            heading = "## " + re.sub(r"(\d+)$", r" \1", name.capitalize())
             text = "\n\n".join([heading, *PARTS[name](bench)]) + "\n"
             (options.out / f"{name}.md").write_text(text, encoding="utf-8")
             print(text, flush=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
 from benchmarks.paper_bench import Bench, millions, shown, table
+from benchmarks.paper_variants import summed_penalty
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
@@ -62,11 +63,12 @@ def table3(bench: Bench) -> Iterator[str]:
 
 
 def table4(bench: Bench) -> Iterator[str]:
-    """Ten ISG2 cases. Two variants of them show what the values depend on."""
+    """Ten ISG2 cases. Variants of them show what the values depend on."""
     variants: dict[str, Callable[[Case], Case]] = {
         "As generated": lambda case: case,
         "Fixed costs / 10": lambda case: scale_options("fixed_cost")(case, 0.1),
         "Planner's rules": lambda case: apply_overrides(case, PLANNER_RULES),
+        "Summed penalty": summed_penalty,
     }
     cases = {f"isg2-{seed}": bench.case("isg2", seed) for seed in range(6, 16)}
     found = {

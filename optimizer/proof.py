@@ -64,7 +64,8 @@ class Proof:
                 f"above its own plan's cost of {cost:,.2f}"
             )
         self._bounds.append(answer.bound)
-        if not self._proves(cost, answer.bound) and not task.monitor.should_stop():
+        excused = answer.is_heuristic or task.monitor.should_stop()
+        if not excused and not self._proves(cost, answer.bound):
             raise PrecisionError(f"{method} ended short of the gap that was asked for")
 
     def offer(self, plan: Plan, method: str) -> None:

@@ -22,7 +22,7 @@ from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.bigm import solve_bigm
 from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.external import solve_externally
-from quotaflow.optimizer.methods.primal import solve_primal
+from quotaflow.optimizer.methods.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.extension import Extension
@@ -37,6 +37,7 @@ _METHODS: dict[str, Callable[[Task], Answer]] = {
     "extensive": solve_extensive,
     "bigm": solve_bigm,
     "primal": solve_primal,
+    "primal-plain": solve_primal_plain,
 }
 METHODS = ("auto", *_METHODS)
 

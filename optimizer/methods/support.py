@@ -13,6 +13,7 @@ SUPPORTS: Mapping[str, frozenset[str]] = {
     "extensive": _OPTIONS_OF_THE_PAPERS_MODEL | {"extension", "network"},
     "bigm": _OPTIONS_OF_THE_PAPERS_MODEL,
     "primal": frozenset(),
+    "primal-plain": frozenset(),
 }
 
 

@@ -57,6 +57,10 @@ class Monitor:
         if self._listener:
             self._listener(Progress(cost, min(bound, cost), self.seconds))
 
+    def silent(self) -> "Monitor":
+        """The same clock and signals, for a side problem whose costs are not the case's."""
+        return _Silent(self)
+
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """Make the first Ctrl-C a request to stop. A second one interrupts as usual."""
@@ -80,6 +84,16 @@ class Monitor:
             signal.signal(signal.SIGINT, previous)
 
 
+class _Silent(Monitor):
+    def __init__(self, monitor: Monitor) -> None:
+        super().__init__(monitor.seconds_left)
+        self._monitor = monitor
+
+    @property
+    def interrupted(self) -> bool:
+        return self._monitor.interrupted
+
+
 @dataclass(frozen=True)
 class Task:
     """A feasible case, and how closely to solve it."""
@@ -98,3 +112,5 @@ class Answer:
 
     plan: Plan | None
     bound: float
+    is_heuristic: bool = False
+    """The method did not set out to prove the gap, so falling short of it is no fault."""

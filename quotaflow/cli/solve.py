@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from quotaflow import Score
 
 MethodOption = Annotated[
-    str, typer.Option(metavar="NAME", help="auto, benders, extensive, bigm or primal.")
+    str,
+    typer.Option(metavar="NAME", help="auto, benders, extensive, bigm, primal or primal-plain."),
 ]
 GapOption = Annotated[
     float, typer.Option(help="Stop when the cost is proven within this share of the optimum.")

@@ -58,7 +58,7 @@ def solve(
         A function that is given the `Model`, and adds constraints, costs or variables to it.
         Only the extensive form honours it, so "auto" takes that and other methods refuse.
     method
-        "auto", "benders", "extensive", "bigm" or "primal".
+        "auto", "benders", "extensive", "bigm", "primal" or "primal-plain".
     gap
         The search ends when the cost is proven within this share of the optimum.
     time_limit

@@ -1,29 +1,44 @@
-"""`--method primal`: the primal decomposition of Wu, Yan, Wang and Zhen (2025), section 5.
+"""The primal decomposition of Wu, Yan, Wang and Zhen (2025), section 5.
 
+`--method primal-plain` is the paper's algorithm alone, and `primal` adds branching and a screen.
 Equation numbers are the paper's. docs/primal.md says what had to be reconstructed.
 """
 
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
+from quotaflow.optimizer.methods.primal.plain import alternate_plainly
 from quotaflow.optimizer.methods.primal.search import Search
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options
 from quotaflow.optimizer.operate import cheapest_baseline
+from quotaflow.optimizer.solution import Design
 
 
 def solve_primal(task: Task) -> Answer:
     parameters = Parameters(Network(without_dominated_options(task.case)))
-    return Search(parameters, task).run(_largest_network(parameters))
+    return Search(parameters, task).run(_start(parameters))
 
 
-def _largest_network(parameters: Parameters) -> FixedStage:
-    """Build every site at its largest. That start is feasible if any design is."""
+def solve_primal_plain(
+    task: Task, *, exact_pricing: bool = False, start: Design | None = None
+) -> Answer:
+    """The keywords are for measuring what the result owes to the pricing, and to the start."""
+    parameters = Parameters(Network(task.case if start else without_dominated_options(task.case)))
+    first = _start(parameters, start)
+    return alternate_plainly(parameters, task, first, exact_pricing=exact_pricing)
+
+
+def _start(parameters: Parameters, design: Design | None = None) -> FixedStage:
+    """A design and its cheapest baseline. The default, each site at its largest, always fits."""
     network, case = parameters.network, parameters.network.case
-    largest = [max(at, key=network.capacity.__getitem__) for at in network.options_at if at]
-    design = {case.options[option].site: case.options[option] for option in largest}
+    if design is None:
+        options = [max(at, key=network.capacity.__getitem__) for at in network.options_at if at]
+    else:
+        options = sorted(map(case.options.index, design.values()))
+    design = {case.options[option].site: case.options[option] for option in options}
     flow = np.append(cheapest_baseline(case, design), 0.0) / parameters.flow_scale
-    options = np.array(largest, dtype=np.intp)
-    return FixedStage(options, flow[parameters.inbound.lane], flow[parameters.outbound.lane])
+    chosen = np.array(options, dtype=np.intp)
+    return FixedStage(chosen, flow[parameters.inbound.lane], flow[parameters.outbound.lane])

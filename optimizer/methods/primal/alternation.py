@@ -19,6 +19,7 @@ _FIRST_PLAN = 0.2
 _ROUGH = 0.01
 """How closely to solve a master that only guides the search."""
 _EXACT = 1e-9
+_POOL_DEPTH = 8
 _LEAST_GAIN = 2e-3
 """Grouping the scenarios blurs costs by about this share, so a smaller gain is not pursued."""
 
@@ -30,14 +31,18 @@ class Alternation:
     """
 
     def __init__(
-        self, parameters: Parameters, task: Task, on_bound: Callable[[float], None]
+        self,
+        parameters: Parameters,
+        task: Task,
+        on_bound: Callable[[float], None],
+        pool_depth: int | None = _POOL_DEPTH,
     ) -> None:
         self._parameters, self._should_stop = parameters, task.monitor.should_stop
         self._on_bound = on_bound
-        self._master = FirstStageMaster(parameters)
-        self._pool = ColumnPool(len(parameters.network.centers))
-        self._gap = task.gap if self._master.is_exact else max(task.gap, _LEAST_GAIN)
-        self._precision = _EXACT if self._master.is_exact else _LEAST_GAIN / 10
+        self.master = FirstStageMaster(parameters)
+        self._pool = ColumnPool(len(parameters.network.centers), pool_depth)
+        self._gap = task.gap if self.master.is_exact else max(task.gap, _LEAST_GAIN)
+        self._precision = _EXACT if self.master.is_exact else _LEAST_GAIN / 10
         self.plan: Plan | None = None
         self.cost = math.inf
 
@@ -50,20 +55,20 @@ class Alternation:
         return max(abs(cost), 1 / self._parameters.cost_scale)
 
     def start(self, first: FixedStage) -> None:
-        self._second_stage(first, _FIRST_PLAN)
+        self.second_stage(first, _FIRST_PLAN)
 
     def alternate(self, design: Choices) -> None:
         """Take turns on one design until its cost stops falling, or it cannot be the best."""
         before = math.inf
         while vertex := self.first_stage(design):
-            cost = self._second_stage(self._master.first_stage(vertex), self._precision)
+            cost = self.second_stage(self.master.first_stage(vertex))
             if min(before - cost, cost - vertex.cost) <= self._precision * self._size(cost):
                 return
             before = cost
 
     def first_stage(self, choices: Choices) -> Vertex | None:
         """Generate f-columns. Return None if these choices hold nothing below the cutoff."""
-        parameters, master = self._parameters, self._master
+        parameters, master = self._parameters, self.master
         precision = self._precision if choices.is_one_design() else _ROUGH
         options = choices.center_options()
         master.restrict(choices.lower, choices.upper)
@@ -95,17 +100,30 @@ class Alternation:
             before = vertex.duals
         return None
 
-    def _second_stage(self, first: FixedStage, precision: float) -> float:
+    def first_stage_from_pool(self, choices: Choices) -> Vertex | None:
+        """Generate f-columns from the s-columns passed up. None means the forecast is unmet."""
+        master, before = self.master, None
+        master.restrict(choices.lower, choices.upper)
+        while (vertex := master.solve()) and not self._should_stop():
+            pricing = Pricing(self._parameters, choices.center_options(), master.prices(vertex))
+            columns = pricing.from_pool(self._pool, TOLERANCE, any_volume=True)
+            if not columns or (before is not None and np.array_equal(before, vertex.duals)):
+                return vertex if master.meets_forecast(vertex) else None
+            master.add_columns(columns)
+            before = vertex.duals
+        return None
+
+    def second_stage(self, first: FixedStage, precision: float | None = None) -> float:
         """Generate s-columns, pass them to the first stage, and return the plan's true cost."""
-        parameters = self._parameters
+        parameters, share = self._parameters, precision or self._precision
 
         def enough(cost: float, bound: float) -> bool:
-            allowed = max(precision * self._size(cost), (bound - self.cost) / 4)
+            allowed = max(share * self._size(cost), (bound - self.cost) / 4)
             return cost - bound <= allowed
 
         second = solve_second_stage(parameters, first, enough, self._should_stop)
         self._pool.add(second.outflow)
-        self._master.add_priced_demand(second.demand_price)
+        self.master.add_priced_demand(second.demand_price)
         if second.cost < self.cost:
             options = [parameters.network.case.options[option] for option in first.options]
             self.cost = second.cost

@@ -28,6 +28,15 @@ class Choices:
         upper += [len(network.producers), len(network.centers)]
         return cls(parameters, np.array(lower, dtype=float), np.array(upper, dtype=float))
 
+    @classmethod
+    def of_design(cls, parameters: Parameters, options: Ints) -> "Choices":
+        """The one design that builds these options."""
+        sites, centers = parameters.site[options], parameters.at_center[options].sum()
+        built = np.isin(np.arange(len(parameters.site)), options)
+        is_open = np.isin(np.arange(len(parameters.network.case.sites)), sites)
+        values = np.r_[built, is_open, len(options) - centers, centers].astype(float)
+        return cls(parameters, values, values)
+
     def center_options(self) -> Ints:
         """The options of centers that may still be built."""
         return np.flatnonzero(

@@ -10,10 +10,10 @@ from quotaflow.optimizer.methods.primal.s_columns import fill, price_s_columns
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
 
-_POOL_DEPTH = 8
 _NEAR_ENOUGH = 0.3
 """A column will do once no other can beat its reduced cost by more than this share."""
 _MOST_STEPS = 60
+_GRID = 17
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class FColumn:
 class ColumnPool:
     """The latest s-columns that the second stage has passed up, for each center and scenario."""
 
-    def __init__(self, centers: int) -> None:
-        self.plans: list[deque[Floats]] = [deque(maxlen=_POOL_DEPTH) for _ in range(centers)]
+    def __init__(self, centers: int, depth: int | None) -> None:
+        self.plans: list[deque[Floats]] = [deque(maxlen=depth) for _ in range(centers)]
 
     def add(self, outflow: Floats) -> None:
         for center, plans in enumerate(self.plans):
@@ -63,19 +63,26 @@ class Pricing:
         self._forecast = parameters.forecast * parameters.outbound.exists[at]
         self._most = np.minimum(parameters.baseline_capacity[options], self._forecast.sum(axis=1))
 
-    def from_pool(self, pool: ColumnPool, tolerance: float) -> list[FColumn]:
+    def from_pool(
+        self, pool: ColumnPool, tolerance: float, *, any_volume: bool = False
+    ) -> list[FColumn]:
         """Select among the pool's s-columns, each cut down to fit the option and the volume.
 
-        The volumes tried are the largest that each of the pool's plans ships.
+        The volumes tried are the largest that each of the pool's plans ships. `any_volume` adds
+        an even grid, and the volume at which the baseline alone costs least.
         """
         parameters, found = self._parameters, []
         for row, option in enumerate(self._options.tolist()):
-            if not (pooled := pool.plans[parameters.position[option]]):
+            if not (pooled := pool.plans[parameters.position[option]]) and not any_volume:
                 continue
-            plans = np.array(pooled)
+            plans = np.array(pooled or [np.zeros_like(parameters.demand)])
             shipped = plans.sum(axis=2)
             emitted_t = plans @ parameters.delivery_t(self._options[[row]])[0]
-            volume = np.minimum(shipped.max(axis=1), self._most[row])
+            volume = shipped.max(axis=1)
+            if any_volume:
+                gainful = self._forecast[row] @ (self._unit_cost[row] < 0)
+                volume = np.r_[volume, gainful, np.linspace(0, self._most[row], _GRID)]
+            volume = np.minimum(volume, self._most[row])
             limit = np.minimum(volume[:, None, None], parameters.capacity[option])
             share = np.minimum(_share(limit, shipped), _share(parameters.room_t[option], emitted_t))
             gain = share * np.einsum("pwk,wk->pw", plans, self._gain[row])

@@ -10,6 +10,7 @@ from quotaflow.optimizer.methods.primal.linking import Linking
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import Restricted, Vertex
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
+from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.solution import Floats
 
 _GROUPS = 12
@@ -73,6 +74,11 @@ class FirstStageMaster:
         if vertex:
             self._last_used[vertex.values[self._own_columns :] > 0] = self._solves
         return vertex
+
+    def whole_choices(self, lower: Floats, upper: Floats, monitor: Monitor) -> Floats | None:
+        """The best whole choices that meet the forecast with the columns so far, if any do."""
+        self._program.bound_first_columns(lower, upper)
+        return self._program.solve_whole(len(lower), self._unmet, monitor)
 
     def add_columns(self, columns: Sequence[FColumn]) -> None:
         """Enter each f-column as its baseline, and its selection for each group.

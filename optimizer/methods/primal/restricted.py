@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from highspy import MatrixFormat
+from scipy.sparse import csc_array, csr_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
+from quotaflow.optimizer.methods.milp import search_highs
+from quotaflow.optimizer.methods.scaling import scale
+from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.matrices import Ints
 from quotaflow.optimizer.solution import Floats
 
 TOLERANCE = 1e-6
 """The least reduced cost worth a column. It is above the solver's own tolerance."""
+_WHOLE_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,22 @@ class Restricted:
     def bound_first_columns(self, lower: Floats, upper: Floats) -> None:
         columns = np.arange(len(lower), dtype=np.int32)
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def solve_whole(self, count: int, barred: Ints, monitor: Monitor) -> Floats | None:
+        """The best whole values of the first `count` columns, with the barred ones at zero."""
+        lp = self._highs.getLp()
+        parts = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
+        by_column = lp.a_matrix_.format_ == MatrixFormat.kColwise
+        program = Program(
+            *map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_)),
+            (csc_array if by_column else csr_array)(parts, shape=(lp.num_row_, lp.num_col_)),
+            *map(np.array, (lp.row_lower_, lp.row_upper_)),
+            lp.offset_,
+            np.arange(lp.num_col_) < count,
+        )
+        program.upper[barred] = 0.0
+        values, _ = search_highs(scale(program), _WHOLE_GAP, monitor.silent(), math.inf)
+        return None if values is None else np.round(values[:count])
 
     def solve(self) -> Vertex | None:
         """Solve from the last basis. Return None if the program is infeasible."""

@@ -42,7 +42,8 @@ class Search:
         while not self._monitor.should_stop() and self._move_on(self._explore()):
             self._steps += 1
         self._raise_bound(-math.inf)
-        return Answer(self._stages.plan, self._bound() * self._parameters.cost_scale)
+        bound = self._bound() * self._parameters.cost_scale
+        return Answer(self._stages.plan, bound, is_heuristic=not self._stages.master.is_exact)
 
     def _explore(self) -> Vertex | None:
         """The values to split the current branch on, or None if it ends here."""

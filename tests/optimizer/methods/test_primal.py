@@ -9,8 +9,9 @@ from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.methods.primal import solve_primal
+from quotaflow.optimizer.methods.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.task import Monitor, Task
+from quotaflow.optimizer.operate import largest_network
 from quotaflow.optimizer.solve import solve
 from tests.optimizer.random_cases import random_case
 
@@ -113,3 +114,19 @@ def test_a_setting_beyond_the_papers_model_is_refused_by_name(settings, cap_t, n
     case = generate_case("isg1").with_settings(**settings)
     with pytest.raises(InputError, match=f"{named}.*use benders"):
         solve(case, method="primal", emissions_cap_t=cap_t)
+
+
+@pytest.mark.parametrize("case", papers_models(range(8)), ids=name)
+def test_the_plain_algorithm_gives_a_true_plan_and_claims_no_proof(case):
+    answer = solve_primal_plain(Task(case))
+    assert evaluate(case, answer.plan).costs.total >= optimum(case) - 1e-6
+    assert answer.bound == -np.inf
+
+
+def test_the_plain_algorithm_improves_on_its_start_and_exact_pricing_finishes_the_work():
+    case = generate_case("isg1", 2)
+    plain = solve(case, method="primal-plain")
+    assert (plain.status, plain.doubt) == ("feasible", "")
+    assert plain.objective < 0.8 * evaluate(case, largest_network(case)).costs.total
+    priced = solve_primal_plain(Task(case), exact_pricing=True).plan
+    assert evaluate(case, priced).costs.total == pytest.approx(optimum(case))

@@ -138,7 +138,7 @@ def test_a_sweep_takes_numbers_flags_and_choices():
 def test_a_method_that_refuses_a_setting_is_a_row_and_not_an_error():
     result = study("methods")
     statuses = dict(zip(column(result, "method"), column(result, "status"), strict=True))
-    assert statuses.pop("primal") == "refused"
+    assert statuses.pop("primal") == statuses.pop("primal-plain") == "refused"
     assert statuses == dict.fromkeys(("benders", "extensive", "bigm", "lower-bound"), "optimal")
 
 
