@@ -12,8 +12,12 @@ _SOURCES = (
     "plan_check.py",
     "roadmap.py",
     "operate.py",
+    "finish.py",
+    "proof.py",
+    "ceilings.py",
     "solution.py",
     "solve.py",
+    "studies/jobs.py",
     "studies/lower_bound.py",
     "studies/perform.py",
 )

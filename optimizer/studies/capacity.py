@@ -23,7 +23,7 @@ _COLUMNS = (
 
 def capacity_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     if not (lowest := _lowest_capacity(case)):
-        raise InputError("no producer has an option with any capacity")
+        raise InputError("no producer has an option with a capacity to scale")
     own = fmean(lowest.values())
     factors = numbers(request.values, _FACTORS, "a factor on capacity")
     points = runner.run([request.job(with_lowest_level(case, factor)) for factor in factors])
@@ -63,6 +63,6 @@ def _lowest_capacity(case: Case) -> dict[str, float]:
     producers = {site.name for site in case.sites if site.kind == "producer"}
     lowest: dict[str, float] = {}
     for option in case.options:
-        if option.site in producers and option.capacity:
+        if option.site in producers and 0 < option.capacity < math.inf:
             lowest[option.site] = min(lowest.get(option.site, math.inf), option.capacity)
     return lowest

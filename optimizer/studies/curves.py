@@ -17,9 +17,13 @@ POINT_COLUMNS = (
 
 
 def point_row(point: Point) -> dict[str, Any]:
-    design = point.first_stage and "; ".join(
-        f"{site} {capacity}/{control}" for site, capacity, control in point.first_stage.design
-    )
+    """Give a point's fields. Over several periods, its design is the roadmap."""
+    design = point.roadmap
+    if point.first_stage and not design:
+        design = "; ".join(
+            f"{site} {'/'.join(filter(None, levels))}".strip()
+            for site, *levels in point.first_stage.design
+        )
     return {
         "status": point.status,
         "cost": point.cost,
@@ -96,6 +100,20 @@ def describe_curve(
     if level < len(solved) - 1:
         sentences.append(f"From {solved[level][0]} on it is level, within the solver's gaps.")
     return sentences
+
+
+def describe_roadmaps(labels: Sequence[str], points: Sequence[Point]) -> list[str]:
+    """Say how the schedule differs between the two ends of a curve, in a case with periods."""
+    found = [(label, point.roadmap) for label, point in with_plans(labels, points) if point.roadmap]
+    if len(found) < 2:
+        return []
+    if len(distinct := {roadmap for _, roadmap in found}) == 1:
+        return [f"The roadmap is the same throughout: {found[0][1]}"]
+    other = next(each for each in reversed(found) if each[1] != found[0][1])
+    return [
+        f"There are {len(distinct)} different roadmaps.",
+        *(f"At {label}: {roadmap}" for label, roadmap in (found[0], other)),
+    ]
 
 
 def extremes(solved: Sequence[tuple[str, Point]], currency: str) -> list[str]:

@@ -5,19 +5,51 @@ from dataclasses import dataclass
 from typing import Literal
 
 from quotaflow.errors import CancelledError
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.solution import Plan, Schedule
 from quotaflow.optimizer.studies.estimates import Estimate
 
 LOWER_BOUND = "lower-bound"
 """The method name for the paper's relaxation, which gives a bound and no plan."""
 
 
+Choices = tuple[tuple[str, str, str], ...]
+"""What runs in one period, as (site, capacity level, control level)."""
+
+
 @dataclass(frozen=True)
 class FirstStage:
-    """A design, as (site, capacity level, control level), and its baseline flows."""
+    """What runs in the first period and in the later ones, and the baseline's flows."""
 
-    design: tuple[tuple[str, str, str], ...]
+    design: Choices
     baseline_flow: tuple[float, ...]
+    later: tuple[Choices, ...] = ()
+    sources: tuple[dict[str, str], ...] = ()
+    """Under single sourcing, each customer's site in each period."""
+
+    @classmethod
+    def of(cls, case: Case, plan: Plan) -> "FirstStage":
+        schedule = Schedule.of(plan.design, len(case.periods))
+        first, *later = (
+            tuple(_named(running[site.name]) for site in case.sites if site.name in running)
+            for running in schedule.periods
+        )
+        baseline = tuple(plan.baseline_flow.tolist())
+        return cls(first, baseline, tuple(later), tuple(map(dict, schedule.sources)))
+
+    @property
+    def periods(self) -> tuple[Choices, ...]:
+        return (self.design, *self.later)
+
+    def schedule(self, case: Case) -> Schedule:
+        """Give the same choices among a case's options, whose figures may differ."""
+        options = {_named(option): option for option in case.options}
+        first, *later = ({name[0]: options[name] for name in each} for each in self.periods)
+        return Schedule(first, later, self.sources)
+
+
+def _named(option: Option) -> tuple[str, str, str]:
+    return option.site, option.capacity_level, option.control_level
 
 
 @dataclass(frozen=True)
@@ -53,6 +85,9 @@ class Point:
     """How much the sale of unbuilt sites' credits takes off the cost."""
     producers: int | None = None
     centers: int | None = None
+    """This and `producers` count the sites that run in any period."""
+    roadmap: str | None = None
+    """The schedule in words, in a case with periods."""
     first_stage: FirstStage | None = None
     seconds: float = 0.0
     cpu_seconds: float = 0.0

@@ -6,8 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from quotaflow.errors import InfeasibleError
+from quotaflow.errors import InfeasibleError, UnsupportedError
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.features import features
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.bigm import big_m_form
 from quotaflow.optimizer.methods.milp import compile_model, solve_program
@@ -24,6 +25,8 @@ def lower_bound(
 
     That value may lie above the case's optimum until the search is done.
     """
+    if beyond := features(case):
+        raise UnsupportedError(f"the paper's lower bound cannot handle {' or '.join(beyond)}")
     if reasons := explain_infeasible(case):
         raise InfeasibleError("; ".join(reasons))
     monitor = Monitor(time_limit, cancel=cancel)

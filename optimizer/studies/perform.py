@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from quotaflow.errors import InfeasibleError, InputError, SolverError
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.lane_table import Flags
 from quotaflow.optimizer.evaluate import conditional_value_at_risk, evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.operate import operate
-from quotaflow.optimizer.solution import Outcome, Plan
+from quotaflow.optimizer.roadmap import roadmap
+from quotaflow.optimizer.solution import Outcome, Plan, Schedule
 from quotaflow.optimizer.solve import solve
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point, refuse_cut_short
 from quotaflow.optimizer.studies.lower_bound import lower_bound
@@ -57,16 +60,16 @@ def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> P
 
 
 def _operate(case: Case, first_stage: FirstStage, spread: Spread | None) -> Point:
-    options = {(o.site, o.capacity_level, o.control_level): o for o in case.options}
-    design = {choice[0]: options[choice] for choice in first_stage.design}
+    design = first_stage.schedule(case)
     plan = operate(case, design, np.array(first_stage.baseline_flow), spread=spread)
     return _point(case, plan, evaluate(case, plan))
 
 
 def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
-    built = [site for site in case.sites if site.name in plan.design]
+    periods = Schedule.of(plan.design, len(case.periods)).periods
+    runs = np.array([[site.name in running for site in case.sites] for running in periods])
+    built = [site for site, ever in zip(case.sites, runs.any(axis=0), strict=True) if ever]
     producers = sum(site.kind == "producer" for site in built)
-    options = [plan.design[site.name] for site in built]
     return Point(
         "optimal",
         cost=outcome.costs.total,
@@ -74,23 +77,19 @@ def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
         fill_rate=outcome.fill_rate,
         emissions_t=outcome.emissions_t,
         penalty=outcome.costs.penalty,
-        unbuilt_sales=_unbuilt_sales(case, plan, outcome),
+        unbuilt_sales=_unbuilt_sales(case, ~runs, outcome),
         producers=producers,
         centers=len(built) - producers,
-        first_stage=FirstStage(
-            tuple((o.site, o.capacity_level, o.control_level) for o in options),
-            tuple(plan.baseline_flow.tolist()),
-        ),
+        roadmap=roadmap(case, plan.design) if case.has_periods else None,
+        first_stage=FirstStage.of(case, plan),
     )
 
 
-def _unbuilt_sales(case: Case, plan: Plan, outcome: Outcome) -> float:
-    """Return how much the sale of unbuilt sites' credits takes off the plan's cost."""
-    settings = case.settings
-    probability = np.array([scenario.probability for scenario in case.scenarios])
-    price = np.array([case.price_in(scenario) for scenario in case.scenarios])
-    unbuilt = np.array([site.name not in plan.design for site in case.sites])
-    earned = outcome.site_sold_t[:, unbuilt].sum(axis=1) * (price - settings.spread_per_t)
+def _unbuilt_sales(case: Case, is_idle: Flags, outcome: Outcome) -> float:
+    """Return how much sites' sales in periods when they do not run take off the plan's cost."""
+    settings, figures, probability = case.settings, outcome.by_period, arrays.probabilities(case)
+    sale_price = arrays.prices(case) - settings.spread_per_t
+    earned = ((figures.sold_t * is_idle).sum(axis=2) * sale_price) @ figures.discount
     tail_with, tail_without = (
         conditional_value_at_risk(cost, probability, settings.cvar_level)
         for cost in (outcome.scenario_cost, outcome.scenario_cost + earned)

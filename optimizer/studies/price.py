@@ -93,5 +93,5 @@ def _severity(each: tuple[Estimate | None, Point, float]) -> tuple[int, float]:
 
 def _same_design(chosen: Point, best: Point) -> bool | None:
     if chosen.first_stage and best.first_stage:
-        return chosen.first_stage.design == best.first_stage.design
+        return chosen.first_stage.periods == best.first_stage.periods
     return None

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import Case, Site
+from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.cases.case import Case, PeriodQuota, Site
+from quotaflow.optimizer.solution import Floats
 from quotaflow.optimizer.studies import curves
 from quotaflow.optimizer.studies.estimates import number, worded
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import scale_limit
+from quotaflow.optimizer.studies.variants import scale_site
 
 _RATIOS = (0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8, 2)
 _COLUMNS = (
@@ -24,6 +26,10 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     producers_t, centers_t = _quota_t(case, "producer"), _quota_t(case, "center")
     if not producers_t + centers_t:
         raise InputError("no site has any quota, so there is none to split")
+    if all(site.kind == "producer" for site in case.sites):
+        raise InputError(
+            "the case has no centers to split the quota with; sweep scale.quota instead"
+        )
     ratios = numbers(request.values, _RATIOS, "a ratio of producers' to centers' quota")
     cases = [with_quota_ratio(case, ratio) for ratio in ratios]
     own, *points = runner.run([request.job(each) for each in (case, *cases)])
@@ -62,21 +68,33 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
 def with_quota_ratio(case: Case, ratio: float) -> Case:
     """Split the total quota between producers and centers in this ratio.
 
-    Each site keeps its share of its kind's quota, and its limit as a share of its quota.
+    Each site keeps its share of its kind's quota, and its limit as a share of its quota. The ratio
+    is that of the sums over all periods. A kind that has no quota gets equal shares.
     """
     held_t = {kind: _quota_t(case, kind) for kind in ("producer", "center")}
     total_t = sum(held_t.values())
+    by_period_t = arrays.quotas_t(case).sum(axis=1)
     wanted_t = {"producer": total_t * ratio / (1 + ratio), "center": total_t / (1 + ratio)}
 
     def shared_out(site: Site) -> Site:
         if not held_t[site.kind]:
             peers = sum(other.kind == site.kind for other in case.sites)
-            return replace(site, quota_t=wanted_t[site.kind] / peers)
+            return _with_quotas(case, site, by_period_t * (wanted_t[site.kind] / total_t / peers))
         factor = wanted_t[site.kind] / held_t[site.kind]
-        return replace(scale_limit(site, factor), quota_t=site.quota_t * factor)
+        return scale_site(site, quota=factor, limit=factor)
 
     return replace(case, sites=tuple(map(shared_out, case.sites)))
 
 
+def _with_quotas(case: Case, site: Site, quotas_t: Floats) -> Site:
+    if not case.has_periods:
+        return replace(site, quota_t=float(quotas_t[0]))
+    limit_t = {stated.period: stated.purchase_limit_t for stated in site.quotas}
+    stated = zip(case.periods, quotas_t.tolist(), strict=True)
+    return replace(
+        site, quotas=tuple(PeriodQuota(p.name, t, limit_t.get(p.name)) for p, t in stated)
+    )
+
+
 def _quota_t(case: Case, kind: str) -> float:
-    return float(sum(site.quota_t for site in case.sites if site.kind == kind))
+    return float(arrays.quotas_t(case)[:, [site.kind == kind for site in case.sites]].sum())

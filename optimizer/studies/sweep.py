@@ -22,9 +22,12 @@ SCALES: dict[str, Callable[[Case, float], Case]] = {
     "scale.capacity": variants.scale_options("capacity"),
     "scale.fixed_cost": variants.scale_options("fixed_cost"),
     "scale.unit_cost": variants.scale_options("unit_cost"),
+    "scale.build_cost": variants.scale_options("build_cost", "upgrade_cost"),
+    "scale.penalty": variants.scale_penalty,
 }
 _FACTORS = tuple(quarters / 4 for quarters in range(1, 17))
 _SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
+_DISCOUNT_RATES = (0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15)
 _UNITS = {
     "price_per_t": "{} per t",
     "spread_per_t": "{} per t",
@@ -32,6 +35,8 @@ _UNITS = {
     "cost_per_unit_km": "{} per unit and km",
     "kg_per_unit_km": "kg per unit and km",
     "detour": "km per km",
+    "fine_per_t": "{} per t",
+    "max_km": "km",
 }
 
 
@@ -57,21 +62,35 @@ def sweep_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     ]
     figures = {"setting": key}
     if isinstance(values[0], float):
-        sentences = curves.describe_curve(key, list(map(number, values)), points, currency)
+        labels = list(map(number, values))
+        sentences = curves.describe_curve(key, labels, points, currency)
         column, x, x_label = StudyColumn("value", key), values, f"{key} ({unit})"
         mark = (own, "the case") if own is not None else None
         figures["shape"] = curves.shape(points)
     else:
-        x = [str(value).lower() for value in values]
+        x = labels = [str(value).lower() for value in values]
         sentences = curves.extremes(curves.with_plans([f"{key}={v}" for v in x], points), currency)
         column, x_label, mark = StudyColumn("value", key, "text"), key, None
-    if key == "carbon.price_per_t" and any(s.price_per_t is not None for s in case.scenarios):
-        sentences.append("Scenarios with their own price keep it; scale.price moves those too.")
+    sentences += curves.describe_roadmaps(labels, points)
+    sentences += _out_of_reach(case, key)
     panels = [
         curves.cost_panel(x_label, x, points, currency, mark),
         curves.point_panel(x_label, x, points, "emissions_t"),
     ]
     return StudyResult(sentences, rows, (column, *curves.POINT_COLUMNS), panels, figures)
+
+
+def _out_of_reach(case: Case, key: str) -> list[str]:
+    """Say which of the case's own figures take the place of the setting that is swept."""
+    if key == "carbon.price_per_t":
+        if any(s.price_per_t is not None or any(s.prices) for s in case.scenarios):
+            return ["Scenarios with their own price keep it; scale.price moves those too."]
+        if any(period.price_per_t is not None for period in case.periods):
+            return ["Periods with their own price keep it; scale.price moves those too."]
+    has_own = any(product.penalty_per_unit is not None for product in case.products)
+    if key == "demand.penalty_per_unit" and has_own:
+        return ["Products with their own penalty keep it; scale.penalty moves those too."]
+    return []
 
 
 def _known(key: str) -> str:
@@ -99,12 +118,17 @@ def _usual_values(case: Case, setting: Setting) -> Sequence[object]:
     settings = case.settings
     if setting.kind != "number":
         return setting.choices or ("true", "false")
-    if setting.field == "cvar_weight":
+    if setting.field in ("cvar_weight", "bank_share"):
         return (0, *_SHARES, 1)
+    if setting.field == "discount_rate":
+        return _DISCOUNT_RATES
     if setting.maximum == 1:
         return _SHARES
     if setting.field == "spread_per_t":
-        return [share * settings.price_per_t for share in (0, *_SHARES, 1)]
+        return [
+            share * (settings.price_per_t or variants.expected_price(case))
+            for share in (0, *_SHARES, 1)
+        ]
     if not (own := getattr(settings, setting.field)):
         raise InputError(f"{setting.key} is zero or unset in this case, so give the values to try")
     return [f"{factor * own:.12g}" for factor in _FACTORS if factor * own >= setting.minimum]

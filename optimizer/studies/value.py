@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import conditional_value_at_risk
 from quotaflow.optimizer.studies.curves import point_row, with_unit
@@ -13,7 +14,7 @@ from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import mean_scenario
+from quotaflow.optimizer.studies.variants import mean_scenario, total_demands
 
 _PLANS = {"z1": "Plan for all scenarios", "z2": "Plan for the mean", "z3": "Perfect foresight"}
 _COLUMNS = (
@@ -65,7 +66,7 @@ def value_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     figures |= difference_fields("vss", vss, stochastic.cost)
     figures |= difference_fields("evpi", evpi, stochastic.cost)
     panels = _panels(points, vss, evpi, case.settings.currency)
-    return StudyResult(_finding(case, stochastic, vss, evpi), rows, _COLUMNS, panels, figures)
+    return StudyResult(_finding(case, points, vss, evpi), rows, _COLUMNS, panels, figures)
 
 
 def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point]) -> Point:
@@ -85,7 +86,7 @@ def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point
         mean = float(probability @ costs)
         return mean + settings.cvar_weight * (tail - mean)
 
-    wanted = probability * [sum(s.demand) for s in case.scenarios if s.probability > 0]
+    wanted = probability * total_demands(case)[arrays.probabilities(case) > 0]
     served = float(wanted @ np.array([point.fill_rate for point in points]))
     return Point(
         "optimal" if all(point.status == "optimal" for point in points) else "feasible",
@@ -95,13 +96,18 @@ def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point
     )
 
 
-def _finding(case: Case, z1: Point, vss: Estimate | None, evpi: Estimate | None) -> list[str]:
+def _finding(
+    case: Case, points: dict[str, Point], vss: Estimate | None, evpi: Estimate | None
+) -> list[str]:
+    z1 = points["z1"]
     if len(case.scenarios) == 1 and z1.has_plan:
         return ["With one scenario nothing is uncertain, so the three plans are the same."]
     currency, sentences = case.settings.currency, []
     if vss:
         amount = worded(vss, z1.optimum.value, currency)
         sentences.append(f"Planning for all scenarios, not for their mean, saves {amount}.")
+    elif z1.has_plan and points["z2"].status == "infeasible":
+        sentences.append("The plan for the mean cannot serve every scenario, as the case demands.")
     if evpi:
         amount = worded(evpi, z1.optimum.value, currency)
         sentences.append(f"Knowing the scenario before building would save {amount}.")

@@ -1,44 +1,53 @@
-"""Copies of a case with one thing changed."""
+"""Copies of a case with one thing changed. Totals are in standard units, over all periods."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Case, Scenario, Site
+from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.cases.case import Case, Option, Scenario, Site
+from quotaflow.optimizer.cases.changes import flat_demand
+from quotaflow.optimizer.cases.lane_table import Flags, Floats
 
 
 def total_forecast(case: Case) -> float:
-    return float(sum(customer.demand for customer in case.customers))
+    return float((arrays.forecast(case) @ arrays.sizes(case)).sum())
+
+
+def total_demands(case: Case) -> Floats:
+    """Give each scenario's total demand."""
+    return (arrays.demands(case) @ arrays.sizes(case)).sum(axis=(1, 2))
 
 
 def expected_demand(case: Case) -> float:
-    return float(sum(scenario.probability * sum(scenario.demand) for scenario in case.scenarios))
+    return float(arrays.probabilities(case) @ total_demands(case))
 
 
 def expected_price(case: Case) -> float:
-    prices = [case.price_in(scenario) for scenario in case.scenarios]
-    return _mean(case, prices)
+    """Give the mean price of a credit over the scenarios and the periods."""
+    return float(_mean(case, arrays.prices(case)).mean())
 
 
 def mean_scenario(case: Case) -> Scenario:
     """Demand, price and what is left of each site's capacity, each at its expected value."""
-    scenarios = case.scenarios
-    demand = np.array([scenario.demand for scenario in scenarios], dtype=float)
-    hit = sorted({site for scenario in scenarios for site in scenario.available})
-    return Scenario(
-        "mean",
-        1.0,
-        tuple(_mean(case, column) for column in demand.T.tolist()),
-        expected_price(case),
-        {site: _mean(case, [s.available.get(site, 1.0) for s in scenarios]) for site in hit},
-    )
+    demand = flat_demand(_mean(case, arrays.demands(case)))
+    prices = _mean(case, arrays.prices(case)).tolist()
+    shares = _mean(case, arrays.availability(case))
+    left = {
+        (case.sites[site].name, case.periods[period].name): float(shares[period, site])
+        for period, site in np.argwhere(shares < 1)
+    }
+    if case.has_periods:
+        return Scenario("mean", 1.0, demand, prices=tuple(prices), available_in=left)
+    return Scenario("mean", 1.0, demand, prices[0], {site: v for (site, _), v in left.items()})
 
 
-def _mean(case: Case, values: list[float]) -> float:
+def _mean(case: Case, values: Floats) -> Floats:
     """The expected value, kept within the values so that rounding cannot lift a share above 1."""
-    mean = sum(s.probability * value for s, value in zip(case.scenarios, values, strict=True))
-    return float(min(max(mean, min(values)), max(values)))
+    mean = np.tensordot(arrays.probabilities(case), values, 1)
+    return np.clip(mean, values.min(axis=0), values.max(axis=0))
 
 
 def scale_forecast(case: Case, factor: float) -> Case:
@@ -59,33 +68,64 @@ def scale_demand(case: Case, factor: float) -> Case:
 
 
 def scale_price(case: Case, factor: float) -> Case:
-    """Scale the case's price and any that its scenarios have. The spread stays."""
+    """Multiply every price of a credit, wherever the case gives one. The spread stays."""
+
+    def scaled(price: float | None) -> float | None:
+        return None if price is None else price * factor
+
     scenarios = tuple(
-        s if s.price_per_t is None else replace(s, price_per_t=s.price_per_t * factor)
-        for s in case.scenarios
+        replace(each, price_per_t=scaled(each.price_per_t), prices=tuple(map(scaled, each.prices)))
+        for each in case.scenarios
     )
+    periods = tuple(replace(each, price_per_t=scaled(each.price_per_t)) for each in case.periods)
     priced = case.with_settings(price_per_t=case.settings.price_per_t * factor)
-    return replace(priced, scenarios=scenarios)
+    return replace(priced, scenarios=scenarios, periods=periods)
 
 
-def scale_limit(site: Site, factor: float) -> Site:
-    """Scale a site's purchase limit. One without a limit keeps none, even at a factor of zero."""
-    limit_t = site.purchase_limit_t
-    return replace(site, purchase_limit_t=limit_t * factor if np.isfinite(limit_t) else limit_t)
+def _times(figure: float, factor: float) -> float:
+    """Scale a figure. What is unlimited stays so, even at a factor of zero."""
+    return figure * factor if math.isfinite(figure) else figure
+
+
+def scale_site(site: Site, *, quota: float = 1.0, limit: float = 1.0) -> Site:
+    """Scale a site's quota and its purchase limit, in every period."""
+    quotas = tuple(
+        replace(
+            stated,
+            quota_t=stated.quota_t * quota,
+            purchase_limit_t=stated.purchase_limit_t and _times(stated.purchase_limit_t, limit),
+        )
+        for stated in site.quotas
+    )
+    limit_t = _times(site.purchase_limit_t, limit)
+    return replace(site, quota_t=site.quota_t * quota, purchase_limit_t=limit_t, quotas=quotas)
 
 
 def scale_purchase_limit(case: Case, factor: float) -> Case:
-    return replace(case, sites=tuple(scale_limit(site, factor) for site in case.sites))
+    return replace(case, sites=tuple(scale_site(site, limit=factor) for site in case.sites))
 
 
 def scale_quota(case: Case, factor: float) -> Case:
-    return replace(case, sites=tuple(replace(s, quota_t=s.quota_t * factor) for s in case.sites))
+    return replace(case, sites=tuple(scale_site(site, quota=factor) for site in case.sites))
 
 
-def scale_options(attribute: str) -> Callable[[Case, float], Case]:
+def scale_penalty(case: Case, factor: float) -> Case:
+    """Scale the case's penalty and any that its products have."""
+    products = tuple(
+        replace(each, penalty_per_unit=each.penalty_per_unit and each.penalty_per_unit * factor)
+        for each in case.products
+    )
+    scaled = case.with_settings(penalty_per_unit=case.settings.penalty_per_unit * factor)
+    return replace(scaled, products=products)
+
+
+def scale_options(*figures: str) -> Callable[[Case, float], Case]:
+    def scaled(option: Option, factor: float) -> Option:
+        given = {name: getattr(option, name) for name in figures}
+        return replace(option, **{name: v and _times(v, factor) for name, v in given.items()})
+
     def scale(case: Case, factor: float) -> Case:
-        options = (replace(o, **{attribute: getattr(o, attribute) * factor}) for o in case.options)
-        return replace(case, options=tuple(options))
+        return replace(case, options=tuple(scaled(option, factor) for option in case.options))
 
     return scale
 
@@ -94,40 +134,55 @@ def part_of_network(case: Case, share: float) -> Case:
     """Keep a share of the customers, centers and producers, and at least one of each.
 
     It keeps the largest customers, then the centers with the most and cheapest lanes to them,
-    then the producers that are best placed for those centers.
+    then the producers that are best placed for those. Each product keeps a site of each kind.
     """
+    ends, demand = arrays.lane_ends(case), arrays.demands(case)
+    wanted = arrays.forecast(case) if total_forecast(case) else _mean(case, demand)
+    by_size = np.argsort(-(wanted @ arrays.sizes(case)).sum(axis=0), kind="stable")
+    customers = np.sort(by_size[: max(1, round(share * len(by_size)))])
+    to_kept = np.isin(ends.customer, customers)
+    centers = _best_placed(case, "center", to_kept, share)
+    to_kept |= np.isin(ends.center, centers)
+    kept = sorted(centers + _best_placed(case, "producer", to_kept, share))
 
-    def best(names: list[str], rank: Callable[[str], tuple[float, ...]]) -> set[str]:
-        return set(sorted(names, key=rank)[: max(1, round(share * len(names)))])
-
-    def serving(kind: str, targets: set[str]) -> set[str]:
-        sites = {site.name: site for site in case.sites if site.kind == kind}
-        costs: dict[str, list[float]] = {name: [] for name in sites}
-        for lane in case.lanes:
-            if lane.target in targets:
-                costs[lane.source].append(lane.unit_cost)
-        order = ("open", "candidate", "closed")
-        return best(
-            list(sites), lambda s: (order.index(sites[s].status), -len(costs[s]), sum(costs[s]))
-        )
-
-    forecast = {customer.name: customer.demand for customer in case.customers}
-    customers = best(list(forecast), lambda name: (-forecast[name],))
-    centers = serving("center", customers)
-    kept = customers | centers | serving("producer", centers)
-    columns = [index for index, name in enumerate(forecast) if name in kept]
+    sites = tuple(case.sites[position] for position in kept)
+    names = {site.name for site in sites}
+    members = arrays.group_members(case)[:, kept].sum(axis=1).tolist()
     return replace(
         case,
-        sites=tuple(site for site in case.sites if site.name in kept),
-        options=tuple(option for option in case.options if option.site in kept),
-        customers=tuple(case.customers[index] for index in columns),
-        lanes=tuple(lane for lane in case.lanes if lane.source in kept and lane.target in kept),
+        sites=sites,
+        options=tuple(option for option in case.options if option.site in names),
+        customers=tuple(case.customers[position] for position in customers),
+        lanes=case.lanes.take(to_kept & np.isin(ends.source, kept)),
+        groups=tuple(
+            replace(group, min_sites=min(group.min_sites, count))
+            for group, count in zip(case.groups, members, strict=True)
+            if count
+        ),
         scenarios=tuple(
             replace(
-                scenario,
-                demand=tuple(scenario.demand[index] for index in columns),
-                available={site: left for site, left in scenario.available.items() if site in kept},
+                each,
+                demand=flat_demand(units[:, customers]),
+                available={site: v for site, v in each.available.items() if site in names},
+                available_in={key: v for key, v in each.available_in.items() if key[0] in names},
             )
-            for scenario in case.scenarios
+            for each, units in zip(case.scenarios, demand, strict=True)
         ),
     )
+
+
+def _best_placed(case: Case, kind: str, lanes: Flags, share: float) -> list[int]:
+    """Pick a share of one kind's sites: those with the most of these lanes, and the cheapest."""
+    source = arrays.lane_ends(case).source[lanes]
+    count = np.bincount(source, minlength=len(case.sites))
+    cost = np.bincount(source, case.lanes.unit_cost[lanes], len(case.sites))
+    order = ("open", "candidate", "closed")
+    ranked = sorted(
+        (position for position, site in enumerate(case.sites) if site.kind == kind),
+        key=lambda site: (order.index(case.sites[site].status), -count[site], cost[site]),
+    )
+    best = ranked[: max(1, round(share * len(ranked)))]
+    for handles in arrays.site_products(case).handles.T:
+        if not handles[best].any():
+            best += [site for site in ranked if handles[site]][:1]
+    return best

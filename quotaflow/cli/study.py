@@ -58,7 +58,8 @@ def study(
         typer.Option(
             metavar="KEY",
             help="For sweep: a key of case.toml, or scale.price (the default), scale.demand, "
-            "scale.quota, scale.purchase_limit, scale.capacity, scale.fixed_cost, scale.unit_cost.",
+            "scale.quota, scale.purchase_limit, scale.capacity, scale.fixed_cost, scale.unit_cost, "
+            "scale.build_cost, scale.penalty.",
         ),
     ] = None,
     sizes: Annotated[
