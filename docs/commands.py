@@ -22,9 +22,8 @@ progress and warnings go to standard error.
 | 3 | `verify` could not finish, which says nothing about the ledger |
 | 130 | Interrupted |
 
-`solve --json` gives `status` (`optimal` or `feasible`), `method`, `objective`, `bound`, `gap`,
-`seconds`, `design`, `design_given`, `costs`, `fill_rate`, `emissions_t`, `sites`, `shadow_prices`,
-`score`, `case` and `currency`. An infeasible case gives `status` (`infeasible`) and `reason`.
+`solve --json` gives the keys of [the result](model.md#the-result). An infeasible case gives
+`status` (`infeasible`) and `reason`.
 The other commands' keys are on the pages about [running](running.md), the [ledger](ledger.md),
 [studies](studies.md) and [scenarios](scenarios.md)."""
 

@@ -56,6 +56,7 @@ from quotaflow.optimizer.model.extension import Model as Model
 from quotaflow.optimizer.results import load_solution as load_solution
 from quotaflow.optimizer.scoring import Score as Score
 from quotaflow.optimizer.solution import Progress as Progress
+from quotaflow.optimizer.solution import ShadowPrices as ShadowPrices
 from quotaflow.optimizer.solution import Solution as Solution
 from quotaflow.optimizer.studies.result import Study as Study
 from quotaflow.simulation.result import Run as Run
