@@ -1,4 +1,4 @@
-"""Copies of a case with another forecast, or with only some of its periods."""
+"""Copies of a case with another forecast or other prices, or with only some of its periods."""
 
 import math
 from collections.abc import Iterable
@@ -24,6 +24,21 @@ def with_forecast(case: Case, forecast: ArrayLike) -> Case:
         mix = flat_demand(amounts[:, position])
         customers.append(replace(customer, demand=math.fsum(mix), mix=mix if len(mix) > 1 else ()))
     return replace(case, customers=tuple(customers))
+
+
+def scale_price(case: Case, factor: float) -> Case:
+    """Multiply every price of a credit, wherever the case gives one. The spread stays."""
+
+    def scaled(price: float | None) -> float | None:
+        return None if price is None else price * factor
+
+    scenarios = tuple(
+        replace(each, price_per_t=scaled(each.price_per_t), prices=tuple(map(scaled, each.prices)))
+        for each in case.scenarios
+    )
+    periods = tuple(replace(each, price_per_t=scaled(each.price_per_t)) for each in case.periods)
+    priced = case.with_settings(price_per_t=case.settings.price_per_t * factor)
+    return replace(priced, scenarios=scenarios, periods=periods)
 
 
 def periods_between(

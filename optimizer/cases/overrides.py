@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from quotaflow.errors import InputError
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Settings
+from quotaflow.optimizer.cases.changes import scale_price
 from quotaflow.optimizer.cases.features import least_format
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import listed_rows, modes_of, with_lanes
@@ -17,8 +19,10 @@ from quotaflow.optimizer.cases.settings import (
     build_settings,
     missing_penalty,
     override_entries,
+    split_price_scale,
     stated_settings,
 )
+from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings
 
 _TRANSPORT = [key for key in SETTINGS if key.startswith("transport.")]
@@ -29,12 +33,13 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     findings, source = Findings(), "the case"
     stated = stated_settings(case.settings)
     entries = [Entry(source, key, value) for key, value in stated.items()]
-    settings = build_settings(entries + override_entries(overrides, findings), source, findings)
+    given, factor = split_price_scale(override_entries(overrides, findings), findings)
+    settings = build_settings(entries + given, source, findings)
     if settings is None or findings.problems:
         raise InputError(*findings.problems)
     if problems := missing_penalty(settings, [p.penalty_per_unit for p in case.products], source):
         raise InputError(*problems)
-    changed = replace(case, settings=settings)
+    changed = scale_price(replace(case, settings=settings), factor)
     if settings.format < case.settings.format and least_format(changed) > settings.format:
         raise InputError(f"the case has tables or columns that format {settings.format} lacks")
     if settings.format > stated["format"]:
@@ -47,6 +52,18 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     if problems := idle_transport(changed, rows, keys):
         raise InputError(*problems)
     return with_lanes(changed, rows)
+
+
+def idle_price(case: Case, overrides: Sequence[str]) -> list[str]:
+    """Warn of an override of the carbon price, where the case's tables give every price."""
+    entries = override_entries(overrides, Findings())
+    given = [entry for entry in entries if fold(entry.key) == fold("carbon.price_per_t")]
+    if not given or np.isnan(arrays.prices(case.with_settings(price_per_t=np.nan))).any():
+        return []
+    return [
+        f"{given[-1].where}: this changes no plan, because the case's tables give every price; "
+        "scale.price=1.5 makes them all 50% dearer"
+    ]
 
 
 def idle_transport(case: Case, rows: Lanes | None, keys: Sequence[str] | None = None) -> list[str]:

@@ -8,7 +8,9 @@ from typing import Any
 
 from quotaflow.optimizer.cases.build import build_case
 from quotaflow.optimizer.cases.case import Case, Settings
+from quotaflow.optimizer.cases.changes import scale_price
 from quotaflow.optimizer.cases.defaults import default_warnings
+from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables
 from quotaflow.optimizer.cases.schema import required_tables
@@ -18,6 +20,7 @@ from quotaflow.optimizer.cases.settings import (
     flatten,
     missing_penalty,
     override_entries,
+    split_price_scale,
 )
 from quotaflow.optimizer.cases.sources import Sources, open_case
 from quotaflow.tables.findings import Findings, Warn, and_more, first_few, issue_warning
@@ -40,11 +43,15 @@ def read_case(
     will replace them.
     """
     findings = Findings()
-    sources = open_case(Path(path), findings, override_entries(overrides, findings))
+    given, factor = split_price_scale(override_entries(overrides, findings), findings)
+    sources = open_case(Path(path), findings, given)
     if skip_scenarios:
         for table in ("scenarios", "outages", "prices"):
             sources.sheets.pop(table, None)
-    return _assemble(sources, findings, warn, skip_scenarios)
+    case = _assemble(sources, findings, warn, skip_scenarios)
+    for warning in idle_price(case, overrides):
+        warn(warning)
+    return scale_price(case, factor)
 
 
 def case_from_tables(

@@ -94,6 +94,8 @@ SETTINGS = {
         Setting("risk.cvar_level", "number", "0.9 makes those the worst tenth", maximum=1),
     )
 }
+PRICE_SCALE = Setting("scale.price", "number", "A factor on every price of a credit", maximum=1e6)
+"""An override that is no setting: it changes the case's prices, and is then forgotten."""
 _PENALTY = "demand.penalty_per_unit"
 _REQUIRED_IN_FORMAT_1 = ("carbon.price_per_t", _PENALTY)
 
@@ -171,6 +173,18 @@ def override_entries(overrides: Sequence[str], findings: Findings) -> list[Entry
     return entries
 
 
+def split_price_scale(entries: Sequence[Entry], findings: Findings) -> tuple[list[Entry], float]:
+    """Part overrides into those of settings and the factor on prices, of which the last wins."""
+    others, factor = [], 1.0
+    for entry in entries:
+        if fold(entry.key) != fold(PRICE_SCALE.key):
+            others.append(entry)
+            continue
+        with findings.collecting():
+            factor = _value(PRICE_SCALE, entry)
+    return others, factor
+
+
 def format_in(entries: Iterable[Entry]) -> int:
     """Give the format that entries ask for. One that is unknown is read as the latest."""
     given = [e.value for e in entries if fold(e.key) == "format" and e.value is not None]
@@ -242,6 +256,8 @@ def _known_key(entry: Entry) -> str:
     for key in keys:
         if fold(key) == fold(entry.key):
             return key
+    if fold(entry.key) == fold(PRICE_SCALE.key):
+        raise InputError(f"{entry.where}: {PRICE_SCALE.key} can only override a case's prices")
     # A right key in the wrong section is nearer than any spelling of the whole.
     last = fold(entry.key.rpartition(".")[2])
     misplaced = [key for key in keys if len(last) >= 4 and last in fold(key.rpartition(".")[2])]

@@ -92,7 +92,7 @@ def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> Cas
     except InputError as error:
         return CaseCheck(None, error.problems, (), tuple(warnings))
     if not isinstance(case, str | os.PathLike):
-        warnings = list(likely_slips(checked))
+        warnings = list(dict.fromkeys([*warnings, *likely_slips(checked)]))
     return CaseCheck(checked, (), tuple(explain_infeasible(checked)), tuple(warnings))
 
 

@@ -8,7 +8,7 @@ from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.optimizer.cases import read
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.overrides import apply_overrides, idle_price
 from quotaflow.optimizer.cases.slips import likely_slips
 from quotaflow.tables.findings import Warn, issue_warning
 
@@ -28,7 +28,7 @@ def load_case(
         return case
     changed = apply_overrides(case, assignments(overrides))
     known = likely_slips(case)
-    for slip in likely_slips(changed):
+    for slip in idle_price(changed, assignments(overrides)) + likely_slips(changed):
         if slip not in known:
             warn(slip)
     return changed
@@ -139,7 +139,7 @@ def example_case(name: str = "car-maker") -> Case:
     Parameters
     ----------
     name
-        "car-maker" or "carbon-price".
+        "car-maker", "carbon-price", "road-rail" or "retrofit".
 
     Returns
     -------

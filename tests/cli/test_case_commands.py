@@ -53,7 +53,7 @@ def test_init_copies_an_example_and_overwrites_nothing():
     run("init mine.xlsx --example carbon-price")
     assert "already exists" in run("init mine.xlsx", 2).stderr
     assert read_case("mine.xlsx") == read_case(example_path("carbon-price"))
-    assert "choose car-maker or" in run("init other --example cars", 2).stderr
+    assert "choose one of car-maker," in run("init other --example cars", 2).stderr
 
 
 def test_check_lists_every_problem_at_once():

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from quotaflow import InputError, case_from_tables, check_case, with_overrides
+from quotaflow.examples import example_path
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Option
 from quotaflow.optimizer.cases.changes import periods_between
 from quotaflow.optimizer.cases.features import features
 from quotaflow.optimizer.cases.hashing import case_hash
+from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
 from tests.optimizer.cases.tiny import tiny, warnings_of
 
@@ -205,3 +207,20 @@ def test_format_1_refuses_the_settings_legs_and_tables_of_format_2_with_that_adv
     ]
     with pytest.raises(InputError, match="format 1 has no table groups; set `format = 2`"):
         case_from_tables({}, sites=[], customers=[], groups=[])
+
+
+def test_scale_price_moves_every_price_on_reading_or_afterwards(full):
+    case, dearer = read_case(full), read_case(full, ["scale.price=1.5"])
+    assert arrays.prices(dearer) == pytest.approx(1.5 * arrays.prices(case))
+    assert apply_overrides(case, ["scale.price=1.5"]) == dearer
+    by_period = tiny(periods="period,price_per_t\nA,10\nB,20")
+    assert arrays.prices(apply_overrides(by_period, ["scale.price=2"])).tolist() == [[20, 40]]
+    with pytest.raises(InputError, match=r"scale\.price can only override"):
+        tiny({"scale.price": 2})
+
+
+def test_overriding_a_price_that_no_scenario_uses_gets_a_warning(full):
+    override = {"carbon.price_per_t": 120}
+    for case in (example_path("retrofit"), read_case(example_path("retrofit"))):
+        assert "the case's tables give every price" in check_case(case, override).warnings[0]
+    assert not check_case(full, override).warnings

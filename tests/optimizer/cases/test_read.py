@@ -209,6 +209,7 @@ def test_every_setting_can_be_overridden_on_reading_or_afterwards(folder):
         ("carbon.trading", "expected section.key=value"),
         ("carbon.trading=maybe", "must be true or false"),
         ("carbon.spread_per_t=", "is blank"),
+        ("scale.price=-1", "must not be negative"),
         ("carbon.alert_at=0", "must be above 0"),
         ("demand.penalty_on=custmer", "did you mean 'customer'"),
         ("risk.cvar_level=1", "must be below 1"),
