@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import InputError, UnsupportedError
+from quotaflow.errors import InputError, SolverError, UnsupportedError
 from quotaflow.optimizer.results import SOLUTION_FILE, load_solution
 from quotaflow.optimizer.solution import Solution
 from quotaflow.report.history import LedgerHistory
@@ -39,7 +39,7 @@ def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = 
 
         try:
             shadow_prices = work_out(solution)
-        except UnsupportedError:
+        except (UnsupportedError, SolverError):
             shadow_prices = {}
     settings = solution.case.settings
     return Contents(settings.name, settings.currency, solution, shadow_prices)

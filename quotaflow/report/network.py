@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Customer, Site
+from quotaflow.optimizer.cases.case import Case, Customer, Site
+from quotaflow.optimizer.roadmap import changes
 from quotaflow.optimizer.solution import Solution
-from quotaflow.report.formats import number
 from quotaflow.report.land import land_path, project
 from quotaflow.report.rows import Row
+from quotaflow.report.year_tables import has_roadmap
 
 Place = Site | Customer
-Flow = tuple[str, str, float]
+Key = tuple[str, bool]
+"""A place's name and whether it is a customer, which may share a producer's name."""
+Flow = tuple[Key, Key, float]
 
 _SMALLEST_WINDOW = 0.05
 """The width in degrees below which the places are drawn as a schematic, not on a map."""
@@ -24,40 +27,74 @@ _COAST_WINDOW = 2.0
 def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> dict[str, Any]:
     """Lay the network out as a map or, if a place in use has no coordinates, as a schematic.
 
-    `column` says which of the flows to draw. Places come in the order in which they get labels.
+    `column` says which of the flows to draw. Places come in the order in which they get labels,
+    and keep their positions through the periods. Each period lists the places that run and those
+    that change, and its flows as positions of a source, a target, a mode and a product, and units.
     """
-    case, design = solution.case, solution.design
-    flows = [(row["from"], row["to"], row[column]) for row in flow_rows if row[column] > 1e-9]
-    sent: dict[str, float] = defaultdict(float)
-    received: dict[str, float] = defaultdict(float)
-    for source, target, quantity in flows:
-        sent[source] += quantity
+    case = solution.case
+    rows = [row for row in flow_rows if row[column] > 1e-9]
+    sizes = {product.name: product.size for product in case.products}
+    flows: list[Flow] = [
+        (
+            (row["from"], False),
+            (row["to"], row["leg"].endswith("customer")),
+            row[column] * sizes[row.get("product", "")],
+        )
+        for row in rows
+    ]
+    received: dict[Key, float] = defaultdict(float)
+    for _, target, quantity in flows:
         received[target] += quantity
-    used: list[Place] = [site for site in case.sites if site.name in design]
-    used += sorted(case.customers, key=lambda customer: -received[customer.name])
-    idle = [site for site in case.sites if site.name not in design and site.lat is not None]
+    steps = changes(case, solution.design) if has_roadmap(case) else ()
+    in_use = {change.site for change in steps}.union(*solution.schedule)
+    used: list[Place] = [site for site in case.sites if site.name in in_use]
+    used += sorted(case.customers, key=lambda customer: -received[_key(customer)])
+    idle = [site for site in case.sites if site.name not in in_use and site.lat is not None]
 
     view = _map([*used, *idle]) if all(place.lat is not None for place in used) else None
     places = [*used, *idle] if view else used
     view = view or _schematic(used, flows)
-    nodes = []
-    for place, (x, y) in zip(places, view.pop("points"), strict=True):
-        if isinstance(place, Customer):
-            kind, note = "customer", f"receives {number(received[place.name])} units"
-        elif place.name in design:
-            kind, note = place.kind, f"ships {number(sent[place.name])} units"
-        else:
-            kind, note = "idle", f"{place.kind}, not built"
-        nodes.append({"name": place.name, "kind": kind, "note": note, "x": x, "y": y})
-    index = {place.name: position for position, place in enumerate(places)}
+    nodes = [
+        {"name": place.name, "role": _role(place), "x": x, "y": y}
+        | {"kind": _role(place) if position < len(used) else "idle"}
+        for position, (place, (x, y)) in enumerate(zip(places, view.pop("points"), strict=True))
+    ]
+    index = {_key(place): position for position, place in enumerate(places)}
+    modes, products = mode_names(case), list(sizes)
+    drawn = defaultdict(list)
+    for row, (source, target, _) in zip(rows, flows, strict=True):
+        if source in index and target in index:
+            what = modes.index(row.get("mode", "")), products.index(row.get("product", ""))
+            units = float(f"{row[column]:.7g}")
+            drawn[row.get("period", "")].append([index[source], index[target], *what, units])
+    periods = [
+        {
+            "name": period.name,
+            "running": [index[name, False] for name in design],
+            "changes": [[index[c.site, False], c.action] for c in steps if c.period == period.name],
+            "flows": drawn[period.name],
+        }
+        for period, design in zip(case.periods, solution.schedule, strict=True)
+    ]
     return view | {
         "nodes": nodes,
-        "flows": [
-            [index[source], index[target], quantity, number(quantity)]
-            for source, target, quantity in sorted(flows, key=lambda flow: -flow[2])
-            if source in index and target in index
-        ],
+        "modes": modes,
+        "products": [{"name": name, "size": size} for name, size in sizes.items()],
+        "periods": periods,
     }
+
+
+def mode_names(case: Case) -> list[str]:
+    """List the modes in the order that gives each its colour, whichever a plan uses."""
+    return list(dict.fromkeys([*(mode.name for mode in case.modes), *case.lanes.modes.names]))
+
+
+def _role(place: Place) -> str:
+    return "customer" if isinstance(place, Customer) else place.kind
+
+
+def _key(place: Place) -> Key:
+    return place.name, isinstance(place, Customer)
 
 
 def _map(places: Sequence[Place]) -> dict[str, Any] | None:
@@ -81,17 +118,18 @@ def _map(places: Sequence[Place]) -> dict[str, Any] | None:
 
 def _schematic(places: Sequence[Place], flows: Sequence[Flow]) -> dict[str, Any]:
     """Lay places out in three columns, each level with its suppliers so that few flows cross."""
-    height: dict[str, float] = {}
+    height: dict[Key, float] = {}
     points = {}
-    for x, kind in enumerate(("producer", "center", "customer")):
-        level: dict[str, float] = defaultdict(float)
-        volume: dict[str, float] = defaultdict(float)
+    for x, role in enumerate(("producer", "center", "customer")):
+        level: dict[Key, float] = defaultdict(float)
+        volume: dict[Key, float] = defaultdict(float)
         for source, target, quantity in flows:
-            level[target] += quantity * height.get(source, 0.0)
-            volume[target] += quantity
-        names = [place.name for place in places if getattr(place, "kind", "customer") == kind]
-        names.sort(key=lambda name: round(level[name] / volume[name], 9) if volume[name] else 1)
-        for row, name in enumerate(names):
-            height[name] = (row + 0.5) / len(names)
-            points[name] = [x / 2, height[name]]
-    return {"geographic": False, "land": "", "points": [points[place.name] for place in places]}
+            if source in height:
+                level[target] += quantity * height[source]
+                volume[target] += quantity
+        keys = [_key(place) for place in places if _role(place) == role]
+        keys.sort(key=lambda key: round(level[key] / volume[key], 9) if volume[key] else 1)
+        for row, key in enumerate(keys):
+            height[key] = (row + 0.5) / len(keys)
+            points[key] = [x / 2, height[key]]
+    return {"geographic": False, "land": "", "points": [points[_key(place)] for place in places]}

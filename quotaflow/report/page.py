@@ -11,36 +11,40 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from quotaflow.report import charts, formats, wording
+from quotaflow.report import charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
 from quotaflow.report.network import network_view
-from quotaflow.report.rows import Row, Tables
+from quotaflow.report.rows import Row, Tables, totals
+from quotaflow.report.rules import delivers_baseline_only
 from quotaflow.simulation.result import POLICIES
 
 MOST_PERIODS = 12
 """How many periods the page shows in detail. The exports have them all."""
+MOST_SITES = 12
+"""How many sites get charts of their own over the periods."""
 MOST_ROWS = 500
 """How many rows the page shows of any table but the events."""
 
-_SCRIPTS = ("layout.js", "labels.js", "network.js", "events.js")
+_SCRIPTS = ("layout.js", "labels.js", "network.js", "map.js", "events.js", "start.js")
 
 
 def render_page(contents: Contents, tables: Tables) -> str:
     solution, history = contents.solution, contents.history
-    script = "\n".join(map(_asset, _SCRIPTS))
+    script = page_script()
     view: dict[str, Any] = vars(contents) | {
         "tables": tables,
-        "style": Markup(_asset("style.css")),
+        "style": Markup(page_style()),
         "script": Markup(script),
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     if solution:
-        baseline_only = wording.delivers_baseline_only(solution)
+        baseline_only = delivers_baseline_only(solution)
         column = "baseline" if baseline_only else "expected"
         view |= {
             "opening": wording.plan_opening(solution, tables, contents.run),
             "baseline_only": baseline_only,
             "carbon": wording.has_carbon(tables["sites"]),
+            "freight": _has_freight(tables),
             "network": network_view(solution, tables["flows"], column),
         }
     elif history:
@@ -49,6 +53,32 @@ def render_page(contents: Contents, tables: Tables) -> str:
         view["shown_periods"] = _periods_to_show(contents, tables)
         view["event_data"] = _event_data(tables["events"])
     return _environment().get_template("page.html").render(view)
+
+
+def drawings() -> Any:
+    """Give the macros of `drawings.html`, each of which returns one drawing as safe HTML.
+
+    A page that holds them needs `page_style` and `page_script`. If it adds any after loading, it
+    calls the script's `enhance` on their container.
+    """
+    return _environment().get_template("drawings.html").module
+
+
+def page_style() -> str:
+    """Give the style sheet of the page and its drawings."""
+    return _asset("style.css")
+
+
+def page_script() -> str:
+    """Give the script that draws maps, folds tables and searches events."""
+    return "\n".join(map(_asset, _SCRIPTS))
+
+
+def _has_freight(tables: Tables) -> bool:
+    """Tell whether there is more to say of the flows than one list of lanes."""
+    legs = {row["leg"] for row in tables["legs"] if row["expected"]}
+    is_divided = any(tables[name] for name in ("modes", "products", "years"))
+    return bool(legs) and (is_divided or len(legs) > 2)
 
 
 def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
@@ -91,6 +121,9 @@ def _environment() -> jinja2.Environment:
         environment.filters[function.__name__] = function
     environment.globals.update(
         charts=charts,
+        year_charts=year_charts,
+        totals=totals,
+        MOST_SITES=MOST_SITES,
         count=formats.count,
         listing=formats.listing,
         POLICIES=POLICIES,

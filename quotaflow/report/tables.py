@@ -1,26 +1,26 @@
 """The results as tables. The page, the CSV files and the workbook all draw on these rows."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.settings import settings_by_key
-from quotaflow.optimizer.results import summarize
-from quotaflow.optimizer.solution import COST_LABELS, Solution
+from quotaflow.optimizer.solution import Solution, cost_labels
 from quotaflow.report.contents import Contents
+from quotaflow.report.flow_tables import flow_tables
 from quotaflow.report.ledger_tables import ledger_tables
-from quotaflow.report.rows import Row, Tables
+from quotaflow.report.rows import Row, Tables, without_unnamed
 from quotaflow.report.run_tables import run_tables
+from quotaflow.report.year_tables import year_tables
 
-_NOISE = 1e-9
-"""The share of the largest flow below which a flow is taken for the solver's rounding."""
 _HEADLINE = ("status", "method", "objective", "bound", "gap", "design_given")
 
 
 def result_tables(contents: Contents) -> Tables:
     tables: Tables = {"summary": _summary(contents)}
     if solution := contents.solution:
-        tables |= _plan_tables(solution)
-        for row in tables["sites"]:
-            row["shadow_price_per_t"] = contents.shadow_prices.get(row["site"])
+        tables |= _plan_tables(solution, contents.shadow_prices)
         if contents.run:
             tables |= run_tables(contents.run, solution)
     if contents.history:
@@ -43,59 +43,55 @@ def _summary(contents: Contents) -> list[Row]:
     return [{"key": key, "value": value} for key, value in facts.items() if value is not None]
 
 
-def _plan_tables(solution: Solution) -> Tables:
-    case, plan, outcome = solution.case, solution.plan, solution.outcome
-    summary = summarize(solution)
-    probability = np.array([scenario.probability for scenario in case.scenarios])
-    demand = np.array([scenario.demand for scenario in case.scenarios], dtype=float)
-    expected = probability @ plan.flows
-    noise = _NOISE * max(expected.max(initial=0), plan.baseline_flow.max(initial=0))
-
-    for place, (row, site) in enumerate(zip(summary["sites"], case.sites, strict=True)):
-        emissions_t = outcome.site_emissions_t[:, place]
-        over = emissions_t > row["quota_t"] * (1 + 1e-7) + 1e-6
-        row["highest_emissions_t"] = float(emissions_t.max())
-        row["chance_over_quota"] = min(float(probability @ over), 1.0)
-        row["purchase_limit_t"] = site.purchase_limit_t if site.purchase_limit_t < np.inf else None
-    delivered: dict[str, float] = {}
-    for lane, flow in zip(case.lanes, expected.tolist(), strict=True):
-        delivered[lane.target] = delivered.get(lane.target, 0.0) + flow
+def _plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tables:
+    summary, labels = solution.summary(), cost_labels(solution.case)
     return {
         "design": summary["design"],
+        "roadmap": without_unnamed(summary.get("changes", [])),
         "costs": [
-            {"part": part, "label": COST_LABELS[part], "cost": cost}
+            {"part": part, "label": labels[part], "cost": cost}
             for part, cost in summary["costs"].items()
         ],
-        "sites": summary["sites"],
-        "flows": [
-            {"from": lane.source, "to": lane.target, "baseline": baseline, "expected": flow}
-            for lane, baseline, flow in zip(
-                case.lanes, plan.baseline_flow.tolist(), expected.tolist(), strict=True
-            )
-            if max(baseline, flow) > noise
-        ],
-        "customers": [
-            {
-                "customer": customer.name,
-                "forecast": customer.demand,
-                "demand": wanted,
-                "delivered": (served := delivered.get(customer.name, 0.0)),
-                "fill_rate": min(served / wanted, 1.0) if wanted else 1.0,
-            }
-            for customer, wanted in zip(
-                case.customers, (probability @ demand).tolist(), strict=True
-            )
-        ],
-        "scenarios": [
-            {
-                "scenario": scenario.name,
-                "probability": scenario.probability,
-                "price_per_t": case.price_in(scenario),
-                "demand": float(demand[place].sum()),
-                "cost": outcome.costs.first_stage + float(outcome.scenario_cost[place]),
-                "fill_rate": float(outcome.scenario_fill_rate[place]),
-                "emissions_t": float(outcome.site_emissions_t[place].sum()),
-            }
-            for place, scenario in enumerate(case.scenarios)
-        ],
+        "sites": _sites(solution, summary["sites"], shadow_prices),
+        **flow_tables(solution),
+        **{name: summary.get(name, []) for name in ("modes", "products", "sources")},
+        "scenarios": _scenarios(solution),
+        **year_tables(solution, summary.get("periods", []), shadow_prices),
+        "warnings": [{"warning": warning} for warning in summary["warnings"]],
     }
+
+
+def _sites(solution: Solution, rows: list[Row], shadow_prices: Mapping[str, float]) -> list[Row]:
+    """Add to each site's expected figures how far it may go, and what its quota is worth."""
+    case, figures = solution.case, solution.outcome.by_period
+    free_t = figures.allowance_t + figures.earned_t
+    is_over = (figures.emissions_t > free_t * (1 + 1e-7) + 1e-6).any(axis=1)
+    chances = np.minimum(arrays.probabilities(case) @ is_over, 1.0)
+    limits_t = arrays.purchase_limits_t(case).sum(axis=0).tolist()
+    return [
+        row
+        | {
+            "highest_emissions_t": float(solution.outcome.site_emissions_t[:, place].max()),
+            "chance_over_quota": chances.item(place),
+            "purchase_limit_t": limits_t[place] if limits_t[place] < np.inf else None,
+            "shadow_price_per_t": shadow_prices.get(row["site"]),
+        }
+        for place, row in enumerate(rows)
+    ]
+
+
+def _scenarios(solution: Solution) -> list[Row]:
+    case, outcome = solution.case, solution.outcome
+    prices = arrays.prices(case).mean(axis=1)
+    return [
+        {
+            "scenario": scenario.name,
+            "probability": scenario.probability,
+            "price_per_t": prices.item(place),
+            "demand": float(outcome.by_period.demand[place].sum()),
+            "cost": outcome.costs.first_stage + outcome.scenario_cost.item(place),
+            "fill_rate": outcome.scenario_fill_rate.item(place),
+            "emissions_t": float(outcome.by_period.network_emissions_t[place].sum()),
+        }
+        for place, scenario in enumerate(case.scenarios)
+    ]

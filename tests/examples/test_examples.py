@@ -3,10 +3,13 @@ import pytest
 
 from quotaflow import check_case
 from quotaflow.examples import EXAMPLES, example_path
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
+from quotaflow.optimizer.roadmap import changes
 from quotaflow.optimizer.solve import solve
+from quotaflow.report.flow_tables import flow_tables
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -33,3 +36,23 @@ def test_the_carbon_price_changes_the_glass_makers_sites_and_control_levels():
     before, after = usual["Katowice works"], dear["Katowice works"]
     assert (before.control_level, after.control_level) == ("heat recovery", "electric")
     assert after.unit_kg < before.unit_kg
+
+
+def test_a_dearer_credit_moves_the_building_products_to_rail():
+    shares = []
+    for overrides in ([], ["carbon.price_per_t=240"]):
+        solution = solve(read_case(example_path("road-rail"), overrides))
+        work = {each.mode: each.unit_km for each in solution.outcome.by_mode}
+        shares.append(work["rail"] / (work["road"] + work["rail"]))
+        assert solution.outcome.fill_rate == pytest.approx(1)
+        assert sum(each.delivered > 0 for each in solution.outcome.by_product) == 3
+        assert "producer to customer" in {row["leg"] for row in flow_tables(solution)["legs"]}
+    assert 0 < shares[0] < 0.25 and shares[1] > 0.5
+
+
+@pytest.mark.parametrize(("factor", "years"), [(0.7, []), (1, ["2032"]), (1.25, ["2029"])])
+def test_the_price_decides_when_the_tile_maker_converts_trento(factor, years):
+    case = read_case(example_path("retrofit"), [f"scale.price={factor}"])
+    assert (np.diff(arrays.quotas_t(case), axis=0) < 0).all()
+    made = [each for each in changes(case, solve(case, gap=1e-6).design) if each.site == "Trento"]
+    assert [(each.action, each.period) for each in made] == [("convert", year) for year in years]

@@ -6,7 +6,7 @@ from filelock import FileLock
 import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
-from tests.report.samples import CHINESE, FORMULA, SCRIPT, bare_case, crowded_case
+from tests.report.samples import CHINESE, FORMULA, SCRIPT, awkward_years, bare_case, crowded_case
 
 
 def _ledger_alone(folder):
@@ -30,6 +30,9 @@ MAKERS = {
     "crowded": _solved(crowded_case),
     "schematic": _solved(lambda: crowded_case(coordinates=False)),
     "bare": _solved(bare_case),
+    "freight": _solved(lambda: quotaflow.example_case("road-rail")),
+    "years": _solved(lambda: quotaflow.example_case("retrofit")),
+    "awkward": _solved(awkward_years),
     "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
     "ledger": _ledger_alone,
 }

@@ -88,3 +88,45 @@ def long_history(count):
         events.append(Event(name, block, log, f"0x{block:064x}", f"Site {number % 10}", 1, data))
     history = LedgerHistory(events, Block(events[-1].block, "0x" + "ab" * 32), True, "")
     return Contents("Long history", "", None, {}, None, history)
+
+
+def awkward_years():
+    """Every table, with hostile names, no coordinates, and a customer named as its producer."""
+    periods = [f"{SCRIPT} 第{number}季度" for number in range(13)]
+    sites = [
+        {"site": SCRIPT, "kind": "producer", "quota_t": 40, "benchmark_kg": 20},
+        {"site": LONG, "kind": "center", "status": "open"},
+        {"site": FORMULA, "kind": "center", "status": "open"},
+        {"site": CHINESE, "kind": "producer", "close_cost": 5},
+    ]
+    old = {"site": SCRIPT, "control_level": "<i>", "unit_kg": 900, "existing": True}
+    options = [
+        old,
+        {"site": SCRIPT, "control_level": LONG, "build_cost": 50, "from_period": periods[6]},
+        {"site": CHINESE, "fixed_cost": 1e6, "existing": True},
+    ]
+    lanes = [
+        (SCRIPT, SCRIPT, FORMULA, None),
+        (SCRIPT, LONG, FORMULA, 10),
+        (SCRIPT, LONG, SCRIPT, None),
+        (LONG, FORMULA, SCRIPT, None),
+        (FORMULA, "Town", SCRIPT, None),
+    ]
+    settings = {key: SETTINGS[key] for key in ("name", "currency", "carbon.price_per_t")}
+    settings |= {"format": 2, "demand.must_serve": True, "service.single_source": True}
+    return quotaflow.case_from_tables(
+        settings | {"carbon.bank_share": 1, "carbon.count_transport": False},
+        sites=sites,
+        options=options,
+        customers={"customer": [SCRIPT, "Town"]},
+        products={"product": [SCRIPT, CHINESE], "size": [1, 3]},
+        modes={"mode": [FORMULA, SCRIPT], "cost_per_unit_km": [1, 2], "kg_per_unit_km": [1, 3]},
+        lanes=[{"from": a, "to": b, "mode": m, "capacity": c, "km": 9} for a, b, m, c in lanes],
+        demand=[
+            {"customer": customer, "product": product, "demand": 10}
+            for customer in (SCRIPT, "Town")
+            for product in (SCRIPT, CHINESE)
+        ],
+        periods=[{"period": name, "price_per_t": 50 + at} for at, name in enumerate(periods)],
+        warn=lambda _: None,
+    )

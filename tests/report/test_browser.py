@@ -12,9 +12,21 @@ from tests.report.samples import CHINESE, FORMULA, SCRIPT, long_history
 from tests.tools import require
 
 LAPTOP, PHONE = 1280, 360
+SAMPLES = [
+    "example",
+    "crowded",
+    "schematic",
+    "bare",
+    "freight",
+    "years",
+    "awkward",
+    "run",
+    "ledger",
+]
 
 LAYOUT_FAULTS = """() => {
   const faults = [];
+  document.querySelectorAll("details").forEach((one) => (one.open = true));
   const shown = (selector, root = document) =>
     [...root.querySelectorAll(selector)].filter((one) => one.checkVisibility());
   for (const drawing of shown("#network, .chart")) {
@@ -73,7 +85,7 @@ def visit(browser):
 
 
 @pytest.mark.parametrize("width", [LAPTOP, PHONE])
-@pytest.mark.parametrize("name", ["example", "crowded", "schematic", "bare", "run", "ledger"])
+@pytest.mark.parametrize("name", SAMPLES)
 def test_no_label_overlaps_no_panel_is_empty_and_axes_have_units(visit, sample, name, width):
     assert visit(sample(name), width).evaluate(LAYOUT_FAULTS) == []
 
@@ -115,6 +127,55 @@ def test_the_map_is_drawn_again_for_a_narrower_window_and_for_print(visit, sampl
     assert page.locator("#map-note").inner_text().startswith(f"{FORMULA}: ships ")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.locator("#network svg[viewBox^='0 0 700 ']")).to_be_visible()
+
+
+def test_the_map_steps_through_the_years(visit, sample):
+    page = visit(sample("years"))
+    hamm, opole = (page.locator(".marker", has_text=name) for name in ("Hamm:", "Opole:"))
+    assert "ships" in hamm.text_content() and "not running" in opole.text_content()
+    assert page.locator("path.flow", has_text="Opole →").count() == 0
+    place = opole.get_attribute("x")
+    page.get_by_label("Period on the map").fill("4")
+    assert page.locator(".network output").inner_text() == "2031"
+    assert "closed in 2031" in hamm.text_content() and "built in 2031" in opole.text_content()
+    assert page.locator("path.flow", has_text="Hamm →").count() == 0
+    assert page.locator("path.flow", has_text="Opole →").count() > 0
+    assert opole.get_attribute("x") == place
+    page.get_by_label("Period on the map").fill("6")
+    page.get_by_role("button", name="Play").click()
+    assert page.locator(".network output").inner_text() == "2034"
+
+
+def test_each_sites_timeline_changes_under_the_year_of_its_change(visit, sample):
+    page = visit(sample("years"))
+    for width in (LAPTOP, PHONE):
+        page.set_viewport_size({"width": width, "height": 800})
+        year = page.locator(".schedule thead th", has_text="2032").bounding_box()
+        converted = page.locator(".schedule tr", has_text="Trento").locator(".convert")
+        assert converted.inner_text() == "electric"
+        assert converted.bounding_box()["x"] == pytest.approx(year["x"], abs=3)
+    chart = page.locator(".over-periods").first
+    assert chart.locator("polygon.band").count() == chart.locator("polyline.allowed").count() == 1
+    chart.locator(".reading").first.click()
+    assert "Allowance: 159,000 t" in chart.locator("figcaption").inner_text()
+
+
+def test_the_map_tells_modes_apart_and_shows_one_product(visit, sample):
+    page = visit(sample("freight"))
+    road, rail = (page.locator("path.flow", has_text=f" by {m}:") for m in ("road", "rail"))
+    colour = "(path) => getComputedStyle(path).stroke"
+    assert road.first.evaluate(colour) != rail.first.evaluate(colour)
+    assert "boards" in " ".join(road.all_text_contents())
+    page.get_by_label("Product on the map").select_option("insulation")
+    shown = page.locator("path.flow").all_text_contents()
+    assert shown and all(text.endswith(" insulation") and "boards" not in text for text in shown)
+
+
+def test_a_customer_with_its_producers_name_has_a_marker_of_its_own(visit, sample):
+    page = visit(sample("awkward"))
+    assert page.locator(".marker.customer", has_text=f"{SCRIPT}: receives 40 ").count() == 1
+    assert page.locator(".marker.producer", has_text=f"{SCRIPT}: ships 80 ").count() == 1
+    assert page.locator("script").count() == 2
 
 
 def test_a_bare_case_has_only_the_sections_that_say_something(visit, sample):

@@ -50,10 +50,10 @@ function addTabs(panels) {
   show(panels.find((panel) => "first" in panel.dataset));
 }
 
-for (const section of document.querySelectorAll("section[data-name]")) {
-  document.querySelector("nav").append(element("a", { href: `#${section.id}` }, section.dataset.name));
+// A touch screen shows no tooltips, so a tap puts one into a caption.
+function showTitlesOnTap(drawing, caption) {
+  drawing.onclick = ({ target }) => {
+    const title = target.querySelector(":scope > title");
+    if (title) caption.textContent = title.textContent;
+  };
 }
-document.querySelectorAll("table.stack").forEach(labelCells);
-document.querySelectorAll("table[data-fold]").forEach(fold);
-const periodPanels = [...document.querySelectorAll(".period")];
-if (periodPanels.length > 1) addTabs(periodPanels);

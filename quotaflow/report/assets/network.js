@@ -3,7 +3,7 @@
 const RADIUS = { producer: 7.5, center: 7, customer: 3.5, idle: 4 };
 const AROUND = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const BESIDE = { producer: [[-1, 0]], center: [[0, -1], [0, 1], [1, 0]], customer: [[1, 0]] };
-const PRINT_WIDTH = 700;
+const MODE_STYLES = 6;
 
 function draw(parent, tag, attributes = {}, text = "") {
   const made = document.createElementNS(parent.namespaceURI, tag);
@@ -17,15 +17,34 @@ function range(values) {
   return { middle: (low + high) / 2, span: high - low || 1e-9 };
 }
 
+// A period's flows by lane, largest first: of one product, or else of all in standard units.
+function flowsOf(view, period, chosen = -1) {
+  const lanes = new Map();
+  for (const [source, target, mode, product, units] of period.flows) {
+    if (chosen >= 0 && product !== chosen) continue;
+    const key = `${source} ${target} ${mode}`;
+    if (!lanes.has(key)) lanes.set(key, { source, target, mode, quantity: 0, parts: [] });
+    lanes.get(key).quantity += units * (chosen < 0 ? view.products[product].size : 1);
+    lanes.get(key).parts.push(`${amount(units)} ${view.products[product].name || "units"}`);
+  }
+  return [...lanes.values()].sort((a, b) => b.quantity - a.quantity);
+}
+
+function amount(value) {
+  const digits = value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  return value.toLocaleString("en", digits);
+}
+
 // A label reads best on the side where the fewest flows leave its marker.
 function preferQuietSides(nodes, flows) {
   const traffic = nodes.map(() => AROUND.map((_, side) => side * 0.04));
-  for (const [source, target, quantity] of flows) {
+  const widest = flows.reduce((most, flow) => Math.max(most, flow.quantity), 0);
+  for (const { source, target, quantity } of flows) {
     for (const [here, there] of [[source, target], [target, source]]) {
       const heading = Math.atan2(nodes[there].y - nodes[here].y, nodes[there].x - nodes[here].x);
       AROUND.forEach(([across, down], side) => {
         const along = Math.max(0, Math.cos(heading - Math.atan2(down, across)));
-        traffic[here][side] += along * (0.2 + quantity / flows[0][2]);
+        traffic[here][side] += along * (0.2 + quantity / widest);
       });
     }
   }
@@ -50,7 +69,7 @@ function mapLayout(view, width) {
     reaches: { idle: [0], customer: [0, 12, 24] }[node.kind] ?? [0, 14, 28, 46, 68, 92, 120],
   }));
   separate(nodes, width, height);
-  preferQuietSides(nodes, view.flows);
+  preferQuietSides(nodes, view.periods.flatMap((period) => flowsOf(view, period)));
   const transform = `translate(${left} ${top}) scale(${scale})`;
   return { nodes, height, transform, longest: Math.min(180, width * 0.4) };
 }
@@ -73,33 +92,43 @@ function schematicLayout(view, width) {
   return { nodes, height: inner + 40, longest: side - 16 };
 }
 
-function drawFlows(svg, view, nodes) {
-  const widest = view.flows.length > 60 ? 6 : 9;
-  for (const [source, target, quantity, words] of view.flows) {
-    const [a, b] = [nodes[source], nodes[target]];
-    const [x, y] = [(a.x + b.x) / 2, (a.y + b.y) / 2];
-    const bend = Math.min(1 / 8, 40 / Math.hypot(b.x - a.x, b.y - a.y));
-    const share = quantity / view.flows[0][2];
-    const curve = view.geographic
+// Each mode bends by its own amount, so that lanes between the same places lie side by side.
+function flowPath(a, b, mode, geographic) {
+  const [x, y] = [(a.x + b.x) / 2, (a.y + b.y) / 2];
+  const side = mode % 2 ? -(mode + 1) / 2 : 1 + mode / 2;
+  const bend = side * Math.min(1 / 8, 40 / Math.hypot(b.x - a.x, b.y - a.y));
+  const curve =
+    geographic || a.kind === b.kind
       ? `Q${x + (b.y - a.y) * bend} ${y - (b.x - a.x) * bend}`
-      : `C${x} ${a.y} ${x} ${b.y}`;
-    const path = draw(svg, "path", {
-      class: `flow from-${a.kind}`,
-      d: `M${a.x} ${a.y}${curve} ${b.x} ${b.y}`,
+      : `C${x} ${a.y + 14 * (side - 1)} ${x} ${b.y + 14 * (side - 1)}`;
+  return `M${a.x} ${a.y}${curve} ${b.x} ${b.y}`;
+}
+
+// `largest` is the quantity that gets the full width.
+function drawFlows(layer, view, nodes, flows, largest) {
+  const widest = flows.length > 60 ? 6 : 9;
+  layer.replaceChildren();
+  for (const { source, target, mode, quantity, parts } of flows) {
+    const [a, b, modeName] = [nodes[source], nodes[target], view.modes[mode]];
+    const share = quantity / largest;
+    const path = draw(layer, "path", {
+      class: `flow ${modeName ? `mode-${mode % MODE_STYLES}` : `from-${a.kind}`}`,
+      d: flowPath(a, b, mode, view.geographic),
       "stroke-width": Math.max(0.9, widest * share),
-      opacity: 0.14 + 0.34 * Math.min(1, Math.sqrt(share * 25)),
+      opacity: (modeName ? 0.3 : 0.14) + 0.34 * Math.min(1, Math.sqrt(share * 25)),
     });
-    draw(path, "title", {}, `${a.name} → ${b.name}: ${words} units`);
+    draw(path, "title", {}, `${a.name} → ${b.name}${modeName && ` by ${modeName}`}: ${parts.join(", ")}`);
   }
 }
 
-function drawMarker(svg, { name, note, kind, x, y, r }) {
+function drawMarker(svg, { kind, x, y, r }) {
   const marker =
     kind === "producer"
       ? draw(svg, "rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r, rx: 2 })
       : draw(svg, "circle", { cx: x, cy: y, r });
   marker.setAttribute("class", `marker ${kind}`);
-  draw(marker, "title", {}, `${name}: ${note}`);
+  draw(marker, "title");
+  return marker;
 }
 
 // Long names lose their middle, since they often differ only at the end.
@@ -133,7 +162,8 @@ function drawLabels(svg, { nodes, height, longest }, width) {
     label.textContent = box.text;
     label.setAttribute("x", box.x + 2);
     label.setAttribute("y", box.y + 13);
-    draw(label, "title", {}, `${node.name}: ${node.note}`);
+    draw(label, "title");
+    node.shapes.push(label);
     if (box.tip) {
       const ends = { x1: node.x, y1: node.y, x2: box.tip.x, y2: box.tip.y };
       svg.querySelector(".marker").before(draw(svg, "line", { class: "leader", ...ends }));
@@ -142,7 +172,8 @@ function drawLabels(svg, { nodes, height, longest }, width) {
   return nodes.length - boxes.size;
 }
 
-function drawNetwork(frame, view, width) {
+// Draws what stays the same through the periods. Each node's `shapes` are its marker and label.
+function drawPlaces(frame, view, width) {
   frame.innerHTML = '<svg role="img" aria-label="The network of sites and flows"></svg>';
   const svg = frame.firstChild;
   const layout = (view.geographic ? mapLayout : schematicLayout)(view, width);
@@ -151,28 +182,7 @@ function drawNetwork(frame, view, width) {
     draw(svg, "rect", { class: "sea", width, height: layout.height });
     draw(svg, "path", { class: "land", d: view.land, transform: layout.transform });
   }
-  drawFlows(svg, view, layout.nodes);
-  layout.nodes.forEach((node) => drawMarker(svg, node));
-  const left = drawLabels(svg, layout, width);
-  document.getElementById("map-note").textContent = left
-    ? `${left} ${left > 1 ? "names have" : "name has"} no room: tap or point at a marker to see its name.`
-    : "";
-}
-
-const networkView = readData("network-data");
-if (networkView) {
-  const frame = document.getElementById("network");
-  let drawnWidth = 0;
-  const redraw = (width) => {
-    if (width && width !== drawnWidth) drawNetwork(frame, networkView, (drawnWidth = width));
-  };
-  redraw(frame.clientWidth);
-  // A touch screen shows no tooltips.
-  frame.onclick = ({ target }) => {
-    const title = target.querySelector(":scope > title");
-    if (title) document.getElementById("map-note").textContent = title.textContent;
-  };
-  addEventListener("resize", () => matchMedia("print").matches || redraw(frame.clientWidth));
-  addEventListener("beforeprint", () => redraw(PRINT_WIDTH));
-  addEventListener("afterprint", () => redraw(frame.clientWidth));
+  const flowLayer = draw(svg, "g");
+  layout.nodes.forEach((node) => (node.shapes = [drawMarker(svg, node)]));
+  return { nodes: layout.nodes, flowLayer, unnamed: drawLabels(svg, layout, width) };
 }
