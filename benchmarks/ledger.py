@@ -4,6 +4,7 @@ FOLDER is a new scratch folder, on the disk to be measured. Prints Markdown tabl
 """
 
 import argparse
+import resource
 import statistics
 import subprocess
 import sys
@@ -24,6 +25,8 @@ from quotaflow.chain.values import Order, Report, SiteTerms
 from tests.anvil import find_anvil, running_anvil
 
 SITES = [SiteTerms(f"Site {number}", 1000) for number in range(10)]
+GENERATIONS = (1, 2)
+TURNS = 5
 Clock = Callable[[], float]
 
 
@@ -31,12 +34,24 @@ def reports(count: int, prefix: str = "report", tonnes: float = 0.25) -> list[Re
     return [Report(f"{prefix}-{n}", SITES[n % len(SITES)].site, tonnes) for n in range(count)]
 
 
-def batched_rate(folder: Path, rpc: str | None, count: int, clock: Clock) -> float:
-    """Records a second through `record`, checked, signed, stored and indexed."""
-    with deploy(folder, SITES, access=Access(rpc)) as ledger:
-        batch, start = reports(count), clock()
-        assert ledger.emissions.record(batch).recorded == count
-        return count / (clock() - start)
+def batched_rates(folder: Path, rpc: str | None, count: int, clock: Clock) -> dict[int, float]:
+    """Records a second through `record`, checked, signed, stored and indexed, by generation.
+
+    The generations take turns, so that a busy machine slows them alike.
+    """
+    seconds = dict.fromkeys(GENERATIONS, 0.0)
+    with ExitStack() as stack:
+        ledgers = {
+            n: stack.enter_context(deploy(folder / str(n), SITES, access=Access(rpc), generation=n))
+            for n in GENERATIONS
+        }
+        for turn in range(TURNS):
+            batch = reports(count // TURNS, f"turn-{turn}")
+            for generation, ledger in ledgers.items():
+                start = clock()
+                assert ledger.emissions.record(batch).recorded == len(batch)
+                seconds[generation] += clock() - start
+    return {generation: count // TURNS * TURNS / spent for generation, spent in seconds.items()}
 
 
 def default_rate(rpc: str | None, count: int, clock: Clock) -> float:
@@ -65,21 +80,22 @@ def default_rate(rpc: str | None, count: int, clock: Clock) -> float:
     return count / (clock() - start)
 
 
-def command_seconds(*args: object) -> float:
-    """The median of three runs, each in a new process."""
+def command_seconds(args: list[object], clock: Clock) -> float:
+    """The time of a command in a new process."""
+    start = clock()
+    command = [sys.executable, "-m", "quotaflow", *map(str, args)]
+    subprocess.run(command, check=True, capture_output=True)
+    return clock() - start
 
-    def once() -> float:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "quotaflow", *map(str, args)]
-        subprocess.run(command, check=True, capture_output=True)
-        return time.perf_counter() - start
 
-    return statistics.median(once() for _ in range(3))
+def childrens_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def periods_seconds(folder: Path, periods: int, clock: Clock) -> float:
     """In each period every site reports and trades, and the regulator closes."""
-    with deploy(folder, SITES, price_per_t=80) as ledger:
+    with deploy(folder, SITES, price_per_t=80, generation=GENERATIONS[-1]) as ledger:
         start = clock()
         for period in range(1, periods + 1):
             with ledger.atomic():
@@ -91,29 +107,38 @@ def periods_seconds(folder: Path, periods: int, clock: Clock) -> float:
 
 
 def print_rates(folder: Path, chains: dict[str, str | None], count: int, clock: Clock) -> None:
-    print("| Chain | Records/s | With default web3 | Ratio |\n|---|--:|--:|--:|")
+    print("| Chain | Records/s | Generation 1 | Share of its rate | With default web3 | Ratio |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, rpc in chains.items():
         # A node's work is not this process's, so only the wall clock can time it.
         timer = time.perf_counter if rpc else clock
-        ours = batched_rate(folder / f"rate-{name}", rpc, count, timer)
+        first, ours = batched_rates(folder / f"rate-{name}", rpc, count, timer).values()
         theirs = default_rate(rpc, max(10, count // 50), timer)
-        print(f"| {name} | {ours:,.0f} | {theirs:,.1f} | {ours / theirs:.0f} |", flush=True)
+        own = f"{ours:,.0f} | {first:,.0f} | {ours / first:.0%}"
+        print(f"| {name} | {own} | {theirs:,.1f} | {ours / theirs:.0f} |", flush=True)
 
 
-def print_queries(folder: Path, chains: dict[str, str | None], count: int) -> None:
-    print("\n| Chain | Events stored | Command | Seconds |\n|---|--:|---|--:|")
+def print_queries(folder: Path, chains: dict[str, str | None], count: int, clock: Clock) -> None:
+    print("\n| Chain | Events stored | Command | Seconds | Generation 1 | Share of its rate |")
+    print("|---|--:|---|--:|--:|--:|")
     for name, rpc in chains.items():
-        with deploy(folder / f"large-{name}", SITES, access=Access(rpc)) as ledger:
-            ledger.emissions.record(reports(count))
-            stored = len(ledger.events())
+        folders = {n: folder / f"large-{name}-{n}" for n in GENERATIONS}
+        for generation, place in folders.items():
+            with deploy(place, SITES, access=Access(rpc), generation=generation) as ledger:
+                ledger.emissions.record(reports(count))
+                stored = len(ledger.events())
         for command, *options in (
             ["status"],
             ["events", "--type", "QuotaExceeded"],
             ["events", "--site", SITES[0].site, "--format", "jsonl"],
         ):
-            seconds = command_seconds(command, ledger.folder, *options)
-            line = " ".join([command, *options])
-            print(f"| {name} | {stored:,} | `{line}` | {seconds:.2f} |", flush=True)
+            turns = [
+                [command_seconds([command, place, *options], clock) for place in folders.values()]
+                for _ in range(TURNS)
+            ]
+            first, ours = map(statistics.median, zip(*turns, strict=True))
+            line, own = " ".join([command, *options]), f"{ours:.2f} | {first:.2f}"
+            print(f"| {name} | {stored:,} | `{line}` | {own} | {first / ours:.0%} |", flush=True)
 
 
 def print_growth(folder: Path, periods: int, clock: Clock) -> None:
@@ -130,7 +155,9 @@ def main() -> None:
     parser.add_argument("--records", type=int, default=10_000, help="for the rates; 0 skips")
     parser.add_argument("--events", type=int, default=100_000, help="for the queries; 0 skips")
     parser.add_argument("--periods", type=int, default=20, help="and ten times as many; 0 skips")
-    parser.add_argument("--cpu", action="store_true", help="time the embedded chain by CPU")
+    parser.add_argument(
+        "--cpu", action="store_true", help="time commands and the embedded chain by CPU"
+    )
     options = parser.parse_args()
     clock = time.process_time if options.cpu else time.perf_counter
     with ExitStack() as stack:
@@ -142,7 +169,8 @@ def main() -> None:
         if options.records:
             print_rates(options.folder, chains, options.records, clock)
         if options.events:
-            print_queries(options.folder, chains, options.events)
+            timer = childrens_cpu_seconds if options.cpu else time.perf_counter
+            print_queries(options.folder, chains, options.events, timer)
     if options.periods:
         print_growth(options.folder, options.periods, clock)
 

@@ -40,6 +40,11 @@ class Artifact:
         self._functions = {entry["name"]: entry for entry in self.entries("function")}
         self._events = {_signature_hash(entry): entry for entry in self.entries("event")}
 
+    @property
+    def event_topics(self) -> set[bytes]:
+        """The first topic of each of its events."""
+        return set(self._events)
+
     def entries(self, kind: str) -> list[dict[str, Any]]:
         return [entry for entry in self.abi if entry["type"] == kind]
 

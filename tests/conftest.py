@@ -2,6 +2,7 @@
 
 import functools
 import shutil
+from contextlib import ExitStack
 
 import pytest
 
@@ -38,9 +39,9 @@ def deployed(tmp_path_factory):
     """Gives the folder of the small ledger, which is deployed once for each chain."""
 
     @functools.cache
-    def folder_on(rpc):
+    def folder_on(rpc, **options):
         folder = tmp_path_factory.mktemp("deployed")
-        deploy_small(folder, Access(rpc=rpc)).close()
+        deploy_small(folder, Access(rpc=rpc), **options).close()
         return folder
 
     return folder_on
@@ -62,3 +63,15 @@ def embedded(deployed, tmp_path):
     """The small ledger on the embedded chain alone."""
     with Ledger.open(shutil.copytree(deployed(None), tmp_path / "ledger")) as opened:
         yield opened
+
+
+@pytest.fixture
+def small(deployed, tmp_path):
+    """Gives the small ledger on the embedded chain, with the contracts of a generation."""
+    with ExitStack() as stack:
+
+        def of_generation(generation):
+            folder = shutil.copytree(deployed(None, generation=generation), tmp_path / "ledger")
+            return stack.enter_context(Ledger.open(folder))
+
+        yield of_generation

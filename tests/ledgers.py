@@ -61,6 +61,24 @@ def reverts(reason):
     assert refused.value.reason == reason
 
 
+@contextmanager
+def cut_short(ledger, after):
+    """Send one item a page, and stop as a kill would once a page has caused this event."""
+    session = ledger._session
+    deliver, most_bytes = session._deliver, session.backend.most_bytes
+
+    def stopping(parts):
+        taken, events = deliver(parts)
+        if after in names(events):
+            raise KeyboardInterrupt
+        return taken, events
+
+    session._deliver, session.backend.most_bytes = stopping, 1
+    with pytest.raises(KeyboardInterrupt):
+        yield
+    session._deliver, session.backend.most_bytes = deliver, most_bytes
+
+
 def node(url):
     """Asks a node anything."""
     return Rpc(url, wait_s=5).ask

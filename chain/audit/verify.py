@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from quotaflow.chain import units
-from quotaflow.chain.abi import Decoded
+from quotaflow.chain.abi import Decoded, artifact
 from quotaflow.chain.access import Access
 from quotaflow.chain.audit.opening import check_opening
 from quotaflow.chain.audit.replay import differences, replay
@@ -21,6 +21,7 @@ from quotaflow.chain.clients.positions import read_rules
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
 from quotaflow.chain.events import decode
+from quotaflow.chain.generations import PARTS
 from quotaflow.chain.ledger import open_session
 from quotaflow.chain.manifest import DATABASE, read_manifest
 from quotaflow.chain.session import Session
@@ -195,8 +196,7 @@ class _Examination:
             )
         elif session.manifest.embedded or any(block == number for block, _ in self.record):
             return
-        elif session.generation == 1 and self.record and self.record[0][0] < number:
-            # Ledgers of that generation used to give the chain's newest block as their head.
+        elif self._may_be_an_old_head(session, number):
             self.notes.append(
                 f"Block {number:,} holds no event of this ledger, so its hash pins the chain, and "
                 "not which ledger on it is meant. Compare the registry's address too."
@@ -206,6 +206,21 @@ class _Examination:
                 f"the hash {self.kept} was not kept from this ledger: its block, {number:,}, holds "
                 "none of its events"
             )
+
+    def _may_be_an_old_head(self, session: Session, number: int) -> bool:
+        """Tell whether the first release, which gave the chain's newest block, may have given this.
+
+        A block with the events of another ledger is taken to be that one's head.
+        """
+        node = session.backend
+        assert isinstance(node, NodeChain)
+        if session.generation > 1 or not self.record or number < self.record[0][0]:
+            return False
+        contracts = [
+            artifact(name, n) for name in ("Registry", "Market", "Planning") for n in PARTS
+        ]
+        topics = {topic for contract in contracts for topic in contract.event_topics}
+        return not any(log.topics and log.topics[0] in topics for log in node.logs_of(number))
 
     def _note_shared_block(self, session: Session, node: NodeChain) -> None:
         if self.kept_block is None or self.problems:

@@ -9,7 +9,7 @@ from quotaflow.chain.access import Access
 from quotaflow.chain.backends.blocks import Blocks, number_of
 from quotaflow.chain.backends.courier import NotTakenError
 from quotaflow.chain.backends.faults import Fault
-from quotaflow.chain.backends.logs import LogReader
+from quotaflow.chain.backends.logs import LogReader, read_log
 from quotaflow.chain.backends.protocol import MAX_CALL_BYTES, Call, Delivery, KeyFinder, Log
 from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.backends.sender import Sender
@@ -74,6 +74,14 @@ class NodeChain:
     def transactions(self, number: int) -> list[str]:
         """Return the hashes of a block's transactions."""
         return list(self._blocks.header(number)["transactions"])
+
+    def logs_of(self, number: int) -> list[Log]:
+        """Return the logs of every contract in a block."""
+        receipts = (
+            self._rpc.ask("eth_getTransactionReceipt", tx, needed=True)
+            for tx in self.transactions(number)
+        )
+        return [read_log(entry) for receipt in receipts for entry in receipt["logs"]]
 
     def now(self) -> int:
         return max(int(time.time()), int(self._blocks.recent()["timestamp"], 16))
