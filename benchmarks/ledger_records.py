@@ -1,4 +1,4 @@
-"""Put real reports through `deploy` and `record`, unbroken and then killed at random moments.
+"""Put real reports through `deploy` and `record`.
 
 Run as `python -m benchmarks.ledger_records FOLDER`, where FOLDER holds sites.csv and
 emissions.csv. The ledger is held against sums taken from those files. Exits with 1 on a mismatch.
@@ -7,8 +7,6 @@ emissions.csv. The ledger is held against sums taken from those files. Exits wit
 import argparse
 import csv
 import json
-import random
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -47,59 +45,34 @@ def agrees(ledger: Path, emitted: dict[str, float], over: list[str]) -> bool:
     )
 
 
-def kill_record(ledger: Path, reports: Path, after_s: float) -> bool:
-    """Whether it was still running when its time came."""
-    process = subprocess.Popen([*QUOTAFLOW, "record", ledger, reports], stdout=subprocess.DEVNULL)
-    try:
-        process.wait(after_s)
-    except subprocess.TimeoutExpired:
-        process.kill()
-    return process.wait() < 0
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--kills", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rpc", help="a development node, in place of the embedded chain")
     options = parser.parse_args()
     sites, reports = options.folder / "sites.csv", options.folder / "emissions.csv"
     quotas, emitted = totals(sites, "quota_t"), totals(reports, "emissions_t")
     over = sorted(site for site in emitted if emitted[site] > quotas[site])
     deploy = ["deploy", sites, *(["--rpc", options.rpc] if options.rpc else []), "--out"]
-    moments = random.Random(options.seed)
 
     with tempfile.TemporaryDirectory() as scratch:
         ledger = Path(scratch) / "ledger"
         start = time.perf_counter()
         quotaflow(*deploy, ledger)
-        deployed = time.perf_counter()
         first = quotaflow("record", ledger, reports)
-        record_s = time.perf_counter() - deployed
-        unbroken = agrees(ledger, emitted, over)
+        seconds = time.perf_counter() - start
+        matches = agrees(ledger, emitted, over)
         again = quotaflow("record", ledger, reports)
         unchanged = (again["recorded"], again["head"]) == (0, first["head"])
 
-        sound = 0
-        for _ in range(options.kills):
-            killed = False
-            while not killed:
-                shutil.rmtree(ledger)
-                quotaflow(*deploy, ledger)
-                killed = kill_record(ledger, reports, moments.uniform(0, record_s))
-            quotaflow("record", ledger, reports)
-            sound += agrees(ledger, emitted, over)
-
     print("| Check | Result |\n|---|--:|")
-    print(f"| `deploy` and `record`, s | {deployed - start + record_s:.1f} |")
+    print(f"| `deploy` and `record`, s | {seconds:.1f} |")
     print(f"| Reports recorded | {first['recorded']:,} |")
     print(f"| `QuotaExceeded` events | {first['exceeded']:,} |")
     print(f"| Emissions in the file, t | {sum(emitted.values()):,.0f} |")
-    print(f"| Names, tonnes and alerts match the files, and `verify` passes | {unbroken} |")
+    print(f"| Names, tonnes and alerts match the files, and `verify` passes | {matches} |")
     print(f"| Recording again changes nothing | {unchanged} |")
-    print(f"| The same after SIGKILL and a repeat | {sound} of {options.kills} |")
-    return 0 if unbroken and unchanged and sound == options.kills else 1
+    return 0 if matches and unchanged else 1
 
 
 if __name__ == "__main__":

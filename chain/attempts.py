@@ -2,19 +2,22 @@
 
 An order or a transfer has no id of its own, and two that are alike may both be meant. What tells
 a repeat from a second request is that the first never gave its result.
+
+An attempt's transactions are noted in the database, together with the write itself. Once it has
+a result that is yet to be printed they move to a file, because a file can be removed in an instant
+just before the process ends, where a commit takes long enough for a kill to land in.
 """
 
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError
 
 _TABLE = "CREATE TABLE IF NOT EXISTS attempts (request TEXT, tx TEXT, PRIMARY KEY (request, tx))"
 _REPORTERS_LOCK = "ledger.report.lock"
@@ -22,9 +25,9 @@ _REPORT_S = 10
 
 
 class _Unreported(NamedTuple):
-    """The finished attempts of this process, by database and name, and the locks held for them."""
+    """The files of this process's finished attempts, and the locks held for them."""
 
-    attempts: set[tuple[Path, str]]
+    files: set[Path]
     locks: ExitStack
 
 
@@ -51,8 +54,8 @@ def note_replacement(store: Store, old: str, new: str) -> None:
 
 def mined(store: Store, attempt: str) -> tuple[set[str], int]:
     """Return an unreported attempt's transactions that have events, and the first one's block."""
-    _await_report(store, attempt)
-    if not _is_noted(store, attempt):
+    _take_back(store, attempt)
+    if not _noted(store, attempt):
         return set(), 0
     noted = "SELECT tx FROM attempts WHERE request = ?"
     rows = store.query(f"SELECT DISTINCT tx, block FROM events WHERE tx IN ({noted})", attempt)
@@ -61,45 +64,50 @@ def mined(store: Store, attempt: str) -> tuple[set[str], int]:
 
 def finish(store: Store, attempt: str) -> None:
     """Forget an attempt that has its result, or leave that to `reporting`."""
-    if not _is_noted(store, attempt):
+    hashes = _noted(store, attempt)
+    if not hashes:
         return
-    if _unreported is None or store.file is None:
-        _forget(store, attempt)
-        return
-    file = store.file.absolute()
-    _unreported.attempts.add((file, attempt))
-    with suppress(Timeout):
-        _unreported.locks.enter_context(_reporters_lock(file).acquire())
+    if _unreported is not None and (file := _file(store, attempt)):
+        with suppress(Timeout):
+            _unreported.locks.enter_context(_reporters_lock(file).acquire())
+        file.write_text("\n".join(hashes), encoding="ascii")
+        _unreported.files.add(file)
+    store.query("DELETE FROM attempts WHERE request = ?", attempt)
 
 
 @contextmanager
-def reporting() -> Iterator[set[tuple[Path, str]]]:
+def reporting() -> Iterator[set[Path]]:
     """Keep finished attempts until this block ends, for a process that has yet to print them.
 
-    It yields the set of those attempts. If the block fails, they stay unreported.
+    It yields the set of their files. If the block fails, they stay unreported.
     """
     global _unreported
     _unreported = _Unreported(set(), ExitStack())
     try:
         with _unreported.locks:
-            yield _unreported.attempts
-            for file, attempt in _unreported.attempts:
-                with suppress(LedgerError), closing(Store.open(file)) as store:
-                    _forget(store, attempt)
+            yield _unreported.files
+            for file in _unreported.files:
+                file.unlink(missing_ok=True)
     finally:
         _unreported = None
 
 
-def _await_report(store: Store, attempt: str) -> None:
-    """Let a live process report an attempt that it has finished, lest it pass for ours."""
-    if store.file is None or not _is_noted(store, attempt):
+def _take_back(store: Store, attempt: str) -> None:
+    """Note again an attempt that was finished by a process which ended before it reported."""
+    file = _file(store, attempt)
+    if file is None or not file.exists():
         return
-    file = store.file.absolute()
-    if _unreported is not None and (file, attempt) in _unreported.attempts:
-        _forget(store, attempt)
-        return
-    with suppress(Timeout), _reporters_lock(file):
-        pass
+    if _unreported is None or file not in _unreported.files:
+        # A process that is still alive gets the time to report, lest its work pass for ours.
+        with suppress(Timeout), _reporters_lock(file):
+            pass
+        with suppress(FileNotFoundError), store.transaction():
+            note_transactions(store, attempt, file.read_text("ascii", "replace").split())
+    file.unlink(missing_ok=True)
+
+
+def _file(store: Store, attempt: str) -> Path | None:
+    return store.file and store.file.absolute().with_name(f".unreported-{attempt[:32]}")
 
 
 def _reporters_lock(file: Path) -> FileLock:
@@ -107,10 +115,7 @@ def _reporters_lock(file: Path) -> FileLock:
     return FileLock(file.with_name(_REPORTERS_LOCK), _REPORT_S, is_singleton=True)
 
 
-def _is_noted(store: Store, attempt: str) -> bool:
-    has_table = store.value("SELECT 1 FROM sqlite_master WHERE name = 'attempts'")
-    return bool(has_table and store.value("SELECT 1 FROM attempts WHERE request = ?", attempt))
-
-
-def _forget(store: Store, attempt: str) -> None:
-    store.query("DELETE FROM attempts WHERE request = ?", attempt)
+def _noted(store: Store, attempt: str) -> list[str]:
+    if not store.value("SELECT 1 FROM sqlite_master WHERE name = 'attempts'"):
+        return []
+    return [tx for (tx,) in store.query("SELECT tx FROM attempts WHERE request = ?", attempt)]

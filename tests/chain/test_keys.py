@@ -170,3 +170,14 @@ def test_our_signatures_are_those_of_eth_account():
     fields = {"chainId": 5, "nonce": 3, "gas": 9, "maxFeePerGas": 7, "maxPriorityFeePerGas": 0}
     theirs = Account.sign_transaction(fields | {"to": call.to, "data": call.data}, SECRETS["A"])
     assert call.signed(5, 3, 9, fee_cap=7) == theirs.raw_transaction
+
+
+def test_a_keystore_with_no_address_and_no_suffix_is_opened_to_find_out(tmp_path):
+    write_keystore(tmp_path / "mine", "A")
+    stored = json.loads((tmp_path / "mine").read_text())
+    del stored["address"]
+    (tmp_path / "mine").write_text(json.dumps(stored))
+    (tmp_path / "notes.txt").write_text("not a key")
+    keyring = Keyring(keystores=[tmp_path], password=lambda _: "pass")
+    assert keyring.find(KEYS["A"].address).address == KEYS["A"].address
+    assert keyring.addresses == [KEYS["A"].address]

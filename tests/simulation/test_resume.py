@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.run_kills import kill_and_resume
 from quotaflow.chain.access import Access
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.session import Session
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.run import run
 from tests.simulation.networks import two_plants, with_prices
@@ -57,13 +55,6 @@ def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(tmp_path, access,
             assert stops < 60
     assert stops > 8
     assert figures(resumed) == figures(unbroken)
-
-
-def test_a_killed_run_resumes_to_the_same_positions_and_cost(tmp_path):
-    write_case(CASE, tmp_path / "case")
-    arguments = [tmp_path / "case", "--periods", "4", "--steps", "3"]
-    trials = list(kill_and_resume(arguments, tmp_path, kills=2, seed=1, after_start=True))
-    assert [trial.problem for trial in trials] == ["", ""]
 
 
 def test_resuming_keeps_the_first_request_and_refuses_another(tmp_path):

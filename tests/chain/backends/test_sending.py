@@ -9,8 +9,10 @@ from quotaflow.chain.backends.fees import GWEI
 from quotaflow.chain.errors import LedgerError, UnavailableError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Report
+from quotaflow.operations.connection import Connection
+from quotaflow.operations.ledger import LedgerClient
 from tests.chain.backends import quirks
-from tests.chain.backends.proxy import error
+from tests.chain.backends.proxy import DROP, error
 from tests.chain.backends.quirks import SEND, offer
 from tests.ledgers import address, names, node
 
@@ -113,3 +115,17 @@ def test_a_failure_says_how_many_reports_were_recorded_and_a_repeat_adds_the_res
     proxy.rules.clear()
     again = behind.emissions.record(reports)
     assert (again.recorded, again.duplicates) == (7, 7)
+
+
+def test_an_order_whose_node_went_away_is_placed_once_and_a_later_one_again(
+    behind, proxy, monkeypatch
+):
+    monkeypatch.setattr("quotaflow.chain.backends.rpc.Rpc.patience_s", lambda _: 0.05)
+    ledger = LedgerClient(behind.folder, Connection(proxy.url))
+    proxy.rules["eth_getTransactionReceipt"] = lambda *_: DROP
+    with pytest.raises(UnavailableError, match="Sent and not confirmed: 1 transaction"):
+        ledger.order("A", "sell", 5, price=50)
+    proxy.rules.clear()
+    assert ledger.order("A", "sell", 5, price=50).order == 3
+    assert ledger.order("A", "sell", 5, price=50).order == 4
+    assert behind.positions()["A"].escrowed_t == 10
