@@ -10,7 +10,7 @@ from typing import Any
 from quotaflow.chain.backends.protocol import Log
 from quotaflow.chain.database import Store
 from quotaflow.chain.directory import MEMBERSHIP, Directory
-from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.events import decode, describe
 from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
 from quotaflow.chain.values import Block, Event
@@ -50,6 +50,11 @@ class EventIndex:
 
         if is_ours():
             return
+        if self._store.value("SELECT 1 FROM transactions LIMIT 1"):
+            raise LedgerInputError(
+                f"{self._store.file} holds an embedded chain, but {MANIFEST} names a node: give "
+                "each ledger a folder of its own"
+            )
         with self._store.transaction():
             if not is_ours():
                 self.forget_after(-1)

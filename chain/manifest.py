@@ -13,7 +13,8 @@ from pydantic.dataclasses import dataclass
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.generations import PARTS
 
-FORMAT = 1
+FORMATS = {1: 1, 2: 2}
+"""Each generation's format. The first release knows no generations, and refuses format 2."""
 MANIFEST = "ledger.json"
 UNFINISHED = "ledger.json.partial"
 DATABASE = "ledger.sqlite"
@@ -85,19 +86,23 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{file} names generation {stamp.generation} of the contracts, and this quotaflow "
                 f"knows up to {max(PARTS)}: install a newer one"
             )
-        if stamp.format == FORMAT:
+        if stamp.format in (1, FORMATS.get(stamp.generation)):
             return TypeAdapter(Manifest).validate_json(stored)
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f"{part}: " for part in first["loc"])
         raise LedgerInputError(f"{file} is damaged: {place}{first['msg']}") from None
-    raise LedgerInputError(f"{file} has format {stamp.format}, and this quotaflow reads {FORMAT}")
+    raise LedgerInputError(
+        f"{file} has format {stamp.format}, which this quotaflow does not read with generation "
+        f"{stamp.generation} of the contracts"
+    )
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write `ledger.json`, whole or not at all, as the last step of a deployment."""
     with (folder / UNFINISHED).open("w", encoding="utf-8") as stream:
-        stream.write(json.dumps({"format": FORMAT} | asdict(manifest), indent=2) + "\n")
+        stamp = {"format": FORMATS[manifest.generation]}
+        stream.write(json.dumps(stamp | asdict(manifest), indent=2) + "\n")
         stream.flush()
         os.fsync(stream.fileno())
     (folder / UNFINISHED).replace(folder / MANIFEST)

@@ -287,7 +287,15 @@ def _with_origin(audit: Audit, new: _Examination, origin: Path) -> Audit:
     problems = list(check_opening(Tally.of(ended), Tally.of(opened)))
     if len({(rules.alert_at, rules.trading) for rules in (old.rules, new.rules) if rules}) > 1:
         problems.append("the warning level or the rule on trading is not that of the old ledger")
-    if manifest.currency != read_manifest(new.folder).currency:
+    carried = read_manifest(new.folder)
+    if manifest.market_maker != carried.market_maker:
+        problems.append(f"the market maker is not the old ledger's, {manifest.market_maker}")
+    if (
+        not manifest.test_currency
+        and manifest.contracts["currency"] != carried.contracts["currency"]
+    ):
+        problems.append(f"the token is not the old ledger's, {manifest.contracts['currency']}")
+    if manifest.currency != carried.currency:
         problems.append(f'the currency is not the old ledger\'s, which is "{manifest.currency}"')
     notes = audit.notes
     if later := len(old.record) - len(ended):

@@ -68,10 +68,6 @@ class Members:
             number = directory.number(site)
             if site_name(name) in directory.numbers:
                 raise LedgerInputError(f'a site is called "{name}" already')
-            if name != " ".join(name.split()):
-                raise LedgerInputError(
-                    f"the name {name!r} has stray spaces, so no table could give it"
-                )
             return session.send_as(Role.REGULATOR, "registry", "renameSite", number, site, name)
 
     def rekey(self, site: str, address: str) -> list[Event]:

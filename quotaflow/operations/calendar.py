@@ -270,7 +270,8 @@ def _total_t(events: Sequence[Event]) -> float:
 
 
 def _on_offer(ledger: "Ledger", owing: Mapping[str, Any]) -> list[str]:
-    sellers = {order.owner for order in ledger.market.book() if order.side == "sell"}
+    book = ledger.market.book() if owing else []
+    sellers = {order.owner for order in book if order.side == "sell"}
     return [
         f"{site} has credits on offer, which count only once it cancels its order."
         for site in owing

@@ -106,8 +106,11 @@ class MembershipMethods(LedgerHandle):
             If the site is unknown, the name is taken, the regulator's key is missing, or the
             ledger has generation 1.
         """
+        from quotaflow.tables.sheet import as_text
+
         with self._open() as ledger:
-            return Posting.of(ledger, ledger.members.rename(site, name))
+            # It is read as a cell is, or no table could name the site.
+            return Posting.of(ledger, ledger.members.rename(site, as_text(name)))
 
     def rekey_site(self, site: str, address: str) -> Posting:
         """As the regulator, replace a site's lost key.

@@ -7,6 +7,7 @@ from typing import Any
 
 from quotaflow.chain import migration
 from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.manifest import has_ledger
 from quotaflow.operations.arguments import Overrides, as_folder, assignments
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
 from quotaflow.operations.deployment import FINE, Deployment, ledger_settings, require_unused
@@ -78,11 +79,15 @@ def migrate(
         If the old ledger is not ready or fails its audit, or the regulator's key is missing.
     """
     source, target = as_folder(folder), as_folder(out)
-    require_unused(target)
     settings, _ = ledger_settings(assignments(overrides), (FINE,), "a migration")
     connection = Connection(
         rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
     )
+    if has_ledger(target):
+        with connection.read(source) as old, connection.read(target) as new:
+            if _continues(old, new, settings.fine_per_t):
+                return _result(new, connection, (f"{source} had been carried over already.",))
+    require_unused(target)
 
     def copy_case() -> None:
         if (source / CASE_FOLDER).is_dir():
@@ -97,9 +102,24 @@ def migrate(
         before_opening=copy_case,
     )
     with new, connection.read(source) as old:
-        (begun,) = new.events(["MigrationBegun"])
-        origin = {"old_registry": begun.data["registry"], "old_head": begun.data["head"]}
-        return Migration.of(new, connection, tuple(_notes(old, new)), **origin)
+        return _result(new, connection, tuple(_notes(old, new)))
+
+
+def _continues(old: Ledger, new: Ledger, fine_per_t: float) -> bool:
+    """Tell whether a ledger is what migrating another, as it now stands, has given."""
+    origin = {
+        "chain_id": old.manifest.chain_id,
+        "registry": old.manifest.contracts["registry"],
+        "head": old.last_block().hash,
+    }
+    begun = [event.data for event in new.events(["MigrationBegun"])]
+    return begun == [origin] and new.rules().fine_per_t == fine_per_t
+
+
+def _result(new: Ledger, connection: Connection, notes: tuple[str, ...]) -> Migration:
+    (begun,) = new.events(["MigrationBegun"])
+    origin = {"old_registry": begun.data["registry"], "old_head": begun.data["head"]}
+    return Migration.of(new, connection, notes, **origin)
 
 
 def _notes(old: Ledger, new: Ledger) -> Iterator[str]:

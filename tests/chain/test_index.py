@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from quotaflow import open_ledger
+from quotaflow import LedgerInputError, open_ledger
 from quotaflow.chain.access import Access
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import SiteTerms
@@ -42,3 +42,11 @@ def test_a_kept_head_is_not_that_of_another_ledger(pair):
     assert trial.verify(kept).ok
     assert "was not kept from this ledger" in live.verify(kept).problems[0]
     assert "was not kept from this ledger" in trial.verify(live.head()).problems[0]
+
+
+def test_an_embedded_chain_is_never_taken_for_a_nodes_stale_index(embedded, deployed, anvil):
+    head = embedded.head()
+    shutil.copy(deployed(anvil) / "ledger.json", embedded.folder)
+    with pytest.raises(LedgerInputError, match="holds an embedded chain"):
+        open_ledger(embedded.folder)
+    assert embedded.head() == head

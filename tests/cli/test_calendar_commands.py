@@ -107,6 +107,8 @@ def test_a_released_ledger_says_what_it_cannot_do_and_migrates(tmp_path):
     cli(f"close {old}")
     assert all(event["time"] for event in data(f"events {old}"))
     assert data(f"migrate {old} --out new --set carbon.fine_per_t=9")["period"] == 2
+    assert "over already" in cli(f"migrate {old} --out new --set carbon.fine_per_t=9").stderr
+    assert "already holds a ledger" in cli(f"migrate {old} --out new", 2).stderr
     assert data("status new")["fine_per_t"] == 9
     assert "opening balances" in cli(f"verify new --from {old}").stdout
     assert "not migrated" in cli(f"verify {old} --from new", 1).stdout
