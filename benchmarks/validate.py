@@ -62,8 +62,8 @@ def _judge(case: quotaflow.Case, expected: str, request: argparse.Namespace) -> 
         )
     except quotaflow.InfeasibleError:
         return expected == "infeasible", "infeasible | "
-    except (quotaflow.SolverError, quotaflow.UnsupportedError) as error:
-        return False, f"{error} | "
+    except (quotaflow.SolverError, quotaflow.UnsupportedError) as failure:
+        return False, f"{failure} | "
     if expected == "infeasible":
         return False, "a plan | "
     optimum, decimals = float(expected), len(expected.partition(".")[2])

@@ -107,8 +107,8 @@ class _Account:
         shape = (len(case.scenarios), len(case.periods), len(books.lane))
         if (plan.baseline_flow.size, plan.flows.size) != (np.prod(shape[1:]), np.prod(shape)):
             raise PlanError("the plan does not have a flow for each lane, product and period")
-        self.baseline = plan.baseline_flow.reshape(1, *shape[1:])
-        self.flows = plan.flows.reshape(shape)
+        self.baseline = books.without_specks(plan.baseline_flow.reshape(1, *shape[1:]))
+        self.flows = books.without_specks(plan.flows.reshape(shape))
         self.lane_cost = case.lanes.unit_cost[books.lane] * books.lane_units
         self.lane_kg = case.lanes.unit_kg[books.lane] * books.lane_units
         self.site_cost = books.at_sites.unit_cost[books.source, books.product]

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from itertools import compress
 
 import numpy as np
 
 from quotaflow.errors import InfeasibleError, InputError, SolverError
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Site
 from quotaflow.optimizer.cases.changes import periods_between
-from quotaflow.optimizer.feasibility import explain_unbuildable
+from quotaflow.optimizer.feasibility import explain_infeasible, explain_unbuildable
 from quotaflow.optimizer.feasibility.needs import names
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.milp import solve_program
@@ -117,11 +119,10 @@ def settled_network(case: Case, design: Design, baseline_flow: Floats) -> tuple[
 
 def cheapest_baseline(case: Case, design: Design) -> Floats:
     """The flows that meet the forecast at the least operating cost, or none without a baseline."""
-    fixed = with_design(case, design)
-    fixed = fixed.with_only(case.scenarios[0]).with_settings(
-        baseline_cost=case.settings.cover_forecast, must_serve=False
+    fixed = with_design(case, design).with_only(case.scenarios[0])
+    network = Network(
+        fixed.with_settings(baseline_cost=case.settings.cover_forecast, must_serve=False)
     )
-    network = Network(fixed)
     is_open = network.open_arcs(_fitted(case, design))
     if not case.settings.cover_forecast or not network.forecast.any():
         return np.zeros(len(is_open))
@@ -153,21 +154,28 @@ def _first_stage(compiled: Compiled, is_open: Flags) -> Program:
 
 
 def largest_network(case: Case) -> Plan:
-    """A plan without a search: each site at its greatest capacity.
+    """A plan without a search: as many sites as the groups allow, at their greatest capacity.
 
     Raises `SolverError` where the case's rules leave no such plan.
     """
     network, designs = Network(case), []
-    for may_run in network.may_run:
+    for may_run, must_run in zip(network.may_run, network.must_run, strict=True):
         by_size = sorted(
             (case.options[option] for option in np.flatnonzero(may_run)[::-1]),
             key=lambda option: (option.capacity, -option.fixed_cost),
         )
         largest = {option.site: option for option in by_size}
-        designs.append({s.name: largest[s.name] for s in case.sites if s.name in largest})
+        capacity = np.array([largest[s.name].capacity if s.name in largest else 0 for s in case.sites])
+        runs = np.array([site.name in largest for site in case.sites])
+        for group, members in zip(case.groups, arrays.group_members(case), strict=True):
+            first_kept = np.lexsort((-capacity, ~must_run))
+            in_group = first_kept[(runs & members)[first_kept]]
+            runs[in_group[np.arange(len(in_group)) >= group.max_sites]] = False
+        designs.append({site.name: largest[site.name] for site in compress(case.sites, runs)})
     design = Schedule(designs[0], designs[1:])
     stopped = SolverError("stopped before any plan was found; allow it more time")
-    if case.settings.single_source:
+    breaks_a_rule = (network.must_run & (network.by_site(network.build(design)) == 0)).any()
+    if case.settings.single_source or breaks_a_rule or explain_infeasible(with_design(case, design)):
         raise stopped
     try:
         return operate(case, design, cheapest_baseline(case, design))

@@ -18,7 +18,7 @@ from quotaflow.optimizer.solution import Floats, Schedule
 TOLERANCE = 1e-6
 """How far a limit may be passed, as a share of the limit or of the amount that it limits."""
 _ROUNDING = 1e-12
-"""The share of the largest demand that double precision cannot be trusted to resolve."""
+"""The share of a total that double precision cannot be trusted to resolve."""
 
 
 class PlanError(SolverError):
@@ -88,6 +88,20 @@ class Books:
         places = np.where(owner >= 0, owner * self.products + self.product, -1)
         totals = sum_by(flows, places, count * self.products)
         return totals.reshape(*flows.shape[:-1], count, self.products)
+
+    def without_specks(self, flows: Floats) -> Floats:
+        """Zero the flows that are rounding in their source's throughput.
+
+        On a lane whose cost of 1e12 means "do not use", such a speck would have a price.
+        """
+        scenario, period, arc = at = np.nonzero(flows)
+        throughput = sum_by(flows, self.source, len(self.sites), self.size)
+        least = _ROUNDING * throughput[scenario, period, self.source[arc]]
+        is_speck = np.abs(flows[at]) * self.size[arc] < least
+        if is_speck.any():
+            flows = flows.copy()
+            flows[scenario[is_speck], period[is_speck], arc[is_speck]] = 0.0
+        return flows
 
     def check_schedule(self) -> None:
         """Check what runs against the case's options, statuses, dates and groups."""

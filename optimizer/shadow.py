@@ -3,6 +3,7 @@
 import math
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, block_diag, coo_array, csr_array, eye_array, kron
@@ -151,7 +152,7 @@ class _Settled:
             risk, costs = self._risk()
             parts.append(risk)
             blocks = [*([*row, None] for row in blocks), [costs, None, risk.matrix]]
-        vectors = {
+        vectors: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in ("cost", "lower", "upper", "row_lower", "row_upper")
         }

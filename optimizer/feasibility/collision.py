@@ -139,7 +139,7 @@ class _Search:
             text = f" if one design serves {served} (short{text})"
         if not is_exact:
             return text
-        periods = np.flatnonzero(is_short.any(axis=(0, 2, 3)))
+        periods = np.flatnonzero(is_short.any(axis=(0, 2, 3))).tolist()
         text += ",".join(in_period(case, period) for period in periods)
         customers = np.flatnonzero(is_short.any(axis=(0, 1, 3)))
         return f"{text}, such as to {names([case.customers[c].name for c in customers])}"

@@ -21,10 +21,10 @@ _MOST_CUSTOMERS = 20
 
 def explain_unbuildable(network: Network) -> list[str]:
     """Name the sites that must run and cannot, even if they ship nothing."""
-    stuck = network.must_run & (network.by_site(network.may_run * 1.0) == 0)
+    stuck = network.must_run & (network.by_site(network.may_run.astype(float)) == 0)
     return [
         _why_stuck(network, site, int(np.argmax(stuck[:, site])))
-        for site in np.flatnonzero(stuck.any(axis=0))
+        for site in np.flatnonzero(stuck.any(axis=0)).tolist()
     ]
 
 
@@ -51,7 +51,7 @@ def _why_stuck(network: Network, position: int, period: int) -> str:
 def explain_groups(network: Network) -> list[str]:
     """Name the groups in which too many sites must run, or too few can."""
     case, reasons = network.case, []
-    can_run = network.by_site(network.may_run * 1.0) > 0
+    can_run = network.by_site(network.may_run.astype(float)) > 0
 
     def listed(flags: Flags) -> str:
         chosen = [case.sites[site].name for site in np.flatnonzero(flags)]

@@ -123,7 +123,7 @@ def assign_customers(block: Block, network: Network) -> None:
     choices = defaultdict(list)
     for pair, customer in enumerate(arcs.pair_customer.tolist()):
         choices[customer].append(block.assign[pair])
-    needs_one = _required(network, period).any(axis=(0, 2))
+    needs_one = _required(network, period).sum(axis=(0, 2)) > 0
 
     def one_source(_: Block, customer: int) -> Any:
         sources = pyo.quicksum(choices[customer])

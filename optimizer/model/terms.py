@@ -255,7 +255,8 @@ class Compiled:
         return csr_array(vstack(matrices, format="csr"))
 
     def _rows(self, stage: Block) -> Rows:
-        sums, is_equality, family = [], [], defaultdict(list)
+        sums: list[Any] = []
+        is_equality, family = [], defaultdict(list)
         for constraint in stage.component_data_objects(pyo.Constraint, active=True):
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             sides = [] if upper is None else [body - upper]

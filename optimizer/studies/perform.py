@@ -68,7 +68,7 @@ def _operate(case: Case, first_stage: FirstStage, spread: Spread | None) -> Poin
 def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
     periods = Schedule.of(plan.design, len(case.periods)).periods
     runs = np.array([[site.name in running for site in case.sites] for running in periods])
-    built = [site for site, ever in zip(case.sites, runs.any(axis=0), strict=True) if ever]
+    built = [site for site in case.sites if any(site.name in running for running in periods)]
     producers = sum(site.kind == "producer" for site in built)
     return Point(
         "optimal",

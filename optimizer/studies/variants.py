@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -122,7 +123,8 @@ def scale_penalty(case: Case, factor: float) -> Case:
 def scale_options(*figures: str) -> Callable[[Case, float], Case]:
     def scaled(option: Option, factor: float) -> Option:
         given = {name: getattr(option, name) for name in figures}
-        return replace(option, **{name: v and _times(v, factor) for name, v in given.items()})
+        changed: dict[str, Any] = {name: v and _times(v, factor) for name, v in given.items()}
+        return replace(option, **changed)
 
     def scale(case: Case, factor: float) -> Case:
         return replace(case, options=tuple(scaled(option, factor) for option in case.options))

@@ -10,7 +10,10 @@ from quotaflow.cli import app
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Customer
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.results import load_solution, summarize
+from quotaflow.optimizer.results import load_solution, save_solution, summarize
+from quotaflow.optimizer.solve import solve
+from tests.optimizer.freight import freight
+from tests.optimizer.kiln import with_spare
 from tests.optimizer.small import small_case
 
 
@@ -96,3 +99,40 @@ def test_a_stored_solution_that_is_newer_or_damaged_is_refused(old, new, complai
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=complaint):
         load_solution(path.parent)
+
+
+def test_a_solve_over_years_leads_with_its_roadmap_and_warns_of_surprises():
+    write_case(with_spare("carbon.bank_share=0.5"), Path("years"))
+    result = run("solve years")
+    for expected in ("convert Kiln to electric in 2031", "2031–2032", "By period", "Banks t"):
+        assert expected in result.stdout
+    assert "Warning: Spare runs with little or no output" in result.stderr
+    assert "Warning: Banking earns" in result.stderr
+
+
+def test_json_over_years_adds_up_and_its_stored_schedule_is_a_design():
+    write_case(with_spare("carbon.bank_share=0.5", "horizon.discount_rate=0.1"), Path("years"))
+    printed = json.loads(run("solve years --out result --json").stdout)
+    by_period = [row["cost"] * row["discount"] for row in printed["periods"]]
+    assert sum(by_period) == pytest.approx(printed["objective"])
+    assert list(printed["shadow_prices_by_period"]) == ["2030", "2031", "2032"]
+    assert summarize(load_solution(Path("result"))).items() <= printed.items()
+    again = json.loads(run("solve years --design result/csv/design.csv --json").stdout)
+    assert again["objective"] == pytest.approx(printed["objective"])
+
+
+def test_products_modes_and_sources_are_printed_and_stored():
+    write_case(freight("service.single_source=true"), Path("freight"))
+    printed = run("solve freight --out result").stdout
+    for expected in ("unlimited", "By product", "foam", "Transport by mode", "rail"):
+        assert expected in printed
+    sources = summarize(load_solution(Path("result")))["sources"]
+    assert [row["site"] for row in sources] == ["East hub", "West hub"]
+
+
+def test_a_doubt_and_a_note_are_stored_and_warned_of():
+    solution = replace(solve(small_case()), doubt="the penalty is 1e15", notes=("A note.",))
+    save_solution(solution, Path("result"))
+    summary = load_solution("result").summary()
+    assert summary["doubt"] == "the penalty is 1e15"
+    assert summary["warnings"] == ["The gap could not be closed: the penalty is 1e15.", "A note."]

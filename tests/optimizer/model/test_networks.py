@@ -130,3 +130,24 @@ def test_the_evaluator_sees_a_tiny_customer_beside_a_huge_one():
         evaluate(case, replace(solution.plan, baseline_flow=dropped))
     unserved = evaluate(case, replace(solution.plan, flows=dropped[np.newaxis]))
     assert unserved.costs.penalty == 2e9
+
+
+def test_a_speck_on_a_forbidden_lane_has_no_price():
+    case = freight()
+    plan = solve(case).plan
+    is_rail = case.lanes.modes.positions(["rail"]) == 0
+    lanes = case.lanes.with_figures(unit_cost=np.where(is_rail, 1e12, case.lanes.unit_cost))
+    flows = plan.flows + 1e-11 * np.repeat(is_rail, 2)
+    outcome = evaluate(replace(case, lanes=lanes), replace(plan, flows=flows))
+    assert outcome.costs.total == pytest.approx(2000)
+
+
+def test_a_plan_made_in_haste_keeps_the_limits_on_groups():
+    case = freight(sites=hubs(600, 700), groups=[{"group": "center", "max_sites": 1}])
+    solution = solve(case, time_limit=1e-9)
+    assert (solution.status, list(solution.design)) == ("feasible", ["Mill", "West hub"])
+
+
+def test_a_cap_that_no_plan_meets_is_named():
+    with pytest.raises(quotaflow.InfeasibleError, match="emissions within the cap of 1 t"):
+        solve(shop(format=2, must_serve=True), emissions_cap_t=1)
