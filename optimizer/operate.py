@@ -165,7 +165,9 @@ def largest_network(case: Case) -> Plan:
             key=lambda option: (option.capacity, -option.fixed_cost),
         )
         largest = {option.site: option for option in by_size}
-        capacity = np.array([largest[s.name].capacity if s.name in largest else 0 for s in case.sites])
+        capacity = np.array(
+            [largest[s.name].capacity if s.name in largest else 0 for s in case.sites]
+        )
         runs = np.array([site.name in largest for site in case.sites])
         for group, members in zip(case.groups, arrays.group_members(case), strict=True):
             first_kept = np.lexsort((-capacity, ~must_run))
@@ -175,7 +177,11 @@ def largest_network(case: Case) -> Plan:
     design = Schedule(designs[0], designs[1:])
     stopped = SolverError("stopped before any plan was found; allow it more time")
     breaks_a_rule = (network.must_run & (network.by_site(network.build(design)) == 0)).any()
-    if case.settings.single_source or breaks_a_rule or explain_infeasible(with_design(case, design)):
+    if (
+        case.settings.single_source
+        or breaks_a_rule
+        or explain_infeasible(with_design(case, design))
+    ):
         raise stopped
     try:
         return operate(case, design, cheapest_baseline(case, design))

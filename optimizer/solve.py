@@ -85,8 +85,7 @@ def solve(
             try:
                 name, trouble = _attempt(task, method, solver, proof)
             except InfeasibleError as error:
-                reasons = explain_collision(task.case, monitor)
-                raise InfeasibleError("; ".join(reasons) or str(error)) from None
+                raise InfeasibleError(_why_infeasible(task) or str(error)) from None
             if proof.is_complete or monitor.should_stop():
                 break
         if proof.best is None and monitor.should_stop():
@@ -161,6 +160,15 @@ def _methods_for(task: Task) -> list[str]:
         return ["extensive", "benders"]
     flows = len(case.lanes) * len(case.products) * len(case.periods) * len(case.scenarios)
     return ["benders", "extensive"] if flows < _MOST_FLOWS else ["benders"]
+
+
+def _why_infeasible(task: Task) -> str:
+    """Name the case's rules that collide, or else what the task adds to them."""
+    if reasons := explain_collision(task.case, task.monitor):
+        return "; ".join(reasons)
+    if task.emissions_cap_t is not None:
+        return f"no plan keeps the expected emissions within the cap of {task.emissions_cap_t:,g} t"
+    return "no plan satisfies both the case and the extension" if task.extension else ""
 
 
 def _unsettled(case: Case, trouble: SolverError | None) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Scenario, Site
 from quotaflow.optimizer.cases.changes import flat_demand
+from quotaflow.optimizer.cases.changes import scale_price as scale_price
 from quotaflow.optimizer.cases.lane_table import Flags, Floats
 
 
@@ -66,21 +67,6 @@ def scale_scenario_demand(case: Case, factor: float) -> Case:
 
 def scale_demand(case: Case, factor: float) -> Case:
     return scale_scenario_demand(scale_forecast(case, factor), factor)
-
-
-def scale_price(case: Case, factor: float) -> Case:
-    """Multiply every price of a credit, wherever the case gives one. The spread stays."""
-
-    def scaled(price: float | None) -> float | None:
-        return None if price is None else price * factor
-
-    scenarios = tuple(
-        replace(each, price_per_t=scaled(each.price_per_t), prices=tuple(map(scaled, each.prices)))
-        for each in case.scenarios
-    )
-    periods = tuple(replace(each, price_per_t=scaled(each.price_per_t)) for each in case.periods)
-    priced = case.with_settings(price_per_t=case.settings.price_per_t * factor)
-    return replace(priced, scenarios=scenarios, periods=periods)
 
 
 def _times(figure: float, factor: float) -> float:
