@@ -21,6 +21,8 @@ from quotaflow.operations.cases import CaseCheck as CaseCheck
 from quotaflow.operations.cases import check_case as check_case
 from quotaflow.operations.cases import generate_case as generate_case
 from quotaflow.operations.cases import init_case as init_case
+from quotaflow.operations.compare import Comparison as Comparison
+from quotaflow.operations.compare import compare as compare
 from quotaflow.operations.compliance import Recording as Recording
 from quotaflow.operations.deployment import Deployment as Deployment
 from quotaflow.operations.deployment import deploy as deploy

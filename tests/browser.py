@@ -5,6 +5,36 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
+LAPTOP, PHONE = 1280, 360
+
+LAYOUT_FAULTS = """() => {
+  const faults = [];
+  document.querySelectorAll("details").forEach((one) => (one.open = true));
+  const shown = (selector, root = document) =>
+    [...root.querySelectorAll(selector)].filter((one) => one.checkVisibility());
+  for (const drawing of shown(".drawing, .chart")) {
+    const boxes = shown("text, .axis-title", drawing).map((text) => (
+      { name: text.firstChild.data, ...text.getBoundingClientRect().toJSON() }));
+    boxes.forEach((a, place) => {
+      if (a.left < 0 || a.right > innerWidth) faults.push(`${a.name} is cut off`);
+      for (const b of boxes.slice(0, place)) {
+        const across = Math.min(a.right, b.right) - Math.max(a.left, b.left);
+        const down = Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top);
+        if (across > 1 && down > 1) faults.push(`${a.name} overlaps ${b.name}`);
+      }
+    });
+    if (!shown(".marker, .column, .total", drawing).length) faults.push("an empty drawing");
+  }
+  for (const title of shown(".axis-title")) {
+    if (!/\\(.+\\)$/.test(title.textContent)) faults.push(`${title.textContent} has no unit`);
+  }
+  for (const table of shown("table")) {
+    if (!table.tBodies[0].rows.length) faults.push("an empty table");
+  }
+  if (document.documentElement.scrollWidth > innerWidth) faults.push("the page scrolls sideways");
+  return faults;
+}"""
+
 
 def find_chromium():
     return shutil.which("chromium") or shutil.which("chromium-browser")

@@ -15,6 +15,7 @@ from quotaflow import __version__
 from quotaflow.cli import (
     calendar,
     cases,
+    compare,
     compliance,
     consortium,
     dealing,
@@ -25,6 +26,7 @@ from quotaflow.cli import (
     report,
     run,
     scenarios,
+    serve,
     solve,
     steps,
     study,
@@ -40,7 +42,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, modules in {
-    "Design and run a network": (run, solve, study, report),
+    "Design and run a network": (run, solve, study, compare, report, serve),
     "Prepare a case": (cases, scenarios),
     "Operate a ledger, step by step": (consortium, compliance, calendar, steps, dealing, orders),
     "Inspect a ledger or a node": (inspection, doctor),

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.errors import Advice, Argument, InputError
-from quotaflow.examples import EXAMPLES, example_path
+from quotaflow.examples import EXAMPLES as EXAMPLES
+from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 
 if TYPE_CHECKING:

@@ -24,12 +24,15 @@ _COAST_WINDOW = 2.0
 """The width in degrees below which the coast is left out, as it would put ports out at sea."""
 
 
-def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> dict[str, Any]:
+def network_view(
+    solution: Solution, flow_rows: Sequence[Row], column: str, *, all_sites: bool = False
+) -> dict[str, Any]:
     """Lay the network out as a map or, if a place in use has no coordinates, as a schematic.
 
     `column` says which of the flows to draw. Places come in the order in which they get labels,
     and keep their positions through the periods. Each period lists the places that run and those
     that change, and its flows as positions of a source, a target, a mode and a product, and units.
+    A schematic has the sites that never run only if `all_sites` asks for them.
     """
     case = solution.case
     rows = [row for row in flow_rows if row[column] > 1e-9]
@@ -49,16 +52,8 @@ def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> d
     in_use = {change.site for change in steps}.union(*solution.schedule)
     used: list[Place] = [site for site in case.sites if site.name in in_use]
     used += sorted(case.customers, key=lambda customer: -received[_key(customer)])
-    idle = [site for site in case.sites if site.name not in in_use and site.lat is not None]
-
-    view = _map([*used, *idle]) if all(place.lat is not None for place in used) else None
-    places = [*used, *idle] if view else used
-    view = view or _schematic(used, flows)
-    nodes = [
-        {"name": place.name, "role": _role(place), "x": x, "y": y}
-        | {"kind": _role(place) if position < len(used) else "idle"}
-        for position, (place, (x, y)) in enumerate(zip(places, view.pop("points"), strict=True))
-    ]
+    idle = [site for site in case.sites if site.name not in in_use]
+    view, places = _layout(used, idle, flows, all_sites)
     index = {_key(place): position for position, place in enumerate(places)}
     modes, products = mode_names(case), list(sizes)
     drawn = defaultdict(list)
@@ -77,11 +72,34 @@ def network_view(solution: Solution, flow_rows: Sequence[Row], column: str) -> d
         for period, design in zip(case.periods, solution.schedule, strict=True)
     ]
     return view | {
-        "nodes": nodes,
         "modes": modes,
         "products": [{"name": name, "size": size} for name, size in sizes.items()],
         "periods": periods,
     }
+
+
+def sites_view(case: Case) -> dict[str, Any]:
+    """Lay out the places of a case that has no plan yet."""
+    view, _ = _layout([*case.sites, *case.customers], [], [], all_sites=True)
+    period = {"name": "", "running": list(range(len(case.sites))), "changes": [], "flows": []}
+    return view | {"modes": [], "products": [], "periods": [period], "unsolved": True}
+
+
+def _layout(
+    used: Sequence[Place], idle: Sequence[Site], flows: Sequence[Flow], all_sites: bool
+) -> tuple[dict[str, Any], list[Place]]:
+    """Give the land and the nodes, and the place that each node stands for."""
+    places = [*used, *(site for site in idle if site.lat is not None)]
+    view = _map(places) if all(place.lat is not None for place in used) else None
+    if view is None:
+        places = [*used, *idle] if all_sites else list(used)
+        view = _schematic(places, flows)
+    nodes = [
+        {"name": place.name, "role": _role(place), "x": x, "y": y}
+        | {"kind": _role(place) if position < len(used) else "idle"}
+        for position, (place, (x, y)) in enumerate(zip(places, view.pop("points"), strict=True))
+    ]
+    return view | {"nodes": nodes}, places
 
 
 def mode_names(case: Case) -> list[str]:

@@ -11,12 +11,13 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from quotaflow.optimizer.solution import Solution
 from quotaflow.report import charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
 from quotaflow.report.network import network_view
 from quotaflow.report.rows import Row, Tables, totals
 from quotaflow.report.rules import delivers_baseline_only
-from quotaflow.simulation.result import POLICIES
+from quotaflow.simulation.result import POLICIES, Run
 
 MOST_PERIODS = 12
 """How many periods the page shows in detail. The exports have them all."""
@@ -38,30 +39,28 @@ def render_page(contents: Contents, tables: Tables) -> str:
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     if solution:
-        baseline_only = delivers_baseline_only(solution)
-        column = "baseline" if baseline_only else "expected"
-        view |= {
-            "opening": wording.plan_opening(solution, tables, contents.run),
-            "baseline_only": baseline_only,
-            "carbon": wording.has_carbon(tables["sites"]),
-            "freight": _has_freight(tables),
-            "network": network_view(solution, tables["flows"], column),
-        }
+        view |= plan_view(solution, tables, contents.run)
     elif history:
         view["opening"] = wording.ledger_opening(history)
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
         view["event_data"] = _event_data(tables["events"])
-    return _environment().get_template("page.html").render(view)
+    return environment().get_template("page.html").render(view)
 
 
-def drawings() -> Any:
-    """Give the macros of `drawings.html`, each of which returns one drawing as safe HTML.
-
-    A page that holds them needs `page_style` and `page_script`. If it adds any after loading, it
-    calls the script's `enhance` on their container.
-    """
-    return _environment().get_template("drawings.html").module
+def plan_view(
+    solution: Solution, tables: Tables, run: Run | None = None, *, all_sites: bool = False
+) -> dict[str, Any]:
+    """Give a plan's opening words and its map, and say which parts of a page it calls for."""
+    baseline_only = delivers_baseline_only(solution)
+    column = "baseline" if baseline_only else "expected"
+    return {
+        "opening": wording.plan_opening(solution, tables, run),
+        "baseline_only": baseline_only,
+        "carbon": wording.has_carbon(tables["sites"]),
+        "freight": _has_freight(tables),
+        "network": network_view(solution, tables["flows"], column, all_sites=all_sites),
+    }
 
 
 def page_style() -> str:
@@ -109,17 +108,21 @@ def _asset(name: str) -> str:
     return (files("quotaflow.report") / "assets" / name).read_text(encoding="utf-8")
 
 
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
+def environment() -> jinja2.Environment:
+    """Give the templates. Any page that has `page_style` and `page_script` can use their macros.
+
+    If it adds drawings after loading, it calls the script's `enhance` on their container.
+    """
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("quotaflow.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     for function in (formats.number, formats.exact, formats.short, formats.percent):
-        environment.filters[function.__name__] = function
-    environment.globals.update(
+        templates.filters[function.__name__] = function
+    templates.globals.update(
         charts=charts,
         year_charts=year_charts,
         totals=totals,
@@ -130,4 +133,4 @@ def _environment() -> jinja2.Environment:
         MOST_ROWS=MOST_ROWS,
         VERSION=version("quotaflow"),
     )
-    return environment
+    return templates

@@ -7,7 +7,7 @@ import pytest
 
 import quotaflow
 from quotaflow.report import charts, year_charts
-from quotaflow.report.page import drawings
+from quotaflow.report.page import environment
 from quotaflow.report.rows import totals
 from tests.optimizer.cases.tiny import tiny
 from tests.report.samples import CHINESE, FORMULA, SCRIPT
@@ -139,5 +139,5 @@ def test_the_cost_chart_leaves_out_no_part_and_can_be_drawn_on_its_own(sample):
     drawn = year_charts.cost_chart(years, SCRIPT, "EUR")
     heights = np.sum([series.values for series in drawn.columns], axis=0)
     assert heights == pytest.approx([row["cost"] for row in years])
-    html = drawings().over_periods(drawn)
+    html = environment().get_template("drawings.html").module.over_periods(drawn)
     assert html.count('class="column') == len(drawn.blocks()) and SCRIPT not in html

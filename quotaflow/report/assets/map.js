@@ -4,7 +4,7 @@ const PRINT_WIDTH = 700;
 const STEP_MS = 1100;
 const DONE = { build: "built", convert: "converted", close: "closed" };
 
-function describePlaces(nodes, period, flows, unit) {
+function describePlaces(nodes, period, flows, unit, unsolved) {
   const [running, changes] = [new Set(period.running), new Map(period.changes)];
   const moved = nodes.map(() => 0);
   for (const { source, target, quantity } of flows) {
@@ -20,7 +20,7 @@ function describePlaces(nodes, period, flows, unit) {
     for (const shape of node.shapes) {
       shape.classList.toggle("off", isOff);
       shape.classList.toggle("changed", changes.has(place));
-      shape.querySelector("title").textContent = `${node.name}: ${state}${change}`;
+      shape.querySelector("title").textContent = `${node.name}: ${unsolved ? node.role : state}${change}`;
     }
   });
 }
@@ -28,7 +28,7 @@ function describePlaces(nodes, period, flows, unit) {
 function periodControls(view, choose) {
   const last = view.periods.length - 1;
   const slider = element("input", { type: "range", min: 0, max: last, value: 0, ariaLabel: "Period on the map" });
-  const [name, play] = [element("output", {}, view.periods[0].name), element("button", {}, "Play")];
+  const [name, play] = [element("output", {}, view.periods[0].name), element("button", { type: "button" }, "Play")];
   let timer = 0;
   const show = (position) => {
     slider.value = position;
@@ -76,7 +76,7 @@ function mountMap(figure) {
     const largest = Math.max(...byPeriod.map((flows) => flows[0]?.quantity ?? 0));
     const unit = product < 0 && view.products.some(({ size }) => size !== 1) ? "standard units" : "units";
     drawFlows(drawn.flowLayer, view, drawn.nodes, byPeriod[period], largest);
-    describePlaces(drawn.nodes, view.periods[period], byPeriod[period], unit);
+    describePlaces(drawn.nodes, view.periods[period], byPeriod[period], unit, view.unsolved);
     const when = view.periods.length > 1 ? ` in ${view.periods[period].name}` : "";
     const widest = byPeriod[period][0];
     if (scale) scale.textContent = widest ? `${when}; the widest is ${amount(widest.quantity)} ${unit}` : `${when}: none`;

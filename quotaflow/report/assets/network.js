@@ -76,7 +76,7 @@ function mapLayout(view, width) {
 
 function schematicLayout(view, width) {
   const counts = { producer: 0, center: 0, customer: 0 };
-  view.nodes.forEach((node) => counts[node.kind]++);
+  view.nodes.forEach((node) => counts[node.role]++);
   const wanted = Math.max(counts.producer * 24, counts.center * 40, counts.customer * 18.5);
   const inner = Math.min(Math.max(wanted, 280), 930);
   const letters = Math.max(...view.nodes.map((node) => node.name.length));
@@ -85,8 +85,8 @@ function schematicLayout(view, width) {
     ...node,
     x: side + node.x * (width - 2 * side),
     y: 20 + node.y * inner,
-    r: Math.max(1, Math.min(RADIUS[node.kind], inner / counts[node.kind] / 2 - 0.5)),
-    sides: BESIDE[node.kind],
+    r: Math.max(1, Math.min(RADIUS[node.kind], inner / counts[node.role] / 2 - 0.5)),
+    sides: BESIDE[node.role],
     reaches: [0],
   }));
   return { nodes, height: inner + 40, longest: side - 16 };
@@ -184,5 +184,9 @@ function drawPlaces(frame, view, width) {
   }
   const flowLayer = draw(svg, "g");
   layout.nodes.forEach((node) => (node.shapes = [drawMarker(svg, node)]));
-  return { nodes: layout.nodes, flowLayer, unnamed: drawLabels(svg, layout, width) };
+  const unnamed = drawLabels(svg, layout, width);
+  for (const { name, role, shapes } of layout.nodes) {
+    if (role !== "customer") shapes.forEach((shape) => (shape.dataset.site = name));
+  }
+  return { nodes: layout.nodes, flowLayer, unnamed };
 }

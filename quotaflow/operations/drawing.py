@@ -1,0 +1,24 @@
+"""The report's drawings and wording, for a page that shows parts of it."""
+
+from typing import Any
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.solution import Solution
+from quotaflow.report import page
+from quotaflow.report.contents import contents_of
+from quotaflow.report.network import sites_view
+from quotaflow.report.page import environment, page_script, page_style
+from quotaflow.report.tables import result_tables
+
+__all__ = ["case_view", "environment", "page_script", "page_style", "plan_view"]
+
+
+def plan_view(solution: Solution) -> dict[str, Any]:
+    """Give a plan's opening words, tables and map. The map has the sites that do not run too."""
+    tables = result_tables(contents_of(solution, {}))
+    return {"tables": tables, **page.plan_view(solution, tables, all_sites=True)}
+
+
+def case_view(case: Case) -> dict[str, Any]:
+    """Give the map of a case that has no plan yet."""
+    return {"network": sites_view(case)}

@@ -1,0 +1,1 @@
+"""What-if questions: variants of a case, kept in a folder and each solved in its own process."""

@@ -1,0 +1,227 @@
+"""The variants that a folder keeps, each in `variants/N`.
+
+A variant holds its whole case, so none depends on another. Its folder and its result each appear
+by a rename, so a crash leaves no half of either.
+"""
+
+import json
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path, PureWindowsPath
+
+from pydantic import BaseModel, ValidationError
+
+from quotaflow.errors import InputError
+from quotaflow.operations.cases import check_case
+from quotaflow.operations.loading import example_case
+from quotaflow.operations.what_if.changes import Changes, changed
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
+from quotaflow.optimizer.cases.write import write_case
+from quotaflow.optimizer.results import SOLUTION_FILE, load_solution
+from quotaflow.optimizer.solution import Solution
+from quotaflow.report.write import PAGE, WORKBOOK
+
+RESULT, HEADLINE, FAILURE = "result", "headline.json", "failure.txt"
+_ABOUT, _CASE = "variant.json", "case.json"
+_LONGEST_NAME = 120
+
+
+class UnknownVariantError(InputError, LookupError):
+    """The folder has no such variant."""
+
+
+class Headline(BaseModel):
+    """The few figures of a solved variant that a list shows."""
+
+    status: str
+    cost: float
+    gap: float | None
+    currency: str
+    fill_rate: float
+    emissions_t: float
+
+
+class _About(BaseModel):
+    format: int = 1
+    name: str
+    origin: str
+    parent: int | None = None
+    changes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Variant:
+    """A stored variant. `about.changes` lists all that differs from the case that was opened."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.number = folder, int(folder.name)
+        try:
+            self.about = _About.model_validate_json((folder / _ABOUT).read_bytes())
+        except (OSError, ValidationError) as error:
+            raise UnknownVariantError(f"{folder / _ABOUT} is missing or damaged") from error
+
+    @property
+    def case(self) -> Case:
+        return _read_case(*_version(self.folder / _CASE))
+
+    @property
+    def headline(self) -> Headline | None:
+        with suppress(OSError, ValidationError):
+            return Headline.model_validate_json((self.folder / RESULT / HEADLINE).read_bytes())
+        return None
+
+    @property
+    def failure(self) -> str:
+        """Why the latest solve gave no plan, if it gave none."""
+        with suppress(OSError):
+            return (self.folder / FAILURE).read_text(encoding="utf-8", errors="replace")
+        return ""
+
+    def solution(self) -> Solution:
+        return _read_solution(*_version(self._result(SOLUTION_FILE)))
+
+    def report(self) -> bytes:
+        return self._result(PAGE).read_bytes()
+
+    def results_workbook(self) -> bytes:
+        return self._result(WORKBOOK).read_bytes()
+
+    def case_workbook(self) -> bytes:
+        about = "\n".join([f"A variant of {self.about.origin}.", *self.about.changes])
+        with tempfile.TemporaryDirectory() as scratch:
+            write_case(self.case, path := Path(scratch, "case.xlsx"), about=about)
+            return path.read_bytes()
+
+    def _result(self, name: str) -> Path:
+        if not (path := self.folder / RESULT / name).is_file():
+            raise InputError(f"{self.about.name} has not been solved yet")
+        return path
+
+
+class Variants:
+    """Opens cases and makes variants of them. It reads nothing outside `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        self._root, self._numbering = self.folder / "variants", threading.Lock()
+
+    def __iter__(self) -> Iterator[Variant]:
+        for number in self._numbers():
+            with suppress(InputError):
+                yield self[number]
+
+    def __getitem__(self, number: int) -> Variant:
+        if number not in self._numbers():
+            raise UnknownVariantError(f"there is no variant {number}")
+        return Variant(confined(self._root / str(number), self.folder))
+
+    @property
+    def has_own_case(self) -> bool:
+        """Whether the folder itself is a case, or holds the one that was solved or run."""
+        return any((self.folder / name).is_file() for name in ("case.toml", SOLUTION_FILE))
+
+    def open_example(self, name: str) -> Variant:
+        return self._open(example_case(name), "")
+
+    def open_own_case(self) -> Variant:
+        if (self.folder / "case.toml").is_file():
+            return self._open(confined(self.folder, self.folder), f"{self.folder}/")
+        confined(self.folder / SOLUTION_FILE, self.folder)
+        return self._open(load_solution(self.folder).case, "")
+
+    def open_workbook(self, file_name: str, content: bytes) -> Variant:
+        """Check an uploaded workbook, and keep it if it can be read."""
+        name = "".join(filter(str.isprintable, PureWindowsPath(file_name).name))[-60:]
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, name if name.strip(". ") else "workbook.xlsx")
+            path.write_bytes(content)
+            return self._open(path, f"{scratch}/")
+
+    def derive(self, parent: Variant, changes: Changes, name: str = "") -> Variant:
+        warnings: list[str] = []
+        case, words = changed(parent.case, changes, warnings.append)
+        if not words:
+            raise InputError("nothing was changed, so there is no new variant")
+        about = _About(
+            name=(name.strip() or ", ".join(words))[:_LONGEST_NAME],
+            origin=parent.about.origin,
+            parent=parent.number,
+            changes=(*parent.about.changes, *words),
+            warnings=tuple(warnings),
+        )
+        return self._add(case, about)
+
+    def remove(self, variant: Variant) -> None:
+        """Empty a variant's folder. It stays, so that its number is never used again."""
+        (variant.folder / _ABOUT).unlink()
+        shutil.rmtree(variant.folder)
+        variant.folder.mkdir()
+
+    def _open(self, source: Case | Path, hidden_prefix: str) -> Variant:
+        def shown(messages: Sequence[str]) -> tuple[str, ...]:
+            return tuple(text.replace(hidden_prefix, "") for text in messages)
+
+        check = check_case(source)
+        if check.case is None:
+            raise InputError(*shown(check.problems))
+        name = check.case.settings.name[:_LONGEST_NAME]
+        warnings = shown([*check.shortfalls, *check.warnings])
+        return self._add(check.case, _About(name=name, origin=name, warnings=warnings))
+
+    def _add(self, case: Case, about: _About) -> Variant:
+        self._root.mkdir(exist_ok=True)
+        _require_inside(self._root, self.folder)
+        with appearing(self._root) as draft:
+            (draft / _CASE).write_text(json.dumps(case_to_json(case)), encoding="utf-8")
+            (draft / _ABOUT).write_text(about.model_dump_json(indent=2), encoding="utf-8")
+            with self._numbering:
+                number = max(self._numbers(), default=0) + 1
+                return Variant(draft.rename(self._root / str(number)))
+
+    def _numbers(self) -> list[int]:
+        names = [path.name for path in self._root.iterdir()] if self._root.is_dir() else []
+        return sorted(int(name) for name in names if name.isascii() and name.isdigit())
+
+
+@contextmanager
+def appearing(parent: Path) -> Iterator[Path]:
+    """Yield an empty folder to fill and then rename. It is removed if that does not happen."""
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=parent) as scratch:
+        (draft := Path(scratch, "new")).mkdir()
+        yield draft
+
+
+def confined(path: Path, folder: Path) -> Path:
+    """Give the path, unless it or anything within it is a link that leads out of `folder`."""
+    _require_inside(path, folder)
+    for entry in path.rglob("*"):
+        if entry.is_symlink():
+            _require_inside(entry, folder)
+    return path
+
+
+def _require_inside(path: Path, folder: Path) -> None:
+    if not path.resolve().is_relative_to(folder):
+        raise InputError(f"{path.relative_to(folder)} leads outside the folder that is served")
+
+
+def _version(path: Path) -> tuple[Path, int]:
+    return path, path.stat().st_mtime_ns
+
+
+@lru_cache(maxsize=4)
+def _read_case(path: Path, _changed_at: int) -> Case:
+    try:
+        return case_from_json(json.loads(path.read_bytes()))
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+
+
+@lru_cache(maxsize=4)
+def _read_solution(path: Path, _changed_at: int) -> Solution:
+    return load_solution(path.parent)

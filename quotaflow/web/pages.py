@@ -1,0 +1,97 @@
+"""What all routes share: templates, styles and scripts, bodies, downloads and errors."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import jinja2
+from pydantic import BaseModel, ValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+
+from quotaflow.errors import InputError
+from quotaflow.operations import drawing
+
+_MOST_JSON_BYTES = 2_000_000
+Body = TypeVar("Body", bound=BaseModel)
+
+
+def address(request: Request, path: str) -> str:
+    """Put the token before a path."""
+    return f"{request.app.state.root}{path}"
+
+
+def page(request: Request, template: str, status: int = 200, **view: Any) -> HTMLResponse:
+    state = request.app.state
+    view |= {"root": state.root, "folder_name": state.folder.name}
+    return HTMLResponse(_environment().get_template(template).render(view), status)
+
+
+def go_to(request: Request, path: str) -> Response:
+    """Answer a script's request with the page to show next."""
+    return JSONResponse({"next": address(request, path)})
+
+
+def download(content: bytes, name: str, media_type: str) -> Response:
+    safe = "".join(letter if letter.isalnum() or letter in ".-" else "_" for letter in name)
+    disposition = f"attachment; filename*=UTF-8''{quote(safe)}"
+    return Response(content, media_type=media_type, headers={"Content-Disposition": disposition})
+
+
+async def content(request: Request, most_bytes: int) -> bytes:
+    """Read a request's body, and stop as soon as it is known to be too large."""
+    too_large = HTTPException(413, f"The file is larger than {most_bytes / 1e6:g} MB")
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > most_bytes:
+            raise too_large
+    return bytes(body)
+
+
+async def parsed(request: Request, form: type[Body]) -> Body:
+    try:
+        return form.model_validate_json(await content(request, _MOST_JSON_BYTES) or b"{}")
+    except ValidationError as error:
+        faults = [(".".join(map(str, e["loc"])) or "the request", e["msg"]) for e in error.errors()]
+        raise InputError(*(f"{place}: {cause}" for place, cause in faults)) from None
+
+
+def problem(request: Request, error: Exception) -> Response:
+    """Show what went wrong: as a page, or as JSON to the script that asked for a change.
+
+    A fault in the user's input is an ordinary answer to that script, and has the status 200.
+    """
+    status, problems = 400, list(getattr(error, "problems", [str(error)]))
+    if isinstance(error, HTTPException):
+        status, problems = error.status_code, [error.detail]
+    elif isinstance(error, LookupError):
+        status = 404
+    if request.method == "GET":
+        return page(request, "web/problem.html", status, problems=problems)
+    return JSONResponse({"problems": problems}, 200 if status == 400 else status)
+
+
+def asset(request: Request) -> Response:
+    """Serve the report's style or script, followed by the page's own."""
+    name = request.path_params["name"]
+    if name not in ("page.css", "page.js"):
+        raise HTTPException(404)
+    is_style = name.endswith(".css")
+    own = sorted((files(__package__) / "assets").iterdir(), key=lambda file: file.name)
+    parts = [drawing.page_style() if is_style else drawing.page_script()]
+    parts += [file.read_text("utf-8") for file in own if file.name.endswith(name[4:])]
+    return Response("\n".join(parts), media_type="text/css" if is_style else "text/javascript")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """The report's templates and filters, with the page's own under `web/`."""
+    environment = drawing.environment()
+    own = jinja2.PrefixLoader({"web": jinja2.PackageLoader("quotaflow.web")})
+    environment.loader = jinja2.ChoiceLoader([own, *filter(None, [environment.loader])])
+    return environment

@@ -1,0 +1,68 @@
+"""The application, and the server that runs it on loopback."""
+
+import secrets
+import socket
+from pathlib import Path
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import Mount, Route
+
+from quotaflow.errors import InputError, QuotaflowError
+from quotaflow.operations.what_if.solves import Solves
+from quotaflow.operations.what_if.store import Variants
+from quotaflow.web import pages, what_if
+from quotaflow.web.guard import Guard
+
+_LOOPBACK = "127.0.0.1"
+
+
+class Server:
+    """Holds its port from the start, so that `address` works as soon as it is known."""
+
+    def __init__(self, folder: Path, port: int) -> None:
+        if not folder.is_dir():
+            raise InputError(f"{folder} is not a folder")
+        try:
+            self._socket = socket.create_server((_LOOPBACK, port))
+        except OSError as error:
+            cause = error.strerror.partition(" (")[0] if error.strerror else error
+            raise InputError(f"cannot listen on port {port}: {cause}; 0 picks a free one") from None
+        port, token = self._socket.getsockname()[1], secrets.token_urlsafe(18)
+        self.address = f"http://{_LOOPBACK}:{port}/{token}/"
+        settings = uvicorn.Config(
+            _application(folder.resolve(), port, token),
+            log_level="warning",
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            timeout_graceful_shutdown=2,
+        )
+        self._server = uvicorn.Server(settings)
+
+    def run(self) -> None:
+        """Serve until Ctrl-C or `stop`."""
+        self._server.run([self._socket])
+
+    def stop(self) -> None:
+        self._server.should_exit = True
+
+
+def _application(folder: Path, port: int, token: str) -> Starlette:
+    routes = [Route("/", _home), Route("/assets/{name}", pages.asset), *what_if.ROUTES]
+    app = Starlette(
+        routes=[Mount(f"/{token}", routes=routes)],
+        middleware=[Middleware(Guard, port=port, token=token)],
+        exception_handlers=dict.fromkeys((QuotaflowError, OSError, HTTPException), pages.problem),
+    )
+    app.state.folder, app.state.root = folder, f"/{token}"
+    app.state.variants, app.state.solves = Variants(folder), Solves()
+    return app
+
+
+def _home(request: Request) -> Response:
+    return RedirectResponse(pages.address(request, "/what-if"))
