@@ -1,13 +1,15 @@
-"""Remake report.png from a run of the bundled example. It needs Chromium on PATH.
+"""Remake report.png and roadmap.png from the bundled examples. It needs Chromium on PATH.
 
 From the repository's root: .venv/bin/python -m docs.images.make_report_picture
 """
 
 import io
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from PIL import Image
+from playwright.sync_api import Page
 
 import quotaflow
 from tests.browser import running_chromium
@@ -15,28 +17,37 @@ from tests.browser import running_chromium
 WIDTH = 1160
 
 
+def save(page: Page, name: str, spans: Sequence[tuple[str, str]]) -> None:
+    """Stack strips of the page, each from the top of one element to the bottom of another."""
+    strips = []
+    for span in spans:
+        first, last = (page.locator(selector).first.bounding_box() for selector in span)
+        assert first and last
+        top, bottom = max(first["y"] - 6, 0), last["y"] + last["height"] + 14
+        clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top}
+        strips.append(Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip))))
+    picture, top = Image.new("RGB", (strips[0].width, sum(each.height for each in strips))), 0
+    for strip in strips:
+        picture.paste(strip, (0, top))
+        top += strip.height
+    small = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small.save(Path(__file__).with_name(name), optimize=True)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, running_chromium() as browser:
-        quotaflow.run(quotaflow.example_case(), folder, steps=12)
         page = browser.new_page(viewport={"width": WIDTH, "height": 900}, device_scale_factor=1.5)
-        page.goto(Path(folder, "report.html").as_uri())
-        opening = page.locator(".opening").bounding_box()
-        timeline = page.locator(".period:visible .timeline").first.bounding_box()
-        legend = page.locator(".period:visible .legend").first.bounding_box()
-        assert opening and timeline and legend
-        bands = [
-            (0, opening["y"] + opening["height"] + 16),
-            (legend["y"] - 6, timeline["y"] + timeline["height"] + 14),
-        ]
-        parts = []
-        for top, bottom in bands:
-            clip = {"x": 0, "y": top, "width": WIDTH, "height": bottom - top}
-            parts.append(Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip))))
-    picture = Image.new("RGB", (parts[0].width, sum(part.height for part in parts)))
-    picture.paste(parts[0])
-    picture.paste(parts[1], (0, parts[0].height))
-    small = picture.quantize(256, dither=Image.Dither.NONE)
-    small.save(Path(__file__).with_name("report.png"), optimize=True)
+        quotaflow.run(quotaflow.example_case(), Path(folder, "run"), steps=12)
+        page.goto(Path(folder, "run", "report.html").as_uri())
+        timelines = (".period:visible .legend", ".period:visible .timeline")
+        save(page, "report.png", [("main", ".opening"), timelines])
+
+        solution = quotaflow.solve(quotaflow.example_case("retrofit"))
+        page.goto(quotaflow.write_report(solution, Path(folder, "years")).as_uri())
+        page.get_by_label("Period on the map").fill("4")
+        page.get_by_label("Period on the map").blur()
+        strips = [("main", ".figures"), (".opening", ".opening"), (".schedule", ".schedule")]
+        save(page, "roadmap.png", [*strips, (".over-periods", ".over-periods")])
 
 
 if __name__ == "__main__":

@@ -174,7 +174,7 @@ def _plan_figures(
         remark = f"built sites’ quota: {quota}"
         if not settings.count_transport:
             counted = short(sum(site["emissions_t"] for site in sites), "t")
-            remark = f"{counted} count against a quota of {quota}"
+            remark = f"{counted} at sites; quota {quota}"
         over_time = f" over {len(case.periods)} periods" if len(case.periods) > 1 else ""
         figures.append((f"Emissions{over_time}", short(outcome.emissions_t), "t CO₂", remark))
         bought_t, sold_t = (sum(site[key] for site in sites) for key in ("bought_t", "sold_t"))

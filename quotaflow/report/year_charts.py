@@ -27,8 +27,8 @@ _SHADES = 4
 class Stretch:
     """Periods in a row in which a site runs one option, or none.
 
-    `label` is None while it does not run. `shade` counts the site's options in order of use, and
-    `action` is the change with which the stretch begins, if any.
+    `label` is None while it does not run. `shade` is the same for one control level at all sites,
+    and `action` is the change with which the stretch begins, if any.
     """
 
     periods: int
@@ -40,25 +40,27 @@ class Stretch:
 def site_timelines(solution: Solution) -> dict[str, list[Stretch]]:
     """Give the stretches of each site that ever runs, or that exists at the start."""
     existing = {option.site: option for option in solution.case.options if option.existing}
-    schedule, timelines = solution.schedule, {}
+    schedule = solution.schedule
+    timelines: dict[str, list[Stretch]] = {}
+    in_use = [option for design in schedule for option in design.values()]
+    levels = list(dict.fromkeys(option.control_level for option in in_use))
     for site in sorted(solution.case.sites, key=lambda site: site.kind != "producer"):
         before = existing.get(site.name)
         options = [design.get(site.name) for design in schedule]
-        used = list(dict.fromkeys(filter(None, [before, *options])))
-        stretches = []
+        if not before and not any(options):
+            continue
+        stretches = timelines[site.name] = []
         for option, run in groupby(options):
             action = "close" if option is None else "convert" if before else "build"
             stretches.append(
                 Stretch(
                     periods=len(list(run)),
                     label=option_label(option) if option else None,
-                    shade=used.index(option) % _SHADES if option else 0,
+                    shade=levels.index(option.control_level) % _SHADES if option else 0,
                     action="" if option == before else action,
                 )
             )
             before = option
-        if used:
-            timelines[site.name] = stretches
     return timelines
 
 
