@@ -46,7 +46,8 @@ PLOTS: dict[str, Plot] = {
     "migration": functools.partial(stories.migration, sites=50),
 }
 _LOADED = [
-    "benchmarks.kills",
+    "tests.stories",
+    "quotaflow.cli",
     "quotaflow.chain.backends.evm",
     "quotaflow.operations.deployment",
     "quotaflow.operations.run",

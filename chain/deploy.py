@@ -12,6 +12,7 @@ from quotaflow.chain import units
 from quotaflow.chain.abi import artifact
 from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.backends.embedded import EmbeddedChain
+from quotaflow.chain.backends.outbox import Flight, flights_in
 from quotaflow.chain.backends.protocol import Call, created_address
 from quotaflow.chain.clients.members import granting, minting, registering
 from quotaflow.chain.database import Store
@@ -148,14 +149,15 @@ def plan_manifest(
 @contextmanager
 def founding(folder: Path, manifest: Manifest, access: Access) -> Iterator[Session]:
     """Yield the session of a new ledger, which the folder holds only once the block has ended."""
-    with _unfinished(folder, access) as lock, ExitStack() as cleanup:
+    with _unfinished(folder, access) as (lock, abandoned), ExitStack() as cleanup:
         store = Store.create(folder / DATABASE)
         cleanup.callback(store.close)
         session = Session(folder, manifest, store, access)
         session.lock = lock
-        with session.backend.atomic():
+        with session.accounting(), session.atomic():
             if isinstance(session.backend, EmbeddedChain):
                 session.backend.start(int(time.time()))
+            session.backend.take_over(abandoned, session.key_at)
             yield session
         write_manifest(folder, manifest)
         cleanup.pop_all()
@@ -213,8 +215,11 @@ def refuse_to_overwrite(folder: Path) -> None:
 
 
 @contextmanager
-def _unfinished(folder: Path, access: Access) -> Iterator[WriterLock]:
-    """Lock the folder, and mark its database as one that may be thrown away."""
+def _unfinished(folder: Path, access: Access) -> Iterator[tuple[WriterLock, list[Flight]]]:
+    """Lock the folder, and mark its database as one that may be thrown away.
+
+    It also yields what an earlier try left in flight, since that may hold up the next.
+    """
 
     def discard() -> None:
         for name in (DATABASE, f"{DATABASE}-journal"):
@@ -225,11 +230,12 @@ def _unfinished(folder: Path, access: Access) -> Iterator[WriterLock]:
     with lock.holding():
         refuse_to_overwrite(folder)
         (folder / UNFINISHED).touch()
+        abandoned = flights_in(folder / DATABASE)
         discard()
         try:
-            yield lock
+            yield lock, abandoned
         finally:
-            if not has_ledger(folder):
+            if not has_ledger(folder) and not flights_in(folder / DATABASE):
                 discard()
                 (folder / UNFINISHED).unlink()
 

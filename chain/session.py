@@ -11,10 +11,11 @@ from quotaflow.chain import attempts
 from quotaflow.chain.abi import Artifact, artifact
 from quotaflow.chain.access import Access
 from quotaflow.chain.backends.embedded import EmbeddedChain
+from quotaflow.chain.backends.faults import Fault, NodeError
 from quotaflow.chain.backends.protocol import Backend, Call, Delivery
 from quotaflow.chain.database import Store
 from quotaflow.chain.directory import ROLE_IDS, Directory
-from quotaflow.chain.errors import LedgerError, LedgerInputError, RevertError
+from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError, RevertError
 from quotaflow.chain.events import decode
 from quotaflow.chain.generations import contract_name
 from quotaflow.chain.index import EventIndex
@@ -28,6 +29,8 @@ from quotaflow.chain.values import Block, Event, Party, Role
 
 Progress = Callable[[int], None]
 """A callback that is told how many more items are done."""
+
+_FIRST_VIEW_ROWS = 250
 
 
 class Session:
@@ -44,6 +47,7 @@ class Session:
         """What this session has sent since it was opened."""
         self._keys = access.keys
         self._attempt: str | None = None
+        self._view_rows = _FIRST_VIEW_ROWS
         self.backend: Backend
         if manifest.embedded:
             self.backend = EmbeddedChain(store, manifest.chain_id, self.index)
@@ -59,16 +63,22 @@ class Session:
             return
         with self.lock.holding():
             self.backend.recover(self.key_at)
-            before = self.sent = replace(self.sent, in_flight=(), unsent=0)
-            try:
+            with self.accounting():
                 yield
-            except LedgerError as error:
-                explain(error, self.sent.since(before))
-                raise
-            except KeyboardInterrupt as interrupt:
-                if sent := self.sent.since(before):
-                    interrupt.add_note(str(sent))
-                raise
+
+    @contextmanager
+    def accounting(self) -> Iterator[None]:
+        """Have a failure inside say what was sent before it."""
+        before = self.sent = replace(self.sent, in_flight=(), unsent=0)
+        try:
+            yield
+        except LedgerError as error:
+            explain(error, self.sent.since(before))
+            raise
+        except KeyboardInterrupt as interrupt:
+            if sent := self.sent.since(before):
+                interrupt.add_note(str(sent))
+            raise
 
     @contextmanager
     def atomic(self) -> Iterator[None]:
@@ -121,6 +131,26 @@ class Session:
             raise LedgerError(f"there is no {part} contract at {address}")
         return contract.decode_result(function, result)
 
+    def view_all(
+        self, part: str, function: str, at: Block, rows: Callable[[Any], list[Any]] = list
+    ) -> list[Any]:
+        """Return all the rows of a view that takes a start and a count. `rows` lists a page's.
+
+        A node may give a view no more gas than a block has, so pages shrink until they run.
+        """
+        found: list[Any] = []
+        while True:
+            try:
+                page = rows(self.view(part, function, len(found), self._view_rows, at=at))
+            except LedgerError as error:
+                if self._view_rows == 1 or not _may_be_out_of_gas(error):
+                    raise
+                self._view_rows //= 2
+                continue
+            found += page
+            if len(page) < self._view_rows:
+                return found
+
     def call(self, key: Key, part: str, function: str, *args: Any, gas: int | None = None) -> Call:
         return Call(key, self.manifest.contracts[part], self.encode(part, function, *args), gas)
 
@@ -141,6 +171,11 @@ class Session:
         """Return the pages of a write as they would be sent now, for one that must count them."""
         with self._refusals():
             return [page for page, _ in pages(write, self.backend)]
+
+    def first_page(self, write: Paged[Any]) -> Call:
+        """Return the call for as many of a write's items as one transaction can hold."""
+        with self._refusals():
+            return next(pages(write, self.backend))[0].call()
 
     def send(self, writes: Iterable[Call | Paged[Any]]) -> list[Event]:
         """Send calls and pages that do not rely on one another, and return their events."""
@@ -264,3 +299,10 @@ class Session:
             yield
         except RevertError as revert:
             raise refusal(revert.data, self.index.directory()) from None
+
+
+def _may_be_out_of_gas(error: LedgerError) -> bool:
+    """Whether a view ran out of gas, or a contract that it called did, which gives no reason."""
+    if isinstance(error, NodeError):
+        return error.fault is Fault.OUT_OF_GAS
+    return isinstance(error, RefusedError) and not error.reason

@@ -57,7 +57,7 @@ class Courier:
             # If the nonce is used, the receipts will tell whether it was by this transaction.
             if fault in (Fault.ALREADY_KNOWN, Fault.NONCE_USED):
                 return
-            if fault is not Fault.RATE_LIMITED and self._is_known(flight):
+            if fault is not Fault.RATE_LIMITED and self.is_known(flight):
                 return
             in_doubt |= fault is Fault.DROPPED
             if fault is Fault.UNDERPRICED:
@@ -121,7 +121,7 @@ class Courier:
         used = self._rpc.number("eth_getTransactionCount", flight.sender, hex(self._blocks.floor))
         if used <= flight.nonce:
             flight.overtaken_at = None
-            if not self._is_known(flight):
+            if not self.is_known(flight):
                 self._purse.cover({flight.sender: flight.gas * flight.fee.cap})
                 self.hand_over(flight, find_key)
             return True
@@ -184,5 +184,6 @@ class Courier:
             self._blocks.saw(needed)
         return settled
 
-    def _is_known(self, flight: Flight) -> bool:
+    def is_known(self, flight: Flight) -> bool:
+        """Whether the node has any version of a transaction, mined or not."""
         return any(self._rpc.find("eth_getTransactionByHash", tx) for tx in flight.versions)

@@ -97,5 +97,8 @@ class EmbeddedChain:
     def recover(self, find_key: KeyFinder) -> None:
         """Do nothing, because SQLite has already undone any unfinished write."""
 
+    def take_over(self, abandoned: Sequence[object], find_key: KeyFinder) -> None:
+        """Do nothing, because a new chain has no pool."""
+
     def atomic(self) -> AbstractContextManager[None]:
         return self._store.transaction()

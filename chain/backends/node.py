@@ -10,6 +10,7 @@ from quotaflow.chain.backends.blocks import Blocks, number_of
 from quotaflow.chain.backends.courier import NotTakenError
 from quotaflow.chain.backends.faults import Fault
 from quotaflow.chain.backends.logs import LogReader, read_log
+from quotaflow.chain.backends.outbox import Flight
 from quotaflow.chain.backends.protocol import MAX_CALL_BYTES, Call, Delivery, KeyFinder, Log
 from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.backends.sender import Sender
@@ -111,6 +112,9 @@ class NodeChain:
         self._blocks.look_ahead()
         self._sender.recover(find_key)
         self.sync()
+
+    def take_over(self, abandoned: Sequence[Flight], find_key: KeyFinder) -> None:
+        self._sender.take_over(abandoned, find_key)
 
     def atomic(self) -> AbstractContextManager[None]:
         return nullcontext()

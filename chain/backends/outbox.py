@@ -1,7 +1,9 @@
 """Transactions that are signed and not yet seen confirmed, kept where a kill cannot lose them."""
 
 from collections.abc import Iterable
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from quotaflow.chain.abi import checksummed
@@ -9,6 +11,7 @@ from quotaflow.chain.attempts import note_replacement, note_transactions
 from quotaflow.chain.backends.fees import Fee
 from quotaflow.chain.backends.protocol import Call, transaction_hash
 from quotaflow.chain.database import Store
+from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.keys import Key
 
 _TABLE = "CREATE TABLE IF NOT EXISTS outbox (hash TEXT PRIMARY KEY, sender TEXT, signed BLOB)"
@@ -85,5 +88,12 @@ class Outbox:
 
     def _insert(self, flights: list[Flight]) -> None:
         self._store.query(_TABLE)
-        rows = [(flight.hash, flight.sender, flight.versions[flight.hash]) for flight in flights]
-        self._store.insert("REPLACE INTO outbox VALUES (?, ?, ?)", rows)
+        rows = [(tx, one.sender, signed) for one in flights for tx, signed in one.versions.items()]
+        self._store.insert("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", rows)
+
+
+def flights_in(database: Path) -> list[Flight]:
+    """Return the flights of a database that may be missing or half made."""
+    with suppress(LedgerError), closing(Store.open(database)) as store:
+        return Outbox(store).flights()
+    return []

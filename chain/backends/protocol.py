@@ -3,13 +3,16 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from eth_hash.auto import keccak
 
 from quotaflow.chain.abi import checksummed
 from quotaflow.chain.keys import Key
 from quotaflow.chain.values import Block
+
+if TYPE_CHECKING:
+    from quotaflow.chain.backends.outbox import Flight
 
 MAX_GAS = 2**24
 """Ethereum's cap on one transaction (EIP-7825)."""
@@ -118,6 +121,9 @@ class Backend(Protocol):
 
     def recover(self, find_key: KeyFinder) -> None:
         """See through what a writer that was killed left in flight."""
+
+    def take_over(self, abandoned: Sequence["Flight"], find_key: KeyFinder) -> None:
+        """See through what a deployment that was cut short has left in a node's pool."""
 
     def atomic(self) -> AbstractContextManager[None]:
         """Keep all blocks sent inside or none, if this chain can."""

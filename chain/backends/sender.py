@@ -74,6 +74,13 @@ class Sender:
                 self._outbox.remove(dead)
                 flights = [flight for flight in flights if flight not in dead]
 
+    def take_over(self, abandoned: Sequence[Flight], find_key: KeyFinder) -> None:
+        """See through those of another database's flights that may hold up our senders' nonces."""
+        ours = [one for one in abandoned if one.chain_id == self._chain_id and find_key(one.sender)]
+        if waiting := [flight for flight in ours if self._courier.is_known(flight)]:
+            self._outbox.add(waiting, None)
+            self.recover(find_key)
+
     def _waves(self, calls: Sequence[Call]) -> Iterator[list[Call]]:
         most_gas = _BLOCKS_PER_WAVE * self.gas.block_limit()
         wave: list[Call] = []

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block
 
-_PAGE = 250
-
 
 @dataclass
 class Offer:
@@ -33,15 +31,12 @@ def read_book(session: Session, at: Block | None = None) -> list[Offer]:
     at = at or session.backend.head()
     period, now = session.view("registry", "period", at=at), session.backend.now()
     offers: list[Offer] = []
-    while True:
-        ids, orders = session.view("market", "book", len(offers), _PAGE, at=at)
-        for number, order in zip(ids, orders, strict=True):
-            last = order["lastPeriod"]
-            lapsed = 0 < last < period or 0 < order["expiresAt"] <= now
-            terms = (order["owner"], order["buying"], order["remainingGrams"], order["price"])
-            offers.append(Offer(number, *terms, last, lapsed))
-        if len(ids) < _PAGE:
-            break
+    rows = session.view_all("market", "book", at, lambda page: list(zip(*page, strict=True)))
+    for number, order in rows:
+        last = order["lastPeriod"]
+        lapsed = 0 < last < period or 0 < order["expiresAt"] <= now
+        terms = (order["owner"], order["buying"], order["remainingGrams"], order["price"])
+        offers.append(Offer(number, *terms, last, lapsed))
     # Once its close has begun, a period's orders have lapsed.
     ending = [offer for offer in offers if offer.last_period == period]
     if ending and session.generation > 1 and session.view("registry", "closing", at=at):

@@ -7,11 +7,11 @@ from quotaflow.chain import units
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.book import Offer, read_book, read_live_book
 from quotaflow.chain.errors import LedgerInputError, RefusedError
+from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, tonnes_text
 from quotaflow.chain.values import Event, Order, Party, Prices, RestingOrder, Role
 
-_MOST_MATCHES = 50
 """The most orders that one transaction meets. The rest are met through `cross`."""
 _GRAMS_PER_TONNE = 10**6
 
@@ -61,10 +61,10 @@ class Market:
             if not fresh:
                 return []
             book = read_live_book(session)
-            calls = [self._placing(order, book) for order in fresh]
+            placings = [self._placing(order, book) for order in fresh]
             self.approve(self._deposits(fresh))
             try:
-                events = session.send(calls)
+                events = session.send(self._writes(placings))
             except RefusedError as refused:
                 if refused.reason == "ERC20InsufficientBalance":
                     self._explain_shortage(fresh)
@@ -175,8 +175,8 @@ class Market:
         owner = self._session.addresses(order.party)[0]
         return bool(order.ref and self._session.view("market", "orderByRef", owner, order.ref))
 
-    def _placing(self, order: Order, book: list[Offer]) -> Call:
-        """The call that places an order. What it will take is struck from `book`."""
+    def _placing(self, order: Order, book: list[Offer]) -> Paged[int]:
+        """Return an order's call, with the offers that it will take, struck from `book`."""
         session = self._session
         if order.side not in ("buy", "sell"):
             raise LedgerInputError(f'an order is to buy or sell, not to "{order.side}"')
@@ -189,13 +189,24 @@ class Market:
         against: list[int] = []
         left = grams
         for offer in book:
-            if left and len(against) < _MOST_MATCHES and offer.meets(key.address, buying, price):
+            if left and offer.meets(key.address, buying, price):
                 against.append(offer.id)
                 taken = min(left, offer.fillable)
                 left, offer.fillable = left - taken, offer.fillable - taken
         expires_at = session.backend.now() + order.expires_in_s if order.expires_in_s else 0
         request = (buying, grams, price, order.last_period or 0, expires_at, order.ref, order.cause)
-        return session.call(key, "market", "place", request, against)
+        return Paged(against, lambda _, page: session.call(key, "market", "place", request, page))
+
+    def _writes(self, placings: Sequence[Paged[int]]) -> Sequence[Call | Paged[bytes]]:
+        """Give each order the offers that fit its transaction, and leave the rest to `cross`.
+
+        One party's orders go together, so that a kill cannot leave half a quote.
+        """
+        session = self._session
+        calls = [session.first_page(one) if len(one.items) > 1 else one.call() for one in placings]
+        if len({call.key.address for call in calls}) > 1:
+            return calls
+        return session.bundle(calls[0].key, "market", [call.data for call in calls])
 
     def _deposits(self, orders: Sequence[Order]) -> Counter[Party]:
         deposits: Counter[Party] = Counter()

@@ -11,8 +11,6 @@ from quotaflow.chain.values import Block, Position, Rules, SiteTerms
 Terms = tuple[int, int]
 """A quota and a purchase limit, in grams."""
 
-_SITES_PER_VIEW = 250
-
 
 def encode_terms(terms: SiteTerms) -> Terms:
     """Convert a site's terms to grams."""
@@ -35,12 +33,7 @@ def read_rules(session: Session, at: Block | None = None) -> Rules:
 
 def read_positions(session: Session, at: Block) -> list[dict[str, Any]]:
     """Read every site's position, as the contract gives it."""
-    rows: list[dict[str, Any]] = []
-    while True:
-        page = session.view("registry", "positions", len(rows), _SITES_PER_VIEW, at=at)
-        rows += page
-        if len(page) < _SITES_PER_VIEW:
-            return rows
+    return session.view_all("registry", "positions", at)
 
 
 def read_position(session: Session, site: str) -> Position:

@@ -193,14 +193,17 @@ class MarketMethods(LedgerHandle):
         """
         from quotaflow.optimizer.bridge import deployed_case
 
-        with self._open() as ledger:
+        with self._open() as ledger, ledger.attempt("quote", price, spread, tonnes) as earlier:
             if not ledger.rules().trading:
                 raise LedgerInputError(
                     f"trading is off in {self.folder}, so there is nothing to quote"
                 )
             if spread is None:
                 spread = deployed_case(ledger).settings.spread_per_t if ledger.case_hash() else 0.0
-            events = ledger.market.quote(price, spread, tonnes)
+            if any(event.name == "OrderPlaced" for event in earlier):
+                events = earlier + ledger.market.cross()
+            else:
+                events = earlier + ledger.market.quote(price, spread, tonnes)
             notes = []
             sides = {
                 o.side for o in ledger.market.book() if o.address == ledger.manifest.market_maker

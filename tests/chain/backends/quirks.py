@@ -190,6 +190,17 @@ def halts():
     return quirk
 
 
+def call_gas(most):
+    """Any client: the gas of a view has a cap, which may be that of a block."""
+
+    def quirk(method, params, ask):
+        if method == "eth_call":
+            params = ({"gas": hex(most)} | params[0], *params[1:])
+        return ask(method, *params)
+
+    return quirk
+
+
 def rate_limit(every=13, refusal=None):
     """Hosted nodes: a request over the limit gets -32005 under HTTP 200."""
     count = itertools.count(1)

@@ -115,7 +115,24 @@ def test_thirty_sites_and_many_reports_fit_the_blocks_of_besus_tutorial(access, 
         deploy(tmp_path, sites, access=Access(rpc=proxy.url), generation=2) as ledger,
     ):
         assert ledger.emissions.record(reports(250, "S0")).recorded == 250
-        assert len(ledger.positions()) == 30
+        positions = ledger.positions()
+        proxy.quirks.append(quirks.call_gas(300_000))
+        assert ledger.positions() == positions
+        assert (len(positions), ledger._session._view_rows < 30) == (30, True)
+
+
+def test_an_order_takes_more_offers_than_one_transaction_can(behind, proxy):
+    behind.market.place([Order("A", "sell", 1, 9) for _ in range(12)])
+
+    def small_blocks(_, forward):
+        header = forward()["result"]
+        return {"result": header and header | {"gasLimit": hex(800_000)}}
+
+    proxy.rules["eth_getBlockByNumber"] = small_blocks
+    events = behind.market.place([Order("B", "buy", 12, 9)])
+    fills = [event for event in events if event.name == "OrderFilled"]
+    assert (len(fills), behind.positions()["B"].bought_t) == (12, 12)
+    assert len({fill.tx for fill in fills}) > 1
 
 
 def test_an_audit_outlasts_a_rate_limit_on_a_chain_that_moves_on(ledger, proxy, access):

@@ -7,14 +7,16 @@ import pytest
 from quotaflow.chain.access import Access
 from quotaflow.chain.backends.fees import GWEI
 from quotaflow.chain.errors import LedgerError, UnavailableError
+from quotaflow.chain.keys import Key, Keyring
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Report
 from quotaflow.operations.connection import Connection
 from quotaflow.operations.ledger import LedgerClient
+from tests.anvil import running_anvil
 from tests.chain.backends import quirks
 from tests.chain.backends.proxy import DROP, error
 from tests.chain.backends.quirks import SEND, offer
-from tests.ledgers import address, names, node
+from tests.ledgers import address, deploy_small, names, node
 
 pytestmark = pytest.mark.parametrize("access", ["anvil"], indirect=True)
 
@@ -129,3 +131,19 @@ def test_an_order_whose_node_went_away_is_placed_once_and_a_later_one_again(
     assert ledger.order("A", "sell", 5, price=50).order == 3
     assert ledger.order("A", "sell", 5, price=50).order == 4
     assert behind.positions()["A"].escrowed_t == 10
+
+
+def test_a_deployment_that_is_stuck_says_so_and_its_repeat_clears_the_way(access, tmp_path):
+    regulator = Key(b"r" * 32)
+    with running_anvil("--no-mining") as url:
+        ask = node(url)
+        ask("anvil_setBalance", regulator.address, hex(10**20))
+        hasty = Access(url, Keyring([regulator]), mining_s=0.1)
+        with pytest.raises(UnavailableError, match="Sent and not confirmed"):
+            deploy_small(tmp_path, hasty)
+        ask("anvil_setNextBlockBaseFeePerGas", hex(100 * GWEI))
+        ask("evm_mine")
+        assert ask("eth_getTransactionCount", regulator.address, "latest") == "0x0"
+        ask("evm_setAutomine", True)
+        with deploy_small(tmp_path, replace(hasty, mining_s=20, max_fee_gwei=500)) as ledger:
+            assert list(ledger.positions()) == ["A", "B", "C"]

@@ -8,7 +8,6 @@ from dataclasses import replace
 import pytest
 
 from quotaflow.chain import units
-from quotaflow.chain.clients import book, positions
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import (
@@ -143,9 +142,8 @@ def test_a_quote_replaces_the_last(embedded, price, spread, bid):
 
 
 def test_pages_of_sites_and_orders_are_joined(embedded, monkeypatch):
-    monkeypatch.setattr(positions, "_SITES_PER_VIEW", 2)
+    monkeypatch.setattr(embedded._session, "_view_rows", 1)
     embedded._session.backend.most_bytes = 300
-    monkeypatch.setattr(book, "_PAGE", 1)
     embedded.close_period(1, [SiteTerms("C", 7, 1)])
     assert [site.quota_t for site in embedded.positions().values()] == [100, 50, 7]
     assert len(embedded.market.book()) == 2
