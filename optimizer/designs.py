@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from quotaflow.errors import InputError
@@ -42,8 +43,8 @@ def read_design(source: Any, case: Case, *, warn: Warn = issue_warning) -> Sched
     """
     if designs := _as_designs(source):
         source = _as_table(designs, case)
-    table = read_table(source, _COLUMNS, name="design", warn=warn)
     findings = Findings()
+    table = _with_period_names(_read(source, findings), case)
     findings.problems += table.unknown("site", [s.name for s in case.sites], "the case's sites")
     options, spans = _options(table, case, findings), _spans(table, case, findings)
     findings.warnings += _edited_figures(table, options)
@@ -52,11 +53,39 @@ def read_design(source: Any, case: Case, *, warn: Warn = issue_warning) -> Sched
     findings.report(warn)
     first, *later = ({site: options[row] for site, row in each.items()} for each in rows)
     idle = [period.name for period, each in zip(case.periods, rows, strict=True) if not each]
-    if idle and len(table):
+    if not len(table):
+        warn(f"{table.source}: has no rows, so no site runs")
+    elif idle:
         warn(
             f"{table.source}: no site runs in {listed(idle)}; a row with a period holds in it alone"
         )
     return Schedule(first, later)
+
+
+def _read(source: Any, findings: Findings) -> Table:
+    """Read the table. Its figures change nothing, so one that is no number does not stop it."""
+    try:
+        warnings: list[str] = []
+        table = read_table(source, _COLUMNS, name="design", warn=warnings.append)
+    except InputError:
+        as_text = [replace(column, kind="text") for column in _COLUMNS]
+        table = read_table(source, as_text, name="design", warn=findings.warnings.append)
+        table = replace(
+            table, columns={**table.columns, **dict.fromkeys(_FIGURES, [None] * len(table))}
+        )
+        warnings = [
+            f"{table.source}: its figures are not all numbers; the case's count in any event"
+        ]
+    findings.warnings += warnings
+    return table
+
+
+def _with_period_names(table: Table, case: Case) -> Table:
+    """Read "2031.0" as 2031, which is how pandas writes a column of years that has blanks."""
+    names = {f"{period.name}.0": period.name for period in case.periods}
+    names |= {period.name: period.name for period in case.periods}
+    dates = {column: [names.get(text, text) for text in table[column]] for column in _DATES}
+    return replace(table, columns={**table.columns, **dates})
 
 
 def _as_designs(source: Any) -> Sequence[Design]:
@@ -94,15 +123,21 @@ def _options(table: Table, case: Case, findings: Findings) -> dict[int, Option]:
             found[row] = (exact or fitting)[0]
         elif site in sites:
             wanted = " and ".join(f"{n.replace('_', ' ')} {quoted(given[n])}" for n in given)
-            has = ", ".join(f"{o.capacity_level}/{o.control_level}" for o in offered[site])
+            has = ", ".join(map(_levels, offered[site]))
+            count = "several options" if fitting else "no option"
             faults[row] = (
-                f"{table.where(row)}: {quoted(site)} has "
-                f"{'several options' if fitting else 'no option'}{wanted and f' with {wanted}'}; "
-                + (f"give the capacity_level/control_level of one: {has}" if fitting else "")
-                + ("" if fitting else f"it has {has or 'none'}")
+                f"{table.where(row)}: {quoted(site)} has {count}{wanted and f' with {wanted}'}; "
+                f"{'give the levels of one of' if fitting else 'it has'} {has or 'none'}"
             )
     findings.problems += first_few(table.source, list(faults), faults.__getitem__)
     return found
+
+
+def _levels(option: Option) -> str:
+    return (
+        "/".join(filter(None, (option.capacity_level, option.control_level)))
+        or "one without levels"
+    )
 
 
 def _spans(table: Table, case: Case, findings: Findings) -> dict[int, range]:

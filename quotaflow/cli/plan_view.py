@@ -143,6 +143,8 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
         return f"{value:.1%}" if key == "fill_rate" else f"{round(value):,}"
 
     keys = [key for key in headers if any(row[key] for row in rows)]
+    if not keys:
+        return
     print_table(
         title,
         [name.capitalize(), *(headers[key] for key in keys)],
@@ -153,15 +155,20 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
 def _print_periods(periods: Sequence[Row], currency: str) -> None:
     headers = {
         "cost": f"Cost {currency}".strip(),
+        "demand": "Demand",
         "fill_rate": "Fill rate",
-        "emissions_t": "Emits t",
+        "emissions_t": "Emissions t",
+    }
+    _print_figures("By period, not discounted", periods, "period", headers)
+    headers = {
+        "price_per_t": "Price/t",
         "allowance_t": "Quota t",
         "earned_t": "Earns t",
         "bought_t": "Buys t",
         "sold_t": "Sells t",
         "banked_t": "Banks t",
     }
-    _print_figures("By period, not discounted", periods, "period", headers)
+    _print_figures("Credits by period", periods, "period", headers)
 
 
 def _print_products(products: Sequence[Row]) -> None:

@@ -18,6 +18,7 @@ SMALL = [{"site": "plant", "capacity_level": "small"}, {"site": "hub"}]
     [
         [GAS | {"period": 2030}, GAS | {"period": 2031}, ELECTRIC | {"period": 2032}],
         [GAS, ELECTRIC | {"period": 2032}],
+        [GAS, ELECTRIC | {"period": "2032.0"}],
         [GAS | {"last_period": 2031}, ELECTRIC | {"first_period": 2032}],
     ],
 )
@@ -79,6 +80,12 @@ def test_figures_edited_in_a_design_are_warned_of_and_the_cases_count():
     assert quotaflow.solve(shop(), design=rows, warn=warned.append).objective == pytest.approx(480)
     (warning,) = warned
     assert "'plant' is given capacity 12 (the case has 20)." in warning
+
+
+def test_a_figure_that_is_no_number_does_not_stop_a_design():
+    with pytest.warns(quotaflow.InputWarning, match="not all numbers"):
+        design = read_design([SMALL[0] | {"capacity": "plenty"}, SMALL[1]], shop())
+    assert design["plant"].capacity == 20
 
 
 def test_a_design_below_the_forecast_is_costed_with_its_shortfall_under_the_planners_rules():
