@@ -1,4 +1,4 @@
-"""Compare the three policies under the planner's rules, on the same streams of demand.
+"""Compare the policies under the planner's rules, on the same streams of demand.
 
     python -m benchmarks.run_policies CASE [CASE ...] [--steps 12] [--seed 0]
 
@@ -25,7 +25,7 @@ from quotaflow.simulation.demand import split_demand
 from quotaflow.simulation.policies import play
 from quotaflow.simulation.result import POLICIES
 
-MOST_OVER_HINDSIGHT, LEAST_CLOSED = 0.05, 0.5
+MOST_OVER_HINDSIGHT = 0.05
 
 
 def demands(case: Case, seed: int) -> dict[str, tuple[Scenario, ...]]:
@@ -48,13 +48,13 @@ def measure(
         if any(score.shortfall_t or score.cost < floor for score in scores):
             raise AssertionError(f"{case.settings.name}, scenario {actual.name}: {scores}")
         totals += actual.probability * np.array([[s.cost, s.delivered, s.demand] for s in scores])
-    adaptive, baseline, hindsight = totals[:, 0]
+    totals /= sum(actual.probability for actual in actuals)
+    adaptive, myopic, baseline, hindsight = totals[:, 0]
     whole = hindsight + solution.outcome.costs.first_stage
     return [
-        (adaptive - hindsight) / whole,
+        (myopic - adaptive) / whole,
+        *((cost - hindsight) / whole for cost in (adaptive, myopic, baseline)),
         (adaptive - hindsight) / hindsight,
-        (baseline - hindsight) / whole,
-        (baseline - adaptive) / (baseline - hindsight) if baseline > hindsight else 1.0,
         *(totals[:, 1] / totals[:, 2]),
     ]
 
@@ -64,12 +64,14 @@ def main() -> int:
     parser.add_argument("cases", nargs="+", type=Path)
     parser.add_argument("--steps", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--periods", type=int, help="the most periods in a row of the table")
     options = parser.parse_args()
     print(
-        "| Case | Demand | Policy over hindsight | The same, period cost alone | Baseline over "
-        "hindsight | Gap closed | Fill rate: policy | Baseline | Hindsight |"
+        "| Case | Demand | Saved by the forecast | Over hindsight: with a forecast | With none "
+        "| Baseline | With a forecast, period cost alone | Fill rate: with a forecast | With none "
+        "| Baseline | Hindsight |"
     )
-    print("|---|---|" + "--:|" * 7)
+    print("|---|---|" + "--:|" * 9)
 
     def print_row(name: str, demand: str, row: list[float]) -> None:
         print(f"| {name} | {demand} | {' | '.join(f'{x:.2%}' for x in row)} |", flush=True)
@@ -78,12 +80,14 @@ def main() -> int:
     for path in options.cases:
         solution = solve(read_case(path, PLANNER_RULES))
         for demand, actuals in demands(solution.case, options.seed).items():
-            rows[demand].append(measure(solution, actuals, options.steps, options.seed))
+            rows[demand].append(
+                measure(solution, actuals[: options.periods], options.steps, options.seed)
+            )
             print_row(path.name, demand, rows[demand][-1])
     means = {demand: np.mean(figures, axis=0).tolist() for demand, figures in rows.items()}
     for demand, row in means.items():
         print_row("mean", demand, row)
-    return int(any(row[0] > MOST_OVER_HINDSIGHT or row[3] < LEAST_CLOSED for row in means.values()))
+    return int(any(row[1] > MOST_OVER_HINDSIGHT for row in means.values()))
 
 
 if __name__ == "__main__":

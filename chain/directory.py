@@ -37,7 +37,8 @@ class Directory:
     retired: set[str] = field(default_factory=set)
     renamed: dict[str, str] = field(default_factory=dict)
     first_names: dict[str, str] = field(default_factory=dict)
-    customers: list[str] = field(default_factory=list)
+    points: dict[tuple[str, str], None] = field(default_factory=dict)
+    """The customers and products of the latest forecast, in order."""
     period: int = 1
 
     def learn(self, event: Event) -> None:
@@ -55,7 +56,9 @@ class Directory:
         elif event.name == "SiteRetired":
             self.retired.add(site)
         elif event.name == "ForecastPosted":
-            self.customers = list(event.data["demand"])
+            listed = event.data.get("points") or [(name, "") for name in event.data["demand"]]
+            earlier = self.points if event.data.get("page", {}).get("start") else {}
+            self.points = earlier | dict.fromkeys(map(tuple, listed))
         elif event.name == "PeriodOpened" and event.period is not None:
             self.period = event.period
 

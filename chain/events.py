@@ -53,7 +53,7 @@ def describe(log: Log, decoded: Decoded, directory: Directory) -> tuple[Event, s
         sites = [known[account] for account in accounts if account in known]
     site = sites[0] if sites else None
     other_site = sites[1] if len(sites) > 1 else None
-    period = args.get("period")
+    period = args.get("period") or None  # A posting for every period has 0.
     if name in _IN_THE_OPEN_PERIOD:
         period = directory.period
     data = _DESCRIBERS[name](args, directory)

@@ -1,6 +1,6 @@
 """The generations of the contracts. A ledger keeps the one that it was deployed with."""
 
-DEFAULT_GENERATION = 1
+DEFAULT_GENERATION = 2
 """The generation that a new ledger gets."""
 
 PARTS = {

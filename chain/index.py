@@ -181,8 +181,8 @@ class EventIndex:
         if self._directory is None or self._directory[0] != block:
             directory = Directory(self._manifest)
             events = self._rows(f"name IN ({_marks(MEMBERSHIP)}) ORDER BY serial", *MEMBERSHIP)
-            for name in ("ForecastPosted", "PeriodOpened"):
-                events += self._rows("name = ? ORDER BY period DESC, serial DESC LIMIT 1", name)
+            events += self._rows("name = 'ForecastPosted' ORDER BY serial")
+            events += self._rows("name = 'PeriodOpened' ORDER BY period DESC, serial DESC LIMIT 1")
             for event in events:
                 directory.learn(event)
             self._directory = (block, directory)

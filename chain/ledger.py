@@ -91,6 +91,17 @@ class Ledger:
         finally:
             index.first_names = before
 
+    def first_name(self, site: str) -> str:
+        """Return the name that a site began with, by which designs and plans know it."""
+        return self._session.directory().first_name(site)
+
+    def present_name(self, first_name: str) -> str:
+        """Return the name that the site which began with this one goes by here."""
+        directory = self._session.directory()
+        return (
+            directory.renamed.get(first_name, first_name) if directory.first_names else first_name
+        )
+
     def has_key(self, party: Party) -> bool:
         """Whether this process can sign for a party."""
         return self._session.has_key(party)

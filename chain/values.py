@@ -22,6 +22,10 @@ Party = str | Role
 Side = Literal["buy", "sell"]
 Route = tuple[str, str, str]
 """A lane's target and mode, and the product on it."""
+Point = str | tuple[str, str]
+"""What a demand belongs to: a customer, or a customer and a product."""
+EVERY_PERIOD = 0
+"""The period of a forecast or a design that holds for all of them."""
 
 
 @dataclass(frozen=True)
@@ -184,7 +188,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Demand:
-    """A scenario, or an instalment of actual demand. `demand` follows the forecast's customers.
+    """A scenario, or an instalment of actual demand. `demand` follows the forecast's.
 
     `available` is the share of capacity left at each site that suffers an outage.
     """
@@ -198,9 +202,9 @@ class Demand:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each customer's forecast demand, in order, and the scenarios."""
+    """A period's forecast demand, in order, and its scenarios."""
 
-    demand: Mapping[str, float]
+    demand: Mapping[Point, float]
     scenarios: tuple[Demand, ...]
 
 
@@ -225,11 +229,15 @@ class Choice:
 
 @dataclass(frozen=True)
 class Commitment:
-    """The design and baseline chosen for the case with this hash (64 hex digits)."""
+    """The design and baseline chosen for the case with this hash (64 hex digits).
+
+    Under single sourcing, `sources` names the site that serves each customer.
+    """
 
     case_hash: str
     design: tuple[Choice, ...]
     baseline: tuple[Flow, ...]
+    sources: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

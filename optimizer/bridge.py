@@ -1,56 +1,104 @@
 """The optimizer's one door to the ledger.
 
 A case goes in as deployment values. Quotas, limits, holdings, emission factors, the price and
-demand come back as a case, and positions become orders. Costs and capacities are confidential,
-so they always come from the case.
+demand come back as a case. Costs and capacities are confidential, so they always come from the
+case. Sites are known by the names that they began with.
 """
 
 import math
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.deploy import deploy
+from quotaflow.chain.descriptions.planning import by_point
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
 from quotaflow.chain.values import (
+    EVERY_PERIOD,
+    Commitment,
     Event,
     Flow,
-    LaneFactor,
-    Order,
+    Forecast,
+    Point,
     Position,
     RestingOrder,
     Role,
     SiteTerms,
 )
-from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases import arrays, changes
+from quotaflow.optimizer.cases.case import Case, Scenario, Site, SiteProduct
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.period.built import BuiltNetwork
-from quotaflow.optimizer.period.deals import Deal
-from quotaflow.optimizer.solution import Design, Floats
+from quotaflow.optimizer.model.arcs import Arcs
+from quotaflow.optimizer.period import outlook
+from quotaflow.optimizer.period.ahead import Ahead
+from quotaflow.optimizer.period.built import as_offered, identity, with_more_credits, with_terms
+from quotaflow.optimizer.solution import Design, Floats, Schedule
 
 CASE_FOLDER = "case"
 MOVEMENTS = ("CreditsIssued", "CreditsTransferred", "OrderFilled")
 """The events that change a holding, besides a quota and a surrender."""
-_POSITION_EVENTS = (
-    *("QuotaAllocated", "QuotaChanged", "CreditsIssued", "CreditsTransferred"),
-    *("EmissionsReported", "EmissionsCorrected"),
-)
+
+
+class ArcNames:
+    """Turns a case's flows on arcs into the ledger's, which name their lane and product."""
+
+    def __init__(self, case: Case) -> None:
+        lanes, self._arcs = case.lanes, Arcs(case)
+        labels = (lanes.sources, lanes.targets, lanes.modes, lanes.products)
+        self._lanes = list(zip(*(column.tolist() for column in labels), strict=True))
+        self.lane_at = {names: index for index, names in enumerate(self._lanes)}
+        self._products = [product.name for product in case.products]
+        self._codes = self._arcs.lane * len(self._products) + self._arcs.product
+
+    def listed(self, flows: Floats) -> tuple[Flow, ...]:
+        """List the flows that are not zero."""
+        found = []
+        for arc in np.flatnonzero(flows > 0).tolist():
+            source, target, mode, _ = self._lanes[self._arcs.lane[arc]]
+            product = self._products[self._arcs.product[arc]]
+            found.append(Flow(source, target, float(flows[arc]), mode, product))
+        return tuple(found)
+
+    def totals(self, flows: Iterable[Flow]) -> Floats:
+        """Add up flows by arc."""
+        totals = np.zeros(len(self._arcs))
+        for flow in flows:
+            totals[self._arc(flow)] += flow.quantity
+        return totals
+
+    def _arc(self, flow: Flow) -> int:
+        route = (flow.source, flow.target, flow.mode)
+        lane = self.lane_at.get((*route, flow.product), self.lane_at.get((*route, "")))
+        if lane is not None and flow.product in self._products:
+            code = lane * len(self._products) + self._products.index(flow.product)
+            arc = int(np.searchsorted(self._codes, code))
+            if code in self._codes[arc : arc + 1]:
+                return arc
+        how = (f" by {flow.mode}" if flow.mode else "") + (flow.product and f" for {flow.product}")
+        raise LedgerError(f"the case has no lane from {flow.source} to {flow.target}{how}")
 
 
 def deploy_case(
-    case: Case, folder: Path, access: Access | None = None, consortium: Consortium | None = None
+    case: Case,
+    folder: Path,
+    access: Access | None = None,
+    consortium: Consortium | None = None,
+    *,
+    first_period: int | None = None,
 ) -> Ledger:
-    """Keep the case in the folder, and deploy its sites, quotas, lanes and price."""
+    """Keep the case in the folder, and deploy its sites, with the first period's quotas and price.
+
+    By default, periods that the case names by consecutive numbers keep those on the ledger.
+    """
     stored = Path(folder) / CASE_FOLDER
     if has_ledger(folder):
         raise LedgerInputError(f"{folder} already holds a ledger: choose another folder")
@@ -62,15 +110,18 @@ def deploy_case(
         draft.rename(stored)
     elif case_hash(stored_case(folder)) != case_hash(case):
         raise LedgerInputError(f"{stored} holds another case: choose another folder")
-    settings = case.settings
+    settings, price = case.settings, case.settings.price_per_t
+    if case.has_periods and outlook.has_own_prices(case):
+        price = round(float(arrays.probabilities(case) @ arrays.prices(case)[:, 0]), 6)
     try:
         return deploy(
             folder,
-            [SiteTerms(s.name, s.quota_t, s.purchase_limit_t, s.address) for s in case.sites],
-            lanes=[LaneFactor(lane.source, lane.target, lane.unit_kg) for lane in case.lanes],
+            terms_in(case, 0),
             alert_at=settings.alert_at,
             trading=settings.trading,
-            price_per_t=settings.price_per_t,
+            first_period=_first_number(case) if first_period is None else first_period,
+            fine_per_t=settings.fine_per_t,
+            price_per_t=price,
             spread_per_t=round(settings.spread_per_t, 9),
             case_hash=case_hash(case),
             currency=settings.currency,
@@ -83,7 +134,15 @@ def deploy_case(
         raise
 
 
+def terms_in(case: Case, position: int) -> list[SiteTerms]:
+    """List the sites' quotas and limits in the period at this position."""
+    quotas, limits = arrays.quotas_t(case)[position], arrays.purchase_limits_t(case)[position]
+    rows = zip(case.sites, quotas.tolist(), limits.tolist(), strict=True)
+    return [SiteTerms(site.name, quota, limit, site.address) for site, quota, limit in rows]
+
+
 def stored_case(folder: Path) -> Case:
+    """Read the case that is kept in a ledger's folder."""
     # Any warning was given when the case was first read.
     return read_case(Path(folder) / CASE_FOLDER, warn=lambda _: None)
 
@@ -99,99 +158,107 @@ def deployed_case(ledger: Ledger) -> Case:
     return case
 
 
+def position_of(ledger: Ledger, case: Case, period: int | None = None) -> int:
+    """Return where a period, by default the open one, lies among the case's.
+
+    After the case's last period comes its first again, as in a replay of all paths.
+    """
+    if len(case.periods) == 1:
+        return 0
+    periods = ledger.calendar.periods()
+    return ((period or periods.open) - periods.first) % len(case.periods)
+
+
+def demand_points(case: Case) -> list[Point]:
+    """List what the ledger knows each of a period's demands by, in the case's order."""
+    if not case.has_products:
+        return [customer.name for customer in case.customers]
+    return [(each.name, product.name) for each in case.customers for product in case.products]
+
+
 def read_for_design(ledger: Ledger, case: Case) -> Case:
     """Read the two-stage problem as the ledger has it now."""
-    return _with_forecast(ledger, _with_state(ledger, case, ledger.positions(), {}))
+    case = _with_lanes(ledger, _with_forecast(ledger, case))
+    return _with_state(ledger, case, ledger.positions(), {})
+
+
+def read_opening(
+    ledger: Ledger, case: Case, *, with_forecast: bool = True, fresh_start: bool = False
+) -> Ahead:
+    """Read the open period and those after it, with the sites' credits as they stand now."""
+    period, position = ledger.period(), position_of(ledger, case)
+    schedule, baseline = read_schedule(ledger, case, period)
+    rest = _with_lanes(ledger, _with_forecast(ledger, case) if with_forecast else case)
+    if position:
+        running = read_schedule(ledger, case, period - 1)[0]
+        posted = ledger.planning.by_step("DemandPosted", period - 1).values()
+        seen = [read_instalment(case, event) for event in posted]
+        rest = outlook.rest_after(rest, position, running, seen)
+    positions = ledger.positions()
+    aside_t = set_aside_t(ledger, positions) if fresh_start or lapses(case) else {}
+    rest = _with_state(ledger, rest, positions, aside_t)
+    if case.settings.trading:
+        rest = outlook.at_price(rest, rest.settings.price_per_t)
+    return Ahead(rest, as_offered(rest, schedule), baseline)
 
 
 def read_for_step(
     ledger: Ledger, case: Case, *, with_forecast: bool, fresh_start: bool
-) -> tuple[BuiltNetwork, Floats]:
-    """Read the built network in the open period, and what it has shipped so far.
+) -> tuple[Ahead, Floats]:
+    """Read the open period and those after it, and what has been shipped in it so far.
 
-    Its case gives each site the credits that it would have if it had shipped nothing yet.
+    Each site has the credits that it would have if it had shipped nothing yet.
     """
-    design, baseline = read_design(ledger, case)
-    factors = site_factors(ledger)
-    design = {site: replace(option, **factors.get(site, {})) for site, option in design.items()}
-    reports = ledger.events(["ShipmentsReported"], period=ledger.period())
-    shipped = shipped_flows(case, reports)
-    positions = ledger.positions()
-    case = _with_state(ledger, case, positions, carried_t(ledger, positions) if fresh_start else {})
-    # Whatever quota the regulator has left to a site that is not built is that site's.
-    case = case.with_settings(quota_for_closed_sites=True)
-    built = BuiltNetwork(case, design, baseline)
-    reporters = {report.site for report in reports}
+    opening = read_opening(ledger, case, with_forecast=with_forecast, fresh_start=fresh_start)
+    rest, period = _with_factors(ledger, opening.case, opening.schedule), ledger.period()
+    built = replace(opening, case=rest).built
+    shipped = ArcNames(case).totals(ledger.shipping.shipped(period))
+    reporters = {report.site for report in ledger.events(["ShipmentsReported"], period=period)}
     has_reported = np.array([site.name in reporters for site in case.sites])
-    booked_t = (built.shipping_t(shipped) + built.fixed_t * has_reported).tolist()
-    sites = zip(case.sites, booked_t, strict=True)
-    case = replace(case, sites=tuple(replace(s, banked_t=s.banked_t + t) for s, t in sites))
-    if with_forecast:
-        case = _with_forecast(ledger, case)
-    return BuiltNetwork(case, design, baseline), shipped
+    booked_t = built.shipping_t(shipped) + built.fixed_t * has_reported
+    # Whatever quota the regulator has left to a site that is not built is that site's.
+    loses_quota = ~(built.is_built | case.settings.quota_for_closed_sites)
+    rest = with_more_credits(rest, booked_t + arrays.quotas_t(rest)[0] * loses_quota)
+    return Ahead(rest, as_offered(rest, opening.schedule), opening.baseline), shipped
 
 
-def read_design(ledger: Ledger, case: Case) -> tuple[Design, Floats]:
-    """Read the committed design and its baseline."""
-    commitment = ledger.planning.design()
-    if commitment is None:
+def read_schedule(ledger: Ledger, case: Case, period: int | None = None) -> tuple[Schedule, Floats]:
+    """Read the schedule from a period on, as it stood then, and its baseline by period and arc."""
+    period = period or ledger.period()
+    standing: dict[int, Commitment] = {}
+    for committed in ledger.planning.schedules():
+        if min(committed) <= period:
+            standing = committed if EVERY_PERIOD in committed else standing | committed
+    left = range(period, period + len(case.periods) - position_of(ledger, case, period))
+    found = [own for each in left if (own := standing.get(each) or standing.get(EVERY_PERIOD))]
+    if standing and not found:
+        raise LedgerInputError(f"the case's periods ended with the ledger's period {max(standing)}")
+    if len(found) < len(left):
         raise LedgerInputError(f"{ledger.folder} has no design yet: `quotaflow plan` commits one")
-    offered = {(o.site, o.capacity_level, o.control_level): o for o in case.options}
-    design = {}
-    for choice in commitment.design:
-        option = offered.get((choice.site, choice.capacity_level, choice.control_level))
-        if option is None:
-            raise LedgerError(f"the ledger builds {choice.site} in a way that the case does not")
-        design[choice.site] = option
-    return design, lane_flows(case, commitment.baseline)
-
-
-def site_factors(ledger: Ledger) -> dict[str, Mapping[str, Any]]:
-    """Read `fixed_kg` and `unit_kg` of each site for which the regulator has set them."""
-    return {str(event.site): event.data for event in ledger.events(["FactorsSet"])}
+    first, *later = (_design(case, commitment) for commitment in found)
+    sources = [own.sources for own in found] if case.settings.single_source else []
+    names = ArcNames(case)
+    return Schedule(first, later, sources), np.array([names.totals(own.baseline) for own in found])
 
 
 def read_instalment(case: Case, posted: Event) -> Scenario:
+    """Read a whole `DemandPosted` event."""
     data = posted.data
-    demand = _in_case_order(case, data["demand"])
+    demand = _in_case_order(case, by_point(data["demand"]))
     price = data["price_per_t"]
     return Scenario(data["scenario"], data["probability"], demand, price, data["available"])
 
 
-def lane_flows(case: Case, flows: Iterable[Flow]) -> Floats:
-    position = {(lane.source, lane.target): index for index, lane in enumerate(case.lanes)}
-    totals = np.zeros(len(case.lanes))
-    for flow in flows:
-        if (flow.source, flow.target) not in position:
-            raise LedgerError(f"the case has no lane from {flow.source} to {flow.target}")
-        totals[position[flow.source, flow.target]] += flow.quantity
-    return totals
-
-
-def listed_flows(case: Case, flows: Floats) -> tuple[Flow, ...]:
-    pairs = zip(case.lanes, flows.tolist(), strict=True)
-    return tuple(Flow(lane.source, lane.target, units) for lane, units in pairs if units > 0)
-
-
-def shipped_flows(case: Case, reports: Iterable[Event]) -> Floats:
-    listed = (
-        Flow(str(report.site), target, units)
-        for report in reports
-        for target, units in report.data["quantities"].items()
-    )
-    return lane_flows(case, listed)
-
-
 def with_market(case: Case, book: Iterable[RestingOrder]) -> Case:
-    """Return the case at the book's prices. Where nobody sells, no site can buy.
+    """Return the case at the book's prices. Where nobody sells, no site can buy in this period.
 
     The market maker's quote comes first, since other orders are too small to plan on.
     """
-    live = sorted((o for o in book if not o.lapsed), key=lambda o: o.price_per_t)
+    live = sorted((o for o in book if o.fillable_t), key=lambda o: o.price_per_t)
     asks, bids = ([o for o in live if o.side == side] for side in ("sell", "buy"))
     ask, bid = _quoted(asks), _quoted(bids[::-1])
     if ask is None:
-        case = replace(case, sites=tuple(replace(s, purchase_limit_t=0.0) for s in case.sites))
+        case = with_terms(case, arrays.quotas_t(case)[0], np.zeros(len(case.sites)))
         ask = case.settings.price_per_t if bid is None else bid
     # Without a bid, the book shows only that the spread is at least the price.
     spread = max(ask, case.settings.spread_per_t) if bid is None else round(ask - bid, 9)
@@ -208,99 +275,141 @@ def moved_t(events: Iterable[Event]) -> defaultdict[str, float]:
     return moved
 
 
-def carried_t(ledger: Ledger, positions: Mapping[str, Position]) -> dict[str, float]:
-    """Work out the unsold credits that each site brought into the open period."""
-    moved = moved_t(ledger.events(MOVEMENTS, period=ledger.period()))
+def lapses(case: Case) -> bool:
+    """Tell whether sites have to leave alone what they could neither sell nor bank.
+
+    The ledger carries every credit over, but a case with periods limits banking.
+    """
+    return case.has_periods and not case.settings.trading
+
+
+def set_aside_t(ledger: Ledger, positions: Mapping[str, Position]) -> dict[str, float]:
+    """Work out the credits that each site brought into the open period, beyond those it banked."""
+    period = ledger.period()
+    moved = moved_t(ledger.events(MOVEMENTS, period=period))
+    banked_t = ledger.planning.keep_t(period - 1) if period > 1 else {}
     return {
-        site: max(0.0, round(held.credits_t - held.owed_t - held.quota_t - moved[site], 6))
+        site: max(0.0, round(carried_t - banked_t.get(ledger.first_name(site), 0.0), 6))
         for site, held in positions.items()
+        for carried_t in [held.credits_t - held.owed_t - held.quota_t - moved[site]]
     }
 
 
-def orders_for(
-    ledger: Ledger, deals: Iterable[Deal], placed: Sequence[Event], period: int, agent: str
-) -> list[Order]:
-    """Turn each deal into an order that names its cause, and lapses with the period.
-
-    A reference counts the site's orders among those `placed` in this period. So if two agents
-    act on the same position, or one does twice, the market takes only the first order.
-    """
-    count: defaultdict[str | None, int] = defaultdict(int)
-    for event in placed:
-        count[event.site] += 1
-    orders = []
-    for deal in deals:
-        count[deal.site] += 1
-        causes = ledger.events(["QuotaExceeded"], deal.site, period) if deal.side == "buy" else []
-        causes = causes or ledger.events(_POSITION_EVENTS, deal.site, period)
-        ref = f"{agent}/{period}/{count[deal.site]}"
-        price = _meeting_price(deal)
-        cause = causes[-1].id if causes else ""
-        orders.append(Order(deal.site, deal.side, deal.tonnes, price, ref, cause, period))
-    return orders
+def _first_number(case: Case) -> int:
+    names = [period.name for period in case.periods]
+    first = int(names[0]) if names[0].isdecimal() and len(names[0]) < 10 else 0
+    return first if first and names == [str(first + i) for i in range(len(names))] else 1
 
 
-def _meeting_price(deal: Deal) -> float:
-    """Choose a price that is sure to meet the resting order, at whose price the trade is made.
+def _design(case: Case, commitment: Commitment) -> Design:
+    offered = {identity(option): option for option in case.options}
+    design = {}
+    for choice in commitment.design:
+        option = offered.get((choice.site, choice.capacity_level, choice.control_level))
+        if option is None:
+            raise LedgerError(f"the ledger builds {choice.site} in a way that the case does not")
+        design[choice.site] = option
+    return design
 
-    A float may not hold all of that order's digits.
-    """
-    if round(deal.price_per_t, 9) == deal.price_per_t:
-        return deal.price_per_t
-    return math.nextafter(deal.price_per_t, math.inf if deal.side == "buy" else 0.0)
 
-
-def _quoted(best_first: Sequence[RestingOrder]) -> float | None:
+def _quoted(best_first: list[RestingOrder]) -> float | None:
     orders = [o for o in best_first if o.owner == Role.MARKET_MAKER.value] or best_first
     return orders[0].price_per_t if orders else None
 
 
 def _with_state(
-    ledger: Ledger, case: Case, positions: Mapping[str, Position], unusable_t: Mapping[str, float]
+    ledger: Ledger, case: Case, positions: Mapping[str, Position], aside_t: Mapping[str, float]
 ) -> Case:
-    sites = []
-    for site in case.sites:
-        held = positions[site.name]
-        banked_t = round(held.surplus_t - held.quota_t - unusable_t.get(site.name, 0.0), 6)
-        room_t = held.purchase_room_t
-        sites.append(
-            replace(site, quota_t=held.quota_t, purchase_limit_t=room_t, banked_t=banked_t)
-        )
-    unit_kg = {
-        (event.site, target): kg
-        for event in ledger.events(["LanesSet"])
-        for target, kg in event.data["unit_kg"].items()
-    }
-    lanes = tuple(replace(lane, unit_kg=unit_kg[lane.source, lane.target]) for lane in case.lanes)
-    case = replace(case, sites=tuple(sites), lanes=lanes)
+    """Give the case's first period the ledger's quotas, limits, holdings and price."""
+    held = [positions[site.name] for site in case.sites]
+    quota_t = np.array([round(own.quota_t - own.earned_t, 6) for own in held])
+    case = with_terms(case, quota_t, np.array([own.purchase_room_t for own in held]))
+    sites = tuple(
+        replace(site, banked_t=round(own.surplus_t - quota - aside_t.get(site.name, 0.0), 6))
+        for site, own, quota in zip(case.sites, held, quota_t.tolist(), strict=True)
+    )
+    case = replace(case, sites=sites)
     return with_market(case, ledger.market.book()) if case.settings.trading else case
 
 
+def _with_lanes(ledger: Ledger, case: Case) -> Case:
+    """Take the emission factors of the lanes that are on the ledger from there."""
+    if not (on_chain := ledger.shipping.lanes()):
+        return case
+    lane_at, unit_kg = ArcNames(case).lane_at, case.lanes.unit_kg.copy()
+    for lane in on_chain:
+        if (index := lane_at.get((lane.source, lane.target, lane.mode, lane.product))) is not None:
+            unit_kg[index] = lane.unit_kg
+    return replace(case, lanes=case.lanes.with_figures(unit_kg=unit_kg))
+
+
+def _with_factors(ledger: Ledger, case: Case, design: Design) -> Case:
+    """Take the emission factors and benchmarks of the sites that run from the ledger."""
+    factors = {row.site: row for row in ledger.shipping.factors() if row.site in design}
+    products_kg = {(row.site, row.product): row.unit_kg for row in ledger.shipping.products()}
+    running = {identity(design[site]): row for site, row in factors.items()}
+    options = tuple(
+        replace(option, fixed_kg=row.fixed_kg, unit_kg=row.unit_kg)
+        if (row := running.get(identity(option)))
+        else option
+        for option in case.options
+    )
+
+    def as_set(site: Site) -> Site:
+        if site.name in factors and (scale := case.periods[0].quota_factor):
+            site = replace(site, benchmark_kg=factors[site.name].benchmark_kg / scale)
+        handled = site.products or tuple(SiteProduct(product.name) for product in case.products)
+        products = tuple(
+            replace(own, unit_kg=products_kg.get((site.name, own.product), own.unit_kg))
+            for own in handled
+        )
+        return site if products == handled else replace(site, products=products)
+
+    return replace(case, options=options, sites=tuple(map(as_set, case.sites)))
+
+
 def _with_forecast(ledger: Ledger, case: Case) -> Case:
-    forecast = ledger.planning.forecast()
-    if forecast is None:
+    posted = ledger.planning.forecasts()
+    if not posted:
         raise LedgerInputError(f"{ledger.folder} has no forecast: `quotaflow demand` posts one")
+    first = ledger.calendar.periods().first if case.has_periods else ledger.period()
+    forecasts = []
+    for period in range(first, first + len(case.periods)):
+        if (forecast := posted.get(period) or posted.get(EVERY_PERIOD)) is None:
+            raise LedgerError(f"the ledger's forecast leaves out period {period}")
+        forecasts.append(forecast)
+    if len({len(forecast.scenarios) for forecast in forecasts}) > 1:
+        raise LedgerError("the ledger's forecast has more scenarios for some periods than others")
+    parts = zip(*(_scenarios(case, forecast) for forecast in forecasts), strict=True)
+    paths = tuple(outlook.joined_path(case, own) for own in parts)
+    baseline = [_in_case_order(case, forecast.demand) for forecast in forecasts]
+    return replace(changes.with_forecast(case, baseline), scenarios=paths)
+
+
+def _scenarios(case: Case, forecast: Forecast) -> list[Scenario]:
     total = sum(scenario.probability for scenario in forecast.scenarios)
     if not math.isclose(total, 1.0, abs_tol=1e-6):
         raise LedgerError(f"the probabilities of the ledger's scenarios sum to {total:g}, not 1")
-    baseline = zip(case.customers, _in_case_order(case, forecast.demand), strict=True)
-    return replace(
-        case,
-        customers=tuple(replace(customer, demand=units) for customer, units in baseline),
-        scenarios=tuple(
-            Scenario(
-                posted.name,
-                posted.probability / total,
-                _in_case_order(case, dict(zip(forecast.demand, posted.demand, strict=True))),
-                posted.price_per_t,
-                posted.available,
-            )
-            for posted in forecast.scenarios
-        ),
-    )
+    return [
+        Scenario(
+            posted.name,
+            posted.probability / total,
+            _in_case_order(case, dict(zip(forecast.demand, posted.demand, strict=True))),
+            posted.price_per_t,
+            posted.available,
+        )
+        for posted in forecast.scenarios
+    ]
 
 
-def _in_case_order(case: Case, demand: Mapping[str, float]) -> tuple[float, ...]:
-    if unknown := demand.keys() - {customer.name for customer in case.customers}:
-        raise LedgerError(f'the ledger has demand for "{min(unknown)}", who is not in the case')
-    return tuple(demand.get(customer.name, 0.0) for customer in case.customers)
+def _in_case_order(case: Case, demand: Mapping[Point, float]) -> tuple[float, ...]:
+    points = demand_points(case)
+    if unknown := demand.keys() - set(points):
+        first = min(unknown, key=str)
+        if isinstance(first, str) and not case.has_products:
+            raise LedgerError(f'the ledger has demand for "{first}", who is not in the case')
+        customer, product = (first, "") if isinstance(first, str) else first
+        raise LedgerError(
+            f'the ledger has demand for "{product}" at "{customer}", which is not in the case'
+        )
+    return tuple(demand.get(point, 0.0) for point in points)

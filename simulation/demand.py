@@ -1,13 +1,16 @@
 """The demand that comes true: which scenario in each period, and in which instalments."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from quotaflow.chain.errors import nearest
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.period.outlook import in_period
 from quotaflow.tables.columns import Column
 from quotaflow.tables.findings import Warn, issue_warning
 from quotaflow.tables.read import read_table
@@ -53,12 +56,36 @@ def add_up(instalments: Sequence[Scenario]) -> Scenario:
     return replace(instalments[-1], demand=tuple(total.tolist()))
 
 
+def named_scenario(case: Case, name: str) -> Scenario:
+    """Find a scenario by its name. Its probability is 1 now that it has come true."""
+    scenarios = {scenario.name: scenario for scenario in case.scenarios}
+    if name not in scenarios:
+        raise InputError(f'the case has no scenario "{name}"{nearest(name, scenarios)}')
+    return replace(scenarios[name], probability=1.0)
+
+
+def coming_true(case: Case, path: Scenario, position: int) -> Scenario:
+    """Cut a period out of a path. Only the last has its name, which would give the rest away."""
+    actual = in_period(case, path, position)
+    is_last = position == len(case.periods) - 1
+    return actual if is_last else replace(actual, name="", probability=1.0)
+
+
 def read_demand(source: Any, case: Case, warn: Warn = issue_warning) -> Scenario:
-    """Read an instalment from a table of customer and demand. Customers left out order nothing."""
-    columns = [Column("customer", "text"), Column("demand", "number")]
+    """Read an instalment from a table of customer, product and demand. What is left out is 0.
+
+    A case without products needs no column for them.
+    """
+    known = {"customer": [customer.name for customer in case.customers]}
+    if case.has_products:
+        known["product"] = [product.name for product in case.products]
+    columns = [*(Column(key, "text") for key in known), Column("demand", "number")]
     table = read_table(source, columns, name="demand", warn=warn)
-    names = [customer.name for customer in case.customers]
-    if problems := table.duplicates("customer") + table.unknown("customer", names, "the case"):
+    problems = table.duplicates(*known)
+    for key, names in known.items():
+        problems += table.unknown(key, names, "the case")
+    if problems:
         raise InputError(*problems)
-    ordered = dict(zip(table["customer"], table["demand"], strict=True))
-    return Scenario("", 1.0, tuple(ordered.get(name, 0.0) for name in names))
+    points = zip(*(table[key] for key in known), strict=True)
+    ordered = dict(zip(points, table["demand"], strict=True))
+    return Scenario("", 1.0, tuple(ordered.get(p, 0.0) for p in itertools.product(*known.values())))

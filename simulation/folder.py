@@ -32,6 +32,7 @@ class RunRequest:
     gap: float = 1e-4
     time_limit: float | None = None
     consortium: Consortium = field(default_factory=Consortium)
+    scenario: str | None = None
 
 
 def new_folder(name: str) -> Path:

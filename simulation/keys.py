@@ -8,6 +8,7 @@ from quotaflow.chain.keys import KEY_VARIABLE, parse_address
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Role
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.period.outlook import has_own_prices
 
 _ROLES = {
     "regulator": Role.REGULATOR,
@@ -43,18 +44,12 @@ def require_keys(ledger: Ledger, case: Case) -> None:
     _refuse(missing + [f'site "{s}"' for s in _signing_sites(case) if not ledger.has_key(s)])
 
 
-def has_own_prices(case: Case) -> bool:
-    """Tell whether the market maker has to quote anew in each period."""
-    prices = [period.price_per_t for period in case.periods]
-    for scenario in case.scenarios:
-        prices += [scenario.price_per_t, *scenario.prices]
-    return any(price is not None for price in prices)
-
-
 def _signing_sites(case: Case) -> list[str]:
     """List the sites that may run, or that have a quota to sell."""
     sells = case.settings.trading and case.settings.quota_for_closed_sites
-    return [s.name for s in case.sites if s.status != "closed" or (sells and s.quota_t)]
+    return [
+        s.name for s in case.sites if s.status != "closed" or (sells and (s.quota_t or s.quotas))
+    ]
 
 
 def _refuse(missing: list[str]) -> None:

@@ -1,62 +1,81 @@
 """Playing a period's instalments under each policy, off the ledger, and scoring the flows."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.changes import with_forecast
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.period.adaptive import plan_step
 from quotaflow.optimizer.period.baseline import follow_baseline
-from quotaflow.optimizer.period.built import BuiltNetwork
+from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
 from quotaflow.optimizer.solution import Costs, Floats, Plan
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.result import Policy, PolicyScore
 
 
-def play(policy: Policy, built: BuiltNetwork, instalments: Sequence[Scenario]) -> PolicyScore:
-    """Score a policy, with each site settling its net position at the period's price."""
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """A period's flows once each site has traded: the score, the costs and the closing credits."""
+
+    score: PolicyScore
+    costs: Costs
+    closing_t: Floats
+
+
+def play(
+    policy: Policy,
+    built: BuiltNetwork,
+    instalments: Sequence[Scenario],
+    keep_t: Floats | None = None,
+) -> PolicyScore:
+    """Score a policy that is to close the period with the credits `keep_t`, by default none."""
     actual = add_up(instalments)
+    planned = built if keep_t is None else built.holding(-keep_t)
     if policy == "baseline":
-        return _score(built, actual, follow_baseline(built, instalments))
+        return settle(built, actual, follow_baseline(planned, instalments), keep_t).score
     # Capacity and credits last the whole period, so hindsight is one step of all the demand.
     stream = [actual] if policy == "hindsight" else instalments
-    shipped = np.zeros(len(built.case.lanes))
+    shipped = np.zeros(len(built.arcs))
     for step in range(1, len(stream) + 1):
         # With no forecast, each step is planned as if it were the last.
         steps = step if policy == "myopic" else len(stream)
-        shipped += plan_step(built, shipped, stream[:step], steps)
-    return _score(built, actual, shipped)
+        shipped += plan_step(planned, shipped, stream[:step], steps)
+    return settle(built, actual, shipped, keep_t).score
+
+
+def settle(built: BuiltNetwork, actual: Scenario, flows: Floats, keep_t: Floats | None) -> Settled:
+    """Have each site trade its net position at the period's price, down or up to `keep_t`."""
+    settings, spare_t = built.case.settings, built.spare_t(flows)
+    surplus_t = spare_t if keep_t is None else spare_t - keep_t
+    bid = (settings.price_per_t - settings.spread_per_t) * settings.trading
+    bought_t = np.clip(-surplus_t, 0.0, built.limit_t)
+    sold_t = np.maximum(surplus_t, 0.0) * (bid > 0)
+    paid, earned = float(bought_t.sum()) * settings.price_per_t, float(sold_t.sum()) * bid
+    costs = costs_with_trades(built, actual, flows, paid, earned)
+    closing_t = spare_t + bought_t - sold_t
+    score = PolicyScore(
+        cost=costs.total - costs.first_stage,
+        demand=built.standard_units(actual.demand),
+        delivered=built.standard_units(built.delivered(flows)),
+        emissions_t=float(built.fixed_t.sum() + flows @ (built.emitted_t + built.outside_t)),
+        shortfall_t=round(float(np.maximum(-closing_t, 0.0).sum()), 6),
+    )
+    return Settled(score, costs, closing_t)
 
 
 def costs_with_trades(
     built: BuiltNetwork, actual: Scenario, flows: Floats, paid: float, earned: float
 ) -> Costs:
     """Cost these flows with the evaluator, taking what was paid and earned for credits as given."""
-    # Emissions beyond a cap are a shortfall to report here, not a reason to refuse the flows.
-    uncapped = replace(
-        built.case.with_only(actual).with_settings(trading=True, cvar_weight=0.0),
-        sites=tuple(replace(site, purchase_limit_t=math.inf) for site in built.case.sites),
-    )
-    costs = evaluate(uncapped, Plan(built.design, built.baseline_flow, flows[np.newaxis])).costs
+    # Emissions beyond a cap, and demand that had to be served and was not, are to be reported
+    # here. They are no reason to refuse the flows.
+    case = built.case.with_only(actual)
+    case = case.with_settings(trading=True, cvar_weight=0.0, must_serve=False)
+    case = with_terms(case, arrays.quotas_t(case)[0], np.full(len(case.sites), np.inf))
+    case = with_forecast(case, built.delivered(built.baseline_flow))
+    costs = evaluate(case, Plan(built.design, built.baseline_flow, flows[np.newaxis])).costs
     return replace(costs, credits_bought=paid, credits_sold=0.0 - earned)
-
-
-def _score(built: BuiltNetwork, actual: Scenario, flows: Floats) -> PolicyScore:
-    settings = built.case.settings
-    emissions_t = built.fixed_t + built.shipping_t(flows)
-    lacking_t = np.maximum(emissions_t - built.allowance_t, 0.0)
-    bought_t = np.minimum(lacking_t, built.limit_t)
-    sold_t = np.maximum(built.allowance_t - emissions_t, 0.0) if settings.trading else np.zeros(1)
-    paid = float(bought_t.sum()) * settings.price_per_t
-    earned = float(sold_t.sum()) * max(settings.price_per_t - settings.spread_per_t, 0.0)
-    costs = costs_with_trades(built, actual, flows, paid, earned)
-    return PolicyScore(
-        cost=costs.total - costs.first_stage,
-        demand=sum(actual.demand),
-        delivered=float(built.delivered(flows).sum()),
-        emissions_t=float(emissions_t.sum()),
-        shortfall_t=round(float((lacking_t - bought_t).sum()), 6),
-    )

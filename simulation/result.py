@@ -1,9 +1,10 @@
 """What a run returns. Every number is rebuilt from the ledger's events. Loads without web3."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any, Literal
 
+from quotaflow.chain.values import Choice
 from quotaflow.optimizer.solution import Costs
 
 Policy = Literal["adaptive", "myopic", "baseline", "hindsight"]
@@ -14,6 +15,14 @@ POLICIES: Mapping[Policy, str] = {
     "hindsight": "Hindsight",
 }
 """Each policy's label. The adaptive one ran on the ledger, and the others are simulated."""
+
+Strategy = Literal["rolling", "first_schedule", "hindsight"]
+STRATEGIES: Mapping[Strategy, str] = {
+    "rolling": "Revise the schedule each period",
+    "first_schedule": "Keep the first schedule",
+    "hindsight": "Hindsight",
+}
+"""Each way to play a path of several periods. The rolling one ran on the ledger."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +54,21 @@ class Timeline:
     site: str
     built: bool
     quota_t: float
+    """The quota at the close, with what the site's output earned."""
     purchase_limit_t: float | None
     emissions_by_step_t: tuple[float, ...]
     """The running total after each step."""
     alerts: tuple[Alert, ...]
     trades: tuple[Trade, ...]
     shortfall_t: float
-    """The tonnes that the site still owed when the period closed."""
+    """The tonnes that the site still owed when the period closed, allowing for `late_t`."""
+    earned_t: float = 0.0
+    outside_t: float = 0.0
+    """What its lanes emitted, where that does not count against its quota."""
+    late_t: float = 0.0
+    """What reports and corrections have added to its emissions since the close."""
+    banked_t: float = 0.0
+    """The credits that it kept for the next period, as planned."""
 
     @property
     def emissions_t(self) -> float:
@@ -68,7 +85,7 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Step:
-    """One instalment of demand, and the plan that met it."""
+    """One instalment of demand, and the plan that met it, in standard units."""
 
     step: int
     demand: float
@@ -103,8 +120,34 @@ class PolicyScore:
 
 
 @dataclass(frozen=True)
+class PathScore:
+    """What a strategy comes to over all of a path's periods.
+
+    Attributes
+    ----------
+    cost
+        All costs, discounted to the first period.
+    fill_rate, emissions_t
+        The share of demand that was delivered, and the emissions, over all periods.
+    shortfall_t
+        The tonnes that sites owe after the last period.
+    roadmap
+        What was built, converted and closed, and when.
+    gap
+        For hindsight, the share of its cost by which a better plan could still be cheaper.
+    """
+
+    cost: float
+    fill_rate: float
+    emissions_t: float
+    shortfall_t: float
+    roadmap: str
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
 class Period:
-    """A closed period. The weights of a run's periods sum to 1."""
+    """A closed period. Its weight is its scenario's, and the weights of those sum to 1."""
 
     period: int
     scenario: str
@@ -113,12 +156,25 @@ class Period:
     costs: Costs
     """The period's costs by part, with the first stage and without a risk term."""
     flows: tuple[float, ...]
-    """The units shipped, in the order of the case's lanes."""
+    """The units shipped, by lane of the case and then by the products that it carries."""
     steps: tuple[Step, ...]
     sites: tuple[Timeline, ...]
     policies: Mapping[Policy, PolicyScore]
     orders: int
     """The number of orders that the sites placed."""
+    design: tuple[Choice, ...] = ()
+    name: str = ""
+    """The case's name for the period. It is empty if the case has no periods."""
+    path: int = 0
+    """Which pass through the case's periods this belongs to, from 1, or 0 if it has none."""
+    discount: float = 1.0
+    revision: str = ""
+    """The whole roadmap as it then stood, if the planner revised it when the period opened."""
+
+    @property
+    def label(self) -> str:
+        """The case's name for the period, or else its number on the ledger."""
+        return self.name or str(self.period)
 
     @property
     def alerts(self) -> int:
@@ -145,6 +201,10 @@ class Run:
     head: str
     head_block: int
     periods: tuple[Period, ...]
+    strategies: Mapping[Strategy, PathScore] = field(default_factory=dict, kw_only=True)
+    """The rolling run beside its rivals, once it has played all the periods of one path."""
+    owed_t: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """What sites owe for closed periods, with all corrections so far."""
 
     def __repr__(self) -> str:
         return (
@@ -154,8 +214,9 @@ class Run:
 
     @property
     def costs(self) -> Costs:
-        """The first stage, and the weighted mean of the periods, by part."""
-        return Costs(*self._mean([period.costs for period in self.periods]))
+        """The weighted mean of the scenarios' costs by part, each discounted along its path."""
+        weights = [period.weight * period.discount for period in self.periods]
+        return Costs(*_weighted_sum([period.costs for period in self.periods], weights))
 
     @property
     def ledger_cost(self) -> float:
@@ -163,11 +224,26 @@ class Run:
 
     @property
     def policies(self) -> Mapping[Policy, PolicyScore]:
-        """Each policy's weighted mean over the periods. Old runs have no "myopic" one."""
-        return {
-            policy: PolicyScore(*self._mean([period.policies[policy] for period in self.periods]))
-            for policy in self.periods[0].policies
-        }
+        """Each policy's weighted mean over the scenarios, each summed along its path.
+
+        Costs are discounted. A stored run may have no "myopic" policy, and a case that does not
+        cover its forecast has no "baseline".
+        """
+        weights, found = [period.weight for period in self.periods], {}
+        for policy in self.periods[0].policies:
+            scores = [
+                replace(
+                    period.policies[policy], cost=period.policies[policy].cost * period.discount
+                )
+                for period in self.periods
+            ]
+            found[policy] = PolicyScore(*_weighted_sum(scores, weights))
+        return found
+
+    @property
+    def paths(self) -> int:
+        """How many times the case's periods were played through, or 0 if it has none."""
+        return self.periods[-1].path
 
     @property
     def fill_rate(self) -> float:
@@ -198,11 +274,14 @@ class Run:
             "fill_rate": self.fill_rate,
             "emissions_t": self.emissions_t,
             "policies": {name: score.summary() for name, score in self.policies.items()},
+            "strategies": {name: asdict(score) for name, score in self.strategies.items()},
+            "owed_t": dict(self.owed_t),
             "by_period": [period.summary() for period in self.periods],
         }
 
-    def _mean(self, records: list[Any]) -> list[float]:
-        return [
-            sum(period.weight * value for period, value in zip(self.periods, part, strict=True))
-            for part in zip(*map(astuple, records), strict=True)
-        ]
+
+def _weighted_sum(records: list[Any], weights: list[float]) -> list[float]:
+    return [
+        sum(weight * value for weight, value in zip(weights, part, strict=True))
+        for part in zip(*map(astuple, records), strict=True)
+    ]

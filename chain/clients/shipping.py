@@ -137,6 +137,10 @@ class Shipping:
         alerts = tuple(event for event in events if event.name in ALERTS)
         return Recorded(recorded, len(reports) - recorded, alerts)
 
+    def ids_of(self, report: Shipments) -> list[str]:
+        """List the ids under which a report goes on the ledger."""
+        return [report_id for report_id, _ in self._pieces(report)]
+
     def _pieces(self, report: Shipments) -> Iterator[tuple[str, Piece]]:
         checked_name(report.report_id, "a report id")
         routes = {

@@ -5,47 +5,57 @@ from collections.abc import Sequence
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.period.built import BuiltNetwork, ratio
+from quotaflow.optimizer.model.network import Flags
+from quotaflow.optimizer.period.built import MOST_LEGS, BuiltNetwork, ratio
 from quotaflow.optimizer.solution import Floats
 
 
 def follow_baseline(built: BuiltNetwork, instalments: Sequence[Scenario]) -> Floats:
-    """The period's flows. A route stops when a site on it reaches its capacity or its cap."""
-    shipped = np.zeros(len(built.case.lanes))
+    """Return the period's flows. A route stops when it meets a capacity or a site's cap."""
+    shipped = np.zeros(len(built.arcs))
     for instalment in instalments:
-        demand, capacity = np.array(instalment.demand), built.capacity(instalment)
-        running = np.ones(len(shipped), dtype=bool)
+        demand, (sums, most) = np.array(instalment.demand), built.limits(instalment)
+        running = built.is_open.copy()
         to_go = 1.0
         while to_go > 0:
             rate = along_baseline(built, demand, running)
-            until_full = _until(capacity - built.sent(shipped), built.sent(rate))
-            until_cap = _until(built.room_t(shipped), built.shipping_t(rate))
-            share = min(to_go, until_full.min(), until_cap.min())
+            load = sums @ rate
+            lasts = np.where(load > 0, ratio(np.maximum(most - sums @ shipped, 0.0), load), np.inf)
+            share = min(to_go, lasts.min(initial=np.inf))
             shipped += share * rate
             to_go -= share
-            running &= (until_full > share)[built.source]
-            running &= (until_cap > share)[built.source] | (built.unit_t == 0)
+            exhausted = sums[np.flatnonzero(lasts <= share)]
+            running[exhausted.indices[exhausted.data > 0]] = False
     return shipped
 
 
-def along_baseline(built: BuiltNetwork, demand: Floats, running: np.ndarray) -> Floats:
-    """Split demand in the baseline's shares, and drop the routes that use a stopped lane."""
-    baseline, last_leg, first_leg = built.baseline_flow, built.is_delivery, ~built.is_delivery
-    flows = baseline * running
-    flows[last_leg] *= ratio(demand, built.delivered(baseline))[built.target[last_leg]]
-    needed, supplied = built.sent(flows), built.received(flows)
-    usual = built.received(baseline)
-    flows[first_leg] *= ratio(needed, usual)[built.target[first_leg]]
-    flows[last_leg] *= ratio(supplied, usual)[built.source[last_leg]]
+def along_baseline(built: BuiltNetwork, demand: Floats, running: Flags) -> Floats:
+    """Split demand in the baseline's shares, and drop the routes that use a stopped arc."""
+    arcs, baseline = built.arcs, built.baseline_flow
+    usual, delivery = arcs.received @ baseline, arcs.is_delivery
+    live = baseline * running
+    for _ in range(MOST_LEGS):
+        supplied = np.where(built.is_center, ratio(arcs.received @ live, usual), 1.0)
+        before, live = live, baseline * running * supplied[built.origin]
+        if np.array_equal(before, live):
+            break
+    flows = np.zeros(len(live))
+    wanted = ratio(demand, built.delivered(baseline))
+    flows[delivery] = live[delivery] * wanted[arcs.point[delivery]]
+    for _ in range(MOST_LEGS):
+        needed = ratio(arcs.sent @ flows, arcs.received @ live)
+        supply = live[~delivery] * needed[built.destination]
+        if np.array_equal(supply, flows[~delivery]):
+            break
+        flows[~delivery] = supply
     return flows
 
 
 def rerouted(built: BuiltNetwork, flows: Floats) -> float:
-    """How many units left the baseline's routes, on the leg where most did."""
-    usual = along_baseline(built, built.delivered(flows), built.is_open)
-    extra = np.maximum(flows - usual, 0.0)
-    return float(max(extra[built.is_delivery].sum(), extra[~built.is_delivery].sum()))
-
-
-def _until(room: Floats, rate: Floats) -> Floats:
-    return np.where(rate > 0, ratio(np.maximum(room, 0.0), rate), np.inf)
+    """Count the standard units that left the baseline's routes, on the leg where most did."""
+    if not built.case.settings.cover_forecast:
+        return 0.0
+    arcs, usual = built.arcs, along_baseline(built, built.delivered(flows), built.is_open)
+    extra = np.maximum(flows - usual, 0.0) * arcs.size
+    leg = 2 * built.is_center[built.origin] + arcs.is_delivery
+    return float(np.bincount(leg, extra, 1).max())

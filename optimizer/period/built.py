@@ -1,87 +1,167 @@
-"""A network once it is built: what its flows load, emit and deliver."""
+"""A network once it is built: what its flows load, emit and deliver in one period."""
+
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.model.network import KG_PER_T, Network, allowance_t, purchase_limit_t
-from quotaflow.optimizer.solution import Design, Floats
+from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.cases.case import Case, Option, PeriodQuota, Scenario, Site
+from quotaflow.optimizer.model.network import KG_PER_T, Network
+from quotaflow.optimizer.solution import Design, Floats, Schedule
 
-# A share of a site's room that is left unused, so that floating point cannot tip it over.
 _MARGIN = 1e-12
+"""A share of a site's room that is left unused, so that floating point cannot tip it over."""
+_TWO_GRAMS_T = 2e-6
+MOST_LEGS = 200
+"""How many times a change is passed along the routes, unless it has settled before."""
 
 
 class BuiltNetwork:
-    """A case with its first stage fixed. Flows follow the case's lanes, and totals its sites."""
+    """A case of one period with its first stage fixed. Flows follow its arcs."""
 
     def __init__(self, case: Case, design: Design, baseline_flow: Floats) -> None:
-        self.case, self.design, self.baseline_flow = case, design, baseline_flow
-        network = Network(case)
-        customer_at = {customer.name: index for index, customer in enumerate(case.customers)}
-        self.source = np.array(network.lane_source, dtype=np.intp)
-        self.is_delivery = np.array([lane.target in customer_at for lane in case.lanes], dtype=bool)
-        position = network.site_at | customer_at
-        self.target = np.array([position[lane.target] for lane in case.lanes], dtype=np.intp)
-        """Where each lane ends: a customer's position for a delivery, and otherwise a center's."""
-        self.is_built = np.array([site.name in design for site in case.sites])
-        self.is_open = self.is_built[self.source]
-        self.is_open[~self.is_delivery] &= self.is_built[self.target[~self.is_delivery]]
+        self.case, self.baseline_flow = case, baseline_flow
+        self.design = as_offered(case, design)
+        network = self._network = Network(case)
+        arcs = self.arcs = network.arcs
+        self._build = network.build(self.design)[0]
+        self.is_built = network.by_site(self._build) > 0
+        self.is_open = network.open_arcs(self.design)
+
+        products = len(case.products)
+        self.origin = arcs.source * products + arcs.product
+        """Each arc's place among the totals of `sent` and `received`."""
+        self.destination = (arcs.center * products + arcs.product)[~arcs.is_delivery]
+        """The same for the far end of each arc between sites."""
+        self.is_center = np.repeat([site.kind == "center" for site in case.sites], products)
 
         self.fixed_t = self._of_option("fixed_kg") / KG_PER_T
-        lane_kg = np.array([lane.unit_kg for lane in case.lanes], dtype=float)
-        self.unit_t = (lane_kg + self._of_option("unit_kg")[self.source]) / KG_PER_T
-        """What a unit on each lane makes its source emit."""
-        self.allowance_t = np.array(
-            [allowance_t(case, site, built=site.name in design) for site in case.sites]
+        option_kg = self._of_option("unit_kg")[arcs.source] * arcs.size
+        self.emitted_t = (network.counted_kg + option_kg) / KG_PER_T
+        """What a unit on each arc makes its source answer for."""
+        self.outside_t = arcs.transport_kg * (not case.settings.count_transport) / KG_PER_T
+        self._benchmark_t = network.benchmark_t[0]
+        self.unit_t = self.emitted_t - self._benchmark_t[arcs.source] * arcs.size
+        """The credits that a unit on each arc takes, less those that it earns."""
+        if_built, if_idle = (network.held_t(built=built)[0] for built in (True, False))
+        self.allowance_t = np.where(self.is_built, if_built, if_idle)
+        """Each site's credits before it ships or trades."""
+        self.limit_t = network.limit_t[0]
+
+    def holding(self, more_t: Floats) -> "BuiltNetwork":
+        """Return the same network with more credits at each site, or with fewer."""
+        return BuiltNetwork(with_more_credits(self.case, more_t), self.design, self.baseline_flow)
+
+    def limits(self, actual: Scenario) -> tuple[sparse.csr_array, Floats]:
+        """Return weights on the flows, and the most that each sum may reach in the period."""
+        case, arcs = self.case, self.arcs
+        available = np.array([actual.available.get(site.name, 1.0) for site in case.sites])
+        by_product = self._network.product_capacity.reshape(len(available), -1)
+        sums = [
+            arcs.shipped,
+            arcs.sent,
+            arcs.sums(arcs.lane, len(case.lanes), arcs.load),
+            arcs.sums(arcs.source, len(available), self.unit_t),
+        ]
+        most = np.concatenate(
+            [
+                arrays.scaled_capacity(self._of_option("capacity"), available),
+                arrays.scaled_capacity(by_product, available[:, None]).ravel(),
+                case.lanes.capacity,
+                self.allowance_t + self.limit_t - self.fixed_t,
+            ]
         )
-        self.limit_t = np.array([purchase_limit_t(case, site) for site in case.sites])
-
-    def capacity(self, actual: Scenario) -> Floats:
-        """What each site can ship over the whole period."""
-        available = [actual.available.get(site.name, 1.0) for site in self.case.sites]
-        return self._of_option("capacity") * available
-
-    def sent(self, flows: Floats) -> Floats:
-        return _totals(self.source, flows, len(self.case.sites))
-
-    def received(self, flows: Floats) -> Floats:
-        supply = ~self.is_delivery
-        return _totals(self.target[supply], flows[supply], len(self.case.sites))
+        binding = np.flatnonzero(np.isfinite(most))
+        return sparse.csr_array(sparse.vstack(sums, format="csr"))[binding], most[binding]
 
     def delivered(self, flows: Floats) -> Floats:
-        """Add up what each customer receives."""
-        last_leg = self.is_delivery
-        return _totals(self.target[last_leg], flows[last_leg], len(self.case.customers))
+        """Add up what each customer receives of each product."""
+        return np.asarray(self.arcs.delivered @ flows)
+
+    def standard_units(self, demand: ArrayLike) -> float:
+        """Add up amounts by customer and product, each at its product's size."""
+        sizes = self._network.size
+        return float((np.reshape(demand, (-1, len(sizes))) @ sizes).sum())
+
+    def by_source(self, amounts: Floats) -> Floats:
+        """Add up an amount on each arc for the site that it leaves."""
+        return np.bincount(self.arcs.source, amounts, len(self.case.sites)).astype(float)
 
     def shipping_t(self, flows: Floats) -> Floats:
-        """Each site's emissions, without its fixed ones."""
-        return self.sent(flows * self.unit_t)
+        """Return the credits that each site's shipments take, less those that they earn."""
+        return self.by_source(flows * self.unit_t)
+
+    def spare_t(self, shipped: Floats) -> Floats:
+        """Return the credits that each site has left, or lacks, before it trades."""
+        return self.allowance_t - self.fixed_t - self.shipping_t(shipped)
 
     def room_t(self, shipped: Floats) -> Floats:
-        """What each site may still emit, if it buys all that it may."""
-        ceiling_t = self.allowance_t + self.limit_t
-        return np.maximum(ceiling_t - self.fixed_t - self.shipping_t(shipped), 0.0)
+        """Return what each site may still emit, if it buys all that it may."""
+        # The ledger rounds earned quota down as well as emissions.
+        rounding_t = _TWO_GRAMS_T * (self._benchmark_t > 0)
+        return np.maximum(self.spare_t(shipped) + self.limit_t - rounding_t, 0.0)
 
     def within(self, flows: Floats, room_t: Floats) -> Floats:
         """Cut what a solver's tolerance lets past a cap. Centers still ship what they receive."""
-        flows = np.maximum(flows, 0.0)
-        emitting = self.unit_t > 0
-        allowed = np.minimum(ratio(room_t * (1 - _MARGIN), self.shipping_t(flows)), 1.0)
-        flows[emitting] *= allowed[self.source[emitting]]
-        received, sent = self.received(flows), self.sent(flows)
-        passing = np.minimum(received, sent)
-        flows[self.is_delivery] *= ratio(passing, sent)[self.source[self.is_delivery]]
-        flows[~self.is_delivery] *= ratio(passing, received)[self.target[~self.is_delivery]]
+        arcs, flows = self.arcs, np.maximum(flows, 0.0)
+        taking = self.unit_t > 0
+        taken_t, earned_t = self.shipping_t(flows * taking), -self.shipping_t(flows * ~taking)
+        allowed = np.minimum(ratio((room_t + earned_t) * (1 - _MARGIN), taken_t), 1.0)
+        flows[taking] *= allowed[arcs.source[taking]]
+        for _ in range(MOST_LEGS):
+            sent = arcs.sent @ flows
+            received = np.where(self.is_center, arcs.received @ flows, sent)
+            if np.allclose(sent, received, rtol=_MARGIN, atol=0.0):
+                break
+            passing = np.minimum(received, sent)
+            share = ratio(passing, sent)[self.origin]
+            onward = ratio(passing, received)[self.destination]
+            share[~arcs.is_delivery] = np.minimum(share[~arcs.is_delivery], onward)
+            flows *= share
         return flows
 
     def _of_option(self, attribute: str) -> Floats:
-        chosen = (self.design.get(site.name) for site in self.case.sites)
-        return np.array([getattr(option, attribute) if option else 0.0 for option in chosen], float)
+        chosen = np.where(self._build > 0, self._network.of_options(attribute), 0.0)
+        return self._network.by_site(chosen)
+
+
+def identity(option: Option) -> tuple[str, str, str]:
+    """Return what an option is known by, whatever its figures."""
+    return option.site, option.capacity_level, option.control_level
+
+
+def as_offered(case: Case, design: Design) -> Schedule:
+    """Return a design as a schedule of the case's own options, whose figures may differ."""
+    offered = {identity(option): option for option in case.options}
+    schedule = Schedule.of(design, len(case.periods))
+    first, *later = (
+        {site: offered[identity(option)] for site, option in running.items()}
+        for running in schedule.periods
+    )
+    return Schedule(first, later, schedule.sources)
+
+
+def with_more_credits(case: Case, more_t: Floats) -> Case:
+    """Copy the case with more credits at each site in its first period, or with fewer."""
+    sites = zip(case.sites, more_t.tolist(), strict=True)
+    return replace(case, sites=tuple(replace(s, banked_t=s.banked_t + t) for s, t in sites))
+
+
+def with_terms(case: Case, quota_t: Floats, limit_t: Floats, period: int = 0) -> Case:
+    """Copy the case with each site's quota and purchase limit in one period replaced."""
+    name = case.periods[period].name
+
+    def changed(site: Site, quota: float, limit: float) -> Site:
+        if not case.has_periods:
+            return replace(site, quota_t=quota, purchase_limit_t=limit)
+        others = (stated for stated in site.quotas if stated.period != name)
+        return replace(site, quotas=(*others, PeriodQuota(name, quota, limit)))
+
+    return replace(case, sites=tuple(map(changed, case.sites, quota_t.tolist(), limit_t.tolist())))
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
     """Divide `part` by `whole`, giving zero wherever `whole` is not positive."""
-    return np.divide(part, whole, out=np.zeros_like(whole), where=whole > 0)
-
-
-def _totals(owners: np.ndarray, values: Floats, count: int) -> Floats:
-    return np.bincount(owners, values, count).astype(float)
+    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)

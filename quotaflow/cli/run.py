@@ -60,8 +60,8 @@ def run(
         str | None,
         typer.Option(
             metavar="N|all",
-            show_default="3",
-            help="How many periods to draw, or all to replay each scenario once.",
+            show_default="3, or the case's own",
+            help="How many periods to play, or all to replay each scenario once.",
         ),
     ] = None,
     steps: Annotated[
@@ -71,6 +71,10 @@ def run(
     seed: Annotated[
         int | None,
         typer.Option(metavar="N", show_default="0", help="Seed of the draws and instalments."),
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The scenario that comes true. By default it is drawn."),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Finish the run, or run the deployed case, in DIR.")
@@ -87,7 +91,9 @@ def run(
     ] = None,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="For the design alone.", rich_help_panel=_SOLVER),
+        typer.Option(
+            metavar="SECONDS", help="For each solve of a design.", rich_help_panel=_SOLVER
+        ),
     ] = None,
     overrides: SetOption = None,
     rpc: RpcOption = None,
@@ -112,6 +118,7 @@ def run(
                 periods=_periods(periods),
                 steps=steps,
                 seed=seed,
+                scenario=scenario,
                 method=method,
                 gap=gap,
                 time_limit=time_limit,

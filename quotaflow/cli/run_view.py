@@ -7,9 +7,8 @@ from dataclasses import asdict
 from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
-from quotaflow.operations.run import COST_LABELS, POLICIES, Period, Policy, Timeline
+from quotaflow.operations.run import POLICIES, STRATEGIES, Period, Timeline, cost_labels
 
-_RIVALS: tuple[Policy, ...] = ("myopic", "hindsight")
 _MOST_SITES = 8
 _MOST_PERIODS = 12
 _MOST_TIMELINES = 3
@@ -24,34 +23,115 @@ def print_summary(run: RunResult) -> None:
     unit = f" {settings.currency}".rstrip()
     say(f"{settings.name}: expected cost {_money(run.objective)}{unit}", "bold")
     say(proof_line(solution) + "\n")
-    _print_decision(run)
+    if run.paths:
+        _print_years(run)
+    else:
+        _print_decision(run)
     timelines = [site for period in run.periods for site in period.sites]
     excesses = sum(alert.event == "QuotaExceeded" for site in timelines for alert in site.alerts)
+    cost = "discounted cost" if run.paths == 1 else "mean cost"
+    span = {0: "a period", 1: "in all"}.get(run.paths, "a path")
     say(
-        f"On the ledger: mean cost {_money(run.ledger_cost)}{unit}, fill rate {run.fill_rate:.1%}, "
-        f"{run.emissions_t:,.0f} t a period."
+        f"On the ledger: {cost} {_money(run.ledger_cost)}{unit}, fill rate {run.fill_rate:.1%}, "
+        f"{run.emissions_t:,.0f} t {span}."
     )
     say(
         f"{run.alerts - excesses:,} warning(s) and {excesses:,} excess(es). "
         f"{run.orders:,} order(s) bought {sum(site.bought_t for site in timelines):,.1f} t and "
         f"sold {sum(site.sold_t for site in timelines):,.1f} t."
     )
-    if owed_t := sum(site.shortfall_t for site in run.periods[-1].sites):
-        say(f"Sites still owe {owed_t:,.3f} t.", "red")
     _print_verdict(run, unit)
+    _print_open_ends(run)
     say()
     say(f"Report: {run.report}")
     say(f"Detail: quotaflow reconcile {shlex.quote(str(run.folder))} --verbose")
 
 
 def _print_verdict(run: Run, unit: str) -> None:
-    """Set the policy that ran beside its fair rival and hindsight, if demand came in steps."""
-    scores = run.policies
+    """Set what ran beside its fair rival, and beside hindsight."""
+    scores, paths = run.policies, run.strategies
+    if paths:
+        saving = _more_or_less(run.ledger_cost - paths["first_schedule"].cost, unit)
+        say(f"Revising each period cost {saving} keeping the first schedule.")
     if "myopic" in scores and any(len(period.steps) > 1 for period in run.periods):
-        against = (scores["adaptive"].cost - scores[rival].cost for rival in _RIVALS)
-        myopic, hindsight = (_more_or_less(difference, unit) for difference in against)
-        say(f"That is {myopic} planning each step with no forecast,")
-        say(f"and {hindsight} hindsight.")
+        saving = _more_or_less(scores["adaptive"].cost - scores["myopic"].cost, unit)
+        say(f"Re-planning cost {saving} planning each step with no forecast.")
+        if not run.paths:
+            regret = _more_or_less(scores["adaptive"].cost - scores["hindsight"].cost, unit)
+            say(f"It cost {regret} hindsight.")
+    if "hindsight" in paths:
+        regret = _more_or_less(run.ledger_cost - paths["hindsight"].cost, unit)
+        say(f"The run cost {regret} hindsight.")
+
+
+def _print_open_ends(run: RunResult) -> None:
+    """Print debts, broken promises, and the periods that are still to be played."""
+    case = run.solution.case
+    if late_t := sum(site.late_t for period in run.periods for site in period.sites):
+        say(f"Corrections and late reports have changed emissions by {late_t:+,.3f} t.", "yellow")
+    if owed_t := sum(run.owed_t.values()):
+        say(f"Sites still owe {owed_t:,.3f} t.", "red")
+    if case.settings.must_serve and run.fill_rate < 1 - 1e-6:
+        say("Demand had to be served in full, and the network could not do that.", "red")
+    if run.paths and len(run.periods) < len(case.periods):
+        say(f"That is {len(run.periods)} of {len(case.periods)} periods. To play the rest:")
+        folder = shlex.quote(str(run.folder))
+        say(f"quotaflow run --resume --out {folder} --periods {len(case.periods)}")
+
+
+def _print_years(run: RunResult) -> None:
+    """Print the first roadmap, its revisions, and each of the case's periods over the paths."""
+    say(f"First schedule: {run.roadmap}")
+    for period in run.periods:
+        if period.revision:
+            say(f"Revised in {period.name}: {period.revision}")
+    say()
+    rows = []
+    for name in dict.fromkeys(period.name for period in run.periods):
+        same = [period for period in run.periods if period.name == name]
+        figures = zip(*(_year_figures(period) for period in same), strict=True)
+        means = (sum(p.weight * x for p, x in zip(same, each, strict=True)) for each in figures)
+        rows.append([name, *(f"{mean:,.0f}" for mean in means)])
+    path = run.periods[-1].scenario
+    title = f"The periods of scenario {path}" if path else "The periods so far"
+    if run.paths > 1:
+        title = f"Each period, as a mean over {run.paths:,} scenarios"
+    headers = ["Period", "Price", "Quota t", "Emitted t", "Bought t", "Sold t", "Banked t"]
+    print_table(title, headers, rows)
+
+
+def _year_figures(period: Period) -> list[float]:
+    parts = ("quota_t", "emissions_t", "bought_t", "sold_t", "banked_t")
+    return [period.price_per_t, *(sum(getattr(s, part) for s in period.sites) for part in parts)]
+
+
+def _print_strategies(run: Run, currency: str) -> None:
+    best = run.strategies.get("hindsight")
+    rows = [
+        [
+            STRATEGIES[strategy],
+            _money(score.cost),
+            _share_over(score.cost, best.cost) if best else "",
+            f"{score.fill_rate:.1%}",
+            f"{score.emissions_t:,.0f}",
+        ]
+        for strategy, score in run.strategies.items()
+    ]
+    headers = [
+        "Strategy",
+        f"Total {currency}".strip(),
+        "Over hindsight",
+        "Fill rate",
+        "Emissions t",
+    ]
+    print_table("Strategies on the same path (the first ran on the ledger)", headers, rows)
+    for strategy, score in run.strategies.items():
+        say(f"{STRATEGIES[strategy]}: {score.roadmap}")
+    say()
+
+
+def _share_over(cost: float, best: float) -> str:
+    return f"{round((cost - best) / max(abs(best), 1.0), 6) + 0.0:.2%}"
 
 
 def _more_or_less(difference: float, unit: str) -> str:
@@ -104,8 +184,12 @@ def print_detail(run: RunResult) -> None:
         bars = _bars()
         say(f"A mark for each step. {bars[0]} to {bars[-1]}: emissions so far, up to the quota.")
         say("!: warning. X: quota exceeded. B: bought. S: sold.\n")
-    _print_policies(run, currency)
+    if run.strategies:
+        _print_strategies(run, currency)
+    if not run.paths or any(len(period.steps) > 1 for period in run.periods):
+        _print_policies(run, currency)
     _print_costs(run, solution)
+    _print_open_ends(run)
     say(f"Report: {run.report}")
     say(f"Alerts: quotaflow events {shlex.quote(str(run.folder))} --type QuotaExceeded")
     say(f"Head:   {run.head}")
@@ -114,7 +198,7 @@ def print_detail(run: RunResult) -> None:
 def _print_periods(run: Run, currency: str) -> None:
     rows = [
         [
-            period.period,
+            period.label,
             period.scenario,
             _money(score.cost),
             f"{score.fill_rate:.1%}",
@@ -145,7 +229,7 @@ def _print_sites(period: Period) -> None:
         rows.append(["(not built)", *[""] * (1 + stepped), *_figures(idle)])
     headers = ["Site", *(["Emissions", "Trades"] if stepped else ["Alerts"])]
     headers += ["Emitted t", "Quota t", "Bought t"]
-    title = f"Period {period.period}: emissions, alerts and trades (a sale is negative)"
+    title = f"Period {period.label}: emissions, alerts and trades (a sale is negative)"
     print_table(title, headers, rows, text_columns=2 + stepped)
 
     lines = [
@@ -199,30 +283,30 @@ def _print_policies(run: Run, currency: str) -> None:
         [
             POLICIES[policy],
             _money(first_stage + score.cost),
-            f"{round((first_stage + score.cost - best) / max(abs(best), 1.0), 6) + 0.0:.2%}",
+            _share_over(first_stage + score.cost, best),
             f"{score.fill_rate:.1%}",
             f"{score.shortfall_t:,.1f}",
         ]
         for policy, score in scores.items()
     ]
     headers = ["Policy", f"Total {currency}".strip(), "Over hindsight", "Fill rate", "Shortfall t"]
-    print_table("Policies on the same demand (the first ran on the ledger)", headers, rows)
+    same = "demand, sites and banking" if run.paths else "demand"
+    print_table(f"Policies on the same {same} (the first ran on the ledger)", headers, rows)
 
 
 def _print_costs(run: Run, solution: Solution) -> None:
     model, ledger = asdict(solution.outcome.costs), asdict(run.costs)
     rows = [
-        [COST_LABELS[part], _money(ledger[part]), _money(cost)]
+        [cost_labels(solution.case)[part], _money(ledger[part]), _money(cost)]
         for part, cost in model.items()
         if round(cost) or round(ledger[part])
     ]
     rows.append(["Total", _money(run.ledger_cost), _money(run.objective)])
     print_table("Cost rebuilt from the ledger's events", ["Part", "Ledger", "Model"], rows)
     if not run.replay:
-        say(
-            f"The ledger's cost is the mean of {len(run.periods):,} period(s), and the model's of "
-            "all scenarios.\n`--periods all` replays each scenario once."
-        )
+        played = "one path" if run.paths else f"the mean of {len(run.periods):,} period(s)"
+        say(f"The ledger's cost is {played}, and the model's is the mean of all scenarios.")
+        say("`--periods all` replays each scenario once.")
         return
     expected = run.objective - model["risk"]
     apart = abs(run.ledger_cost - expected) / max(abs(expected), 1.0)

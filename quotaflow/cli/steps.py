@@ -19,6 +19,12 @@ from quotaflow.cli.event_view import figure, print_event_table, print_notes
 from quotaflow.cli.loading import print_warning
 from quotaflow.cli.plan_view import live_progress, print_solution
 from quotaflow.cli.solve import GapOption, MethodOption, TimeLimitOption
+from quotaflow.cli.table_options import (
+    ColumnOption,
+    SheetOption,
+    SkipIncompleteOption,
+    table_source,
+)
 from quotaflow.operations.outcome import details
 from quotaflow.operations.step_results import Planning
 
@@ -33,7 +39,9 @@ def demand(
     folder: FolderArgument,
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="An instalment: a table of customer and demand."),
+        typer.Argument(
+            metavar="[FILE]", help="An instalment: a table of customer, demand and any product."
+        ),
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="NAME", help="Let this scenario of the case come true.")
@@ -47,6 +55,9 @@ def demand(
         typer.Option(metavar="I", min=1, help="Which one this is. By default the next."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Splits a scenario, as in `run`.")] = 0,
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
+    skip_incomplete: SkipIncompleteOption = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -56,8 +67,9 @@ def demand(
 
     With neither FILE nor --scenario, post the case's forecast and scenarios.
     """
+    table = table_source(file, column, sheet, skip_incomplete)
     posted = client(folder, rpc, keystore, confirmations).demand(
-        file, scenario=scenario, steps=steps, step=step, seed=seed, warn=print_warning
+        table, scenario=scenario, steps=steps, step=step, seed=seed, warn=print_warning
     )
     print_notes(posted.notes)
     if as_json:
@@ -94,6 +106,9 @@ def plan(
     if done.solution:
         print_solution(done.solution)
         say("The design and its baseline are on the ledger.")
+    if done.review:
+        verdict = "is revised" if done.review.revised else "stands"
+        say(f"The schedule {verdict}. From period {done.period} on: {done.review.roadmap}")
     _print_step(done)
 
 
@@ -141,13 +156,20 @@ def _print_step(done: Planning) -> None:
     planned = done.step
     if planned is None:
         return say(f"No demand is waiting in period {done.period}: `quotaflow demand` posts it.")
+    labels = {"source": "From", "target": "To"}
+    for key in ("mode", "product"):
+        if any(getattr(flow, key) for flow in planned.flows):
+            labels[key] = key.capitalize()
     print_table(
         f"Plan for period {planned.period}, step {planned.step} of {planned.steps}",
-        ["From", "To", "Units"],
-        ([flow.source, flow.target, f"{flow.quantity:,.1f}"] for flow in planned.flows),
-        text_columns=2,
+        [*labels.values(), "Units"],
+        ([*(getattr(f, key) for key in labels), f"{f.quantity:,.1f}"] for f in planned.flows),
+        text_columns=len(labels),
     )
     say(f"It delivers {planned.delivered:,.0f} of {planned.demand:,.0f}.")
+    if planned.keep_t:
+        banked = (f"{site} {tonnes:,.1f} t" for site, tonnes in planned.keep_t.items())
+        say(f"To bank at the close: {', '.join(banked)}.")
     cause = planned.cause
     where = f" at {cause.site}, {details(cause)}" if cause.site else ""
     say(f"Cause: {cause.id}, {cause.name}{where}.")

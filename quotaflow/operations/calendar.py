@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.units import checked_period, tonnes_text
-from quotaflow.chain.values import Event
+from quotaflow.chain.values import Event, SiteTerms
 from quotaflow.errors import Advice, Argument
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.outcome import Posting
@@ -135,7 +135,7 @@ class CalendarMethods(LedgerHandle):
             The period to close. Name it to make any repeat safe. By default it is the open one.
         quotas
             A table of the next period's site, quota_t and optionally purchase_limit_t. Sites
-            that it leaves out keep theirs.
+            that it leaves out keep theirs. Without it, a case with periods gives them.
         warn
             Is given each warning about the table. By default it issues an `InputWarning`.
 
@@ -159,6 +159,8 @@ class CalendarMethods(LedgerHandle):
             terms = []
             if quotas is not None:
                 terms = read_next_terms(quotas, ledger, period, warn)
+            elif period == ledger.period() and not ledger.calendar.is_closing():
+                terms = _terms_from_case(ledger, period)
             events = earlier + ledger.close_period(period, terms)
             surrenders = ledger.events(["CreditsSurrendered"], period=period)
             last = {str(event.site): event.data["shortfall_t"] for event in surrenders}
@@ -245,6 +247,16 @@ class CalendarMethods(LedgerHandle):
                 )
             paid = sum((event.data["fine"] for event in events), 0.0)
             return Payment.of(ledger, events, paid=paid, notes=tuple(notes))
+
+
+def _terms_from_case(ledger: "Ledger", period: int) -> list[SiteTerms]:
+    """List the next period's quotas and limits, if the ledger's case has periods."""
+    if not (ledger.folder / "case" / "periods.csv").is_file():
+        return []
+    from quotaflow.optimizer.bridge import deployed_case
+    from quotaflow.simulation.steps.permit import next_terms
+
+    return next_terms(ledger, deployed_case(ledger), period)
 
 
 def _period_to_close(ledger: "Ledger", earlier: Sequence[Event]) -> int:

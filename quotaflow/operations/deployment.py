@@ -131,7 +131,8 @@ def deploy(
         Other settings. With a table, `{"carbon.price_per_t": 80}` adds a market maker's quote,
         and `{"carbon.fine_per_t": 100}` a fine.
     first_period
-        The number from which periods count, such as a year. By default it is 1.
+        The number from which periods count, such as a year. By default it is 1, or a case's
+        first period if those are named by consecutive numbers.
     rpc
         The URL of an Ethereum JSON-RPC node. Without it, the folder gets an embedded chain.
     keys, keystores, password
@@ -171,9 +172,8 @@ def deploy(
     parties = Consortium(regulator, verifier, feed, planner, market_maker, token)
     is_path = isinstance(source, str | os.PathLike)
     if isinstance(source, Case) or (is_path and is_case(Path(source))):
-        if first_period not in (None, 1):
-            raise InputError("a case's periods are numbered from 1")
-        ledger = deploy_case(load_case(source, overrides, warn=warn), folder, access, parties)
+        case = load_case(source, overrides, warn=warn)
+        ledger = deploy_case(case, folder, access, parties, first_period=first_period)
     else:
         settings, given = ledger_settings(
             assignments(overrides), _LEDGER_SETTINGS, "a table of sites"

@@ -15,21 +15,22 @@ from quotaflow.operations.connection import Connection, Keys, Keystores, Passwor
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.results import load_solution
-from quotaflow.optimizer.solution import COST_LABELS, Progress, Solution
-from quotaflow.simulation.result import POLICIES, Period, Policy, Run, Timeline
+from quotaflow.optimizer.roadmap import roadmap
+from quotaflow.optimizer.solution import Progress, Solution, cost_labels
+from quotaflow.simulation.result import POLICIES, STRATEGIES, Period, Run, Timeline
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
 
 __all__ = [
-    "COST_LABELS",
     "POLICIES",
+    "STRATEGIES",
     "Period",
-    "Policy",
     "RunInterrupted",
     "RunResult",
     "Timeline",
+    "cost_labels",
     "run",
 ]
 
@@ -51,8 +52,13 @@ class RunResult(Run):
 
     @cached_property
     def solution(self) -> Solution:
-        """The solution whose design ran on the ledger."""
+        """The solution whose design, or first schedule, ran on the ledger."""
         return load_solution(self.folder)
+
+    @property
+    def roadmap(self) -> str:
+        """What the first schedule builds, converts and closes, and when."""
+        return roadmap(self.solution.case, self.solution.design)
 
     def summary(self) -> dict[str, Any]:
         """Return what `run --json` prints."""
@@ -78,6 +84,7 @@ def run(
     periods: int | Literal["all"] | None = None,
     steps: int | None = None,
     seed: int | None = None,
+    scenario: str | None = None,
     method: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
@@ -112,12 +119,16 @@ def run(
         A new or empty folder for the ledger and the report. By default it is made under runs/.
     periods
         How many periods to draw from the scenarios, or "all" to replay each once. The default is 3.
+        A case with periods plays that many of them in order, along one path, and by default all.
+        With `resume`, a greater number takes such a run further.
     steps
         The number of instalments in which each period's demand arrives. The default is 1.
     seed
         The seed of the draws and of the instalments. The default is 0.
+    scenario
+        The name of the scenario that comes true, in place of one that is drawn.
     method, gap, time_limit
-        As in `solve`. They apply to the design alone.
+        As in `solve`. They apply to the design, to each review of a schedule, and to hindsight.
     overrides
         Settings that replace the case's own, such as `{"carbon.price_per_t": 120}`.
     resume
@@ -181,6 +192,7 @@ def run(
             periods=periods,
             steps=steps,
             seed=seed,
+            scenario=scenario,
             method=method,
             gap=gap,
             time_limit=time_limit,

@@ -7,6 +7,7 @@ from quotaflow.chain.values import Event, SiteFactors
 
 if TYPE_CHECKING:
     from quotaflow.optimizer.solution import Solution
+    from quotaflow.simulation.steps.design import Review
     from quotaflow.simulation.steps.plan import StepPlan
 
 
@@ -51,19 +52,24 @@ class Planning:
     solution
         The solution whose design was committed, or None if the design stood.
     step
-        The plan for the waiting demand, with `flows`, `delivered` and `cause`, or None.
+        The plan for the waiting demand, with `flows`, `delivered`, `keep_t` and `cause`, or None.
     notes
         What the caller should know besides, in sentences.
+    review
+        If the schedule was reviewed, whether it was `revised`, and the `roadmap` from here on.
     """
 
     period: int
     solution: "Solution | None"
     step: "StepPlan | None"
     notes: tuple[str, ...] = ()
+    review: "Review | None" = None
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
         summary = self.solution.summary() if self.solution else {}
+        if self.review:
+            summary["review"] = asdict(self.review)
         if self.step is None:
             return summary | {"step": None}
         cause = self.step.cause
@@ -77,7 +83,7 @@ class Permit:
     Attributes
     ----------
     factors
-        Each built site's `fixed_kg` a period and `unit_kg` a unit.
+        Each built site's `fixed_kg` a period and its `unit_kg` and `benchmark_kg` a unit.
     withdrawn
         The sites that lost their quota because they are not built.
     """

@@ -2,10 +2,9 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from quotaflow.chain.errors import LedgerInputError, nearest
+from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import Role
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.handle import LedgerHandle
@@ -15,7 +14,7 @@ from quotaflow.tables.findings import Warn, issue_warning
 if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger
     from quotaflow.operations.run import RunResult
-    from quotaflow.optimizer.cases.case import Case, Scenario
+    from quotaflow.optimizer.cases.case import Scenario
     from quotaflow.optimizer.solution import Progress
 
 
@@ -39,10 +38,10 @@ class StepMethods(LedgerHandle):
         Parameters
         ----------
         table
-            The instalment, with the columns customer and demand: a file, a list of dicts, a dict
-            of columns or a data frame.
+            The instalment, with the columns customer and demand, and product if the case has
+            products: a file, a list of dicts, a dict of columns or a data frame.
         scenario
-            The name of a scenario of the case, which then comes true.
+            The name of a scenario of the case, which then comes true in the open period.
         steps
             The number of instalments in the period. By default it is as posted before, or 1.
         step
@@ -64,8 +63,8 @@ class StepMethods(LedgerHandle):
         LedgerError
             If the step is out of turn, or the demand feed's key is missing.
         """
-        from quotaflow.optimizer.bridge import deployed_case
-        from quotaflow.simulation.demand import check_stream, read_demand, split_demand
+        from quotaflow.optimizer.bridge import deployed_case, position_of
+        from quotaflow.simulation import demand as stream
         from quotaflow.simulation.steps.feed import post_forecast, post_instalment
         from quotaflow.simulation.steps.ship import read_progress
 
@@ -93,14 +92,15 @@ class StepMethods(LedgerHandle):
                 return DemandPosting(scenarios=len(case.scenarios))
             so_far = read_progress(ledger)
             steps = (so_far.steps or 1) if steps is None else steps
-            check_stream(steps, seed)
+            stream.check_stream(steps, seed)
             step = step or len(so_far.demand) + 1
             so_far.check_open(step, steps)
             if scenario is None:
-                instalment = read_demand(table, case, warn)
+                instalment = stream.read_demand(table, case, warn)
             else:
-                actual = _scenario(case, scenario)
-                instalment = split_demand(actual, steps, seed, so_far.period)[step - 1]
+                path = stream.named_scenario(case, scenario)
+                actual = stream.coming_true(case, path, position_of(ledger, case))
+                instalment = stream.split_demand(actual, steps, seed, so_far.period)[step - 1]
             if ledger.planning.forecast() is None:
                 post_forecast(ledger, case)
             post_instalment(ledger, case, instalment, step, steps)
@@ -120,18 +120,20 @@ class StepMethods(LedgerHandle):
 
         Quotas, limits, holdings, the price and demand are read from the ledger. A missing
         forecast or permit is supplied if the key of the demand feed or the regulator is at hand.
+        In each later period of a case with several, the first call reviews the rest of the
+        schedule, and revises it if that pays.
 
         Parameters
         ----------
         method, gap, time_limit, progress
-            As in `solve`. They apply to the design alone.
+            As in `solve`. They apply to the design and its reviews alone.
         cancel
             Set it from another thread to stop the design, which is then not committed.
 
         Returns
         -------
         Planning
-            The design, if one was committed, and the step's plan, if demand was waiting.
+            The design or the review, if there was one, and the step's plan, if demand was waiting.
 
         Raises
         ------
@@ -146,11 +148,13 @@ class StepMethods(LedgerHandle):
         from quotaflow.optimizer.bridge import deployed_case
         from quotaflow.simulation.steps import design
         from quotaflow.simulation.steps.feed import post_forecast
+        from quotaflow.simulation.steps.permit import needs_permit, permit
         from quotaflow.simulation.steps.plan import plan_flows
         from quotaflow.simulation.steps.ship import read_progress
 
-        notes, solution, planned = [], None, None
-        with self._open() as ledger, ledger.writing():
+        solver = design.Solver(method, gap, time_limit, progress, cancel)
+        notes, solution, review, planned = [], None, None, None
+        with self._open() as ledger, ledger.writing(), ledger.under_first_names():
             case = deployed_case(ledger)
             if ledger.planning.forecast() is None and ledger.has_key(Role.FEED):
                 post_forecast(ledger, case)
@@ -158,32 +162,27 @@ class StepMethods(LedgerHandle):
                     "There was no forecast, so the case's was posted with the demand feed's key."
                 )
             is_waiting = read_progress(ledger).step is not None
-            if not (design.is_final(ledger) or (is_waiting and ledger.planning.design())):
-                solution = design.design_network(
-                    ledger,
-                    case,
-                    method=method,
-                    gap=gap,
-                    time_limit=time_limit,
-                    progress=progress,
-                    cancel=cancel,
-                )
+            if not (design.is_final(ledger, case) or (is_waiting and ledger.planning.design())):
+                solution = design.design_network(ledger, case, solver)
+            elif design.needs_review(ledger, case):
+                review = design.review_schedule(ledger, case, solver)
             so_far = read_progress(ledger)
             if so_far.step is not None:
-                if design.needs_permit(ledger, case):
+                if needs_permit(ledger, case):
                     if not ledger.has_key(Role.REGULATOR):
                         raise LedgerInputError("the design awaits the regulator's permit")
-                    design.permit(ledger, case)
+                    permit(ledger, case)
                     notes.append(
                         "The design had no permit, so it was given with the regulator's key."
                     )
                 planned = plan_flows(ledger, case, so_far, so_far.step)
-        return Planning(so_far.period, solution, planned, tuple(notes))
+        return Planning(so_far.period, solution, planned, tuple(notes), review)
 
     def permit(self) -> Permit:
         """As the regulator, set the emission factors of the committed design, making it final.
 
-        Where the case gives quota to built sites only, the others lose theirs.
+        Where the case gives quota to built sites only, the others lose theirs. A case with
+        several periods needs a permit in each.
 
         Returns
         -------
@@ -196,10 +195,10 @@ class StepMethods(LedgerHandle):
             If there is no design, or the regulator's key is missing.
         """
         from quotaflow.optimizer.bridge import deployed_case
-        from quotaflow.simulation.steps import design
+        from quotaflow.simulation.steps.permit import permit
 
-        with self._open() as ledger:
-            factors, withdrawn = design.permit(ledger, deployed_case(ledger))
+        with self._open() as ledger, ledger.under_first_names():
+            factors, withdrawn = permit(ledger, deployed_case(ledger))
         return Permit(tuple(factors), tuple(terms.site for terms in withdrawn))
 
     def ship(self, sites: str | Sequence[str] | None = None) -> Shipping:
@@ -226,8 +225,8 @@ class StepMethods(LedgerHandle):
         with self._open() as ledger:
             result = ship(ledger, acting_sites(ledger, sites))
             so_far = read_progress(ledger)
-        step = max(so_far.plans)
-        waiting = tuple(so_far.to_report(step))
+            step = max(so_far.plans)
+            waiting = tuple(map(ledger.present_name, so_far.to_report(step)))
         return Shipping(so_far.period, step, result.recorded, waiting, tuple(result.alerts))
 
     def reconcile(self) -> "RunResult":
@@ -251,13 +250,6 @@ class StepMethods(LedgerHandle):
             result = reconcile(ledger)
         save_run(result, self.folder)
         return reported(result, self.folder, self._connection.reading_access())
-
-
-def _scenario(case: "Case", name: str) -> "Scenario":
-    scenarios = {scenario.name: scenario for scenario in case.scenarios}
-    if name not in scenarios:
-        raise InputError(f'the case has no scenario "{name}"{nearest(name, scenarios)}')
-    return replace(scenarios[name], probability=1.0)
 
 
 def _price_notes(ledger: "Ledger", instalment: "Scenario") -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from quotaflow.report.contents import Contents
 from quotaflow.report.network import network_view
 from quotaflow.report.rows import Row, Tables, totals
 from quotaflow.report.rules import delivers_baseline_only
+from quotaflow.report.run_charts import path_charts
 from quotaflow.simulation.result import POLICIES, Run
 
 MOST_PERIODS = 12
@@ -130,6 +131,7 @@ def environment() -> jinja2.Environment:
         count=formats.count,
         listing=formats.listing,
         POLICIES=POLICIES,
+        path_charts=path_charts,
         MOST_ROWS=MOST_ROWS,
         VERSION=version("quotaflow"),
     )

@@ -2,13 +2,18 @@
 
 from dataclasses import asdict
 
+import numpy as np
+
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.model.arcs import Arcs
 from quotaflow.optimizer.solution import Solution
-from quotaflow.report.rows import Tables
-from quotaflow.simulation.result import Run
+from quotaflow.report.rows import Row, Tables
+from quotaflow.simulation.result import Period, Run
 
 
 def run_tables(run: Run, solution: Solution) -> Tables:
-    return {
+    """Return a run's tables. A case with periods also has its years and the rival strategies."""
+    tables: Tables = {
         "periods": [
             {
                 "period": period.period,
@@ -21,6 +26,7 @@ def run_tables(run: Run, solution: Solution) -> Tables:
                 "alerts": period.alerts,
                 "orders": period.orders,
             }
+            | (_year(period) if period.name else {})
             for period in run.periods
         ],
         "policies": [
@@ -47,10 +53,33 @@ def run_tables(run: Run, solution: Solution) -> Tables:
             if site.built
             for step, total_t in enumerate(site.emissions_by_step_t, 1)
         ],
-        "shipments": [
-            {"period": period.period, "from": lane.source, "to": lane.target, "quantity": flow}
-            for period in run.periods
-            for lane, flow in zip(solution.case.lanes, period.flows, strict=True)
-            if flow
-        ],
+        "shipments": _shipments(run, solution.case),
     }
+    if run.strategies:
+        tables["strategies"] = [
+            {"strategy": strategy, **asdict(score)} for strategy, score in run.strategies.items()
+        ]
+    return tables
+
+
+def _year(period: Period) -> Row:
+    totals = {"counted_t": sum(site.emissions_t for site in period.sites)} | {
+        part: sum(getattr(site, part) for site in period.sites)
+        for part in ("quota_t", "bought_t", "sold_t", "banked_t")
+    }
+    return {"name": period.name, "discount": period.discount, **totals, "revision": period.revision}
+
+
+def _shipments(run: Run, case: Case) -> list[Row]:
+    arcs, rows = Arcs(case), []
+    has_modes = not case.lanes.modes.is_blank().all()
+    for period in run.periods:
+        for arc in np.flatnonzero(period.flows).tolist():
+            lane = case.lanes[int(arcs.lane[arc])]
+            row: Row = {"period": period.period, "from": lane.source, "to": lane.target}
+            if has_modes:
+                row["mode"] = lane.mode
+            if case.has_products:
+                row["product"] = case.products[arcs.product[arc]].name
+            rows.append(row | {"quantity": period.flows[arc]})
+    return rows

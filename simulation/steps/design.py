@@ -1,99 +1,132 @@
-"""The first stage on the ledger: the planner commits a design, and the regulator permits it."""
+"""The planner's first stage on the ledger: a design or a schedule, and its revisions."""
 
-import math
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Choice, Commitment, SiteFactors, SiteTerms
+from quotaflow.chain.values import EVERY_PERIOD, Choice, Commitment
 from quotaflow.errors import CancelledError
-from quotaflow.optimizer.bridge import listed_flows, read_design, read_for_design, site_factors
+from quotaflow.optimizer.bridge import (
+    ArcNames,
+    position_of,
+    read_for_design,
+    read_opening,
+    read_schedule,
+)
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
+from quotaflow.optimizer.period.built import identity
 from quotaflow.optimizer.results import SOLUTION_FILE, load_solution, save_solution
-from quotaflow.optimizer.solution import Progress, Solution
+from quotaflow.optimizer.roadmap import roadmap
+from quotaflow.optimizer.solution import Design, Floats, Progress, Schedule, Solution
 from quotaflow.optimizer.solve import solve
 
 
-def design_network(
-    ledger: Ledger,
-    case: Case,
-    *,
-    method: str = "auto",
-    gap: float = 1e-4,
-    time_limit: float | None = None,
-    progress: Callable[[Progress], None] | None = None,
-    cancel: threading.Event | None = None,
-) -> Solution:
+@dataclass(frozen=True)
+class Solver:
+    """The options of each solve in a run. Calling it solves a case, unless the user stops it."""
+
+    method: str = "auto"
+    gap: float = 1e-4
+    time_limit: float | None = None
+    progress: Callable[[Progress], None] | None = None
+    cancel: threading.Event | None = None
+
+    def __call__(self, case: Case) -> Solution:
+        solution = solve(case, **vars(self))
+        if self.cancel is not None and self.cancel.is_set():
+            raise CancelledError("the design was cancelled, and not committed")
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return solution
+
+
+@dataclass(frozen=True)
+class Review:
+    """The planner's look at the rest of the schedule, at the start of a later period.
+
+    `roadmap` says what is now to be done from this period on.
+    """
+
+    revised: bool
+    roadmap: str
+
+
+def design_network(ledger: Ledger, case: Case, solver: Solver | None = None) -> Solution:
     """As the planner, solve the model on the ledger's data, and commit to the result."""
-    problem = read_for_design(ledger, case)
-    solution = solve(
-        problem, method=method, gap=gap, time_limit=time_limit, progress=progress, cancel=cancel
-    )
-    if cancel is not None and cancel.is_set():
-        raise CancelledError("the design was cancelled, and not committed")
-    if solution.interrupted:
-        raise KeyboardInterrupt
-    chosen = (solution.design[site.name] for site in case.sites if site.name in solution.design)
-    commitment = Commitment(
-        case_hash(case),
-        tuple(Choice(o.site, o.capacity_level, o.control_level) for o in chosen),
-        listed_flows(case, solution.plan.baseline_flow),
-    )
+    periods = ledger.calendar.periods()
+    if case.has_periods and periods.open != periods.first:
+        raise LedgerInputError(
+            f"{case.periods[0].name} closed with no schedule, so the case cannot be planned on "
+            f"{ledger.folder}: deploy it anew"
+        )
+    solution = (solver or Solver())(read_for_design(ledger, case))
     with ledger.atomic():
         # Saved first, so that no kill leaves a design on the ledger without its solution.
         save_solution(solution, ledger.folder)
-        ledger.planning.commit_design(commitment)
+        commit(ledger, case, solution.design, solution.plan.baseline_flow)
     return solution
 
 
+def needs_review(ledger: Ledger, case: Case) -> bool:
+    """Tell whether a later period has opened, and the planner has not acted in it yet."""
+    if not position_of(ledger, case):
+        return False
+    period, schedules = ledger.period(), ledger.planning.schedules()
+    if not schedules or min(schedules[-1]) == period:
+        return False
+    return not ledger.events(["PlanPosted"], period=period)
+
+
+def review_schedule(ledger: Ledger, case: Case, solver: Solver | None = None) -> Review:
+    """As the planner, solve the remaining periods anew, and commit to the better schedule.
+
+    A schedule that stands is committed again, so that the ledger shows that it was reviewed.
+    """
+    before = read_opening(ledger, case)
+    after = before.revised(solver or Solver())
+    with ledger.atomic():
+        commit(ledger, case, after.schedule, after.baseline)
+    return Review(after.schedule != before.schedule, roadmap(after.case, after.schedule))
+
+
+def commit(ledger: Ledger, case: Case, design: Design, baseline: Floats) -> None:
+    """As the planner, commit to what runs from the open period on, and to its baseline."""
+    schedule = Schedule.of(design, len(case.periods) - position_of(ledger, case))
+    first = ledger.period() if case.has_periods else EVERY_PERIOD
+    names, digest = ArcNames(case), case_hash(case)
+    commitments = {
+        first + later: Commitment(
+            digest,
+            choices(case, running),
+            names.listed(baseline.reshape(len(schedule.periods), -1)[later]),
+            schedule.sources[later] if schedule.sources else {},
+        )
+        for later, running in enumerate(schedule.periods)
+    }
+    ledger.planning.commit_design(commitments)
+
+
+def choices(case: Case, design: Design) -> tuple[Choice, ...]:
+    """List what a design runs, in the order of the case's sites."""
+    return tuple(Choice(*identity(design[s.name])) for s in case.sites if s.name in design)
+
+
 def committed_solution(ledger: Ledger, case: Case) -> Solution:
-    """Load the solution behind the ledger's design."""
-    design, _ = read_design(ledger, case)
+    """Load the solution behind the ledger's design, or behind its first schedule."""
+    first = ledger.calendar.periods().first if case.has_periods else None
+    schedule, _ = read_schedule(ledger, case, first)
     solution = load_solution(ledger.folder)
-    if solution.design != design:
+    if schedule != solution.design:
         raise LedgerError(f"{ledger.folder / SOLUTION_FILE} is not the design on the ledger")
     return solution
 
 
-def is_final(ledger: Ledger) -> bool:
-    """Tell whether the regulator or the planner has acted on the design."""
-    acted = ledger.events(["FactorsSet"]) or ledger.events(["PlanPosted"])
-    return bool(acted and ledger.planning.design())
-
-
-def needs_permit(ledger: Ledger, case: Case) -> bool:
-    """Tell whether `permit` still has to come before the first plan."""
-    if ledger.events(["PlanPosted"]):
-        return False
-    factors, withdrawn = _permit(ledger, case)
-    on_chain = site_factors(ledger)
-    return bool(withdrawn) or not all(
-        math.isclose(on_chain.get(site.site, {}).get(key, 0.0), getattr(site, key), abs_tol=1e-9)
-        for site in factors
-        for key in ("fixed_kg", "unit_kg")
-    )
-
-
-def permit(ledger: Ledger, case: Case) -> tuple[list[SiteFactors], list[SiteTerms]]:
-    """As the regulator, set the built sites' emission factors.
-
-    Where the case gives quota to built sites only, the others lose theirs.
-    """
-    with ledger.atomic():
-        factors, withdrawn = _permit(ledger, case)
-        ledger.shipping.set_factors(factors)
-        ledger.change_terms(withdrawn)
-    return factors, withdrawn
-
-
-def _permit(ledger: Ledger, case: Case) -> tuple[list[SiteFactors], list[SiteTerms]]:
-    design, _ = read_design(ledger, case)
-    factors = [SiteFactors(site, o.fixed_kg, o.unit_kg) for site, o in design.items()]
-    withdrawn = [
-        SiteTerms(site, 0.0, position.purchase_limit_t)
-        for site, position in ledger.positions().items()
-        if position.quota_t and site not in design and not case.settings.quota_for_closed_sites
-    ]
-    return factors, withdrawn
+def is_final(ledger: Ledger, case: Case) -> bool:
+    """Tell whether the design has been acted on, or the first of several periods has closed."""
+    periods = ledger.calendar.periods()
+    has_moved_on = case.has_periods and periods.open != periods.first
+    acted = has_moved_on or ledger.events(["FactorsSet"]) or ledger.events(["PlanPosted"])
+    return bool(acted and ledger.planning.schedules())

@@ -1,20 +1,24 @@
 """The planner's part in a period: a step's flows, from what the ledger holds and nothing else."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.events import ALERTS
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Flow
-from quotaflow.optimizer.bridge import listed_flows, read_for_step, read_instalment
+from quotaflow.optimizer.bridge import ArcNames, read_for_step, read_instalment
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.period.adaptive import plan_step
+from quotaflow.optimizer.solution import Floats
 from quotaflow.simulation.steps.ship import PeriodProgress
 
 
 @dataclass(frozen=True)
 class StepPlan:
-    """The flows posted for one step, what they deliver, and the event that led to them."""
+    """The flows posted for one step, what they deliver, and the event that led to them.
+
+    `keep_t` gives the credits that sites are to bank when the period closes.
+    """
 
     period: int
     step: int
@@ -23,14 +27,22 @@ class StepPlan:
     delivered: float
     flows: tuple[Flow, ...]
     cause: Event
+    keep_t: Mapping[str, float]
 
 
 def plan_flows(
-    ledger: Ledger, case: Case, so_far: PeriodProgress, step: int, *, fresh_start: bool = False
+    ledger: Ledger,
+    case: Case,
+    so_far: PeriodProgress,
+    step: int,
+    *,
+    fresh_start: bool = False,
+    keep_t: Floats | None = None,
 ) -> StepPlan:
     """As the planner, post a step's flows, or revise them if no site has shipped them yet.
 
-    With `fresh_start`, credits carried over from earlier periods are left alone.
+    It also chooses what each site is to bank, unless `keep_t` gives that. With `fresh_start`,
+    credits that were carried over without being banked are left alone.
     """
     period = so_far.period
     if so_far.is_shipping(step):
@@ -40,14 +52,15 @@ def plan_flows(
         )
     steps = so_far.demand[step].data["steps"]
     seen = [read_instalment(case, so_far.demand[each]) for each in range(1, step + 1)]
-    built, shipped = read_for_step(
-        ledger, case, with_forecast=step < steps, fresh_start=fresh_start
-    )
-    flows = plan_step(built, shipped, seen, steps)
-    listed, cause = listed_flows(case, flows), _cause(ledger, so_far, step)
-    ledger.planning.post_plan(period, step, listed, cause.id)
-    delivered = float(built.delivered(flows).sum())
-    return StepPlan(period, step, steps, sum(seen[-1].demand), delivered, listed, cause)
+    looks_ahead = step < steps or (case.has_periods and keep_t is None)
+    ahead, shipped = read_for_step(ledger, case, with_forecast=looks_ahead, fresh_start=fresh_start)
+    flows, keep_t = ahead.plan(shipped, seen, steps, keep_t)
+    kept = {site.name: t for site, t in zip(case.sites, keep_t.tolist(), strict=True) if t}
+    listed, cause = ArcNames(case).listed(flows), _cause(ledger, so_far, step)
+    ledger.planning.post_plan(period, step, listed, cause.id, kept)
+    built = ahead.built
+    demand, delivered = map(built.standard_units, (seen[-1].demand, built.delivered(flows)))
+    return StepPlan(period, step, steps, demand, delivered, listed, cause, kept)
 
 
 def _cause(ledger: Ledger, so_far: PeriodProgress, step: int) -> Event:

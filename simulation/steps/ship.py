@@ -1,11 +1,12 @@
 """A step's shipments: where the period stands, and the sites' reports. It needs no case."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
+from quotaflow.chain.clients.planning import flows_in
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Position, Recorded, Shipments
+from quotaflow.chain.values import Event, Position, Recorded, Route, Shipments
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class PeriodProgress:
     demand: Mapping[int, Event]
     plans: Mapping[int, Event]
     report_ids: frozenset[str]
+    cut_short: frozenset[str]
+    """The ids of long reports of which only some pieces are on the ledger."""
 
     @property
     def steps(self) -> int | None:
@@ -30,8 +33,9 @@ class PeriodProgress:
         return next(waiting, None)
 
     def to_report(self, step: int) -> list[str]:
-        """List the built sites that have not reported this step."""
-        return [s for s in self.built if report_id(self.period, step, s) not in self.report_ids]
+        """List the built sites that have not reported this step in full."""
+        done = self.report_ids - self.cut_short
+        return [site for site in self.built if report_id(self.period, step, site) not in done]
 
     def check_open(self, step: int, steps: int) -> None:
         """Refuse demand for a step that is out of order, or that has been shipped."""
@@ -50,33 +54,40 @@ class PeriodProgress:
 
     def is_shipping(self, step: int) -> bool:
         """Tell whether any site has reported this step."""
-        return len(self.to_report(step)) < len(self.built)
+        return any(report_id(self.period, step, site) in self.report_ids for site in self.built)
 
-    def has_finished(self, position: Position) -> bool:
+    def has_finished(self, site: str, position: Position) -> bool:
         """Tell whether a site has no more to emit in this period, as far as the ledger knows."""
         if self.steps is None:
             return not self.built or position.emissions_t > 0
-        return self.steps in self.plans and position.site not in self.to_report(self.steps)
+        return self.steps in self.plans and site not in self.to_report(self.steps)
 
 
 def read_progress(ledger: Ledger) -> PeriodProgress:
-    """Read how far the open period has come."""
-    period, commitment = ledger.period(), ledger.planning.design()
+    """Read how far the open period has come. Sites go by the names that they began with."""
+    period = ledger.period()
+    commitment, plans = (
+        ledger.planning.design(period),
+        ledger.planning.by_step("PlanPosted", period),
+    )
+    built = tuple(choice.site for choice in commitment.design) if commitment else ()
     reports = ledger.events(["ShipmentsReported"], period=period)
+    ids = frozenset(report.data["report_id"] for report in reports)
+    latest = _reports(plans[max(plans)], built) if plans else []
     return PeriodProgress(
         period=period,
-        built=tuple(choice.site for choice in commitment.design) if commitment else (),
-        demand=by_step(ledger.events(["DemandPosted"], period=period)),
-        plans=by_step(ledger.events(["PlanPosted"], period=period)),
-        report_ids=frozenset(report.data["report_id"] for report in reports),
+        built=built,
+        demand=ledger.planning.by_step("DemandPosted", period),
+        plans=plans,
+        report_ids=ids,
+        cut_short=frozenset(
+            r.report_id for r in latest if ledger.shipping.ids_of(r)[-1] not in ids
+        ),
     )
 
 
-def by_step(events: Iterable[Event]) -> dict[int, Event]:
-    return {event.data["step"]: event for event in events}
-
-
 def report_id(period: int, step: int, site: str) -> str:
+    """Return the id under which a site reports a step's shipments."""
     return f"period-{period}/step-{step}/{site}"
 
 
@@ -92,14 +103,18 @@ def ship(ledger: Ledger, sites: Collection[str] | None = None) -> Recorded:
                 f"period {so_far.period} has no plan to ship: `quotaflow plan` posts one"
             )
         step = max(so_far.plans)
-        flows = so_far.plans[step].data["flows"]
-        reports = [
-            Shipments(
-                report_id(so_far.period, step, site),
-                site,
-                {flow["target"]: flow["quantity"] for flow in flows if flow["source"] == site},
-            )
-            for site in so_far.to_report(step)
-            if sites is None or site in sites
-        ]
-        return ledger.shipping.report_shipments(reports)
+        acting = so_far.built if sites is None else set(map(ledger.first_name, sites))
+        waiting = [site for site in so_far.to_report(step) if site in acting]
+        reports = _reports(so_far.plans[step], waiting)
+        return ledger.shipping.report_shipments(
+            [replace(report, site=ledger.present_name(report.site)) for report in reports]
+        )
+
+
+def _reports(plan: Event, sites: Collection[str]) -> list[Shipments]:
+    routes: dict[str, dict[Route, float]] = {site: {} for site in sites}
+    for flow in flows_in(plan):
+        if flow.source in routes:
+            routes[flow.source][flow.target, flow.mode, flow.product] = flow.quantity
+    period, step = plan.period or 0, plan.data["step"]
+    return [Shipments(report_id(period, step, site), site, own) for site, own in routes.items()]

@@ -6,11 +6,12 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
-from quotaflow.chain.errors import LedgerInputError, RefusedError, nearest
+from quotaflow.chain.errors import LedgerInputError, nearest
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Order, Position
-from quotaflow.optimizer.bridge import carried_t, orders_for
+from quotaflow.chain.values import Order, Position
+from quotaflow.optimizer.bridge import set_aside_t
 from quotaflow.optimizer.period.deals import DUST_T, Need, Obstacle, Quote, Uncovered, find_deals
+from quotaflow.simulation.steps.orders import orders_for, place
 from quotaflow.simulation.steps.ship import read_progress
 from quotaflow.simulation.trading_results import Trading
 
@@ -28,8 +29,9 @@ def trade(
 ) -> Trading:
     """As each site, order the net amount that its position calls for. Again, it orders nothing.
 
-    By default a site sells once it has nothing more to ship in the period. With `fresh_start`,
-    credits carried over from earlier periods are left alone. One site's trouble stops no other.
+    By default a site sells once it has nothing more to ship in the period. It then holds back, or
+    buys, what the latest plan has it bank. With `fresh_start`, other credits that were carried
+    over are left alone. One site's trouble stops no other.
     """
     check_limits(max_price_per_t, budget)
     with nullcontext() if dry_run else ledger.writing():
@@ -57,22 +59,29 @@ def trade(
                 held = positions[order.owner]
                 positions[order.owner] = replace(held, credits_t=held.credits_t + order.remaining_t)
 
-        aside_t = carried_t(ledger, positions) if fresh_start else {}
-        surplus_t, keeping = {}, []
+        aside_t = set_aside_t(ledger, positions) if fresh_start else {}
+        planned_t = ledger.planning.keep_t(so_far.period)
+        surplus_t, bank_t, keeping = {}, {}, []
         for site in acting:
+            known_as = ledger.first_name(site)
             tonnes = round(positions[site].surplus_t - aside_t.get(site, 0.0), 6)
-            if tonnes < 0 or (so_far.has_finished(positions[site]) if sell is None else sell):
+            if so_far.has_finished(known_as, positions[site]) if sell is None else sell:
+                bank_t[site] = planned_t.get(known_as, 0.0)
+                surplus_t[site] = round(tonnes - bank_t[site], 6)
+            elif tonnes < 0:
                 surplus_t[site] = tonnes
             elif tonnes:
                 keeping.append(site)
         if not ledger.rules().trading:
-            short, spare = _left_open(surplus_t, [], dict.fromkeys(acting, "trading is off"), {})
-            return Trading((), (), short, spare, (), (), dry_run, ledger.head().hash)
+            short, spare = _left_open(
+                surplus_t, bank_t, [], dict.fromkeys(acting, "trading is off"), {}
+            )
+            return Trading((), (), short, spare, (), (), dry_run, ledger.last_block().hash)
 
         quotes = [
             Quote(order.owner, order.side, order.remaining_t, order.price_per_t)
             for order in book
-            if not order.lapsed and order not in stale
+            if order.fillable_t and order not in stale
         ]
         needs = [_need(ledger, positions[site], tonnes) for site, tonnes in surplus_t.items()]
         room_t = {site: position.purchase_room_t for site, position in positions.items()}
@@ -81,14 +90,12 @@ def trade(
         )
         for need in needs:
             if need.surplus_t < surplus_t[need.site]:
-                obstacles.setdefault(need.site, "paid ahead")
+                is_barred = positions[need.site].barred
+                obstacles.setdefault(need.site, "barred" if is_barred else "paid ahead")
         orders = orders_for(ledger, deals, placed, so_far.period, agent)
-        events, refusals = ([], {}) if dry_run else _place(ledger, orders)
-        if not dry_run:
-            orders = _as_filled(ledger, orders, events)
-    fills = tuple(event for event in events if event.name == "OrderFilled")
-    short, spare = _left_open(surplus_t, orders, obstacles, refusals)
-    head = ledger.head().hash
+        orders, fills, refusals = (orders, (), {}) if dry_run else place(ledger, orders)
+    short, spare = _left_open(surplus_t, bank_t, orders, obstacles, refusals)
+    head = ledger.last_block().hash
     return Trading(tuple(orders), fills, short, spare, tuple(keeping), withdrawn, dry_run, head)
 
 
@@ -96,53 +103,27 @@ def _need(ledger: Ledger, position: Position, surplus_t: float) -> Need:
     if surplus_t < 0:
         return Need(position.site, surplus_t, ledger.market.money(position.site))
     # What a site has paid ahead counts towards its surplus, but is not there to be sold.
-    return Need(position.site, min(surplus_t, position.credits_t))
-
-
-def _place(ledger: Ledger, orders: Sequence[Order]) -> tuple[list[Event], dict[str, str]]:
-    """Place the orders together or, if the ledger refuses that, site by site."""
-    try:
-        return ledger.market.place(orders), {}
-    except RefusedError:
-        events, refusals = [], {}
-    for site in dict.fromkeys(str(order.party) for order in orders):
-        try:
-            events += ledger.market.place(order for order in orders if order.party == site)
-        except RefusedError as refused:
-            refusals[site] = str(refused)
-    return events, refusals
-
-
-def _as_filled(ledger: Ledger, orders: Sequence[Order], events: Sequence[Event]) -> list[Order]:
-    """Cut each order to what it traded, and take the rest of it off the book."""
-    numbers = {(e.site, e.data["ref"]): e.data["order"] for e in events if e.name == "OrderPlaced"}
-    fills = [event.data for event in events if event.name == "OrderFilled"]
-    filled, resting = [], set()
-    for order in orders:
-        number = numbers.get((str(order.party), order.ref))
-        tonnes = round(sum(f["tonnes"] for f in fills if f[f"{order.side}_order"] == number), 6)
-        if tonnes:
-            filled.append(replace(order, tonnes=tonnes))
-        if number is not None and tonnes < order.tonnes:
-            resting.add(number)
-    if resting:
-        ledger.market.cancel(o.order for o in ledger.market.book() if o.order in resting)
-    return filled
+    return Need(position.site, 0.0 if position.barred else min(surplus_t, position.credits_t))
 
 
 def _left_open(
     surplus_t: Mapping[str, float],
+    bank_t: Mapping[str, float],
     orders: Sequence[Order],
     obstacles: Mapping[str, Obstacle],
     refusals: Mapping[str, str],
 ) -> tuple[tuple[Uncovered, ...], tuple[Uncovered, ...]]:
-    """List what the orders leave unbought, and what they leave unsold."""
+    """List what the orders leave unbought, and what they leave unsold.
+
+    A site that could not buy what it meant to bank is not short of it.
+    """
     traded_t: defaultdict[object, float] = defaultdict(float)
     for order in orders:
         traded_t[order.party] += order.tonnes
     short, spare = [], []
     for site, tonnes in surplus_t.items():
-        left_t = round(abs(tonnes) - traded_t[site], 6)
+        optional_t = bank_t.get(site, 0.0) if tonnes < 0 else 0.0
+        left_t = round(abs(tonnes) - traded_t[site] - optional_t, 6)
         obstacle = "refused" if site in refusals else obstacles.get(site, "market")
         left = Uncovered(site, left_t, obstacle, refusals.get(site, ""))
         if tonnes < 0 < left_t:

@@ -7,6 +7,7 @@ import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
 from tests.report.samples import CHINESE, FORMULA, SCRIPT, awkward_years, bare_case, crowded_case
+from tests.simulation.networks import kiln
 
 
 def _ledger_alone(folder):
@@ -34,6 +35,7 @@ MAKERS = {
     "years": _solved(lambda: quotaflow.example_case("retrofit")),
     "awkward": _solved(awkward_years),
     "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
+    "rolling": lambda folder: quotaflow.run(kiln(), folder, scenario="dear", steps=2),
     "ledger": _ledger_alone,
 }
 

@@ -178,6 +178,15 @@ def test_each_period_shows_its_sites_alerts_and_trades(visit, sample):
         assert shown.locator("path.buy, path.sell").count() == trades
 
 
+def test_a_rolling_run_shows_its_revision_its_rivals_and_its_years(visit, sample):
+    section = visit(sample("rolling"), PHONE).locator("#run")
+    assert section.page.evaluate(LAYOUT_FAULTS) == []
+    assert "2028: Convert Kiln to electric in 2028." in section.locator(".revisions").inner_text()
+    assert "Keep the network as it is." in section.locator(".strategies").inner_text()
+    assert "less than keeping the first schedule" in section.inner_text()
+    assert section.locator(".over-periods").count() == 2
+
+
 def test_a_long_table_unfolds(visit, sample):
     page = visit(sample("crowded"))
     rows = page.locator("#service tbody tr:visible")

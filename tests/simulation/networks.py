@@ -1,14 +1,27 @@
-"""A case small enough to plan in one's head, and ways to play it on a ledger."""
+"""Cases small enough to plan in one's head, and ways to play them on a ledger."""
 
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
 
 from quotaflow.optimizer.bridge import deploy_case
-from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
-from quotaflow.simulation.run import play_step
-from quotaflow.simulation.steps.design import design_network, permit
+from quotaflow.optimizer.cases.case import (
+    Case,
+    Customer,
+    Lane,
+    Option,
+    Period,
+    Product,
+    Scenario,
+    Settings,
+    Site,
+    SiteProduct,
+)
+from quotaflow.optimizer.cases.changes import with_forecast
+from quotaflow.simulation.play import play_step
+from quotaflow.simulation.steps.design import design_network
 from quotaflow.simulation.steps.feed import post_forecast, post_instalment
+from quotaflow.simulation.steps.permit import permit
 
 
 def two_plants(**settings):
@@ -41,6 +54,68 @@ def two_plants(**settings):
         ),
         (Scenario("low", 0.25, (60,)), Scenario("high", 0.75, (150,))),
     )
+
+
+def kiln(**settings):
+    """A kiln makes 100 units a year, for 10 and 1 t each, or for 40 once converted for 1,000.
+
+    Its quota is 80, 60 and 40 t, of which it may bank half. Converting pays only if prices rise.
+    """
+    rules = {"price_per_t": 20, "spread_per_t": 2, "penalty_per_unit": 500, "bank_share": 0.5}
+    rules |= {"penalty_on": "demand", "baseline_cost": False, "format": 2, "name": "kiln"}
+    return Case(
+        Settings(**rules | settings),
+        (Site("Kiln", "producer", 80),),
+        (
+            Option("Kiln", "", "coal", 0, 200, 10, 0, 1000, existing=True),
+            Option("Kiln", "", "electric", 0, 200, 40, 0, 0, upgrade_cost=1000),
+        ),
+        (Customer("Town", 300, mix=(100, 100, 100)),),
+        (Lane("Kiln", "Town", 0, 0),),
+        (
+            Scenario("calm", 0.75, (100, 100, 100), prices=(20, 19, 18)),
+            Scenario("dear", 0.25, (100, 100, 100), prices=(20, 60, 80)),
+        ),
+        periods=(Period("2027"), Period("2028", 1, 0.75), Period("2029", 1, 0.5)),
+    )
+
+
+def two_products(**settings):
+    """Foam and steel go by road or rail through two hubs, or straight to the town.
+
+    Rail is full at 40 standard units, steel has its own lane, and the mill earns quota by output.
+    """
+    rules = {"price_per_t": 50, "penalty_per_unit": 100, "penalty_on": "demand", "format": 2}
+    made = (SiteProduct("foam", 1, 30), SiteProduct("steel", 2, 70, capacity=45))
+    case = Case(
+        Settings(**rules | {"baseline_cost": False, "name": "two products"} | settings),
+        (
+            Site("Mill", "producer", 6, 3, benchmark_kg=20, products=made),
+            Site("Port", "center", 1),
+            Site("Depot", "center", 2),
+        ),
+        (
+            Option("Mill", "", "", 100, 400, 3, 200, 40),
+            Option("Port", "", "", 10, 300, 0.1, 0),
+            Option("Depot", "", "", 10, 300, 0.1, 0, 1),
+        ),
+        (Customer("Town", 0), Customer("Port town", 0)),
+        (
+            Lane("Mill", "Port", 1, 2, "rail", capacity=40),
+            Lane("Mill", "Port", 2, 9, "road"),
+            Lane("Port", "Depot", 0.5, 3, "road"),
+            Lane("Port", "Port town", 0.2, 1, "road"),
+            Lane("Depot", "Town", 1, 4, "road"),
+            Lane("Mill", "Town", 9, 20, "road"),
+            Lane("Mill", "Town", 2, 11, "road", "steel"),
+        ),
+        (
+            Scenario("low", 0.5, (10, 20, 5, 10)),
+            Scenario("high", 0.5, (30, 35, 12, 25), available={"Mill": 0.9}),
+        ),
+        products=(Product("foam", 2.5), Product("steel", 0.5, 60)),
+    )
+    return with_forecast(case, (15, 25, 8, 15))
 
 
 def with_prices(case, *prices):

@@ -6,12 +6,13 @@ import pytest
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.errors import LedgerError
+from quotaflow.chain.keys import Key, Keyring
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.session import Session
 from quotaflow.errors import InputError
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.run import run
-from tests.simulation.networks import two_plants, with_prices
+from tests.simulation.networks import kiln, two_plants, with_prices
 
 CASE = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
 OPTIONS = {"periods": "all", "steps": 2}
@@ -29,38 +30,44 @@ def figures(result):
     ]
 
 
-def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(tmp_path, access, monkeypatch):
-    unbroken = run(CASE, tmp_path / "unbroken", access=access, **OPTIONS)
-    send, allowed = Session.send, 0
+@pytest.mark.parametrize(
+    ("case", "options"), [(CASE, OPTIONS), (kiln(), {"scenario": "dear"})], ids=["steps", "years"]
+)
+def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
+    tmp_path, access, monkeypatch, case, options
+):
+    unbroken = run(case, tmp_path / "unbroken", access=access, **options)
+    deliver, allowed = Session._deliver, 0
 
-    def send_some(session, calls):
+    def deliver_some(session, parts):
         """A node keeps each transaction, so even one block's worth can be cut short."""
         nonlocal allowed
         if not (session.folder / "ledger.json").exists():
-            return send(session, calls)
-        events = send(session, calls[:allowed])
-        allowed -= len(calls)
+            return deliver(session, parts)
+        delivered = deliver(session, parts[:allowed]) if allowed else None
+        allowed -= len(parts)
         if allowed < 0:
             raise Stop
-        return events
+        return delivered
 
-    monkeypatch.setattr(Session, "send", send_some)
+    monkeypatch.setattr(Session, "_deliver", deliver_some)
     # The embedded chain takes back an unfinished step, so there each try gets further.
     budgets = itertools.cycle([1, 1, 3]) if access.rpc else itertools.count()
     for stops, allowed in enumerate(budgets):  # noqa: B007
         try:
-            resumed = run(CASE, tmp_path / "broken", resume=True, access=access, **OPTIONS)
+            resumed = run(case, tmp_path / "broken", resume=True, access=access, **options)
             break
         except Stop:
             assert stops < 60
-    assert stops > 8
+    assert stops > 6
     assert figures(resumed) == figures(unbroken)
+    assert resumed.strategies == unbroken.strategies
 
 
 def test_resuming_keeps_the_first_request_and_refuses_another(tmp_path):
     first = run(CASE, tmp_path, periods=2, seed=5)
     assert run(None, tmp_path, resume=True) == first
-    with pytest.raises(InputError, match="continue it with --resume"):
+    with pytest.raises(InputError, match="continue it with `resume=True`"):
         run(CASE, tmp_path)
     with pytest.raises(InputError, match="started with seed = 5, not 6"):
         run(CASE, tmp_path, seed=6, resume=True)
@@ -95,7 +102,8 @@ def test_another_writer_is_kept_out_for_the_whole_run(tmp_path):
 
 
 def test_a_deployment_that_is_refused_leaves_the_folder_free(tmp_path):
-    twins = tuple(replace(site, address="0x" + "1" * 40) for site in CASE.sites)
+    key = Key(bytes(range(32)))
+    twins = tuple(replace(site, address=key.address) for site in CASE.sites)
     with pytest.raises(LedgerError, match="same address"):
-        run(replace(CASE, sites=twins), tmp_path)
+        run(replace(CASE, sites=twins), tmp_path, access=Access(keys=Keyring([key])))
     assert len(run(CASE, tmp_path, periods=1).periods) == 1

@@ -13,6 +13,7 @@ from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.results import load_solution
 from quotaflow.simulation.folder import claimed
+from quotaflow.simulation.reconcile import reconcile
 from quotaflow.simulation.run import run
 from quotaflow.simulation.store import load_run
 from tests.optimizer.random_cases import random_case
@@ -84,6 +85,19 @@ def test_consecutive_periods_use_what_earlier_ones_left(tmp_path):
     for period in periods:
         assert period.policies["adaptive"].shortfall_t == 0
         assert period.policies["adaptive"].cost == pytest.approx(period.policies["hindsight"].cost)
+
+
+def test_a_correction_after_the_close_is_a_debt_and_counts_for_every_policy(tmp_path):
+    before = run(two_plants(), tmp_path, periods=1, scenario="low").policies
+    with Ledger.open(tmp_path) as ledger:
+        ledger.emissions.correct("period-1/step-1/Near", 6 + 9)
+        after = reconcile(ledger)
+    assert after.owed_t == pytest.approx({"Near": 9})
+    assert after.periods[0].sites[0].shortfall_t == pytest.approx(9)
+    for policy, score in after.policies.items():
+        assert score.cost == pytest.approx(before[policy].cost)
+        assert score.emissions_t == pytest.approx(before[policy].emissions_t + 9)
+        assert score.shortfall_t == pytest.approx(9)
 
 
 def test_a_network_with_nothing_to_build_only_sells_its_quota(tmp_path):

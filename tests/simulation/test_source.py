@@ -6,7 +6,8 @@ from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.values import Demand, Forecast, LaneFactor, Order, SiteFactors, SiteTerms
 from quotaflow.optimizer.bridge import deploy_case
 from quotaflow.optimizer.results import load_solution
-from quotaflow.simulation.run import play_step, run
+from quotaflow.simulation.play import play_step
+from quotaflow.simulation.run import run
 from tests.ledgers import emit
 from tests.simulation.networks import designed, made, meet, order_units, ordered_t, two_plants
 

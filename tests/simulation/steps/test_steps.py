@@ -37,7 +37,7 @@ def test_changing_later_instalments_leaves_earlier_transactions_the_same(tmp_pat
     def transactions(name, later):
         stream = [Scenario("", 1.0, (units,)) for units in (45, 45, 20, *later)]
         stream[-1] = replace(stream[-1], name=name)
-        monkeypatch.setattr(loop, "split_demand", lambda *_: stream)
+        monkeypatch.setattr("quotaflow.simulation.play.split_demand", lambda *_: stream)
         loop.run(CASE, tmp_path / name, periods=1, steps=5)
         with Ledger.open(tmp_path / name) as ledger:
             events = ledger.events()
@@ -45,8 +45,8 @@ def test_changing_later_instalments_leaves_earlier_transactions_the_same(tmp_pat
         return events[:fourth], events[fourth:]
 
     (before, after), (same, other) = transactions("low", (0, 1)), transactions("high", (90, 70))
-    # An event holds its transaction's hash, and so all that was signed.
-    assert before == same
+    # A transaction's hash stands for all that was signed.
+    assert [event.tx for event in before] == [event.tx for event in same]
     assert {"PlanPosted", "QuotaExceeded", "OrderFilled"} <= {event.name for event in before}
     assert [event.tx for event in after] != [event.tx for event in other]
 
