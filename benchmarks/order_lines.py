@@ -113,16 +113,14 @@ def measure(job: Job, count: int, folder: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--keep", type=Path, help="Leave the files in this folder.")
-    keep = parser.parse_args().keep
+    parser.add_argument("--workbook", action="store_true", help="Time an .xlsx too: slow to make.")
+    with_workbook = parser.parse_args().workbook
     print("| Order lines | File (MB) | Result | Time (s) | CPU (s) | Peak memory (GB) |")
     print("|---|---:|---|---:|---:|---:|")
     for job in JOBS:
-        with tempfile.TemporaryDirectory() as folder:
-            print(measure(job, 1_000_000, Path(folder)), flush=True)
-            if keep:
-                keep.mkdir(exist_ok=True)
-                Path(folder, job.file).replace(keep / job.file)
+        if with_workbook or job.file.endswith(".csv"):
+            with tempfile.TemporaryDirectory() as folder:
+                print(measure(job, 1_000_000, Path(folder)), flush=True)
 
 
 if __name__ == "__main__":

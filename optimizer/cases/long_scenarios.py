@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import product as every
 from math import prod
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def long_table(
                 names = customers[customer], products[product] or None
                 rows.append([*start, *names, demand.item(at, place)])
     kept = [at for at in range(len(COLUMNS)) if any(row[at] is not None for row in rows)]
-    return [COLUMNS[at].name for at in kept], [[row[at] for at in kept] for row in rows]
+    return [COLUMNS[at].name for at in kept], [*map(list, map(itemgetter(*kept), rows))]
 
 
 def split_long(

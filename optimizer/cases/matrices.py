@@ -1,14 +1,17 @@
 """Lanes as from × to matrices: `lanes` for costs, with `lanes_kg` and `lanes_km` beside it."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.references import names_in
 from quotaflow.optimizer.cases.schema import COLUMNS
 from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, fold
-from quotaflow.tables.findings import Findings, and_more, first_few, quoted, suggestion
+from quotaflow.tables.findings import MOST_ALIKE, Findings, and_more, first_few, quoted, suggestion
 from quotaflow.tables.header import Header
+from quotaflow.tables.names import name_key
 from quotaflow.tables.read import parse_rows
 from quotaflow.tables.sheet import Sheet, as_text, check_size
 from quotaflow.tables.table import Table
@@ -42,13 +45,27 @@ class Ends:
         return cls(*map(frozenset, names))
 
     def header_in(self, sheet: Sheet) -> int | None:
-        """Find the first row that names a place, unless it starts with one, as no header does."""
-        places = self.sources | self.customers
+        """Find the first row that names a place, unless it is a row of a list of lanes."""
         for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-            texts = [as_text(cell) for cell in row]
-            if places.intersection(texts[1:]):
-                return None if texts[0] in places else index
+            is_place = [self.spelled(cell) in self.every for cell in row]
+            if any(is_place[1:]):
+                return None if is_place[0] and "from" not in map(fold, map(as_text, row)) else index
         return None
+
+    @cached_property
+    def every(self) -> frozenset[str]:
+        """The names of all sites and customers."""
+        return self.sources | self.customers
+
+    def spelled(self, cell: object) -> str:
+        """Give a cell's text, as the case spells it if it names exactly one place."""
+        text = as_text(cell)
+        return text if text in self.every else self._by_key.get(name_key(text), text)
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        counts = Counter(map(name_key, self.every))
+        return {name_key(name): name for name in self.every if counts[name_key(name)] == 1}
 
 
 def is_matrix(sheet: Sheet, ends: Ends) -> bool:
@@ -77,13 +94,15 @@ def read_matrix(
     columns = [Column(_SIDE), *_LABELS, *(Column(name, "number", False) for name in places)]
     cleared = replace(sheet, rows=[*sheet.rows[: top + 1], *rows])
     matrix = parse_rows(cleared, header, columns, findings, related)
+    sides = [name and ends.spelled(name) for name in matrix[_SIDE]]
+    matrix = replace(matrix, columns={**matrix.columns, _SIDE: sides})
     findings.problems += matrix.duplicates(*filter(matrix.has, (_SIDE, "mode", "product")))
-    every = ends.sources | ends.customers
+    every = ends.every
     findings.problems += [
         f"{matrix.where(index)}: {quoted(name)} is no site or customer{suggestion(name, every)}"
         for index, name in enumerate(matrix[_SIDE])
         if name is not None and name not in every
-    ][:20]
+    ][:MOST_ALIKE]
     return _lanes(matrix, places, figure, ends, findings)
 
 
@@ -125,12 +144,12 @@ def _says_no_lane(cell: object) -> bool:
 
 def _header(sheet: Sheet, top: int, figure: str, ends: Ends) -> tuple[Header, list[str]]:
     """Place the column of names, any of mode and product, and a column for each place."""
-    texts, where = [as_text(cell) for cell in sheet.rows[top]], sheet.where(top)
-    every, labels = ends.sources | ends.customers, Headings(_LABELS, sheet.own_headings)
+    texts, where = [ends.spelled(cell) for cell in sheet.rows[top]], sheet.where(top)
+    every, labels = ends.every, Headings(_LABELS, sheet.own_headings)
     below = sheet.rows[top + 1 : top + HEADER_WITHIN]
-    used = (at for row in below for at, cell in enumerate(row) if as_text(cell) in every)
-    side = min(used, default=0)
-    for text in (as_text(cell) for row in sheet.rows[: top + 1] for cell in row):
+    used = (at for row in below for at, cell in enumerate(row) if ends.spelled(cell) in every)
+    side = min((at for at in used if at < len(texts) and texts[at] not in every), default=0)
+    for text in (ends.spelled(cell) for row in sheet.rows[: top + 1] for cell in row):
         if text not in every and (cause := disagreement(text, figure)):
             raise InputError(
                 f"{where}: {quoted(text)} {cause}; convert the figures and the heading"

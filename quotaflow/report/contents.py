@@ -67,7 +67,7 @@ def _read_history(folder: Path, access: "Access | None") -> LedgerHistory:
     from quotaflow.chain.ledger import Ledger
 
     with Ledger.open(folder, access) as ledger:
-        head = ledger.head()
+        head = ledger.last_block()
         # Another process may write meanwhile, and the page must match the head that it shows.
         events = [event for event in ledger.events() if event.block <= head.number]
         manifest = ledger.manifest

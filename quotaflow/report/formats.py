@@ -49,6 +49,11 @@ def gap_percent(gap: float) -> str:
     return f"{exact(math.ceil(100 * gap * 10**decimals - 1e-9) / 10**decimals, 10)}%"
 
 
+def day(time: str | None) -> str:
+    """Give the date of an event's time, as in "2026-03-31", or "" if there is none."""
+    return (time or "").partition("T")[0]
+
+
 def count(amount: int, noun: str) -> str:
     """Write a count with its noun, as in "no sites", "1 site" or "1,200 sites"."""
     if amount == 1:

@@ -11,9 +11,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from quotaflow.optimizer.cases.presets import citations
 from quotaflow.optimizer.solution import Solution
 from quotaflow.report import charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
+from quotaflow.report.ledger_opening import ledger_opening
 from quotaflow.report.network import network_view
 from quotaflow.report.rows import Row, Tables, totals
 from quotaflow.report.rules import delivers_baseline_only
@@ -42,7 +44,7 @@ def render_page(contents: Contents, tables: Tables) -> str:
     if solution:
         view |= plan_view(solution, tables, contents.run)
     elif history:
-        view["opening"] = wording.ledger_opening(history)
+        view["opening"] = ledger_opening(history, tables["fines"])
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
         view["event_data"] = _event_data(tables["events"])
@@ -87,8 +89,10 @@ def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
     A run's periods are alternatives, so those with the most alerts are picked. On any other
     ledger the latest matter most.
     """
-    assert contents.history
-    periods = sorted(contents.history.standings, reverse=True)
+    history = contents.history
+    assert history
+    periods = sorted(history.standings, reverse=True)
+    periods.sort(key=lambda period: period != history.latest)
     if contents.run:
         alerts = Counter(row["period"] for row in tables["alerts"])
         periods.sort(key=lambda period: (-alerts[period], period))
@@ -98,7 +102,7 @@ def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
 def _event_data(rows: Sequence[Row]) -> dict[str, Any]:
     """Pack the events as columns. One whose values repeat holds positions in a list of them."""
     data: dict[str, Any] = {key: [row[key] for row in rows] for key in ("id", "details")}
-    for key in ("period", "event", "site", "tx"):
+    for key in ("period", "event", "site", "tx", "time"):
         positions: dict[Any, int] = {}
         codes = [positions.setdefault(row[key], len(positions)) for row in rows]
         data[key] = {"values": list(positions), "codes": codes}
@@ -121,13 +125,14 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    for function in (formats.number, formats.exact, formats.short, formats.percent):
+    for function in (formats.number, formats.exact, formats.short, formats.percent, formats.day):
         templates.filters[function.__name__] = function
     templates.globals.update(
         charts=charts,
         year_charts=year_charts,
         totals=totals,
         MOST_SITES=MOST_SITES,
+        citations=citations,
         count=formats.count,
         listing=formats.listing,
         POLICIES=POLICIES,

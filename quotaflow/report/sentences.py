@@ -10,6 +10,16 @@ _MOST_ITEMS = 4
 
 _SENTENCES = {
     "SiteRegistered": "address {address}",
+    "SiteRetired": "gets no more quota",
+    "SiteRenamed": "{old_name} is now called {name}",
+    "SiteRekeyed": "address {old_address} is replaced by {address}",
+    "SiteCarried": "quota {quota_t}, purchase limit {purchase_limit_t}, credits {credits_t}, "
+    "bought {bought_t}, owed {owed_t}",
+    "MigrationBegun": "from registry {registry} on chain {chain_id}, at head {head}",
+    "QuotaEarned": "{tonnes} by the output in report {report_id}",
+    "EmissionsEstimated": "{emissions_t} in estimate {report_id}. {reason}",
+    "SiteSettled": "{tonnes} surrendered, {shortfall_t} still owed, fine {fine}",
+    "FinePaid": "{fine} to {payee}",
     "QuotaAllocated": "quota {quota_t}, purchase limit {purchase_limit_t}",
     "QuotaChanged": "quota {quota_t}, purchase limit {purchase_limit_t}",
     "QuotaWarning": "{emissions_t} of a quota of {quota_t}",
@@ -34,7 +44,8 @@ def details(event: Event) -> str:
         shown = (key for key, value in event.data.items() if value not in (None, "", {}))
         return "; ".join(f"{key} {words[key]}" for key in shown)
     cause = f", because of {words['cause']}" if words.get("cause") else ""
-    return _SENTENCES[event.name].format(**words).strip() + cause
+    signer = f" (signed by {words['signer']})" if words.get("signer") else ""
+    return _SENTENCES[event.name].format(**words).strip() + cause + signer
 
 
 def _words(key: str, value: Any) -> str:
@@ -43,7 +54,7 @@ def _words(key: str, value: Any) -> str:
     if isinstance(value, float):
         in_tonnes = key == "tonnes" or (key.endswith("_t") and not key.endswith("_per_t"))
         text = tonnes_text(value).removesuffix("" if in_tonnes else " t")
-        return f"{value:,.2f}" if key == "cost" else text
+        return f"{value:,.2f}" if key in ("cost", "fine") else text
     if isinstance(value, Mapping):
         items = [f"{name} {_words('', part)}" for name, part in value.items()]
     elif isinstance(value, list):

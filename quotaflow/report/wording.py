@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.roadmap import roadmap
 from quotaflow.optimizer.solution import Solution
-from quotaflow.report.formats import count, listing, number, percent, short
-from quotaflow.report.history import LedgerHistory
+from quotaflow.report.formats import count, listing, percent, short
 from quotaflow.report.rows import Row, Tables
 from quotaflow.report.rules import delivers_baseline_only, plan_rules, rules_title
 from quotaflow.report.year_tables import has_roadmap
@@ -110,46 +109,6 @@ def _course(first_t: float, last_t: float, ending: str) -> str:
     if start == end:
         return f"start{ending} and end{ending} at {end}"
     return f"{'fall' if last_t < first_t else 'rise'}{ending} from {start} to {end}"
-
-
-def ledger_opening(history: LedgerHistory) -> Opening:
-    """Word how the sites stand in the latest period, for a ledger that has no plan."""
-    if not history.standings:
-        return Opening("The ledger has no sites yet.", "", [])
-    period, sites = max(history.standings.items())
-    over = [site for site in sites if site.excess_t]
-    emissions_t = sum(site.emissions_t for site in sites)
-    quota_t = sum(site.quota_t for site in sites)
-    excess_t = sum(site.excess_t for site in over)
-    closed = period in history.closed
-    if over:
-        singular, plural = ("was", "were") if closed else ("is", "are")
-        verb = plural if len(over) > 1 else singular
-        headline = (
-            f"{len(over):,} of {count(len(sites), 'site')} {verb} over quota in "
-            f"period {period}, by {short(excess_t, 't')} in all."
-        )
-    elif emissions_t:
-        headline = f"No site {'was' if closed else 'is'} over quota in period {period}."
-    else:
-        headline = f"No emissions have been reported in period {period}."
-    summary = f"The period is {'closed' if closed else 'still open'}."
-    if over:
-        worst = max(over, key=lambda site: site.excess_t)
-        summary += f" The largest excess is {number(worst.excess_t)} t, at {worst.site}."
-    if owed_t := sum(site.shortfall_t for site in sites):
-        summary += f" Credits for {number(owed_t)} t were still owed at the close."
-    warnings, excesses = sum(s.warnings for s in sites), sum(s.excesses for s in sites)
-    share = f"{percent(emissions_t / quota_t)} of quota" if quota_t else "with no quota"
-    figures = [
-        ("Emissions", short(emissions_t), "t CO₂", share),
-        ("Quota", short(quota_t), "t CO₂", f"for {count(len(sites), 'site')}"),
-        ("Over-quota alerts", f"{excesses:,}", "", f"and {count(warnings, 'early warning')}"),
-    ]
-    bought_t, sold_t = sum(s.bought_t for s in sites), sum(s.sold_t for s in sites)
-    if bought_t or sold_t:
-        figures.append(("Credits bought", short(bought_t), "t", f"and {short(sold_t, 't')} sold"))
-    return Opening(headline, summary, figures)
 
 
 def _plan_figures(

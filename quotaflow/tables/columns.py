@@ -16,7 +16,7 @@ HEADER_WITHIN = 50
 LARGEST = 1e15
 """The largest number that is read. Solvers treat larger ones as infinite."""
 
-REMARKS = {"note", "notes", "comment", "comments"}
+REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 _UNITS = {"g", "kg", "t", "kt", "lb", "tons", "tonnes", "co2", "co2e", "emission", "emissions"}
 _UNIT_IN_NAME = re.compile(r"_(per_t|t|kg|km)$")
 

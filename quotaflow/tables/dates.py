@@ -96,7 +96,7 @@ def month_number(text: str) -> int | None:
 
 def without_time(text: str, *, only_midnight: bool = False) -> str:
     """Drop a time of day, with its zone, from the end of a date."""
-    found = _TIME.search(text) if ":" in text else None
+    found = _TIME.search(text, max(text.find(":") - 6, 0)) if ":" in text else None
     if not found or (only_midnight and found[1].strip("0:.,")):
         return text
     return text[: found.start()]

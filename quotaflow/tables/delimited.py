@@ -24,11 +24,11 @@ def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]],
             "save it as .xlsx or .csv"
         )
     text = _without_empty_end(text.rstrip("\x1a"))
-    check_size(source, text.count("\n") or text.count("\r"), 1)
+    lines = text.count("\n") or text.count("\r")
+    check_size(source, lines, 1)
     declared = _DECLARED.match(text)
     delimiter = declared[1] if declared else _choose_delimiter(text[:1_000_000], known_headings)
-    widths = [line[0].count(delimiter) + 1 for line in _LINE.finditer(text)]
-    check_size(source, 1, max(widths, default=0), sum(widths))
+    check_size(source, 1, 1, text.count(delimiter) + lines + 1)
 
     # Spaces after a closing quote are harmless, but the strict reader would refuse them.
     if '" ' in text:
@@ -49,6 +49,7 @@ def split_text(text: str, source: str, known_headings: Callable[[Sequence[str]],
             f'{source}, row {len(rows) + 1}: a quotation mark (") is not closed or is out of '
             f"place, or a cell is far too long ({error})"
         ) from error
+    check_size(source, 1, max(map(len, rows), default=0))
     return Sheet(source, rows, delimiter)
 
 

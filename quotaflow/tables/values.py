@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -44,11 +45,13 @@ class Converter:
         cells = self._cells[column]
         if column.kind == "number" and (plain := self._plain_numbers(column)) is not None:
             return plain, {}
+        if column.kind == "text" and not column.choices and _is_plain_text(cells):
+            return list(cells), {}
         values, faults = [], {}
-        seen: dict[str, Any] = {}
+        seen: dict[str | date, Any] = {}
         for index, cell in enumerate(cells):
             try:
-                if type(cell) is not str:
+                if type(cell) is not str and type(cell) is not date:
                     value = self._value(cell, column)
                 elif (value := seen.get(cell)) is None:
                     value = seen[cell] = self._value(cell, column)
@@ -158,6 +161,14 @@ def as_percentages(cells: Sequence[Any]) -> Sequence[Any]:
         f"{text}%" if readings(text) and "%" not in text else cell
         for text, cell in zip(texts, cells, strict=True)
     ]
+
+
+def _is_plain_text(cells: Sequence[Any]) -> bool:
+    """Tell whether every cell is a name that reading would leave as it is."""
+    return set(map(type, cells)) == {str} and all(
+        0 < len(cell) <= LONGEST_TEXT and "\ufffd" not in cell and as_text(cell) == cell
+        for cell in set(cells)
+    )
 
 
 def _readings_in_range(text: str, column: Column) -> dict[str, Decimal]:

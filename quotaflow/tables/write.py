@@ -1,5 +1,6 @@
 """The one way out for tables. Text stays text, and the reader gets back what was written."""
 
+import functools
 import io
 import math
 import numbers
@@ -64,6 +65,10 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 def _csv_cell(cell: Any) -> str:
+    if isinstance(cell, str):
+        return _csv_text(cell)
+    if type(cell) is float:
+        return repr(cell).removesuffix(".0")
     if cell is None:
         return ""
     if isinstance(cell, bool):
@@ -74,7 +79,12 @@ def _csv_cell(cell: Any) -> str:
         return str(int(cell))
     if isinstance(cell, numbers.Real):
         return repr(float(cell)).removesuffix(".0")
-    text = shield(str(cell))
+    return _csv_text(str(cell))
+
+
+@functools.lru_cache(maxsize=20_000)
+def _csv_text(cell: str) -> str:
+    text = shield(cell)
     # Semicolons and tabs are quoted too, since some spreadsheets split on them.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^ ', text) else text
 

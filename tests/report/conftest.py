@@ -22,6 +22,28 @@ def _ledger_alone(folder):
     quotaflow.write_report(folder)
 
 
+def _two_deadlines(folder):
+    def record(*rows):
+        keys = ("report_id", "site", "emissions_t", "period")
+        ledger.record([dict(zip(keys, row, strict=True)) for row in rows])
+
+    sites = {"site": [SCRIPT, CHINESE, FORMULA], "quota_t": [100, 50, 20]}
+    settings = {"carbon.fine_per_t": 2.5, "currency": "CHF"}
+    quotaflow.deploy(sites, folder, overrides=settings, first_period=2030)
+    ledger = quotaflow.open_ledger(folder)
+    record(("early", FORMULA, 10, 2030))
+    ledger.close_period()
+    record(("a", SCRIPT, 260, 2030))
+    ledger.estimate(CHINESE, 30, period=2030, reason=SCRIPT)
+    ledger.correct("early", 15, reason="A meter was misread")
+    ledger.settle(2030)
+    ledger.pay(SCRIPT)
+    ledger.close_period()
+    record(("b", CHINESE, 140, 2031), ("b", SCRIPT, 30, 2031))
+    ledger.settle(2031)
+    quotaflow.write_report(folder)
+
+
 def _solved(make_case):
     return lambda folder: quotaflow.write_report(quotaflow.solve(make_case()), folder)
 
@@ -37,6 +59,7 @@ MAKERS = {
     "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
     "rolling": lambda folder: quotaflow.run(kiln(), folder, scenario="dear", steps=2),
     "ledger": _ledger_alone,
+    "deadlines": _two_deadlines,
 }
 
 

@@ -21,6 +21,7 @@ SAMPLES = [
     "awkward",
     "run",
     "ledger",
+    "deadlines",
 ]
 
 REDRAW_IN_FONT = """(font) => {
@@ -214,6 +215,19 @@ def test_events_are_found_by_words_type_id_and_transaction(visit, sample):
     page.get_by_label("Event type").select_option("QuotaAllocated")
     page.get_by_label("Period").select_option("2")
     assert ids.all_inner_texts()[::-1] == [e.id for e in ledger.events("QuotaAllocated", period=2)]
+
+
+def test_events_are_found_by_their_date_and_a_period_marks_how_each_site_reported(visit, sample):
+    page, events = visit(sample("deadlines")), quotaflow.open_ledger(sample("deadlines")).events()
+    for date in (events[0].time[:10], "1999-01"):
+        page.get_by_role("searchbox").fill(date)
+        found = sum(event.time.startswith(date) for event in events)
+        assert (
+            page.get_by_role("status").inner_text().endswith(f"of {found}" if found else "matches.")
+        )
+    page.get_by_role("button", name="2030").click()
+    cells = page.locator(".period:visible .gauges td:nth-child(4)").all_inner_texts()
+    assert sorted(cells) == ["Estimated", "Late", "On time"]
 
 
 def test_100000_events_are_all_searched_and_only_a_page_is_drawn(visit, tmp_path):

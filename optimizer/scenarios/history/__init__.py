@@ -21,7 +21,7 @@ from quotaflow.optimizer.scenarios.history.shapes import COLUMNS, read_records
 from quotaflow.optimizer.scenarios.history.sums import totals_among, without_total_rows
 from quotaflow.optimizer.scenarios.sampling import with_prices
 from quotaflow.tables.columns import fold
-from quotaflow.tables.dates import DateOrder
+from quotaflow.tables.dates import DateOrder, without_time
 from quotaflow.tables.findings import Findings, Warn, and_more, issue_warning, listed, quoted
 from quotaflow.tables.names import one_spelling
 from quotaflow.tables.read import load_sheet
@@ -67,6 +67,8 @@ def read_history(
         records = read_records(sheet, set(known["customer"]), per is not None, findings)
         is_stated = "customer" in sheet.own_headings
         del sheet
+        if per:
+            records = records.renamed("scenario", without_time)
         records = _with_one_spelling(without_total_rows(records, findings), known, findings)
         _refuse_nothing(records)
         if not is_stated:

@@ -57,10 +57,12 @@ def complete_periods(
 ) -> list[int]:
     """List the periods to keep. `given` tells which figures exist, along the axes with `names`.
 
-    A product that a customer never has is no gap. By default a gap is no demand in order lines,
-    in a pivot and in a list of scenarios by product, and an error elsewhere.
+    A product that a customer never has is no gap, and in order lines no product is. By default a
+    gap is no demand in order lines, pivots and scenarios by product or period, and else an error.
     """
     source, every = records.table.source, list(range(len(given)))
+    if summed:
+        given, names = given.any(axis=3, keepdims=True), [*names[:3], ("",)]
     gaps = ~given & given.any(axis=(0, 1))
     if not (count := int(gaps.sum())):
         return every

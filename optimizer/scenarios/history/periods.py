@@ -124,7 +124,6 @@ def summed_per(
     records: Records, per: Per, order: DateOrder | None, whole_only: bool, findings: Findings
 ) -> Records:
     """Label each figure with the week, month, quarter or year that holds its date."""
-    records = records.renamed("scenario", without_time)
     spans = _every_span(records, order, findings)
     check_lengths(records, [name for name in spans if not serial_day(name)], findings)
     name, span = next(iter(spans.items()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -36,7 +37,15 @@ class Records:
 
     def cells_of(self, axis: str, name: str) -> Flags:
         """Tell for each cell whether it has this label."""
-        return self.axes[axis].positions([name]) == 0
+        labels = self.axes[axis]
+        return labels.codes == labels.names.index(name)
+
+    def labels_in(self, axis: str, cells: Flags) -> tuple[str, ...]:
+        """List the labels that any of these cells has."""
+        labels = self.axes[axis]
+        used = np.zeros(len(labels.names), dtype=bool)
+        used[np.broadcast_to(labels.codes, cells.shape)[cells]] = True
+        return tuple(compress(labels.names, used))
 
     def where_is(self, axis: str, name: str) -> str:
         """Name the first row with this label, or only the file if the label is a heading."""
@@ -48,20 +57,17 @@ class Records:
     ) -> "Records":
         """Copy the records with other labels, which come in this order and then as they did."""
         labels = self.axes[axis]
-        new = [rename(name) for name in labels.names]
-        names = tuple(dict.fromkeys([*order, *new]))
-        codes = Labels(tuple(new), labels.codes).positions(names)
-        return replace(self, axes={**self.axes, axis: Labels(names, codes)})
+        new = Labels.of([*order, *map(rename, labels.names)])
+        codes = np.where(labels.codes < 0, -1, new.codes[len(order) :][labels.codes])
+        return replace(self, axes={**self.axes, axis: Labels(new.names, codes)})
 
     def without(self, cells: Flags) -> "Records":
         """Copy the records without these figures, or any label that is then left with none."""
         amounts = np.where(cells, np.nan, self.amounts)
         given, axes = ~np.isnan(amounts), {}
         for axis, labels in self.axes.items():
-            used = np.zeros(len(labels.names), dtype=bool)
-            used[np.broadcast_to(labels.codes, given.shape)[given]] = True
-            names = tuple(name for name, is_used in zip(labels.names, used, strict=True) if is_used)
-            axes[axis] = Labels(names, labels.positions(names))
+            names = self.labels_in(axis, given)
+            axes[axis] = Labels(names, np.where(labels.codes < 0, -1, labels.positions(names)))
         return replace(self, amounts=amounts, axes=axes)
 
 

@@ -35,8 +35,7 @@ def without_total_rows(records: Records, findings: Findings) -> Records:
         else:
             plain = [n for n in hinting if axis == "scenario" and fold(n) in TOTALS]
             found = (labels.positions(hinting) >= 0) & blank | (labels.positions(plain) >= 0)
-        codes = np.unique(np.broadcast_to(labels.codes, given.shape)[found])
-        names += [labels.names[code] for code in codes]
+        names += records.labels_in(axis, found)
         totals |= found
     bare = np.logical_and.reduce([b for a, b in blanks.items() if _labels_rows(records, a)])
     rest = np.nansum(np.where(totals | blank, 0, records.amounts), axis=0)
@@ -48,14 +47,12 @@ def without_total_rows(records: Records, findings: Findings) -> Records:
     if totals.any():
         what = listed(names, 6) or "the row with no label"
         findings.warnings.append(f"{records.where(totals)}: left out as totals: {what}")
-    kept = records.without(totals)
     for axis in ("scenario", "customer"):
-        gone = {*kept.axes[axis].names, *names, ""}
-        used = set(records.without(~totals).axes[axis].names) if totals.any() else set()
-        if empty := [name for name in records.axes[axis].names if name not in gone | used]:
+        used = {*records.labels_in(axis, given), *names, ""}
+        if empty := [name for name in records.axes[axis].names if name not in used]:
             source = records.table.source
             findings.warnings.append(f"{source}: left out, having no figures: {listed(empty, 6)}")
-    return kept
+    return records.without(totals)
 
 
 def totals_among(
@@ -72,7 +69,9 @@ def totals_among(
             f"{records.where_is(axis, names[totals[0]])}: left out as totals, since they add up "
             f"the figures of others: {listed((names[at] for at in totals), 6)}"
         )
-    kept = [at for at in range(len(names)) if at not in set(totals) and names[at] not in known]
+    kept = [
+        at for at in sorted(set(range(len(names))) - set(totals)) if names[at] not in search.known
+    ]
     for at in kept:
         if axis != "scenario" and fold(names[at]) in TOTALS:
             raise InputError(

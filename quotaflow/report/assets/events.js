@@ -1,7 +1,7 @@
 // The ledger's events. All are searched, but only one page of them is ever in the document.
 
 const PAGE_SIZE = 15;
-const EVENT_COLUMNS = ["event", "id", "period", "site", "details", "tx"];
+const EVENT_COLUMNS = ["event", "id", "time", "period", "site", "details", "tx"];
 const ALERT_TAGS = { QuotaWarning: "tag warning", QuotaExceeded: "tag exceeded" };
 
 function showEvents(panel, data) {
@@ -18,12 +18,15 @@ function showEvents(panel, data) {
   }
 
   function tableRow(row) {
-    const [event, id, period, site, details, tx] = EVENT_COLUMNS.map((name) => cell(name, row));
+    const cells = EVENT_COLUMNS.map((name) => cell(name, row));
+    const [event, id, time, period, site, details, tx] = cells;
     return element(
       "tr",
       {},
       element("th", { scope: "row" }, element("span", { className: ALERT_TAGS[event] ?? "" }, event)),
-      ...[id, period, site].map((text) => element("td", {}, text)),
+      element("td", {}, id),
+      element("td", { className: "time" }, time.replace("T", " ").replace("Z", "")),
+      ...[period, site].map((text) => element("td", {}, text)),
       element("td", { className: "details" }, details),
       element("td", {}, element("code", { className: "tx", title: tx }, tx)),
     );
@@ -51,13 +54,17 @@ function showEvents(panel, data) {
       const cause = new RegExp(`\\b${word}\\b`);
       return (row) => cause.test(texts[row]);
     }
+    // A date is matched only if it looks like one, since any year or minute would find them all.
+    if (/^\d{4}-\d\d/.test(word)) {
+      return (row) => cell("time", row).startsWith(word) || texts[row].includes(word);
+    }
     const isHash = word.startsWith("0x");
     return (row) => texts[row].includes(word) || (isHash && cell("tx", row).startsWith(word));
   }
 
   function find() {
     const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-    const worded = EVENT_COLUMNS.slice(0, -1);
+    const worded = EVENT_COLUMNS.filter((name) => name !== "time" && name !== "tx");
     if (words.length) {
       texts ??= all.map((row) => worded.map((name) => cell(name, row)).join(" ").toLowerCase());
     }

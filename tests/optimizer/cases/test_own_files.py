@@ -94,6 +94,7 @@ def test_a_matrix_gives_the_lanes_of_a_list_whichever_way_round_it_is():
     listed = set(tiny(lanes=LISTED).lanes)
     assert set(tiny(lanes=MATRIX).lanes) == listed
     assert set(tiny(lanes=MATRIX.replace("from \\ to", "")).lanes) == listed
+    assert set(tiny(lanes="TOWN,hub,from\n9,3,mill\n2,,HUB\n1.5,,Dock").lanes) == listed
     assert set(tiny(lanes="to,Mill,Hub,Dock\nHub,3,,\nTown,9,2,1.5").lanes) == listed
 
 
