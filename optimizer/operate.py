@@ -14,9 +14,9 @@ from quotaflow.optimizer.feasibility import explain_infeasible, explain_unbuilda
 from quotaflow.optimizer.feasibility.needs import names
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.milp import solve_program
-from quotaflow.optimizer.methods.recourse import Scenarios
+from quotaflow.optimizer.methods.recourse import every_scenario
+from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Monitor, Spread
-from quotaflow.optimizer.model.matrices import Stages
 from quotaflow.optimizer.model.network import Flags, Network, ScheduledCase
 from quotaflow.optimizer.model.terms import Compiled
 from quotaflow.optimizer.solution import Design, Floats, Plan, Schedule
@@ -86,7 +86,7 @@ def operate(
     network, schedule = settled_network(case, design, baseline_flow)
     stages = Stages(network)
     point = stages.point(schedule, baseline_flow)
-    responses = Scenarios(stages, spread).solve(point)
+    responses = every_scenario(stages, spread).solve(point)
     unserved = [case.scenarios[row].name for row in np.flatnonzero(np.isinf(responses.cost))]
     if unserved:
         raise InfeasibleError(

@@ -1,29 +1,40 @@
 """Synthetic cases after Appendix A of Wu, Yan, Wang and Zhen (2025).
 
 The appendix leaves out locations, fixed costs, base capacities and the forecast. The choices
-made for those are marked "ours", and are listed in docs/case-format.md.
+made for those are marked "ours", and are listed in docs/case-format.md. A size that starts with
+"freight-" gives a network of the other family instead.
 """
 
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass
 
 import numpy as np
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Customer, Kind, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.cities import CITIES
+from quotaflow.optimizer.cases.freight import freight_case
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import with_lanes
 from quotaflow.optimizer.scenarios.sampling import seeded
 from quotaflow.tables.sheet import check_size
 
+_SYNTHETIC = "Synthetic data, made by `quotaflow generate`. It describes no real company."
 ABOUT = (
-    "Synthetic data, made by `quotaflow generate`. It describes no real company.\n\n"
+    f"{_SYNTHETIC}\n\n"
     'The parameters follow Appendix A of Wu, Yan, Wang and Zhen, "Optimizing Blockchain-Enabled\n'
     'Sustainable Supply Chains", IEEE Transactions on Engineering Management 72 (2025).'
 )
+_FREIGHT = "freight-"
+FREIGHT_SIZES = {
+    "m": "8x20x100x50",
+    "l": "12x40x200x100",
+    "xl": "20x50x200x1000",
+    "products": "8x20x100x50x5",
+    "years": "6x12x50x30x1x8",
+}
 
 
 @dataclass(frozen=True)
@@ -88,8 +99,32 @@ def parse_size(text: str) -> Size:
         return Size(*map(int, counts.groups()))
     raise InputError(
         f"unknown size {text!r}; give one of {', '.join(SIZES)}, or the numbers of producers, "
-        "centers, customers and scenarios, as in 4x6x10x200"
+        "centers, customers and scenarios, as in 4x6x10x200, or a freight network, as in freight-m"
     )
+
+
+def about(size: str) -> str:
+    """Say where a generated case of this size comes from."""
+    return _SYNTHETIC if size.strip().lower().startswith(_FREIGHT) else ABOUT
+
+
+def _freight(text: str, seed: int) -> Case:
+    """Generate a freight network from a size's name, or from four to six counts."""
+    parts = re.split("[x×]", FREIGHT_SIZES.get(text, text))
+    if not 4 <= len(parts) <= 6 or not all(re.fullmatch(r" *\d{1,9} *", part) for part in parts):
+        raise InputError(
+            f"unknown size {_FREIGHT + text!r}; after {_FREIGHT} give one of "
+            f"{', '.join(FREIGHT_SIZES)}, or the numbers of producers, centers, customers and "
+            "scenarios, and perhaps of products and periods, as in freight-8x20x100x50x2x5"
+        )
+    counts = [*map(int, parts), 1, 1]
+    size, (products, periods) = Size(*counts[:4]), counts[4:6]
+    source = f"size {_FREIGHT}{text}"
+    if min(products, periods) < 1:
+        raise InputError(f"{source}: each count must be at least 1")
+    check_size(f"{source}, demand", (size.scenarios + 1) * size.customers * products * periods, 4)
+    name = f"Synthetic {_FREIGHT}{text}, seed {seed}"
+    return freight_case(name, seeded(seed), **asdict(size), products=products, periods=periods)
 
 
 def generate_case(size: Size | str, seed: int = 0) -> Case:
@@ -97,6 +132,8 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
 
     Sizes that differ only in scenarios get the same places and costs.
     """
+    if isinstance(size, str) and (text := size.strip().lower()).startswith(_FREIGHT):
+        return _freight(text.removeprefix(_FREIGHT), seed)
     size = parse_size(size) if isinstance(size, str) else size
     network, demand_stream = seeded(seed).spawn(2)
     demand = demand_stream.uniform(30, 5000, (size.scenarios, size.customers)).round()

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import highspy
+import numpy as np
 from scipy.sparse import csc_array
 
 from quotaflow.errors import PrecisionError
+from quotaflow.optimizer.model.network import Flags
 from quotaflow.optimizer.solution import Floats
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
@@ -14,7 +16,17 @@ INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
 )
+CUT_OFF = highspy.HighsModelStatus.kObjectiveBound
 STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+_REMEDIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"simplex_scale_strategy": 2},
+    {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+)
+
+
+class OutOfTime(Exception):
+    """The time limit fell inside a linear program."""
 
 
 @dataclass(frozen=True)
@@ -31,24 +43,75 @@ class Program:
     integer: Any = None
 
 
+class _Highs(highspy.Highs):
+    def run(self) -> Any:
+        # Each thread keeps the number of HiGHS's workers that it first ran with, and refuses others.
+        status = super().run()
+        if self.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            self.resetGlobalScheduler(True)
+            status = super().run()
+        return status
+
+
 def load(program: Program, **options: Any) -> Any:
-    """A silent HiGHS instance that holds this program."""
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    """Return a silent HiGHS instance that holds this program, and by default uses one thread."""
+    highs = _Highs()  # type: ignore[no-untyped-call]
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     matrix = csc_array(program.matrix)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.offset_ = program.cost, program.offset
-    lp.col_lower_, lp.col_upper_ = program.lower, program.upper
-    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-    lp.a_matrix_.value_ = matrix.data
-    if program.integer is not None:
-        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
-        lp.integrality_ = [kinds[bool(flag)] for flag in program.integer]
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
-        raise PrecisionError(
-            "HiGHS refused the model: the case's figures are too far apart in size"
-        )
+    rows, columns = matrix.shape
+    integer = np.zeros(columns) if program.integer is None else program.integer
+    status = highs.passModel(
+        columns,
+        rows,
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        np.asarray(integer, dtype=np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise PrecisionError("HiGHS refused the model: its figures are too far apart in size")
     return highs
+
+
+def basic_flags(highs: Any) -> tuple[Flags, Flags]:
+    """Tell which columns, and which rows, are in the basis."""
+    basic = highs.getBasicVariables()[1]
+    columns, rows = np.zeros(highs.getNumCol(), bool), np.zeros(highs.getNumRow(), bool)
+    columns[basic[basic >= 0]] = True
+    rows[-1 - basic[basic < 0]] = True
+    return columns, rows
+
+
+def set_basis(highs: Any, columns: Flags, rows: Flags) -> None:
+    """Start the next run with these columns and rows in the basis. Rows bind at their upper end."""
+    basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+    basic, lower, upper = status.kBasic, status.kLower, status.kUpper
+    basis.col_status = [basic if flag else lower for flag in columns.tolist()]
+    basis.row_status = [basic if flag else upper for flag in rows.tolist()]
+    basis.valid, basis.alien = True, bool(columns.sum() + rows.sum() != len(rows))
+    highs.setBasis(basis)
+
+
+def start_afresh(highs: Any, attempt: int) -> bool:
+    """Prepare another try at a linear program that gave trouble, or tell that none is left."""
+    if attempt > len(_REMEDIES):
+        return False
+    highs.clearSolver()
+    for name, value in _REMEDIES[attempt - 1].items():
+        highs.setOptionValue(name, value)
+    return True
+
+
+def work(rows: int, entries: int, iterations: int) -> float:
+    """Estimate the microseconds that a warm run took. Unlike a clock, it never varies."""
+    return 100 + 0.05 * entries + iterations * (3 + 0.02 * rows + 0.002 * entries)

@@ -1,162 +1,124 @@
-"""The second stage alone: each scenario's linear program at a given first stage."""
+"""The second stage alone: every scenario, or stand-ins for clusters, at a given first stage."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array, vstack
 
-from quotaflow.errors import PrecisionError
-from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
+from quotaflow.optimizer.methods.restricted import Responses, Warm, solve_batch
+from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Spread
-from quotaflow.optimizer.model.clusters import features, low_and_high, refine
-from quotaflow.optimizer.model.matrices import Ints, Stages, Terms
+from quotaflow.optimizer.model.arcs import Ints
+from quotaflow.optimizer.model.clusters import features, refine
 from quotaflow.optimizer.solution import Floats
 
-BATCH_SIZE = 500
-
-
-@dataclass(frozen=True)
-class Responses:
-    """Each scenario's least cost, its slope in the first stage, and the values that reach it."""
-
-    cost: Floats
-    slope: Floats
-    values: Floats
-
-
-class Recourse:
-    """One matrix for all scenarios, which differ only in their bounds and prices.
-
-    It holds arrays alone, so it can travel to another process.
-    """
-
-    def __init__(self, stages: Stages) -> None:
-        own = stages.own(stages.recourse_rows)
-        if own.figure.any():
-            raise ValueError("a scenario's figure multiplies a recourse variable in a constraint")
-        matrix = own.at(stages.figures[0])
-        figures = stages.figures.shape[1]
-        self._limits = stages.inherited(stages.recourse_rows)
-        self._own_cost = stages.own(stages.recourse_cost).by_figure(figures)
-        self._inherited_cost = stages.inherited(stages.recourse_cost).by_figure(figures)
-        self._lower, self._upper = stages.recourse_lower, stages.recourse_upper
-
-        # Most rows only bound one variable. As bounds they cost the simplex method nothing.
-        entries = np.diff(matrix.indptr)
-        single = np.flatnonzero((entries == 1) & ~stages.recourse_is_equality)
-        single = single[matrix.data[matrix.indptr[single]] > 0]
-        single = single[np.isinf(self._upper[matrix.indices[matrix.indptr[single]]])]
-        columns, first = np.unique(matrix.indices[matrix.indptr[single]], return_index=True)
-        self._bounded, self._bound_rows = columns.astype(np.int32), single[first]
-        self._bound_factor = matrix.data[matrix.indptr[self._bound_rows]]
-        self._rows = np.setdiff1d(np.flatnonzero(entries), self._bound_rows)
-        self._matrix = matrix[self._rows]
-        self._is_equality = stages.recourse_is_equality[self._rows]
-
-    def solve(self, point: Floats, figures: Floats, cost: Floats | None = None) -> Responses:
-        """Solve a scenario for each row of `figures`, each from the basis of the one before.
-
-        `cost` replaces the variables' unit costs. The result depends on the arguments alone.
-        """
-        point = np.append(point, 1.0)
-        limit = -(figures @ _fold(self._limits, point, figures.shape[1]))
-        row_upper = np.ascontiguousarray(limit[:, self._rows])
-        row_lower = np.where(self._is_equality, row_upper, -math.inf)
-        lower = self._lower[self._bounded]
-        upper = np.ascontiguousarray(
-            np.maximum(limit[:, self._bound_rows] / self._bound_factor, lower)
-        )
-        cost = np.ascontiguousarray(figures @ self._own_cost if cost is None else cost)
-        repriced = (cost[1:] != cost[:-1]).any(axis=1)
-
-        highs = load(
-            Program(cost[0], self._lower, self._upper, self._matrix, row_lower[0], row_upper[0]),
-            presolve="off",
-            simplex_scale_strategy=0,
-        )
-        rows = np.arange(len(self._rows), dtype=np.int32)
-        columns = np.arange(len(self._lower), dtype=np.int32)
-        values, row_dual = np.zeros_like(cost), np.zeros_like(row_upper)
-        is_infeasible = np.zeros(len(figures), dtype=bool)
-        for i in range(len(figures)):
-            highs.changeColsBounds(len(lower), self._bounded, lower, upper[i])
-            highs.changeRowsBounds(len(rows), rows, row_lower[i], row_upper[i])
-            if i and repriced[i - 1]:
-                highs.changeColsCost(len(columns), columns, cost[i])
-            highs.run()
-            if highs.getModelStatus() != OPTIMAL:
-                highs.clearSolver()
-                highs.setOptionValue("simplex_scale_strategy", 2)
-                highs.run()
-                if highs.getModelStatus() in INFEASIBLE:
-                    is_infeasible[i] = True
-                    continue
-                if (status := highs.getModelStatus()) != OPTIMAL:
-                    raise PrecisionError(
-                        f"a scenario ended with: {highs.modelStatusToString(status)}"
-                    )
-            solution = highs.getSolution()
-            values[i], row_dual[i] = solution.col_value, solution.row_dual
-
-        dual = np.zeros_like(limit)
-        dual[:, self._rows] = row_dual
-        reduced_cost = (cost - row_dual @ self._matrix)[:, self._bounded]
-        dual[:, self._bound_rows] = np.minimum(reduced_cost, 0.0) / self._bound_factor
-        inherited = figures @ self._inherited_cost
-        slope = inherited - _chain(self._limits, dual, figures)
-        total = (cost * values).sum(axis=1) + inherited @ point
-        total[is_infeasible] = math.inf
-        return Responses(total, slope[:, :-1], values)
+_BATCH_ENTRIES = 500_000
+"""The most scenarios times variables in a batch."""
+_WORTH_SPREADING = 4000
+"""A round with fewer scenarios times variables is one batch."""
 
 
 class Scenarios:
-    """All of a case's scenarios, solved in batches.
+    """Programs of one shape, solved in batches that each start from where they last stood.
 
-    The batches are the same wherever they run, and so are the results.
+    The batches are the same wherever they run, and so are the results. `mix` turns the programs'
+    results into those of what they stand for.
     """
 
-    def __init__(self, stages: Stages, spread: Spread | None = None) -> None:
-        self._recourse = Recourse(stages)
-        self._spread = spread or map
-        count = len(stages.figures)
-        order = np.concatenate(refine(low_and_high(stages), features(stages), min(count // 4, 512)))
-        batches = 1 if count < 32 else 2 * math.ceil(count / (2 * BATCH_SIZE))
-        self._batches = np.array_split(stages.figures[order], batches)
-        self._place = np.argsort(order)
+    def __init__(
+        self, subproblem: Subproblem, whole: Batch, mix: csr_array, spread: Spread | None
+    ) -> None:
+        self._subproblem, self._mix = subproblem, mix
+        count, entries = len(whole.figures), len(whole.figures) * subproblem.size
+        batches = 1 if entries < _WORTH_SPREADING else 2 * math.ceil(entries / _BATCH_ENTRIES / 2)
+        self._batches = [
+            Batch(whole.figures[rows], None if whole.cost is None else whole.cost[rows])
+            for rows in np.array_split(np.arange(count), min(batches, count))
+        ]
+        self._spread = spread if spread and len(self._batches) > 1 else map
+        self._warm: list[Warm | None] = [None] * len(self._batches)
+        self.count = count
 
-    def solve(self, point: Floats) -> Responses:
-        parts = list(self._spread(partial(self._recourse.solve, point), self._batches))
+    def solve(self, point: Floats, *, exact: bool = True, deadline: float = math.inf) -> Responses:
+        """Solve every program at a first stage. Only an `exact` solution has values."""
+        solve = partial(solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
+        jobs = list(zip(self._batches, self._warm, strict=True))
+        parts, self._warm = map(list, zip(*self._spread(solve, jobs), strict=True))
         return Responses(
-            np.concatenate([part.cost for part in parts])[self._place],
-            np.concatenate([part.slope for part in parts])[self._place],
-            np.concatenate([part.values for part in parts])[self._place],
+            self._mix @ np.concatenate([part.cost for part in parts]),
+            self._mix @ np.concatenate([part.cuts for part in parts]),
+            np.concatenate([part.barriers for part in parts]),
+            self._mix @ vstack([part.values for part in parts], format="csr") if exact else None,
+            sum(part.work for part in parts),
         )
 
+    def floors(self) -> Floats:
+        """Return cuts that hold everywhere and need no solver."""
+        return self._mix @ np.concatenate([self._subproblem.floors(b) for b in self._batches])
 
-class MeanScenarios:
-    """A stand-in for each cluster of scenarios, which costs no more than they do on average."""
-
-    def __init__(self, stages: Stages, recourse: Recourse, clusters: list[Ints]) -> None:
-        self._recourse = recourse
-        self._figures = np.array([stages.mean(cluster) for cluster in clusters])
-        self._cost = np.array([stages.lowest_cost(cluster) for cluster in clusters])
-
-    def solve(self, point: Floats) -> Responses:
-        return self._recourse.solve(point, self._figures, self._cost)
+    def start_from(self, other: "Scenarios") -> None:
+        """Give batches that were never solved the basis of the other's batch at the same place."""
+        theirs, count = other._warm, len(self._warm)
+        self._warm = [own or theirs[i * len(theirs) // count] for i, own in enumerate(self._warm)]
 
 
-def _fold(terms: Terms, point: Floats, figures: int) -> coo_array:
-    """With the first stage known: each figure's weight in each row."""
-    values = terms.value * point[terms.column]
-    return coo_array((values, (terms.figure, terms.row)), shape=(figures, terms.shape[0]))
+def every_scenario(
+    stages: Stages,
+    spread: Spread | None = None,
+    subproblem: Subproblem | None = None,
+    order: Ints | None = None,
+) -> Scenarios:
+    """Return all of a case's scenarios, solved in an order that keeps neighbours alike."""
+    count = len(stages.figures)
+    subproblem = subproblem or Subproblem(stages.recourse, stages.figures, stages.linked)
+    if order is None:
+        order = np.concatenate(
+            refine([np.arange(count)], features(stages.network), min(count // 4, 256))
+        )
+    mix = csr_array((np.ones(count), (order, np.arange(count))))
+    return Scenarios(subproblem, Batch(stages.figures[order]), mix, spread)
 
 
-def _chain(terms: Terms, dual: Floats, figures: Floats) -> Floats:
-    """With the rows' duals known: each column's weight in each scenario."""
-    count = len(terms.value)
-    gather = coo_array(
-        (terms.value, (np.arange(count), terms.column)), shape=(count, terms.shape[1])
-    )
-    return np.asarray((dual[:, terms.row] * figures[:, terms.figure]) @ gather)
+def stand_ins(
+    stages: Stages, spread: Spread | None, subproblem: Subproblem, clusters: list[Ints]
+) -> Scenarios:
+    """Return programs that cost no more than each cluster of scenarios does on average.
+
+    A scenario's cost is convex in its demand and capacities, so their mean is a lower bound
+    (Jensen). It is concave in its prices, so it is at least a blend of its costs at the cluster's
+    lowest and highest prices (Edmundson and Madansky). Where prices do not lie on a line between
+    those two, each variable is made cheaper by the most that the difference could save.
+    """
+    figures, costs, owners, shares = [], [], [], []
+    for owner, cluster in enumerate(clusters):
+        own, weight = stages.figures[cluster], stages.probability[cluster]
+        along, ends = _price_line(subproblem, own)
+        for cost, part in zip(ends, (weight * (1 - along), weight * along), strict=True):
+            if part.any():
+                figures.append(part @ own / part.sum())
+                costs.append(cost)
+                owners.append(owner)
+                shares.append(part.sum() / weight.sum())
+    mix = csr_array((shares, (owners, np.arange(len(owners)))))
+    return Scenarios(subproblem, Batch(np.array(figures), np.array(costs)), mix, spread)
+
+
+def _price_line(subproblem: Subproblem, figures: Floats) -> tuple[Floats, Floats]:
+    """Return each scenario's place between two sets of unit costs, and those sets.
+
+    No scenario's unit cost is below the blend at its place.
+    """
+    prices = figures[:, subproblem.priced]
+    low, high = np.argmin(prices.sum(axis=1)), np.argmax(prices.sum(axis=1))
+    line = prices[high] - prices[low]
+    along = np.clip((prices - prices[low]) @ line / (line @ line or 1.0), 0.0, 1.0)
+    ends = subproblem.costs(Batch(figures[[low, high]]))
+    if np.allclose(prices, prices[low] + np.outer(along, line), rtol=1e-14, atol=0.0):
+        return along, ends
+    cost = subproblem.costs(Batch(figures))
+    ends += (cost - ends[0] - np.outer(along, ends[1] - ends[0])).min(axis=0)
+    # A variable that never earns anything must not start to, or the program could be unbounded.
+    lowest = cost.min(axis=0)
+    return along, np.where((ends.min(axis=0) < 0) & (lowest >= 0), lowest, ends)

@@ -9,7 +9,7 @@ from quotaflow.optimizer.methods.task import Task
 _OPTIONS_OF_THE_PAPERS_MODEL = frozenset({"penalty_on", "spread", "cvar", "emissions_cap"})
 
 SUPPORTS: Mapping[str, frozenset[str]] = {
-    "benders": _OPTIONS_OF_THE_PAPERS_MODEL,
+    "benders": _OPTIONS_OF_THE_PAPERS_MODEL | {"network"},
     "extensive": _OPTIONS_OF_THE_PAPERS_MODEL | {"extension", "network"},
     "bigm": _OPTIONS_OF_THE_PAPERS_MODEL,
     "primal": frozenset(),

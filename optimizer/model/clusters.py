@@ -4,29 +4,28 @@ import heapq
 
 import numpy as np
 
-from quotaflow.optimizer.model.matrices import Ints, Stages
+from quotaflow.optimizer.model.arcs import Ints
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solution import Floats
 
+_AXES = 12
+"""Demand is described by this many of its main directions."""
 
-def features(stages: Stages) -> Floats:
-    """What moves a scenario's cost: demand, its total, lost capacity and the price."""
-    conditions = stages.network.conditions(stages.figures[:, 1:].T)
-    demand = np.array(conditions.demand)
-    lost = 1.0 - stages.network.available
+
+def features(network: Network) -> Floats:
+    """Describe what moves a scenario's cost: demand, its total, lost capacity and the price."""
+    demand = network.demand * np.resize(network.size, network.demand.shape[1])
+    lost = 1.0 - network.available
     lost = lost[:, lost.any(axis=0)]
-    total = demand.sum(axis=0)
-    price = np.mean(conditions.price_per_t, axis=0)
-    spread = max(float(total.std()), stages.quantity / 100)
+    total = demand.sum(axis=1)
+    price = network.prices()[0].mean(axis=1)
+    spread = max(float(total.std()), float(total.mean()) / 1000)
+    if min(demand.shape) > _AXES:
+        centred = demand - demand.mean(axis=0)
+        demand = centred @ _main_axes(centred)[:, -_AXES:]
     return np.column_stack(
-        [demand.T, total, lost * total.mean() / 2, price / max(price.max(), 1e-9) * spread]
+        [demand, total, lost * total.mean() / 2, price / max(price.max(), 1e-9) * spread]
     )
-
-
-def low_and_high(stages: Stages) -> list[Ints]:
-    """Scenarios on either side of the total forecast, where the penalty has its kink."""
-    demand = np.array(stages.network.conditions(stages.figures[:, 1:].T).demand)
-    is_low = demand.sum(axis=0) <= stages.network.forecast.sum()
-    return [group for group in map(np.flatnonzero, (is_low, ~is_low)) if len(group)]
 
 
 def refine(groups: list[Ints], points: Floats, count: int) -> list[Ints]:
@@ -43,11 +42,19 @@ def refine(groups: list[Ints], points: Floats, count: int) -> list[Ints]:
     while len(heap) < count and heap[0][0] < 0:
         _, path, group = heapq.heappop(heap)
         centred = points[group] - points[group].mean(axis=0)
-        axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-        side = centred @ axis * np.sign(axis.sum()) > 0
+        axis = _main_axes(centred)[:, -1]
+        side = centred @ axis * np.sign(axis.sum() or 1.0) > 0
         if side.all() or not side.any():  # They differ by rounding alone.
             heapq.heappush(heap, (0.0, path, group))
             continue
         heapq.heappush(heap, entry((*path, 0), group[~side]))
         heapq.heappush(heap, entry((*path, 1), group[side]))
     return [group for _, _, group in sorted(heap, key=lambda item: item[1])]
+
+
+def _main_axes(centred: Floats) -> Floats:
+    """Return the directions in which points vary, one a column, with the widest last."""
+    if len(centred) >= centred.shape[1]:
+        return np.linalg.eigh(centred.T @ centred)[1]
+    axes = centred.T @ np.linalg.eigh(centred @ centred.T)[1]
+    return axes / np.maximum(np.linalg.norm(axes, axis=0), 1e-300)

@@ -1,79 +1,65 @@
-"""`--method benders`: one branch-and-bound tree, with cuts from the scenarios at each design."""
+"""`--method benders`: one branch-and-bound tree over the design, with cuts from the scenarios."""
 
 import math
 from contextlib import suppress
 
-from quotaflow.errors import InfeasibleError, UnsupportedError
-from quotaflow.optimizer.methods.benders.designs import Designs
-from quotaflow.optimizer.methods.benders.master import Master, OutOfTime, Relaxed
-from quotaflow.optimizer.methods.benders.partition import split_blocks
-from quotaflow.optimizer.methods.benders.relaxation import Risk
-from quotaflow.optimizer.methods.benders.tree import Tree
+from quotaflow.errors import InfeasibleError
+from quotaflow.optimizer.methods.benders.blocks import first_blocks, split_blocks
+from quotaflow.optimizer.methods.benders.designs import Designs, Progress
+from quotaflow.optimizer.methods.benders.master import Master
+from quotaflow.optimizer.methods.benders.nodes import Search
+from quotaflow.optimizer.methods.benders.oracle import Oracle
+from quotaflow.optimizer.methods.benders.root import tighten, widest
+from quotaflow.optimizer.methods.benders.tree import Tree, improve_and_prove
+from quotaflow.optimizer.methods.highs import OutOfTime
+from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Answer, Task
-from quotaflow.optimizer.model.clusters import features, low_and_high, refine
-from quotaflow.optimizer.model.matrices import Ints, Stages
+from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
-from quotaflow.optimizer.solution import Design, Floats
 
-_GROUPS = 16
-"""Each round adds at most one cut for each of this many groups of scenarios."""
-_POLISH_ROUNDS, _POLISH_SOLVES = 8, 5000
-"""The most work, in rounds and in scenarios solved, that is spent once the gap is proven."""
-_SLOPE_ROUNDS = 200
+_OFF_SCALE = 64
+"""A master is built anew if the best plan costs this many times less than it expected."""
 
 
 def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
-    stages = Stages(Network(case))
-    if stages.compiled.is_integer.sum() > len(stages.build):
-        raise UnsupportedError(
-            "the decomposition keeps no variable whole but build; the method extensive can"
-        )
-    designs, blocks = Designs(task, stages), low_and_high(stages)
-    master = _master(task, stages, blocks)
-    tree = Tree(master, designs, task.monitor)
-    tree.search(until_first_plan=True)
-    if designs.best and not task.monitor.should_stop():
-        best = designs.best
-        finer = split_blocks(stages, blocks, best.point, best.scenario_cost, best.cost)
-        if len(finer) > len(blocks):
-            master = _master(task, stages, finer)
-            tree = Tree(master, designs, task.monitor)
-    tree.search()
-    bound = min(designs.bound, designs.best_cost)
+    stages = Stages(Network(case), task.emissions_cap_t, baseline_apart=True)
+    progress = Progress(task)
+    with suppress(OutOfTime):
+        _search(task, stages, progress)
+    best, bound = progress.best, min(progress.bound, progress.best_cost)
     if bound == math.inf:
         raise InfeasibleError("no plan satisfies every constraint")
-    if designs.best and task.emissions_cap_t is None and not task.monitor.should_stop():
-        # A few more rounds usually make the baseline exact for the chosen design.
-        designs.gap = 1e-9
-        with suppress(OutOfTime):
-            relaxed = master.solve(designs.best.counts, designs.best.counts, designs.cutoff)
-            if isinstance(relaxed, Relaxed):
-                rounds = min(_POLISH_ROUNDS, _POLISH_SOLVES // len(stages.probability))
-                designs.settle(master, relaxed, rounds)
-    return Answer(designs.best.plan if designs.best else None, bound * stages.money)
+    return Answer(best.plan(stages) if best else None, float(bound))
 
 
-def quota_slopes(task: Task, design: Design, baseline_flow: Floats) -> tuple[Floats, Floats]:
-    """For a case with one design: the objective's slope in each site's quota.
-
-    Also returns each scenario's weight in the objective. The scenarios' own duals would not do,
-    as the best baseline sits on a kink of their costs. The master weighs the cuts that meet there.
-    """
-    stages = Stages(Network(without_idle_demand(task.case)))
-    designs, master = Designs(task, stages), _master(task, stages, low_and_high(stages))
-    master.has_shadow_prices = True
-    relaxed = master.solve(master.lower, master.upper)
-    if isinstance(relaxed, Relaxed):
-        designs.settle(master, relaxed, _SLOPE_ROUNDS, start=stages.point(design, baseline_flow))
-        relaxed = master.solve(master.lower, master.upper)
-    if not isinstance(relaxed, Relaxed) or not designs.best:
-        raise InfeasibleError("the design cannot meet the forecast")
-    slopes = relaxed.reduced_cost[stages.extra_quota] * stages.money / stages.quantity
-    return slopes, Risk.of(stages).weights(designs.best.scenario_cost, stages.probability)
+def _search(task: Task, stages: Stages, progress: Progress) -> None:
+    blocks = first_blocks(stages)
+    tree = _plant(task, stages, progress, blocks)
+    tree.dive()
+    if blocks and progress.best and not tree.is_done and not task.monitor.should_stop():
+        finer = split_blocks(stages, tree.search.oracle, blocks, progress.best)
+        if len(finer) > len(blocks):
+            blocks, tree = finer, _plant(task, stages, progress, finer)
+    while True:
+        planned_for = tree.search.master.plan_cost
+        improve_and_prove(tree, planned_for / _OFF_SCALE)
+        if not progress.best or progress.best.size >= planned_for / _OFF_SCALE:
+            break
+        tree = _plant(task, stages, progress, blocks)
+    tree.search.designs.polish()
 
 
-def _master(task: Task, stages: Stages, blocks: list[Ints]) -> Master:
-    groups = refine(blocks, features(stages), _GROUPS)
-    return Master(stages, blocks, groups, task.monitor, task.emissions_cap_t)
+def _plant(task: Task, stages: Stages, progress: Progress, blocks: list[Ints]) -> Tree:
+    """Set up a master, and return its tree."""
+    oracle = Oracle(stages, task, blocks)
+    centre = oracle.estimate(progress.best.point if progress.best else widest(stages), 0)
+    master = Master(stages, oracle, blocks, (progress.best or centre).size)
+    master.add_cuts(centre.cuts)
+    designs = Designs(stages, oracle, master, progress)
+    if not blocks:
+        centre = tighten(master, oracle, designs, centre)
+        oracle.inside = 0.9 * centre.point + 0.1 * oracle.inside
+    search = Search(master, oracle, designs, cuts_at_fractions=not blocks)
+    return Tree(search, master.counts.lower, master.counts.upper)

@@ -1,49 +1,41 @@
 """Costing the designs that the search comes upon, and keeping the best."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
-from quotaflow.optimizer.methods.benders.relaxation import Risk, relaxation
-from quotaflow.optimizer.methods.highs import OPTIMAL, load
-from quotaflow.optimizer.methods.recourse import Scenarios
+from quotaflow.optimizer.methods.benders.oracle import Estimate, Oracle
+from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Task
-from quotaflow.optimizer.model.matrices import Stages
-from quotaflow.optimizer.solution import Floats, Plan
+from quotaflow.optimizer.solution import Floats
 
 _STEP = 0.5
 """Cuts taken this far from the best baseline so far to the master's stop it zigzagging."""
 _MOST_ROUNDS = 2000
-"""At one design. Only rounding error gets this far, and the bound then stays where it is."""
+"""At one design. Only rounding error gets this far."""
+_POLISH_ROUNDS, _POLISH_SOLVES = 8, 5000
+"""The most work, in rounds and in scenarios solved, that is spent once the gap is proven."""
 
 
-@dataclass(frozen=True)
-class Incumbent:
-    """The best plan so far, with its first stage and costs as the master sees them."""
+@dataclass
+class _Visit:
+    """How far the costing of one design has come."""
 
-    plan: Plan
-    cost: float
-    point: Floats
-    counts: Floats
-    scenario_cost: Floats
+    level: int
+    rounds: int = 0
+    centre: Floats | None = None
+    least: float = math.inf
 
 
-class Designs:
-    """Costs are in the stages' money."""
+class Progress:
+    """The best plan and the best bound so far, which outlast any one master."""
 
-    def __init__(self, task: Task, stages: Stages) -> None:
-        self._task, self._stages = task, stages
-        self._scenarios = Scenarios(stages, task.spread)
-        self._rounds_at: Counter[bytes] = Counter()
-        self.gap = task.gap
-        self.best: Incumbent | None = None
+    def __init__(self, task: Task) -> None:
+        self._monitor, self.gap = task.monitor, task.gap
+        self.best: Estimate | None = None
         self.bound = -math.inf
-        """The search's bound so far."""
-        self.floor = math.inf
-        """A lower bound on the designs that were taken out of the master."""
 
     @property
     def best_cost(self) -> float:
@@ -52,84 +44,126 @@ class Designs:
     @property
     def cutoff(self) -> float:
         """A node bounded by this holds no plan that is better by more than the gap."""
-        return self.best.cost - 0.99 * self.gap * abs(self.best.cost) if self.best else math.inf
+        if self.best is None:
+            return math.inf
+        return self.best.cost - max(0.99 * self.gap, 2e-10) * max(abs(self.best.cost), 1.0)
 
-    def report(self) -> None:
-        money = self._stages.money
-        self._task.monitor.report(self.best_cost * money, self.bound * money)
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, float(bound))
+        self._monitor.report(self.best_cost, self.bound)
 
-    def settle(
-        self,
-        master: Master,
-        relaxed: Relaxed,
-        most_rounds: int = _MOST_ROUNDS,
-        start: Floats | None = None,
-    ) -> bool:
-        """Cut at a design until the master knows its cost, or that it cannot be the best.
+    def should_stop(self) -> bool:
+        return self._monitor.should_stop()
 
-        The first cuts are taken at `start`, if given. Returns whether the master changed.
+
+class Designs:
+    """Costs designs at the cheapest level that settles them, and learns what each level misses."""
+
+    def __init__(self, stages: Stages, oracle: Oracle, master: Master, progress: Progress) -> None:
+        self._stages, self._oracle, self._master, self.progress = stages, oracle, master, progress
+        self._visits: dict[bytes, _Visit] = {}
+        self.loss = np.zeros(oracle.exact + 1)
+        """How far each level was below the true cost, when that was last measured."""
+        self.level = 0
+        """The cheapest level whose cuts are of use."""
+
+    def polish(self) -> None:
+        """Spend a few more rounds on the best design, which usually make its baseline exact."""
+        progress, master = self.progress, self._master
+        if progress.best is None or not self._stages.links_quantities or progress.should_stop():
+            return
+        counts = np.round(master.counts.at(progress.best.point)) + 0.0
+        progress.gap = 1e-9
+        relaxed = master.solve(counts, counts, progress.cutoff)
+        if isinstance(relaxed, Relaxed):
+            self._visits[_key(counts)] = _Visit(self._oracle.exact)
+            rounds = min(_POLISH_ROUNDS, _POLISH_SOLVES // len(self._stages.probability))
+            self.settle(relaxed, rounds, insist=True)
+
+    def settle(self, relaxed: Relaxed, rounds: int, *, insist: bool) -> bool:
+        """Cut at a design, towards the master knowing its cost or that it cannot be the best.
+
+        Dearer levels are for a design that looks better than the best, unless the search insists.
+        Returns whether the master's solution was cut off.
         """
-        if self._task.emissions_cap_t is not None:
-            self._solve_whole(relaxed)
-            # Cuts that ignore the cap still hold under it.
-            point = self._stages.rounded(relaxed.point)
-            responses = self._scenarios.solve(point)
-            master.add_cuts(relaxed, point, responses.cost, responses.slope)
-            master.exclude(relaxed.point)
-            return True
-        counts = np.round(relaxed.counts) + 0.0
-        least, centre, step, changed = math.inf, start, 0.0, False
-        for _ in range(min(most_rounds, _MOST_ROUNDS - self._rounds_at[counts.tobytes()])):
-            self._rounds_at[counts.tobytes()] += 1
-            point = self._stages.rounded(relaxed.point)
-            at_master = centre is None or step == 1.0
-            if centre is not None:
-                point = centre + step * (point - centre)
-            responses = self._scenarios.solve(point)
-            weights = Risk.of(self._stages).weights(responses.cost, self._stages.probability)
-            cost = master.first_stage_cost(point) + float(weights @ responses.cost)
-            self._offer(cost, point, counts, responses.cost, responses.values)
-            added = master.add_cuts(relaxed, point, responses.cost, responses.slope) > 0
-            changed |= added
-            if (at_master and not added) or self._task.monitor.should_stop():
+        oracle, master, counts = self._oracle, self._master, np.round(relaxed.counts) + 0.0
+        progress, has_quantities = self.progress, self._stages.links_quantities
+        visit = self._visits.setdefault(_key(counts), _Visit(self.level))
+        step, changed = _STEP, False
+        while rounds > 0 and visit.rounds < _MOST_ROUNDS and not progress.should_stop():
+            visit.rounds += 1
+            level, point = visit.level, self._rounded(relaxed.point)
+            if (
+                level > self.level
+                and not insist
+                and not self._is_promising(relaxed.bound, level - 1)
+            ):
                 break
-            if cost < least:
-                least, centre = cost, point
-            step = _STEP if added else 1.0
-            result = master.solve(counts, counts, self.best_cost)
-            if not isinstance(result, Relaxed) or result.bound >= self.cutoff:
+            at_master = visit.centre is None or step == 1.0 or not has_quantities
+            if not at_master:
+                point = visit.centre + step * (point - visit.centre)
+            estimate = oracle.estimate(point, level)
+            raised = master.add_cuts(estimate.cuts, relaxed)
+            changed |= raised > 0
+            if level == oracle.exact:
+                self._offer(estimate)
+            if estimate.cost < visit.least:
+                visit.least, visit.centre = estimate.cost, point
+            step, bound = (_STEP if raised else 1.0), estimate.cost
+            if has_quantities and raised:
+                result = master.solve(counts, counts, progress.cutoff)
+                if not isinstance(result, Relaxed):
+                    break
+                relaxed = result
+            if has_quantities:
+                bound = relaxed.bound
+            if changed and bound >= progress.cutoff:
                 break
-            relaxed = result
+            is_known = at_master and not raised
+            if level == oracle.exact:
+                if is_known or not has_quantities:
+                    break
+            elif is_known or not visit.least - bound > (progress.cutoff - bound) / 2:
+                is_promising = self._is_promising(min(visit.least, estimate.cost), level)
+                visit.level = oracle.exact if is_promising else level + 1
+                visit.least, step = math.inf, 0.0 if has_quantities else 1.0
+                if is_promising:
+                    continue
+                if changed:
+                    break
+            rounds -= changed
         return changed
 
-    def _solve_whole(self, relaxed: Relaxed) -> None:
-        """A cap on expected emissions ties the scenarios together, so solve them as one."""
-        stages, count = self._stages, len(self._stages.probability)
-        alone = list(np.arange(count)[:, np.newaxis])
-        program = relaxation(stages, alone, alone, self._task.emissions_cap_t)
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[stages.build] = upper[stages.build] = np.round(relaxed.point[stages.build])
-        highs = load(
-            replace(program, lower=lower, upper=upper), time_limit=self._task.monitor.seconds_left
+    def _is_promising(self, cost: float, level: int) -> bool:
+        """Tell whether a cost at a level is likely to beat the best plan by a fair part of the gap."""
+        progress = self.progress
+        if progress.best is None:
+            return True
+        worthwhile = (
+            (progress.best_cost - progress.bound) / 20 if level < self._oracle.full else 0.0
         )
-        highs.run()
-        if highs.getModelStatus() != OPTIMAL:
-            self.floor = min(self.floor, relaxed.bound)
-            return
-        values, cost = np.array(highs.getSolution().col_value), highs.getObjectiveValue()
-        point, _, scenario_cost, recourse = np.split(
-            values, stages.first_size + np.array([0, 1, 1 + count])
-        )
-        recourse = recourse.reshape(count, -1)
-        self._offer(
-            cost, self._stages.rounded(point), np.round(relaxed.counts), scenario_cost, recourse
-        )
-        self.floor = min(self.floor, cost)
+        return bool(cost + self.loss[level] < progress.best_cost - worthwhile)
 
-    def _offer(
-        self, cost: float, point: Floats, counts: Floats, scenario_cost: Floats, values: Floats
-    ) -> None:
-        if cost < self.best_cost:
-            plan = self._stages.plan(point, values)
-            self.best = Incumbent(plan, cost, point, counts, scenario_cost)
-        self.report()
+    def _rounded(self, point: Floats) -> Floats:
+        """Return a first stage without a solver's noise: whole choices, and all within bounds."""
+        stages, whole = self._stages, self._stages.choices
+        point = np.clip(point, stages.first_lower, stages.first_upper)
+        point[whole] = np.round(point[whole])
+        return point
+
+    def _offer(self, estimate: Estimate) -> None:
+        """Keep an exact estimate if it is the best, and measure the other levels against it."""
+        oracle, progress, choices = self._oracle, self.progress, self._stages.choices
+        if estimate.cost >= progress.best_cost:
+            return
+        before, progress.best = progress.best, estimate
+        progress.raise_bound(-math.inf)
+        if before is None or (before.point[choices] != estimate.point[choices]).any():
+            for level in range(self.level, oracle.full):
+                rough = oracle.estimate(estimate.point, level)
+                self.loss[level] = max(estimate.cost - rough.cost, 0.0)
+                self._master.add_cuts(rough.cuts)
+
+
+def _key(counts: Floats) -> bytes:
+    return counts.astype(np.float32).tobytes()

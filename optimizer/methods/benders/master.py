@@ -1,195 +1,286 @@
-"""The master problem: one warm linear program that gains cuts as the search goes on."""
+"""The master problem: the first stage and a cost for each group of scenarios, as one warm LP."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from quotaflow.errors import PrecisionError
-from quotaflow.optimizer.methods.benders.relaxation import Risk, relaxation
-from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
-from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.model.matrices import Ints, Stages
+from quotaflow.optimizer.methods import highs as solver
+from quotaflow.optimizer.methods.benders.blocks import block_rows
+from quotaflow.optimizer.methods.benders.counts import Counts, counts_of
+from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
+from quotaflow.optimizer.methods.benders.pool import Pool
+from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.solution import Floats
 
-_DEVEX = 1
-_VIOLATION = 2e-7
-"""Twice HiGHS's tolerance. In the stages' money, a plan costs about a thousand."""
-_CUTS_KEPT = 400
-
-
-class OutOfTime(Exception):
-    """The time limit fell inside a linear program."""
+_OPTIONS = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-8,
+    "small_matrix_value": 1e-12,
+}
+_PLAN_COST = 1024.0
+"""About what a plan costs in the master's money."""
+_SLACK_CUTS = 60
+"""The program sheds the cuts that do not bind once it has gained this many."""
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The master's solution within some bounds on the counts."""
+    """The master's solution within some bounds on the counts. Costs are in the case's currency."""
 
     bound: float
+    values: Floats
     point: Floats
     """The first stage."""
-    threshold: float
-    group_cost: Floats
     counts: Floats
     reduced_cost: Floats
     """Of every column."""
 
 
+@dataclass(frozen=True)
+class Basis:
+    columns: Floats
+    own_rows: Floats
+    binding: Ints
+    serial: Ints
+
+
 class Master:
-    """The search sees the design through counts: how many of a set of options are built."""
+    """Its columns are the first stage, the CVaR's threshold, the groups' costs and the sums.
+
+    Every bound, and every verdict of "infeasible", is worked out here from the solver's prices.
+    So an inexact solution can weaken a bound, but cannot make it false.
+    """
 
     def __init__(
-        self,
-        stages: Stages,
-        blocks: list[Ints],
-        groups: list[Ints],
-        monitor: Monitor,
-        emissions_cap_t: float | None = None,
+        self, stages: Stages, oracle: Oracle, blocks: list[Ints], plan_cost: float
     ) -> None:
-        self.stages, self._monitor, self._risk = stages, monitor, Risk.of(stages)
-        program = relaxation(stages, blocks, groups, emissions_cap_t)
-        self._highs = load(
-            program,
-            presolve="off",
-            simplex_dual_edge_weight_strategy=_DEVEX,
-            simplex_scale_strategy=0,
-        )
-        self._first_cost = program.cost[: stages.first_size]
-        self._offset = program.offset
-        members = np.concatenate(groups)
-        rows = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        self.groups, self._group_weight = groups, np.bincount(rows, stages.probability[members])
-        self._group_mean = sparse.csr_array(
-            (stages.probability[members] / self._group_weight[rows], (rows, members))
-        )
-        self._add_counts(program.lower, program.upper)
-        self._own_rows = self._highs.getNumRow()
-        self._purges = 0
-        self.has_shadow_prices = False
+        self._oracle, self._first, self.plan_cost = oracle, stages.first_size, plan_cost
+        self.money = 2.0 ** round(math.log2(plan_cost / _PLAN_COST))
+        counts = self.counts = counts_of(stages)
+        size, sums, groups = stages.first_size, counts.sums.shape[0], oracle.groups
+        self._group_columns = size + 1 + np.arange(groups)
+        self._linked = np.append(stages.linked, size)
+        self.columns = np.append(size + 1 + groups + np.arange(sums), counts.variables)
+        self.columns = self.columns.astype(np.int32)
+        """Of the counts."""
 
-    def _add_counts(self, lower: Floats, upper: Floats) -> None:
-        """Count producers, centers, and each site's options from each capacity upwards."""
-        stages, network = self.stages, self.stages.network
-        sets = [
-            [option for site in sites for option in network.options_at[site]]
-            for sites in (network.producers, network.centers)
-        ]
-        most = [len(network.producers), len(network.centers)]
-        for options in network.options_at:
-            for capacity in sorted(set(network.capacity[options]))[1:]:
-                larger = [option for option in options if network.capacity[option] >= capacity]
-                if len(larger) > 1:
-                    sets.append(larger)
-                    most.append(1)
-        added = self._highs.getNumCol() + np.arange(len(sets))
-        self._highs.addVars(len(sets), np.zeros(len(sets)), np.array(most, dtype=float))
-        for column, options in zip(added, sets, strict=True):
-            columns = np.append(stages.build[options], column).astype(np.int32)
-            self._highs.addRow(0, 0, len(columns), columns, np.append(np.ones(len(options)), -1))
-
-        existing = np.concatenate([stages.built, stages.build])
-        self.columns = np.concatenate([added, existing]).astype(np.int32)
-        self.lower = np.concatenate([np.zeros(len(sets)), lower[existing]])
-        self.upper = np.concatenate([most, upper[existing]])
-        sets += network.options_at + [[option] for option in range(len(stages.build))]
-        cost = self._first_cost[stages.build]
-        self.typical_cost = np.array([cost[options].mean() if options else 0.0 for options in sets])
+        program, reach = _program(stages, oracle, counts, blocks, self.money)
+        self._highs = solver.load(program, **_OPTIONS)
+        self._cost, self._offset, self._limit = program.cost, program.offset, program.row_upper
+        self._transposed = sparse.csr_array(program.matrix.T)
+        self._most_price = np.where(np.isfinite(program.row_lower), math.inf, 0.0)
+        self._is_open_below, self._is_open_above = np.isinf(program.lower), np.isinf(program.upper)
+        self._lower = np.where(self._is_open_below, -4 * reach, program.lower)
+        self._upper = np.where(self._is_open_above, 4 * reach, program.upper)
+        self._own_entries = program.matrix.nnz + len(reach)
+        self._pool = Pool(len(self._linked), groups, self.money)
+        self._held = np.zeros(0, dtype=np.intp)
+        self._hold(self._pool.add(oracle.floors(), self._held))
+        self._floors = self._shed_at = len(self._held)
+        """The first cuts stay for good, as they keep the program bounded."""
+        self.work = 0.0
+        self.runs = self.iterations = 0
 
     def solve(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> Relaxed | float:
-        """The solution, or just a lower bound if that reaches the cutoff."""
-        highs = self._highs
-        highs.changeColsBounds(len(self.columns), self.columns, lower, upper)
-        highs.setOptionValue("objective_bound", cutoff)
-        highs.setOptionValue("time_limit", highs.getRunTime() + self._monitor.seconds_left)
-        for attempt in range(3):
-            highs.run()
-            status = highs.getModelStatus()
-            if status in INFEASIBLE:
+        """Return the solution under all cuts, or just a lower bound if that reaches the cutoff."""
+        highs, attempts = self._highs, 0
+        if len(self._held) > self._shed_at + _SLACK_CUTS:
+            self._shed()
+        self._lower[self.columns], self._upper[self.columns] = lower, upper
+        highs.changeColsBounds(len(lower), self.columns, lower, upper)
+        highs.setOptionValue("objective_bound", cutoff / self.money + 1e-6)
+        while True:
+            status = self._run()
+            if status in (solver.OPTIMAL, solver.CUT_OFF):
+                solution = highs.getSolution()
+                values = np.array(solution.col_value)
+                is_open = status == solver.OPTIMAL and highs.getObjectiveValue() * self.money < cutoff
+                if is_open and self._hold_broken(values):
+                    continue
+                bound, reduced = self._lagrangian(np.array(solution.row_dual), self._cost, values)
+                bound = (bound + self._offset) * self.money
+                if bound >= cutoff:
+                    return bound
+                if status == solver.OPTIMAL:
+                    point, counts = values[: self._first], values[self.columns]
+                    return Relaxed(bound, values, point, counts, reduced * self.money)
+                highs.setOptionValue("objective_bound", math.inf)
+                continue
+            if status in solver.INFEASIBLE and self._is_proven_infeasible():
                 return math.inf
-            if status == highspy.HighsModelStatus.kObjectiveBound:
-                return cutoff
-            if status == highspy.HighsModelStatus.kTimeLimit:
-                raise OutOfTime
-            if status == OPTIMAL:
-                break
-            highs.clearSolver()
-            if attempt:
-                highs.setOptionValue("simplex_scale_strategy", 2)
-        else:
-            raise PrecisionError(f"the master ended with: {highs.modelStatusToString(status)}")
-        bound = highs.getObjectiveValue()
-        if bound >= cutoff:
-            return float(bound)
-        solution, size = highs.getSolution(), self.stages.first_size
-        values = np.array(solution.col_value)
-        return Relaxed(
-            bound,
-            values[:size],
-            values[size],
-            values[size + 1 : size + 1 + self._group_mean.shape[0]],
-            values[self.columns],
-            np.array(solution.col_dual),
+            attempts += 1
+            if not solver.start_afresh(highs, attempts):
+                raise PrecisionError(f"the master ended with: {highs.modelStatusToString(status)}")
+
+    def add_cuts(self, cuts: Cuts, relaxed: Relaxed | None = None) -> float:
+        """Keep cuts, and return by how much they raise the cost of a solution: inf if barred."""
+        slots = self._pool.add(cuts, self._held)
+        if relaxed is None:
+            return 0.0
+        values = relaxed.values
+        excess = self._pool.excess(slots, values[self._linked], values[self._group_columns])
+        self._hold(slots[excess > 0])
+        weight = self._pool.weight[slots]
+        if excess[weight == 0].any():
+            return math.inf
+        return float((excess[weight > 0] / weight[weight > 0]).sum() * self.money)
+
+    def save_basis(self) -> Basis:
+        columns, rows = solver.basic_flags(self._highs)
+        always = len(self._limit) + self._floors
+        binding = self._held[self._floors :][~rows[always:]]
+        return Basis(
+            np.packbits(columns), np.packbits(rows[:always]), binding, self._pool.serial[binding]
         )
 
-    def first_stage_cost(self, point: Floats) -> float:
-        return float(self._offset + self._first_cost @ point)
+    def restore_basis(self, basis: Basis) -> None:
+        """Hold just the cuts that were binding, unless some have left the pool since."""
+        if (self._pool.serial[basis.binding] != basis.serial).any():
+            return
+        always = len(self._limit) + self._floors
+        is_wanted = np.zeros(self._pool.size, dtype=bool)
+        is_wanted[basis.binding] = True
+        self._release(~is_wanted[self._held[self._floors :]])
+        is_wanted[self._held] = False
+        self._hold(np.flatnonzero(is_wanted))
+        self._shed_at = len(self._held)
+        rows = np.append(np.unpackbits(basis.own_rows)[:always], np.zeros_like(basis.binding))
+        solver.set_basis(self._highs, np.unpackbits(basis.columns)[: len(self._cost)], rows)
 
-    def add_cuts(self, relaxed: Relaxed, point: Floats, cost: Floats, slope: Floats) -> float:
-        """Add the cuts that the relaxed solution breaks, from each scenario's cost at `point`.
+    def _run(self) -> object:
+        highs = self._highs
+        seconds_left = self._oracle.seconds_left
+        if seconds_left < math.inf:
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left)
+        highs.run()
+        entries = self._own_entries + len(self._held) * len(self._linked)
+        iterations = highs.getInfoValue("simplex_iteration_count")[1]
+        self.work += solver.work(len(self._limit) + len(self._held), entries, iterations)
+        self.runs += 1
+        self.iterations += iterations
+        status = highs.getModelStatus()
+        if status in solver.STOPPED:
+            raise solver.OutOfTime
+        return status
 
-        Returns by how much they raise its objective.
-        """
-        if not self.has_shadow_prices:
-            slope[:, self.stages.extra_quota] = 0.0
-        constant = cost - slope @ point
-        tail = self._risk.tail * (constant + slope @ relaxed.point > relaxed.threshold)
-        weight = self._risk.mean + tail
-        constant = self._group_mean @ (weight * constant)
-        slope = self._group_mean @ np.column_stack([weight[:, np.newaxis] * slope, -tail])
-        excess = constant + slope @ np.append(relaxed.point, relaxed.threshold) - relaxed.group_cost
-        broken = np.flatnonzero(excess > _VIOLATION + 1e-11 * abs(constant))
-        rows = sparse.csr_array(np.hstack([slope, -np.eye(len(slope))])[broken])
-        self._drop_slack_cuts()
-        self._add_rows(rows, -constant[broken])
-        return float(self._group_weight[broken] @ excess[broken])
+    def _lagrangian(
+        self, prices: Floats, cost: Floats | float, values: Floats | float
+    ) -> tuple[float, Floats]:
+        """Return the least cost with the rows priced and not enforced, and the reduced costs."""
+        pool, own = self._pool, len(self._limit)
+        own_prices = np.minimum(prices[:own], self._most_price)
+        binding = np.flatnonzero(prices[own:] < 0)
+        slots, cut_prices = self._held[binding], prices[own:][binding]
+        pool.use(slots)
+        reduced = cost - self._transposed @ own_prices
+        reduced[self._linked] -= cut_prices @ pool.slopes[slots]
+        reduced[self._group_columns] += np.bincount(
+            np.maximum(pool.group[slots], 0), cut_prices * pool.weight[slots], self._oracle.groups
+        )
+        # A column with no bound is taken to stay within a few times its size and its value.
+        far = 4 * np.abs(values)
+        lower, upper = (
+            self._lower - far * self._is_open_below,
+            self._upper + far * self._is_open_above,
+        )
+        least = own_prices @ self._limit - cut_prices @ pool.constant[slots]
+        return float(least + reduced @ np.where(reduced > 0, lower, upper)), reduced
 
-    def exclude(self, point: Floats) -> None:
-        """Rule out one design."""
-        row = np.zeros((1, self.stages.first_size))
-        chosen = point[self.stages.build] > 0.5
-        row[0, self.stages.build] = np.where(chosen, 1.0, -1.0)
-        self._add_rows(sparse.csr_array(row), np.array([chosen.sum() - 1.0]))
+    def _is_proven_infeasible(self) -> bool:
+        _, has_ray, ray = self._highs.getDualRay()
+        if not has_ray or not np.any(ray):
+            return False
+        return self._lagrangian(ray / np.abs(ray).max(), 0.0, 0.0)[0] > 1e-11
 
-    def _add_rows(self, rows: Any, upper: Floats) -> None:
-        lower = np.full(len(upper), -math.inf)
+    def _hold_broken(self, values: Floats) -> bool:
+        broken = self._pool.most_broken(
+            values[self._linked], values[self._group_columns], self._held
+        )
+        self.work += 50 + 0.0005 * self._pool.size * len(self._linked)
+        self._hold(broken)
+        return len(broken) > 0
+
+    def _hold(self, slots: Ints) -> None:
+        """Add cuts of the pool to the program."""
+        if not len(slots):
+            return
+        pool = self._pool
+        rows = np.column_stack([pool.slopes[slots], -pool.weight[slots]])
+        row, place = np.nonzero(rows)
+        is_group = place == len(self._linked)
+        column = np.append(self._linked, 0)[place]
+        column[is_group] = self._group_columns[pool.group[slots[row[is_group]]]]
         self._highs.addRows(
-            len(upper), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
+            len(slots),
+            np.full(len(slots), -math.inf),
+            -pool.constant[slots],
+            len(row),
+            np.searchsorted(row, np.arange(len(slots))).astype(np.int32),
+            column.astype(np.int32),
+            rows[row, place],
         )
+        self._held = np.append(self._held, slots)
 
-    def _drop_slack_cuts(self) -> None:
-        """Once there are many cuts, drop the older ones that do not bind."""
-        cuts = self._highs.getNumRow() - self._own_rows
-        if cuts < _CUTS_KEPT * 2 ** (self._purges / 16):
-            return
-        status = self._highs.getBasis().row_status
-        older = range(self._own_rows, self._own_rows + cuts // 2)
-        slack = [row for row in older if status[row] == highspy.HighsBasisStatus.kBasic]
-        self._highs.deleteRows(len(slack), np.array(slack, dtype=np.int32))
-        self._purges += 1
+    def _release(self, is_dropped: Floats) -> None:
+        """Take cuts out of the program, by a flag for each that is not a floor."""
+        places = self._floors + np.flatnonzero(is_dropped)
+        self._highs.deleteRows(len(places), (len(self._limit) + places).astype(np.int32))
+        self._held = np.delete(self._held, places)
 
-    def save_basis(self) -> tuple[int, int, Any]:
-        return self._purges, self._highs.getNumRow(), self._highs.getBasis()
+    def _shed(self) -> None:
+        rows = solver.basic_flags(self._highs)[1]
+        is_slack = rows[len(self._limit) + self._floors :]
+        is_slack[-_SLACK_CUTS // 2 :] = False
+        self._release(is_slack)
+        self._shed_at = len(self._held)
 
-    def restore_basis(self, saved: tuple[int, int, Any]) -> None:
-        purges, rows, basis = saved
-        if purges != self._purges:
-            return
-        if rows < self._highs.getNumRow():
-            status = basis.row_status
-            new = self._highs.getNumRow() - len(status)
-            basis.row_status = status + [highspy.HighsBasisStatus.kBasic] * new
-        self._highs.setBasis(basis)
+
+def _program(
+    stages: Stages, oracle: Oracle, counts: Counts, blocks: list[Ints], money: float
+) -> tuple[solver.Program, Floats]:
+    """Return the master before any cut, and how large each of its columns is likely to get."""
+    first, limit, is_equality = stages.first_rows
+    sums, groups = counts.sums.shape[0], oracle.groups
+    shared = stages.first_size + 1 + groups
+    copies = [block_rows(stages, oracle, block, money) for block in blocks]
+    own = sparse.block_array(
+        [[first, sparse.csr_array((len(limit), 1 + groups))], [counts.sums, None]]
+    )
+    matrix = sparse.hstack(
+        [
+            sparse.vstack([own, *(copy.matrix[:, :shared] for copy in copies)]),
+            sparse.block_diag(
+                [
+                    sparse.csr_array((len(limit), 0)),
+                    -sparse.eye_array(sums),
+                    *(copy.matrix[:, shared:] for copy in copies),
+                ]
+            ),
+        ],
+        format="csr",
+    )
+    free = np.append(math.inf if oracle.risk.tail else 0.0, np.full(groups, math.inf))
+    cost = np.zeros(matrix.shape[1])
+    cost[:shared] = [*stages.first_cost[:-1] / money, 1 - oracle.risk.mean, *np.ones(groups)]
+
+    def with_copies(name: str, *parts: Floats) -> Floats:
+        return np.concatenate([*parts, *(getattr(copy, name) for copy in copies)])
+
+    program = solver.Program(
+        cost,
+        with_copies("lower", stages.first_lower, -free, counts.lower[:sums]),
+        with_copies("upper", stages.first_upper, free, counts.upper[:sums]),
+        matrix,
+        with_copies("row_lower", np.where(is_equality, limit, -math.inf), np.zeros(sums)),
+        with_copies("row_upper", limit, np.zeros(sums)),
+        stages.first_cost[-1] / money,
+    )
+    reach = [stages.first_reach, np.full(1 + groups + sums, _PLAN_COST)]
+    return program, np.concatenate(reach + [stages.recourse.size] * len(blocks))

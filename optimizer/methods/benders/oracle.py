@@ -1,0 +1,223 @@
+"""What the scenarios say of a first stage: its cost, and cuts for the master."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from quotaflow.optimizer.methods.recourse import Scenarios, every_scenario, stand_ins
+from quotaflow.optimizer.methods.restricted import Responses
+from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.model.arcs import Ints
+from quotaflow.optimizer.model.clusters import features, refine
+from quotaflow.optimizer.solution import Floats, Plan
+
+_GROUPS = 8
+"""A round gives one cut for each of this many groups of scenarios."""
+_FINER = 6
+"""Each level has this many times the clusters of the one before."""
+_NUDGE = 1e-4
+_CHECKING_S = 1e-7
+"""About how long it takes to check one variable of one scenario of a plan."""
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A scenario's share of the objective is `mean × Q + tail × max(Q − threshold, 0)`."""
+
+    mean: float
+    tail: float
+
+    def weights(self, cost: Floats, probability: Floats) -> Floats:
+        """Each outcome's weight in the objective: its probability, and more in the CVaR's tail."""
+        worst_first = np.argsort(-cost, kind="stable")
+        reached = np.minimum(np.cumsum(probability[worst_first]) * self.tail, 1 - self.mean)
+        weights = self.mean * probability
+        weights[worst_first] += np.diff(reached, prepend=0.0)
+        return weights
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Rows over the linked variables, the CVaR's threshold and the constant.
+
+    Each is at most its group's share of the objective, or at most zero if its group is -1.
+    """
+
+    rows: Floats
+    group: Ints
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A first stage's cost, which is a lower bound unless it is exact, and the cuts taken there."""
+
+    point: Floats
+    cost: float
+    size: float
+    """The sum of the cost's parts without their signs, which says how precise it can be."""
+    cuts: Cuts
+    weights: Floats
+    """Each outcome's weight in the objective."""
+    scenarios: Responses | None
+    baseline: Responses | None
+
+    def plan(self, stages: Stages) -> Plan:
+        """Return the plan of an exact estimate."""
+        assert self.scenarios is not None
+        baseline = None if self.baseline is None else self.baseline.values.toarray()[0]
+        return stages.plan(self.point, self.scenarios.values, baseline)
+
+
+@dataclass(frozen=True)
+class _Level:
+    scenarios: Scenarios
+    probability: Floats
+    group: Ints
+
+
+class Oracle:
+    """Costs a first stage at one of several levels, each closer and dearer than the one before.
+
+    The first levels solve stand-ins for ever more clusters, and `full` solves every scenario.
+    These look at a point just inside the one given, where prices are not degenerate, so that a
+    cut says as much as it can of other designs. The last level, `exact`, also gives a plan.
+    """
+
+    def __init__(self, stages: Stages, task: Task, blocks: list[Ints]) -> None:
+        self._stages, self._monitor = stages, task.monitor
+        settings, count = stages.network.case.settings, len(stages.probability)
+        self.risk = Risk(1 - settings.cvar_weight, settings.cvar_weight / (1 - settings.cvar_level))
+        subproblem = self._subproblem = Subproblem(stages.recourse, stages.figures, stages.linked)
+        points = self.features = features(stages.network)
+        groups = refine(blocks or [np.arange(count)], points, _GROUPS * (2 if blocks else 1))
+        if len(stages.budgets):
+            # A cut can then price each scenario's budget on its own.
+            groups = list(np.concatenate(refine(groups, points, count))[:, np.newaxis])
+        group = self.group = np.empty(count, dtype=np.intp)
+        for place, members in enumerate(groups):
+            group[members] = place
+
+        self._levels: list[_Level] = []
+        clusters, size = groups, len(groups)
+        while 3 * size <= count:
+            scenarios = stand_ins(stages, task.spread, subproblem, clusters)
+            if 2 * scenarios.count <= count:
+                mass = np.array([stages.probability[cluster].sum() for cluster in clusters])
+                self._levels.append(_Level(scenarios, mass, group[[c[0] for c in clusters]]))
+            size *= _FINER
+            clusters = refine(clusters, points, min(size, count // 3))
+        scenarios = every_scenario(stages, task.spread, subproblem, np.concatenate(clusters))
+        self._levels.append(_Level(scenarios, stages.probability, group))
+        self.full, self.exact = len(self._levels) - 1, len(self._levels)
+        self.groups = len(groups) + (stages.baseline is not None)
+
+        self._baseline: Scenarios | None = None
+        self._baseline_matters = False
+        if stages.baseline:
+            figures = stages.figures[:1]
+            program = Subproblem(stages.baseline, figures, stages.linked)
+            self._baseline = Scenarios(program, Batch(figures), csr_array([[1.0]]), None)
+            self._baseline_matters = bool(len(stages.baseline.own_cost.value))
+        self._nudge = np.zeros(stages.first_size)
+        self._nudge[stages.choices] = _NUDGE
+        self.inside = self._middle()
+        self.work = 0.0
+        self.rounds = [0] * (self.exact + 1)
+        self._seconds_each = 0.0
+        self._reserve_s = _CHECKING_S * count * subproblem.size
+
+    def _middle(self) -> Floats:
+        """Return a first stage in which every choice that is open is partly taken."""
+        stages, network = self._stages, self._stages.network
+        point = (stages.first_lower + np.minimum(stages.first_upper, 1.0)) / 2
+        may_run = network.may_run * 1.0
+        choices = network.by_site(may_run)
+        built = point[stages.columns("built")].reshape(choices.shape) * (choices > 0)
+        each = built / np.maximum(choices, 1.0)
+        point[stages.columns("built")] = built.ravel()
+        point[stages.columns("build")] = (may_run * each[:, network.option_site]).ravel()
+        return point
+
+    def floors(self) -> Cuts:
+        """Return cuts that need no solver, and that give the master a least cost."""
+        level = self._levels[0]
+        rows = level.scenarios.floors()
+        shares = [0.0, self.risk.tail] if self.risk.tail else [0.0]
+        cuts = [
+            self._grouped(level, rows, (self.risk.mean + s) * level.probability) for s in shares
+        ]
+        if self._baseline:
+            cuts.append(_single(self._baseline.floors(), self.groups - 1))
+        return _joined(cuts)
+
+    def estimate(self, point: Floats, level: int) -> Estimate:
+        """Cost a first stage. The cost is infinite if the point has no plan."""
+        stages, exact = self._stages, level == self.exact
+        self.rounds[level] += 1
+        near = point if exact else point + self._nudge * (self.inside - point)
+        deadline = self._deadline()
+        at = np.append(point[stages.linked], 1.0)
+        cost = float(stages.first_cost @ np.append(point, 1.0))
+        size = float(np.abs(stages.first_cost) @ np.append(np.abs(point), 1.0))
+        cuts, baseline = [], None
+        if self._baseline and (exact or self._baseline_matters):
+            baseline = self._baseline.solve(near, exact=exact, deadline=deadline)
+            self.work += baseline.work
+            if len(baseline.barriers):
+                self._baseline_matters = True
+                barriers = _single(baseline.barriers, -1)
+                return Estimate(point, math.inf, max(size, 1.0), barriers, np.zeros(0), None, None)
+            cuts.append(_single(baseline.cuts, self.groups - 1))
+            baseline_cost = float(baseline.cost[0] if exact else baseline.cuts[0] @ at)
+            cost, size = cost + baseline_cost, size + abs(baseline_cost)
+
+        own = self._levels[min(level, self.full)]
+        own.scenarios.start_from(self._levels[0].scenarios)
+        started = self._monitor.seconds
+        responses = own.scenarios.solve(near, exact=exact, deadline=deadline)
+        self._seconds_each = (self._monitor.seconds - started) / own.scenarios.count
+        self.work += responses.work
+        outcome = responses.cost if exact and not len(responses.barriers) else responses.cuts @ at
+        weights = self.risk.weights(outcome, own.probability)
+        cuts += [self._grouped(own, responses.cuts, weights), _single(responses.barriers, -1)]
+        cost = math.inf if len(responses.barriers) else cost + float(weights @ outcome)
+        size += float(weights @ np.abs(outcome))
+        return Estimate(point, cost, max(size, 1.0), _joined(cuts), weights, responses, baseline)
+
+    def cost_of_means(self, point: Floats, clusters: list[Ints]) -> Floats:
+        """Return a lower bound on each cluster's mean cost."""
+        scenarios = stand_ins(self._stages, None, self._subproblem, clusters)
+        return scenarios.solve(point, deadline=self._deadline()).cost
+
+    @property
+    def seconds_left(self) -> float:
+        """The time left for the search, once enough is kept back to check a plan."""
+        return max(self._monitor.seconds_left - self._reserve_s, 0.0)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the time left is barely enough to find one plan."""
+        return self.seconds_left < 3 * self._seconds_each * len(self._stages.probability)
+
+    def _deadline(self) -> float:
+        return time.time() + self.seconds_left
+
+    def _grouped(self, level: _Level, rows: Floats, weights: Floats) -> Cuts:
+        """Add up the outcomes' cuts by group. Weight in the tail counts from the threshold."""
+        count = level.group.max() + 1
+        by_group = csr_array((weights, (level.group, np.arange(len(weights)))))
+        in_tail = np.bincount(level.group, weights - self.risk.mean * level.probability)
+        return Cuts(np.insert(by_group @ rows, -1, -in_tail, axis=1), np.arange(count))
+
+
+def _single(rows: Floats, group: int) -> Cuts:
+    return Cuts(np.insert(rows, -1, 0.0, axis=1), np.full(len(rows), group))
+
+
+def _joined(cuts: list[Cuts]) -> Cuts:
+    return Cuts(np.vstack([c.rows for c in cuts]), np.concatenate([c.group for c in cuts]))

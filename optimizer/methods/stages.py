@@ -1,0 +1,315 @@
+"""The compiled model, scaled and cut into a first stage and the programs that depend on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.methods.scaling import magnitudes
+from quotaflow.optimizer.model.arcs import Ints
+from quotaflow.optimizer.model.network import Flags, Network
+from quotaflow.optimizer.model.terms import Compiled, Rows, Terms
+from quotaflow.optimizer.solution import Design, Floats, Plan
+
+_SIZE = 16.0
+"""The size that a column's values and a row's largest term are given."""
+_CHEAPEST = 10
+"""Of the arcs into each demand point and center, how many are likely to be used."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A linear program in its own variables, whose limits depend on the first stage.
+
+    A row's terms add up to at most zero, or to exactly zero. The columns of the inherited terms
+    are the first stage's variables, and then the constant.
+    """
+
+    own_rows: Terms
+    inherited_rows: Terms
+    is_equality: Flags
+    is_spare: Flags
+    """The rows that follow from the others once the design is whole, and seldom bind before."""
+    own_cost: Terms
+    inherited_cost: Terms
+    lower: Floats
+    upper: Floats
+    size: Floats
+    """How large each variable is likely to get."""
+    likely: Flags
+    """The variables that are worth trying before any price is known."""
+
+
+class Stages:
+    """Both stages, with a unit for each column and row. Costs stay in the case's currency.
+
+    With `baseline_apart`, a baseline that no scenario refers to is a part of its own, and not in
+    the first stage. A cap on expected emissions becomes a budget for each scenario, which the
+    first stage shares out, so that the scenarios stay independent.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        emissions_cap_t: float | None = None,
+        *,
+        baseline_apart: bool = False,
+    ) -> None:
+        self.network = network
+        compiled = self.compiled = Compiled(network)
+        # A group of impossible scenarios still needs a mean.
+        self.probability = np.maximum(network.probability, 1e-30)
+        self.figures = compiled.figures
+        split = compiled.recourse_size
+        self._lower, self._upper = compiled.lower, compiled.upper
+        likely = _likely_arcs(network)
+        close = likely & network.arcs.is_delivery
+        self._likely = np.ones(len(compiled.lower), dtype=bool)
+        self._is_close = np.zeros(len(compiled.lower) + len(self.probability) + 1, dtype=bool)
+        for flows in (compiled.recourse_columns["flow"], split + compiled.first_columns["flow"]):
+            self._likely[flows] = np.resize(likely, len(flows))
+            self._is_close[flows] = np.resize(close, len(flows))
+
+        in_baseline = np.zeros(len(compiled.lower), dtype=bool)
+        for name in ("flow", "throughput", "volume") if baseline_apart else ():
+            in_baseline[split + compiled.first_columns[name]] = True
+        referred_to = [compiled.recourse_rows.terms, compiled.recourse_cost, compiled.emissions]
+        if any(np.append(in_baseline, False)[terms.column].any() for terms in referred_to):
+            in_baseline[:] = False
+        first, recourse = compiled.first_rows, compiled.recourse_rows
+        recourse = recourse.extended("tied", _ties(compiled))
+        if network.case.settings.cover_forecast:
+            arcs = None if in_baseline.any() else close
+            first = first.extended("tied", _ties(compiled, arcs, baseline=True))
+        self._size = self._magnitudes(first, recourse)
+        costs = [compiled.first_cost, compiled.recourse_cost]
+        is_whole, is_quantity = compiled.is_integer, compiled.is_quantity
+        if emissions_cap_t is not None:
+            first, recourse = self._add_budgets(first, recourse, emissions_cap_t)
+            costs = [_widened(cost, len(self.probability)) for cost in costs]
+            budgets = np.zeros(len(self.probability), dtype=bool)
+            is_whole, is_quantity = np.append(is_whole, budgets), np.append(is_quantity, ~budgets)
+            in_baseline = np.append(in_baseline, budgets)
+
+        self._unit = np.where(is_quantity, _power_of_two(self._size / _SIZE), 1.0)
+        self._is_kept = np.append(self._size > 0, True)
+        """False for a column that is held at zero, whose terms are left out."""
+        self._first = split + np.flatnonzero(~in_baseline[split:])
+        self._baseline = np.flatnonzero(in_baseline)
+        self.first_size = len(self._first)
+        self.budgets = np.flatnonzero(self._first >= len(compiled.lower))
+        self.is_whole = is_whole[self._first]
+        self.first_unit = self._unit[self._first]
+        self.first_lower, self.first_upper, self.first_reach = (
+            values[self._first] / self.first_unit
+            for values in (self._lower, self._upper, self._size)
+        )
+        self.first_cost = self._inherited(self._scaled(costs[0])).at(self.figures[0]).toarray()[0]
+        """What each first-stage variable costs, and then the constant."""
+
+        self.recourse = self._part(np.arange(split), self._balanced(recourse), costs[1])
+        self._first_rows = first
+        self._is_baseline_row = np.zeros(len(first.is_equality), dtype=bool)
+        self._is_baseline_row[
+            first.terms.row[np.append(in_baseline, False)[first.terms.column]]
+        ] = 1
+        self.baseline: Part | None = None
+        if in_baseline.any():
+            rows = self._balanced(_some_rows(first, self._is_baseline_row))
+            own_cost = _some_terms(costs[0], np.append(in_baseline, False)[costs[0].column])
+            self.baseline = self._part(self._baseline, rows, own_cost)
+        parts = [part for part in (self.recourse, self.baseline) if part]
+        used = [terms.column for p in parts for terms in (p.inherited_rows, p.inherited_cost)]
+        self.linked = np.flatnonzero(np.bincount(np.concatenate(used))[: self.first_size])
+        """The first-stage variables that the parts depend on."""
+        self.choices = np.append(self.columns("built"), np.flatnonzero(self.is_whole))
+        """The first-stage variables that are whole in every plan."""
+        quantities = np.setdiff1d(self.linked, self.choices)
+        self.links_quantities = bool((self.first_lower < self.first_upper)[quantities].any())
+        """Whether the scenarios depend on more than the design, as on the baseline."""
+
+    @cached_property
+    def first_rows(self) -> tuple[csr_array, Floats, Flags]:
+        """The first stage's matrix, each row's upper limit, and whether it must be met exactly."""
+        rows = self._balanced(_some_rows(self._first_rows, ~self._is_baseline_row))
+        matrix = self._inherited(rows.terms).at(self.figures[0])
+        return matrix[:, :-1], -matrix[:, [-1]].toarray()[:, 0], rows.is_equality
+
+    def columns(self, name: str) -> Ints:
+        """Return a variable's places in the first stage, flat over periods."""
+        compiled = self.compiled
+        return np.searchsorted(self._first, compiled.recourse_size + compiled.first_columns[name])
+
+    def point(self, design: Design, baseline_flow: Floats) -> Floats:
+        """Return the first stage that runs a design and ships this baseline."""
+        values = self.compiled.first_point(design, baseline_flow)
+        return values[self._first - self.compiled.recourse_size] / self.first_unit
+
+    def plan(self, point: Floats, values: csr_array, baseline: Floats | None = None) -> Plan:
+        """Make a plan of a first stage, each scenario's variables and those of a baseline apart."""
+        compiled, whole = self.compiled, np.zeros(len(self._unit))
+        whole[self._first] = point
+        if baseline is not None:
+            whole[self._baseline] = baseline
+        flows, banked_t = (
+            (values[:, columns] * self._unit[columns]).toarray()
+            for columns in (compiled.recourse_columns[name] for name in ("flow", "banked_t"))
+        )
+        return compiled.plan((whole * self._unit)[compiled.recourse_size :], flows, banked_t)
+
+    def _magnitudes(self, first: Rows, recourse: Rows) -> Floats:
+        """Estimate each column's size, in the scenario that has the most of everything."""
+        largest = np.abs(self.figures).max(axis=0)
+        matrix = vstack([first.terms.at(largest), recourse.terms.at(largest)], format="csc")
+        limit = -matrix[:, [-1]].toarray()[:, 0]
+        no_cost = np.zeros(len(self._lower))
+        return magnitudes(Program(no_cost, self._lower, self._upper, matrix[:, :-1], limit, limit))
+
+    def _add_budgets(self, first: Rows, recourse: Rows, cap_t: float) -> tuple[Rows, Rows]:
+        """Give each scenario a column for what its flows may emit, and a figure that picks it."""
+        compiled, count = self.compiled, len(self.probability)
+        budgets = len(self._lower) + np.arange(count)
+        picks = self.figures.shape[1] + np.arange(count)
+        mean = self.probability @ self.figures / self.probability.sum()
+        emissions = _widened(compiled.emissions, count)
+        is_own = emissions.column < compiled.recourse_size
+        own, fixed = _some_terms(emissions, is_own), _some_terms(emissions, ~is_own)
+        fixed = replace(fixed, figure=0 * fixed.figure, value=fixed.value * mean[fixed.figure])
+        zeros, constant = np.zeros(count, dtype=np.intp), budgets[-1:] + 1
+        within_budget = _with_terms(own, picks, budgets, -np.ones(count))
+        within_cap = _with_terms(fixed, zeros, budgets, self.network.probability)
+        within_cap = _with_terms(within_cap, zeros[:1], constant, np.array([-cap_t]))
+
+        most_t = float(np.abs(own.value) @ self._size[own.column]) or 1.0
+        self._size = np.append(self._size, np.minimum(most_t, abs(cap_t) * count or most_t) + zeros)
+        self._lower = np.append(self._lower, np.zeros(count))
+        self._upper = np.append(self._upper, np.full(count, np.inf))
+        self.figures = np.hstack([self.figures, np.eye(count)])
+        first, recourse = (replace(r, terms=_widened(r.terms, count)) for r in (first, recourse))
+        return first.extended("cap", within_cap), recourse.extended("budget", within_budget)
+
+    def _part(self, own: Ints, rows: Rows, cost: Terms) -> Part:
+        cost, unit = self._scaled(cost), self._unit[own]
+        is_spare = np.zeros(len(rows.is_equality), dtype=bool)
+        is_spare[rows.family.get("tied", [])] = True
+        is_spare[rows.terms.row[self._is_close[rows.terms.column]]] = False
+        return Part(
+            _some_columns(rows.terms, own),
+            self._inherited(rows.terms),
+            rows.is_equality,
+            is_spare,
+            _some_columns(cost, own),
+            self._inherited(cost),
+            self._lower[own] / unit,
+            self._upper[own] / unit,
+            self._size[own] / unit,
+            self._likely[own],
+        )
+
+    def _inherited(self, terms: Terms) -> Terms:
+        return _some_columns(terms, np.append(self._first, len(self._unit)))
+
+    def _scaled(self, terms: Terms) -> Terms:
+        terms = _some_terms(terms, self._is_kept[terms.column])
+        return replace(terms, value=terms.value * np.append(self._unit, 1.0)[terms.column])
+
+    def _balanced(self, rows: Rows) -> Rows:
+        """Measure the columns in their units, and each row by its largest term."""
+        terms = self._scaled(rows.terms)
+        size = np.append(self._size / self._unit, 1.0)[terms.column]
+        reach = np.abs(terms.value) * size * np.abs(self.figures).max(axis=0)[terms.figure]
+        largest = np.zeros(terms.shape[0])
+        np.maximum.at(largest, terms.row, reach)
+        unit = _power_of_two(largest / _SIZE)
+        return replace(rows, terms=replace(terms, value=terms.value / unit[terms.row]))
+
+
+def _likely_arcs(network: Network) -> Flags:
+    arcs, products = network.arcs, len(network.size)
+    into_center = np.where(arcs.is_delivery, -1, arcs.center * products + arcs.product)
+    likely = np.zeros(len(arcs), dtype=bool)
+    for owner in (arcs.point, into_center):
+        likely[arcs.cheapest_into(owner, _CHEAPEST)] = True
+    return likely
+
+
+def _ties(compiled: Compiled, wanted: Flags | None = None, *, baseline: bool = False) -> Terms:
+    """Return the implied rows that tie each arc's flow to the sites at its ends.
+
+    A delivery is at most its demand, and a flow between sites at most what the other end can
+    handle, times `built`. That tightens the relaxation, and gives every flow a finite bound.
+    """
+    network, arcs = compiled.network, compiled.network.arcs
+    wanted = np.ones(len(arcs), dtype=bool) if wanted is None else wanted
+    deliveries = compiled.delivery_bounds(
+        np.flatnonzero(wanted & arcs.is_delivery), baseline=baseline
+    )
+    sites, periods = len(network.case.sites), np.arange(network.periods)[:, None]
+    demand = network.forecast[np.newaxis] if baseline else network.demand
+    volume = (network.by_product(demand) @ network.size).max(axis=0)
+    largest = np.zeros(sites)
+    np.maximum.at(largest, np.array(network.option_site, dtype=np.intp), network.capacity)
+    most = np.minimum(
+        np.minimum(largest, volume[:, None])[..., None] / network.size,
+        network.product_capacity.reshape(sites, -1),
+    )
+    trunk = np.flatnonzero(wanted & ~arcs.is_delivery)
+    ends = np.stack([arcs.source[trunk], arcs.center[trunk]])
+    limit = most[periods, ends[:, None], arcs.product[trunk]].min(axis=0)
+    first = compiled.recourse_size
+    flows = (
+        first + compiled.first_columns["flow"] if baseline else compiled.recourse_columns["flow"]
+    )
+    flow = np.tile(flows[periods * len(arcs) + trunk].ravel(), 2)
+    built = first + compiled.first_columns["built"][periods * sites + ends[:, None]].ravel()
+    rows = deliveries.shape[0] + np.arange(len(flow))
+    return Terms(
+        np.concatenate([deliveries.row, rows, rows]),
+        np.concatenate([deliveries.figure, 0 * rows, 0 * rows]),
+        np.concatenate([deliveries.column, flow, built]),
+        np.concatenate([deliveries.value, np.ones(len(rows)), -np.tile(limit.ravel(), 2)]),
+        (deliveries.shape[0] + len(rows), deliveries.shape[1]),
+    )
+
+
+def _some_terms(terms: Terms, kept: Flags) -> Terms:
+    parts = (terms.row, terms.figure, terms.column, terms.value)
+    return Terms(*(part[kept] for part in parts), terms.shape)  # type: ignore[call-arg,arg-type]
+
+
+def _some_columns(terms: Terms, columns: Ints) -> Terms:
+    """The terms in some columns, which are numbered anew."""
+    place = np.full(terms.shape[1], -1)
+    place[columns] = np.arange(len(columns))
+    terms = _some_terms(terms, place[terms.column] >= 0)
+    return replace(terms, column=place[terms.column], shape=(terms.shape[0], len(columns)))
+
+
+def _some_rows(rows: Rows, kept: Flags) -> Rows:
+    terms = _some_terms(rows.terms, kept[rows.terms.row])
+    shape = (int(kept.sum()), terms.shape[1])
+    renumbered = replace(terms, row=(np.cumsum(kept) - 1)[terms.row], shape=shape)
+    return Rows(renumbered, rows.is_equality[kept], {})
+
+
+def _widened(terms: Terms, count: int) -> Terms:
+    """The same terms, with room for more columns before the constant."""
+    column = terms.column + count * (terms.column == terms.shape[1] - 1)
+    return replace(terms, column=column, shape=(terms.shape[0], terms.shape[1] + count))
+
+
+def _with_terms(total: Terms, figure: Ints, column: Ints, value: Floats) -> Terms:
+    """A single sum with more terms."""
+    return Terms(
+        np.append(total.row, np.zeros_like(column)),
+        np.append(total.figure, figure),
+        np.append(total.column, column),
+        np.append(total.value, value),
+        total.shape,
+    )
+
+
+def _power_of_two(values: Floats) -> Floats:
+    return 2.0 ** np.round(np.log2(np.where(values > 0, values, 1.0)))
