@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from mpisppy.opt.lshaped import LShapedMethod
 from mpisppy.utils.sputils import attach_root_node
@@ -18,7 +19,6 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.methods.extensive import read_values
 from quotaflow.optimizer.model.extensive import add_tight_first_stage, add_tight_recourse
-from quotaflow.optimizer.model.matrices import Stages
 from quotaflow.optimizer.model.network import Network, allowance_t
 from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.solution import Progress
@@ -31,7 +31,9 @@ def solve_lshaped(
         raise ValueError("its L-shaped method takes no CVaR term")
     network = Network(case)
     # A plan then costs about ten units. With larger figures it needs more rounds, or fails.
-    money = 100 * Stages(network).money
+    unit_cost = np.median(network.of_options("unit_cost")) + np.median(case.lanes.unit_cost)
+    plan_cost = np.median(network.of_options("fixed_cost")) + network.forecast.sum() * unit_cost
+    money = float(plan_cost) / 10 or 1.0
     table = network.scenario_table()
     names = {f"scenario{index}": index for index in range(len(table))}
     credits_t = sum(max(allowance_t(case, site, built=True), 0.0) for site in case.sites)

@@ -42,6 +42,7 @@ _METHODS: dict[str, Callable[[Task], Answer]] = {
 METHODS = ("auto", *_METHODS)
 
 _MANY_SITES = 80
+_FEW_FLOWS = 50_000
 _MOST_FLOWS = 2_000_000
 """An extensive form with more flows than this would not fit in memory."""
 
@@ -155,10 +156,11 @@ def _methods_for(task: Task) -> list[str]:
     case = task.case
     if not supports("benders", task):
         return ["extensive"]
-    # With one scenario and many sites the work is all in the tree, where HiGHS has more tools.
-    if len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES:
-        return ["extensive", "benders"]
     flows = len(case.lanes) * len(case.products) * len(case.periods) * len(case.scenarios)
+    # With many binaries and few flows the work is all in the tree, where HiGHS has more tools.
+    has_many_sites = len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES
+    if (has_many_sites or case.settings.single_source) and flows < _FEW_FLOWS:
+        return ["extensive", "benders"]
     return ["benders", "extensive"] if flows < _MOST_FLOWS else ["benders"]
 
 

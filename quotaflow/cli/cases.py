@@ -89,7 +89,8 @@ def generate(
         typer.Argument(
             metavar="SIZE",
             help="isg1, isg2, isg3 or isg4, as in the paper, or the numbers of producers, "
-            "centers, customers and scenarios, as in 4x6x10x200.",
+            "centers, customers and scenarios, as in 4x6x10x200. A freight network is freight-m, "
+            "-l, -xl, -products or -years, or has numbers, as in freight-8x20x100x50.",
         ),
     ],
     out: Annotated[Path, typer.Option(help="A new folder, or a workbook if it ends in .xlsx.")],
@@ -97,7 +98,7 @@ def generate(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a synthetic case, with parameters after the paper's Appendix A."""
+    """Write a synthetic case: after the paper's Appendix A, or a freight network of real size."""
     size_made = case_size(generate_case(size, seed=seed, overrides=overrides, out=out))
     if as_json:
         print_json({"path": str(out), "seed": seed, "size": size_made})

@@ -139,13 +139,14 @@ def init_case(path: PathLike, *, example: str | None = None, full: bool = False)
 def generate_case(
     size: str, *, seed: int = 0, overrides: Overrides | None = None, out: PathLike | None = None
 ) -> Case:
-    """Make a synthetic case, with parameters after the paper's Appendix A.
+    """Make a synthetic case: after the paper's Appendix A, or a freight network of real size.
 
     Parameters
     ----------
     size
         "isg1" to "isg4", as in the paper, or the numbers of producers, centers, customers and
-        scenarios, as in "4x6x10x200".
+        scenarios, as in "4x6x10x200". For a freight network, "freight-" and then "m", "l", "xl",
+        "products", "years", or those four numbers and perhaps the products and periods.
     seed
         The same seed gives the same case.
     overrides
@@ -169,7 +170,7 @@ def generate_case(
 
     case = apply_overrides(generate.generate_case(size, seed), assignments(overrides))
     if out is not None:
-        write_case(case, out, about=generate.ABOUT)
+        write_case(case, out, about=generate.about(size))
     return case
 
 

@@ -101,7 +101,9 @@ class Master:
             if status in (solver.OPTIMAL, solver.CUT_OFF):
                 solution = highs.getSolution()
                 values = np.array(solution.col_value)
-                is_open = status == solver.OPTIMAL and highs.getObjectiveValue() * self.money < cutoff
+                is_open = (
+                    status == solver.OPTIMAL and highs.getObjectiveValue() * self.money < cutoff
+                )
                 if is_open and self._hold_broken(values):
                     continue
                 bound, reduced = self._lagrangian(np.array(solution.row_dual), self._cost, values)

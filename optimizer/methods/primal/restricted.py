@@ -13,7 +13,7 @@ from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.milp import search_highs
 from quotaflow.optimizer.methods.scaling import scale
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.model.matrices import Ints
+from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.solution import Floats
 
 TOLERANCE = 1e-6

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
-from quotaflow.optimizer.model.matrices import Ints
+from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.solution import Floats
 
 _PRECISION = 1e-11

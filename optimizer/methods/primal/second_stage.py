@@ -13,7 +13,7 @@ from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import TOLERANCE, Restricted
 from quotaflow.optimizer.methods.primal.s_columns import price_s_columns
-from quotaflow.optimizer.model.matrices import Ints
+from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.solution import Floats
 
 _BATCH = 25
