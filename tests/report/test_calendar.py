@@ -33,7 +33,7 @@ def test_the_tables_follow_two_deadlines(sample):
         (SCRIPT, 150, 150, 0),
     ]
     positions = quotaflow.open_ledger(sample("deadlines")).status().sites
-    assert {p.site: p.fines_due for p in positions} == {SCRIPT: 0, CHINESE: 50, FORMULA: 0}
+    assert {p.site: p.fines_due for p in positions.values()} == {SCRIPT: 0, CHINESE: 50, FORMULA: 0}
 
 
 def test_the_page_opens_with_the_last_deadline_and_its_fines(sample):
