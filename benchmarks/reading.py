@@ -2,7 +2,7 @@
 
 Each case has 100 producers and ten times the customers of the one before. Its lanes are listed with
 their costs, listed with blanks that coordinates fill, or not listed at all. The times are CPU
-seconds, the least of several tries. It prints a Markdown table.
+seconds, the least of three tries. It prints a Markdown table.
 """
 
 import tempfile
@@ -15,7 +15,8 @@ import quotaflow
 from quotaflow.optimizer.cases.write import write_tables
 
 PRODUCERS = 100
-TRIES = {10_000: 5, 100_000: 3, 1_000_000: 1}
+SIZES = (10_000, 100_000, 1_000_000)
+TRIES = 3
 FORMS = ("listed with costs", "listed with blanks", "from coordinates")
 
 
@@ -56,14 +57,14 @@ def seconds_to_check(folder: Path, lanes: int) -> float:
 
 
 def main() -> None:
-    print(f"| Lanes | {' | '.join(f'{count:,}, s' for count in TRIES)} | Largest ratio |")
-    print("|---|" + "--:|" * (len(TRIES) + 1))
+    print(f"| Lanes | {' | '.join(f'{count:,}, s' for count in SIZES)} | Largest ratio |")
+    print("|---|" + "--:|" * (len(SIZES) + 1))
     for form in FORMS:
         times = []
-        for lanes, tries in TRIES.items():
+        for lanes in SIZES:
             with tempfile.TemporaryDirectory() as folder:
                 write(Path(folder), lanes, form)
-                times.append(min(seconds_to_check(Path(folder), lanes) for _ in range(tries)))
+                times.append(min(seconds_to_check(Path(folder), lanes) for _ in range(TRIES)))
         ratio = max(np.divide(times[1:], times[:-1]))
         cells = " | ".join(f"{seconds:.2f}" for seconds in times)
         print(f"| {form.capitalize()} | {cells} | {ratio:.1f} |", flush=True)

@@ -30,7 +30,7 @@ def save(page: Page, name: str, spans: Sequence[tuple[str, str]]) -> None:
     for strip in strips:
         picture.paste(strip, (0, top))
         top += strip.height
-    small = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small = picture.quantize(256, dither=Image.Dither.NONE)
     small.save(Path(__file__).with_name(name), optimize=True)
 
 
@@ -46,7 +46,7 @@ def main() -> None:
         page.goto(quotaflow.write_report(solution, Path(folder, "years")).as_uri())
         page.get_by_label("Period on the map").fill("4")
         page.get_by_label("Period on the map").blur()
-        strips = [("main", ".figures"), (".opening", ".opening"), (".schedule", ".schedule")]
+        strips = [("main", ".figures"), (".opening", ".opening"), (".schedule", "#roadmap .legend")]
         save(page, "roadmap.png", [*strips, (".over-periods", ".over-periods")])
 
 

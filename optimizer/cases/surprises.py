@@ -11,7 +11,7 @@ from quotaflow.tables.findings import and_more, quoted
 
 def surprises(case: Case) -> list[str]:
     """List a warning for each kind of surprise that the case holds."""
-    checks = (_cheaper_by_upgrade, _no_second_period, _unused_modes)
+    checks = (_cheaper_by_upgrade, _odd_periods, _no_second_period, _unused_modes)
     return [warning for check in checks for warning in check(case)]
 
 
@@ -46,6 +46,21 @@ def _cheaper_by_upgrade(case: Case) -> Iterator[str]:
 
 def _label(option: Option) -> str:
     return quoted(" ".join(filter(None, (option.capacity_level, option.control_level))))
+
+
+def _odd_periods(case: Case) -> Iterator[str]:
+    """Warn where periods are mostly numbers, and a row is not the next of an even series."""
+    names = [period.name for period in case.periods]
+    numbers = [int(name) for name in names if name.isdecimal()]
+    if len(numbers) <= len(names) / 2:
+        return
+    for name in [name for name in names if not name.isdecimal()][:1]:
+        yield f"periods: {quoted(name)} is planned as a period like the others; is it a note?"
+    if numbers != sorted(numbers):
+        yield "periods: the rows are planned in the order given, which is not that of their numbers"
+    # Longer numbers, such as 202712 and 202801, are months or days, and need not step evenly.
+    elif len(set(np.diff(numbers))) > 1 and numbers[-1] < 10_000:
+        yield "periods: their numbers step unevenly, but each row is costed as one equal period"
 
 
 def _no_second_period(case: Case) -> Iterator[str]:

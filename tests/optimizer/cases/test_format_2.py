@@ -169,6 +169,9 @@ def test_tables_that_contradict_or_lack_each_other_are_refused(tables, message):
         ),
         ({}, {"customers": "customer,lat,lon,demand\nA,0,1,1\nB,0,2,"}, "'B' has no forecast"),
         ({"carbon.bank_share": 0.2}, {}, "has only one period"),
+        ({}, {"periods": "period\n2027\n2028\nSource: budget"}, "is it a note?"),
+        ({}, {"periods": "period\n2028\n2027"}, "planned in the order given"),
+        ({}, {"periods": "period\n2027\n2028\n2035"}, "step unevenly"),
         ({}, {"periods": "period,quota_factor\nA,100\nB,95"}, "95% is written 0.95"),
         (
             {},
