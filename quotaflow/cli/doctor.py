@@ -8,6 +8,12 @@ import typer
 from quotaflow.cli.common import FAILED, JsonOption, command, counted, print_json, say, with_flags
 from quotaflow.cli.connection import KeystoreOption, password_for
 from quotaflow.cli.loading import print_warning
+from quotaflow.cli.table_options import (
+    ColumnOption,
+    SheetOption,
+    SkipIncompleteOption,
+    table_source,
+)
 
 _STYLES = {"ok": None, "warning": "yellow", "failed": "red"}
 
@@ -39,6 +45,9 @@ def doctor(
     planner: Annotated[str | None, _address("The planner's")] = None,
     market_maker: Annotated[str | None, _address("The market maker's")] = None,
     token: Annotated[str | None, _address("The ERC-20's")] = None,
+    column: ColumnOption = None,
+    sheet: SheetOption = None,
+    skip_incomplete: SkipIncompleteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Check a node before a deployment: its rules, its limits and the parties' balances.
@@ -49,7 +58,7 @@ def doctor(
 
     found = doctor(
         rpc,
-        source,
+        table_source(source, column, sheet, skip_incomplete),
         keystores=keystore,
         password=password_for,
         regulator=regulator,
