@@ -9,7 +9,7 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
-from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.generations import PARTS, contract_name
 
 CONTRACTS = ("Registry", "Credits", "Market", "Planning", "TestCurrency")
@@ -90,8 +90,6 @@ def artifact(name: str, generation: int = 1) -> Artifact:
 
 def decode_error(data: bytes, generation: int = 1) -> Decoded:
     """The Solidity error in revert data. Its name is empty if it is none of ours."""
-    from eth_abi.exceptions import DecodingError
-
     contracts = [artifact(contract_name(part), generation) for part in PARTS[generation]]
     ours = [entry for contract in contracts for entry in contract.entries("error")]
     for entry in [*_STANDARD_ERRORS, *ours]:
@@ -99,7 +97,7 @@ def decode_error(data: bytes, generation: int = 1) -> Decoded:
             inputs: Any = entry["inputs"]
             try:
                 return Decoded(str(entry["name"]), _named(inputs, _decode(inputs, data[4:])))
-            except DecodingError:
+            except LedgerError:
                 break
     return Decoded("", {})
 
@@ -135,9 +133,16 @@ def _encode(inputs: Sequence[Parameter], args: Sequence[Any]) -> bytes:
 
 def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:
     import eth_abi
+    from eth_abi.exceptions import DecodingError
 
     # Strings are read as bytes, so that one sender's broken UTF-8 cannot stop every reader.
-    values = eth_abi.decode([_type(item).replace("string", "bytes") for item in items], data)
+    types = [_type(item).replace("string", "bytes") for item in items]
+    try:
+        values = eth_abi.decode(types, data)
+    except (DecodingError, OverflowError):
+        raise LedgerError(
+            "the chain's answer is not that of the contracts that ledger.json names"
+        ) from None
     return [_tidy(item["type"], item, value) for item, value in zip(items, values, strict=True)]
 
 

@@ -203,8 +203,8 @@ class _Examination:
             )
         else:
             self.problems.append(
-                f"the hash {self.kept} was not kept from this ledger: its block, {number:,}, holds "
-                "none of its events"
+                f"the hash {self.kept} does not pin this ledger: its block, {number:,}, is still "
+                "on the chain, but holds none of this ledger's events"
             )
 
     def _may_be_an_old_head(self, session: Session, number: int) -> bool:

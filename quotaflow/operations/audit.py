@@ -26,7 +26,7 @@ def verify_folder(
     if audit.case_hash is not None and with_case:
         problem = _check_case(Path(folder) / "case", audit.case_hash, manifest.currency)
         return replace(audit, problems=(*audit.problems, problem)) if problem else audit
-    if manifest.generation == 1 and manifest.currency:
+    if audit.ok and manifest.generation == 1 and manifest.currency:
         note = (
             f'The currency\'s label, "{manifest.currency}", is not checked: generation 1 keeps it '
             f"in {MANIFEST} and in the case alone."

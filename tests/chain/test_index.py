@@ -40,8 +40,8 @@ def test_a_kept_head_is_not_that_of_another_ledger(pair):
     assert kept != live.head()
     trial.record(REPORT)
     assert trial.verify(kept).ok
-    assert "was not kept from this ledger" in live.verify(kept).problems[0]
-    assert "was not kept from this ledger" in trial.verify(live.head()).problems[0]
+    assert "does not pin this ledger" in live.verify(kept).problems[0]
+    assert "does not pin this ledger" in trial.verify(live.head()).problems[0]
 
 
 def test_an_embedded_chain_is_never_taken_for_a_nodes_stale_index(embedded, deployed, anvil):

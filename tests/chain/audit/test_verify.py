@@ -10,6 +10,7 @@ import pytest
 
 from quotaflow.chain.audit.tally import Tally
 from quotaflow.chain.audit.verify import verify
+from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Order, Role, Shipments, SiteTerms
 from tests.ledgers import STRANGER, emit, node, send
@@ -131,3 +132,11 @@ def test_on_a_node_altered_storage_code_and_cache_are_found(ledger, access):
     late_start = {"first_block": ledger.head().number}
     file.write_text(json.dumps(json.loads(file.read_text()) | late_start))
     assert "does not fit those before it" in problems(ledger.folder)
+
+
+def test_a_manifest_that_names_the_wrong_generation_is_an_error_and_no_crash(small):
+    file = small(2).folder / "ledger.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"generation": 1, "format": 1}))
+    assert problems(file.parent)
+    with Ledger.open(file.parent) as ledger, pytest.raises(LedgerError, match="not that of"):
+        ledger.positions()
