@@ -54,6 +54,20 @@ def test_a_bare_ledger_in_format_1_keeps_its_open_order_and_can_fill_it(tmp_path
     assert command("verify", folder)["ok"]
 
 
+def test_a_ledger_in_format_2_keeps_its_names_debts_and_fines(tmp_path):
+    folder = unpacked("ledger-2", tmp_path)
+    head = "0x466c7fab5850f001eb236e9c1ba14b00bfb411e41dafa50be255fa80ffc9c985"
+
+    assert command("verify", folder, "--head", head)["ok"]
+    ledger = quotaflow.open_ledger(folder)
+    assert ledger.events("EmissionsCorrected", site="North kiln")[0].data["emissions_t"] == 410
+    assert ledger.settle(2031).shortfalls == {"Mill": 60}
+    assert ledger.pay("Mill").paid == 6000
+    assert ledger.order("Mill", "buy", 60).events[-1].data["seller"] == "North kiln"
+    assert ledger.close_period().shortfalls == {}
+    assert ledger.positions()["Press"].quota_t == 0
+
+
 def test_a_solved_folder_in_format_1_opens_whole(tmp_path):
     folder = unpacked("solution-1", tmp_path)
 
