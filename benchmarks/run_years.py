@@ -43,7 +43,9 @@ def costs_on(first: Solution, path: Scenario, steps: int, seed: int) -> list[flo
     hindsight = with_hindsight(case, periods, solver).cost
     if min(rolling, kept, modelled) < hindsight - 2 * GAP * abs(hindsight):
         raise AssertionError(f"{case.settings.name}: a strategy beat hindsight on {path.name}")
-    return [rolling, kept, modelled, hindsight]
+    costs = [rolling, kept, modelled, hindsight]
+    print(path.name, *(f"{cost:.0f}" for cost in costs), file=sys.stderr, flush=True)
+    return costs
 
 
 def excess(costs: Floats, reference: Floats) -> str:

@@ -7,6 +7,8 @@ from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import Event
 
 _MOST_ITEMS = 4
+_FOR_PROGRAMS = ("page", "points", "first_point")
+"""The fields that only say how the pages of a posting fit together."""
 
 _SENTENCES = {
     "SiteRegistered": "address {address}",
@@ -39,9 +41,10 @@ _SENTENCES = {
 
 def details(event: Event) -> str:
     """What an event says, in a line."""
-    words = {key: _words(key, value) for key, value in event.data.items()}
+    data = {key: value for key, value in event.data.items() if key not in _FOR_PROGRAMS}
+    words = {key: _words(key, value) for key, value in data.items()}
     if event.name not in _SENTENCES:
-        shown = (key for key, value in event.data.items() if value not in (None, "", {}))
+        shown = (key for key, value in data.items() if value not in (None, "", {}))
         return "; ".join(f"{key} {words[key]}" for key in shown)
     cause = f", because of {words['cause']}" if words.get("cause") else ""
     signer = f" (signed by {words['signer']})" if words.get("signer") else ""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import quotaflow
 from quotaflow.chain.clients import shipping
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import ProductFactor
@@ -34,7 +35,8 @@ def test_a_replay_costs_the_objective_and_books_the_models_emissions(tmp_path, s
 
 
 def test_steps_share_the_periods_lanes_products_and_caps(tmp_path):
-    (period,) = run(two_products(), tmp_path, periods=1, steps=3, scenario="high").periods
+    (period,) = quotaflow.run(two_products(), tmp_path, periods=1, steps=3, scenario="high").periods
+    assert "Mill,Port,rail," in (tmp_path / "csv" / "shipments.csv").read_text()
     with Ledger.open(tmp_path) as ledger:
         shipped = ledger.shipping.shipped(1)
     sizes = {"foam": 2.5, "steel": 0.5}
