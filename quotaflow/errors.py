@@ -48,6 +48,10 @@ class UnsupportedError(InputError):
     """A method, or an analysis, cannot honour part of what was asked. The message names it."""
 
 
+class NotFoundError(InputError):
+    """A site, an event or a variant that was asked for by name does not exist."""
+
+
 class InfeasibleError(QuotaflowError):
     """No plan satisfies the case. The message says what is short."""
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from quotaflow.cli.common import command, note, say
+from quotaflow.cli.connection import ConfirmationsOption, RpcOption, connect
 
 _USUAL_PORT = 8765
 
@@ -29,11 +30,13 @@ def serve(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
+    rpc: RpcOption = None,
+    confirmations: ConfirmationsOption = None,
 ) -> None:
     """Watch a ledger live, and ask what-if questions, on a local page."""
     from quotaflow.web.server import Server
 
-    server = Server(folder, port)
+    server = Server(folder, port, connect(rpc, confirmations=confirmations))
     say(server.address)
     note("Whoever has this address can use the page, from this machine only. Ctrl-C stops it.")
     if not no_browser:

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, NotFoundError
 from quotaflow.operations import drawing
 
 _MOST_JSON_BYTES = 2_000_000
@@ -26,6 +26,7 @@ def address(request: Request, path: str) -> str:
 def page(request: Request, template: str, status: int = 200, **view: Any) -> HTMLResponse:
     state = request.app.state
     view |= {"root": state.root, "folder_name": state.folder.name}
+    view["has_ledger"] = state.follower.has_ledger
     return HTMLResponse(_environment().get_template(template).render(view), status)
 
 
@@ -69,7 +70,7 @@ def problem(request: Request, error: Exception) -> Response:
     status, problems = 400, list(getattr(error, "problems", [str(error)]))
     if isinstance(error, HTTPException):
         status, problems = error.status_code, [error.detail]
-    elif isinstance(error, LookupError):
+    elif isinstance(error, NotFoundError):
         status = 404
     if request.method == "GET":
         return page(request, "web/problem.html", status, problems=problems)

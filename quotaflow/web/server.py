@@ -13,18 +13,22 @@ from starlette.responses import RedirectResponse, Response
 from starlette.routing import Mount, Route
 
 from quotaflow.errors import InputError, QuotaflowError
+from quotaflow.operations.connection import Connection
+from quotaflow.operations.live.follower import Follower
 from quotaflow.operations.what_if.solves import Solves
 from quotaflow.operations.what_if.store import Variants
-from quotaflow.web import pages, what_if
+from quotaflow.web import ledger, pages, what_if
 from quotaflow.web.guard import Guard
 
 _LOOPBACK = "127.0.0.1"
+_MOST_LOADING_S = 15.0
+"""A ledger that takes longer to read appears on its page when it is ready."""
 
 
 class Server:
     """Holds its port from the start, so that `address` works as soon as it is known."""
 
-    def __init__(self, folder: Path, port: int) -> None:
+    def __init__(self, folder: Path, port: int, connection: Connection | None = None) -> None:
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder")
         try:
@@ -34,8 +38,11 @@ class Server:
             raise InputError(f"cannot listen on port {port}: {cause}; 0 picks a free one") from None
         port, token = self._socket.getsockname()[1], secrets.token_urlsafe(18)
         self.address = f"http://{_LOOPBACK}:{port}/{token}/"
+        self._follower = Follower(folder.resolve(), connection or Connection())
+        self._follower.start()
+        self._follower.wait_for_first(_MOST_LOADING_S)
         settings = uvicorn.Config(
-            _application(folder.resolve(), port, token),
+            _application(folder.resolve(), port, token, self._follower),
             log_level="warning",
             lifespan="off",
             ws="none",
@@ -46,23 +53,28 @@ class Server:
 
     def run(self) -> None:
         """Serve until Ctrl-C or `stop`."""
-        self._server.run([self._socket])
+        try:
+            self._server.run([self._socket])
+        finally:
+            self._follower.stop()
 
     def stop(self) -> None:
         self._server.should_exit = True
 
 
-def _application(folder: Path, port: int, token: str) -> Starlette:
-    routes = [Route("/", _home), Route("/assets/{name}", pages.asset), *what_if.ROUTES]
+def _application(folder: Path, port: int, token: str, follower: Follower) -> Starlette:
+    routes = [Route("/", _home), Route("/assets/{name}", pages.asset)]
     app = Starlette(
-        routes=[Mount(f"/{token}", routes=routes)],
+        routes=[Mount(f"/{token}", routes=[*routes, *ledger.ROUTES, *what_if.ROUTES])],
         middleware=[Middleware(Guard, port=port, token=token)],
         exception_handlers=dict.fromkeys((QuotaflowError, OSError, HTTPException), pages.problem),
     )
     app.state.folder, app.state.root = folder, f"/{token}"
     app.state.variants, app.state.solves = Variants(folder), Solves()
+    app.state.follower = follower
     return app
 
 
 def _home(request: Request) -> Response:
-    return RedirectResponse(pages.address(request, "/what-if"))
+    first = "/ledger" if request.app.state.follower.has_ledger else "/what-if"
+    return RedirectResponse(pages.address(request, first))

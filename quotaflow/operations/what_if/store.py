@@ -15,8 +15,9 @@ from pathlib import Path, PureWindowsPath
 
 from pydantic import BaseModel, ValidationError
 
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, NotFoundError
 from quotaflow.operations.cases import check_case
+from quotaflow.operations.folders import confined
 from quotaflow.operations.loading import example_case
 from quotaflow.operations.what_if.changes import Changes, changed
 from quotaflow.optimizer.cases.case import Case
@@ -29,10 +30,6 @@ from quotaflow.report.write import PAGE, WORKBOOK
 RESULT, HEADLINE, FAILURE = "result", "headline.json", "failure.txt"
 _ABOUT, _CASE = "variant.json", "case.json"
 _LONGEST_NAME = 120
-
-
-class UnknownVariantError(InputError, LookupError):
-    """The folder has no such variant."""
 
 
 class Headline(BaseModel):
@@ -63,7 +60,7 @@ class Variant:
         try:
             self.about = _About.model_validate_json((folder / _ABOUT).read_bytes())
         except (OSError, ValidationError) as error:
-            raise UnknownVariantError(f"{folder / _ABOUT} is missing or damaged") from error
+            raise NotFoundError(f"{folder / _ABOUT} is missing or damaged") from error
 
     @property
     def case(self) -> Case:
@@ -117,7 +114,7 @@ class Variants:
 
     def __getitem__(self, number: int) -> Variant:
         if number not in self._numbers():
-            raise UnknownVariantError(f"there is no variant {number}")
+            raise NotFoundError(f"there is no variant {number}")
         return Variant(confined(self._root / str(number), self.folder))
 
     @property
@@ -175,7 +172,7 @@ class Variants:
 
     def _add(self, case: Case, about: _About) -> Variant:
         self._root.mkdir(exist_ok=True)
-        _require_inside(self._root, self.folder)
+        confined(self._root, self.folder, deep=False)
         with appearing(self._root) as draft:
             (draft / _CASE).write_text(json.dumps(case_to_json(case)), encoding="utf-8")
             (draft / _ABOUT).write_text(about.model_dump_json(indent=2), encoding="utf-8")
@@ -194,20 +191,6 @@ def appearing(parent: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=parent) as scratch:
         (draft := Path(scratch, "new")).mkdir()
         yield draft
-
-
-def confined(path: Path, folder: Path) -> Path:
-    """Give the path, unless it or anything within it is a link that leads out of `folder`."""
-    _require_inside(path, folder)
-    for entry in path.rglob("*"):
-        if entry.is_symlink():
-            _require_inside(entry, folder)
-    return path
-
-
-def _require_inside(path: Path, folder: Path) -> None:
-    if not path.resolve().is_relative_to(folder):
-        raise InputError(f"{path.relative_to(folder)} leads outside the folder that is served")
 
 
 def _version(path: Path) -> tuple[Path, int]:

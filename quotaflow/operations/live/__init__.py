@@ -1,0 +1,1 @@
+"""A ledger as it stands now, kept in memory for pages that many requests read. It holds no key."""

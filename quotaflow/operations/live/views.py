@@ -1,0 +1,76 @@
+"""What the pages of a ledger and of a site show, in the report's words and drawings."""
+
+from itertools import groupby
+from typing import Any
+
+from quotaflow.errors import NotFoundError
+from quotaflow.report.charts import PeriodChart, Series, period_chart
+from quotaflow.report.history import LedgerHistory, SiteAccount
+from quotaflow.report.ledger_opening import ledger_opening
+from quotaflow.report.ledger_tables import calendar_rows, fine_rows, trade_rows
+
+_MOST_POINTS = 40
+_LATEST_TRADES = 10
+
+
+def overview(history: LedgerHistory, period: int | None, words: str) -> dict[str, Any]:
+    """Give one period's sites, those furthest over quota first, and the calendar and trades."""
+    shown = period if period in history.accounts else history.latest
+    accounts = [] if shown is None else history.accounts[shown]
+    sites = [site for site in accounts if words.casefold() in site.site.casefold()]
+    fines = fine_rows(history)
+    return {
+        "opening": ledger_opening(history, fines, shown),
+        "period": shown,
+        "sites": sorted(sites, key=lambda site: (-site.excess_t, -_used(site))),
+        "tables": {"calendar": calendar_rows(history), "fines": fines},
+        "trades": trade_rows(history)[: -_LATEST_TRADES - 1 : -1],
+    }
+
+
+def site_view(history: LedgerHistory, name: str) -> dict[str, Any]:
+    """Give a site's account in each period, and its charts."""
+    accounts = [site for sites in history.accounts.values() for site in sites if site.site == name]
+    if not accounts:
+        raise NotFoundError(f"the ledger has no site called {name}")
+    latest = next((account for account in accounts[::-1] if account.emissions_t), accounts[-1])
+    charts = (_running_total(history, latest), _by_period(accounts))
+    return {"accounts": accounts, "latest": latest, "drawn": [chart for chart in charts if chart]}
+
+
+def _used(site: SiteAccount) -> float:
+    return site.emissions_t / site.quota_t if site.quota_t else 0.0
+
+
+def _by_period(accounts: list[SiteAccount]) -> PeriodChart | None:
+    if len(accounts) < 2:
+        return None
+    return period_chart(
+        "Emissions by period",
+        "t",
+        [str(account.period) for account in accounts],
+        quantity="Emissions",
+        columns=[Series("Emissions", "emitted", [account.emissions_t for account in accounts])],
+        steps=[Series("Quota", "allowed", [account.quota_t for account in accounts])],
+    )
+
+
+def _running_total(history: LedgerHistory, account: SiteAccount) -> PeriodChart | None:
+    """Chart the total after each of a period's reports, or after each of some even batches."""
+    totals = [
+        event.data["total_t"]
+        for event in history.named("EmissionsReported")
+        if (event.site, event.period) == (account.site, account.period)
+    ]
+    if len(totals) < 2:
+        return None
+    batches = groupby(range(len(totals)), lambda at: at * _MOST_POINTS // len(totals))
+    ends = [max(batch) for _, batch in batches]
+    return period_chart(
+        f"Running total in period {account.period}, by number of reports",
+        "t",
+        [f"{end + 1:,}" for end in ends],
+        quantity="Emissions so far",
+        lines=[Series("Emissions", "emitted", [totals[end] for end in ends])],
+        steps=[Series("Quota", "allowed", [account.quota_t] * len(ends))],
+    )
