@@ -1,0 +1,23 @@
+"""What the tests of the local page share."""
+
+import time
+
+from tests.browser import LAPTOP, LAYOUT_FAULTS, PHONE
+
+PATIENCE_MS = 120_000
+
+
+def layout_faults(page):
+    faults = []
+    for width in (PHONE, LAPTOP):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate("dispatchEvent(new Event('resize'))")
+        faults += page.evaluate(LAYOUT_FAULTS)
+    return faults
+
+
+def wait_until(is_so):
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while not is_so():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

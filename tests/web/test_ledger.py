@@ -1,0 +1,97 @@
+"""The live ledger, while other processes write to it."""
+
+import subprocess
+import sys
+
+import requests
+from playwright.sync_api import expect
+
+from quotaflow.chain.deploy import deploy
+from quotaflow.chain.values import Order, Report, SiteTerms
+from tests.report.samples import CHINESE, SCRIPT
+from tests.web.looking import PATIENCE_MS, layout_faults, wait_until
+
+SITES = [SiteTerms(SCRIPT, 100), SiteTerms(CHINESE, 50), SiteTerms("A/B?&", 80)]
+
+
+def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, tmp_path):
+    deploy(folder := tmp_path / "ledger", SITES).close()
+    page = visit(serve(folder))
+    page.evaluate("window.wasNotReloaded = true")
+    page.get_by_label("Find a site").fill("half typed")
+    expect(page.locator("#alerts")).to_contain_text("No site has come near")
+
+    (tmp_path / "reports.csv").write_text(f"report_id,site,emissions_t\nr1,{SCRIPT},130\n")
+    line = [sys.executable, "-m", "quotaflow", "record", folder, tmp_path / "reports.csv"]
+    subprocess.run(line, check=True, capture_output=True)
+    expect(page.locator("#alerts")).to_contain_text("30 t over", timeout=PATIENCE_MS)
+    expect(page.locator("#announcement")).to_contain_text(SCRIPT)
+    expect(page.locator("h1")).to_contain_text("1 of 3 sites is over quota")
+    expect(page.locator("#sites tbody tr").first).to_contain_text(SCRIPT)
+    expect(page.get_by_label("Find a site")).to_have_value("half typed")
+    assert page.evaluate("window.wasNotReloaded")
+
+
+def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_path):
+    with deploy(tmp_path, SITES, generation=2, fine_per_t=100) as ledger:
+        ledger.emissions.record([Report("r1", SCRIPT, 60), Report("meter-7", SCRIPT, 70)])
+        (alert,) = ledger.events(["QuotaExceeded"])
+        ledger.market.place([Order("A/B?&", "sell", 25, 8)])
+        ledger.market.place([Order(SCRIPT, "buy", 20, 8, cause=alert.id)])
+        ledger.emissions.record([Report("r2", CHINESE, 1), Report("r3", "A/B?&", 2)])
+        ledger.close_period(1)
+        ledger.calendar.settle(1)
+    page = visit(serve(tmp_path))
+    expect(page.locator("#market")).to_contain_text("Sells")
+    expect(page.locator("#deadlines tr", has_text=SCRIPT)).to_contain_text("1,000")
+    assert layout_faults(page) == []
+
+    page.get_by_role("link", name="All trades").click()
+    assert layout_faults(page) == []
+    page.locator("tbody th a").click()
+    causes = page.locator("section").first.locator("tbody tr")
+    expect(causes).to_contain_text(["offers to buy 20 t", "30 t over", "meter-7"])
+    assert layout_faults(page) == []
+
+    page.get_by_role("link", name="Events").click()
+    page.get_by_label("Search the events").fill("METER-7")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name=SCRIPT).click()
+    expect(page.locator("h1")).to_have_text(SCRIPT)
+    expect(page.locator(".figures > div", has_text="Unpaid fines")).to_contain_text("1,000")
+    assert layout_faults(page) == []
+
+    page.get_by_role("link", name="Ledger").click()
+    page.locator("#sites").get_by_role("link", name="A/B?&").click()
+    expect(page.locator("h1")).to_have_text("A/B?&")
+
+
+def test_a_ledger_appears_when_it_is_deployed_and_follows_a_change_of_name(serve, tmp_path, access):
+    address = serve(tmp_path)
+    assert "no ledger yet" in requests.get(f"{address}ledger").text
+    with deploy(tmp_path, [SiteTerms("Essen", 10)], access=access, generation=2) as ledger:
+        ledger.emissions.record([Report("r1", "Essen", 11)])
+        wait_until(lambda: "1 t over" in requests.get(f"{address}ledger").text)
+        ledger.members.rename("Essen", "Ruhr")
+    wait_until(lambda: "Essen" not in requests.get(f"{address}ledger").text)
+    assert "r1" in requests.get(f"{address}ledger/site?name=Ruhr").text
+    assert requests.get(f"{address}ledger/site?name=Essen").status_code == 404
+
+
+def test_long_lists_come_in_pages_and_reading_changes_nothing(serve, tmp_path):
+    with deploy(tmp_path, SITES) as ledger:
+        ledger.emissions.record([Report(f"m{n}.", CHINESE, 0.5) for n in range(60)])
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    events = f"{serve(tmp_path)}ledger/events?type=EmissionsReported"
+    first, second = (requests.get(f"{events}&page={page}").text for page in (1, 2))
+    assert "m59." in first and "m9." not in first and "1 to 50 of 60" in first
+    assert "m9." in second and "m10." not in second
+    assert requests.get(f"{events}&since=1").status_code == 204
+    assert requests.get(f"{events}&page=x").status_code == 400
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_damaged_ledger_is_said_to_be_so(serve, tmp_path):
+    (tmp_path / "ledger.json").write_text("{")
+    assert "ledger.json is damaged" in requests.get(serve(tmp_path)).text
