@@ -1,6 +1,7 @@
 """Figures and lists as a reader wants them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
@@ -52,6 +53,11 @@ def gap_percent(gap: float) -> str:
 def day(time: str | None) -> str:
     """Give the date of an event's time, as in "2026-03-31", or "" if there is none."""
     return (time or "").partition("T")[0]
+
+
+def spaced(name: str) -> str:
+    """Write a name such as "OrderPlaced" as "Order placed"."""
+    return re.sub(r"(?<=.)(?=[A-Z])", " ", name).capitalize()
 
 
 def count(amount: int, noun: str) -> str:

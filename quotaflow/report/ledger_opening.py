@@ -8,11 +8,13 @@ from quotaflow.report.rows import Row
 from quotaflow.report.wording import Opening
 
 
-def ledger_opening(history: LedgerHistory, fines: Sequence[Row]) -> Opening:
-    """Word how the sites stand in the latest period that has emissions."""
-    if (period := history.latest) is None:
+def ledger_opening(
+    history: LedgerHistory, fines: Sequence[Row], period: int | None = None
+) -> Opening:
+    """Word how the sites stand in a period, by default the latest that has emissions."""
+    if period is None and (period := history.latest) is None:
         return Opening("The ledger has no sites yet.", "", [])
-    sites, closed = history.standings[period], period in history.closes
+    sites, closed = history.accounts[period], period in history.closes
     over = [site for site in sites if site.excess_t]
     emissions_t = sum(site.emissions_t for site in sites)
     quota_t = sum(site.quota_t for site in sites)

@@ -17,7 +17,7 @@ _ENTRIES = {
 
 def ledger_tables(history: LedgerHistory) -> Tables:
     return {
-        "calendar": _calendar(history),
+        "calendar": calendar_rows(history),
         "positions": [vars(site) for sites in history.standings.values() for site in sites],
         "alerts": [
             {"id": event.id, "period": event.period, "event": event.name, "site": event.site}
@@ -25,12 +25,7 @@ def ledger_tables(history: LedgerHistory) -> Tables:
             | {"time": event.time}
             for event in history.named("QuotaWarning", "QuotaExceeded")
         ],
-        "trades": [
-            {"id": fill.id, "period": fill.period}
-            | {key: fill.data[key] for key in ("buyer", "seller", "tonnes", "price_per_t", "cost")}
-            | {"cause": cause and cause.id, "cause_event": cause and cause.name, "time": fill.time}
-            for fill, cause in history.trades
-        ],
+        "trades": trade_rows(history),
         "late_entries": [
             {"id": e.id, "time": e.time, "period": e.period, "site": e.site}
             | {"kind": _ENTRIES[e.name]}
@@ -44,7 +39,7 @@ def ledger_tables(history: LedgerHistory) -> Tables:
             | {"fine": event.data["fine"]}
             for event in history.named("SiteSettled")
         ],
-        "fines": _fines(history),
+        "fines": fine_rows(history),
         "events": [
             {
                 "id": event.id,
@@ -60,7 +55,16 @@ def ledger_tables(history: LedgerHistory) -> Tables:
     }
 
 
-def _calendar(history: LedgerHistory) -> list[Row]:
+def trade_rows(history: LedgerHistory) -> list[Row]:
+    return [
+        {"id": fill.id, "period": fill.period}
+        | {key: fill.data[key] for key in ("buyer", "seller", "tonnes", "price_per_t", "cost")}
+        | {"cause": cause and cause.id, "cause_event": cause and cause.name, "time": fill.time}
+        for fill, cause in history.trades
+    ]
+
+
+def calendar_rows(history: LedgerHistory) -> list[Row]:
     return [
         {"period": period, **vars(history.dates[period]), "sites": len(sites)}
         | {
@@ -71,7 +75,7 @@ def _calendar(history: LedgerHistory) -> list[Row]:
     ]
 
 
-def _fines(history: LedgerHistory) -> list[Row]:
+def fine_rows(history: LedgerHistory) -> list[Row]:
     fined, paid = defaultdict(list), defaultdict(list)
     for event in history.named("SiteSettled", "FinePaid"):
         if event.data["fine"]:

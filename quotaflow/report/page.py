@@ -125,8 +125,8 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    for function in (formats.number, formats.exact, formats.short, formats.percent, formats.day):
-        templates.filters[function.__name__] = function
+    for name in ("number", "exact", "short", "percent", "day", "spaced"):
+        templates.filters[name] = getattr(formats, name)
     templates.globals.update(
         charts=charts,
         year_charts=year_charts,

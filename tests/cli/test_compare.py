@@ -32,7 +32,10 @@ def test_two_solved_folders_are_compared(plans, tmp_path):
         (SCRIPT, "runs", "not running"),
         (FORMULA, "not running", "runs"),
     ]
-    assert {row["from"]: row["difference"] for row in found["flows"]} == {SCRIPT: -100, FORMULA: 100}
+    assert {row["from"]: row["difference"] for row in found["flows"]} == {
+        SCRIPT: -100,
+        FORMULA: 100,
+    }
     assert found["settings"] == [{"key": "carbon.price_per_t", "a": 10, "b": 80}]
     assert "B costs 3,000 EUR" in CliRunner().invoke(app, ["compare", *folders]).stdout
 
@@ -44,7 +47,9 @@ def test_two_solved_folders_are_compared(plans, tmp_path):
 def test_a_difference_that_the_gaps_could_explain_is_marked(plans, unproven, is_marked):
     loose = replace(plans[11], bound=plans[11].objective - unproven)
     comparison = quotaflow.compare(plans[10], loose)
-    assert comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_marked
+    assert (
+        comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_marked
+    )
     assert by_name(comparison.to_json())["Credits bought"]["difference"] == 0
     assert comparison.figures[0]["within_gaps"] == is_marked
 

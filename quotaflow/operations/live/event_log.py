@@ -69,7 +69,8 @@ class EventLog:
         if event.name in ALERTS:
             return self._entry_before(at)
         if event.name == "OrderFilled":
-            return self._orders.get(max(event.data["buy_order"], event.data["sell_order"]))
+            orders = [self._orders[event.data[side]] for side in ("buy_order", "sell_order")]
+            return max(orders, key=lambda at: (bool(self.events[at].data["cause"]), at))
         named = self.find(event.data["cause"]) if event.data.get("cause") else None
         return named if named is not None and named < at else None
 

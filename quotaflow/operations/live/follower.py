@@ -93,7 +93,10 @@ class Follower(threading.Thread):
                     if self._has_looked.is_set():  # An alert does not wait for the book.
                         self._publish(now)
                 if has_moved or time.monotonic() > book_read_at + _BOOK_EVERY_S:
-                    now, book_read_at = replace(now, book=(*ledger.market.book(),)), time.monotonic()
+                    now, book_read_at = (
+                        replace(now, book=(*ledger.market.book(),)),
+                        time.monotonic(),
+                    )
                     self._publish(now)
                 self._stopping.wait(pause_s)
 
