@@ -47,7 +47,7 @@ def visit(browser):
     def open_page(address, width=LAPTOP):
         origin = "/".join(address.split("/")[:3]) + "/"
         page = browser.new_page(viewport={"width": width, "height": 800})
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box))

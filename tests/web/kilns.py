@@ -11,7 +11,7 @@ def kilns(path):
         {"site": SCRIPT, "kind": "producer", "fixed_cost": 1000, "unit_kg": 1000},
         {"site": FORMULA, "kind": "producer", "fixed_cost": 5000, "unit_kg": 0},
     ]
-    lanes = [{"from": site["site"], "to": "Town", "unit_cost": 1} for site in sites]
+    lanes = [{"from": site["site"], "to": "Town", "unit_cost": 1, "unit_kg": 0} for site in sites]
     settings = {"format": 2, "name": SCRIPT, "currency": "EUR", "carbon.price_per_t": 10}
     customers = [{"customer": "Town", "demand": 100}]
     settings["demand.must_serve"] = True

@@ -4,7 +4,7 @@ import time
 
 from tests.browser import LAPTOP, LAYOUT_FAULTS, PHONE
 
-PATIENCE_MS = 120_000
+PATIENCE_MS = 60_000
 
 
 def layout_faults(page):

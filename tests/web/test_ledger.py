@@ -34,7 +34,7 @@ def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, t
 
 def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_path):
     with deploy(tmp_path, SITES, generation=2, fine_per_t=100) as ledger:
-        ledger.emissions.record([Report("r1", SCRIPT, 60), Report("meter-7", SCRIPT, 70)])
+        ledger.emissions.record([Report("r1", SCRIPT, 60), Report("meter-7", SCRIPT, 270)])
         (alert,) = ledger.events(["QuotaExceeded"])
         ledger.market.place([Order("A/B?&", "sell", 25, 8)])
         ledger.market.place([Order(SCRIPT, "buy", 20, 8, cause=alert.id)])
@@ -43,14 +43,14 @@ def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_
         ledger.calendar.settle(1)
     page = visit(serve(tmp_path))
     expect(page.locator("#market")).to_contain_text("Sells")
-    expect(page.locator("#deadlines tr", has_text=SCRIPT)).to_contain_text("1,000")
+    expect(page.locator("#deadlines tr", has_text=SCRIPT)).to_contain_text("11,000")
     assert layout_faults(page) == []
 
     page.get_by_role("link", name="All trades").click()
     assert layout_faults(page) == []
     page.locator("tbody th a").click()
     causes = page.locator("section").first.locator("tbody tr")
-    expect(causes).to_contain_text(["offers to buy 20 t", "30 t over", "meter-7"])
+    expect(causes).to_contain_text(["offers to buy 20 t", "230 t over", "meter-7"])
     assert layout_faults(page) == []
 
     page.get_by_role("link", name="Events").click()
@@ -59,7 +59,7 @@ def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name=SCRIPT).click()
     expect(page.locator("h1")).to_have_text(SCRIPT)
-    expect(page.locator(".figures > div", has_text="Unpaid fines")).to_contain_text("1,000")
+    expect(page.locator(".figures > div", has_text="Unpaid fines")).to_contain_text("11,000")
     assert layout_faults(page) == []
 
     page.get_by_role("link", name="Ledger").click()
