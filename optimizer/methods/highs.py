@@ -18,6 +18,7 @@ INFEASIBLE = (
 )
 CUT_OFF = highspy.HighsModelStatus.kObjectiveBound
 STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+_ERROR = highspy.HighsStatus.kError
 _REMEDIES: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_scale_strategy": 2},
@@ -45,9 +46,9 @@ class Program:
 
 class _Highs(highspy.Highs):
     def run(self) -> Any:
-        # Each thread keeps the number of HiGHS's workers that it first ran with, and refuses others.
+        # A thread keeps the number of HiGHS's workers that it first ran with, and refuses others.
         status = super().run()
-        if self.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        if status == _ERROR and self.getModelStatus() == highspy.HighsModelStatus.kNotset:
             self.resetGlobalScheduler(True)
             status = super().run()
         return status
@@ -78,7 +79,7 @@ def load(program: Program, **options: Any) -> Any:
         matrix.data,
         np.asarray(integer, dtype=np.int32),
     )
-    if status == highspy.HighsStatus.kError:
+    if status == _ERROR:
         raise PrecisionError("HiGHS refused the model: its figures are too far apart in size")
     return highs
 

@@ -1,12 +1,14 @@
 """The second stage alone: every scenario, or stand-ins for clusters, at a given first stage."""
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from quotaflow.optimizer.methods.restricted import Responses, Warm, solve_batch
+from quotaflow.optimizer.methods.restricted import FEW_COLUMNS, Warm, solve_in_turn
+from quotaflow.optimizer.methods.stacked import solve_stacked
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Spread
@@ -18,6 +20,22 @@ _BATCH_ENTRIES = 500_000
 """The most scenarios times variables in a batch."""
 _WORTH_SPREADING = 4000
 """A round with fewer scenarios times variables is one batch."""
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Each scenario's least cost, which is infinite if it has no plan, and its cut.
+
+    A cut has a slope for each linked first-stage variable, and then a constant. It is at most the
+    scenario's cost everywhere. Each of `barriers` is such a row that is at most zero wherever the
+    scenarios have plans, and above zero here.
+    """
+
+    cost: Floats
+    cuts: Floats
+    barriers: Floats
+    values: csr_array | None
+    work: float
 
 
 class Scenarios:
@@ -42,8 +60,11 @@ class Scenarios:
         self.count = count
 
     def solve(self, point: Floats, *, exact: bool = True, deadline: float = math.inf) -> Responses:
-        """Solve every program at a first stage. Only an `exact` solution has values."""
-        solve = partial(solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
+        """Solve every program at a first stage. Only an `exact` solution has values.
+
+        Raises `OutOfTime` once `time.time()` has passed the deadline.
+        """
+        solve = partial(_solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
         jobs = list(zip(self._batches, self._warm, strict=True))
         parts, self._warm = map(list, zip(*self._spread(solve, jobs), strict=True))
         return Responses(
@@ -62,6 +83,29 @@ class Scenarios:
         """Give batches that were never solved the basis of the other's batch at the same place."""
         theirs, count = other._warm, len(self._warm)
         self._warm = [own or theirs[i * len(theirs) // count] for i, own in enumerate(self._warm)]
+
+
+def _solve_batch(
+    whole: Subproblem, point: Floats, job: tuple[Batch, Warm | None], *, exact: bool, deadline: float
+) -> tuple[Responses, Warm | None]:
+    """Solve a batch at a first stage. The result depends on the arguments alone."""
+    (batch, warm), point = job, np.append(point[whole.linked], 1.0)
+    figures, cost, solved = batch.figures, whole.costs(batch), None
+    if 0 < whole.size <= FEW_COLUMNS and len(figures) > 1:
+        first = (whole, point, figures[:1], cost[:1], None)
+        warm = warm or solve_in_turn(*first, exact=False, deadline=deadline).warm
+        solved = warm and solve_stacked(whole, point, figures, cost, warm, deadline)
+    if not solved:
+        solved = solve_in_turn(whole, point, figures, cost, warm, exact=exact, deadline=deadline)
+    prices = np.where(whole.is_equality, solved.prices, np.minimum(solved.prices, 0.0))
+    responses = Responses(
+        whole.total(point, figures, solved.cost),
+        whole.cost_cuts(point, batch, prices, cost),
+        np.array(solved.barriers).reshape(-1, len(point)),
+        solved.values,
+        solved.work,
+    )
+    return responses, solved.warm
 
 
 def every_scenario(

@@ -1,4 +1,4 @@
-"""Solving a batch of scenarios on the few variables that matter, and pricing in the rest."""
+"""Solving scenarios in turn on the few variables that matter, and pricing in the rest."""
 
 import math
 import time
@@ -10,13 +10,13 @@ from scipy.sparse import csr_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods import highs as solver
-from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
+from quotaflow.optimizer.methods.subproblem import Subproblem
 from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Flags
 from quotaflow.optimizer.solution import Floats
 
 _TOLERANCE = 1e-9
-_OPTIONS = {
+OPTIONS = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
@@ -24,7 +24,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-8,
     "small_matrix_value": 1e-12,
 }
-_FEW_COLUMNS = 400
+FEW_COLUMNS = 400
 """A program this small is solved whole."""
 _REMEMBERED = 4
 """For how many calls a variable stays in the program after it was last of use."""
@@ -44,66 +44,53 @@ class Warm:
 
 
 @dataclass(frozen=True)
-class Responses:
-    """Each scenario's least cost, which is infinite if it has no plan, and its cut.
-
-    A cut has a slope for each linked first-stage variable, and then a constant. It is at most the
-    scenario's cost everywhere. Each of `barriers` is such a row that is at most zero wherever the
-    scenarios have plans, and above zero here.
-    """
+class Solved:
+    """A row for each scenario, in the solver's money. One without a plan has an infinite cost."""
 
     cost: Floats
-    cuts: Floats
-    barriers: Floats
+    prices: Floats
+    barriers: list[Floats]
     values: csr_array | None
     work: float
+    warm: Warm | None
 
 
-def solve_batch(
+def solve_in_turn(
     whole: Subproblem,
     point: Floats,
-    job: tuple[Batch, Warm | None],
+    figures: Floats,
+    cost: Floats,
+    warm: Warm | None,
     *,
-    exact: bool = True,
-    deadline: float = math.inf,
-) -> tuple[Responses, Warm | None]:
-    """Solve a batch at a first stage. The result depends on the arguments alone.
+    exact: bool,
+    deadline: float,
+) -> Solved:
+    """Solve each scenario from the basis of the one before.
 
-    Unless it is `exact`, there are no values, and a batch ends after a few scenarios without a
-    plan. Raises `OutOfTime` once `time.time()` has passed the deadline.
+    Unless it is `exact`, there are no values, and it ends after a few scenarios without a plan.
     """
-    batch, warm = job
-    point, figures = np.append(point[whole.linked], 1.0), batch.figures
-    cost, count = whole.costs(batch), len(figures)
+    count = len(figures)
     prices, totals = np.zeros((count, whole.matrix.shape[0])), np.full(count, math.inf)
-    barriers, values, first_basis = [], [], None
-    program = _Restricted(whole, point, batch.figures, cost, warm)
+    barriers, values, first = [], [], None
+    program = _Restricted(whole, point, figures, cost, warm)
+    program.allow(deadline - time.time())
     for i in range(count):
         if time.time() > deadline:
             raise solver.OutOfTime
-        outcome = program.solve(i, deadline)
-        if outcome.barrier is not None:
-            barriers.append(outcome.barrier)
-            if len(barriers) >= _MOST_RAYS and not exact:
-                break
-        else:
+        outcome = program.solve(i)
+        if outcome.barrier is None:
             prices[i], totals[i] = outcome.prices, outcome.cost
-            first_basis = first_basis or (*program.basis(), outcome.prices)
+            first = first or (*program.basis(), outcome.prices)
+        else:
+            barriers.append(outcome.barrier)
         if exact:
             values.append(program.values())
-    prices = np.where(whole.is_equality, prices, np.minimum(prices, 0.0))
-    cuts, at_upper = whole.cost_cuts(point, batch, prices, cost)
-    totals = whole.total(point, figures, totals)
-    responses = Responses(
-        totals,
-        cuts,
-        np.array(barriers).reshape(-1, len(point)),
-        _sparse_rows(values, len(whole.lower)) if exact else None,
-        program.work,
-    )
-    if first_basis is None:
-        return responses, warm
-    return responses, Warm(*program.remembered(at_upper, first_basis[0]), *first_basis)
+        elif len(barriers) >= _MOST_RAYS:
+            break
+    if first:
+        warm = Warm(*program.remembered(prices, first[0]), *first)
+    matrix = program.sparse(values) if exact else None
+    return Solved(totals, prices, barriers, matrix, program.work, warm)
 
 
 @dataclass(frozen=True)
@@ -125,19 +112,19 @@ class _Restricted:
         self._row_lower = np.where(whole.is_equality, self._row_upper, -math.inf)
         self._rows = np.arange(self._row_upper.shape[1], dtype=np.int32)
         self._is_held = self._first_choice()
-        self._columns = np.flatnonzero(self._is_held)
-        self._upper = whole.upper(point, figures, self._columns)
+        columns = np.flatnonzero(self._is_held)
+        self._hold(columns, whole.upper(point, figures, columns))
         self._is_repriced = np.append(False, (cost[1:] != cost[:-1]).any(axis=1))
         self._highs = solver.load(
             solver.Program(
                 cost[0, self._columns],
-                whole.lower[self._columns],
+                whole.lower[columns],
                 self._upper[0],
                 whole.matrix[:, self._columns],
                 self._row_lower[0],
                 self._row_upper[0],
             ),
-            **_OPTIONS,
+            **OPTIONS,
         )
         if self._warm:
             is_basic = np.zeros(len(self._is_held), dtype=bool)
@@ -146,11 +133,23 @@ class _Restricted:
         self._solution: Any = None
         self.work = 0.0
 
+    def _hold(self, columns: Ints, upper: Floats) -> None:
+        """Note the variables in the program, and the bounds that vary between scenarios."""
+        self._columns, self._upper = columns, upper
+        self._places = np.arange(len(columns), dtype=np.int32)
+        self._moving = self._places[(upper != upper[0]).any(axis=0)]
+        self._moving_lower = self._whole.lower[columns[self._moving]]
+        self._moving_upper = np.ascontiguousarray(upper[:, self._moving])
+
+    def allow(self, seconds: float) -> None:
+        """Limit the time that all runs together may take."""
+        self._highs.setOptionValue("time_limit", max(seconds, 0.0))
+
     def _first_choice(self) -> Flags:
         """Choose what was of use lately, and what comes closest to paying at the last prices."""
         whole, warm = self._whole, self._warm
         size = len(whole.lower)
-        if size <= _FEW_COLUMNS:
+        if size <= FEW_COLUMNS:
             return np.ones(size, dtype=bool)
         is_held = whole.lower != 0
         is_open = whole.upper(self._point, self._figures.max(axis=0), np.arange(size)) > 0
@@ -166,21 +165,17 @@ class _Restricted:
         is_held[others[_smallest(distance, len(self._rows) // 2)]] = True
         return is_held
 
-    def solve(self, i: int, deadline: float) -> _Outcome:
+    def solve(self, i: int) -> _Outcome:
         """Solve a scenario, adding variables until none that is left out would pay."""
         whole, highs, columns = self._whole, self._highs, self._columns
         if i:
-            places = np.arange(len(columns), dtype=np.int32)
-            highs.changeColsBounds(len(places), places, whole.lower[columns], self._upper[i])
+            places, moving = self._places, self._moving
+            highs.changeColsBounds(len(moving), moving, self._moving_lower, self._moving_upper[i])
             highs.changeRowsBounds(len(self._rows), self._rows, *self._row_bounds(i))
             if self._is_repriced[i]:
                 highs.changeColsCost(len(places), places, self._cost[i, columns])
         self._solution, attempts = None, 0
         while True:
-            if deadline < math.inf:
-                highs.setOptionValue(
-                    "time_limit", highs.getRunTime() + max(deadline - time.time(), 0.0)
-                )
             highs.run()
             status = highs.getModelStatus()
             iterations = highs.getInfoValue("simplex_iteration_count")[1]
@@ -196,7 +191,7 @@ class _Restricted:
                 raise solver.OutOfTime
             if status in solver.INFEASIBLE or not len(self._columns):
                 ray = self._ray(i)
-                cut = whole.cuts(self._point, self._figures[[i]], ray[np.newaxis], 0.0)[0][0]
+                cut = whole.cuts(self._point, self._figures[[i]], ray[np.newaxis], 0.0)[0]
                 if cut @ self._point > 1e-12 * (np.abs(cut) @ np.abs(self._point)):
                     return _Outcome(math.inf, ray, cut)
                 if self._admit(i, ray, 0.0):
@@ -252,28 +247,32 @@ class _Restricted:
             matrix.data,
         )
         self._is_held[columns] = True
-        self._columns = np.append(self._columns, columns)
-        self._upper = np.hstack([self._upper, upper])
+        self._hold(np.append(self._columns, columns), np.hstack([self._upper, upper]))
 
     def basis(self) -> tuple[Ints, Flags]:
         columns, rows = solver.basic_flags(self._highs)
         return self._columns[columns], rows
 
-    def values(self) -> tuple[Ints, Floats]:
-        """Return the last scenario's variables that are not zero, and their values."""
-        if self._solution is None:
-            return self._columns[:0], np.zeros(0)
-        values = np.array(self._solution.col_value)
-        used = np.flatnonzero(values)
-        return self._columns[used], values[used]
+    def values(self) -> list[float]:
+        """Return the last scenario's values of the variables that are held, or none."""
+        return [] if self._solution is None else self._solution.col_value
 
-    def remembered(self, *of_use: Ints) -> tuple[Ints, Ints]:
+    def sparse(self, values: list[list[float]]) -> csr_array:
+        """Return several scenarios' values as a matrix over all variables."""
+        held = np.zeros((len(values), len(self._columns)))
+        for row, own in zip(held, values, strict=True):
+            row[: len(own)] = own
+        scenario, place = np.nonzero(held)
+        entries = (held[scenario, place], (scenario, self._columns[place]))
+        return csr_array(entries, shape=(len(values), len(self._is_held)))
+
+    def remembered(self, prices: Floats, basic: Ints) -> tuple[Ints, Ints]:
         """Return the variables that were of use lately, and how many calls ago."""
-        age = np.full(len(self._is_held), _REMEMBERED)
+        age, held = np.full(len(self._is_held), _REMEMBERED), self._columns
         if self._warm:
             age[self._warm.columns] = self._warm.age + 1
-        for columns in of_use:
-            age[columns[self._is_held[columns]]] = 0
+        reduced = self._cost[:, held].T - self._whole.transposed[held] @ prices.T
+        age[held[(reduced < _TOLERANCE).any(axis=1)]] = age[basic] = 0
         columns = np.flatnonzero(age < _REMEMBERED)
         return columns, age[columns]
 
@@ -282,9 +281,3 @@ def _smallest(values: Floats, count: int) -> Ints:
     return (
         np.arange(len(values)) if len(values) <= count else np.argpartition(values, count)[:count]
     )
-
-
-def _sparse_rows(rows: list[tuple[Ints, Floats]], width: int) -> csr_array:
-    columns, values = map(np.concatenate, zip(*rows, strict=True))
-    starts = np.cumsum([0, *(len(row[0]) for row in rows)])
-    return csr_array((values, columns, starts), shape=(len(rows), width))

@@ -107,7 +107,7 @@ class Subproblem:
     def floors(self, batch: Batch) -> Floats:
         """Return each scenario's cut at no prices, which needs no solver."""
         prices = np.zeros((len(batch.figures), self.matrix.shape[0]))
-        return self.cost_cuts(np.ones(self._width), batch, prices, self.costs(batch))[0]
+        return self.cost_cuts(np.ones(self._width), batch, prices, self.costs(batch))
 
     def total(self, point: Floats, figures: Floats, own_cost: Floats) -> Floats:
         """Return each scenario's cost in the case's currency, from that of its own variables."""
@@ -126,20 +126,13 @@ class Subproblem:
         upper = (figures[..., self._bound_figure[:, columns]] * scale).min(axis=-2)
         return np.maximum(upper, self.lower[columns])
 
-    def cost_cuts(
-        self, point: Floats, batch: Batch, prices: Floats, cost: Floats
-    ) -> tuple[Floats, Ints]:
+    def cost_cuts(self, point: Floats, batch: Batch, prices: Floats, cost: Floats) -> Floats:
         """Return `cuts` in the case's currency, with what the first stage adds to a scenario."""
-        cuts, at_upper = self.cuts(point, batch.figures, prices, cost)
-        return cuts * self._money + batch.figures @ self._inherited_cost, at_upper
+        cuts = self.cuts(point, batch.figures, prices, cost)
+        return cuts * self._money + batch.figures @ self._inherited_cost
 
-    def cuts(
-        self, point: Floats, figures: Floats, prices: Floats, cost: Floats | float
-    ) -> tuple[Floats, Ints]:
-        """Return the least that each scenario can cost with its rows priced and not enforced.
-
-        Also returns the variables that gain by being at their upper bound.
-        """
+    def cuts(self, point: Floats, figures: Floats, prices: Floats, cost: Floats | float) -> Floats:
+        """Return the least that each scenario can cost with its rows priced and not enforced."""
         count, width = len(figures), self._width
         reduced = cost - (self.transposed @ prices.T).T
         weights = prices[:, self._term_row] * figures[:, self._term_figure] * self._term_value
@@ -156,4 +149,4 @@ class Subproblem:
         cuts = cuts.reshape(count, width)
         if self._floor.any():
             cuts[:, -1] += np.maximum(reduced, 0.0) @ self._floor
-        return cuts, column
+        return cuts

@@ -1,7 +1,7 @@
 """Costing the designs that the search comes upon, and keeping the best."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,9 +13,13 @@ from quotaflow.optimizer.solution import Floats
 
 _STEP = 0.5
 """Cuts taken this far from the best baseline so far to the master's stop it zigzagging."""
+_CLOSE = 3e-4
+"""A baseline is settled at one level, to this share of the cost, before the next is asked."""
 _MOST_ROUNDS = 2000
 """At one design. Only rounding error gets this far."""
-_POLISH_ROUNDS, _POLISH_SOLVES = 8, 5000
+_BEARABLE_LOSS = 0.3
+"""A level is close enough if it misses no more than this share of the gap."""
+_POLISH_ROUNDS, _POLISH_SOLVES = 8, 3000
 """The most work, in rounds and in scenarios solved, that is spent once the gap is proven."""
 
 
@@ -27,6 +31,10 @@ class _Visit:
     rounds: int = 0
     centre: Floats | None = None
     least: float = math.inf
+    hope: float = -math.inf
+    """What the design seems to cost, judging by the last level that was finished."""
+    costs: dict[int, float] = field(default_factory=dict)
+    """What it cost at each level that was finished."""
 
 
 class Progress:
@@ -80,6 +88,14 @@ class Designs:
             rounds = min(_POLISH_ROUNDS, _POLISH_SOLVES // len(self._stages.probability))
             self.settle(relaxed, rounds, insist=True)
 
+    def useful_level(self, room: float = 0.0) -> int:
+        """Return the cheapest level that misses little of the gap, or of some larger room."""
+        room = max(room, self.progress.cutoff - self.progress.bound)
+        level = self.level
+        while level < self._oracle.full and self.loss[level] > _BEARABLE_LOSS * room:
+            level += 1
+        return level
+
     def settle(self, relaxed: Relaxed, rounds: int, *, insist: bool) -> bool:
         """Cut at a design, towards the master knowing its cost or that it cannot be the best.
 
@@ -91,58 +107,63 @@ class Designs:
         visit = self._visits.setdefault(_key(counts), _Visit(self.level))
         step, changed = _STEP, False
         while rounds > 0 and visit.rounds < _MOST_ROUNDS and not progress.should_stop():
+            if not insist and not self._is_promising(visit):
+                break
             visit.rounds += 1
             level, point = visit.level, self._rounded(relaxed.point)
-            if (
-                level > self.level
-                and not insist
-                and not self._is_promising(relaxed.bound, level - 1)
-            ):
-                break
-            at_master = visit.centre is None or step == 1.0 or not has_quantities
-            if not at_master:
+            at_master = step == 1.0 or not has_quantities or visit.centre is None
+            if visit.centre is not None and not at_master:
                 point = visit.centre + step * (point - visit.centre)
             estimate = oracle.estimate(point, level)
             raised = master.add_cuts(estimate.cuts, relaxed)
             changed |= raised > 0
             if level == oracle.exact:
-                self._offer(estimate)
+                self._offer(estimate, visit)
             if estimate.cost < visit.least:
                 visit.least, visit.centre = estimate.cost, point
-            step, bound = (_STEP if raised else 1.0), estimate.cost
+            step = _STEP if raised else 1.0
             if has_quantities and raised:
                 result = master.solve(counts, counts, progress.cutoff)
                 if not isinstance(result, Relaxed):
                     break
                 relaxed = result
-            if has_quantities:
-                bound = relaxed.bound
-            if changed and bound >= progress.cutoff:
+            bound = relaxed.bound if has_quantities else estimate.cost
+            is_known = (at_master and not raised) or not has_quantities
+            if (changed and bound >= progress.cutoff) or (is_known and level == oracle.exact):
                 break
-            is_known = at_master and not raised
-            if level == oracle.exact:
-                if is_known or not has_quantities:
-                    break
-            elif is_known or not visit.least - bound > (progress.cutoff - bound) / 2:
-                is_promising = self._is_promising(min(visit.least, estimate.cost), level)
-                visit.level = oracle.exact if is_promising else level + 1
-                visit.least, step = math.inf, 0.0 if has_quantities else 1.0
-                if is_promising:
+            close = _CLOSE * estimate.size if progress.best else math.inf
+            is_close = is_known or visit.least - bound <= close
+            if is_close and level < oracle.exact:
+                self._promote(visit)
+                step = 0.0
+                if self._is_promising(visit):
                     continue
                 if changed:
                     break
-            rounds -= changed
+            rounds -= changed and level >= oracle.full
         return changed
 
-    def _is_promising(self, cost: float, level: int) -> bool:
-        """Tell whether a cost at a level is likely to beat the best plan by a fair part of the gap."""
+    def _promote(self, visit: _Visit) -> None:
+        """Move a design on to the next level, or to the exact one if it is surely the best."""
+        loss, oracle = float(self.loss[visit.level]), self._oracle
+        visit.costs[visit.level] = visit.least
+        visit.hope, visit.least = visit.least + loss, math.inf
+        visit.level += 1
+        is_clear = visit.hope + loss / 2 < self.progress.best_cost
+        is_clear &= not (self._stages.links_quantities and self.progress.best)
+        if self._is_promising(visit) and (is_clear or visit.level == oracle.full):
+            visit.level = oracle.exact
+        # Cuts that only settle a baseline gain nothing from a point inside.
+        if self._stages.links_quantities and visit.level == oracle.full:
+            visit.level = oracle.exact
+
+    def _is_promising(self, visit: _Visit) -> bool:
+        """Tell whether a design seems to beat the best plan by enough to be worth a closer look."""
         progress = self.progress
-        if progress.best is None:
+        if progress.best is None or visit.level == self.level:
             return True
-        worthwhile = (
-            (progress.best_cost - progress.bound) / 20 if level < self._oracle.full else 0.0
-        )
-        return bool(cost + self.loss[level] < progress.best_cost - worthwhile)
+        is_dear = self._oracle.full > self.level and visit.level >= self._oracle.full
+        return visit.hope < progress.best_cost - is_dear * (progress.best_cost - progress.bound) / 50
 
     def _rounded(self, point: Floats) -> Floats:
         """Return a first stage without a solver's noise: whole choices, and all within bounds."""
@@ -151,18 +172,20 @@ class Designs:
         point[whole] = np.round(point[whole])
         return point
 
-    def _offer(self, estimate: Estimate) -> None:
+    def _offer(self, estimate: Estimate, visit: _Visit) -> None:
         """Keep an exact estimate if it is the best, and measure the other levels against it."""
-        oracle, progress, choices = self._oracle, self.progress, self._stages.choices
+        oracle, progress = self._oracle, self.progress
         if estimate.cost >= progress.best_cost:
             return
-        before, progress.best = progress.best, estimate
+        progress.best = estimate
         progress.raise_bound(-math.inf)
-        if before is None or (before.point[choices] != estimate.point[choices]).any():
-            for level in range(self.level, oracle.full):
+        for level in range(self.level, oracle.full):
+            if level not in visit.costs and not self._stages.links_quantities:
                 rough = oracle.estimate(estimate.point, level)
-                self.loss[level] = max(estimate.cost - rough.cost, 0.0)
                 self._master.add_cuts(rough.cuts)
+                visit.costs[level] = rough.cost
+            if level in visit.costs:
+                self.loss[level] = max(estimate.cost - visit.costs[level], 0.0)
 
 
 def _key(counts: Floats) -> bytes:

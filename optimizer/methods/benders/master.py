@@ -86,7 +86,6 @@ class Master:
         self._floors = self._shed_at = len(self._held)
         """The first cuts stay for good, as they keep the program bounded."""
         self.work = 0.0
-        self.runs = self.iterations = 0
 
     def solve(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> Relaxed | float:
         """Return the solution under all cuts, or just a lower bound if that reaches the cutoff."""
@@ -94,17 +93,15 @@ class Master:
         if len(self._held) > self._shed_at + _SLACK_CUTS:
             self._shed()
         self._lower[self.columns], self._upper[self.columns] = lower, upper
-        highs.changeColsBounds(len(lower), self.columns, lower, upper)
+        highs.changeColsBounds(len(lower), self.columns, lower.astype(float), upper.astype(float))
         highs.setOptionValue("objective_bound", cutoff / self.money + 1e-6)
         while True:
             status = self._run()
             if status in (solver.OPTIMAL, solver.CUT_OFF):
                 solution = highs.getSolution()
                 values = np.array(solution.col_value)
-                is_open = (
-                    status == solver.OPTIMAL and highs.getObjectiveValue() * self.money < cutoff
-                )
-                if is_open and self._hold_broken(values):
+                is_open = highs.getObjectiveValue() * self.money < cutoff
+                if status == solver.OPTIMAL and is_open and self._hold_broken(values):
                     continue
                 bound, reduced = self._lagrangian(np.array(solution.row_dual), self._cost, values)
                 bound = (bound + self._offset) * self.money
@@ -165,8 +162,6 @@ class Master:
         entries = self._own_entries + len(self._held) * len(self._linked)
         iterations = highs.getInfoValue("simplex_iteration_count")[1]
         self.work += solver.work(len(self._limit) + len(self._held), entries, iterations)
-        self.runs += 1
-        self.iterations += iterations
         status = highs.getModelStatus()
         if status in solver.STOPPED:
             raise solver.OutOfTime

@@ -18,16 +18,16 @@ _CUT_SHARE = 2.0
 """Cuts at fractional points may take this many times the work that the master does."""
 _WORTH_REPEATING = 0.5
 """Another round follows one that closed this share of what keeps the node open."""
-_BEARABLE_LOSS = 0.3
-"""A level is close enough if it misses no more than this share of the gap."""
 _RELIABLE, _TRIALS = 1, 8
 """A count is tried on the master until it has this much history, and this many at a node."""
 _ROUND_UP = 0.3
-_FREE_RANK = 1
+"""A dive rounds a count up from this fraction, as too little capacity costs more than too much."""
 
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """Some bounds on the counts, and a lower bound on the cost of every plan within them."""
+
     bound: float
     lower: Floats
     upper: Floats
@@ -49,7 +49,6 @@ class Search:
         self._gain = np.zeros((2, len(master.columns)))
         self._tries = np.zeros((2, len(master.columns)))
         self._cut_work, self._start_work = 0.0, master.work
-        self.nodes = 0
         self.last: Relaxed | None = None
 
     @property
@@ -59,122 +58,130 @@ class Search:
     def visit(
         self, node: Node, cutoff: float, *, is_warm: bool, insist: bool, rival: float
     ) -> list[Node] | float:
-        """Return a node's children, with the likelier one last, or its bound if it is closed."""
-        master, designs = self.master, self.designs
-        self.nodes += 1
+        """Return a node's children, with the likelier one last, or its bound if it is closed.
+
+        A node that gained cuts, or whose bound has passed `rival`, is its own only child.
+        """
+        master, progress = self.master, self.progress
         if node.basis and not is_warm:
             master.restore_basis(node.basis)
-        lower, upper = node.lower.astype(float), node.upper.astype(float)
-        result = master.solve(lower, upper, cutoff)
+        result = master.solve(node.lower, node.upper, cutoff)
         if node.branch:
             self._learn(node.branch, node.bound, result, cutoff)
-        for _ in range(_FRACTION_ROUNDS if self.cuts_at_fractions else 0):
-            if not isinstance(result, Relaxed) or _is_whole(result.counts) or result.bound > rival:
+        for _ in range(_FRACTION_ROUNDS):
+            if not isinstance(result, Relaxed) or result.bound > rival or not self._may_cut(result):
                 break
-            if not self.progress.best and self.oracle.is_late:
-                break
-            if self._cut_work > _CUT_SHARE * (master.work - self._start_work):
-                break
-            before = self.oracle.work
-            estimate = self.oracle.estimate(result.point, self._level(cutoff - result.bound))
-            self._cut_work += self.oracle.work - before
-            raised = master.add_cuts(estimate.cuts, result)
-            room = cutoff - result.bound
+            room, raised = cutoff - result.bound, self._cut(result, cutoff)
             if raised:
-                result = master.solve(lower, upper, cutoff)
+                result = master.solve(node.lower, node.upper, cutoff)
             if raised < _WORTH_REPEATING * room:
                 break
         if not isinstance(result, Relaxed):
             return result
         self.last = result
-        bound = max(result.bound, node.bound)
-        if bound > rival:
-            return [Node(bound, node.lower, node.upper, master.save_basis())]
-        counts = np.clip(result.counts, lower, upper)
-        if not _is_whole(counts):
-            return self._branch(node, replace(result, bound=bound), counts, cutoff)
-        again = Node(bound, node.lower, node.upper, master.save_basis())
-        if designs.settle(result, _DESIGN_ROUNDS if self.progress.best else 1, insist=insist):
+        again = Node(max(result.bound, node.bound), node.lower, node.upper, master.save_basis())
+        counts = np.clip(result.counts, node.lower, node.upper)
+        if again.bound > rival:
             return [again]
-        if bound >= self.progress.cutoff:
-            return bound
-        if not insist or self.progress.should_stop():
+        if not _is_whole(counts):
+            return self._branch(self._pinned(again, result), counts, cutoff)
+        if self.designs.settle(result, _DESIGN_ROUNDS if progress.best else 1, insist=insist):
+            return [again]
+        if again.bound >= progress.cutoff:
+            return again.bound
+        if not insist or progress.should_stop():
             return [replace(again, is_stuck=True)]
-        return self._split(again, counts)
+        return _split(again, counts)
 
-    def _level(self, room: float) -> int:
-        designs = self.designs
-        level = designs.level
-        room = max(room, self.progress.cutoff - self.progress.bound)
-        while level < self.oracle.full and designs.loss[level] > _BEARABLE_LOSS * room:
-            level += 1
-        return level
+    def _may_cut(self, relaxed: Relaxed) -> bool:
+        if not self.cuts_at_fractions or _is_whole(relaxed.counts):
+            return False
+        if not self.progress.best and self.oracle.is_late:
+            return False
+        return self._cut_work <= _CUT_SHARE * (self.master.work - self._start_work)
+
+    def _cut(self, relaxed: Relaxed, cutoff: float) -> float:
+        """Cut at a fractional point, and return by how much that raises its cost."""
+        before, level = self.oracle.work, self.designs.useful_level(cutoff - relaxed.bound)
+        estimate = self.oracle.estimate(relaxed.point, level)
+        self._cut_work += self.oracle.work - before
+        return self.master.add_cuts(estimate.cuts, relaxed)
 
     def _learn(
         self, branch: tuple[int, int, float], before: float, result: Relaxed | float, cutoff: float
-    ) -> float:
+    ) -> None:
         direction, count, distance = branch
-        bound = result.bound if isinstance(result, Relaxed) else result
-        gain = max(min(bound, cutoff) - before, 0.0)
+        gain = max(min(_bound(result), cutoff) - before, 0.0)
         if math.isfinite(gain):
             self._gain[direction, count] += gain / max(distance, 0.01)
             self._tries[direction, count] += 1
-        return gain
 
-    def _branch(self, node: Node, relaxed: Relaxed, counts: Floats, cutoff: float) -> list[Node]:
+    def _branch(self, node: Node, counts: Floats, cutoff: float) -> list[Node]:
         """Branch on the count that history, or a trial, says raises the bound most both ways."""
-        master = self.master
-        lower, upper = self._pinned(node, relaxed, counts)
-        above = counts - np.floor(counts)
+        master, above = self.master, counts - np.floor(counts)
         distance = np.array([above, 1 - above])
         candidates = np.flatnonzero(distance.min(axis=0) > _WHOLE)
+        # Where the master holds blocks, fixed costs rule, so the numbers of sites come first.
         rank = master.counts.rank[candidates]
-        candidates = candidates[
-            rank <= max(rank.min(), _FREE_RANK if self.cuts_at_fractions else 0)
-        ]
+        candidates = candidates[rank <= max(rank.min(), int(self.cuts_at_fractions))]
         known = self._gain / np.maximum(self._tries, 1)
         rate = np.where(self._tries > 0, known, master.counts.typical_cost / 5)
         least = 1e-6 * master.money * distance.min(axis=0)
         score = np.maximum(rate * distance, least).prod(axis=0)
-        basis = master.save_basis()
 
-        def child(count: int, direction: int, bound: float = relaxed.bound) -> Node:
-            ends = [lower, upper]
-            ends[1 - direction] = ends[1 - direction].copy()
-            ends[1 - direction][count] = math.floor(counts[count]) + direction
-            branch = (direction, count, distance[direction, count])
-            return Node(bound, *ends, basis, branch)
+        def children(count: int) -> list[Node]:
+            fewer, more = _halves(node, count, math.floor(counts[count]))
+            return [
+                replace(fewer, branch=(0, count, above[count])),
+                replace(more, branch=(1, count, 1 - above[count])),
+            ]
 
-        candidates = candidates[np.argsort(-score[candidates], kind="stable")]
-        untried = candidates[self._tries[:, candidates].min(axis=0) < _RELIABLE]
-        is_worth_trying = len(candidates) > 1 and cutoff < math.inf and self.cuts_at_fractions
-        for count in untried[:_TRIALS].tolist() if is_worth_trying else ():
-            gains = []
-            for trial in (child(count, 0), child(count, 1)):
-                result = master.solve(trial.lower.astype(float), trial.upper.astype(float), cutoff)
-                gains.append(self._learn(trial.branch, relaxed.bound, result, cutoff))
-            score[count] = np.maximum(gains, least[count]).prod()
+        tried: dict[int, list[Node]] = {}
+        if len(candidates) > 1 and cutoff < math.inf and self.cuts_at_fractions:
+            untried = candidates[self._tries[:, candidates].min(axis=0) < _RELIABLE]
+            for count in untried[np.argsort(-score[untried], kind="stable")][:_TRIALS].tolist():
+                tried[count] = [self._tried(child, cutoff) for child in children(count)]
+                gains = [min(child.bound, cutoff) - node.bound for child in tried[count]]
+                score[count] = np.maximum(gains, least[count]).prod()
         count = int(candidates[np.argmax(score[candidates])])
-        children = [child(count, 0), child(count, 1)]
-        return children if above[count] > _ROUND_UP or not self.progress.best else children[::-1]
+        pair = tried.get(count) or children(count)
+        return pair if above[count] > _ROUND_UP or not self.progress.best else pair[::-1]
 
-    def _split(self, node: Node, counts: Floats) -> list[Node] | float:
-        """Divide a node whose solution passes for whole, but that no cut moves."""
-        is_free = node.lower < node.upper
-        if not is_free.any():
-            return node.bound
-        count = int(np.argmax(is_free * (1 + np.abs(counts - np.round(counts)))))
-        fewer, more = node.upper.copy(), node.lower.copy()
-        fewer[count] = min(np.floor(counts[count]), node.upper[count] - 1)
-        more[count] = fewer[count] + 1
-        return [replace(node, upper=fewer), replace(node, lower=more)]
+    def _tried(self, child: Node, cutoff: float) -> Node:
+        """Return a child with the bound that the master gives it."""
+        assert child.branch
+        result = self.master.solve(child.lower, child.upper, cutoff)
+        self._learn(child.branch, child.bound, result, cutoff)
+        return replace(child, bound=max(_bound(result), child.bound), branch=None)
 
-    def _pinned(self, node: Node, relaxed: Relaxed, counts: Floats) -> tuple[Floats, Floats]:
+    def _pinned(self, node: Node, relaxed: Relaxed) -> Node:
         """Pin each count that cannot move by one and still beat the best plan."""
         reduced = relaxed.reduced_cost[self.master.columns]
-        is_dear = self.last.bound + np.abs(reduced) > self.progress.best_cost
+        is_dear = relaxed.bound + np.abs(reduced) > self.progress.best_cost
+        is_dear &= np.abs(relaxed.counts - np.where(reduced > 0, node.lower, node.upper)) <= _WHOLE
         lower = np.where(is_dear & (reduced < 0), node.upper, node.lower)
-        return lower, np.where(is_dear & (reduced > 0), node.lower, node.upper)
+        upper = np.where(is_dear & (reduced > 0), node.lower, node.upper)
+        return replace(node, lower=lower, upper=upper)
+
+
+def _split(node: Node, counts: Floats) -> list[Node] | float:
+    """Divide a node whose solution passes for whole, but that no cut moves."""
+    is_free = node.lower < node.upper
+    if not is_free.any():
+        return node.bound
+    count = int(np.argmax(is_free * (1 + np.abs(counts - np.round(counts)))))
+    return _halves(node, count, min(math.floor(counts[count]), node.upper[count] - 1))
+
+
+def _halves(node: Node, count: int, most: float) -> list[Node]:
+    """Return the node with a count at most this, and with it above."""
+    fewer, more = node.upper.copy(), node.lower.copy()
+    fewer[count], more[count] = most, most + 1
+    return [replace(node, upper=fewer), replace(node, lower=more)]
+
+
+def _bound(result: Relaxed | float) -> float:
+    return result.bound if isinstance(result, Relaxed) else result
 
 
 def _is_whole(counts: Floats) -> bool:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from quotaflow.optimizer.methods.recourse import Scenarios, every_scenario, stand_ins
-from quotaflow.optimizer.methods.restricted import Responses
+from quotaflow.optimizer.methods.recourse import Responses, Scenarios, every_scenario, stand_ins
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Task
@@ -18,7 +17,7 @@ from quotaflow.optimizer.solution import Floats, Plan
 
 _GROUPS = 8
 """A round gives one cut for each of this many groups of scenarios."""
-_FINER = 6
+_FINER = 5
 """Each level has this many times the clusters of the one before."""
 _NUDGE = 1e-4
 _CHECKING_S = 1e-7
@@ -127,7 +126,6 @@ class Oracle:
         self._nudge[stages.choices] = _NUDGE
         self.inside = self._middle()
         self.work = 0.0
-        self.rounds = [0] * (self.exact + 1)
         self._seconds_each = 0.0
         self._reserve_s = _CHECKING_S * count * subproblem.size
 
@@ -158,7 +156,6 @@ class Oracle:
     def estimate(self, point: Floats, level: int) -> Estimate:
         """Cost a first stage. The cost is infinite if the point has no plan."""
         stages, exact = self._stages, level == self.exact
-        self.rounds[level] += 1
         near = point if exact else point + self._nudge * (self.inside - point)
         deadline = self._deadline()
         at = np.append(point[stages.linked], 1.0)

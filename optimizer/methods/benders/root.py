@@ -74,7 +74,7 @@ def tighten(master: Master, oracle: Oracle, designs: Designs, centre: Estimate) 
 def _at_useful_level(
     master: Master, oracle: Oracle, designs: Designs, centre: Estimate
 ) -> Estimate:
-    """Pass over the levels that miss too much, as where each scenario has its own path of prices."""
+    """Pass over levels that miss too much, as where each scenario has its own path of prices."""
     while designs.level < oracle.full and not oracle.is_late:
         finer = oracle.estimate(centre.point, designs.level + 1)
         master.add_cuts(finer.cuts)

@@ -56,9 +56,8 @@ class Tree:
         progress, designs = self._progress, self.search.designs
         if self._proves:
             return progress.cutoff
-        return (
-            progress.best_cost - float(designs.loss[designs.level]) - 1e-5 * abs(progress.best_cost)
-        )
+        loss = float(designs.loss[designs.useful_level()])
+        return progress.best_cost - loss - 1e-5 * abs(progress.best_cost)
 
     def _plunge(self, *, dives: bool) -> None:
         """Follow the best node's children down while they stay among the best, or to the end."""

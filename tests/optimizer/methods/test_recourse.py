@@ -42,7 +42,7 @@ def at(stages, point):
     return np.append(point[stages.linked], 1.0)
 
 
-@pytest.mark.parametrize("size", ["freight-4x24x30x3", "freight-3x6x8x3x2x3"])
+@pytest.mark.parametrize("size", ["freight-4x24x30x3", "freight-3x6x8x3x2x3", "freight-2x3x4x3"])
 def test_pricing_lanes_in_finds_each_cost_and_a_cut_that_touches_it(size):
     stages, random = stages_of(size), np.random.default_rng(0)
     scenarios, points, costs, cuts = every_scenario(stages), [], [], []
@@ -67,7 +67,7 @@ def test_a_cut_holds_even_if_the_solver_gave_nonsense_for_prices():
         here, there = first_stage(stages, random), first_stage(stages, random)
         prices = random.normal(0, 30, (1, len(program.is_equality)))
         prices = np.where(program.is_equality, prices, np.minimum(prices, 0))
-        (cut,), _ = program.cost_cuts(at(stages, here), batch, prices, program.costs(batch))
+        (cut,) = program.cost_cuts(at(stages, here), batch, prices, program.costs(batch))
         assert cut @ at(stages, there) <= solved_whole(stages, there, 0)
 
 
