@@ -63,7 +63,7 @@ def main(case_path: str, name: str, gap: str, limit: str, log: str) -> None:
     except Exception as error:  # Whatever stops a method belongs in the table.
         write("failed", last, f"{type(error).__name__}: {error}")
     else:
-        cut_short = result.seconds >= float(limit) and result.gap > float(gap) + 1e-9
+        cut_short = result.seconds >= float(limit) / 2 and result.gap > float(gap) + 1e-9
         write("stopped" if cut_short else "finished", result)
 
 

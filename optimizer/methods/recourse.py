@@ -86,7 +86,12 @@ class Scenarios:
 
 
 def _solve_batch(
-    whole: Subproblem, point: Floats, job: tuple[Batch, Warm | None], *, exact: bool, deadline: float
+    whole: Subproblem,
+    point: Floats,
+    job: tuple[Batch, Warm | None],
+    *,
+    exact: bool,
+    deadline: float,
 ) -> tuple[Responses, Warm | None]:
     """Solve a batch at a first stage. The result depends on the arguments alone."""
     (batch, warm), point = job, np.append(point[whole.linked], 1.0)
@@ -159,7 +164,7 @@ def _price_line(subproblem: Subproblem, figures: Floats) -> tuple[Floats, Floats
     line = prices[high] - prices[low]
     along = np.clip((prices - prices[low]) @ line / (line @ line or 1.0), 0.0, 1.0)
     ends = subproblem.costs(Batch(figures[[low, high]]))
-    if np.allclose(prices, prices[low] + np.outer(along, line), rtol=1e-14, atol=0.0):
+    if np.allclose(prices, prices[low] + np.outer(along, line), rtol=1e-13, atol=0.0):
         return along, ends
     cost = subproblem.costs(Batch(figures))
     ends += (cost - ends[0] - np.outer(along, ends[1] - ends[0])).min(axis=0)

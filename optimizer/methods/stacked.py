@@ -64,7 +64,9 @@ def solve_stacked(
         for table in (values, prices)
     )
     basic_columns, basic_rows = solver.basic_flags(highs)
-    warm = Warm(warm.columns, warm.age, np.flatnonzero(basic_columns[:size]), basic_rows[:rows], prices[0])
+    warm = Warm(
+        warm.columns, warm.age, np.flatnonzero(basic_columns[:size]), basic_rows[:rows], prices[0]
+    )
     return Solved((cost * values).sum(axis=1), prices, [], csr_array(values), work, warm)
 
 

@@ -50,6 +50,10 @@ class Monitor:
     def seconds_left(self) -> float:
         return max(0.0, self._limit - self.seconds)
 
+    def end_early(self) -> None:
+        """Count the time limit as reached, as what is left is needed to check the plan."""
+        self._limit = min(self._limit, self.seconds)
+
     def should_stop(self) -> bool:
         return self.interrupted or self.seconds >= self._limit
 

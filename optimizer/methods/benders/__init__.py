@@ -1,7 +1,6 @@
 """`--method benders`: one branch-and-bound tree over the design, with cuts from the scenarios."""
 
 import math
-from contextlib import suppress
 
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.methods.benders.blocks import first_blocks, split_blocks
@@ -26,8 +25,10 @@ def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
     stages = Stages(Network(case), task.emissions_cap_t, baseline_apart=True)
     progress = Progress(task)
-    with suppress(OutOfTime):
+    try:
         _search(task, stages, progress)
+    except OutOfTime:
+        task.monitor.end_early()
     best, bound = progress.best, min(progress.bound, progress.best_cost)
     if bound == math.inf:
         raise InfeasibleError("no plan satisfies every constraint")

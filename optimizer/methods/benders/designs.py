@@ -163,7 +163,9 @@ class Designs:
         if progress.best is None or visit.level == self.level:
             return True
         is_dear = self._oracle.full > self.level and visit.level >= self._oracle.full
-        return visit.hope < progress.best_cost - is_dear * (progress.best_cost - progress.bound) / 50
+        return (
+            visit.hope < progress.best_cost - is_dear * (progress.best_cost - progress.bound) / 50
+        )
 
     def _rounded(self, point: Floats) -> Floats:
         """Return a first stage without a solver's noise: whole choices, and all within bounds."""

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,8 +21,9 @@ _GROUPS = 8
 """A round gives one cut for each of this many groups of scenarios."""
 _FINER = 5
 """Each level has this many times the clusters of the one before."""
+_MOST_ORDERED = 128
 _NUDGE = 1e-4
-_CHECKING_S = 1e-7
+_CHECKING_S = 1.5e-7
 """About how long it takes to check one variable of one scenario of a plan."""
 
 
@@ -74,9 +77,15 @@ class Estimate:
 
 @dataclass(frozen=True)
 class _Level:
-    scenarios: Scenarios
+    """Clusters of scenarios, or single ones, whose programs are made when they are first needed."""
+
+    make: Callable[[], Scenarios]
     probability: Floats
     group: Ints
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        return self.make()
 
 
 class Oracle:
@@ -103,15 +112,17 @@ class Oracle:
 
         self._levels: list[_Level] = []
         clusters, size = groups, len(groups)
-        while 3 * size <= count:
-            scenarios = stand_ins(stages, task.spread, subproblem, clusters)
-            if 2 * scenarios.count <= count:
-                mass = np.array([stages.probability[cluster].sum() for cluster in clusters])
-                self._levels.append(_Level(scenarios, mass, group[[c[0] for c in clusters]]))
+        # A cluster whose prices vary has two stand-ins.
+        each = 2 if np.ptp(stages.figures[:, subproblem.priced], axis=0).any() else 1
+        while (2 + each) * size <= count:
+            clusters = refine(clusters, points, size)
+            mass = np.array([stages.probability[cluster].sum() for cluster in clusters])
+            make = partial(stand_ins, stages, task.spread, subproblem, clusters)
+            self._levels.append(_Level(make, mass, group[[cluster[0] for cluster in clusters]]))
             size *= _FINER
-            clusters = refine(clusters, points, min(size, count // 3))
-        scenarios = every_scenario(stages, task.spread, subproblem, np.concatenate(clusters))
-        self._levels.append(_Level(scenarios, stages.probability, group))
+        order = np.concatenate(refine(clusters, points, min(count // 4, _MOST_ORDERED)))
+        make_all = partial(every_scenario, stages, task.spread, subproblem, order)
+        self._levels.append(_Level(make_all, stages.probability, group))
         self.full, self.exact = len(self._levels) - 1, len(self._levels)
         self.groups = len(groups) + (stages.baseline is not None)
 
