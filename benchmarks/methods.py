@@ -5,7 +5,8 @@
 Each run has a process of its own. Its clock starts once the imports are done and the case is
 read, and covers building the model, solving it and checking the plan. `auto` always runs, and
 first. `scip` is the extensive form on SCIP, and `mpi-sppy` that package's L-shaped method; both
-come with the `bench` extra. Exits 1 if a result contradicts the folder's expected.csv.
+come with the `bench` extra. `--against PYTHON` adds `auto` from another installation, such as the
+last release. Exits 1 if a result contradicts the folder's expected.csv.
 """
 
 import argparse
@@ -25,6 +26,7 @@ import psutil
 from quotaflow.optimizer.solution import relative_gap
 
 METHODS = ("auto", "extensive", "bigm", "primal", "scip", "mpi-sppy")
+OTHER = "other auto"
 HEADER = ("Case", "Method", "Seconds", "× auto", "Cost", "Bound", "Gap", "Peak MB", "Result")
 WORKER = Path(__file__).with_name("methods_worker.py")
 LEAST_LIMIT_S = 10.0
@@ -44,16 +46,23 @@ class Run:
     reason: str = ""
 
 
-def run_method(case: Path, method: str, gap: float, limit_s: float) -> Run:
-    """The worker's last word. One that overruns its limit by far is killed."""
+def run_method(
+    case: Path,
+    method: str,
+    gap: float,
+    limit_s: float,
+    most_mb: float = math.inf,
+    python: str = sys.executable,
+) -> Run:
+    """The worker's last word. One that overruns its time by far, or its memory, is killed."""
     with tempfile.TemporaryDirectory() as folder:
         log, errors = Path(folder, "log"), Path(folder, "errors")
-        command = [sys.executable, *map(str, (WORKER, case, method, gap, limit_s, log))]
+        command = [python, *map(str, (WORKER, case, method, gap, limit_s, log))]
         with errors.open("w") as stream:
             worker = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=stream)
         peak_mb, deadline = 0.0, math.inf
         try:
-            while worker.poll() is None and time.monotonic() < deadline:
+            while worker.poll() is None and time.monotonic() < deadline and peak_mb < most_mb:
                 peak_mb = max(peak_mb, memory_mb(worker))
                 if deadline == math.inf and log.exists():
                     deadline = time.monotonic() + 1.5 * limit_s + LEAST_LIMIT_S
@@ -67,7 +76,9 @@ def run_method(case: Path, method: str, gap: float, limit_s: float) -> Run:
         lines = log.read_text().splitlines() if log.exists() else []
         run = Run(**json.loads(lines[-1])) if lines else Run()
         run.peak_mb = max(run.peak_mb, peak_mb)
-        if run.state == "running" and overran:
+        if run.state == "running" and peak_mb >= most_mb:
+            run.state, run.reason = "failed", f"it needs over {most_mb / 1000:g} GB"
+        elif run.state == "running" and overran:
             run.state, run.seconds = "stopped", max(run.seconds, limit_s)
         elif run.state == "running":
             last_words = errors.read_text().strip().splitlines()[-1:]
@@ -129,7 +140,7 @@ def figures(run: Run, auto: Run) -> list[str]:
         return format(value, form) if math.isfinite(value) else "–"
 
     more = "> " if run.state == "stopped" else ""
-    ratio = f"{more}{run.seconds / auto.seconds:.1f}" if auto.state == "finished" else "–"
+    ratio = f"{more}{run.seconds / auto.seconds:.2f}" if auto.state == "finished" else "–"
     return [
         f"{more}{run.seconds:.2f}",
         ratio,
@@ -161,6 +172,8 @@ def main() -> int:
         help=f"of auto's time, but at least {LEAST_LIMIT_S:g} s; inf for never (default: 20)",
     )
     add("--time-limit", type=float, default=math.inf, metavar="S", help="for every run, auto too")
+    add("--memory", type=float, default=8.0, metavar="GB", help="for every run (default: 8)")
+    add("--against", metavar="PYTHON", help="the interpreter of another installation")
     options = parser.parse_args()
     methods = list(dict.fromkeys(["auto", *options.methods.split(",")]))
     if unknown := [method for method in methods if method not in METHODS]:
@@ -175,8 +188,11 @@ def main() -> int:
     print_row(["---", "---", *["---:"] * 6, "---"])
     for case in cases:
         limit_s, optimum = options.time_limit, optima.get(case.name.removesuffix(".xlsx"))
-        for method in methods:
-            run = run_method(case, method, options.gap, limit_s)
+        for method in [*methods, OTHER] if options.against else methods:
+            name, python = (
+                ("auto", options.against) if method == OTHER else (method, sys.executable)
+            )
+            run = run_method(case, name, options.gap, limit_s, 1000 * options.memory, python)
             if method == "auto":
                 auto = run
                 limit_s = min(limit_s, max(options.stop_at * auto.seconds, LEAST_LIMIT_S))
