@@ -11,6 +11,6 @@ function enhance(root) {
 }
 
 for (const section of document.querySelectorAll("section[data-name]")) {
-  document.querySelector("nav").append(element("a", { href: `#${section.id}` }, section.dataset.name));
+  document.querySelector("nav[aria-label=Sections]")?.append(element("a", { href: `#${section.id}` }, section.dataset.name));
 }
 enhance(document);
