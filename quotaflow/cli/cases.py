@@ -63,7 +63,7 @@ def check(path: CaseArgument, overrides: SetOption = None, as_json: JsonOption =
     """List all of a case's problems, and warn of likely slips of unit."""
     result = check_case(path, overrides)
     if as_json:
-        print_json(result.to_json())
+        print_json(result.summary())
     else:
         for label, messages, style in (
             ("Note", result.notes, None),

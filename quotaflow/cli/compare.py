@@ -28,7 +28,7 @@ def compare(
 
     comparison = compare_plans(a, b)
     if as_json:
-        print_json(comparison.to_json())
+        print_json(comparison.summary())
         return
     for name, folder, gap in zip("AB", (a, b), comparison.gaps, strict=True):
         say(f"{name}: {folder}, " + ("with no bound" if gap is None else f"gap {gap:.4%}"))

@@ -150,7 +150,7 @@ def scenarios(
     if not out and made.has_outages:
         print_warning("the table leaves out the outages; give --out a folder or workbook")
     if as_json:
-        print_json(made.to_json())
+        print_json(made.summary())
     elif out:
         _print_summary(made)
     else:

@@ -51,7 +51,7 @@ class CaseCheck:
 
         return (*self.case.notes, *citations(self.case.modes)) if self.case else ()
 
-    def to_json(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """Give what `check --json` prints."""
         return {
             "ok": self.ok,

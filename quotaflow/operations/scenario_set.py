@@ -85,7 +85,7 @@ class ScenarioSet:
         columns = _moments(self.scenarios, self._demand(self.scenarios).sum(axis=(2, 3)))
         return columns + (_moments(self.scenarios, arrays.prices(self.case)) if self.case else [])
 
-    def to_json(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """Give what `scenarios --json` prints."""
         named = {"products": self.products, "periods": self.periods}
         return {

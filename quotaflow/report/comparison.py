@@ -55,7 +55,7 @@ class Comparison:
     flows: tuple[Row, ...]
     settings: tuple[Row, ...]
 
-    def to_json(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, Any]:
         """Give what `compare --json` prints."""
         return {k: list(v) if isinstance(v, tuple) else v for k, v in vars(self).items()}
 

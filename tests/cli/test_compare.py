@@ -50,12 +50,12 @@ def test_a_difference_that_the_gaps_could_explain_is_marked(plans, unproven, is_
     assert (
         comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_marked
     )
-    assert by_name(comparison.to_json())["Credits bought"]["difference"] == 0
+    assert by_name(comparison.summary())["Credits bought"]["difference"] == 0
     assert comparison.figures[0]["within_gaps"] == is_marked
 
 
 def test_costs_in_two_currencies_have_no_difference(plans):
     in_yuan = replace(plans[80], case=plans[80].case.with_settings(currency="RMB"))
-    figures = by_name(quotaflow.compare(plans[10], in_yuan).to_json())
+    figures = by_name(quotaflow.compare(plans[10], in_yuan).summary())
     assert figures["Total cost"]["difference"] is None
     assert figures["Emissions"]["difference"] == pytest.approx(-100)
