@@ -10,7 +10,7 @@ import numpy as np
 from quotaflow.chain.clients.planning import flows_in
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.errors import InfeasibleError
+from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.bridge import (
     ArcNames,
     deployed_case,
@@ -148,7 +148,8 @@ def _strategies(
         "rolling": path_score(first.case, [each.design for each in played], scores),
         "first_schedule": roll(first, circumstances, None),
     }
-    with suppress(InfeasibleError):  # No schedule may keep every rule on this path.
+    # There may be no schedule that keeps every rule on this path, or none may be found in time.
+    with suppress(InfeasibleError, SolverError):
         found["hindsight"] = with_hindsight(first.case, circumstances, solver)
     return found
 

@@ -9,6 +9,7 @@ from quotaflow.cli.common import out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
 from quotaflow.operations.run import POLICIES, STRATEGIES, Period, Timeline, cost_labels
 
+_SMALL_GAP = 2e-4
 _MOST_SITES = 8
 _MOST_PERIODS = 12
 _MOST_TIMELINES = 3
@@ -61,7 +62,11 @@ def _print_verdict(run: Run, unit: str) -> None:
             say(f"It cost {regret} hindsight.")
     if "hindsight" in paths:
         regret = _more_or_less(run.ledger_cost - paths["hindsight"].cost, unit)
-        say(f"The run cost {regret} hindsight.")
+        gap = paths["hindsight"].gap or 0.0
+        doubt = f", which is proven only to {gap:.2%}" if gap > _SMALL_GAP else ""
+        say(f"The run cost {regret} hindsight{doubt}.")
+    elif paths:
+        say("No plan with hindsight was found for this path.", "yellow")
 
 
 def _print_open_ends(run: RunResult) -> None:
