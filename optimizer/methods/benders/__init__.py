@@ -3,9 +3,9 @@
 import math
 
 from quotaflow.errors import InfeasibleError
-from quotaflow.optimizer.methods.benders.blocks import first_blocks, split_blocks
+from quotaflow.optimizer.methods.benders.blocks import first_blocks, sites_dominate, split_blocks
 from quotaflow.optimizer.methods.benders.designs import Designs, Progress
-from quotaflow.optimizer.methods.benders.master import Master
+from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.nodes import Search
 from quotaflow.optimizer.methods.benders.oracle import Oracle
 from quotaflow.optimizer.methods.benders.root import tighten, widest
@@ -38,6 +38,11 @@ def solve_benders(task: Task) -> Answer:
 def _search(task: Task, stages: Stages, progress: Progress) -> None:
     blocks = first_blocks(stages)
     tree = _plant(task, stages, progress, blocks)
+    if blocks:
+        master = tree.search.master
+        root = master.solve(master.counts.lower, master.counts.upper)
+        if isinstance(root, Relaxed) and not sites_dominate(stages, root.point, root.bound):
+            blocks, tree = [], _plant(task, stages, progress, [])
     tree.dive()
     if blocks and progress.best and not tree.is_done and not task.monitor.should_stop():
         finer = split_blocks(stages, tree.search.oracle, blocks, progress.best)

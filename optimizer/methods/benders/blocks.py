@@ -21,6 +21,7 @@ from quotaflow.optimizer.solution import Floats
 
 _LARGEST = 2000
 """A scenario with more variables would slow each node by more than it saves."""
+_DOMINANT = 0.35
 _MOST_BLOCKS = 8
 _WORTHWHILE = 0.004
 """A block slows every node, so it has to raise the bound by this share of the cost."""
@@ -32,6 +33,16 @@ def first_blocks(stages: Stages) -> list[Ints]:
         return []
     is_low = stages.network.demand.sum(axis=1) <= stages.network.forecast.sum()
     return [block for block in map(np.flatnonzero, (is_low, ~is_low)) if len(block)]
+
+
+def sites_dominate(stages: Stages, point: Floats, cost: float) -> bool:
+    """Tell whether sites make up much of a relaxation's cost, so that blocks are worth their size.
+
+    The relaxation is then weak and the tree large, and blocks spare each node its cuts. Where the
+    cost lies in the flows, the tree is small, and a thin master with cuts is quicker.
+    """
+    is_choice = stages.first_upper <= 1
+    return bool(stages.first_cost[:-1] @ (point * is_choice) > _DOMINANT * abs(cost))
 
 
 def block_rows(stages: Stages, oracle: Oracle, block: Ints, money: float) -> Program:
