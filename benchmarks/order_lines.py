@@ -90,8 +90,8 @@ def measure(job: Job, count: int, folder: Path) -> str:
     source, out, count = folder / job.file, folder / "out.csv", int(count * job.share_of_lines)
     amounts: list[int] = []
     write(source, lines(job, count, amounts), ";" if job.is_export else ",")
-    command = [sys.executable, "-m", "quotaflow", "scenarios", source, "--per", job.per]
-    command += ["--out", out, *(f"--column={pair}" for pair in _MAPPING if job.is_export)]
+    command = [sys.executable, "-m", "quotaflow", "scenarios", str(source), "--per", job.per]
+    command += ["--out", str(out), *(f"--column={pair}" for pair in _MAPPING if job.is_export)]
     start = time.perf_counter()
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(command, stdout=log, stderr=log)

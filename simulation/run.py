@@ -69,8 +69,12 @@ def run(
         if progress:
             progress(stage, done, total)
 
-    asked = {"periods": periods, "steps": steps, "seed": seed, "method": method, "gap": gap}
-    asked |= {
+    asked = {
+        "periods": periods,
+        "steps": steps,
+        "seed": seed,
+        "method": method,
+        "gap": gap,
         "scenario": scenario,
         "time_limit": time_limit,
         "consortium": None if consortium == Consortium() else consortium,

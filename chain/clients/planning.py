@@ -245,6 +245,8 @@ class Planning:
             arguments = (place, part.period, *part.between(start, end))
             return session.call(session.key(role), "planning", part.function, *arguments)
 
+        done = offset = 0
+
         def advance(items: int) -> None:
             nonlocal done
             before, done = done, done + items
@@ -253,7 +255,6 @@ class Planning:
 
         with session.writing():
             latest, posted, _ = session.view("planning", "postingOf", *topic)
-            done = offset = 0
             advance(posted if latest == digest else 0)
             for part in parts:
                 if (skip := done - offset) < part.size:

@@ -85,8 +85,9 @@ def freight_case(
     demand = np.round(forecast * _swings(markets, scenarios, products, future))
     prices = _PRICE_PER_T * np.exp(future.normal(0.04, 0.2, (scenarios, periods)).cumsum(axis=1))
     tables["scenarios"] = [{"scenario": scenario} for scenario in names]
+    plant_names = [plant["site"] for plant in plants]
     tables["outages"] = [
-        {"scenario": scenario, "site": future.choice(plants)["site"], "available": share}
+        {"scenario": scenario, "site": str(future.choice(plant_names)), "available": share}
         for scenario, share in zip(
             names, future.choice([0.0, 0.4], scenarios).tolist(), strict=True
         )

@@ -56,7 +56,7 @@ class _Highs(highspy.Highs):
 
 def load(program: Program, **options: Any) -> Any:
     """Return a silent HiGHS instance that holds this program, and by default uses one thread."""
-    highs = _Highs()  # type: ignore[no-untyped-call]
+    highs = _Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     matrix = csc_array(program.matrix)

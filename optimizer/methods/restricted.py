@@ -88,7 +88,8 @@ def solve_in_turn(
         elif len(barriers) >= _MOST_RAYS:
             break
     if first:
-        warm = Warm(*program.remembered(prices, first[0]), *first)
+        columns, age = program.remembered(prices, first[0])
+        warm = Warm(columns, age, *first)
     matrix = program.sparse(values) if exact else None
     return Solved(totals, prices, barriers, matrix, program.work, warm)
 

@@ -36,13 +36,13 @@ def scale(program: Program, expected_cost: float | None = None) -> Scaled:
     matrix = coo_array(program.matrix)
     size = magnitudes(program)
     whole = program.integer if program.integer is not None else np.zeros(len(size), dtype=bool)
-    column_unit = np.where(whole, 1.0, _power_of_two(size / _SIZE))
+    column_unit = np.where(whole, 1.0, power_of_two(size / _SIZE))
     largest = np.zeros(matrix.shape[0])
     np.maximum.at(largest, matrix.row, np.abs(matrix.data) * size[matrix.col])
-    row_unit = _power_of_two(largest / _SIZE)
+    row_unit = power_of_two(largest / _SIZE)
     largest_cost = float(np.max(np.abs(program.cost) * size, initial=0.0))
     cost_size = max(min(expected_cost or largest_cost, largest_cost), 1e-9 * largest_cost)
-    cost_unit = float(_power_of_two(np.array(cost_size / _COST_SIZE)))
+    cost_unit = float(power_of_two(np.array(cost_size / _COST_SIZE)))
     # A column that is held at zero may have any coefficients, so they are left out.
     kept_unit = column_unit * (size > 0)
     values = matrix.data * kept_unit[matrix.col] / row_unit[matrix.row]
@@ -71,7 +71,8 @@ def without_specks(scaled: Scaled) -> Scaled:
     either_way = np.abs(reach) * (program.lower[matrix.col] < 0)
 
     def widening(terms: Floats) -> Floats:
-        return 2 * np.bincount(matrix.row, np.maximum(terms, either_way) * speck, matrix.shape[0])
+        reaches = np.maximum(terms, either_way) * speck
+        return 2 * np.bincount(matrix.row, reaches, matrix.shape[0]).astype(float)
 
     kept = (matrix.data[~speck], (matrix.row[~speck], matrix.col[~speck]))
     relaxed = replace(
@@ -121,5 +122,6 @@ def magnitudes(program: Program) -> Floats:
     return np.where(np.isfinite(size), size, 1.0)
 
 
-def _power_of_two(values: Floats) -> Floats:
-    return 2.0 ** np.round(np.log2(np.where(values > 0, values, 1.0)))
+def power_of_two(values: Floats) -> Floats:
+    """Round each value to a power of two. One that is not positive gives 1."""
+    return np.power(2.0, np.round(np.log2(np.where(values > 0, values, 1.0))))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from quotaflow.optimizer.methods.highs import Program
-from quotaflow.optimizer.methods.scaling import magnitudes
+from quotaflow.optimizer.methods.scaling import magnitudes, power_of_two
 from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Flags, Network
 from quotaflow.optimizer.model.terms import Compiled, Rows, Terms
@@ -93,7 +93,7 @@ class Stages:
             is_whole, is_quantity = np.append(is_whole, budgets), np.append(is_quantity, ~budgets)
             in_baseline = np.append(in_baseline, budgets)
 
-        self._unit = np.where(is_quantity, _power_of_two(self._size / _SIZE), 1.0)
+        self._unit = np.where(is_quantity, power_of_two(self._size / _SIZE), 1.0)
         self._is_kept = np.append(self._size > 0, True)
         """False for a column that is held at zero, whose terms are left out."""
         self._first = split + np.flatnonzero(~in_baseline[split:])
@@ -222,7 +222,7 @@ class Stages:
         reach = np.abs(terms.value) * size * np.abs(self.figures).max(axis=0)[terms.figure]
         largest = np.zeros(terms.shape[0])
         np.maximum.at(largest, terms.row, reach)
-        unit = _power_of_two(largest / _SIZE)
+        unit = power_of_two(largest / _SIZE)
         return replace(rows, terms=replace(terms, value=terms.value / unit[terms.row]))
 
 
@@ -309,7 +309,3 @@ def _with_terms(total: Terms, figure: Ints, column: Ints, value: Floats) -> Term
         np.append(total.value, value),
         total.shape,
     )
-
-
-def _power_of_two(values: Floats) -> Floats:
-    return 2.0 ** np.round(np.log2(np.where(values > 0, values, 1.0)))

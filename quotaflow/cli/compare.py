@@ -42,7 +42,8 @@ def _print_tables(comparison: "Comparison") -> None:
 
     sides = ["A", "B", "B − A"]
     if comparison.settings:
-        print_table("Settings", ["Setting", "A", "B"], (r.values() for r in comparison.settings))
+        settings = (list(row.values()) for row in comparison.settings)
+        print_table("Settings", ["Setting", "A", "B"], settings)
     figures = (
         [f"{row['figure']} ({row['unit']})" if row["unit"] else row["figure"], *shown_figure(row)]
         for row in comparison.figures

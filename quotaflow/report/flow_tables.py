@@ -1,6 +1,5 @@
 """The tables of what a plan moves: by lane, leg and customer."""
 
-
 import numpy as np
 
 from quotaflow.optimizer.cases import arrays

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from quotaflow.chain.values import Event
 from quotaflow.report.history import LedgerHistory
 from quotaflow.report.rows import Row, Tables
 from quotaflow.report.sentences import details
@@ -76,7 +77,8 @@ def calendar_rows(history: LedgerHistory) -> list[Row]:
 
 
 def fine_rows(history: LedgerHistory) -> list[Row]:
-    fined, paid = defaultdict(list), defaultdict(list)
+    fined: dict[str | None, list[Event]] = defaultdict(list)
+    paid: dict[str | None, list[Event]] = defaultdict(list)
     for event in history.named("SiteSettled", "FinePaid"):
         if event.data["fine"]:
             (paid if event.name == "FinePaid" else fined)[event.site].append(event)

@@ -59,7 +59,8 @@ def plan_flows(
     listed, cause = ArcNames(case).listed(flows), _cause(ledger, so_far, step)
     ledger.planning.post_plan(period, step, listed, cause.id, kept)
     built = ahead.built
-    demand, delivered = map(built.standard_units, (seen[-1].demand, built.delivered(flows)))
+    demand = built.standard_units(seen[-1].demand)
+    delivered = built.standard_units(built.delivered(flows))
     return StepPlan(period, step, steps, demand, delivered, listed, cause, kept)
 
 

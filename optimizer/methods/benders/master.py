@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from quotaflow.errors import PrecisionError
@@ -14,6 +15,7 @@ from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
 from quotaflow.optimizer.methods.benders.pool import Pool
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.model.arcs import Ints
+from quotaflow.optimizer.model.network import Flags
 from quotaflow.optimizer.solution import Floats
 
 _OPTIONS = {
@@ -45,8 +47,10 @@ class Relaxed:
 
 @dataclass(frozen=True)
 class Basis:
-    columns: Floats
-    own_rows: Floats
+    """Which columns and rows are basic, a bit for each, and which cuts bind."""
+
+    columns: NDArray[np.uint8]
+    own_rows: NDArray[np.uint8]
     binding: Ints
     serial: Ints
 
@@ -151,7 +155,8 @@ class Master:
         self._hold(np.flatnonzero(is_wanted))
         self._shed_at = len(self._held)
         rows = np.append(np.unpackbits(basis.own_rows)[:always], np.zeros_like(basis.binding))
-        solver.set_basis(self._highs, np.unpackbits(basis.columns)[: len(self._cost)], rows)
+        columns = np.unpackbits(basis.columns)[: len(self._cost)]
+        solver.set_basis(self._highs, columns.astype(bool), rows.astype(bool))
 
     def _run(self) -> object:
         highs = self._highs
@@ -225,7 +230,7 @@ class Master:
         )
         self._held = np.append(self._held, slots)
 
-    def _release(self, is_dropped: Floats) -> None:
+    def _release(self, is_dropped: Flags) -> None:
         """Take cuts out of the program, by a flag for each that is not a floor."""
         places = self._floors + np.flatnonzero(is_dropped)
         self._highs.deleteRows(len(places), (len(self._limit) + places).astype(np.int32))

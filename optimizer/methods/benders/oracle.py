@@ -71,7 +71,10 @@ class Estimate:
     def plan(self, stages: Stages) -> Plan:
         """Return the plan of an exact estimate."""
         assert self.scenarios is not None
-        baseline = None if self.baseline is None else self.baseline.values.toarray()[0]
+        baseline = None
+        if self.baseline is not None:
+            assert self.baseline.values is not None
+            baseline = self.baseline.values.toarray()[0]
         return stages.plan(self.point, self.scenarios.values, baseline)
 
 
@@ -144,7 +147,7 @@ class Oracle:
         """Return a first stage in which every choice that is open is partly taken."""
         stages, network = self._stages, self._stages.network
         point = (stages.first_lower + np.minimum(stages.first_upper, 1.0)) / 2
-        may_run = network.may_run * 1.0
+        may_run = network.may_run.astype(float)
         choices = network.by_site(may_run)
         built = point[stages.columns("built")].reshape(choices.shape) * (choices > 0)
         each = built / np.maximum(choices, 1.0)

@@ -69,9 +69,12 @@ class Restricted:
         parts = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
         by_column = lp.a_matrix_.format_ == MatrixFormat.kColwise
         program = Program(
-            *map(np.array, (lp.col_cost_, lp.col_lower_, lp.col_upper_)),
+            np.array(lp.col_cost_),
+            np.array(lp.col_lower_),
+            np.array(lp.col_upper_),
             (csc_array if by_column else csr_array)(parts, shape=(lp.num_row_, lp.num_col_)),
-            *map(np.array, (lp.row_lower_, lp.row_upper_)),
+            np.array(lp.row_lower_),
+            np.array(lp.row_upper_),
             lp.offset_,
             np.arange(lp.num_col_) < count,
         )

@@ -62,7 +62,7 @@ def complete_periods(
     """
     source, every = records.table.source, list(range(len(given)))
     if summed:
-        given, names = given.any(axis=3, keepdims=True), [*names[:3], ("",)]
+        given, names = np.asarray(given.any(axis=3, keepdims=True)), [*names[:3], ("",)]
     gaps = ~given & given.any(axis=(0, 1))
     if not (count := int(gaps.sum())):
         return every

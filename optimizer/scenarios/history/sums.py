@@ -26,7 +26,8 @@ def without_total_rows(records: Records, findings: Findings) -> Records:
         labelled |= {axis: records.axes[axis] for axis in absent}
     blanks = {axis: each.is_blank() & given for axis, each in labelled.items()}
     blank: Flags = np.logical_or.reduce(list(blanks.values()))
-    totals, names = np.zeros_like(given), []
+    totals = np.zeros_like(given)
+    names: list[str] = []
     for axis, labels in labelled.items():
         hinting = [name for name in labels.names if _says_total(name)]
         if axis == "scenario" and not records.lists_scenarios:
