@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import quotaflow
 from docs.commands import PAGE, reference
 
 ROOT = Path(__file__).parent.parent
@@ -46,6 +47,16 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_links_to_every_page():
+    linked = set(re.findall(r"\]\(([^)#]+)", PAGES[0].read_text("utf-8")))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[1:]} - linked == set()
+
+
+def test_the_python_page_has_every_public_name():
+    named = set(re.findall(r"`(\w+)", (ROOT / "docs" / "python.md").read_text("utf-8")))
+    assert set(quotaflow.__all__) - named == set()
 
 
 def test_the_command_reference_is_current():
