@@ -278,9 +278,12 @@ def moved_t(events: Iterable[Event]) -> defaultdict[str, float]:
 def lapses(case: Case) -> bool:
     """Tell whether sites have to leave alone what they could neither sell nor bank.
 
-    The ledger carries every credit over, but a case with periods limits banking.
+    The ledger carries every credit over, but a case with periods limits banking. Nothing is sold
+    with trading off, or at a price that the spread leaves no bid under.
     """
-    return case.has_periods and not case.settings.trading
+    settings = case.settings
+    always_sells = settings.trading and (arrays.prices(case) > settings.spread_per_t).all()
+    return case.has_periods and not always_sells
 
 
 def set_aside_t(ledger: Ledger, positions: Mapping[str, Position]) -> dict[str, float]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from quotaflow.chain.ledger import Ledger
+from quotaflow.optimizer.bridge import lapses
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.period.outlook import has_own_prices
 from quotaflow.optimizer.solution import Floats, Solution
@@ -86,7 +87,8 @@ def play_step(
         ship(ledger)
         so_far = read_progress(ledger)
     if not ledger.calendar.is_closing():
-        trade(ledger, [site.name for site in case.sites], fresh_start=fresh_start)
+        sites = [site.name for site in case.sites]
+        trade(ledger, sites, fresh_start=fresh_start or lapses(case))
 
 
 def _drawn(case: Case, request: RunRequest, first_period: int) -> Scenario:

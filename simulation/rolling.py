@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quotaflow.optimizer.bridge import lapses
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.period import outlook
@@ -75,7 +74,7 @@ def roll(first: Solution, periods: Sequence[Circumstances], solve: Solve | None)
             flows, keep_t = ahead.plan(shipped, period.instalments[:step], steps)
             shipped += flows
         settled = settle(ahead.built, add_up(period.instalments), shipped, keep_t)
-        held_t = np.minimum(settled.closing_t, keep_t) if lapses(case) else settled.closing_t
+        held_t = np.minimum(settled.closing_t, keep_t)
         played.append((with_changes(settled.costs, rest, 0, schedule), settled.score))
         ran.append(dict(schedule))
     return path_score(case, ran, played)

@@ -105,6 +105,13 @@ def test_credits_beyond_the_bank_limit_are_left_alone_when_nobody_may_sell(tmp_p
     assert result.ledger_cost == pytest.approx(result.strategies["hindsight"].cost, rel=1e-6)
 
 
+def test_credits_that_found_no_bid_are_banked_only_up_to_the_limit(tmp_path):
+    case = kiln(bank_share=0.1).with_only(Scenario("slow", 1, (0, 100, 100), prices=(1, 20, 19)))
+    result = run(case, tmp_path)
+    assert trades_t(result) == [(0, 8), (100 - 60 - 8, 0), (100 - 40, 0)]
+    assert result.ledger_cost == pytest.approx(result.strategies["hindsight"].cost, rel=1e-6)
+
+
 def test_the_parties_play_the_years_by_hand_under_a_new_name(tmp_path):
     ledger = quotaflow.deploy(kiln(), tmp_path).ledger
     ledger.rename_site("Kiln", "Works")
