@@ -2,7 +2,6 @@
 pragma solidity 0.8.39;
 
 import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
-import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {IRegistry, WrongCaller} from "./IRegistry.sol";
 
 /// @title Carbon credits: one credit is a tonne, counted in grams
@@ -36,6 +35,7 @@ contract Credits is ERC20 {
         _;
     }
 
+    /// @notice Name the registry and the market, which need not exist yet.
     constructor(IRegistry registry, address market) ERC20("Carbon credit", "tCO2") {
         REGISTRY = registry;
         MARKET = market;
@@ -138,7 +138,8 @@ contract Credits is ERC20 {
     }
 
     function _burnUpTo(address from, uint256 most) private returns (uint256 grams) {
-        grams = Math.min(most, balanceOf(from));
+        grams = balanceOf(from);
+        if (most < grams) grams = most;
         if (grams != 0) super._update(from, address(0), grams);
     }
 

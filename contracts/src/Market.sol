@@ -103,6 +103,7 @@ contract Market is ReentrancyGuardTransient, Multicall {
     /// @notice The two orders cannot trade a single gram.
     error OrdersDoNotMeet(uint256 buyOrder, uint256 sellOrder);
 
+    /// @notice Name the registry, the credits, the currency, and what the consortium calls it.
     constructor(IRegistry registry, Credits credits, IERC20 currency, string memory label) {
         REGISTRY = registry;
         CREDITS = credits;
@@ -207,12 +208,12 @@ contract Market is ReentrancyGuardTransient, Multicall {
     /// @dev Trade as much as both orders and the buyer's purchase limit allow.
     function _trade(uint256 buyId, uint256 sellId, uint32 period) private returns (bool traded) {
         (Order storage buy, Order storage sell) = (_orders[buyId], _orders[sellId]);
-        uint256 most = Math.min(buy.remainingGrams, sell.remainingGrams);
+        uint64 most = _least(buy.remainingGrams, sell.remainingGrams);
         if (most == 0 || !buy.buying || sell.buying || buy.price < sell.price) return false;
         if (_lapsed(buy, period) || _lapsed(sell, period)) return false;
         (address buyer, address seller) = (_latestKey(buy.owner), _latestKey(sell.owner));
         require(buyer != seller, SelfTrade(buyId, sellId));
-        uint64 grams = uint64(Math.min(most, REGISTRY.purchaseRoom(buyer)));
+        uint64 grams = _least(most, REGISTRY.purchaseRoom(buyer));
         if (grams == 0 || !REGISTRY.maySell(seller)) return false;
 
         uint128 price = buyId < sellId ? buy.price : sell.price;
@@ -266,8 +267,13 @@ contract Market is ReentrancyGuardTransient, Multicall {
             || (order.expiresAt != 0 && block.timestamp >= order.expiresAt);
     }
 
+    /// @dev `Math.min` and `Math.ceilDiv` use bitwise tricks, which the proofs cannot follow.
+    function _least(uint64 one, uint64 other) private pure returns (uint64) {
+        return one < other ? one : other;
+    }
+
     function _moneyUp(uint256 value) private pure returns (uint256) {
-        return Math.ceilDiv(value, GRAMS_PER_TONNE);
+        return (value + (GRAMS_PER_TONNE - 1)) / GRAMS_PER_TONNE;
     }
 
     function _moneyDown(uint256 value) private pure returns (uint256) {

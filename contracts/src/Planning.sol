@@ -17,7 +17,7 @@ contract Planning is Roles {
         Plan
     }
 
-    /// @dev The items from `start` up to `end` of the `total` in the posting whose hash is `digest`.
+    /// @dev The items from `start` up to `end` of the `total` in the posting with hash `digest`.
     /// The sender chooses what counts as an item, and how many go on each page.
     struct Page {
         bytes32 digest;
@@ -118,11 +118,12 @@ contract Planning is Roles {
     /// @notice The step is not among the period's steps, or skips one after the `posted` ones.
     error StepOutOfOrder(uint32 step, uint32 posted);
 
+    /// @notice Name the registry, and the hash of the case, which is 0 if there is none.
     constructor(IRegistry registry, bytes32 initialCaseHash) Roles(registry) {
         caseHash = initialCaseHash;
     }
 
-    /// @notice As the demand feed, post a page of a forecast. With one product, `products` is empty.
+    /// @notice As the demand feed, post a page of a forecast. One product needs no `products`.
     function postForecast(
         Page calldata page,
         uint32 period,

@@ -10,7 +10,8 @@ import {Reports} from "./Reports.sol";
 /// @title Sites, quotas, emissions and the compliance calendar
 /// @notice It proves who reported what and when, not that it was true. Emissions above quota
 /// are recorded, never refused.
-/// @dev This last part reads positions, and carries them over from an older ledger.
+/// @dev Its source is in four parts: `Sites`, `Quotas`, `Reports`, and `Registry` itself, which
+/// reads positions and carries them over from an older ledger.
 contract Registry is Reports, Multicall {
     /// @dev The ledger that this one continues. It is all zero if there is none.
     struct Origin {
@@ -35,7 +36,8 @@ contract Registry is Reports, Multicall {
         bool corrected;
     }
 
-    /// @dev A `Site`, with its `Figures` of the open period.
+    /// @dev A `Site`, with its `Figures` of the open period. It is returned and never stored.
+    // solhint-disable-next-line gas-struct-packing
     struct Standing {
         address account;
         uint64 quotaGrams;
@@ -76,6 +78,8 @@ contract Registry is Reports, Multicall {
     /// @notice Opening balances can be set only while a migration is under way.
     error NotMigrating();
 
+    /// @notice Open the first period, with the sender as regulator. With an `origin`, the ledger is
+    /// paused until `finishMigration`.
     constructor(Links memory links, Rules memory rules, Origin memory origin) Quotas(links, rules) {
         if (origin.registry == address(0)) return;
         migrating = true;
@@ -132,25 +136,21 @@ contract Registry is Reports, Multicall {
     /// unfinished close has dealt with show the next period.
     function positions(uint32 skip, uint32 count) external view returns (Position[] memory page) {
         page = new Position[](Math.min(count, Math.saturatingSub(siteCount, skip)));
-        for (uint32 i = 0; i < page.length; ++i) {
-            uint32 id = skip + i + 1;
-            Site storage site = _sites[id];
-            Figures storage figures = periodOf[id][id > settledCount ? period : period + 1];
+        (uint32 open, uint32 closed) = (period, settledCount);
+        for (uint256 i = 0; i < page.length; ++i) {
+            Site storage site = _sites[++skip];
+            Figures storage figures = periodOf[skip][skip > closed ? open : open + 1];
             Position memory position = page[i];
-            position.site = Standing({
-                account: site.account,
-                quotaGrams: figures.quotaGrams,
-                limitGrams: site.limitGrams,
-                emittedGrams: figures.emittedGrams,
-                boughtGrams: site.boughtGrams,
-                owedGrams: site.owedGrams,
-                earnedGrams: figures.earnedGrams,
-                overdueGrams: site.overdueGrams,
-                finesDue: site.finesDue,
-                retired: site.retired,
-                fined: site.fined
-            });
-            (position.creditGrams, position.escrowedGrams) = CREDITS.holdingOf(site.account);
+            // Fields that share a slot are read together, and written in place, to keep this quick.
+            Standing memory it = position.site;
+            (it.account, it.limitGrams, it.retired, it.fined) =
+                (site.account, site.limitGrams, site.retired, site.fined);
+            (it.boughtGrams, it.owedGrams, it.overdueGrams) =
+                (site.boughtGrams, site.owedGrams, site.overdueGrams);
+            (it.quotaGrams, it.earnedGrams, it.emittedGrams) =
+                (figures.quotaGrams, figures.earnedGrams, figures.emittedGrams);
+            it.finesDue = site.finesDue;
+            (position.creditGrams, position.escrowedGrams) = CREDITS.holdingOf(it.account);
         }
     }
 }

@@ -101,6 +101,7 @@ contract Shipping is Roles, Multicall {
     /// @notice The site does not handle this product.
     error UnknownProduct(uint32 site, string product);
 
+    /// @notice Name the registry, which books what this contract computes.
     constructor(IRegistry registry) Roles(registry) {}
 
     /// @notice As the regulator, add lanes that leave a site, or change their factors. A lane that

@@ -6,6 +6,7 @@ import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
 
 /// @title Play money, for a market that has no settlement token of its own
 contract TestCurrency is ERC20, Ownable {
+    /// @notice Start with no money. Only the sender can mint it.
     constructor() ERC20("Test currency", "TEST") Ownable(msg.sender) {}
 
     /// @notice As the deployer, give each account the same amount.

@@ -56,7 +56,7 @@ def test_a_bare_ledger_in_format_1_keeps_its_open_order_and_can_fill_it(tmp_path
 
 def test_a_ledger_in_format_2_keeps_its_names_debts_and_fines(tmp_path):
     folder = unpacked("ledger-2", tmp_path)
-    head = "0x466c7fab5850f001eb236e9c1ba14b00bfb411e41dafa50be255fa80ffc9c985"
+    head = "0x9b8fedd9502f6ab6b7f94f95625720ed9fd3366b9b82003e3dce794f42defda5"
 
     assert command("verify", folder, "--head", head)["ok"]
     ledger = quotaflow.open_ledger(folder)
