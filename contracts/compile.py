@@ -64,15 +64,20 @@ def read_sources(names: Iterable[str]) -> dict[str, dict[str, str]]:
     return dict(sorted(sources.items()))
 
 
-def compile_files(files: Iterable[Path]) -> dict[str, dict[str, Any]]:
-    """Compile these files, and give an artifact for each contract that can be deployed."""
-    names = [file.relative_to(ROOT).as_posix() for file in files]
+def run_solc(names: list[str], outputs: dict[str, list[str]], **settings: Any) -> dict[str, Any]:
+    """Ask the compiler for these outputs of each file named. `settings` replace the usual ones."""
     request = {
         "language": "Solidity",
         "sources": read_sources(names),
-        "settings": SETTINGS | {"outputSelection": {name: {"*": OUTPUTS} for name in names}},
+        "settings": SETTINGS | settings | {"outputSelection": dict.fromkeys(names, outputs)},
     }
-    compiled = solcx.compile_standard(request, solc_binary=find_solc())["contracts"]
+    return solcx.compile_standard(request, solc_binary=find_solc())
+
+
+def compile_files(files: Iterable[Path], **settings: Any) -> dict[str, dict[str, Any]]:
+    """Compile these files, and give an artifact for each contract that can be deployed."""
+    names = [file.relative_to(ROOT).as_posix() for file in files]
+    compiled = run_solc(names, {"*": OUTPUTS}, **settings)["contracts"]
     return {
         name: artifact(contract)
         for contracts in compiled.values()

@@ -10,12 +10,24 @@ if (process.argv.includes("--version")) {
   const chunks = [];
   process.stdin.on("data", (chunk) => chunks.push(chunk));
   process.stdin.on("end", () => {
-    const input = Buffer.concat(chunks).toString("utf8");
-    process.stdout.write(solc.compile(input, { import: readImport }));
+    const request = JSON.parse(Buffer.concat(chunks).toString("utf8"));
+    skipContractsUnderTest(request);
+    process.stdout.write(solc.compile(JSON.stringify(request), { import: readImport }));
   });
 } else {
   console.error("Only --version and --standard-json are supported.");
   process.exitCode = 2;
+}
+
+// Tests and proofs run the committed bytecode, and import contracts/src only for its types. Forge
+// asks for the code of every import, which would need the slow IR pipeline.
+function skipContractsUnderTest({ sources, settings }) {
+  const tests = Object.keys(sources).filter((file) => /^contracts\/(test|proofs)\//.test(file));
+  if (tests.length === 0) return;
+  const asked = settings.outputSelection;
+  settings.outputSelection = Object.fromEntries(
+    tests.map((file) => [file, asked[file] ?? asked["*"]]),
+  );
 }
 
 function readImport(path) {

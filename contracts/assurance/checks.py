@@ -1,4 +1,7 @@
-"""The checks. Each takes a scratch copy of the contracts and returns its complaint, or ""."""
+"""The checks. Each takes a scratch copy of the contracts and returns its complaint, or "".
+
+Those that run tests also take a pattern, to run only the tests whose names match it.
+"""
 
 import json
 import os
@@ -19,7 +22,7 @@ ROOT = HERE.parent.parent
 ARTIFACTS = f"chain/artifacts/{GENERATION}"
 SLITHER = ROOT / ".venv-slither" / "bin" / "slither"
 
-Check = Callable[[Path], str]
+Check = Callable[..., str]
 
 
 @contextmanager
@@ -36,34 +39,38 @@ def scratch_copy() -> Iterator[Path]:
 
 
 def forge_build() -> str:
-    return _run(_forge(), "build")
+    return run(forge(), "build")
 
 
 def artifacts(copy: Path) -> str:
-    return _run(sys.executable, copy / "contracts" / "compile.py", "--check")
+    return run(sys.executable, copy / "contracts" / "compile.py", "--check")
 
 
 def gas_table(copy: Path) -> str:
     return _python(copy, "-m", "contracts.assurance.gas", "--check")
 
 
-def fuzz_tests(copy: Path) -> str:
-    return _forge_test(copy, "--no-match-contract", "InvariantsTest")
+def call_reference(copy: Path) -> str:
+    return _python(copy, "-m", "contracts.assurance.natspec", "--check")
 
 
-def invariants(copy: Path) -> str:
-    return _forge_test(copy, "--match-contract", "InvariantsTest")
+def fuzz_tests(copy: Path, only: str = ".") -> str:
+    return _forge_test(copy, "--no-match-contract", "InvariantsTest", "--match-test", only)
 
 
-def state_machine(copy: Path) -> str:
-    options = ("--exitfirst", "--tb=short", "-p", "no:cacheprovider")
+def invariants(copy: Path, only: str = ".") -> str:
+    return _forge_test(copy, "--match-contract", "InvariantsTest", "--match-test", only)
+
+
+def state_machine(copy: Path, only: str = "") -> str:
+    options = ("--exitfirst", "--tb=short", "-p", "no:cacheprovider", "-k", only)
     return _python(copy, "-m", "pytest", *options, "tests/contracts/test_state_machine.py")
 
 
 def solhint(copy: Path) -> str:
     command = (ROOT / "node_modules" / ".bin" / "solhint", "--disc", "--noPoster")
     options = ("--config", HERE / "solhint.config.js", "--max-warnings", "0", "--formatter", "unix")
-    return _run(*command, *options, "contracts/src/*.sol", cwd=copy)
+    return run(*command, *options, "contracts/src/*.sol", cwd=copy)
 
 
 def slither(copy: Path) -> str:
@@ -80,7 +87,7 @@ def slither(copy: Path) -> str:
     (copy / "request.json").write_text(json.dumps(request))
     compiler = ("--compile-force-framework", "solc-json", "--solc", "contracts/solc.js")
     options = ("--filter-paths", "node_modules", "--fail-none", "--json", "findings.json")
-    crash = _run(SLITHER, "request.json", *compiler, *options, cwd=copy)
+    crash = run(SLITHER, "request.json", *compiler, *options, cwd=copy)
     if crash:
         return crash
     report = json.loads((copy / "findings.json").read_text())
@@ -110,7 +117,7 @@ def _place(element: dict[str, Any]) -> str:
     return f"{_place(parent)}.{element['name']}" if parent else str(element.get("name", ""))
 
 
-def _forge() -> Path:
+def forge() -> Path:
     """Find the platform's own Forge, since npm's launcher exits 0 even when tests fail."""
     found = next(ROOT.glob("node_modules/@foundry-rs/forge-*/bin/forge"), None)
     if found is None:
@@ -122,22 +129,24 @@ def _forge_test(copy: Path, *selection: str) -> str:
     """Run Forge tests in a folder of their own under build/, so no later run replays a failure."""
     with tempfile.TemporaryDirectory(dir=ROOT / "build" / "forge") as folder:
         built = shutil.copytree(copy / ARTIFACTS, f"{folder}/artifacts")
-        return _run(
-            _forge(),
+        return run(
+            forge(),
             "test",
             *selection,
             QUOTAFLOW_ARTIFACTS=str(built),
             FOUNDRY_FUZZ_FAILURE_PERSIST_DIR=f"{folder}/fuzz",
             FOUNDRY_INVARIANT_FAILURE_PERSIST_DIR=f"{folder}/invariant",
+            # Shrinking a failure takes longer than finding it.
+            FOUNDRY_INVARIANT_SHRINK_RUN_LIMIT="0",
             FOUNDRY_TEST_FAILURES_FILE=f"{folder}/failures",
         )
 
 
 def _python(copy: Path, *arguments: str) -> str:
-    return _run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS))
+    return run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS))
 
 
-def _run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:
+def run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:
     done = subprocess.run(
         command, cwd=cwd, env=os.environ | environment, capture_output=True, text=True
     )

@@ -1,121 +1,140 @@
 """Deliberate faults, each with the checks that must catch it."""
 
-import json
-import re
-import runpy
-from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-
-from contracts.assurance import checks
+from contracts.assurance import checks, proofs
+from contracts.assurance.planting import Catch, Fault
 
 
-@dataclass(frozen=True)
-class Fault:
-    """A wrong line that is put in place of a right one.
-
-    `caught_by` gives a pattern for each check's complaint, so that a crash does not count.
-    """
-
-    name: str
-    file: str
-    right: str
-    wrong: str
-    caught_by: Mapping[checks.Check, str]
-
-    def plant(self, copy: Path) -> None:
-        source = copy / "contracts" / "src" / self.file
-        text = source.read_text()
-        if text.count(self.right) != 1:
-            raise ValueError(f"{self.file} must hold `{self.right}` once: update faults.py")
-        source.write_text(text.replace(self.right, self.wrong))
-
-    def build(self, copy: Path) -> None:
-        """Compile only the contract that has the fault. Quotas is a part of Registry."""
-        source = copy / "contracts" / "src" / self.file.replace("Quotas", "Registry")
-        compile_files = runpy.run_path(str(copy / "contracts" / "compile.py"))["compile_files"]
-        for name, artifact in compile_files([source]).items():
-            (copy / checks.ARTIFACTS / f"{name}.json").write_text(json.dumps(artifact))
-
-    def escapes(self, check: checks.Check, copy: Path) -> str:
-        complaint = check(copy)
-        if re.search(self.caught_by[check], complaint):
-            return ""
-        return f"{check.__name__} did not say /{self.caught_by[check]}/\n{complaint}\n"
+def fuzz(test: str) -> Catch:
+    return Catch(checks.fuzz_tests, f"FAIL.*{test}", (test,))
 
 
-DISAGREEMENT = "AssertionError: the contracts give"
+def invariant(claim: str, test: str = "invariant_credits") -> Catch:
+    return Catch(checks.invariants, f"FAIL: {claim}", (test,))
+
+
+def machine(name: str, difference: str = "") -> Catch:
+    return Catch(checks.state_machine, f"AssertionError: the contracts give.*{difference}", (name,))
+
+
+def proof(contract: str, call: str) -> Catch:
+    """halmos says FAIL only with a counterexample, and TIMEOUT or ERROR without one."""
+    return Catch(proofs.proof, rf"\[FAIL\].* check_{call}\(", (f"{contract}Proof", rf"{call}\("))
+
+
 FAULTS = [
     Fault(
-        "a site exactly at quota counts as above it",
-        "Quotas.sol",
-        "if (emitted > quota) return 2;",
-        "if (emitted >= quota && emitted != 0) return 2;",
-        {checks.state_machine: f"{DISAGREEMENT}.*QuotaExceeded"},
-    ),
-    Fault(
-        "a contract that a site calls can report for it",
-        "Quotas.sol",
-        "id = siteOf[msg.sender];",
-        "id = siteOf[tx.origin];",
-        {checks.solhint: "avoid-tx-origin", checks.fuzz_tests: "FAIL.*CannotActAsThatSite"},
-    ),
-    Fault(
-        "a false answer from the currency is ignored",
-        "Market.sol",
-        "CURRENCY.safeTransfer(to, money)",
-        "CURRENCY.transfer(to, money)",
-        {checks.slither: "unchecked-transfer", checks.fuzz_tests: "FAIL.*aFalseAnswer"},
-    ),
-    Fault(
-        "the currency can call back to cancel",
-        "Market.sol",
-        "cancel(uint256 id) external nonReentrant",
-        "cancel(uint256 id) external",
-        {checks.fuzz_tests: "FAIL: the callback is refused"},
-    ),
-    Fault(
         "a seller's proceeds are rounded up",
-        "Market.sol",
+        "Market",
         "_moneyDown(sell.value + value) - _moneyDown(sell.value)",
         "_moneyUp(sell.value + value) - _moneyUp(sell.value)",
-        {
-            checks.fuzz_tests: "FAIL.*aSellerWhoSplitsNeverGetsMore",
-            checks.invariants: "FAIL: rounding gives nothing away",
-            checks.state_machine: DISAGREEMENT,
-        },
+        [
+            proof("Rounding", "cross"),
+            fuzz("aSellerWhoSplitsNeverGetsMore"),
+            invariant("rounding gives nothing away"),
+            machine("trading"),
+        ],
     ),
     Fault(
         "a cancelled order can be cancelled again",
-        "Market.sol",
+        "Market",
         "delete _orders[id];",
         "",
-        {
-            checks.fuzz_tests: "FAIL.*cancellingReturnsWhatIsLeftOnce",
-            checks.invariants: "FAIL: a named error",
-        },
+        [proof("Rounding", "cancel"), fuzz("cancellingReturnsWhatIsLeftOnce")],
+    ),
+    Fault(
+        "a false answer from the currency is ignored",
+        "Market",
+        "CURRENCY.safeTransfer(to, money)",
+        "CURRENCY.transfer(to, money)",
+        [
+            Catch(checks.artifacts, "Stale: Market.json"),
+            Catch(checks.slither, "unchecked-transfer"),
+            fuzz("aFalseAnswer"),
+        ],
+        long=True,
+    ),
+    Fault(
+        "the currency can call back to cancel",
+        "Market",
+        "cancel(uint256 id) external nonReentrant",
+        "cancel(uint256 id) external",
+        [fuzz("noPaymentLetsTheCurrencyBack")],
+        long=True,
     ),
     Fault(
         "a plain transfer gets round the purchase limit",
-        "Credits.sol",
+        "Credits",
         "if (from != to) REGISTRY",
         "if (from == MARKET) REGISTRY",
-        {
-            checks.artifacts: "Stale: Credits.json",
-            checks.fuzz_tests: "FAIL.*noMixOfRoutes",
-            checks.invariants: "FAIL: grams past a purchase limit",
-        },
+        [
+            proof("CreditsLimit", "transfer"),
+            fuzz("noMixOfRoutes"),
+            invariant("(grams past a purchase limit|sales by a site in arrears)"),
+        ],
+    ),
+    Fault(
+        "a surrender counts what was asked, not what was burnt",
+        "Credits",
+        "surrendered += grams;",
+        "surrendered += most;",
+        [proof("Supply", "surrender")],
+    ),
+    Fault(
+        "an old key keeps its escrow",
+        "Credits",
+        "delete escrowOf[old];",
+        "",
+        [proof("Supply", "rekey"), invariant("an old key holds nothing")],
+    ),
+    Fault(
+        "credits that a new key brings are not counted as bought",
+        "Sites",
+        "site.boughtGrams += held.toUint64();",
+        "",
+        [proof("RegistryLimit", "rekeySite"), fuzz("creditsThatANewKeyBrings")],
+    ),
+    Fault(
+        "a contract that a site calls can report for it",
+        "Reports",
+        "_siteWithKey(msg.sender)",
+        "_siteWithKey(tx.origin)",
+        [Catch(checks.solhint, "avoid-tx-origin"), fuzz("CannotActAsThatSite")],
+        long=True,
+    ),
+    Fault(
+        "a site exactly at quota counts as above it",
+        "Quotas",
+        "if (emitted > quota) return 2;",
+        "if (emitted >= quota && emitted != 0) return 2;",
+        [machine("compliance", "QuotaExceeded"), fuzz("alertsUseTheQuotaAsEarned")],
+        long=True,
+    ),
+    Fault(
+        "a late report adds nothing to what is owed",
+        "Reports",
+        "else if (inPeriod < period) _sites[id].owedGrams += change;",
+        "",
+        [fuzz("aLateReportIsBooked"), invariant("the oldest debt is paid first")],
+    ),
+    Fault(
+        "any surrender lets a fined site sell again",
+        "Quotas",
+        "if (site.overdueGrams <= 0) site.fined = false;",
+        "site.fined = false;",
+        [fuzz("aFinedSiteSellsNothing"), invariant("barred just while in arrears")],
+    ),
+    Fault(
+        "each report of shipments drops its fraction of a gram",
+        "Shipping",
+        "Amounts(left.inside, left.outside, left.earned)",
+        "Amounts(0, 0, 0)",
+        [fuzz("splittingShipments"), machine("shipping")],
+    ),
+    Fault(
+        "a posting can skip a page",
+        "Planning",
+        "page.start == posted &&",
+        "page.start >= posted &&",
+        [fuzz("onlyTheNextPage"), invariant("no item is missed", "invariant_aReader")],
     ),
 ]
-
-
-def trial(fault: Fault) -> str:
-    """Plant a fault, and say which checks missed it, if any did."""
-    with checks.scratch_copy() as copy:
-        fault.plant(copy)
-        missed = ""
-        if checks.artifacts in fault.caught_by:
-            missed = fault.escapes(checks.artifacts, copy)
-        fault.build(copy)
-        others = [check for check in fault.caught_by if check is not checks.artifacts]
-        return missed + "".join(fault.escapes(check, copy) for check in others)

@@ -8,8 +8,7 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
-from contracts.assurance.rig import Rig, address, load
-from quotaflow.chain.abi import CONTRACTS
+from contracts.assurance.rig import CONTRACTS, Rig, address, load
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "contracts.md"
 HEADER = "| Call | Case | Gas |\n|---|---|--:|\n"
@@ -20,7 +19,8 @@ CUSTOMERS = [f"customer {number}" for number in range(1, 9)]
 UNMEASURED = {
     # Only the other contracts can make these calls.
     *("Credits.issue", "Credits.revoke", "Credits.surrender", "Registry.countPurchase"),
-    *("Credits.escrow", "Credits.release", "Credits.deliver"),
+    *("Credits.escrow", "Credits.release", "Credits.deliver", "Credits.rekey"),
+    *("Market.rekey", "Registry.bookShipments", "Registry.countFinePaid"),
     # The ledger never makes these.
     *("TestCurrency.transferOwnership", "TestCurrency.renounceOwnership"),
     *("TestCurrency.transfer", "TestCurrency.transferFrom"),
@@ -29,7 +29,7 @@ UNMEASURED = {
 
 class Meter:
     def __init__(self) -> None:
-        self.rig = Rig()
+        self.rig = Rig(fine_per_tonne=100 * MONEY)
         self.rows = [
             (name, "deployment", mined.receipts[0].gas_used)
             for name, mined in self.rig.creations.items()
@@ -43,7 +43,7 @@ class Meter:
 def set_up(meter: Meter) -> None:
     measure, role = meter.measure, keccak(b"VERIFIER")
     rows = [(site, address(site), TERMS) for site in SITES]
-    lanes = [(customer, 50 * 10**12) for customer in CUSTOMERS]
+    lanes = [(customer, "road", "", 50 * 10**12) for customer in CUSTOMERS]
     measure("", "regulator", "Registry.grantRole", role, address("deputy"))
     measure("", "regulator", "Registry.revokeRole", role, address("deputy"))
     meter.rig.send("regulator", "Registry.grantRole", role, address("deputy"))
@@ -53,18 +53,21 @@ def set_up(meter: Meter) -> None:
     measure("a rise", "regulator", "Registry.changeTerms", 1, 1, (1100 * TONNE, 200 * TONNE))
     measure("a cut", "regulator", "Registry.changeTerms", 1, 1, TERMS)
     measure("a new holder", "regulator", "Registry.issue", address("maker"), 10**6 * TONNE)
-    measure("8 lanes", "regulator", "Registry.setLanes", 1, lanes)
-    measure("", "regulator", "Registry.setFactors", 1, 10**15, 10**12)
+    measure("8 lanes", "regulator", "Shipping.setLanes", 1, lanes)
+    measure("1 product", "regulator", "Shipping.setProducts", 1, [("pallets", 10**18, 10**9)])
+    measure("", "regulator", "Shipping.setFactors", 1, 10**15, 10**12, 10**11, False)
 
 
 def report(meter: Meter) -> None:
     measure, site = meter.measure, SITES[0]
     reports = [(f"meter-{number:04}", TONNE) for number in range(102)]
-    shipments = [(customer, 100 * UNIT) for customer in CUSTOMERS]
+    shipments = [(customer, "road", "", 100 * UNIT) for customer in CUSTOMERS]
     measure("1 report", site, "Registry.reportEmissions", 1, reports[:1])
     measure("100 reports", site, "Registry.reportEmissions", 1, reports[1:101])
     measure("the same 100 again", site, "Registry.reportEmissions", 1, reports[1:101])
-    measure("8 lanes", site, "Registry.reportShipments", 1, "step-1", shipments)
+    measure("8 lanes, earning quota", site, "Shipping.reportShipments", 1, "step-1", shipments)
+    call = load("Shipping").encode("reportShipments", 1, "step-2", shipments)
+    measure("wrapping the next such report", site, "Shipping.multicall", [call])
     measure("", "verifier", "Registry.correct", 1, "fix-1", "meter-0000", 2 * TONNE, "misread")
     measure("", site, "Registry.surrender", 1)
     call = load("Registry").encode("reportEmissions", 1, reports[101:])
@@ -83,6 +86,7 @@ def trade(meter: Meter) -> None:
     measure("", site, "TestCurrency.approve", market, 2**256 - 1)
     send("maker", "TestCurrency.approve", market, 2**256 - 1)
     measure("to a site", "maker", "Credits.transfer", address(site), TONNE)
+    measure("to a site", "maker", "Credits.transferOnce", address(site), TONNE, "deal-0001")
     measure("", "maker", "Credits.approve", address(site), TONNE)
     measure("to a site", site, "Credits.transferFrom", address("maker"), address(site), TONNE)
     measure("the first offer, which rests", "maker", "Market.place", order(False, 100), [])
@@ -97,26 +101,58 @@ def trade(meter: Meter) -> None:
 
 def plan(meter: Meter) -> None:
     measure, demand = meter.measure, [1000 * UNIT] * len(CUSTOMERS)
-    scenario: tuple[Any, ...] = ("scenario", 10**16, 70 * MONEY, demand, [])
+    scenario: tuple[Any, ...] = ("scenario", 10**16, 70 * MONEY, 0, demand, [])
     design = [(site, "large", "clean") for site in SITES[:6]]
-    flows = [(site, customer, 100 * UNIT) for site in SITES[:2] for customer in CUSTOMERS]
-    measure("8 customers", "feed", "Planning.postForecast", CUSTOMERS, demand, 100)
-    measure("100 scenarios", "feed", "Planning.postScenarios", 0, [scenario] * 100)
-    measure("8 customers", "feed", "Planning.postDemand", 1, 1, 1, scenario)
-    measure("6 sites, 16 flows", "planner", "Planning.commitDesign", keccak(b""), design, flows)
-    measure("16 flows", "planner", "Planning.postPlan", 1, 1, flows, "")
+    flows = [(site, to, "road", "", 100 * UNIT) for site in SITES[:2] for to in CUSTOMERS]
+    digest = keccak(b"")
+    first, second, only = (digest, 0, 1, 2), (digest, 1, 2, 2), (digest, 0, 1, 1)
+    measure("8 customers", "feed", "Planning.postForecast", first, 0, CUSTOMERS, [], demand)
+    measure("100 scenarios", "feed", "Planning.postScenarios", second, 0, [scenario] * 100)
+    measure("8 customers", "feed", "Planning.postDemand", only, 1, 1, 1, scenario)
+    schedule: tuple[Any, ...] = (only, 0, digest, design, flows, [])
+    measure("6 sites, 16 flows", "planner", "Planning.commitDesign", *schedule)
+    measure("16 flows", "planner", "Planning.postPlan", only, 1, 1, flows, [], "")
 
 
 def close(meter: Meter) -> None:
-    for site in SITES:
+    measure, changes = meter.measure, [(number, TERMS) for number in range(1, 6)]
+    for site in SITES[1:-1]:
         meter.rig.send(site, "Registry.reportEmissions", 1, [("year", 500 * TONNE)])
-    meter.measure("a page of 1 site", "regulator", "Registry.closePeriod", 1, 0, [TERMS])
-    meter.measure("a last page of 10", "regulator", "Registry.closePeriod", 1, 1, [TERMS] * 10)
+    measure("5 changes", "regulator", "Registry.beginClose", 1, keccak(b""), 10, changes)
+    measure("5 changes", "regulator", "Registry.announceTerms", 1, changes)
+    measure("a page of 1 site", "regulator", "Registry.closePeriod", 1, 0, [TERMS])
+    measure("a last page of 10", "regulator", "Registry.closePeriod", 1, 1, [TERMS] * 10)
+
+
+def settle(meter: Meter) -> None:
+    measure, site = meter.measure, SITES[0]
+    measure("1 late report", site, "Registry.reportEmissions", 1, [("late", 9000 * TONNE)])
+    measure("", "verifier", "Registry.estimate", 11, 1, "estimate", 500 * TONNE, "silent")
+    measure("1 site, fined", "regulator", "Registry.settlePeriod", 1, 0, 1)
+    measure("a last page of 10", "regulator", "Registry.settlePeriod", 1, 1, 10)
+    measure("", site, "Market.payFine", address("regulator"), MONEY)
+
+
+def change_members(meter: Meter) -> None:
+    measure, old, new = meter.measure, address(SITES[0]), address("new key")
+    measure("", "regulator", "Registry.renameSite", 1, SITES[0], "new name")
+    measure("", "regulator", "Registry.rekeySite", 1, new)
+    measure("", "regulator", "TestCurrency.reassign", old, new)
+    measure("", "regulator", "Registry.retireSite", 1)
+
+
+def migrate(meter: Meter) -> None:
+    meter.rig = Rig(first_period=2, origin=(1, address("old registry"), keccak(b"")))
+    sites = [(site, address(site), TERMS, 900 * TONNE, TONNE, TONNE) for site in SITES[:10]]
+    reports = [(f"meter-{number:04}", 1, TONNE, False) for number in range(100)]
+    meter.measure("10 sites", "regulator", "Registry.carrySites", sites)
+    meter.measure("100 reports", "regulator", "Registry.carryReports", 1, reports)
+    meter.measure("", "regulator", "Registry.finishMigration")
 
 
 def table() -> str:
     meter = Meter()
-    for stage in (set_up, report, trade, plan, close):
+    for stage in (set_up, report, trade, plan, close, settle, change_members, migrate):
         stage(meter)
     calls = {
         f"{name}.{entry['name']}"

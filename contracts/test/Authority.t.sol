@@ -3,11 +3,11 @@ pragma solidity 0.8.39;
 
 import {IAccessControl} from "@openzeppelin/contracts/access/IAccessControl.sol";
 import {IERC20Errors} from "@openzeppelin/contracts/interfaces/draft-IERC6093.sol";
-import {Credits} from "../src/Credits.sol";
-import {VERIFIER} from "../src/IRegistry.sol";
+import {NotASite, VERIFIER, WrongCaller} from "../src/IRegistry.sol";
 import {Market} from "../src/Market.sol";
 import {Quotas} from "../src/Quotas.sol";
 import {Registry} from "../src/Registry.sol";
+import {Shipping} from "../src/Shipping.sol";
 import {Consortium} from "./support/Consortium.sol";
 import {vm, within} from "./support/Vm.sol";
 
@@ -42,13 +42,13 @@ contract AuthorityTest is Consortium {
 
     function testFuzz_aContractThatASiteCallsCannotActAsThatSite(address go) external {
         vm.assume(registry.siteOf(go) == 0);
-        bytes memory refusal = abi.encodeWithSelector(Quotas.NotASite.selector, go);
+        bytes memory refusal = abi.encodeWithSelector(NotASite.selector, go);
         vm.expectRevert(refusal);
         vm.prank(go, PLANT);
         registry.reportEmissions(1, _reports("meter", 1));
         vm.expectRevert(refusal);
         vm.prank(go, PLANT);
-        registry.reportShipments(1, "load", new Registry.Shipment[](0));
+        shipping.reportShipments(1, "load", _load("", 1));
         vm.expectRevert(refusal);
         vm.prank(go, PLANT);
         registry.surrender(1);
@@ -87,47 +87,66 @@ contract AuthorityTest is Consortium {
         uint64 grams = within(size, 1, LIMIT);
         _sell(PLANT, LIMIT, 70, 0);
         address token = address(credits);
-        bytes4 wrong = Credits.WrongCaller.selector;
-        _refused(token, abi.encodeCall(credits.issue, (DEPOT, grams)), wrong);
-        _refused(token, abi.encodeCall(credits.revoke, (PLANT, grams)), wrong);
-        _refused(token, abi.encodeCall(credits.surrender, (PLANT, grams)), wrong);
-        _refused(token, abi.encodeCall(credits.escrow, (PLANT, grams)), wrong);
-        _refused(token, abi.encodeCall(credits.release, (PLANT, grams)), wrong);
-        _refused(token, abi.encodeCall(credits.deliver, (PLANT, DEPOT, grams)), wrong);
+        bytes4 wrong = WrongCaller.selector;
+        _refused(DEPOT, token, abi.encodeCall(credits.issue, (DEPOT, grams)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.revoke, (PLANT, grams)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.surrender, (PLANT, grams)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.rekey, (PLANT, DEPOT)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.escrow, (PLANT, grams)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.release, (PLANT, grams)), wrong);
+        _refused(DEPOT, token, abi.encodeCall(credits.deliver, (PLANT, DEPOT, grams)), wrong);
         _refused(
+            DEPOT,
             token,
             abi.encodeCall(credits.transferFrom, (PLANT, DEPOT, grams)),
             IERC20Errors.ERC20InsufficientAllowance.selector
         );
-        _refused(
-            address(registry),
-            abi.encodeCall(registry.countPurchase, (PLANT, grams)),
-            Quotas.NotCredits.selector
-        );
+        _refused(DEPOT, address(market), abi.encodeCall(market.rekey, (PLANT, DEPOT)), wrong);
+    }
+
+    function testFuzz_noSiteCanSpeakForTheOtherContracts(uint32 id, uint64 grams) external {
+        bytes[3] memory calls = [
+            abi.encodeCall(registry.countPurchase, (DEPOT, PLANT, grams)),
+            abi.encodeCall(registry.countFinePaid, (DEPOT, address(this), grams)),
+            abi.encodeCall(registry.bookShipments, (id, 1, "load", 0, 0, grams))
+        ];
+        for (uint256 i = 0; i < calls.length; ++i) {
+            _refused(DEPOT, address(registry), calls[i], WrongCaller.selector);
+        }
     }
 
     function testFuzz_noSiteCanActAsRegulatorOrVerifier(uint32 id, uint64 grams) external {
-        bytes[8] memory calls = [
+        bytes[16] memory calls = [
             abi.encodeCall(registry.registerSites, (new Quotas.NewSite[](0))),
             abi.encodeCall(registry.changeTerms, (1, id, Quotas.Terms(grams, grams))),
             abi.encodeCall(registry.issue, (DEPOT, grams)),
             abi.encodeCall(registry.closePeriod, (1, 0, _sameTerms(3))),
-            abi.encodeCall(registry.setLanes, (id, new Registry.Lane[](0))),
-            abi.encodeCall(registry.setFactors, (id, grams, grams)),
+            abi.encodeCall(registry.beginClose, (1, 0, 0, new Quotas.Change[](0))),
+            abi.encodeCall(registry.announceTerms, (1, new Quotas.Change[](0))),
+            abi.encodeCall(registry.settlePeriod, (1, 0, 3)),
+            abi.encodeCall(registry.retireSite, (id)),
+            abi.encodeCall(registry.renameSite, (id, "plant", "mine")),
+            abi.encodeCall(registry.rekeySite, (id, TRADER)),
+            abi.encodeCall(registry.carrySites, (new Registry.CarriedSite[](0))),
+            abi.encodeCall(registry.carryReports, (id, new Registry.CarriedReport[](0))),
+            abi.encodeCall(registry.finishMigration, ()),
+            abi.encodeCall(registry.estimate, (id, 1, "guess", grams, "")),
             abi.encodeCall(registry.correct, (id, "new", "old", grams, "")),
             abi.encodeCall(registry.grantRole, (VERIFIER, DEPOT))
         ];
         bytes4 refusal = IAccessControl.AccessControlUnauthorizedAccount.selector;
         for (uint256 i = 0; i < calls.length; ++i) {
             bytes memory batched = abi.encodeCall(registry.multicall, (_batch(calls[i])));
-            _refused(address(registry), calls[i], refusal);
-            _refused(address(registry), batched, refusal);
+            _refused(DEPOT, address(registry), calls[i], refusal);
+            _refused(DEPOT, address(registry), batched, refusal);
         }
-    }
-
-    function _refused(address target, bytes memory call, bytes4 reason) private {
-        vm.prank(DEPOT);
-        (bool done, bytes memory answer) = target.call(call);
-        vm.assertTrue(!done && bytes4(answer) == reason, "refused, and for this reason");
+        bytes[3] memory factors = [
+            abi.encodeCall(shipping.setLanes, (id, new Shipping.Lane[](0))),
+            abi.encodeCall(shipping.setProducts, (id, new Shipping.Product[](0))),
+            abi.encodeCall(shipping.setFactors, (id, 0, 0, grams, true))
+        ];
+        for (uint256 i = 0; i < factors.length; ++i) {
+            _refused(DEPOT, address(shipping), factors[i], refusal);
+        }
     }
 }

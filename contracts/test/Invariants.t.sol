@@ -2,7 +2,7 @@
 pragma solidity 0.8.39;
 
 import {Market} from "../src/Market.sol";
-import {Quotas} from "../src/Quotas.sol";
+import {Registry} from "../src/Registry.sol";
 import {Parties} from "./support/Parties.sol";
 import {vm} from "./support/Vm.sol";
 
@@ -27,12 +27,23 @@ contract Audit is Parties {
     }
 
     function checkDebts() external view {
-        int256 accounted = int256(credits.surrendered());
+        int256 unaccounted = -int256(credits.surrendered());
+        (uint32 open, uint32 settled) = (registry.period(), registry.lastSettled());
         for (uint32 id = 1; id <= 3; ++id) {
-            Quotas.Site memory site = _site(id);
-            accounted += site.owedGrams + int256(uint256(site.emittedGrams));
+            Registry.Standing memory site = _site(id);
+            int256 owed = site.owedGrams + int256(uint256(site.emittedGrams));
+            uint32 deadline = id > registry.settlingCount() ? settled : settled + 1;
+            int256 notYetDue = 0;
+            for (uint32 period = 1; period <= open; ++period) {
+                unaccounted += int256(due[id][period]);
+                if (period > deadline) notYetDue += int256(due[id][period]);
+            }
+            unaccounted -= owed;
+            vm.assertEq(site.overdueGrams, owed - notYetDue, "the oldest debt is paid first");
+            vm.assertEq(site.finesDue, finesDue[id], "fines due");
+            vm.assertTrue(site.fined == inArrears[id], "barred just while in arrears");
         }
-        vm.assertEq(accounted, int256(due), "each gram is surrendered or still owed");
+        vm.assertEq(unaccounted, 0, "each gram is surrendered or still owed");
     }
 
     function checkMoney() external view {
@@ -46,9 +57,9 @@ contract Audit is Parties {
                 refund += _up(uint256(order.grams) * order.price) - _up(order.value);
             }
             int256 gain = int256(currency.balanceOf(_party(i)) + refund) - int256(CASH);
-            vm.assertLe(gain * 1e6, earned[_party(i)], "rounding gives nothing away");
+            vm.assertLe(gain * 1e6, earned[i], "rounding gives nothing away");
             int256 slack = int256(market.orderCount());
-            vm.assertLe(earned[_party(i)], (gain + slack) * 1e6, "and takes under 1 an order");
+            vm.assertLe(earned[i], (gain + slack) * 1e6, "and takes under 1 an order");
             refunds += refund;
         }
         vm.assertLe(refunds, currency.balanceOf(address(market)), "every bid can be refunded");
@@ -57,6 +68,16 @@ contract Audit is Parties {
     function checkConduct() external view {
         vm.assertEq(overLimit, 0, "grams past a purchase limit");
         vm.assertEq(takenFromOthers, 0, "calls that took from another party");
+        vm.assertEq(soldInArrears, 0, "sales by a site in arrears");
+        vm.assertEq(spared, 0, "deadlines that spared free credits");
+        for (uint256 i = 0; i < oldKeys.length; ++i) {
+            vm.assertEq(_owned(oldKeys[i]), 0, "an old key holds nothing");
+            vm.assertEq(currency.balanceOf(oldKeys[i]), 0, "and is paid nothing");
+        }
+    }
+
+    function finesOf(uint32 id) external view returns (uint256) {
+        return finesDue[id];
     }
 
     function fillCount() external view returns (uint256) {
@@ -93,5 +114,14 @@ contract InvariantsTest {
         audit.offer(0, 999, 49, 2);
         audit.buy(1, 999, 49, 2);
         vm.assertEq(audit.fillCount(), 1, "fills");
+    }
+
+    function test_thePartiesDoGetFined() external {
+        audit.closePeriod(0);
+        audit.report(0, 1, 300e6);
+        audit.settlePeriod(0);
+        audit.rekey(0);
+        audit.payFine(0, 1);
+        vm.assertEq(audit.finesOf(1), 100 * 101 - 1, "fines");
     }
 }

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
+import {PurchaseLimitExceeded} from "../src/IRegistry.sol";
 import {Market} from "../src/Market.sol";
 import {Quotas} from "../src/Quotas.sol";
+import {Sites} from "../src/Sites.sol";
 import {Consortium} from "./support/Consortium.sol";
 import {vm, within} from "./support/Vm.sol";
 
@@ -14,6 +16,7 @@ contract PurchaseLimitTest is Consortium {
         TakeAnOffer,
         TakeAnOfferInABatch,
         RestingBid,
+        TransferOnce,
         Cross
     }
 
@@ -26,7 +29,7 @@ contract PurchaseLimitTest is Consortium {
         for (uint256 i = 0; i < routes.length; ++i) {
             uint256 before = _owned(PLANT);
             uint64 grams = within(sizes[i], 1, LIMIT / 2);
-            try this.acquire(Route(routes[i] % 6), grams, bid) {} catch {}
+            try this.acquire(Route(routes[i] % 7), grams, bid) {} catch {}
             if (before + grams <= QUOTA + LIMIT) {
                 vm.assertEq(_owned(PLANT), before + grams, "within the limit, each route works");
             }
@@ -38,8 +41,8 @@ contract PurchaseLimitTest is Consortium {
     function testFuzz_theLastGramIsAllowedAndTheNextIsNot(uint8 first, uint8 second) external {
         uint256 bid = _buy(PLANT, LIMIT, 70, 0);
         uint256 spare = _buy(PLANT, LIMIT, 70, 0);
-        this.acquire(Route(first % 6), LIMIT, bid);
-        try this.acquire(Route(second % 6), 1, spare) {} catch {}
+        this.acquire(Route(first % 7), LIMIT, bid);
+        try this.acquire(Route(second % 7), 1, spare) {} catch {}
         vm.assertEq(_owned(PLANT), QUOTA + LIMIT, "credits");
     }
 
@@ -49,7 +52,7 @@ contract PurchaseLimitTest is Consortium {
         _transfer(PLANT, TRADER, grams);
         _buy(TRADER, grams, 70, _sell(PLANT, grams, 70, 0));
         _cancel(PLANT, _sell(PLANT, grams, 70, 0));
-        vm.expectPartialRevert(Quotas.PurchaseLimitExceeded.selector);
+        vm.expectPartialRevert(PurchaseLimitExceeded.selector);
         _transfer(TRADER, PLANT, 1);
     }
 
@@ -66,7 +69,7 @@ contract PurchaseLimitTest is Consortium {
         uint64 grams = within(size, 2, 2 * LIMIT);
         _transfer(TRADER, newcomer, grams);
         _sell(newcomer, grams / 2, 70, 0);
-        if (grams > LIMIT) vm.expectPartialRevert(Quotas.AccountUnavailable.selector);
+        if (grams > LIMIT) vm.expectPartialRevert(Sites.AccountUnavailable.selector);
         _register("newcomer", newcomer);
         if (grams <= LIMIT) vm.assertEq(registry.purchaseRoom(newcomer), LIMIT - grams, "room");
     }
@@ -74,8 +77,8 @@ contract PurchaseLimitTest is Consortium {
     function testFuzz_nextPeriodsRoomCannotBeUsedBeforeItOpens(uint8 route) external {
         uint256 bid = _buy(PLANT, LIMIT, 70, 0);
         registry.closePeriod(1, 0, _sameTerms(1));
-        vm.expectPartialRevert(Quotas.PeriodClosing.selector);
-        this.acquire(Route(route % 6), 1, bid);
+        vm.expectPartialRevert(Sites.PeriodClosing.selector);
+        this.acquire(Route(route % 7), 1, bid);
     }
 
     /// @dev Bring the plant some of the trader's credits. External, so that it fails as a whole.
@@ -95,6 +98,10 @@ contract PurchaseLimitTest is Consortium {
             market.multicall(
                 _batch(abi.encodeCall(Market.place, (_request(true, grams, 70), offer)))
             );
+        } else if (route == Route.TransferOnce) {
+            string memory ref = vm.toString(_owned(PLANT));
+            vm.prank(TRADER);
+            credits.transferOnce(PLANT, grams, ref);
         } else if (route == Route.RestingBid) {
             _sell(TRADER, grams, 70, bid);
         } else {

@@ -1,153 +1,142 @@
-"""Reports, alerts and corrections."""
+"""Reports, shipments, alerts, estimates and corrections."""
 
-from quotaflow.chain.values import Role, Shipments, SiteFactors, SiteTerms
-from tests.ledgers import emit, names, reverts, send
+import itertools
 
-GRAM = 1e-6
+from tests.contracts.calls import (
+    close,
+    correct,
+    estimate,
+    fields,
+    holds,
+    names,
+    refuses,
+    regulate,
+    report,
+    run,
+    settle,
+    ship,
+)
 
-
-def emitted(ledger, site="A"):
-    return ledger.positions()[site].emissions_t
-
-
-def ship(ledger, report_id, site, **quantities):
-    ledger.shipping.report_shipments([Shipments(report_id, site, quantities)])
-
-
-def correct(ledger, new_id, old_id, grams, site=1):
-    return send(ledger, Role.VERIFIER, "registry", "correct", site, new_id, old_id, grams, "why")
-
-
-def test_the_warning_fires_on_reaching_its_share_and_the_excess_only_above_quota(ledger):
-    assert emit(ledger, "A", 90 - GRAM) == []
-    assert emit(ledger, "A", GRAM) == ["QuotaWarning"]
-    assert emit(ledger, "A", 10) == []
-    assert emit(ledger, "A", GRAM) == ["QuotaExceeded"]
-    assert emit(ledger, "A", 1, 1000) == []
-    assert emitted(ledger) == 1101.000001
+BILLION = 10**9
+BOTH = ["QuotaWarning", "QuotaExceeded"]
+NUMBERS = itertools.count()
 
 
-def test_one_report_can_fire_both_alerts_with_the_figures_at_that_moment(ledger):
-    assert emit(ledger, "B", 10, 60, 5) == ["QuotaWarning", "QuotaExceeded"]
-    [alert] = ledger.events(["QuotaExceeded"])
-    assert (alert.site, alert.period) == ("B", 1)
-    assert alert.data == {"emissions_t": 70, "quota_t": 50, "excess_t": 20}
+def alerts(rig, *calls):
+    return [name for name in names(run(rig, *calls)) if name in BOTH]
 
 
-def test_a_site_with_no_quota_is_alerted_only_once_it_emits(ledger):
-    assert emit(ledger, "C", 0) == []
-    assert emit(ledger, "C", GRAM) == ["QuotaWarning", "QuotaExceeded"]
+def emit(rig, site, grams, period=1):
+    return alerts(rig, report(site, grams, f"r{next(NUMBERS)}", period))
 
 
-def test_an_alert_fires_again_at_each_new_crossing(ledger):
-    emit(ledger, "A", 101)
-    correct(ledger, "c", "r1", 95_000_000)
-    assert emit(ledger, "A", 6) == ["QuotaExceeded"]
-    ledger.change_terms([SiteTerms("A", 200)])
-    assert names(ledger.change_terms([SiteTerms("A", 100)]))[1:] == [
-        "QuotaWarning",
-        "QuotaExceeded",
-    ]
-    ledger.close_period(1)
-    assert emit(ledger, "A", 95) == ["QuotaWarning"]
+def with_factors(rig, lane, fixed=0, unit=0, benchmark=0):
+    """Site A ships to K by road. The factors are in grams."""
+    factors = (round(grams * BILLION) for grams in (fixed, unit, benchmark))
+    run(rig, ("regulator", "Shipping.setLanes", 1, [("K", "road", "", round(lane * BILLION))]))
+    run(rig, ("regulator", "Shipping.setFactors", 1, *factors, False))
 
 
-def test_a_report_counts_once_however_often_and_whenever_it_is_sent(ledger):
-    report = ("r", 5_000_000)
-    assert len(send(ledger, "A", "registry", "reportEmissions", 1, [report, report])) == 1
-    assert send(ledger, "A", "registry", "reportEmissions", 1, [report]) == []
-    assert emitted(ledger) == 5
-    ledger.close_period(1)
-    assert send(ledger, "A", "registry", "reportEmissions", 2, [report]) == []
+def load(units, mode="road"):
+    return ("K", mode, "", units * BILLION)
 
 
-def test_an_id_with_other_figures_undoes_its_whole_batch(ledger):
-    emit(ledger, "A", 5)
-    with reverts("ReportConflict"):
-        send(ledger, "A", "registry", "reportEmissions", 1, [("new", 1), ("r1", 1)])
-    with reverts("ReportConflict"):
-        send(ledger, "A", "registry", "reportShipments", 1, "r1", [])
-    assert emitted(ledger) == 5
+def test_the_warning_fires_on_reaching_its_share_and_the_excess_only_above_quota(rig):
+    fired = [emit(rig, "A", grams) for grams in (89, 1, 10, 1, 1000)]
+    assert fired == [[], ["QuotaWarning"], [], ["QuotaExceeded"], []]
+    holds(rig, emitted=1101)
 
 
-def test_a_site_reports_for_itself_and_cannot_use_up_the_ids_of_another(ledger):
-    send(ledger, "B", "registry", "reportEmissions", 1, [("r", 1_000_000)])
-    send(ledger, "A", "registry", "reportEmissions", 1, [("r", 2_000_000)])
-    assert (emitted(ledger, "A"), emitted(ledger, "B")) == (2, 1)
+def test_one_report_can_fire_both_alerts_with_the_figures_at_that_moment(rig):
+    events = run(rig, ("B", "Registry.reportEmissions", 1, [("a", 10), ("b", 60), ("c", 5)]))
+    for alert in BOTH:
+        assert fields(events, alert, "site", "emittedGrams", "quotaGrams") == [(2, 70, 50)]
 
 
-def test_a_report_meant_for_another_period_is_refused(ledger):
-    with reverts("WrongPeriod"):
-        send(ledger, "A", "registry", "reportEmissions", 2, [("r", 1)])
-    with reverts("WrongPeriod"):
-        send(ledger, "A", "registry", "reportShipments", 0, "r", [])
+def test_a_site_with_no_quota_is_alerted_only_once_it_emits(rig):
+    assert [emit(rig, "C", grams) for grams in (0, 1)] == [[], BOTH]
 
 
-def test_the_contract_computes_emissions_and_books_the_fixed_part_once_a_period(ledger):
-    ledger.shipping.set_factors([SiteFactors("A", fixed_kg=300, unit_kg=10)])
-    ship(ledger, "s1", "A", B=100, K=2.5)
-    assert emitted(ledger) == (300 + 100 * 12.5 + 2.5 * 1010) / 1000
-    ship(ledger, "s2", "A", B=80)
-    assert emitted(ledger) == 5.075
-    ledger.close_period(1)
-    ship(ledger, "s3", "A")
-    assert emitted(ledger) == 0.3
+def test_an_alert_fires_again_at_each_new_crossing(rig):
+    run(rig, report("A", 101), correct("r", 95))
+    assert emit(rig, "A", 6) == ["QuotaExceeded"]
+    assert alerts(rig, *(regulate("changeTerms", 1, 1, (quota, 0)) for quota in (200, 100))) == BOTH
+    run(rig, close(1))
+    assert emit(rig, "A", 95, period=2) == ["QuotaWarning"]
 
 
-def test_shipments_count_once_and_need_a_lane_from_their_own_site(ledger):
-    sent = ("registry", "reportShipments", 1, "s", [("B", 10**9)])
-    assert names(send(ledger, "A", *sent)) == ["ShipmentsReported", "EmissionsReported"]
-    assert send(ledger, "A", *sent) == []
-    with reverts("ReportConflict"):
-        send(ledger, "A", "registry", "reportShipments", 1, "s", [("K", 10**9)])
-    with reverts("UnknownLane"):
-        send(ledger, "C", *sent)
+def test_a_late_report_is_compared_with_its_own_periods_quota_and_total(rig):
+    run(rig, report("A", 50), regulate("closePeriod", 1, 0, [(10, 0)] * 3))
+    assert [emit(rig, "A", grams) for grams in (39, 1)] == [[], ["QuotaWarning"]]
+    holds(rig, emitted=0, owed=40)
 
 
-def test_splitting_shipments_below_a_gram_gains_nothing(ledger):
-    ledger.shipping.report_shipments([Shipments(f"s{n}", "B", {"K": 1}) for n in range(5)])
-    assert emitted(ledger, "B") == 2 * GRAM
+def test_a_report_counts_once_and_its_id_stays_with_its_period(rig):
+    assert len(run(rig, ("A", "Registry.reportEmissions", 1, [("r", 5)] * 2))) == 1
+    assert run(rig, close(1), report("A", 5)) == []
+    refuses(rig, "ReportConflict", report("A", 5, period=2))
+    assert rig.view("Credits.surrendered") == 5
 
 
-def test_rounding_does_not_push_a_site_at_its_cap_over_it(ledger):
-    ledger.shipping.set_factors([SiteFactors("A", fixed_kg=0, unit_kg=500)])
-    for period in (1, 2):
-        ship(ledger, f"s{period}", "A", K=100_000 / 1500)
-        assert 100 - GRAM <= emitted(ledger) <= 100
-        ledger.close_period(period)
-    assert ledger.events(["QuotaExceeded"]) == []
+def test_an_id_with_other_figures_undoes_its_whole_batch(rig):
+    run(rig, report("A", 5))
+    batch = ("A", "Registry.reportEmissions", 1, [("new", 1), ("r", 1)])
+    refuses(rig, "ReportConflict", batch, ship("A", "r"))
+    holds(rig, emitted=5)
 
 
-def test_a_correction_is_a_new_entry_that_names_the_old_one(ledger):
-    emit(ledger, "A", 30, 5)
-    [event] = correct(ledger, "c1", "r1", 20_000_000)
-    assert (event.data["corrects"], event.data["old_t"], emitted(ledger)) == ("r1", 30, 25)
-    assert correct(ledger, "c1", "r1", 20_000_000) == []
-    assert names(correct(ledger, "c2", "c1", 99_000_000))[1:] == ["QuotaWarning", "QuotaExceeded"]
-    assert send(ledger, "A", "registry", "reportEmissions", 1, [("r1", 30_000_000)]) == []
-    assert emitted(ledger) == 104
+def test_an_estimate_corrected_to_nothing_makes_way_for_the_sites_own_report(rig):
+    run(rig, close(1), estimate(1, 70))
+    assert run(rig, estimate(1, 70)) == []
+    refuses(rig, "AlreadyEstimated", report("A", 60))
+    run(rig, correct("e", 0), report("A", 60))
+    holds(rig, owed=60)
 
 
-def test_a_correction_needs_a_standing_report_and_an_id_of_its_own(ledger):
-    emit(ledger, "A", 30, 5)
-    correct(ledger, "c", "r1", 1)
-    for reason, args in [
-        ("AlreadyCorrected", ("d", "r1", 2)),
-        ("UnknownReport", ("d", "nothing", 2)),
-        ("UnknownReport", ("d", "r2", 2, 2)),
-        ("ReportConflict", ("c", "r2", 2)),
-        ("UnknownSite", ("d", "r2", 2, 9)),
-    ]:
-        with reverts(reason):
-            correct(ledger, *args)
+def test_the_contract_computes_emissions_and_books_the_fixed_part_once_a_period(rig):
+    with_factors(rig, lane=2.5, fixed=30, unit=1)
+    run(rig, ship("A", "s1", load(4)), ship("A", "s2", load(2)))
+    holds(rig, emitted=30 + 6 * 3.5)
+    run(rig, close(1), ship("A", "s3", period=2))
+    holds(rig, emitted=30)
+    refuses(rig, "WrongPeriod", ship("A", "late"))
 
 
-def test_correcting_a_closed_period_changes_what_is_owed(ledger):
-    emit(ledger, "A", 30, 10)
-    ledger.close_period(1)
-    [event] = correct(ledger, "c1", "r1", 45_000_000)
-    assert (event.period, emitted(ledger), ledger.positions()["A"].owed_t) == (1, 0, 15)
-    ledger.close_period(2)
-    correct(ledger, "c2", "r2", 0)
-    emit(ledger, "A", 12)
-    assert ledger.surrender("A")[0].data == {"tonnes": 2, "shortfall_t": 0}
+def test_shipments_count_once_and_need_a_lane_of_their_own_site_and_mode(rig):
+    with_factors(rig, lane=1)
+    assert names(run(rig, ship("A", "s", load(1)))) == ["EmissionsReported", "ShipmentsReported"]
+    assert run(rig, ship("A", "s", load(1))) == []
+    refuses(rig, "ReportConflict", ship("A", "s", load(2)))
+    refuses(rig, "UnknownLane", ship("C", "s", load(1)), ship("A", "t", load(1, "rail")))
+
+
+def test_output_earns_quota_until_the_site_retires(rig):
+    with_factors(rig, lane=0, benchmark=0.4)
+    run(rig, *(ship("A", f"s{number}", load(1)) for number in range(5)))
+    run(rig, regulate("retireSite", 1), ship("A", "after", load(5)))
+    holds(rig, earned=2, credit=102)
+
+
+def test_a_correction_is_a_new_entry_that_names_the_old_one(rig):
+    events = run(rig, report("A", 30), report("A", 5, "s"), correct("r", 20))
+    assert fields(events, "EmissionsCorrected", "corrects", "oldGrams") == [("r", 30)]
+    assert run(rig, correct("r", 20)) == []
+    assert alerts(rig, correct("c", 99, "d")) == BOTH
+    assert run(rig, report("A", 30)) == []
+    holds(rig, emitted=104)
+
+
+def test_a_correction_needs_a_report_of_that_site_and_an_id_of_its_own(rig):
+    run(rig, report("A", 30), report("A", 5, "s"), correct("r", 1))
+    refuses(rig, "UnknownReport", correct("s", 2, "d", number=2))
+    refuses(rig, "ReportConflict", correct("s", 2))
+    refuses(rig, "UnknownSite", correct("s", 2, "d", number=9))
+
+
+def test_correcting_a_settled_period_changes_what_is_owed_and_fires_no_alert(rig):
+    run(rig, report("A", 30), report("A", 10, "s"), close(1), settle(1))
+    assert alerts(rig, correct("r", 145)) == []
+    holds(rig, emitted=0, owed=115, overdue=115)
+    run(rig, close(2), correct("s", 0, "d"), report("A", 12, "t", period=3))
+    paid = run(rig, ("A", "Registry.surrender", 3))
+    assert fields(paid, "CreditsSurrendered", "grams", "shortfallGrams") == [(2, 0)]

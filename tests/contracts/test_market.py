@@ -1,155 +1,114 @@
-"""The order book. The market maker's orders are 1 (selling at 10) and 2 (buying at 8)."""
+"""The order book. The trader's orders are 1 (selling at 10) and 2 (buying at 8)."""
 
-import time
+import pytest
 
-from quotaflow.chain.values import Order, Role, SiteTerms
-from tests.ledgers import STRANGER, address, money, names, node, reverts, send, view
-
-TONNE = 10**6
-COIN = 10**18
-
-
-def place(ledger, site, side, grams, price, against=(), last_period=0, expires_at=0, ref=""):
-    """Straight to the contract, in its own units. Gives the order's number and its fills."""
-    if side == "buy":
-        send(ledger, site, "currency", "approve", ledger.manifest.contracts["market"], 2**255)
-    request = (side == "buy", grams, price, last_period, expires_at, ref, "")
-    placed, *fills = send(ledger, site, "market", "place", request, list(against))
-    return placed.data["order"], [(f.data["tonnes"], f.data["price_per_t"]) for f in fills]
+from contracts.assurance.rig import address
+from tests.contracts.calls import (
+    cancel,
+    close,
+    fields,
+    gain,
+    holds,
+    order,
+    refuses,
+    regulate,
+    run,
+)
 
 
-def left(ledger):
-    return {o.order: o.remaining_t for o in ledger.market.book() if o.owner != "market maker"}
+@pytest.fixture(autouse=True)
+def quotes(rig):
+    run(rig, order("trader", "sell", 500, 10), order("trader", "buy", 500, 8))
 
 
-def test_a_trade_is_at_the_resting_price_and_the_rest_of_the_deposit_returns(ledger):
-    before = money(ledger, "A"), money(ledger, Role.MARKET_MAKER)
-    assert place(ledger, "A", "buy", 5 * TONNE, 13 * COIN, [1])[1] == [(5, 10)]
-    assert money(ledger, "A") == before[0] - 50 * COIN
-    assert money(ledger, Role.MARKET_MAKER) == before[1] + 50 * COIN
-    assert place(ledger, "A", "sell", 2 * TONNE, 0, [2])[1] == [(2, 8)]
-    assert (ledger.positions()["A"].credits_t, left(ledger)) == (103, {})
+def fills(rig, *calls):
+    filled = fields(run(rig, *calls), "OrderFilled", "grams", "price")
+    return [(grams, price / 10**6) for grams, price in filled]
 
 
-def test_no_order_trades_beyond_its_limit_price_or_with_its_own_side(ledger):
-    assert place(ledger, "A", "buy", TONNE, 10 * COIN - 1, [1, 2, 99])[1] == []
-    assert place(ledger, "B", "sell", TONNE, 10 * COIN, [1, 2, 3])[1] == []
-    for pair in [(3, 4), (4, 3), (3, 2), (3, 99)]:
-        with reverts("OrdersDoNotMeet"):
-            send(ledger, STRANGER, "market", "cross", *pair)
+def left(rig):
+    ids, orders = rig.view("Market.book", 2, 99)
+    return {number: rest["remainingGrams"] for number, rest in zip(ids, orders, strict=True)}
 
 
-def test_an_order_fills_in_parts_and_cancelling_returns_just_the_rest(ledger):
-    before = money(ledger, "B")
-    sell, _ = place(ledger, "A", "sell", 10 * TONNE, 9 * COIN)
-    place(ledger, "B", "buy", 4 * TONNE, 9 * COIN, [sell])
-    assert (left(ledger), ledger.positions()["A"].escrowed_t) == ({sell: 6}, 6)
-    buy, fills = place(ledger, "B", "buy", 9 * TONNE, 9 * COIN, [sell, sell])
-    assert (fills, left(ledger)) == ([(6, 9)], {buy: 3})
-    assert money(ledger, "B") == before - 13 * 9 * COIN
-    assert names(send(ledger, "B", "market", "cancel", buy)) == ["OrderCancelled"]
-    assert money(ledger, "B") == before - 10 * 9 * COIN
+def cross(buy, sell):
+    return ("spare", "Market.cross", buy, sell)
 
 
-def test_escrow_cannot_be_spent_or_returned_twice(ledger):
-    sell, _ = place(ledger, "A", "sell", 100 * TONNE, 9 * COIN)
-    with reverts("ERC20InsufficientBalance"):
-        place(ledger, "A", "sell", 1, COIN)
-    with reverts("ERC20InsufficientBalance"):
-        ledger.transfer("A", "B", 1)
-    send(ledger, "A", "market", "cancel", sell)
-    with reverts("OrderNotOpen"):
-        send(ledger, "A", "market", "cancel", sell)
-    assert place(ledger, "B", "buy", TONNE, 9 * COIN, [sell])[1] == []
-    assert ledger.positions()["A"].credits_t == 100
+def test_a_trade_is_at_the_resting_price_and_the_rest_of_the_deposit_returns(rig):
+    assert fills(rig, order("A", "buy", 5, 13, [1])) == [(5, 10)]
+    assert (gain(rig, "A"), gain(rig, "trader")) == (-50, 50 - 500 * 8)
+    assert fills(rig, order("A", "sell", 2, 0, [2])) == [(2, 8)]
+    holds(rig, credit=103)
+    assert left(rig) == {}
 
 
-def test_a_buy_order_needs_the_money_and_leave_to_take_it(ledger):
-    request = ("market", "place", (True, TONNE, COIN, 0, 0, "", ""), [])
-    with reverts("ERC20InsufficientAllowance"):
-        send(ledger, "A", *request)
-    with reverts("ERC20InsufficientBalance"):
-        place(ledger, STRANGER, "buy", TONNE, COIN)
+def test_no_order_trades_beyond_its_limit_price_or_with_its_own_side(rig):
+    assert fills(rig, order("A", "buy", 1, 9.999999, [1, 2, 99])) == []
+    assert fills(rig, order("B", "sell", 1, 10, [1, 2, 3])) == []
+    refuses(rig, "OrdersDoNotMeet", cross(3, 4), cross(4, 3), cross(3, 2), cross(3, 99))
 
 
-def test_only_its_owner_cancels_a_live_order(ledger):
-    for other in ("A", Role.REGULATOR):
-        with reverts("NotOrderOwner"):
-            send(ledger, other, "market", "cancel", 1)
+def test_an_order_fills_in_parts_and_cancelling_returns_just_the_rest(rig):
+    run(rig, order("A", "sell", 10, 9), order("B", "buy", 4, 9, [3]))
+    holds(rig, escrowed=6)
+    assert fills(rig, order("B", "buy", 9, 9, [3, 3])) == [(6, 9)]
+    assert (left(rig), gain(rig, "B")) == ({5: 3}, -13 * 9)
+    run(rig, cancel("B", 5))
+    assert gain(rig, "B") == -10 * 9
 
 
-def test_nobody_trades_with_themselves(ledger):
-    sell, _ = place(ledger, "A", "sell", TONNE, COIN)
-    with reverts("SelfTrade"):
-        place(ledger, "A", "buy", TONNE, COIN, [sell])
-    buy, _ = place(ledger, "A", "buy", TONNE, COIN)
-    with reverts("SelfTrade"):
-        send(ledger, STRANGER, "market", "cross", buy, sell)
+def test_a_buy_order_needs_the_money_and_leave_to_take_it(rig):
+    refuses(rig, "ERC20InsufficientAllowance", order("stranger", "buy", 1, 1))
+    refuses(rig, "ERC20InsufficientBalance", order("A", "buy", 2, 10**6))
 
 
-def test_anyone_may_cross_two_resting_orders_at_the_older_price(ledger):
-    buy, _ = place(ledger, "A", "buy", TONNE, 9 * COIN)
-    sell, _ = place(ledger, "B", "sell", TONNE, 5 * COIN)
-    [fill] = send(ledger, STRANGER, "market", "cross", buy, sell)
-    assert (fill.data["buyer"], fill.data["seller"], fill.data["price_per_t"]) == ("A", "B", 9)
+def test_not_even_the_regulator_cancels_anothers_live_order(rig):
+    refuses(rig, "NotOrderOwner", cancel("A", 1), cancel("regulator", 1))
 
 
-def test_an_empty_stale_or_repeated_order_is_refused(ledger):
-    with reverts("EmptyOrder"):
-        place(ledger, "A", "sell", 0, COIN)
-    with reverts("AlreadyExpired"):
-        place(ledger, "A", "sell", 1, COIN, expires_at=1)
-    place(ledger, "A", "sell", 1, COIN, [2], ref="once")
-    place(ledger, "B", "sell", 1, COIN, [2], ref="once")
-    with reverts("DuplicateOrder"):
-        place(ledger, "A", "sell", 1, COIN, ref="once")
+def test_anyone_may_cross_two_owners_resting_orders_at_the_older_price(rig):
+    run(rig, order("A", "buy", 1, 9), order("A", "sell", 1, 5), order("B", "sell", 1, 5))
+    refuses(rig, "SelfTrade", cross(3, 4))
+    assert fills(rig, cross(3, 5)) == [(1, 9)]
 
 
-def test_an_order_lapses_with_its_last_period_and_then_anyone_may_clear_it(ledger):
-    sell, _ = place(ledger, "A", "sell", TONNE, COIN, last_period=1)
-    send(ledger, Role.REGULATOR, "registry", "closePeriod", 1, 0, [(0, TONNE)] * 3)
-    assert place(ledger, "B", "buy", TONNE, COIN, [sell])[1] == []
-    send(ledger, STRANGER, "market", "cancel", sell)
-    assert ledger.positions()["A"].credits_t == 100
+def test_a_reference_is_its_owners_to_use_once_and_outlives_a_key(rig):
+    run(rig, *(order(site, "sell", 1, against=[2], ref="once") for site in "AB"))
+    run(rig, regulate("rekeySite", 1, address("spare")))
+    refuses(rig, "DuplicateOrder", order("spare", "sell", 1, ref="once"))
 
 
-def test_an_order_lapses_at_its_time(ledger, access, monkeypatch):
-    [placed] = ledger.market.place([Order("A", "sell", 2, 9, expires_in_s=3600)])
-    sell = placed.data["order"]
-    assert place(ledger, "B", "buy", TONNE, 9 * COIN, [sell])[1] == [(1, 9)]
-    if access.rpc:
-        node(access.rpc)("evm_increaseTime", 4000)
-    else:
-        later = time.time() + 4000
-        monkeypatch.setattr(time, "time", lambda: later)
-    assert place(ledger, "B", "buy", TONNE, 9 * COIN, [sell])[1] == []
-    assert [order.order for order in ledger.market.book() if order.lapsed] == [sell]
+def test_an_order_lapses_with_its_last_period_and_can_be_cleared_once_the_close_begins(rig):
+    run(rig, *[order("A", "sell", 1, last_period=1)] * 2)
+    run(rig, regulate("beginClose", 1, bytes(32), 0, []), cancel("spare", 3), close(1))
+    assert fills(rig, order("B", "buy", 1, 1, [4])) == []
+    holds(rig, credit=199, escrowed=1)
 
 
-def test_resting_buy_orders_together_cannot_pass_the_purchase_limit(ledger):
-    bids = [place(ledger, "A", "buy", 15 * TONNE, 9 * COIN)[0] for _ in range(3)]
-    assert place(ledger, "B", "sell", 45 * TONNE, 9 * COIN, bids)[1] == [(15, 9), (5, 9)]
-    assert ledger.positions()["A"].bought_t == 20
-    ledger.change_terms([SiteTerms("A", 100, 5)])
-    assert view(ledger, "registry", "purchaseRoom", address(ledger, "A")) == 0
+def test_an_order_lapses_at_its_time(rig):
+    run(rig, order("A", "sell", 2, 9, expires_at=rig.next_timestamp + 2))
+    assert fills(rig, order("B", "buy", 1, 9, [3])) == [(1, 9)]
+    assert fills(rig, order("B", "buy", 1, 9, [3])) == []
 
 
-def test_neither_side_gains_from_rounding_however_a_trade_is_split(ledger):
-    price = 1_400_000  # 1.4 of the smallest coin for a gram.
-    buyer, seller = money(ledger, "B"), money(ledger, "A")
-    sell, _ = place(ledger, "A", "sell", 3, price)
-    for _ in range(3):
-        place(ledger, "B", "buy", 1, price, [sell])
-    assert (buyer - money(ledger, "B"), money(ledger, "A") - seller) == (6, 4)
-
-    buyer, seller = money(ledger, "B"), money(ledger, "A")
-    buy, _ = place(ledger, "B", "buy", 3, price)
-    for _ in range(3):
-        place(ledger, "A", "sell", 1, price, [buy])
-    assert (buyer - money(ledger, "B"), money(ledger, "A") - seller) == (5, 3)
+def test_resting_buy_orders_together_cannot_pass_the_purchase_limit(rig):
+    run(rig, *[order("A", "buy", 15, 9)] * 3)
+    assert fills(rig, order("B", "sell", 45, 9, [3, 4, 5])) == [(15, 9), (5, 9)]
+    run(rig, regulate("changeTerms", 1, 1, (100, 5)))
+    assert rig.view("Registry.purchaseRoom", address("A")) == 0
 
 
-def test_the_book_and_the_positions_come_in_pages(ledger):
-    pages = [view(ledger, "market", "book", skip, 1)[0] for skip in range(3)]
-    assert pages == [[1], [2], []]
-    assert [len(view(ledger, "registry", "positions", skip, 2)) for skip in (0, 2, 9)] == [2, 1, 0]
+@pytest.mark.parametrize(
+    ("whole", "part", "gains"),
+    [(("A", "sell"), ("B", "buy"), (4, -6)), (("B", "buy"), ("A", "sell"), (3, -5))],
+)
+def test_neither_side_gains_from_rounding_however_a_trade_is_split(rig, whole, part, gains):
+    run(rig, order(*whole, 3, 1.4), *[order(*part, 1, 1.4, [3])] * 3)
+    assert (gain(rig, "A"), gain(rig, "B")) == gains
+
+
+def test_the_book_and_the_positions_come_in_pages(rig):
+    assert [rig.view("Market.book", skip, 1)[0] for skip in range(3)] == [[1], [2], []]
+    pages = [rig.view("Registry.positions", skip, 2) for skip in (0, 2, 9)]
+    assert [[row["creditGrams"] for row in page] for page in pages] == [[100, 50], [0], []]

@@ -1,45 +1,52 @@
-"""The order that demand and plans must keep."""
+"""The order that postings must keep."""
 
-from quotaflow.chain.values import Role
-from tests.ledgers import reverts, send
-
-
-def scenario(*demand):
-    return ("s", 1, 1, list(demand), [])
+from tests.contracts.calls import PAGE, SCENARIO, close, refuses, run
 
 
-def feed(ledger, function, *args):
-    return send(ledger, Role.FEED, "planning", function, *args)
+def page(start, end, total=3, digest=b"a"):
+    return (digest * 32, start, end, total)
 
 
-def test_demand_has_one_figure_for_each_customer(ledger):
-    feed(ledger, "postForecast", ["K", "L"], [1, 2], 1)
-    for call in [
-        ("postForecast", ["K"], [1, 2], 1),
-        ("postScenarios", 0, [scenario(1)]),
-        ("postDemand", 1, 1, 1, scenario(1, 2, 3)),
-    ]:
-        with reverts("WrongCustomerCount"):
-            feed(ledger, *call)
+def forecast(on_page, customers=("K",), products=(), demand=(1,)):
+    return ("feed", "Planning.postForecast", on_page, 0, customers, products, demand)
 
 
-def test_scenarios_come_once_in_order_and_no_more_than_announced(ledger):
-    feed(ledger, "postForecast", ["K"], [1], 2)
-    feed(ledger, "postScenarios", 0, [scenario(1)])
-    for posted, count in [(0, 1), (2, 1), (1, 2)]:
-        with reverts("ScenariosOutOfOrder"):
-            feed(ledger, "postScenarios", posted, [scenario(1)] * count)
+def scenarios(on_page):
+    return ("feed", "Planning.postScenarios", on_page, 0, [SCENARIO])
 
 
-def test_instalments_cannot_skip_a_step(ledger):
-    feed(ledger, "postDemand", 1, 1, 3, scenario())
-    for step, steps in [(0, 3), (3, 3), (2, 1)]:
-        with reverts("StepOutOfOrder"):
-            feed(ledger, "postDemand", 1, step, steps, scenario())
+def demand(step, steps=3, on_page=PAGE, period=1):
+    return ("feed", "Planning.postDemand", on_page, period, step, steps, SCENARIO)
 
 
-def test_demand_and_plans_belong_to_the_open_period(ledger):
-    with reverts("WrongPeriod"):
-        feed(ledger, "postDemand", 2, 1, 1, scenario())
-    with reverts("WrongPeriod"):
-        send(ledger, Role.PLANNER, "planning", "postPlan", 2, 1, [], "")
+def design(on_page, period):
+    return ("planner", "Planning.commitDesign", on_page, period, on_page[0], [], [], [])
+
+
+def test_a_forecast_has_one_figure_for_each_customer_and_product(rig):
+    uneven = forecast(PAGE, demand=[1, 2]), forecast(PAGE, products=["foam", "glue"])
+    refuses(rig, "UnequalLists", *uneven)
+
+
+def test_scenarios_follow_their_forecast_once_in_order_and_no_more_than_announced(rig):
+    refuses(rig, "PageOutOfOrder", scenarios(page(0, 1)))
+    run(rig, forecast(page(0, 1)), scenarios(page(1, 2)))
+    wrong = page(1, 2), page(2, 2), page(2, 4), page(2, 3, digest=b"b")
+    refuses(rig, "PageOutOfOrder", *map(scenarios, wrong))
+
+
+def test_instalments_cannot_skip_a_step_or_follow_half_of_one(rig):
+    run(rig, demand(1), demand(2, on_page=page(0, 1)))
+    refuses(rig, "StepOutOfOrder", demand(0), demand(3), demand(2, steps=1))
+
+
+def test_demand_and_plans_belong_to_the_open_period(rig):
+    plan = ("planner", "Planning.postPlan", PAGE, 2, 1, [], [], "")
+    refuses(rig, "WrongPeriod", demand(1, period=2), plan)
+
+
+def test_a_schedule_can_be_revised_for_the_periods_not_yet_closed(rig):
+    run(rig, design(page(0, 2), 1), design(page(2, 3), 2), close(1))
+    refuses(rig, "WrongPeriod", design(page(0, 3, digest=b"b"), 1))
+    run(rig, design(page(0, 3, digest=b"b"), 2))
+    assert rig.view("Planning.caseHash") == b"b" * 32

@@ -1,99 +1,118 @@
 """Who may call what. Every function that changes state is either here or open to all."""
 
-from quotaflow.chain.abi import CONTRACTS, artifact
-from quotaflow.chain.directory import ROLE_IDS
-from quotaflow.chain.values import Role
-from tests.ledgers import STRANGER, address, emit, names, reverts, send
+from eth_hash.auto import keccak
 
-ANYONE = STRANGER.address
-SCENARIO = ("s", 1, 1, [], [])
+from contracts.assurance.rig import CONTRACTS, ROLES, Rig, address, load
+from tests.contracts.calls import (
+    ORIGIN,
+    PAGE,
+    SCENARIO,
+    correct,
+    estimate,
+    names,
+    pay,
+    refuses,
+    register,
+    regulate,
+    rekey,
+    report,
+    run,
+    settle,
+    ship,
+)
+
+ANYONE = address("anyone")
+VERIFIER = keccak(b"VERIFIER")
 NO_ROLE = "AccessControlUnauthorizedAccount"
 
-# In an order in which each succeeds for its rightful caller.
+# In an order in which each succeeds for its rightful caller, on a ledger that is migrating.
 ROLE_CALLS = [
-    (Role.REGULATOR, "registry", "registerSites", [("D", "0x" + "11" * 20, (1, 1))]),
-    (Role.REGULATOR, "registry", "changeTerms", 1, 1, (1, 1)),
-    (Role.REGULATOR, "registry", "issue", ANYONE, 1),
-    (Role.REGULATOR, "registry", "setLanes", 1, [("X", 1)]),
-    (Role.REGULATOR, "registry", "setFactors", 1, 1, 1),
-    (Role.REGULATOR, "registry", "grantRole", ROLE_IDS[Role.FEED], ANYONE),
-    (Role.REGULATOR, "registry", "revokeRole", ROLE_IDS[Role.FEED], ANYONE),
-    (Role.VERIFIER, "registry", "correct", 1, "c", "r1", 1, ""),
-    (Role.FEED, "planning", "postForecast", [], [], 1),
-    (Role.FEED, "planning", "postScenarios", 0, [SCENARIO]),
-    (Role.FEED, "planning", "postDemand", 1, 1, 1, SCENARIO),
-    (Role.PLANNER, "planning", "commitDesign", bytes(32), [], []),
-    (Role.PLANNER, "planning", "postPlan", 1, 1, [], ""),
-    (Role.REGULATOR, "registry", "closePeriod", 1, 0, [(1, 1)]),
+    regulate("carrySites", [("A", address("A"), (1, 1), 0, 0, 0)]),
+    regulate("carryReports", 1, []),
+    regulate("finishMigration"),
+    register("B"),
+    regulate("changeTerms", 1, 1, (1, 1)),
+    regulate("issue", ANYONE, 1),
+    regulate("renameSite", 2, "B", "D"),
+    rekey(2, "spare"),
+    regulate("retireSite", 2),
+    regulate("grantRole", VERIFIER, ANYONE),
+    regulate("revokeRole", VERIFIER, ANYONE),
+    ("regulator", "Shipping.setLanes", 1, []),
+    ("regulator", "Shipping.setProducts", 1, []),
+    ("regulator", "Shipping.setFactors", 1, 1, 1, 1, False),
+    estimate(1, 1),
+    correct("e", 2),
+    ("feed", "Planning.postForecast", (b"p" * 32, 0, 1, 2), 0, [], [], []),
+    ("feed", "Planning.postScenarios", (b"p" * 32, 1, 2, 2), 0, [SCENARIO]),
+    ("feed", "Planning.postDemand", PAGE, 1, 1, 1, SCENARIO),
+    ("planner", "Planning.commitDesign", PAGE, 0, bytes(32), [], [], []),
+    ("planner", "Planning.postPlan", PAGE, 1, 1, [], [], ""),
+    regulate("beginClose", 1, bytes(32), 0, []),
+    regulate("announceTerms", 1, []),
+    regulate("closePeriod", 1, 0, [(1, 1)] * 2),
+    settle(1),
 ]
-SITE_CALLS = [
-    ("registry", "reportEmissions", 1, [("r", 1)]),
-    ("registry", "reportShipments", 1, "r", []),
-    ("registry", "surrender", 1),
-]
+SITE_CALLS = [report("A", 1), ship("A", "s"), ("A", "Registry.surrender", 1), pay("A", 1)]
 CONTRACT_CALLS = [
-    ("WrongCaller", "credits", "issue", ANYONE, 1),
-    ("WrongCaller", "credits", "revoke", ANYONE, 1),
-    ("WrongCaller", "credits", "surrender", ANYONE, 1),
-    ("WrongCaller", "credits", "escrow", ANYONE, 1),
-    ("WrongCaller", "credits", "release", ANYONE, 1),
-    ("WrongCaller", "credits", "deliver", ANYONE, ANYONE, 1),
-    ("NotCredits", "registry", "countPurchase", ANYONE, 1),
+    *(
+        ("Credits." + name, ANYONE, 1)
+        for name in ["issue", "revoke", "surrender", "escrow", "release"]
+    ),
+    ("Credits.deliver", ANYONE, ANYONE, 1),
+    ("Credits.rekey", ANYONE, ANYONE),
+    ("Market.rekey", ANYONE, ANYONE),
+    ("Registry.countPurchase", ANYONE, ANYONE, 1),
+    ("Registry.countFinePaid", ANYONE, ANYONE, 1),
+    ("Registry.bookShipments", 1, 1, "s", bytes(19), 1, 1),
 ]
-OPEN_TO_ALL = {"place", "cancel", "cross", "multicall", "approve", "transfer", "transferFrom"}
+OPEN_TO_ALL = {
+    *("place", "cancel", "cross", "multicall", "renounceRole"),
+    *("approve", "transfer", "transferFrom", "transferOnce"),
+}
 
 
-def test_each_duty_belongs_to_one_role_alone(ledger):
-    emit(ledger, "A", 1)
+def test_each_duty_belongs_to_one_role_alone():
+    rig = Rig(origin=ORIGIN)
     for role, *call in ROLE_CALLS:
-        for other in ["A", *ROLE_IDS.keys() - {role}]:
-            with reverts(NO_ROLE):
-                send(ledger, other, *call)
-        assert send(ledger, role, *call)
+        others = sorted({"A", "regulator", *ROLES} - {role})
+        refuses(rig, NO_ROLE, *((other, *call) for other in others))
+        assert run(rig, (role, *call))
 
 
-def test_only_a_site_reports_or_surrenders(ledger):
-    for call in SITE_CALLS:
-        for outsider in (Role.REGULATOR, Role.VERIFIER, STRANGER):
-            with reverts("NotASite"):
-                send(ledger, outsider, *call)
+def test_only_a_site_reports_surrenders_or_pays_fines(rig):
+    for outsider in ("regulator", "verifier", "trader"):
+        refuses(rig, "NotASite", *((outsider, *call) for _, *call in SITE_CALLS))
 
 
-def test_not_even_the_regulator_moves_credits_directly(ledger):
-    for reason, *call in CONTRACT_CALLS:
-        for sender in (Role.REGULATOR, "A"):
-            with reverts(reason):
-                send(ledger, sender, *call)
+def test_not_even_the_regulator_speaks_for_a_contract(rig):
+    for sender in ("regulator", "A"):
+        refuses(rig, "WrongCaller", *((sender, *call) for call in CONTRACT_CALLS))
 
 
-def test_a_bundle_of_calls_lends_no_authority(ledger):
-    issue = artifact("Registry").encode("issue", ANYONE, 1)
-    with reverts(NO_ROLE):
-        send(ledger, "A", "registry", "multicall", [issue])
+def test_a_bundle_of_calls_lends_no_authority(rig):
+    issue = load("Registry").encode("issue", ANYONE, 1)
+    refuses(rig, NO_ROLE, ("A", "Registry.multicall", [issue]))
 
 
-def test_only_the_regulator_mints_play_money(ledger):
-    with reverts("OwnableUnauthorizedAccount"):
-        send(ledger, "A", "currency", "mint", [ANYONE], 1)
+def test_only_the_regulator_mints_or_moves_play_money(rig):
+    calls = ("A", "TestCurrency.mint", [ANYONE], 1), ("A", "TestCurrency.reassign", ANYONE, ANYONE)
+    refuses(rig, "OwnableUnauthorizedAccount", *calls)
 
 
-def test_a_dismissed_verifier_loses_its_power_and_an_appointed_one_gains_it(ledger):
-    emit(ledger, "A", 1)
-    old = ledger._session.key(Role.VERIFIER)
-    ledger.appoint(Role.VERIFIER, ANYONE)
-    ledger.appoint(Role.VERIFIER, address(ledger, Role.VERIFIER), dismiss=True)
-    correction = ("registry", "correct", 1, "c", "r1", 5, "")
-    with reverts(NO_ROLE):
-        send(ledger, old, *correction)
-    assert names(send(ledger, STRANGER, *correction)) == ["EmissionsCorrected"]
+def test_a_dismissed_verifier_loses_its_power_and_an_appointed_one_gains_it(rig):
+    run(rig, report("A", 1), regulate("grantRole", VERIFIER, ANYONE))
+    run(rig, regulate("revokeRole", VERIFIER, address("verifier")))
+    refuses(rig, NO_ROLE, correct("r", 5))
+    assert names(run(rig, ("anyone", *correct("r", 5)[1:]))) == ["EmissionsCorrected"]
 
 
 def test_no_function_escapes_these_tests():
-    tested = {call[2] for call in ROLE_CALLS + CONTRACT_CALLS} | {call[1] for call in SITE_CALLS}
+    tested = {call[1] for call in ROLE_CALLS + SITE_CALLS} | {call[0] for call in CONTRACT_CALLS}
     changing = {
-        entry["name"]
+        f"{name}.{entry['name']}"
         for name in set(CONTRACTS) - {"TestCurrency"}
-        for entry in artifact(name).entries("function")
-        if entry["stateMutability"] not in ("view", "pure")
+        for entry in load(name).entries("function")
+        if entry["stateMutability"] not in ("view", "pure") and entry["name"] not in OPEN_TO_ALL
     }
-    assert changing - tested - OPEN_TO_ALL == {"renounceRole"}
+    assert changing == tested

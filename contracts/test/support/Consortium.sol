@@ -2,20 +2,23 @@
 pragma solidity 0.8.39;
 
 import {Credits} from "../../src/Credits.sol";
-import {VERIFIER} from "../../src/IRegistry.sol";
+import {DEMAND_FEED, PLANNER, VERIFIER} from "../../src/IRegistry.sol";
 import {Market} from "../../src/Market.sol";
+import {Planning} from "../../src/Planning.sol";
 import {Quotas} from "../../src/Quotas.sol";
 import {Registry} from "../../src/Registry.sol";
+import {Reports} from "../../src/Reports.sol";
+import {Shipping} from "../../src/Shipping.sol";
 import {OddCurrency} from "./OddCurrency.sol";
 import {vm} from "./Vm.sol";
 
-/// @dev Three sites and a trader, who has no limit. The inheriting contract is the regulator and
-/// the verifier.
+/// @dev Three sites and a trader, who has no limit. The inheriting contract has every role.
 abstract contract Consortium {
     uint64 internal constant TONNE = 1e6;
     uint64 internal constant QUOTA = 100 * TONNE;
     uint64 internal constant LIMIT = 20 * TONNE;
     uint256 internal constant CASH = 1e30;
+    uint128 internal constant FINE = 101;
 
     // Their site ids are 1, 2 and 3.
     address internal constant PLANT = address(0x1001);
@@ -26,7 +29,11 @@ abstract contract Consortium {
     Registry internal registry;
     Credits internal credits;
     Market internal market;
+    Shipping internal shipping;
+    Planning internal planning;
     OddCurrency internal currency;
+
+    address[4] private _keys = [PLANT, DEPOT, PORT, TRADER];
 
     constructor() {
         currency = new OddCurrency();
@@ -34,11 +41,18 @@ abstract contract Consortium {
         registry = Registry(vm.computeCreateAddress(address(this), nonce));
         credits = Credits(vm.computeCreateAddress(address(this), nonce + 1));
         market = Market(vm.computeCreateAddress(address(this), nonce + 2));
-        _deploy("Registry", abi.encode(credits, 900_000, true));
+        shipping = Shipping(vm.computeCreateAddress(address(this), nonce + 3));
+        bytes memory rules = abi.encode(900_000, true, 1, FINE);
+        bytes memory noOrigin = abi.encode(0, 0, 0);
+        _deploy("Registry", bytes.concat(abi.encode(credits, market, shipping), rules, noOrigin));
         _deploy("Credits", abi.encode(registry, market));
-        _deploy("Market", abi.encode(registry, credits, currency));
+        _deploy("Market", abi.encode(registry, credits, currency, "EUR"));
+        _deploy("Shipping", abi.encode(registry));
+        planning = Planning(_deploy("Planning", abi.encode(registry, 0)));
 
         registry.grantRole(VERIFIER, address(this));
+        registry.grantRole(DEMAND_FEED, address(this));
+        registry.grantRole(PLANNER, address(this));
         _register("plant", PLANT);
         _register("depot", DEPOT);
         _register("port", PORT);
@@ -52,7 +66,7 @@ abstract contract Consortium {
 
     /// @dev `QUOTAFLOW_ARTIFACTS` names a folder of other builds, such as one with a fault.
     function _deploy(string memory name, bytes memory arguments) internal returns (address made) {
-        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts/1");
+        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts/2");
         string memory json = vm.readFile(string.concat(folder, "/", name, ".json"));
         bytes memory code = vm.parseBytes(vm.parseJsonString(json, ".bytecode"));
         code = bytes.concat(code, arguments);
@@ -77,6 +91,57 @@ abstract contract Consortium {
 
     function _close() internal {
         registry.closePeriod(registry.period(), 0, _sameTerms(registry.siteCount()));
+    }
+
+    function _settle() internal {
+        registry.settlePeriod(registry.lastSettled() + 1, 0, registry.siteCount());
+    }
+
+    function _report(address site, uint32 period, string memory id, uint64 grams) internal {
+        vm.prank(site);
+        registry.reportEmissions(period, _reports(id, grams));
+    }
+
+    /// @dev The site's money is the currency's affair, so it moves by a plain transfer.
+    function _rekey(uint32 id, address key) internal {
+        registry.rekeySite(id, key);
+        address old = _keys[id - 1];
+        _keys[id - 1] = key;
+        uint256 money = currency.balanceOf(old);
+        vm.prank(old);
+        currency.transfer(key, money);
+        vm.prank(key);
+        currency.approve(address(market), type(uint256).max);
+    }
+
+    /// @dev A lane to the town by road. With no product it takes any.
+    function _setLane(uint32 id, string memory product, uint120 nanograms) internal {
+        Shipping.Lane[] memory lanes = new Shipping.Lane[](1);
+        lanes[0] = Shipping.Lane("town", "road", product, nanograms);
+        shipping.setLanes(id, lanes);
+    }
+
+    function _load(string memory product, uint120 quantity)
+        internal
+        pure
+        returns (Shipping.Shipment[] memory shipments)
+    {
+        shipments = new Shipping.Shipment[](1);
+        shipments[0] = Shipping.Shipment("town", "road", product, quantity);
+    }
+
+    function _ship(address site, string memory id, string memory product, uint120 quantity)
+        internal
+    {
+        uint32 period = registry.period();
+        vm.prank(site);
+        shipping.reportShipments(period, id, _load(product, quantity));
+    }
+
+    function _refused(address sender, address target, bytes memory call, bytes4 reason) internal {
+        vm.prank(sender);
+        (bool done, bytes memory answer) = target.call(call);
+        vm.assertTrue(!done && bytes4(answer) == reason, "refused, and for this reason");
     }
 
     /// @dev `against` is the one order to meet, or 0 for none.
@@ -111,13 +176,13 @@ abstract contract Consortium {
         return credits.balanceOf(who) + credits.escrowOf(who);
     }
 
-    function _site(uint32 id) internal view returns (Quotas.Site memory) {
+    function _site(uint32 id) internal view returns (Registry.Standing memory) {
         return registry.positions(id - 1, 1)[0].site;
     }
 
     /// @dev The sites in order, then the trader, and round again.
-    function _party(uint256 index) internal pure returns (address) {
-        return address(uint160(PLANT) + uint160(index % 4));
+    function _party(uint256 index) internal view returns (address) {
+        return _keys[index % 4];
     }
 
     function _request(bool buying, uint64 grams, uint128 price)
@@ -131,10 +196,10 @@ abstract contract Consortium {
     function _reports(string memory id, uint64 grams)
         internal
         pure
-        returns (Registry.Report[] memory reports)
+        returns (Reports.Report[] memory reports)
     {
-        reports = new Registry.Report[](1);
-        reports[0] = Registry.Report(id, grams);
+        reports = new Reports.Report[](1);
+        reports[0] = Reports.Report(id, grams);
     }
 
     function _list(uint256 id) internal pure returns (uint256[] memory ids) {

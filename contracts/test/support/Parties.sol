@@ -9,20 +9,34 @@ import {Vm, vm, within} from "./Vm.sol";
 /// @dev What the parties can do, for Forge to call in random order, and tallies kept apart from
 /// the contracts' own. The contracts may refuse a call; they may never panic.
 abstract contract Parties is Consortium {
+    struct Entry {
+        uint32 period;
+        uint64 grams;
+    }
+
     bytes4 private constant PANIC = bytes4(keccak256("Panic(uint256)"));
 
-    /// @dev Sales less purchases at the exact price, in millionths of the currency's unit.
-    mapping(address party => int256 value) internal earned;
+    /// @dev Sales less purchases at the exact price, less fines paid, in millionths of the
+    /// currency's unit. Parties go by their index, which a new key leaves as it is.
+    int256[4] internal earned;
     /// @dev Emissions as corrected, and quota cuts that a site no longer had the credits for.
-    uint256 internal due;
+    mapping(uint32 site => mapping(uint32 period => uint256 grams)) internal due;
+    mapping(uint32 site => uint256 money) internal finesDue;
+    /// @dev Sites that were short at a deadline and have not yet made it good.
+    mapping(uint32 site => bool barred) internal inArrears;
+    address[] internal oldKeys;
+    /// @dev Calls in which a site in arrears parted with credits.
+    uint256 internal soldInArrears;
+    /// @dev Deadlines at which a site was left short though it had free credits.
+    uint256 internal spared;
     /// @dev Grams that took a site past the limit in force when it got them.
     uint256 internal overLimit;
     /// @dev Calls that cost a party credits or money that it had not put on offer.
     uint256 internal takenFromOthers;
     uint256 internal fills;
 
-    mapping(address site => uint256 grams) private _acquired;
-    mapping(uint32 site => uint64[] grams) private _reported;
+    uint256[3] private _acquired;
+    mapping(uint32 site => Entry[] entries) private _entries;
 
     function bid(uint8 who, uint256 size, uint256 price, uint8 life) external {
         _place(_party(who), _draft(true, size, price, life), 0);
@@ -64,29 +78,47 @@ abstract contract Parties is Consortium {
         );
     }
 
-    function report(uint8 who, uint256 size) external {
-        (uint32 id, uint64 grams) = (who % 3 + 1, within(size, 0, QUOTA));
-        string memory reportId = vm.toString(_reported[id].length);
-        bytes memory call = abi.encodeCall(
-            registry.reportEmissions, (registry.period(), _reports(reportId, grams))
-        );
+    function report(uint8 who, uint8 when, uint256 size) external {
+        (uint32 id, uint32 period, uint64 grams) =
+            (who % 3 + 1, _aPeriod(when), within(size, 0, 4 * QUOTA));
+        bytes memory call =
+            abi.encodeCall(registry.reportEmissions, (period, _reports(_nextId(id), grams)));
         if (!_try(_party(id - 1), address(registry), call)) return;
         _try(_party(id - 1), address(registry), call);
-        _reported[id].push(grams);
-        due += grams;
+        _enter(id, period, grams);
+    }
+
+    function estimate(uint8 who, uint8 when, uint256 size) external {
+        (uint32 id, uint32 period, uint64 grams) =
+            (who % 3 + 1, _aPeriod(when), within(size, 0, 4 * QUOTA));
+        bytes memory call = abi.encodeCall(registry.estimate, (id, period, _nextId(id), grams, ""));
+        if (_try(address(this), address(registry), call)) _enter(id, period, grams);
+    }
+
+    /// @dev Each unit emits 3 grams and earns 1.
+    function ship(uint8 who, uint256 size) external {
+        (uint32 id, uint32 period, uint64 units) =
+            (who % 3 + 1, registry.period(), within(size, 0, LIMIT));
+        _setLane(id, "", 1e9);
+        shipping.setFactors(id, 0, 2e9, 1e9, false);
+        bytes memory call = abi.encodeCall(
+            shipping.reportShipments, (period, _nextId(id), _load("", units * uint120(1e9)))
+        );
+        if (!_try(_party(id - 1), address(shipping), call)) return;
+        _try(_party(id - 1), address(shipping), call);
+        _enter(id, period, 3 * units);
     }
 
     function correct(uint8 who, uint256 which, uint256 size) external {
-        (uint32 id, uint64 grams) = (who % 3 + 1, within(size, 0, QUOTA));
-        uint64[] storage reported = _reported[id];
-        if (reported.length == 0) return;
-        which %= reported.length;
-        bytes memory call = abi.encodeCall(
-            registry.correct, (id, vm.toString(reported.length), vm.toString(which), grams, "")
-        );
+        (uint32 id, uint64 grams) = (who % 3 + 1, within(size, 0, 4 * QUOTA));
+        if (_entries[id].length == 0) return;
+        which %= _entries[id].length;
+        bytes memory call =
+            abi.encodeCall(registry.correct, (id, _nextId(id), vm.toString(which), grams, ""));
         if (!_try(address(this), address(registry), call)) return;
-        due = due + grams - reported[which];
-        reported.push(grams);
+        Entry memory old = _entries[id][which];
+        _enter(id, old.period, grams);
+        due[id][old.period] -= old.grams;
     }
 
     function surrender(uint8 who) external {
@@ -102,17 +134,59 @@ abstract contract Parties is Consortium {
         uint256 covered = terms.quotaGrams + credits.balanceOf(_party(id - 1));
         uint256 old = _site(id).quotaGrams;
         bytes memory call = abi.encodeCall(registry.changeTerms, (registry.period(), id, terms));
-        if (_try(address(this), address(registry), call) && old > covered) due += old - covered;
+        if (_try(address(this), address(registry), call) && old > covered) {
+            due[id][registry.period()] += old - covered;
+        }
     }
 
     /// @dev One time in four this leaves the period half closed.
     function closePeriod(uint8 pause) external {
         uint32 settled = registry.settledCount();
         uint256 page = settled == 0 && pause % 4 == 1 ? 2 : 3 - settled;
-        registry.closePeriod(registry.period(), settled, _sameTerms(page));
+        bytes memory call =
+            abi.encodeCall(registry.closePeriod, (registry.period(), settled, _sameTerms(page)));
+        if (!_try(address(this), address(registry), call)) return;
         for (uint256 i = settled; i < settled + page; ++i) {
-            delete _acquired[_party(i)];
+            delete _acquired[i];
         }
+    }
+
+    /// @dev One time in four this leaves the period half settled.
+    function settlePeriod(uint8 pause) external {
+        uint32 done = registry.settlingCount();
+        uint32 page = done == 0 && pause % 4 == 1 ? 2 : 3 - done;
+        bytes memory call =
+            abi.encodeCall(registry.settlePeriod, (registry.lastSettled() + 1, done, page));
+        if (!_try(address(this), address(registry), call)) return;
+        for (uint32 id = done + 1; id <= done + page; ++id) {
+            int256 missing = _site(id).overdueGrams;
+            if (missing <= 0) continue;
+            if (credits.balanceOf(_party(id - 1)) != 0) ++spared;
+            finesDue[id] += (uint256(missing) * FINE + TONNE - 1) / TONNE;
+            inArrears[id] = true;
+        }
+    }
+
+    function payFine(uint8 who, uint256 size) external {
+        uint32 id = who % 3 + 1;
+        uint256 money = within(size, 0, finesDue[id] + 1);
+        bytes memory call = abi.encodeCall(market.payFine, (address(this), money));
+        if (!_try(_party(id - 1), address(market), call)) return;
+        finesDue[id] -= money;
+        earned[id - 1] -= int256(money * TONNE);
+    }
+
+    function rekey(uint8 who) external {
+        if (registry.closing() || registry.settlingCount() != 0) return;
+        currency.callBack(address(0), "");
+        oldKeys.push(_party(who % 3));
+        _rekey(who % 3 + 1, address(uint160(0x3000 + oldKeys.length)));
+    }
+
+    /// @dev Seldom, since a retired site stays so.
+    function retire(uint8 who) external {
+        if (who % 16 != 5) return;
+        _try(address(this), address(registry), abi.encodeCall(registry.retireSite, (who % 3 + 1)));
     }
 
     function wait(uint8 duration) external {
@@ -150,10 +224,11 @@ abstract contract Parties is Consortium {
             uint256[3] memory was = before[i];
             uint256[3] memory has = _wealth(party);
             if (party != caller && (has[0] < was[0] || has[1] < was[1])) ++takenFromOthers;
+            if (inArrears[i + 1] && has[2] < was[2]) ++soldInArrears;
             if (party == TRADER || has[2] <= was[2]) continue;
-            _acquired[party] += has[2] - was[2];
+            _acquired[i] += has[2] - was[2];
             uint256 limit = _site(i + 1).limitGrams;
-            if (_acquired[party] > limit) overLimit += _acquired[party] - limit;
+            if (_acquired[i] > limit) overLimit += _acquired[i] - limit;
         }
     }
 
@@ -162,8 +237,8 @@ abstract contract Parties is Consortium {
             if (logs[i].topics[0] != Market.OrderFilled.selector) continue;
             (,, int256 grams, int256 price) =
                 abi.decode(logs[i].data, (uint256, uint256, int256, int256));
-            earned[address(uint160(uint256(logs[i].topics[1])))] -= grams * price;
-            earned[address(uint160(uint256(logs[i].topics[2])))] += grams * price;
+            earned[_indexOf(logs[i].topics[1])] -= grams * price;
+            earned[_indexOf(logs[i].topics[2])] += grams * price;
             ++fills;
         }
     }
@@ -173,6 +248,30 @@ abstract contract Parties is Consortium {
         vm.prank(caller);
         (done, answer) = target.call(call);
         vm.assertTrue(done || (answer.length >= 4 && bytes4(answer) != PANIC), "a named error");
+        for (uint32 id = 1; id <= 3; ++id) {
+            if (inArrears[id] && _site(id).overdueGrams <= 0) inArrears[id] = false;
+        }
+    }
+
+    function _indexOf(bytes32 topic) private view returns (uint256 index) {
+        while (_party(index) != address(uint160(uint256(topic)))) {
+            vm.assertLe(++index, 3, "only a current key trades");
+        }
+    }
+
+    function _enter(uint32 id, uint32 period, uint64 grams) private {
+        _entries[id].push(Entry(period, grams));
+        due[id][period] += grams;
+    }
+
+    function _nextId(uint32 id) private view returns (string memory) {
+        return vm.toString(_entries[id].length);
+    }
+
+    /// @dev The open period or one of the two before it, which may have been settled.
+    function _aPeriod(uint8 random) private view returns (uint32) {
+        uint32 open = registry.period();
+        return open - random % (open < 3 ? open : 3);
     }
 
     /// @dev Money, free credits, and all credits.
