@@ -66,7 +66,8 @@ class Scenarios:
         """
         solve = partial(_solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
         jobs = list(zip(self._batches, self._warm, strict=True))
-        parts, self._warm = map(list, zip(*self._spread(solve, jobs), strict=True))
+        results = list(self._spread(solve, jobs))
+        parts, self._warm = [part for part, _ in results], [warm for _, warm in results]
         return Responses(
             self._mix @ np.concatenate([part.cost for part in parts]),
             self._mix @ np.concatenate([part.cuts for part in parts]),
@@ -99,7 +100,8 @@ def _solve_batch(
     if 0 < whole.size <= FEW_COLUMNS and len(figures) > 1:
         first = (whole, point, figures[:1], cost[:1], None)
         warm = warm or solve_in_turn(*first, exact=False, deadline=deadline).warm
-        solved = warm and solve_stacked(whole, point, figures, cost, warm, deadline)
+        if warm:
+            solved = solve_stacked(whole, point, figures, cost, warm, deadline)
     if not solved:
         solved = solve_in_turn(whole, point, figures, cost, warm, exact=exact, deadline=deadline)
     prices = np.where(whole.is_equality, solved.prices, np.minimum(solved.prices, 0.0))

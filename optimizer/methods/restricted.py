@@ -16,7 +16,7 @@ from quotaflow.optimizer.model.network import Flags
 from quotaflow.optimizer.solution import Floats
 
 _TOLERANCE = 1e-9
-OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,

@@ -275,8 +275,9 @@ def _ties(compiled: Compiled, wanted: Flags | None = None, *, baseline: bool = F
 
 
 def _some_terms(terms: Terms, kept: Flags) -> Terms:
-    parts = (terms.row, terms.figure, terms.column, terms.value)
-    return Terms(*(part[kept] for part in parts), terms.shape)  # type: ignore[call-arg,arg-type]
+    return Terms(
+        terms.row[kept], terms.figure[kept], terms.column[kept], terms.value[kept], terms.shape
+    )
 
 
 def _some_columns(terms: Terms, columns: Ints) -> Terms:

@@ -56,7 +56,7 @@ class Basis:
 
 
 class Master:
-    """Its columns are the first stage, the CVaR's threshold, the groups' costs and the sums.
+    """Its columns are the first stage, CVaR's threshold, the groups' costs, sums and blocks.
 
     Every bound, and every verdict of "infeasible", is worked out here from the solver's prices.
     So an inexact solution can weaken a bound, but cannot make it false.

@@ -22,6 +22,7 @@ _GROUPS = 8
 _FINER = 5
 """Each level has this many times the clusters of the one before."""
 _MOST_ORDERED = 128
+"""Scenarios are put in order as this many clusters at most."""
 _NUDGE = 1e-4
 _CHECKING_S = 1.5e-7
 """About how long it takes to check one variable of one scenario of a plan."""
@@ -213,7 +214,7 @@ class Oracle:
     @property
     def is_late(self) -> bool:
         """Whether the time left is barely enough to find one plan."""
-        return self.seconds_left < 3 * self._seconds_each * len(self._stages.probability)
+        return self.seconds_left < 2 * self._seconds_each * len(self._stages.probability)
 
     def _deadline(self) -> float:
         return time.time() + self.seconds_left

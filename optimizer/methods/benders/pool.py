@@ -6,9 +6,10 @@ from quotaflow.optimizer.methods.benders.oracle import Cuts
 from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.solution import Floats
 
-_ENTRIES = 1_000_000
-_FEWEST_CUTS = 4000
+_ENTRIES, _FEWEST_CUTS = 1_000_000, 4000
+"""The pool has room for this many slopes, or for this many cuts if that is more."""
 _AT_ONCE = 24
+"""How many broken cuts, of all groups together, return to the master at a time."""
 _LARGEST_SLOPE = 2.0**12
 _VIOLATION = 3e-8
 """Above the master's tolerance. In the master's money, a plan costs about a thousand."""

@@ -13,7 +13,9 @@ from quotaflow.optimizer.solution import Floats
 
 _STEP = 0.25
 _CLOSE = 5e-4
+"""The root is left once its bound is within this share of the relaxation's."""
 _CRUDE = 0.02
+"""A level that misses this share of the cost is of no use."""
 _MOST_ROUNDS = 200
 
 
