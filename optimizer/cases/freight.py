@@ -188,7 +188,7 @@ def _add_investments(options: list[Row], random: np.random.Generator) -> None:
         option |= {
             "fixed_cost": yearly // 2,
             "build_cost": 6 * yearly,
-            "upgrade_cost": 3 * yearly,
+            "upgrade_cost": 4 * yearly,
             "life": 15,
             "existing": bool(is_first and random.uniform() < 0.5),
         }

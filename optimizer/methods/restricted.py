@@ -71,7 +71,8 @@ def solve_in_turn(
     """
     count = len(figures)
     prices, totals = np.zeros((count, whole.matrix.shape[0])), np.full(count, math.inf)
-    barriers, values, first = [], [], None
+    barriers, values = [], []
+    first: tuple[Ints, Flags, Floats] | None = None
     program = _Restricted(whole, point, figures, cost, warm)
     program.allow(deadline - time.time())
     for i in range(count):
