@@ -11,6 +11,7 @@ from quotaflow.chain.values import Event
 
 NOBODY = "0x" + "0" * 40
 ALERTS = ("QuotaWarning", "QuotaExceeded")
+EMITTING = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected")
 
 _DESCRIBERS = registry.DESCRIBERS | shipping.DESCRIBERS | market.DESCRIBERS | planning.DESCRIBERS
 _IN_THE_OPEN_PERIOD = {

@@ -11,13 +11,12 @@ from quotaflow.chain.backends.protocol import Log
 from quotaflow.chain.database import Store
 from quotaflow.chain.directory import MEMBERSHIP, Directory
 from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.chain.events import decode, describe
+from quotaflow.chain.events import EMITTING, decode, describe
 from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
 from quotaflow.chain.values import Block, Event
 
 COLUMNS = "name, block, log, tx, site, period, data, other_site, report_id"
 TIMESTAMP = "(SELECT timestamp FROM blocks WHERE number = events.block)"
-_ENTRIES = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected")
 
 
 class EventIndex:
@@ -108,7 +107,7 @@ class EventIndex:
                 ) from None
             directory.learn(event)
             place = (event.name, event.block, event.log, event.tx, event.site, event.period)
-            report_id = event.data["report_id"] if event.name in _ENTRIES else None
+            report_id = event.data["report_id"] if event.name in EMITTING else None
             rows.append((*place, json.dumps(event.data), other_site, report_id))
         self._store.insert(f"INSERT INTO events ({COLUMNS}) VALUES (?,?,?,?,?,?,?,?,?)", rows)
         self._store.insert("INSERT INTO blocks VALUES (?,?,?)", blocks.values())

@@ -40,7 +40,7 @@ from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.model.arcs import Arcs
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
-from quotaflow.optimizer.period.built import as_offered, identity, with_more_credits, with_terms
+from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
 from quotaflow.optimizer.solution import Design, Floats, Schedule
 
 CASE_FOLDER = "case"
@@ -305,7 +305,7 @@ def _first_number(case: Case) -> int:
 
 
 def _design(case: Case, commitment: Commitment) -> Design:
-    offered = {identity(option): option for option in case.options}
+    offered = {option.identity: option for option in case.options}
     design = {}
     for choice in commitment.design:
         option = offered.get((choice.site, choice.capacity_level, choice.control_level))
@@ -350,10 +350,10 @@ def _with_factors(ledger: Ledger, case: Case, design: Design) -> Case:
     """Take the emission factors and benchmarks of the sites that run from the ledger."""
     factors = {row.site: row for row in ledger.shipping.factors() if row.site in design}
     products_kg = {(row.site, row.product): row.unit_kg for row in ledger.shipping.products()}
-    running = {identity(design[site]): row for site, row in factors.items()}
+    running = {design[site].identity: row for site, row in factors.items()}
     options = tuple(
         replace(option, fixed_kg=row.fixed_kg, unit_kg=row.unit_kg)
-        if (row := running.get(identity(option)))
+        if (row := running.get(option.identity))
         else option
         for option in case.options
     )

@@ -9,7 +9,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.lanes import lengths_km
 from quotaflow.optimizer.plan_check import Books, sum_by
 from quotaflow.optimizer.plan_check import PlanError as PlanError
-from quotaflow.optimizer.roadmap import changes
+from quotaflow.optimizer.roadmap import PART_OF_CHANGE, changes
 from quotaflow.optimizer.solution import (
     Costs,
     Floats,
@@ -23,7 +23,6 @@ from quotaflow.optimizer.solution import (
 
 _NOISE = 1e-9
 """A shortfall below this share of what was due is rounding, which a huge penalty must not price."""
-_PART_OF_CHANGE = {"build": "building", "convert": "upgrading", "close": "closing"}
 
 
 def evaluate(case: Case, plan: Plan) -> Outcome:
@@ -182,9 +181,9 @@ class _Account:
         books, periods = self.books, [period.name for period in self.case.periods]
         baseline = (self.planned[0] * books.of_option("unit_cost")).sum(axis=1)
         baseline += self.baseline[0] @ (self.lane_cost + self.site_cost)
-        parts = {name: np.zeros(len(periods)) for name in _PART_OF_CHANGE.values()}
+        parts = {name: np.zeros(len(periods)) for name in PART_OF_CHANGE.values()}
         for change in changes(self.case, books.schedule):
-            parts[_PART_OF_CHANGE[change.action]][periods.index(change.period)] += change.cost
+            parts[PART_OF_CHANGE[change.action]][periods.index(change.period)] += change.cost
         return parts | {
             "fixed": books.of_option("fixed_cost").sum(axis=1),
             "baseline": baseline * self.case.settings.baseline_cost,

@@ -7,6 +7,8 @@ from typing import Literal
 from quotaflow.optimizer.cases.case import Case, Option, Site
 from quotaflow.optimizer.solution import Design, Schedule
 
+PART_OF_CHANGE = {"build": "building", "convert": "upgrading", "close": "closing"}
+"""The part of a plan's costs that each action counts in."""
 _MOST_NAMED = 4
 """Above this many changes of one kind in one period, the roadmap gives their number."""
 

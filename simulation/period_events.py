@@ -10,7 +10,7 @@ import numpy as np
 
 from quotaflow.chain.clients.planning import kept_in
 from quotaflow.chain.clients.shipping import shipped_in
-from quotaflow.chain.events import ALERTS
+from quotaflow.chain.events import ALERTS, EMITTING
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.postings import whole
 from quotaflow.chain.values import Event, Flow, RestingOrder
@@ -18,10 +18,9 @@ from quotaflow.optimizer.bridge import moved_t
 from quotaflow.optimizer.solution import Floats
 from quotaflow.simulation.result import Alert, Timeline, Trade
 
-_EMITTING = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected")
 _READ = (
     *("QuotaAllocated", "QuotaChanged", "QuotaEarned", "SiteCarried", "PeriodClosed"),
-    *("CreditsIssued", "CreditsTransferred", "CreditsSurrendered", *_EMITTING, *ALERTS),
+    *("CreditsIssued", "CreditsTransferred", "CreditsSurrendered", *EMITTING, *ALERTS),
     *("DemandPosted", "PlanPosted", "ShipmentsReported"),
     *("OrderPlaced", "OrderFilled", "OrderCancelled"),
 )
@@ -188,7 +187,7 @@ class PeriodEvents:
             case "ShipmentsReported":
                 self.shipped += shipped_in(event)
                 totals_t["outside"][site] += data.get("outside_t", 0.0)
-            case name if name in _EMITTING:
+            case name if name in EMITTING:
                 self._emitted_t[site, step] += _change_t(event)
                 totals_t["emitted"][site] += _change_t(event)
                 if self._closed_at is not None:

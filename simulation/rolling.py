@@ -10,15 +10,13 @@ from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
-from quotaflow.optimizer.roadmap import changes, roadmap
+from quotaflow.optimizer.roadmap import PART_OF_CHANGE, changes, roadmap
 from quotaflow.optimizer.solution import Costs, Design, Floats, Schedule, Solution
 from quotaflow.simulation.demand import add_up, split_demand
 from quotaflow.simulation.policies import settle
 from quotaflow.simulation.result import PathScore, PolicyScore
 
 Solve = Callable[[Case], Solution]
-
-_PART_OF_CHANGE = {"build": "building", "convert": "upgrading", "close": "closing"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +109,10 @@ def path_score(
 
 def with_changes(costs: Costs, case: Case, position: int, schedule: Schedule) -> Costs:
     """Give a period's costs what a whole schedule pays once in it."""
-    parts = dict.fromkeys(_PART_OF_CHANGE.values(), 0.0)
+    parts = dict.fromkeys(PART_OF_CHANGE.values(), 0.0)
     for change in changes(case, as_offered(case, schedule)):
         if change.period == case.periods[position].name:
-            parts[_PART_OF_CHANGE[change.action]] += change.cost
+            parts[PART_OF_CHANGE[change.action]] += change.cost
     return replace(costs, **parts)
 
 

@@ -130,6 +130,11 @@ class Option:
     life: float | None = None
     from_period: str = ""
 
+    @property
+    def identity(self) -> tuple[str, str, str]:
+        """What the option is known by, whatever its figures."""
+        return self.site, self.capacity_level, self.control_level
+
 
 @dataclass(frozen=True)
 class Customer:

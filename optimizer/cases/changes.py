@@ -52,17 +52,17 @@ def periods_between(
     span = slice(start, stop)
     positions = range(len(case.periods))[span]
     names = {period.name for period in case.periods[span]}
-    existing = {_identity(o) for o in case.options if o.existing}
+    existing = {o.identity for o in case.options if o.existing}
     if running is not None:
-        existing = set(map(_identity, running))
+        existing = {option.identity for option in running}
     options = tuple(
         replace(
             option,
-            existing=_identity(option) in existing,
+            existing=option.identity in existing,
             from_period=option.from_period if option.from_period in names else "",
         )
         for option, first in zip(case.options, arrays.first_periods(case), strict=True)
-        if first <= positions[-1] or _identity(option) in existing
+        if first <= positions[-1] or option.identity in existing
     )
     sites = tuple(
         replace(site, quotas=tuple(quota for quota in site.quotas if quota.period in names))
@@ -82,7 +82,3 @@ def periods_between(
         case, sites=sites, options=options, scenarios=scenarios, periods=case.periods[span]
     )
     return with_forecast(cut, arrays.forecast(case)[span])
-
-
-def _identity(option: Option) -> tuple[str, str, str]:
-    return option.site, option.capacity_level, option.control_level

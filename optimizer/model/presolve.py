@@ -27,19 +27,6 @@ def without_idle_demand(case: Case) -> Case:
     return replace(case, scenarios=tuple(scenarios))
 
 
-def without_implied_baseline(case: Case) -> Case:
-    """A case with the same optimum and no baseline, where a scenario proves that one exists.
-
-    That holds where the baseline costs nothing, and in each period a scenario that must be served
-    is at least the forecast everywhere.
-    """
-    settings = case.settings
-    if not settings.must_serve or settings.baseline_cost or settings.penalty_on != "demand":
-        return case
-    covers = (arrays.demands(case) >= arrays.forecast(case) * (1 - 1e-14)).all(axis=(2, 3))
-    return case.with_settings(cover_forecast=False) if covers.any(axis=0).all() else case
-
-
 def without_dominated_options(case: Case, emissions_cap_t: float | None = None) -> Case:
     """A case with the same optimum and fewer options.
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case, Option, PeriodQuota, Scenario, Site
+from quotaflow.optimizer.cases.case import Case, PeriodQuota, Scenario, Site
 from quotaflow.optimizer.model.network import KG_PER_T, Network
 from quotaflow.optimizer.solution import Design, Floats, Schedule
 
@@ -127,17 +127,12 @@ class BuiltNetwork:
         return self._network.by_site(chosen)
 
 
-def identity(option: Option) -> tuple[str, str, str]:
-    """Return what an option is known by, whatever its figures."""
-    return option.site, option.capacity_level, option.control_level
-
-
 def as_offered(case: Case, design: Design) -> Schedule:
     """Return a design as a schedule of the case's own options, whose figures may differ."""
-    offered = {identity(option): option for option in case.options}
+    offered = {option.identity: option for option in case.options}
     schedule = Schedule.of(design, len(case.periods))
     first, *later = (
-        {site: offered[identity(option)] for site, option in running.items()}
+        {site: offered[option.identity] for site, option in running.items()}
         for running in schedule.periods
     )
     return Schedule(first, later, schedule.sources)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from quotaflow.errors import CancelledError
-from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.solution import Plan, Schedule
 from quotaflow.optimizer.studies.estimates import Estimate
 
@@ -31,7 +31,7 @@ class FirstStage:
     def of(cls, case: Case, plan: Plan) -> "FirstStage":
         schedule = Schedule.of(plan.design, len(case.periods))
         first, *later = (
-            tuple(_named(running[site.name]) for site in case.sites if site.name in running)
+            tuple(running[site.name].identity for site in case.sites if site.name in running)
             for running in schedule.periods
         )
         baseline = tuple(plan.baseline_flow.tolist())
@@ -43,13 +43,9 @@ class FirstStage:
 
     def schedule(self, case: Case) -> Schedule:
         """Give the same choices among a case's options, whose figures may differ."""
-        options = {_named(option): option for option in case.options}
+        options = {option.identity: option for option in case.options}
         first, *later = ({name[0]: options[name] for name in each} for each in self.periods)
         return Schedule(first, later, self.sources)
-
-
-def _named(option: Option) -> tuple[str, str, str]:
-    return option.site, option.capacity_level, option.control_level
 
 
 @dataclass(frozen=True)

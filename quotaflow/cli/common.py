@@ -79,6 +79,11 @@ def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
+def address_option(what: str) -> Any:
+    """Declare the flag that gives a party's address."""
+    return typer.Option(metavar="ADDRESS", help=what, rich_help_panel="Parties")
+
+
 def print_table(
     title: str, headers: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1
 ) -> None:

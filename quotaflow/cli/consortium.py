@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,6 +11,7 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     SetOption,
+    address_option,
     command,
     note,
     print_json,
@@ -44,10 +45,6 @@ def register(app: typer.Typer) -> None:
         app.command()(function)
 
 
-def _address(what: str) -> Any:
-    return typer.Option(metavar="ADDRESS", help=what, rich_help_panel="Parties")
-
-
 @command
 def deploy(
     source: Annotated[
@@ -69,12 +66,14 @@ def deploy(
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
-    regulator: Annotated[str | None, _address("Which key at hand deploys, if several.")] = None,
-    verifier: Annotated[str | None, _address("Who may correct reports.")] = None,
-    feed: Annotated[str | None, _address("Who may post demand.")] = None,
-    planner: Annotated[str | None, _address("Who may post designs and plans.")] = None,
-    market_maker: Annotated[str | None, _address("Who stands in for the market.")] = None,
-    token: Annotated[str | None, _address("An ERC-20 to settle in, not play money.")] = None,
+    regulator: Annotated[
+        str | None, address_option("Which key at hand deploys, if several.")
+    ] = None,
+    verifier: Annotated[str | None, address_option("Who may correct reports.")] = None,
+    feed: Annotated[str | None, address_option("Who may post demand.")] = None,
+    planner: Annotated[str | None, address_option("Who may post designs and plans.")] = None,
+    market_maker: Annotated[str | None, address_option("Who stands in for the market.")] = None,
+    token: Annotated[str | None, address_option("An ERC-20 to settle in, not play money.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Deploy the contracts, register the sites and open the first period.

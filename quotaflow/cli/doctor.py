@@ -1,11 +1,20 @@
 """The `doctor` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from quotaflow.cli.common import FAILED, JsonOption, command, counted, print_json, say, with_flags
+from quotaflow.cli.common import (
+    FAILED,
+    JsonOption,
+    address_option,
+    command,
+    counted,
+    print_json,
+    say,
+    with_flags,
+)
 from quotaflow.cli.connection import KeystoreOption, password_for
 from quotaflow.cli.loading import print_warning
 from quotaflow.cli.table_options import (
@@ -22,10 +31,6 @@ def register(app: typer.Typer) -> None:
     app.command()(doctor)
 
 
-def _address(whose: str) -> Any:
-    return typer.Option(metavar="ADDRESS", help=f"{whose} address.", rich_help_panel="Parties")
-
-
 @command
 def doctor(
     rpc: Annotated[
@@ -39,12 +44,12 @@ def doctor(
         ),
     ] = None,
     keystore: KeystoreOption = None,
-    regulator: Annotated[str | None, _address("The regulator's")] = None,
-    verifier: Annotated[str | None, _address("The verifier's")] = None,
-    feed: Annotated[str | None, _address("The demand feed's")] = None,
-    planner: Annotated[str | None, _address("The planner's")] = None,
-    market_maker: Annotated[str | None, _address("The market maker's")] = None,
-    token: Annotated[str | None, _address("The ERC-20's")] = None,
+    regulator: Annotated[str | None, address_option("The regulator's address.")] = None,
+    verifier: Annotated[str | None, address_option("The verifier's address.")] = None,
+    feed: Annotated[str | None, address_option("The demand feed's address.")] = None,
+    planner: Annotated[str | None, address_option("The planner's address.")] = None,
+    market_maker: Annotated[str | None, address_option("The market maker's address.")] = None,
+    token: Annotated[str | None, address_option("The ERC-20's address.")] = None,
     column: ColumnOption = None,
     sheet: SheetOption = None,
     skip_incomplete: SkipIncompleteOption = False,

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,6 +12,7 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     SetOption,
+    address_option,
     command,
     err,
     note,
@@ -40,10 +41,6 @@ _SOLVER = "Solver"
 def register(app: typer.Typer) -> None:
     app.command()(run)
     app.command()(reconcile)
-
-
-def _address(what: str) -> Any:
-    return typer.Option(metavar="ADDRESS", help=what, rich_help_panel="Parties")
 
 
 @command
@@ -99,11 +96,13 @@ def run(
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
-    regulator: Annotated[str | None, _address("Which key at hand deploys, if several.")] = None,
-    verifier: Annotated[str | None, _address("Who may correct reports.")] = None,
-    feed: Annotated[str | None, _address("Who posts demand.")] = None,
-    planner: Annotated[str | None, _address("Who posts designs and plans.")] = None,
-    market_maker: Annotated[str | None, _address("Who stands in for the market.")] = None,
+    regulator: Annotated[
+        str | None, address_option("Which key at hand deploys, if several.")
+    ] = None,
+    verifier: Annotated[str | None, address_option("Who may correct reports.")] = None,
+    feed: Annotated[str | None, address_option("Who posts demand.")] = None,
+    planner: Annotated[str | None, address_option("Who posts designs and plans.")] = None,
+    market_maker: Annotated[str | None, address_option("Who stands in for the market.")] = None,
     verbose: VerboseOption = False,
     as_json: JsonOption = False,
 ) -> None:

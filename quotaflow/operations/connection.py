@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.chain.errors import LedgerInputError
+from quotaflow.operations.arguments import PathLike
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
@@ -17,7 +18,6 @@ PASSWORD_VARIABLE = "QUOTAFLOW_PASSWORD"
 MAX_FEE_VARIABLE = "QUOTAFLOW_MAX_FEE_GWEI"
 DEVELOPMENT_VARIABLE = "QUOTAFLOW_DEVELOPMENT_KEYS"
 
-PathLike = str | os.PathLike[str]
 Keys = str | Sequence[str] | None
 Keystores = PathLike | Sequence[PathLike] | None
 Password = str | Callable[[Path], str] | None
@@ -120,7 +120,3 @@ def _ambient_ceiling() -> float | None:
         return float(text) if text else None
     except ValueError:
         raise LedgerInputError(f"{MAX_FEE_VARIABLE} is not a number") from None
-
-
-DEFAULT_CONNECTION = Connection()
-"""The chain that the folder names, with the keys in the environment."""

@@ -11,8 +11,8 @@ from quotaflow.chain.access import Consortium
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import LOCK, UNFINISHED, has_ledger
 from quotaflow.errors import InputError
-from quotaflow.operations.arguments import Overrides, as_folder, assignments
-from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.arguments import Overrides, PathLike, as_folder, assignments
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.ledger import LedgerClient
 from quotaflow.operations.ledger_tables import read_sites
 from quotaflow.operations.loading import load_case

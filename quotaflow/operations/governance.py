@@ -7,7 +7,8 @@ from typing import Any
 
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import Role
-from quotaflow.operations.connection import Connection, Password, PathLike
+from quotaflow.operations.arguments import PathLike
+from quotaflow.operations.connection import Connection, Password
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.outcome import Posting
 

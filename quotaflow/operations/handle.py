@@ -6,7 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from quotaflow.operations.connection import Connection, PathLike
+from quotaflow.operations.arguments import PathLike
+from quotaflow.operations.connection import Connection
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access

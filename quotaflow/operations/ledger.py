@@ -1,8 +1,9 @@
 """The object through which Python and the commands operate a ledger."""
 
+from quotaflow.operations.arguments import PathLike
 from quotaflow.operations.calendar import CalendarMethods
 from quotaflow.operations.compliance import ComplianceMethods
-from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.dealing import DealingMethods
 from quotaflow.operations.governance import GovernanceMethods
 from quotaflow.operations.inspection import LedgerView

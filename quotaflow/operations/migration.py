@@ -8,8 +8,8 @@ from typing import Any
 from quotaflow.chain import migration
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.operations.arguments import Overrides, as_folder, assignments
-from quotaflow.operations.connection import Connection, Keys, Keystores, Password, PathLike
+from quotaflow.operations.arguments import Overrides, PathLike, as_folder, assignments
+from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.deployment import FINE, Deployment, ledger_settings, require_unused
 from quotaflow.operations.outcome import CountProgress, ignore_count
 from quotaflow.optimizer.bridge import CASE_FOLDER

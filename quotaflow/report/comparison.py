@@ -221,4 +221,6 @@ def shown_figure(row: Row) -> tuple[str, str, str]:
     if not change:
         return write(row["a"]), write(row["b"]), "–" if change is None else "same"
     signed = f"+{number(change)}" if change > 0 else number(change)
-    return write(row["a"]), write(row["b"]), signed + " (within gaps)" * row.get("within_gaps", 0)
+    if row.get("within_gaps"):
+        signed += " (within gaps)"
+    return write(row["a"]), write(row["b"]), signed

@@ -17,7 +17,6 @@ from quotaflow.optimizer.bridge import (
 )
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
-from quotaflow.optimizer.period.built import identity
 from quotaflow.optimizer.results import SOLUTION_FILE, load_solution, save_solution
 from quotaflow.optimizer.roadmap import roadmap
 from quotaflow.optimizer.solution import Design, Floats, Progress, Schedule, Solution
@@ -111,7 +110,7 @@ def commit(ledger: Ledger, case: Case, design: Design, baseline: Floats) -> None
 
 def choices(case: Case, design: Design) -> tuple[Choice, ...]:
     """List what a design runs, in the order of the case's sites."""
-    return tuple(Choice(*identity(design[s.name])) for s in case.sites if s.name in design)
+    return tuple(Choice(*design[s.name].identity) for s in case.sites if s.name in design)
 
 
 def committed_solution(ledger: Ledger, case: Case) -> Solution:
