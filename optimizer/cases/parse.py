@@ -25,7 +25,7 @@ from quotaflow.optimizer.cases.schema import (
     tables_of,
 )
 from quotaflow.optimizer.cases.sources import Sources
-from quotaflow.optimizer.cases.spellings import check_spellings
+from quotaflow.optimizer.cases.spellings import check_footnotes, check_spellings, with_whole_periods
 from quotaflow.tables.columns import HEADER_WITHIN, Column, Headings
 from quotaflow.tables.findings import Findings, quoted
 from quotaflow.tables.read import parse_sheet
@@ -89,13 +89,14 @@ def _columns(name: str, version: int) -> list[Column]:
 def _plain(
     name: str, sheet: Sheet, version: int, findings: Findings, related: Sequence[Sheet]
 ) -> Table:
-    table = _with_defaults(
-        parse_sheet(sheet, _columns(name, version), findings, related), COLUMNS[name]
-    )
+    table = parse_sheet(sheet, _columns(name, version), findings, related)
+    table = _with_defaults(with_whole_periods(table), COLUMNS[name])
     if table.has("place"):
         table = with_coordinates(table, findings)
     if name in _NAMING:
         check_spellings(table, _NAMING[name], version, findings)
+    if name == "products":
+        check_footnotes(table, COLUMNS[name], findings)
     return with_presets(table, findings) if name == "modes" else table
 
 
@@ -142,16 +143,16 @@ def _scenarios(
     unusable = {None, *reserved_names(version)}
     names = [each for each in dict.fromkeys(customers["customer"]) if each not in unusable]
     if not long_scenarios.is_long(sheet, names):
-        found = {
-            "scenarios": parse_sheet(sheet, scenario_columns(names, version), findings, related)
-        }
+        wide = scenario_columns(names, version)
+        found = {"scenarios": parse_sheet(sheet, wide, findings, related)}
+        check_footnotes(found["scenarios"], wide, findings)
     elif version == 1:
         raise InputError(
             f"{sheet.source}: format 1 needs a column for each customer; {SET_FORMAT_2}"
         )
     else:
         long = parse_sheet(sheet, long_scenarios.COLUMNS, findings, related)
-        found = long_scenarios.split_long(long, tables, findings)
+        found = long_scenarios.split_long(with_whole_periods(long), tables, findings)
     columns = scenario_columns(names, LATEST_FORMAT)
     return found | {"scenarios": _with_defaults(found["scenarios"], columns)}
 

@@ -170,6 +170,21 @@ def test_tables_that_contradict_or_lack_each_other_are_refused(tables, message):
         ({}, {"customers": "customer,lat,lon,demand\nA,0,1,1\nB,0,2,"}, "'B' has no forecast"),
         ({"carbon.bank_share": 0.2}, {}, "has only one period"),
         ({}, {"periods": "period\n2027\n2028\nSource: budget"}, "is it a note?"),
+        ({}, {"scenarios": "scenario,demand_factor\nlow,0.9\n* draft,"}, "as a scenario like"),
+        (
+            {},
+            {"scenarios": "scenario\nlow\nhigh\nAs agreed with sales in May"},
+            "is it a note?",
+        ),
+        (
+            {},
+            {
+                "products": "product,size\nbolt,1\nSource: catalog,",
+                "customers": "customer,lat,lon\nA,0,1",
+                "demand": "customer,product,demand\nA,bolt,5",
+            },
+            "'Source: catalog' counts as a product like the others",
+        ),
         ({}, {"periods": "period\n2028\n2027"}, "planned in the order given"),
         ({}, {"periods": "period\n2027\n2028\n2035"}, "step unevenly"),
         ({}, {"periods": "period,quota_factor\nA,100\nB,95"}, "95% is written 0.95"),
@@ -185,6 +200,26 @@ def test_tables_that_contradict_or_lack_each_other_are_refused(tables, message):
 )
 def test_what_is_valid_but_hardly_meant_gets_a_warning(settings, tables, message):
     assert message in warnings_of(settings, **tables)
+
+
+def test_a_last_scenario_with_only_a_name_is_no_note():
+    assert not warnings_of(scenarios="scenario,demand_factor\nhigh,1.2\nbusiness as usual,")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"quotas": "site,period,quota_t\nMill,{},7"},
+        {"options": "site,from_period\nMill,{}"},
+        {"periods": "period\n2027\n{}"},
+    ],
+)
+def test_a_year_with_a_decimal_point_is_that_year(table):
+    def case(year):
+        tables = {"periods": "period\n2027\n2028"} | table
+        return tiny(**{name: text.format(year) for name, text in tables.items()})
+
+    assert case("2028.0") == case("2028")
 
 
 def test_format_1_ignores_what_format_2_adds_and_says_how_to_use_it(folder, edit):
