@@ -43,6 +43,7 @@ PLOTS: dict[str, Plot] = {
     "consortium": functools.partial(stories.consortium, sites=50),
     "by-hand": stories.by_hand,
     "run": stories.whole_run,
+    "years": stories.years,
     "migration": functools.partial(stories.migration, sites=50),
 }
 _LOADED = [

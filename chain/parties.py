@@ -17,6 +17,7 @@ from quotaflow.chain.keys import (
 )
 from quotaflow.chain.units import checked_name
 from quotaflow.chain.values import Role, SiteTerms
+from quotaflow.errors import Advice, Argument
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,11 @@ def _regulator(given: str | None, keys: Keyring, salt: str | None) -> Key:
         if salt is not None:
             return development_key(Role.REGULATOR, salt)
         raise LedgerInputError(
-            f"{OFF_DEVELOPMENT}: give the regulator's key with --keystore, or in {KEY_VARIABLE}"
+            Advice(
+                f"{OFF_DEVELOPMENT}: give the regulator's key with --keystore, or in "
+                f"{KEY_VARIABLE}. On a network that holds nothing of value, insist with ",
+                Argument("development_keys", True),
+            )
         )
     address = parse_address(given) if given else keys.addresses[0]
     key = keys.find(address)

@@ -17,10 +17,12 @@ from quotaflow.chain.deploy import deploy
 from quotaflow.chain.keys import Key, Keyring
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import SiteTerms
+from quotaflow.operations.loading import example_case
 from quotaflow.optimizer.cases.write import write_case
 from tests.ledgers import node
 from tests.simulation.networks import two_plants, with_prices
 
+_TWO_PLANTS = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
 _OF_THE_CHAIN = re.compile(r"0x[0-9a-fA-F]{40,}|\b\d+:\d+\b")
 """Addresses, hashes and the places of events, which differ from one chain to the next."""
 
@@ -144,6 +146,14 @@ def whole_run(story):
     )
 
 
+def years(story):
+    """A network that is rebuilt over the years, in one command."""
+    story.lines.append(
+        f"run {_keyed_case(story, example_case('retrofit'))} --out ledger --resume "
+        f"--regulator {story.address('regulator')}"
+    )
+
+
 def migration(story, sites=4):
     """The last year of a ledger of generation 1, and its move to new contracts."""
     terms = [SiteTerms(f"S{n}", 100 + n, address=story.address(f"S{n}")) for n in range(sites)]
@@ -161,8 +171,7 @@ def migration(story, sites=4):
     deploy(story.root / "ledger", terms, price_per_t=80, access=access, generation=1).close()
 
 
-def _keyed_case(story):
-    case = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
+def _keyed_case(story, case=_TWO_PLANTS):
     sites = tuple(replace(site, address=story.address(site.name)) for site in case.sites)
     write_case(replace(case, sites=sites), story.root / "case")
     return "case"

@@ -18,8 +18,9 @@ from tests.tools import require
 
 
 def play(story):
+    audits = [["verify", "ledger"]] if story.rpc else []
     with chdir(story.root):
-        for command in [*story.commands(), *(["verify", folder] for folder in story.ledgers)]:
+        for command in story.commands() + audits:
             result = CliRunner().invoke(
                 app, command, env=story.environment(), catch_exceptions=False
             )

@@ -165,7 +165,7 @@ def test_chain_1337_gets_development_keys_only_from_a_development_node_or_by_ins
 ):
     proxy.quirks.append(quirks.besu(accounts=True))
     proxy.rules["eth_chainId"] = lambda *_: {"result": hex(1337)}
-    with pytest.raises(LedgerInputError, match="development keys are refused"):
+    with pytest.raises(LedgerInputError, match=r"keys are refused.*development_keys=True"):
         deploy_small(tmp_path, Access(rpc=proxy.url))
     assert not proxy.calls(SEND)
     proxy.rules.clear()
