@@ -9,7 +9,6 @@ kills fall in their work and not in Python's start.
 """
 
 import argparse
-import functools
 import itertools
 import multiprocessing
 import os
@@ -40,11 +39,11 @@ CHAINS: dict[str, Callable[[], AbstractContextManager[str | None]]] = {
     "hardhat": lambda: running_hardhat(blockGasLimit=SMALL_BLOCK_GAS),
 }
 PLOTS: dict[str, Plot] = {
-    "consortium": functools.partial(stories.consortium, sites=50),
+    "consortium": stories.consortium,
     "by-hand": stories.by_hand,
     "run": stories.whole_run,
     "years": stories.years,
-    "migration": functools.partial(stories.migration, sites=50),
+    "migration": stories.migration,
 }
 _LOADED = [
     "tests.stories",
@@ -78,8 +77,10 @@ class _Ending:
 class Killer:
     """Plays one plot on one chain: once unbroken, and then with kills as often as is asked."""
 
-    def __init__(self, plot: Plot, scratch: Path, rpc: str | None, seed: int) -> None:
-        self._stories = (stories.Story(plot, scratch / str(n), rpc) for n in itertools.count())
+    def __init__(self, plot: Plot, scratch: Path, rpc: str | None, seed: int, sites: int) -> None:
+        self._stories = (
+            stories.Story(plot, scratch / str(n), rpc, sites=sites) for n in itertools.count()
+        )
         self._moments = random.Random(seed)
         self._seconds, self._outcomes = [], []
         story = next(self._stories)
@@ -151,10 +152,10 @@ def _command(arguments: Sequence[str], log: Path, environment: dict[str, str]) -
     cli.main()
 
 
-def _trials(chain: str, names: Sequence[str], kills: int, seed: int) -> Iterator[Trial]:
+def _trials(chain: str, names: Sequence[str], kills: int, seed: int, sites: int) -> Iterator[Trial]:
     """Play the stories in turn, each to its end, until there have been enough kills."""
     with CHAINS[chain]() as rpc, tempfile.TemporaryDirectory() as scratch:
-        killers = [Killer(PLOTS[name], Path(scratch, name), rpc, seed) for name in names]
+        killers = [Killer(PLOTS[name], Path(scratch, name), rpc, seed, sites) for name in names]
         while kills > 0:
             for killer in killers:
                 for trial in killer.play():
@@ -167,13 +168,14 @@ def main() -> int:
     parser.add_argument("--kills", type=int, default=300, help="at least so many, on all chains")
     parser.add_argument("--chain", nargs="+", choices=CHAINS, default=list(CHAINS))
     parser.add_argument("--story", nargs="+", choices=PLOTS, default=list(PLOTS))
+    parser.add_argument("--sites", type=int, default=50, help="of a consortium, 3 or more")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     kills: Counter[tuple[str, str]] = Counter()
     problems = 0
     for chain in options.chain:
         share = -(-options.kills // len(options.chain))
-        for trial in _trials(chain, options.story, share, options.seed):
+        for trial in _trials(chain, options.story, share, options.seed, options.sites):
             kills[trial.command, chain] += trial.kills
             problems += bool(trial.problem)
             verdict = trial.problem or "the same"

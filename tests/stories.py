@@ -30,15 +30,15 @@ _OF_THE_CHAIN = re.compile(r"0x[0-9a-fA-F]{40,}|\b\d+:\d+\b")
 class Story:
     """Command lines to give in the folder `root`, on the node at `rpc` or the embedded chain.
 
-    `behind` is the node itself, if `rpc` is a proxy.
+    `behind` is the node itself, if `rpc` is a proxy. `sites` is the size of a consortium.
     """
 
-    def __init__(self, plot, root, rpc=None, behind=None, **sizes):
+    def __init__(self, plot, root, rpc=None, behind=None, sites=4):
         root.mkdir(parents=True)
-        self.root, self.rpc = root, rpc
+        self.root, self.rpc, self.sites = root, rpc, sites
         self.faucet = node(behind or rpc) if rpc else None
         self.lines, self.secrets, self.ledgers = [], {}, ("ledger",)
-        plot(self, **sizes)
+        plot(self)
 
     def address(self, party):
         """A party's address. On a node it gets ether, by a method that Anvil knows too."""
@@ -73,8 +73,9 @@ class Story:
         return found
 
 
-def consortium(story, sites=4, reports=3):
+def consortium(story):
     """Two years of a scheme: late reports, a newcomer, trades, a fine and a lost key."""
+    sites, reports = story.sites, 3
     draw, address = random.Random(sites).randrange, story.address
     names = ["Mill", "Kiln", *(f"Works {number}" for number in range(3, sites + 1))]
     quotas = {name: draw(400, 900) for name in names} | {"Mill": 100, "Kiln": 900}
@@ -154,8 +155,9 @@ def years(story):
     )
 
 
-def migration(story, sites=4):
+def migration(story):
     """The last year of a ledger of generation 1, and its move to new contracts."""
+    sites = story.sites
     terms = [SiteTerms(f"S{n}", 100 + n, address=story.address(f"S{n}")) for n in range(sites)]
     story.address("regulator")
     story.ledgers = ("ledger", "new")

@@ -76,9 +76,9 @@ def test_the_stories_give_every_command_that_signs(tmp_path):
 
 def test_killed_commands_are_safe_to_repeat(tmp_path, anvil):
     def dealings(story):
-        stories.consortium(story, sites=3)
+        stories.consortium(story)
         del story.lines[8:]
 
-    trials = list(Killer(dealings, tmp_path, anvil, seed=0).play())
+    trials = list(Killer(dealings, tmp_path, anvil, seed=0, sites=3).play())
     assert [trial.problem for trial in trials] == [""] * 8
     assert any(trial.kills for trial in trials)
