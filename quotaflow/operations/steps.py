@@ -2,10 +2,11 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.values import Role
+from quotaflow.chain.values import Event, Role
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.step_results import DemandPosting, Permit, Planning, Shipping
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from quotaflow.operations.run import RunResult
     from quotaflow.optimizer.cases.case import Scenario
     from quotaflow.optimizer.solution import Progress
+    from quotaflow.simulation.steps.ship import PeriodProgress
 
 
 class StepMethods(LedgerHandle):
@@ -85,20 +87,22 @@ class StepMethods(LedgerHandle):
             )
         if step is not None and step < 1:
             raise InputError(f"steps are counted from 1, so there is no step {step}")
-        with self._open() as ledger, ledger.atomic():
+        with self._open() as ledger, ExitStack() as held:
             case = deployed_case(ledger)
+            instalment = None if table is None else stream.read_demand(table, case, warn)
+            request = ("demand", instalment and list(instalment.demand), scenario, steps, seed)
+            earlier = held.enter_context(ledger.attempt(*request))
+            held.enter_context(ledger.atomic())
             if is_forecast:
                 post_forecast(ledger, case)
                 return DemandPosting(scenarios=len(case.scenarios))
             so_far = read_progress(ledger)
             steps = (so_far.steps or 1) if steps is None else steps
             stream.check_stream(steps, seed)
-            step = step or len(so_far.demand) + 1
+            step = step or _step_to_post(so_far, earlier)
             so_far.check_open(step, steps)
-            if scenario is None:
-                instalment = stream.read_demand(table, case, warn)
-            else:
-                path = stream.named_scenario(case, scenario)
+            if instalment is None:
+                path = stream.named_scenario(case, str(scenario))
                 actual = stream.coming_true(case, path, position_of(ledger, case))
                 instalment = stream.split_demand(actual, steps, seed, so_far.period)[step - 1]
             if ledger.planning.forecast() is None:
@@ -257,3 +261,13 @@ def _price_notes(ledger: "Ledger", instalment: "Scenario") -> tuple[str, ...]:
     if ledger.rules().trading and price not in (None, ledger.market.prices().ask_per_t):
         return (f"This scenario's price is {price:g}. The market maker sets it with a quote.",)
     return ()
+
+
+def _step_to_post(so_far: "PeriodProgress", earlier: Sequence[Event]) -> int:
+    """Return the next step, or the waiting one that an earlier try posted and never reported."""
+    posted = [
+        e.data["step"] for e in earlier if (e.name, e.period) == ("DemandPosted", so_far.period)
+    ]
+    if posted and so_far.step is not None and posted[-1] >= so_far.step:
+        return int(posted[-1])
+    return len(so_far.demand) + 1

@@ -1,7 +1,7 @@
 """Whole histories end on each node as they do on the embedded chain, kills or none."""
 
 import functools
-from contextlib import chdir
+from contextlib import chdir, suppress
 
 import pytest
 import typer
@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 from benchmarks.kills import PLOTS, Killer
 from quotaflow.cli import app
+from quotaflow.operations.connection import reporting
 from tests import stories
 from tests.anvil import running_anvil
 from tests.chain.backends.proxy import running_proxy
@@ -17,10 +18,19 @@ from tests.hardhat import find_hardhat, running_hardhat
 from tests.tools import require
 
 
-def play(story):
+class Killed(BaseException):
+    pass
+
+
+def play(story, *, killed=False):
+    """With `killed`, each command but `deploy` first does all its work and never reports."""
     audits = [["verify", "ledger"]] if story.rpc else []
     with chdir(story.root):
         for command in story.commands() + audits:
+            if killed and command[0] != "deploy":
+                with suppress(Killed), reporting():
+                    CliRunner().invoke(app, command, env=story.environment())
+                    raise Killed
             result = CliRunner().invoke(
                 app, command, env=story.environment(), catch_exceptions=False
             )
@@ -58,6 +68,11 @@ def test_a_node_with_every_quirk_gives_the_same_ledger(plot, anvil, embedded_out
     assert found == embedded_outcome(plot)
 
 
+@pytest.mark.parametrize("plot", [stories.consortium, stories.by_hand])
+def test_a_command_that_died_before_it_reported_counts_once(plot, embedded_outcome, tmp_path):
+    assert play(stories.Story(plot, tmp_path / "story"), killed=True) == embedded_outcome(plot)
+
+
 def test_the_stories_give_every_command_that_signs(tmp_path):
     def signing(group, path=()):
         for name, command in getattr(group, "commands", {}).items():
@@ -77,8 +92,8 @@ def test_the_stories_give_every_command_that_signs(tmp_path):
 def test_killed_commands_are_safe_to_repeat(tmp_path, anvil):
     def dealings(story):
         stories.consortium(story)
-        del story.lines[8:]
+        del story.lines[6:]
 
     trials = list(Killer(dealings, tmp_path, anvil, seed=0, sites=3).play())
-    assert [trial.problem for trial in trials] == [""] * 8
+    assert [trial.problem for trial in trials] == [""] * 6
     assert any(trial.kills for trial in trials)
