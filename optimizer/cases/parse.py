@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases import long_scenarios
+from quotaflow.optimizer.cases.footnotes import check_footnotes
 from quotaflow.optimizer.cases.matrices import (
     FIGURES,
     Ends,
@@ -25,7 +26,7 @@ from quotaflow.optimizer.cases.schema import (
     tables_of,
 )
 from quotaflow.optimizer.cases.sources import Sources
-from quotaflow.optimizer.cases.spellings import check_footnotes, check_spellings, with_whole_periods
+from quotaflow.optimizer.cases.spellings import check_spellings, with_whole_periods
 from quotaflow.tables.columns import HEADER_WITHIN, Column, Headings
 from quotaflow.tables.findings import Findings, quoted
 from quotaflow.tables.read import parse_sheet

@@ -42,7 +42,7 @@ class Relaxed:
     """The first stage."""
     counts: Floats
     reduced_cost: Floats
-    """Of every column."""
+    """The reduced cost of each of the master's columns."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Master:
         self._linked = np.append(stages.linked, size)
         self.columns = np.append(size + 1 + groups + np.arange(sums), counts.variables)
         self.columns = self.columns.astype(np.int32)
-        """Of the counts."""
+        """The master's column for each count."""
 
         program, reach = _program(stages, oracle, counts, blocks, self.money)
         self._highs = solver.load(program, **_OPTIONS)

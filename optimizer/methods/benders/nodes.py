@@ -12,7 +12,7 @@ from quotaflow.optimizer.solution import Floats
 
 _WHOLE = 1e-7
 _DESIGN_ROUNDS = 3
-"""Of cuts at one visit to a design. Its node then waits its turn, as a better plan may end it."""
+"""The rounds of cuts at one visit to a design. Its node then waits, as a better plan may end it."""
 _FRACTION_ROUNDS = 3
 _CUT_SHARE = 2.0
 """Cuts at fractional points may take this many times the work that the master does."""
