@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
+from quotaflow.cli.common import FolderArgument, JsonOption, command, counted, print_json, say
 from quotaflow.cli.connection import (
     ConfirmationsOption,
     KeystoreOption,
@@ -113,7 +113,7 @@ def pay(
 def _print_shortfalls(owing: Mapping[str, float], fines: Mapping[str, str]) -> None:
     if owing:
         shortfall = tonnes_text(sum(owing.values()))
-        say(f"{len(owing):,} site(s) fell short by {shortfall}, which stays owed:")
+        say(f"{counted(len(owing), 'site')} fell short by {shortfall}, which stays owed:")
     for site in sorted(owing, key=lambda site: -owing[site])[:MOST_SHOWN]:
         fine = f", fined {fines[site]}" if site in fines else ""
         say(f"  {site}: {tonnes_text(owing[site])}{fine}")
@@ -124,4 +124,5 @@ def _print_shortfalls(owing: Mapping[str, float], fines: Mapping[str, str]) -> N
 def _print_silent(sites: Sequence[str]) -> None:
     if sites:
         more = f" and {len(sites) - MOST_SHOWN:,} more" if len(sites) > MOST_SHOWN else ""
-        say(f"{len(sites):,} site(s) reported nothing: {', '.join(sites[:MOST_SHOWN])}{more}")
+        named = ", ".join(sites[:MOST_SHOWN])
+        say(f"{counted(len(sites), 'site')} reported nothing: {named}{more}")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from quotaflow.cli.bars import progress_bar
-from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
+from quotaflow.cli.common import FolderArgument, JsonOption, command, counted, print_json, say
 from quotaflow.cli.connection import (
     ConfirmationsOption,
     KeystoreOption,
@@ -58,10 +58,11 @@ def record(
         result = ledger.record(table, progress=progress, warn=print_warning)
     if as_json:
         return print_json(result.summary())
-    say(f"Recorded {result.recorded:,} report(s); {result.duplicates:,} had counted already.")
+    reports = counted(result.recorded, "report")
+    say(f"Recorded {reports}; {result.duplicates:,} had counted already.")
     if len(result.alerts) > MOST_SHOWN:
         say(
-            f"{result.warnings:,} site(s) reached the warning level and "
+            f"{counted(result.warnings, 'site')} reached the warning level and "
             f"{result.exceeded:,} went over quota: "
             f"see `quotaflow events {folder} --type QuotaExceeded`."
         )

@@ -12,6 +12,7 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
+    counted,
     note,
     out,
     print_json,
@@ -127,7 +128,8 @@ def _print_trading(done: Trading, sell: bool | None) -> None:
     if not done.orders:
         say("No orders.")
     if done.keeping and sell is None:
-        say(f"{len(done.keeping):,} site(s) keep their surplus until the last step (see --sell).")
+        keeping = counted(len(done.keeping), "site")
+        say(f"The surplus of {keeping} is kept until the last step (see --sell).")
 
 
 def _print_round(news: Round, as_json: bool) -> None:

@@ -15,6 +15,7 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
+    counted,
     note,
     print_json,
     print_table,
@@ -218,7 +219,7 @@ def _print_calendar(state: LedgerStatus) -> None:
         periods = f"period {first}" if first == last else f"periods {first} to {last}"
         say(f"Closed and not yet settled: {periods}.")
     if short := [site.short_t for site in state.sites.values() if site.short_t]:
-        say(f"{len(short):,} site(s) are short of credits, by {tonnes_text(sum(short))}.")
+        say(f"Short of credits: {counted(len(short), 'site')}, by {tonnes_text(sum(short))}.")
     if fines := {site.site: site.fines_due for site in state.sites.values() if site.fines_due}:
         listed = [f"{site} {fine:,.2f}" for site, fine in fines.items()][: event_view.MOST_SHOWN]
         more = "; ..." if len(fines) > len(listed) else ""

@@ -5,7 +5,7 @@ import shlex
 from dataclasses import asdict
 
 from quotaflow import Run, RunResult, Solution
-from quotaflow.cli.common import out, print_table, say
+from quotaflow.cli.common import counted, out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
 from quotaflow.operations.run import POLICIES, STRATEGIES, Period, Timeline, cost_labels
 
@@ -36,9 +36,10 @@ def print_summary(run: RunResult) -> None:
         f"On the ledger: {cost} {_money(run.ledger_cost)}{unit}, fill rate {run.fill_rate:.1%}, "
         f"{run.emissions_t:,.0f} t {span}."
     )
+    say(f"{counted(run.alerts - excesses, 'warning')} and {counted(excesses, 'over-quota alert')}.")
     say(
-        f"{run.alerts - excesses:,} warning(s) and {excesses:,} excess(es). "
-        f"{run.orders:,} order(s) bought {sum(site.bought_t for site in timelines):,.1f} t and "
+        f"{counted(run.orders, 'order')} bought "
+        f"{sum(site.bought_t for site in timelines):,.1f} t and "
         f"sold {sum(site.sold_t for site in timelines):,.1f} t."
     )
     _print_verdict(run, unit)
@@ -103,6 +104,8 @@ def _print_years(run: RunResult) -> None:
         title = f"Each period, as a mean over {run.paths:,} scenarios"
     headers = ["Period", "Price", "Quota t", "Emitted t", "Bought t", "Sold t", "Banked t"]
     print_table(title, headers, rows)
+    if not run.solution.case.settings.count_transport:
+        say("Transport's emissions need no credits, and are left out of this table.")
 
 
 def _year_figures(period: Period) -> list[float]:
@@ -154,11 +157,15 @@ def _print_decision(run: RunResult) -> None:
     }
     alerts = {site: sum(len(line.alerts) for line in played[site]) for site in design}
     busiest = sorted(design, key=lambda site: -alerts[site])[:_MOST_SITES]
+    levels = [
+        level
+        for level in ("capacity_level", "control_level")
+        if any(getattr(option, level) for option in design.values())
+    ]
     rows = [
         [
             site,
-            option.capacity_level,
-            option.control_level,
+            *(getattr(option, level) for level in levels),
             alerts[site],
             f"{sum(line.bought_t for line in played[site]):,.1f}",
             f"{sum(line.sold_t for line in played[site]):,.1f}",
@@ -168,12 +175,12 @@ def _print_decision(run: RunResult) -> None:
     ]
     idle = (line for period in run.periods for line in period.sites if not line.built)
     if sold_t := sum(line.sold_t for line in idle):
-        rows.append(["(not built)", "", "", "", "", f"{sold_t:,.1f}"])
-    title = f"What to build, and its alerts and trades in {len(run.periods):,} period(s)"
+        rows.append(["(not built)", *[""] * len(levels), "", "", f"{sold_t:,.1f}"])
+    title = f"What to build, and its alerts and trades in {counted(len(run.periods), 'period')}"
     if len(busiest) < len(design):
         title += f" ({len(busiest)} of {len(design):,} sites)"
-    headers = ["Site", "Capacity level", "Control level", "Alerts", "Bought t", "Sold t"]
-    print_table(title, headers, rows, text_columns=3)
+    names = ["Site", *(level.replace("_", " ").capitalize() for level in levels)]
+    print_table(title, [*names, "Alerts", "Bought t", "Sold t"], rows, text_columns=len(names))
 
 
 def print_detail(run: RunResult) -> None:
@@ -309,7 +316,7 @@ def _print_costs(run: Run, solution: Solution) -> None:
     rows.append(["Total", _money(run.ledger_cost), _money(run.objective)])
     print_table("Cost rebuilt from the ledger's events", ["Part", "Ledger", "Model"], rows)
     if not run.replay:
-        played = "one path" if run.paths else f"the mean of {len(run.periods):,} period(s)"
+        played = "one path" if run.paths else f"the mean of {counted(len(run.periods), 'period')}"
         say(f"The ledger's cost is {played}, and the model's is the mean of all scenarios.")
         say("`--periods all` replays each scenario once.")
         return

@@ -9,6 +9,7 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
+    counted,
     print_json,
     print_table,
     say,
@@ -75,7 +76,7 @@ def demand(
     if as_json:
         print_json(posted.summary())
     elif posted.step is None:
-        say(f"The forecast and {posted.scenarios:,} scenario(s) are on the ledger.")
+        say(f"The forecast and {counted(posted.scenarios, 'scenario')} are on the ledger.")
     else:
         place = f"Period {posted.period}, step {posted.step} of {posted.steps}"
         say(f"{place}: demand for {posted.demand:,.0f}.")
@@ -146,7 +147,7 @@ def ship(
     done = client(folder, rpc, keystore, confirmations).ship(sites)
     if as_json:
         return print_json(done.summary())
-    say(f"Period {done.period}, step {done.step}: {done.recorded:,} new report(s).")
+    say(f"Period {done.period}, step {done.step}: {counted(done.recorded, 'new report')}.")
     print_event_table([done.alerts])
     if done.waiting:
         say(f"Still to report: {', '.join(done.waiting)}.")

@@ -11,9 +11,10 @@ from typer.testing import CliRunner
 
 from quotaflow.chain.keys import Key
 from quotaflow.cli import app
+from quotaflow.optimizer.cases.case import Lane
 from quotaflow.optimizer.cases.write import write_case
 from tests.ledgers import deploy_small, emit, start
-from tests.simulation.networks import two_plants, with_prices
+from tests.simulation.networks import kiln, two_plants, two_products, with_prices
 
 ROLES = ["regulator", "feed", "planner", "market-maker"]
 SITES = ["Near", "Far", "Spare", "Hub"]
@@ -69,8 +70,26 @@ def test_the_summary_shows_each_timeline_and_keeps_names_as_text():
     summary = cli("reconcile out").stdout
     assert "\x1b" not in summary
     assert len(summary.splitlines()) <= 24
-    for words in ("What to build", "1 excess(es)", "out/report.html"):
+    for words in ("What to build", "1 over-quota alert.", "out/report.html"):
         assert words in summary
+
+
+def test_the_summary_has_no_column_for_a_level_that_no_site_has():
+    write_case(two_products(), "goods")
+    summary = cli("run goods --periods 1").stdout
+    assert "trades in 1 period\n" in summary
+    assert re.search(r"Site +Alerts", summary)
+
+
+def test_a_year_sets_only_the_emissions_that_need_credits_beside_its_quota():
+    case = replace(kiln(count_transport=False), lanes=(Lane("Kiln", "Town", 0, 370),))
+    write_case(case, "kiln")
+    summary = cli("run kiln --scenario calm --periods 1 --out out").stdout
+    assert re.search(r"2027 +20 +80 +100 ", summary)
+    assert "left out of this table" in summary and "137 t in all" in summary
+    page = Path("out/report.html").read_text("utf-8")
+    table = page[page.index("<h3>Periods</h3>") :].split("</table>")[0]
+    assert ">100<" in table and ">137<" not in table
 
 
 def test_parties_with_only_their_own_keys_reproduce_a_run(access):
@@ -113,7 +132,7 @@ def test_with_all_keys_at_hand_a_period_takes_few_commands_and_none_counts_twice
     Path("orders.csv").write_text("customer,demand\nTown,150\n")
     cli("deploy case --out hand")
     assert "No demand is waiting" in cli("plan hand").stdout
-    assert "keep their surplus" in cli("trade hand").stdout
+    assert "is kept until the last step" in cli("trade hand").stdout
     cli("demand hand orders.csv")
     assert "It delivers 150 of 150" in cli("plan hand").stdout
     assert data("ship hand --site Near")["waiting"] == ["Far", "Hub"]
