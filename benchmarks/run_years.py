@@ -30,6 +30,7 @@ HEADINGS = (
     "Rolling over the model on the same paths",
     "First schedule over the model on the same paths",
     "Rolling over the objective",
+    "First schedule over the objective",
 )
 
 
@@ -73,7 +74,7 @@ def main() -> int:
         ).T
         expected = np.full(len(paths), first.objective - first.outcome.costs.risk)
         pairs = [(rolling, hindsight), (kept, hindsight), (rolling, modelled), (kept, modelled)]
-        figures = [excess(*pair) for pair in (*pairs, (rolling, expected))]
+        figures = [excess(*pair) for pair in (*pairs, (rolling, expected), (kept, expected))]
         print(f"| {source.name} | {len(paths)} | {' | '.join(figures)} |", flush=True)
     return 0
 
