@@ -13,6 +13,7 @@ from quotaflow.cli.common import (
     SetOption,
     address_option,
     command,
+    counted,
     note,
     print_json,
     print_table,
@@ -142,7 +143,7 @@ def _print_deployment(done: "Deployment", as_json: bool) -> None:
         return print_json(done.summary())
     chain = "an embedded chain" if done.embedded else f"chain {done.chain_id}"
     print_table("Contracts", ["Contract", "Address"], done.contracts.items(), text_columns=2)
-    sites = f"{done.sites:,} site(s) registered on {chain}"
+    sites = f"{counted(done.sites, 'site')} registered on {chain}"
     say(f"{done.ledger.folder}: {sites}. Period {done.period} is open.")
     say(f"Head: {done.head}")
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from quotaflow.optimizer.cases.case import Option
+from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.cases.settings import settings_by_key
 from quotaflow.optimizer.roadmap import option_label
 from quotaflow.optimizer.solution import Solution, cost_labels
@@ -73,6 +74,9 @@ def comparison_of(a: Solution, b: Solution) -> Comparison:
     ]
     if within_gaps and (changed or flows):
         notes.append("As the costs tie, the other differences may be the solver's free choice.")
+    settings = _settings(a, b)
+    if not settings and case_hash(a.case) != case_hash(b.case):
+        notes.append("The cases have the same settings, and differ in their tables.")
     if len(a.case.periods) != len(b.case.periods):
         notes.append("The plans cover different numbers of periods.")
     notes += [
@@ -88,7 +92,7 @@ def comparison_of(a: Solution, b: Solution) -> Comparison:
         figures=(*_costs(a, b, cost.doubt, same_money), *_service_and_carbon(a, b)),
         sites=sites,
         flows=flows,
-        settings=_settings(a, b),
+        settings=settings,
     )
 
 

@@ -59,3 +59,11 @@ def test_costs_in_two_currencies_have_no_difference(plans):
     figures = by_name(quotaflow.compare(plans[10], in_yuan).summary())
     assert figures["Total cost"]["difference"] is None
     assert figures["Emissions"]["difference"] == pytest.approx(-100)
+
+
+def test_cases_that_differ_only_in_their_tables_are_said_to(plans):
+    plan, (first, *others) = plans[10], plans[10].case.sites
+    sites = (replace(first, quota_t=first.quota_t + 1), *others)
+    edited = replace(plan, case=replace(plan.case, sites=sites))
+    assert "differ in their tables" in quotaflow.compare(plan, edited).notes[-1]
+    assert "tables" not in " ".join(quotaflow.compare(plan, plan).notes)
