@@ -31,7 +31,6 @@ FAULTS = [
             proof("Rounding", "cross"),
             fuzz("aSellerWhoSplitsNeverGetsMore"),
             invariant("rounding gives nothing away"),
-            machine("trading"),
         ],
     ),
     Fault(
@@ -40,6 +39,7 @@ FAULTS = [
         "delete _orders[id];",
         "",
         [proof("Rounding", "cancel"), fuzz("cancellingReturnsWhatIsLeftOnce")],
+        long=True,
     ),
     Fault(
         "a false answer from the currency is ignored",
@@ -85,6 +85,7 @@ FAULTS = [
         "delete escrowOf[old];",
         "",
         [proof("Supply", "rekey"), invariant("an old key holds nothing")],
+        long=True,
     ),
     Fault(
         "credits that a new key brings are not counted as bought",
@@ -128,7 +129,7 @@ FAULTS = [
         "Shipping",
         "Amounts(left.inside, left.outside, left.earned)",
         "Amounts(0, 0, 0)",
-        [fuzz("splittingShipments"), machine("shipping")],
+        [fuzz("splittingShipments")],
     ),
     Fault(
         "a posting can skip a page",

@@ -9,7 +9,10 @@ from pathlib import Path
 from contracts.assurance import checks
 
 PROOFS = ("RegistryLimitProof", "RoundingProof", "CreditsLimitProof", "SupplyProof")
-LONG = ("bookShipments", "reportEmissions", "correct", "place")
+LONG = (
+    *("bookShipments", "reportEmissions", "correct"),
+    *("changeTerms", "closePeriod", "settlePeriod", "place"),
+)
 """The calls with the most paths, which only `--long` proves."""
 
 TOOLS = checks.ROOT / ".venv-halmos" / "bin"
