@@ -66,7 +66,8 @@ def units_of_work(case: Case) -> dict[str, Callable[[], object]]:
     }
 
     def record(function: Any, batches: list[Any]) -> Any:
-        units[f"A batch of {len(batches[0])} scenarios"] = partial(function, batches[0])
+        batch, _ = batches[0]
+        units[f"A batch of {len(batch.figures)} scenarios"] = partial(function, batches[0])
         return map(function, batches)
 
     solution = solve(case, threads=1)
