@@ -13,6 +13,8 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 SHIPPED = ["quotaflow", "chain", "optimizer", "simulation"]
 TOOLING = ["benchmarks", "contracts", "docs", "tests"]
+# The proofs run in an environment of their own, which contracts/assurance/halmos.lock declares.
+BESIDE_HALMOS = ["z3"]
 
 
 def plain(requirement):
@@ -37,7 +39,7 @@ def imported(folders):
     ("folders", "own", "extras"),
     [
         (SHIPPED, ["quotaflow"], PROJECT["optional-dependencies"].keys() - {"dev", "bench"}),
-        (TOOLING, ["quotaflow", *TOOLING], PROJECT["optional-dependencies"].keys()),
+        (TOOLING, ["quotaflow", *TOOLING, *BESIDE_HALMOS], PROJECT["optional-dependencies"].keys()),
     ],
     ids=["package", "tooling"],
 )

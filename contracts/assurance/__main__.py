@@ -56,14 +56,14 @@ def main() -> int:
         for fault in ([] if options.no_faults else faults.FAULTS)
         if options.long or not fault.long
     }
-    stages = [
+    stages: list[Jobs] = [
         {name: job for name, job in stage.items() if options.only in name}
         for stage in (on_the_contracts, on_the_checks)
     ]
     if not any(stages):
         parser.error(f"no check or fault has {options.only!r} in its name")
     # A check that already fails would seem to catch anything, so each stage needs the last.
-    builds = {"forge_build": checks.forge_build, "proofs_build": proofs.build}
+    builds: Jobs = {"forge_build": checks.forge_build, "proofs_build": proofs.build}
     return 0 if all(all_pass(stage) for stage in (builds, *stages)) else 1
 
 

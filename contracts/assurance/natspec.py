@@ -79,7 +79,8 @@ def table(title: str, rows: list[tuple[str, str]]) -> str:
 def describe(name: str, contract: Node, ours: list[Node]) -> str:
     own_names = {node.get("name") for node in ours} | {"constructor"}
     rows: dict[str, list[tuple[str, str]]] = {section: [] for section in SECTIONS}
-    inherited, used = [], {}
+    inherited = []
+    used: dict[str, list[Node]] = {}
     for entry in contract["abi"]:
         called, outputs = entry.get("name", "constructor"), entry.get("outputs", [])
         meaning = notice(entry, contract["userdoc"])

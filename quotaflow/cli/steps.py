@@ -76,7 +76,7 @@ def demand(
     if as_json:
         print_json(posted.summary())
     elif posted.step is None:
-        say(f"The forecast and {counted(posted.scenarios, 'scenario')} are on the ledger.")
+        say(f"The forecast and {counted(posted.scenarios or 0, 'scenario')} are on the ledger.")
     else:
         place = f"Period {posted.period}, step {posted.step} of {posted.steps}"
         say(f"{place}: demand for {posted.demand:,.0f}.")
