@@ -1,5 +1,6 @@
 """What the paper's results owe to our reading of it. Each gives paragraphs of Markdown."""
 
+import json
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,12 +9,14 @@ from statistics import fmean
 from benchmarks.paper_bench import Bench, millions, table
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.evaluate import evaluate
+from quotaflow.optimizer.fingerprint import code_fingerprint
 from quotaflow.optimizer.methods.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.task import Answer, Monitor, Task
 from quotaflow.optimizer.solution import Design
 from quotaflow.optimizer.solve import solve
 from quotaflow.optimizer.studies.estimates import percent
 from quotaflow.optimizer.studies.variants import mean_scenario
+from quotaflow.tables.write import replace_file
 
 _PAPERS_MEAN_COST = {"isg1": 695e6, "isg2": 1793e6, "isg3": 2222e6, "isg4": 3332e6}
 """The means of the five cases of each size in its Tables 2 and 3, in RMB."""
@@ -41,9 +44,18 @@ def parts(bench: Bench) -> Iterator[str]:
     cases = [("isg1", seed) for seed in range(1, 6)] + [("isg2", seed) for seed in bench.seeds]
     yield table(
         ["Case", "Plain", "From the mean's design", "With exact pricing", "With all additions"],
-        ([f"{size}-{seed}", *_by_part(bench, bench.case(size, seed))] for size, seed in cases),
+        ([f"{size}-{seed}", *_kept(bench, size, seed)] for size, seed in cases),
     )
     yield f"Cost over the optimum, and CPU seconds. * ran out of its {bench.time_limit:g} s."
+
+
+def _kept(bench: Bench, size: str, seed: int) -> list[str]:
+    """A case's cells, which are kept so that a stopped run continues."""
+    name = f"parts-{size}-{seed}-{bench.time_limit:g}s-{code_fingerprint()[:12]}.json"
+    path = bench.out / name
+    if not path.exists():
+        replace_file(path, json.dumps([*_by_part(bench, bench.case(size, seed))]).encode())
+    return json.loads(path.read_bytes())
 
 
 def _by_part(bench: Bench, case: Case) -> Iterator[str]:

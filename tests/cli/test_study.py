@@ -20,7 +20,9 @@ from quotaflow.operations.study import run_study
 from quotaflow.optimizer import parallel
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.write import write_case
+from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
+from quotaflow.optimizer.solve import solve
 from quotaflow.optimizer.studies import runner
 from quotaflow.optimizer.studies.catalog import STUDIES
 from tests.optimizer.shop import shop
@@ -149,19 +151,21 @@ def test_a_study_stopped_by_ctrl_c_and_then_killed_continues_to_the_same_result(
     assert json.loads(resumed.stdout)["rows"] == unbroken.summary()["rows"]
 
 
-def test_solve_passes_its_scenarios_to_the_scheduler(monkeypatch):
+def test_solve_passes_its_scenarios_to_the_scheduler(monkeypatch, tmp_path):
     """The pool itself is tested on a real cluster, in tests/optimizer/parallel/test_parallel.py."""
-    sizes = set()
+    calls = []
 
     class Recording(Pool):
         def map(self, function, items):
-            sizes.update(map(len, items))
+            calls.append(len(items))
             return super().map(function, items)
 
     monkeypatch.setattr(parallel, "cluster_pool", lambda address: nullcontext(Recording()))
-    printed = quotaflow("solve shop --fresh 9 --json --scheduler tcp://127.0.0.1:1").stdout
-    assert json.loads(printed)["objective"] == pytest.approx(190)
-    assert {2, 9} <= sizes
+    monkeypatch.setattr(recourse, "_WORTH_SPREADING", 0)
+    write_case(case := generate_case("2x3x4x20"), tmp_path / "case")
+    printed = quotaflow("solve case --fresh 9 --json --scheduler tcp://127.0.0.1:1").stdout
+    assert json.loads(printed)["objective"] == pytest.approx(solve(case).objective)
+    assert sum(batches > 1 for batches in calls) > 2
 
 
 def test_the_papers_experiments_run_and_continue(tmp_path, monkeypatch, capsys):
@@ -170,7 +174,7 @@ def test_the_papers_experiments_run_and_continue(tmp_path, monkeypatch, capsys):
     paper.main(["out", "--seeds", "1"])
     first = capsys.readouterr().out
     assert [line[3:] for line in first.splitlines() if line.startswith("## ")] == [
-        *(f"Table {number}" for number in (2, 3, 4)),
+        *("Table 2", "Table 3", "Parts", "Table 4", "Equation 10"),
         *(f"Figure {number}" for number in range(4, 9)),
     ]
     assert len(list(tmp_path.glob("out/paper-figure-*.png"))) == 5

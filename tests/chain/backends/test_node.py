@@ -141,7 +141,7 @@ def test_the_next_writer_waits_for_what_the_last_left_in_flight(ledger, access):
 def test_a_transaction_that_fails_once_mined_gives_its_reason(ledger):
     session = ledger._session
     late = session.call(session.key("A"), "registry", "reportEmissions", 7, [], gas=100_000)
-    with reverts("WrongPeriod"):
+    with reverts("PeriodNotReportable"):
         session.send([late])
 
 

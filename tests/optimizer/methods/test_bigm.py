@@ -36,7 +36,7 @@ def big_m(constraint, binary):
 
 def test_each_m_is_the_most_that_its_lane_can_carry():
     model = big_m_form(Network(chain_case()))
-    first, second = model.first, model.scenario[0]
+    first, second = model.first.period[0], model.scenario[0].period[0]
     small, large = first.build[0], first.build[1]
     assert big_m(first.only_if_chosen[0, 0], small) == 30  # its capacity
     assert big_m(first.only_if_chosen[1, 0], large) == 60  # the forecast

@@ -79,7 +79,7 @@ def test_an_f_column_selects_the_best_pooled_s_column_in_each_scenario(parameter
     prices, options = random_prices(parameters, 0), np.flatnonzero(parameters.at_center)[:1]
     pricing = Pricing(parameters, options, prices)
     [best], _ = pricing.exactly(1e-9)
-    pool = ColumnPool(len(parameters.network.centers))
+    pool = ColumnPool(len(parameters.network.centers), None)
     assert pricing.from_pool(pool, 1e-9) == []
     for scenarios in (slice(0, 2), slice(2, 4)):
         outflow = np.zeros((4, *parameters.outbound.cost.shape))
