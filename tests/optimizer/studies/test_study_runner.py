@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from quotaflow.errors import SolverError
+from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.solve import solve
 from quotaflow.optimizer.studies import perform, runner, store
@@ -102,6 +103,7 @@ def test_a_lone_large_point_spreads_its_scenarios_instead(monkeypatch):
             return super().map(function, items)
 
     monkeypatch.setattr(runner, "_MANY_SCENARIOS", 2)
+    monkeypatch.setattr(recourse, "_WORTH_SPREADING", 0)
     (point,) = Runner(Counting()).run(JOBS[:1])
     assert point.cost == pytest.approx(190)
     assert batches
