@@ -11,8 +11,10 @@ run: install ## Run the bundled example, into a new folder under runs/
 paper: install ## Rerun the paper's tables and figures, into runs/paper. Run it again to continue
 	$(BIN)/python -m benchmarks.paper runs/paper
 
+# Many tests start a process. Each would compile the package anew where Python may write no cache.
 test: dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m compileall -q quotaflow chain optimizer simulation benchmarks
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: dev
 	$(BIN)/ruff check .

@@ -111,3 +111,9 @@ def reverts(error):
         yield
     given = error_name(revert.value.data)
     assert given == error, f"the error is {given}, not {error}"
+
+
+def refuses(rig, error, *calls):
+    for call in calls:
+        with reverts(error):
+            rig.send(*call)

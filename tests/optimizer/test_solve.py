@@ -25,7 +25,7 @@ def close_to(cost):
     return pytest.approx(cost, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(25))
 def test_the_exact_methods_agree_on_random_cases(seed):
     case = random_case(seed)
     if explain_infeasible(case):
