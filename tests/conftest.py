@@ -2,6 +2,7 @@
 
 import functools
 import shutil
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -18,6 +19,12 @@ def no_ambient_keys(monkeypatch):
     """A developer's own node and keys must never reach a test."""
     for name in ("RPC", "KEY", "KEYSTORE", "PASSWORD"):
         monkeypatch.delenv(f"QUOTAFLOW_{name}", raising=False)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heard():
+    """A shell starts a background job with Ctrl-C ignored, and its children would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
