@@ -8,7 +8,7 @@ from quotaflow.errors import PrecisionError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.ceilings import restated
 from quotaflow.optimizer.evaluate import evaluate
-from quotaflow.optimizer.finish import finished
+from quotaflow.optimizer.finish import finished, with_whole_baseline
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.solution import Outcome, Plan, relative_gap
 
@@ -57,6 +57,8 @@ class Proof:
         cost = math.inf
         if answer.plan is not None:
             plan, cost = _tidiest(task, method, answer.plan)
+            if (whole := with_whole_baseline(task, plan, cost)) is not plan:
+                plan, cost = whole, evaluate(task.case, whole).costs.total
             self.offer(plan, method)
         if _contradicts(cost, answer.bound):
             raise PrecisionError(

@@ -10,9 +10,12 @@ from tests.optimizer.oracle.exact import exact_optimum
 from tests.optimizer.oracle.verdict import verdict
 
 WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
+BASELINE_SHORT_BY_A_HAIR = 932
 
 
-@pytest.mark.parametrize("seed", [*range(40), *WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS])
+@pytest.mark.parametrize(
+    "seed", [*range(40), *WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS, BASELINE_SHORT_BY_A_HAIR]
+)
 def test_claims_hold_on_figures_of_very_different_sizes(seed):
     drawn = draw(seed)
     case, optimum = drawn.case(), exact_optimum(drawn)
