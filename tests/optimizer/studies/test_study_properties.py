@@ -13,7 +13,7 @@ from quotaflow.optimizer.studies.runner import Runner
 from tests.optimizer.random_cases import random_case
 
 FEASIBLE = (seed for seed in count() if not explain_infeasible(random_case(seed)))
-SEEDS = list(islice(FEASIBLE, 7))
+SEEDS = list(islice(FEASIBLE, 14))
 GAPS = (1e-7, 0.05)
 
 
@@ -81,27 +81,27 @@ def test_the_frontier_is_monotone_and_keeps_to_its_caps(seed):
     assert all(at_most(row["emissions_t"], row["cap_t"]) for row in rows if row["cost"] is not None)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS[:7])
 def test_a_kept_plan_never_beats_the_best_one_and_has_no_regret_at_the_right_price(seed):
     right, wrong = study("price", random_case(seed), values=("0", "3")).rows
     assert right["regret_within_gaps"]
     assert at_most(wrong["bound"], wrong["kept_cost"])
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS[:7])
 def test_a_larger_lowest_level_never_costs_more(seed):
     rows = study("capacity", random_case(seed), values=("0.3", "1", "5")).rows
     assert rows[1]["cost"] is not None
     never_rises(rows)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS[:7])
 def test_the_papers_bound_never_exceeds_the_optimum(seed):
     exact, relaxed = study("methods", random_case(seed), values=("benders", "lower-bound")).rows
     assert at_most(relaxed["bound"], exact["cost"])
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS[:7])
 def test_the_sales_of_unbuilt_sites_are_what_the_same_design_loses_without_their_quota(seed):
     case = random_case(seed).with_settings(trading=True, quota_for_closed_sites=True)
     case = replace(case, sites=tuple(replace(site, banked_t=0.0) for site in case.sites))
