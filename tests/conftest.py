@@ -28,11 +28,26 @@ def ctrl_c_is_heard():
 
 
 @pytest.fixture(scope="session")
-def anvil():
-    """The URL of an Anvil on loopback. Tests that change its rules start their own."""
+def anvil_installed():
     require(find_anvil(), "Anvil")
+
+
+@pytest.fixture(scope="session")
+def shared_anvil(anvil_installed, deployed):
     with running_anvil() as url:
+        deployed(url)
         yield url
+
+
+@pytest.fixture
+def anvil(shared_anvil):
+    """The URL of an Anvil that holds the small ledger, and nothing that another test sent.
+
+    Tests that change its rules start their own.
+    """
+    snapshot = node(shared_anvil)("evm_snapshot")
+    yield shared_anvil
+    assert node(shared_anvil)("evm_revert", snapshot)
 
 
 @pytest.fixture(params=["embedded", "anvil"])
@@ -58,11 +73,8 @@ def deployed(tmp_path_factory):
 def ledger(access, deployed, tmp_path):
     """The small ledger as it was when deployed, once on each chain."""
     folder = shutil.copytree(deployed(access.rpc), tmp_path / "ledger")
-    snapshot = access.rpc and node(access.rpc)("evm_snapshot")
     with Ledger.open(folder, access) as opened:
         yield opened
-    if snapshot:
-        node(access.rpc)("evm_revert", snapshot)
 
 
 @pytest.fixture

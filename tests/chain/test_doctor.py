@@ -20,7 +20,7 @@ ETHER = 10**18
 
 
 @pytest.fixture(scope="module")
-def chain(anvil):
+def chain(anvil_installed):
     """A consortium's chain, with some history."""
     with running_anvil(*quirks.CONSORTIUM_NODE) as url:
         node(url)("anvil_mine", 200)

@@ -62,7 +62,8 @@ def test_hardhats_node_gives_the_same_ledger(plot, hardhat, embedded_outcome, tm
 
 
 @pytest.mark.parametrize("plot", [stories.consortium, stories.whole_run])
-def test_a_node_with_every_quirk_gives_the_same_ledger(plot, anvil, embedded_outcome, tmp_path):
+@pytest.mark.usefixtures("anvil_installed")
+def test_a_node_with_every_quirk_gives_the_same_ledger(plot, embedded_outcome, tmp_path):
     with running_anvil(*CONSORTIUM_NODE) as url, running_proxy(url, *every_quirk()) as proxy:
         found = play(stories.Story(plot, tmp_path / "story", proxy.url, behind=url))
     assert found == embedded_outcome(plot)

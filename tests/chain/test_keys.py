@@ -32,7 +32,7 @@ def write_keystore(file, name):
 
 
 @pytest.fixture(scope="module")
-def real_chain(anvil):
+def real_chain(anvil_installed):
     """A node whose chain id is not one for development."""
     with running_anvil("--chain-id", "4242") as url:
         yield url
