@@ -19,7 +19,8 @@ from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
-from quotaflow.optimizer.solution import Floats, Solution
+from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.simulation.rolling import circumstances_of, roll, with_hindsight
 from quotaflow.simulation.steps.design import Solver
 

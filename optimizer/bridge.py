@@ -41,7 +41,8 @@ from quotaflow.optimizer.model.arcs import Arcs
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
-from quotaflow.optimizer.solution import Design, Floats, Schedule
+from quotaflow.optimizer.solution import Design, Schedule
+from quotaflow.optimizer.vectors import Floats
 
 CASE_FOLDER = "case"
 MOVEMENTS = ("CreditsIssued", "CreditsTransferred", "OrderFilled")

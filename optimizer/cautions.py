@@ -7,7 +7,8 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.solution import Floats, Solution
+from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.vectors import Floats
 
 _LITTLE = 0.05
 """Output below this share of what a site could ship counts as little."""

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Site
 from quotaflow.optimizer.model.network import ScheduledCase
-from quotaflow.optimizer.solution import Design, Floats, Schedule
+from quotaflow.optimizer.solution import Design, Schedule
+from quotaflow.optimizer.vectors import Floats
 
 _TIER = 1000.0
 """Each ceiling is this many times the one before, and the first this many ordinary costs."""

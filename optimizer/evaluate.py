@@ -12,7 +12,6 @@ from quotaflow.optimizer.plan_check import PlanError as PlanError
 from quotaflow.optimizer.roadmap import PART_OF_CHANGE, changes
 from quotaflow.optimizer.solution import (
     Costs,
-    Floats,
     ModeFigures,
     Outcome,
     PeriodFigures,
@@ -20,6 +19,7 @@ from quotaflow.optimizer.solution import (
     ProductFigures,
     Schedule,
 )
+from quotaflow.optimizer.vectors import Floats
 
 _NOISE = 1e-9
 """A shortfall below this share of what was due is rounding, which a huge penalty must not price."""

@@ -17,9 +17,10 @@ from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.recourse import every_scenario
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Monitor, Spread
-from quotaflow.optimizer.model.network import Flags, Network, ScheduledCase
+from quotaflow.optimizer.model.network import Network, ScheduledCase
 from quotaflow.optimizer.model.terms import Compiled
-from quotaflow.optimizer.solution import Design, Floats, Plan, Schedule
+from quotaflow.optimizer.solution import Design, Plan, Schedule
+from quotaflow.optimizer.vectors import Flags, Floats
 
 
 def with_design(case: Case, design: Design) -> ScheduledCase:

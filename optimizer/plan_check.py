@@ -13,7 +13,8 @@ from scipy.sparse import csr_array
 from quotaflow.errors import SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.solution import Floats, Schedule
+from quotaflow.optimizer.solution import Schedule
+from quotaflow.optimizer.vectors import Floats
 
 TOLERANCE = 1e-6
 """How far a limit may be passed, as a share of the limit or of the amount that it limits."""

@@ -12,8 +12,9 @@ from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.evaluate import PlanError, evaluate
-from quotaflow.optimizer.solution import Additions, Floats, Plan, Schedule, Solution
+from quotaflow.optimizer.solution import Additions, Plan, Schedule, Solution
 from quotaflow.optimizer.summary import summarize as summarize
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"

@@ -16,7 +16,8 @@ from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Compiled
 from quotaflow.optimizer.operate import with_design
-from quotaflow.optimizer.solution import Floats, Plan, ShadowPrices, Solution
+from quotaflow.optimizer.solution import Plan, ShadowPrices, Solution
+from quotaflow.optimizer.vectors import Floats
 
 _COLUMNS_A_BATCH = 3000
 

@@ -5,11 +5,10 @@ from dataclasses import asdict, astuple, dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.vectors import Floats
 
-Floats = NDArray[np.float64]
 Design = Mapping[str, Option]
 """The option chosen at each site that is built. A `Schedule` also holds later periods."""
 

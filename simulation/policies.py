@@ -12,7 +12,8 @@ from quotaflow.optimizer.evaluate import evaluate
 from quotaflow.optimizer.period.adaptive import plan_step
 from quotaflow.optimizer.period.baseline import follow_baseline
 from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
-from quotaflow.optimizer.solution import Costs, Floats, Plan
+from quotaflow.optimizer.solution import Costs, Plan
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.result import Policy, PolicyScore
 

@@ -27,7 +27,8 @@ from quotaflow.optimizer.period.ahead import built_in
 from quotaflow.optimizer.period.baseline import rerouted
 from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
 from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Design, Floats, Schedule, Solution
+from quotaflow.optimizer.solution import Design, Schedule, Solution
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.folder import RunRequest, load_request
 from quotaflow.simulation.period_events import PeriodEvents, read_period_events

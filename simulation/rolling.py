@@ -11,7 +11,8 @@ from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
 from quotaflow.optimizer.roadmap import PART_OF_CHANGE, changes, roadmap
-from quotaflow.optimizer.solution import Costs, Design, Floats, Schedule, Solution
+from quotaflow.optimizer.solution import Costs, Design, Schedule, Solution
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.simulation.demand import add_up, split_demand
 from quotaflow.simulation.policies import settle
 from quotaflow.simulation.result import PathScore, PolicyScore

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.lane_table import Flags, Floats, Positions
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -17,10 +17,10 @@ class LaneEnds:
     `source` and `center` are positions among the sites.
     """
 
-    source: Positions
-    center: Positions
-    customer: Positions
-    product: Positions
+    source: Ints
+    center: Ints
+    customer: Ints
+    product: Ints
 
     @property
     def is_delivery(self) -> Flags:
@@ -168,13 +168,13 @@ def site_products(case: Case) -> SiteProducts:
     return table
 
 
-def option_sites(case: Case) -> Positions:
+def option_sites(case: Case) -> Ints:
     """Give the position of each option's site."""
     site_at = _site_positions(case)
     return np.array([site_at[option.site] for option in case.options], dtype=np.intp)
 
 
-def first_periods(case: Case) -> Positions:
+def first_periods(case: Case) -> Ints:
     """Give the position of the first period in which each option may run."""
     period_at = _period_positions(case) | {"": 0}
     return np.array([period_at[option.from_period] for option in case.options], dtype=np.intp)

@@ -10,7 +10,8 @@ from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.arrays import demand_shape
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.changes import flat_demand, with_forecast
-from quotaflow.optimizer.cases.lane_table import Floats, Labels
+from quotaflow.optimizer.cases.lane_table import Labels
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.tables.table import Table
 
 MOST_DEMANDS = 20_000_000

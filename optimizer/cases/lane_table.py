@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Positions = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _LABELS = ("sources", "targets", "modes", "products")
 _FIGURES = ("unit_cost", "unit_kg", "km", "capacity")
@@ -40,7 +38,7 @@ class Labels:
     """A column of names, stored as positions in a list of the distinct ones."""
 
     names: tuple[str, ...]
-    codes: Positions
+    codes: Ints
 
     @classmethod
     def of(cls, values: Sequence[str]) -> "Labels":
@@ -60,7 +58,7 @@ class Labels:
         """List the name in each row."""
         return [self.names[code] for code in self.codes.tolist()]
 
-    def positions(self, names: Iterable[str]) -> Positions:
+    def positions(self, names: Iterable[str]) -> Ints:
         """Find each row's name among these names, or give -1 where it is absent."""
         position = {name: index for index, name in enumerate(names)}
         return np.array([position.get(name, -1) for name in self.names], np.intp)[self.codes]

@@ -8,7 +8,8 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.arrays import lane_ends, sizes
 from quotaflow.optimizer.cases.case import Case, Customer, Mode, Site
-from quotaflow.optimizer.cases.lane_table import Flags, Floats, Labels, Lanes, Positions
+from quotaflow.optimizer.cases.lane_table import Labels, Lanes
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 from quotaflow.tables.findings import quoted
 from quotaflow.tables.sheet import MOST_ROWS
 
@@ -118,7 +119,7 @@ def _detour(case: Case, mode: Mode) -> float:
     return case.settings.detour if mode.detour is None else mode.detour
 
 
-def _great_circles_km(case: Case, source: Positions, target: Positions) -> Floats:
+def _great_circles_km(case: Case, source: Ints, target: Ints) -> Floats:
     """Measure between places, which are numbered through the sites and then the customers."""
     places: list[Site | Customer] = [*case.sites, *case.customers]
     placed = np.array([place.lat is not None for place in places], dtype=bool)
@@ -198,7 +199,7 @@ def _every_lane(case: Case) -> tuple[Lanes, Floats]:
     return rows, lengths[fits]
 
 
-def _pairs(case: Case) -> tuple[Positions, Positions]:
+def _pairs(case: Case) -> tuple[Ints, Ints]:
     """List the ends of every leg that the settings allow, with the producers' legs first."""
     settings = case.settings
     is_center = np.array([site.kind == "center" for site in case.sites], dtype=bool)

@@ -9,7 +9,6 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.lane_table import Flags, Floats
 from quotaflow.optimizer.cases.lanes import listed_rows
 from quotaflow.optimizer.cases.schema import (
     OPTION_DEFAULTS,
@@ -18,6 +17,7 @@ from quotaflow.optimizer.cases.schema import (
     scenario_columns,
     tables_of,
 )
+from quotaflow.optimizer.vectors import Flags, Floats
 from quotaflow.tables.columns import Column
 from quotaflow.tables.sheet import MOST_COLUMNS
 

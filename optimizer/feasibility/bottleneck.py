@@ -7,9 +7,8 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, vstack
 
 from quotaflow.optimizer.feasibility.needs import Need, amount, names, of_product
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _ROUNDING = 1e-9
 _ARCS_A_ROW = 4

@@ -20,7 +20,7 @@ from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _TOLERANCE = 1e-6
 _FLOWS_A_SECOND = 10_000

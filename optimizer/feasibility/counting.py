@@ -12,8 +12,8 @@ from quotaflow.optimizer.feasibility.needs import (
     of_product,
     sites_of,
 )
-from quotaflow.optimizer.model.network import Flags, Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.vectors import Flags, Floats
 
 _ROUNDING = 1e-9
 _MOST_CUSTOMERS = 20

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 from quotaflow.errors import PrecisionError, SolverError
 from quotaflow.optimizer.methods.highs import OPTIMAL, STOPPED, Program, load
 from quotaflow.optimizer.methods.scaling import scale
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _TOLERANCE = 1e-13
 """How far a reduced cost may be off, as a share of its own terms."""

@@ -29,7 +29,7 @@ from quotaflow.optimizer.methods.task import Answer, Monitor, Task
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 # Pyomo's older interfaces pass options through as they are: each solver's gap and time limit.
 _OPTION_NAMES = {

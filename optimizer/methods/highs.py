@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from quotaflow.errors import PrecisionError
-from quotaflow.optimizer.model.network import Flags
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 INFEASIBLE = (

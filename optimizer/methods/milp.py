@@ -16,7 +16,8 @@ from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, Prog
 from quotaflow.optimizer.methods.polish import polished
 from quotaflow.optimizer.methods.scaling import Scaled, scale, without_specks
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.solution import Floats, relative_gap
+from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.vectors import Floats
 
 _OPTIONS = {"small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
 _SECOND_OPINION = {"presolve": "off", "mip_feasibility_tolerance": 1e-6}

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
 from quotaflow.optimizer.methods.scaling import scale
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _ROW_TOLERANCE = 1e-10
 """How far a row may be off, as a share of its own terms."""

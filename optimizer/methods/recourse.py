@@ -12,9 +12,8 @@ from quotaflow.optimizer.methods.stacked import solve_stacked
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Spread
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.clusters import features, refine
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _BATCH_ENTRIES = 500_000
 """The most scenarios times variables in a batch."""

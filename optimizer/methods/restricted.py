@@ -11,9 +11,7 @@ from scipy.sparse import csr_array
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.subproblem import Subproblem
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.model.network import Flags
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _TOLERANCE = 1e-9
 OPTIONS: dict[str, Any] = {

@@ -9,7 +9,7 @@ from scipy.sparse import csc_array, csr_array
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.restricted import OPTIONS, Solved, Warm
 from quotaflow.optimizer.methods.subproblem import Subproblem
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _COLUMNS = 1500
 """The most variables in a program that holds several scenarios."""

@@ -8,10 +8,10 @@ from scipy.sparse import csr_array, vstack
 
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.scaling import magnitudes, power_of_two
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.model.network import Flags, Network
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Compiled, Rows, Terms
-from quotaflow.optimizer.solution import Design, Floats, Plan
+from quotaflow.optimizer.solution import Design, Plan
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _SIZE = 16.0
 """The size that a column's values and a row's largest term are given."""

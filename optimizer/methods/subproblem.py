@@ -11,9 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from quotaflow.optimizer.methods.stages import Part
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.model.network import Flags
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _REACH = 4.0
 """A variable with no bound is taken to stay within this many times its likely size."""

@@ -8,9 +8,7 @@ from scipy.sparse import csr_array
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.solution import Floats
-
-Ints = NDArray[np.intp]
+from quotaflow.optimizer.vectors import Floats, Ints
 
 
 class Arcs:

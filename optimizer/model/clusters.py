@@ -4,9 +4,8 @@ import heapq
 
 import numpy as np
 
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _AXES = 12
 """Demand is described by this many of its main directions."""

@@ -9,7 +9,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy.sparse import csr_array
 
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 Block = Any
 

@@ -10,16 +10,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Site
-from quotaflow.optimizer.model.arcs import Arcs, Ints
-from quotaflow.optimizer.solution import Design, Floats, Plan, Schedule
+from quotaflow.optimizer.model.arcs import Arcs
+from quotaflow.optimizer.solution import Design, Plan, Schedule
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 KG_PER_T = 1000.0
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, repr=False)

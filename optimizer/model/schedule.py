@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.model.flows import Block, unless_trivial
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 
 def choose_options(block: Block, network: Network) -> None:

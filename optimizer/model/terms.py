@@ -18,12 +18,12 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import coo_array, csr_array, vstack
 
 from quotaflow.errors import UnsupportedError
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse, network_emissions_t
 from quotaflow.optimizer.model.flows import Block
-from quotaflow.optimizer.model.network import Flags, Network
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.schedule import change_values
-from quotaflow.optimizer.solution import Design, Floats, Plan, Schedule
+from quotaflow.optimizer.solution import Design, Plan, Schedule
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _SUMS = "flow_sums"
 

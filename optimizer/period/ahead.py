@@ -19,7 +19,8 @@ from quotaflow.optimizer.period.adaptive import beyond_cap_t, plan_step, rests_o
 from quotaflow.optimizer.period.built import BuiltNetwork, as_offered, with_more_credits
 from quotaflow.optimizer.period.outlook import after_demand, after_outages
 from quotaflow.optimizer.period.recourse import Recourse
-from quotaflow.optimizer.solution import Floats, Schedule, Solution
+from quotaflow.optimizer.solution import Schedule, Solution
+from quotaflow.optimizer.vectors import Floats
 
 _MOST_PATHS = 16
 _WORTH_REVISING = 1e-6

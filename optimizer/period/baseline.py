@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.model.network import Flags
 from quotaflow.optimizer.period.built import MOST_LEGS, BuiltNetwork, ratio
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats
 
 
 def follow_baseline(built: BuiltNetwork, instalments: Sequence[Scenario]) -> Floats:

@@ -15,7 +15,8 @@ from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Compiled
 from quotaflow.optimizer.operate import with_design
-from quotaflow.optimizer.solution import Floats, Schedule
+from quotaflow.optimizer.solution import Schedule
+from quotaflow.optimizer.vectors import Floats
 
 _ROUNDING = 1e-12
 _LAST_RESORT = 1e3

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.cases.lane_table import Floats
 from quotaflow.optimizer.scenarios.sampling import (
     UsualPrice,
     seeded,
@@ -15,6 +14,7 @@ from quotaflow.optimizer.scenarios.sampling import (
     uncertain_values,
     with_values,
 )
+from quotaflow.optimizer.vectors import Floats
 
 _MOST_ROUNDS = 50
 _BLOCK = 2_000_000

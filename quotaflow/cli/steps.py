@@ -27,7 +27,7 @@ from quotaflow.cli.table_options import (
     table_source,
 )
 from quotaflow.operations.outcome import details
-from quotaflow.operations.step_results import Planning
+from quotaflow.operations.step_results import PlanPosting
 
 
 def register(app: typer.Typer) -> None:
@@ -153,7 +153,7 @@ def ship(
         say(f"Still to report: {', '.join(done.waiting)}.")
 
 
-def _print_step(done: Planning) -> None:
+def _print_step(done: PlanPosting) -> None:
     planned = done.step
     if planned is None:
         return say(f"No demand is waiting in period {done.period}: `quotaflow demand` posts it.")

@@ -42,7 +42,7 @@ class DemandPosting:
 
 
 @dataclass(frozen=True)
-class Planning:
+class PlanPosting:
     """What the planner posted.
 
     Attributes
@@ -97,7 +97,7 @@ class Permit:
 
 
 @dataclass(frozen=True)
-class Shipping:
+class ShipmentPosting:
     """The sites' reports of a step's shipments.
 
     Attributes

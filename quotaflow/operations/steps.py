@@ -9,7 +9,7 @@ from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import Event, Role
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.handle import LedgerHandle
-from quotaflow.operations.step_results import DemandPosting, Permit, Planning, Shipping
+from quotaflow.operations.step_results import DemandPosting, Permit, PlanPosting, ShipmentPosting
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class StepMethods(LedgerHandle):
         time_limit: float | None = None,
         progress: "Callable[[Progress], None] | None" = None,
         cancel: threading.Event | None = None,
-    ) -> Planning:
+    ) -> PlanPosting:
         """As the planner, commit a design, or plan the flows for the demand that is waiting.
 
         Quotas, limits, holdings, the price and demand are read from the ledger. A missing
@@ -136,7 +136,7 @@ class StepMethods(LedgerHandle):
 
         Returns
         -------
-        Planning
+        PlanPosting
             The design or the review, if there was one, and the step's plan, if demand was waiting.
 
         Raises
@@ -180,7 +180,7 @@ class StepMethods(LedgerHandle):
                         "The design had no permit, so it was given with the regulator's key."
                     )
                 planned = plan_flows(ledger, case, so_far, so_far.step)
-        return Planning(so_far.period, solution, planned, tuple(notes), review)
+        return PlanPosting(so_far.period, solution, planned, tuple(notes), review)
 
     def permit(self) -> Permit:
         """As the regulator, set the emission factors of the committed design, making it final.
@@ -205,7 +205,7 @@ class StepMethods(LedgerHandle):
             factors, withdrawn = permit(ledger, deployed_case(ledger))
         return Permit(tuple(factors), tuple(terms.site for terms in withdrawn))
 
-    def ship(self, sites: str | Sequence[str] | None = None) -> Shipping:
+    def ship(self, sites: str | Sequence[str] | None = None) -> ShipmentPosting:
         """As sites, report the latest plan's shipments. The contract works out their emissions.
 
         Parameters
@@ -215,7 +215,7 @@ class StepMethods(LedgerHandle):
 
         Returns
         -------
-        Shipping
+        ShipmentPosting
             How many reports were new, their alerts, and the sites that have still to report.
 
         Raises
@@ -231,7 +231,7 @@ class StepMethods(LedgerHandle):
             so_far = read_progress(ledger)
             step = max(so_far.plans)
             waiting = tuple(map(ledger.present_name, so_far.to_report(step)))
-        return Shipping(so_far.period, step, result.recorded, waiting, tuple(result.alerts))
+        return ShipmentPosting(so_far.period, step, result.recorded, waiting, tuple(result.alerts))
 
     def reconcile(self) -> "RunResult":
         """Rebuild the closed periods' costs from the ledger's events, and write the report.

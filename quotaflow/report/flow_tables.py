@@ -5,7 +5,8 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.arcs import Arcs
-from quotaflow.optimizer.solution import Floats, Solution
+from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.vectors import Floats
 from quotaflow.report.rows import Row, Tables, totals, without_unnamed
 
 LEGS = ("producer to center", "center to center", "producer to customer", "center to customer")

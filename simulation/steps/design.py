@@ -19,8 +19,9 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.results import SOLUTION_FILE, load_solution, save_solution
 from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Design, Floats, Progress, Schedule, Solution
+from quotaflow.optimizer.solution import Design, Progress, Schedule, Solution
 from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.vectors import Floats
 
 
 @dataclass(frozen=True)

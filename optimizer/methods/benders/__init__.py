@@ -4,7 +4,7 @@ import math
 
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.methods.benders.blocks import first_blocks, sites_dominate, split_blocks
-from quotaflow.optimizer.methods.benders.designs import Designs, Progress
+from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.nodes import Search
 from quotaflow.optimizer.methods.benders.oracle import Oracle
@@ -13,9 +13,9 @@ from quotaflow.optimizer.methods.benders.tree import Tree, improve_and_prove
 from quotaflow.optimizer.methods.highs import OutOfTime
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Answer, Task
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
+from quotaflow.optimizer.vectors import Ints
 
 _OFF_SCALE = 64
 """A master is built anew if the best plan costs this many times less than it expected."""
@@ -24,7 +24,7 @@ _OFF_SCALE = 64
 def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
     stages = Stages(Network(case), task.emissions_cap_t, baseline_apart=True)
-    progress = Progress(task)
+    progress = BestSoFar(task)
     try:
         _search(task, stages, progress)
     except OutOfTime:
@@ -35,7 +35,7 @@ def solve_benders(task: Task) -> Answer:
     return Answer(best.plan(stages) if best else None, float(bound))
 
 
-def _search(task: Task, stages: Stages, progress: Progress) -> None:
+def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:
     blocks = first_blocks(stages)
     tree = _plant(task, stages, progress, blocks)
     if blocks:
@@ -57,7 +57,7 @@ def _search(task: Task, stages: Stages, progress: Progress) -> None:
     tree.search.designs.polish()
 
 
-def _plant(task: Task, stages: Stages, progress: Progress, blocks: list[Ints]) -> Tree:
+def _plant(task: Task, stages: Stages, progress: BestSoFar, blocks: list[Ints]) -> Tree:
     """Set up a master, and return its tree."""
     oracle = Oracle(stages, task, blocks)
     centre = oracle.estimate(progress.best.point if progress.best else widest(stages), 0)

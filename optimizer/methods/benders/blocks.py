@@ -11,13 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from quotaflow.optimizer.methods.benders.oracle import Estimate, Oracle
+from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.clusters import refine
-from quotaflow.optimizer.model.network import Flags
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _LARGEST = 2000
 """A scenario with more variables would slow each node by more than it saves."""
@@ -76,7 +74,9 @@ def block_rows(stages: Stages, oracle: Oracle, block: Ints, money: float) -> Pro
     return Program(np.zeros(len(lowest)), part.lower, part.upper, matrix, lower, upper)
 
 
-def split_blocks(stages: Stages, oracle: Oracle, blocks: list[Ints], best: Estimate) -> list[Ints]:
+def split_blocks(
+    stages: Stages, oracle: Oracle, blocks: list[Ints], best: Evaluation
+) -> list[Ints]:
     """Keep making the split that most raises the bound at the best plan, while that pays."""
     assert best.scenarios is not None
     risk, cost = oracle.risk, best.scenarios.cost

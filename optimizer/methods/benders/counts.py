@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
-from quotaflow.optimizer.methods.benders.oracle import Estimate, Oracle
+from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Task
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _STEP = 0.5
 """Cuts taken this far from the best baseline so far to the master's stop it zigzagging."""
@@ -37,12 +37,12 @@ class _Visit:
     """What it cost at each level that was finished."""
 
 
-class Progress:
+class BestSoFar:
     """The best plan and the best bound so far, which outlast any one master."""
 
     def __init__(self, task: Task) -> None:
         self._monitor, self.gap = task.monitor, task.gap
-        self.best: Estimate | None = None
+        self.best: Evaluation | None = None
         self.bound = -math.inf
 
     @property
@@ -67,7 +67,7 @@ class Progress:
 class Designs:
     """Costs designs at the cheapest level that settles them, and learns what each level misses."""
 
-    def __init__(self, stages: Stages, oracle: Oracle, master: Master, progress: Progress) -> None:
+    def __init__(self, stages: Stages, oracle: Oracle, master: Master, progress: BestSoFar) -> None:
         self._stages, self._oracle, self._master, self.progress = stages, oracle, master, progress
         self._visits: dict[bytes, _Visit] = {}
         self.loss = np.zeros(oracle.exact + 1)
@@ -174,7 +174,7 @@ class Designs:
         point[whole] = np.round(point[whole])
         return point
 
-    def _offer(self, estimate: Estimate, visit: _Visit) -> None:
+    def _offer(self, estimate: Evaluation, visit: _Visit) -> None:
         """Keep an exact estimate if it is the best, and measure the other levels against it."""
         oracle, progress = self._oracle, self.progress
         if estimate.cost >= progress.best_cost:

@@ -12,11 +12,9 @@ from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.benders.blocks import block_rows
 from quotaflow.optimizer.methods.benders.counts import Counts, counts_of
 from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
-from quotaflow.optimizer.methods.benders.pool import Pool
+from quotaflow.optimizer.methods.benders.pool import CutPool
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.model.network import Flags
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _OPTIONS = {
     "presolve": "off",
@@ -84,7 +82,7 @@ class Master:
         self._lower = np.where(self._is_open_below, -4 * reach, program.lower)
         self._upper = np.where(self._is_open_above, 4 * reach, program.upper)
         self._own_entries = program.matrix.nnz + len(reach)
-        self._pool = Pool(len(self._linked), groups, self.money)
+        self._pool = CutPool(len(self._linked), groups, self.money)
         self._held = np.zeros(0, dtype=np.intp)
         self._hold(self._pool.add(oracle.floors(), self._held))
         self._floors = self._shed_at = len(self._held)

@@ -8,7 +8,7 @@ import numpy as np
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Basis, Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Oracle
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _WHOLE = 1e-7
 _DESIGN_ROUNDS = 3

@@ -13,9 +13,9 @@ from quotaflow.optimizer.methods.recourse import Responses, Scenarios, every_sce
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Task
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.clusters import features, refine
-from quotaflow.optimizer.solution import Floats, Plan
+from quotaflow.optimizer.solution import Plan
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _GROUPS = 8
 """A round gives one cut for each of this many groups of scenarios."""
@@ -56,7 +56,7 @@ class Cuts:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Evaluation:
     """A first stage's cost, which is a lower bound unless it is exact, and the cuts taken there."""
 
     point: Floats
@@ -168,7 +168,7 @@ class Oracle:
             cuts.append(_single(self._baseline.floors(), self.groups - 1))
         return _joined(cuts)
 
-    def estimate(self, point: Floats, level: int) -> Estimate:
+    def estimate(self, point: Floats, level: int) -> Evaluation:
         """Cost a first stage. The cost is infinite if the point has no plan."""
         stages, exact = self._stages, level == self.exact
         near = point if exact else point + self._nudge * (self.inside - point)
@@ -183,7 +183,9 @@ class Oracle:
             if len(baseline.barriers):
                 self._baseline_matters = True
                 barriers = _single(baseline.barriers, -1)
-                return Estimate(point, math.inf, max(size, 1.0), barriers, np.zeros(0), None, None)
+                return Evaluation(
+                    point, math.inf, max(size, 1.0), barriers, np.zeros(0), None, None
+                )
             cuts.append(_single(baseline.cuts, self.groups - 1))
             baseline_cost = float(baseline.cost[0] if exact else baseline.cuts[0] @ at)
             cost, size = cost + baseline_cost, size + abs(baseline_cost)
@@ -199,7 +201,7 @@ class Oracle:
         cuts += [self._grouped(own, responses.cuts, weights), _single(responses.barriers, -1)]
         cost = math.inf if len(responses.barriers) else cost + float(weights @ outcome)
         size += float(weights @ np.abs(outcome))
-        return Estimate(point, cost, max(size, 1.0), _joined(cuts), weights, responses, baseline)
+        return Evaluation(point, cost, max(size, 1.0), _joined(cuts), weights, responses, baseline)
 
     def cost_of_means(self, point: Floats, clusters: list[Ints]) -> Floats:
         """Return a lower bound on each cluster's mean cost."""

@@ -3,8 +3,7 @@
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.oracle import Cuts
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _ENTRIES, _FEWEST_CUTS = 1_000_000, 4000
 """The pool has room for this many slopes, or for this many cuts if that is more."""
@@ -15,7 +14,7 @@ _VIOLATION = 3e-8
 """Above the master's tolerance. In the master's money, a plan costs about a thousand."""
 
 
-class Pool:
+class CutPool:
     """Cuts in the master's money: `slopes · x + constant ≤ weight × the group's cost`.
 
     A cut keeps its slot until the pool is full and it has gone unused for longest. Its serial

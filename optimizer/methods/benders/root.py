@@ -7,9 +7,9 @@ import numpy as np
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
-from quotaflow.optimizer.methods.benders.oracle import Estimate, Oracle
+from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _STEP = 0.25
 _CLOSE = 5e-4
@@ -45,7 +45,7 @@ def widest(stages: Stages) -> Floats:
     return np.clip(point, stages.first_lower, stages.first_upper)
 
 
-def tighten(master: Master, oracle: Oracle, designs: Designs, centre: Estimate) -> Estimate:
+def tighten(master: Master, oracle: Oracle, designs: Designs, centre: Evaluation) -> Evaluation:
     """Cut between the master's solution and the best point so far, and return the best point.
 
     Cuts at the master's own solution would zigzag between far corners (Ben-Ameur and Neto).
@@ -74,8 +74,8 @@ def tighten(master: Master, oracle: Oracle, designs: Designs, centre: Estimate) 
 
 
 def _at_useful_level(
-    master: Master, oracle: Oracle, designs: Designs, centre: Estimate
-) -> Estimate:
+    master: Master, oracle: Oracle, designs: Designs, centre: Evaluation
+) -> Evaluation:
     """Pass over levels that miss too much, as where each scenario has its own path of prices."""
     while designs.level < oracle.full and not oracle.is_late:
         finer = oracle.estimate(centre.point, designs.level + 1)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.nodes import Node, Search
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _PLUNGE = 0.25
 """A child is taken next while its bound is within this share of the gap from the least bound."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.plain import alternate_plainly
-from quotaflow.optimizer.methods.primal.search import Search
+from quotaflow.optimizer.methods.primal.search import BranchAndBound
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
@@ -19,7 +19,7 @@ from quotaflow.optimizer.solution import Design
 
 def solve_primal(task: Task) -> Answer:
     parameters = Parameters(Network(without_dominated_options(task.case)))
-    return Search(parameters, task).run(_start(parameters))
+    return BranchAndBound(parameters, task).run(_start(parameters))
 
 
 def solve_primal_plain(

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _WHOLE = 1e-6
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.s_columns import fill, price_s_columns
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _NEAR_ENOUGH = 0.3
 """A column will do once no other can beat its reduced cost by more than this share."""

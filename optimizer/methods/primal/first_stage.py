@@ -11,7 +11,7 @@ from quotaflow.optimizer.methods.primal.parameters import Parameters
 from quotaflow.optimizer.methods.primal.restricted import Restricted, Vertex
 from quotaflow.optimizer.methods.primal.second_stage import FixedStage
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats
 
 _GROUPS = 12
 """Up to this many scenarios each keeps its own rows, and the master is exact."""

@@ -13,8 +13,7 @@ from scipy.sparse import coo_array
 
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.primal.parameters import Lanes, Parameters
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _BASELINE = 0
 """The baseline's position in arrays by period."""

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from quotaflow.optimizer.model.arcs import Ints
 from quotaflow.optimizer.model.network import KG_PER_T, Network, allowance_t, emission_ceiling_t
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 
 class Lanes:

@@ -13,8 +13,7 @@ from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.milp import search_highs
 from quotaflow.optimizer.methods.scaling import scale
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 TOLERANCE = 1e-6
 """The least reduced cost worth a column. It is above the solver's own tolerance."""

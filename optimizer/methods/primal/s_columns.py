@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quotaflow.optimizer.methods.primal.parameters import Parameters
-from quotaflow.optimizer.model.arcs import Ints
-from quotaflow.optimizer.solution import Floats
+from quotaflow.optimizer.vectors import Floats, Ints
 
 _PRECISION = 1e-11
 _MOST_STEPS = 100

@@ -25,7 +25,7 @@ class _Branch:
     choices: Choices = field(compare=False)
 
 
-class Search:
+class BranchAndBound:
     """Branch and bound over designs, which takes the branch with the lowest bound next."""
 
     def __init__(self, parameters: Parameters, task: Task) -> None:

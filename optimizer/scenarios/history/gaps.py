@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from quotaflow.errors import Advice, Argument, InputError
-from quotaflow.optimizer.cases.lane_table import Flags, Positions
 from quotaflow.optimizer.scenarios.history.periods import names_a_period
 from quotaflow.optimizer.scenarios.history.records import AXES, Records
+from quotaflow.optimizer.vectors import Flags, Ints
 from quotaflow.tables.findings import MOST_ALIKE, Findings, and_more, first_few, quoted
 from quotaflow.tables.names import name_key
 
@@ -19,7 +19,7 @@ Missing = Literal["error", "zero", "skip"]
 _MOST_COMPARED = 300
 
 
-def refuse_repeats(records: Records, places: Positions, rows: Positions) -> None:
+def refuse_repeats(records: Records, places: Ints, rows: Ints) -> None:
     """Refuse figures, given with their places in the history and their rows, that share a place."""
     _, first, inverse = np.unique(places, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(first[inverse] != np.arange(len(places))).tolist()
@@ -99,7 +99,7 @@ def complete_periods(
     return every
 
 
-def _label(names: list[tuple[str, ...]], place: Positions) -> str:
+def _label(names: list[tuple[str, ...]], place: Ints) -> str:
     scenario, period, customer, product = (each[at] for each, at in zip(names, place, strict=True))
     who = " and ".join(quoted(name) for name in (customer, product) if name)
     return f"{who} in period {' '.join(filter(None, (scenario, period)))}"

@@ -6,7 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from quotaflow.optimizer.cases.lane_table import Flags, Floats, Labels
+from quotaflow.optimizer.cases.lane_table import Labels
+from quotaflow.optimizer.vectors import Flags, Floats
 from quotaflow.tables.table import Table
 
 AXES = ("scenario", "period", "customer", "product")

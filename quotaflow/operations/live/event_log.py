@@ -1,14 +1,13 @@
 """A ledger's events in words: searching them, and tracing what caused each."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from quotaflow.chain.events import ALERTS as ALERTS
 from quotaflow.chain.values import Event
 from quotaflow.report.sentences import details
 
-ALERTS = ("QuotaWarning", "QuotaExceeded")
 _ENTRIES = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected", "QuotaChanged")
 _PARTIES = ("buyer", "seller", "sender", "recipient")
 
@@ -33,7 +32,7 @@ class EventLog:
 
     @cached_property
     def types(self) -> list[str]:
-        return sorted(Counter(event.name for event in self.events))
+        return sorted({event.name for event in self.events})
 
     def search(
         self, words: str = "", names: Sequence[str] = (), site: str = "", period: int | None = None
