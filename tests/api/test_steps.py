@@ -33,6 +33,7 @@ def test_a_cancelled_run_resumes(tmp_path):
         quotaflow.run(
             two_plants(), tmp_path, periods="all", progress=stop_once_designed, cancel=cancel
         )
-    finished = quotaflow.run(out=tmp_path, resume=True)
+    with pytest.warns(quotaflow.InputWarning, match="is it in another unit"):
+        finished = quotaflow.run(out=tmp_path, resume=True)
     assert finished.ledger_cost == pytest.approx(finished.objective)
     assert finished.report.is_file()
