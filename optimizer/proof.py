@@ -56,10 +56,14 @@ class Proof:
         """
         cost = math.inf
         if answer.plan is not None:
-            plan, cost = _tidiest(task, method, answer.plan)
-            if (whole := with_whole_baseline(task, plan, cost)) is not plan:
-                plan, cost = whole, evaluate(task.case, whole).costs.total
-            self.offer(plan, method)
+            found = _tidiest(task, method, answer.plan)
+            if (whole := with_whole_baseline(task, found.plan, found.cost)) is not found.plan:
+                found = _checked(task.case, whole, method)
+            cost = found.cost
+            if task.case is self._case:
+                self._keep(found)
+            else:
+                self.offer(found.plan, method)
         if _contradicts(cost, answer.bound):
             raise PrecisionError(
                 f"{method} gave a bound of {answer.bound:,.2f}, "
@@ -73,7 +77,9 @@ class Proof:
     def offer(self, plan: Plan, method: str) -> None:
         """Keep a plan if it is cheaper, at the case's own costs, by more than rounding."""
         plan = replace(plan, design=restated(plan.design, self._case))
-        checked = Checked(plan, evaluate(self._case, plan), method)
+        self._keep(_checked(self._case, plan, method))
+
+    def _keep(self, checked: Checked) -> None:
         if self.best is None or relative_gap(self.best.cost, checked.cost) > 1e-11:
             self.best = checked
 
@@ -81,23 +87,24 @@ class Proof:
         return relative_gap(cost, bound) <= self._gap + _ROUNDING
 
 
-def _tidiest(task: Task, method: str, plan: Plan) -> tuple[Plan, float]:
-    """The finished plan and its cost, or the plan as it came if finishing did it harm."""
-    candidates = []
+def _checked(case: Case, plan: Plan, method: str) -> Checked:
+    return Checked(plan, evaluate(case, plan), method)
+
+
+def _tidiest(task: Task, method: str, plan: Plan) -> Checked:
+    """The finished plan, or the plan as it came if finishing did it harm."""
+    tidy = None
     with suppress(SolverError):
-        tidy = finished(task, method, plan)
-        candidates.append((tidy, evaluate(task.case, tidy).costs.total))
-        if tidy is plan:
-            return candidates[0]
+        tidy = _checked(task.case, finished(task, method, plan), method)
+    if tidy and tidy.plan is plan:
+        return tidy
     try:
-        cost = evaluate(task.case, plan).costs.total
+        given = _checked(task.case, plan, method)
     except SolverError:
-        if not candidates:
+        if tidy is None:
             raise
-        return candidates[0]
-    if candidates and relative_gap(candidates[0][1], cost) <= _ROUNDING / 2:
-        return candidates[0]
-    return plan, cost
+        return tidy
+    return tidy if tidy and relative_gap(tidy.cost, given.cost) <= _ROUNDING / 2 else given
 
 
 def _contradicts(cost: float, bound: float) -> bool:
