@@ -23,8 +23,8 @@ from tests.ledgers import node
 from tests.simulation.networks import two_plants, with_prices
 
 _TWO_PLANTS = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
-_OF_THE_CHAIN = re.compile(r"0x[0-9a-fA-F]{40,}|\b\d+:\d+\b")
-"""Addresses, hashes and the places of events, which differ from one chain to the next."""
+_OF_THE_CHAIN = re.compile(r"0x[0-9a-fA-F]{40,}|\b\d+:\d+\b|(?<=chain_id.: )\d+")
+"""Addresses, hashes, ids and the places of events, which differ from one chain to the next."""
 
 
 class Story:
