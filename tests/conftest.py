@@ -1,6 +1,7 @@
 """Fixtures that several packages' tests share."""
 
 import functools
+import gc
 import shutil
 import signal
 from contextlib import ExitStack
@@ -12,6 +13,12 @@ from quotaflow.chain.ledger import Ledger
 from tests.anvil import find_anvil, running_anvil
 from tests.ledgers import deploy_small, node
 from tests.tools import require
+
+
+def pytest_collection_finish():
+    """What has been imported is no garbage, and searching it again and again slows every test."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

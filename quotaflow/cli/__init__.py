@@ -4,6 +4,8 @@ Command modules import the heavy libraries inside their functions, so that `--he
 quick commands start at once.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -75,6 +77,9 @@ def _options(
 
 
 def main() -> None:
+    # The libraries load many objects that are never garbage. Search them seldom, and not at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show a name must not stop the command.
         if isinstance(stream, io.TextIOWrapper):
