@@ -61,10 +61,15 @@ def option_label(option: Option, before: Option | None = None) -> str:
     return ", ".join(level for level in levels if level)
 
 
-def roadmap(case: Case, design: Design) -> str:
-    """Say what to do and when, as in "Convert Trento to electric in 2029; close Hamm in 2031."."""
+def roadmap(case: Case, design: Design, first: int = 0) -> str:
+    """Say what to do and when, as in "Convert Trento to electric in 2029; close Hamm in 2031.".
+
+    What was done before the period at position `first` is left out.
+    """
+    past = {period.name for period in case.periods[:first]}
+    ahead = (change for change in changes(case, design) if change.period not in past)
     steps = []
-    for period, in_period in groupby(changes(case, design), key=lambda change: change.period):
+    for period, in_period in groupby(ahead, key=lambda change: change.period):
         listed = list(in_period)
         phrases = [
             f"{action} {_sites(same)}"

@@ -120,7 +120,7 @@ def _rebuild(
                     name=case.periods[position].name,
                     path=turn // len(case.periods) + 1,
                     discount=float(arrays.discounts(case)[position]),
-                    revision=roadmap(case, whole) if is_revised else "",
+                    revision=roadmap(case, whole, position) if is_revised else "",
                 )
             yield _Played(period, dict(schedule), met)
         if progress:

@@ -169,7 +169,7 @@ class Period:
     """Which pass through the case's periods this belongs to, from 1, or 0 if it has none."""
     discount: float = 1.0
     revision: str = ""
-    """The whole roadmap as it then stood, if the planner revised it when the period opened."""
+    """The roadmap from this period on, if the planner revised it when the period opened."""
 
     @property
     def label(self) -> str:
