@@ -8,6 +8,9 @@ from scipy.sparse import csr_array
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.vectors import Floats, Ints
 
+WHOLE = 1e-7
+"""A count this close to a whole number is one."""
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -67,3 +70,7 @@ def counts_of(stages: Stages) -> Counts:
         np.concatenate([np.arange(len(sets)) >= totals, np.where(is_choice, 1, 2)]),
         np.append(sums @ cost / np.maximum(np.diff(starts), 1), cost[variables]),
     )
+
+
+def is_whole(counts: Floats, within: float = WHOLE) -> bool:
+    return bool(np.abs(counts - np.round(counts)).max(initial=0.0) <= within)

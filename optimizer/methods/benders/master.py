@@ -10,7 +10,7 @@ from scipy import sparse
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.benders.blocks import block_rows
-from quotaflow.optimizer.methods.benders.counts import Counts, counts_of
+from quotaflow.optimizer.methods.benders.counts import Counts, counts_of, is_whole
 from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
 from quotaflow.optimizer.methods.benders.pool import CutPool
 from quotaflow.optimizer.methods.stages import Stages
@@ -26,6 +26,9 @@ _OPTIONS = {
 }
 _PLAN_COST = 1024.0
 """About what a plan costs in the master's money."""
+_NEARLY_WHOLE = 1e-6
+_WORTH_A_RUN = 0.1
+"""Cuts are worth another run if they may close this share of what keeps a node open."""
 _SLACK_CUTS = 60
 """The program sheds the cuts that do not bind once it has gained this many."""
 
@@ -64,6 +67,7 @@ class Master:
         self, stages: Stages, oracle: Oracle, blocks: list[Ints], plan_cost: float
     ) -> None:
         self._oracle, self._first, self.plan_cost = oracle, stages.first_size, plan_cost
+        self._has_blocks = bool(blocks)
         self.money = 2.0 ** round(math.log2(plan_cost / _PLAN_COST))
         counts = self.counts = counts_of(stages)
         size, sums, groups = stages.first_size, counts.sums.shape[0], oracle.groups
@@ -90,7 +94,10 @@ class Master:
         self.work = 0.0
 
     def solve(self, lower: Floats, upper: Floats, cutoff: float = math.inf) -> Relaxed | float:
-        """Return the solution under all cuts, or just a lower bound if that reaches the cutoff."""
+        """Return the solution under all cuts, or just a lower bound if that reaches the cutoff.
+
+        Where there are blocks, a fractional solution may break cuts that would add little.
+        """
         highs, attempts = self._highs, 0
         if len(self._held) > self._shed_at + _SLACK_CUTS:
             self._shed()
@@ -102,8 +109,8 @@ class Master:
             if status in (solver.OPTIMAL, solver.CUT_OFF):
                 solution = highs.getSolution()
                 values = np.array(solution.col_value)
-                is_open = highs.getObjectiveValue() * self.money < cutoff
-                if status == solver.OPTIMAL and is_open and self._hold_broken(values):
+                room = cutoff - highs.getObjectiveValue() * self.money
+                if status == solver.OPTIMAL and room > 0 and self._hold_broken(values, room):
                     continue
                 bound, reduced = self._lagrangian(np.array(solution.row_dual), self._cost, values)
                 bound = (bound + self._offset) * self.money
@@ -199,11 +206,15 @@ class Master:
             return False
         return self._lagrangian(ray / np.abs(ray).max(), 0.0, 0.0)[0] > 1e-11
 
-    def _hold_broken(self, values: Floats) -> bool:
-        broken = self._pool.most_broken(
+    def _hold_broken(self, values: Floats, room: float) -> bool:
+        """Bring back cuts that a solution breaks, and tell whether there were any worth a run."""
+        broken, gain = self._pool.most_broken(
             values[self._linked], values[self._group_columns], self._held
         )
         self.work += 50 + 0.0005 * self._pool.size * len(self._linked)
+        may_wait = self._has_blocks and not is_whole(values[self.columns], _NEARLY_WHOLE)
+        if may_wait and gain * self.money < _WORTH_A_RUN * room:
+            return False
         self._hold(broken)
         return len(broken) > 0
 

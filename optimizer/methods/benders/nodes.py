@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quotaflow.optimizer.methods.benders.counts import WHOLE, is_whole
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Basis, Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Oracle
 from quotaflow.optimizer.vectors import Floats
 
-_WHOLE = 1e-7
 _DESIGN_ROUNDS = 3
 """The rounds of cuts at one visit to a design. Its node then waits, as a better plan may end it."""
 _FRACTION_ROUNDS = 3
@@ -60,7 +60,8 @@ class Search:
     ) -> list[Node] | float:
         """Return a node's children, with the likelier one last, or its bound if it is closed.
 
-        A node that gained cuts, or whose bound has passed `rival`, is its own only child.
+        A node that gained cuts is its own only child. So is one whose bound has passed `rival`,
+        unless it can branch at no cost.
         """
         master, progress = self.master, self.progress
         if node.basis and not is_warm:
@@ -81,9 +82,9 @@ class Search:
         self.last = result
         again = Node(max(result.bound, node.bound), node.lower, node.upper, master.save_basis())
         counts = np.clip(result.counts, node.lower, node.upper)
-        if again.bound > rival:
+        if again.bound > rival and (self.cuts_at_fractions or is_whole(counts)):
             return [again]
-        if not _is_whole(counts):
+        if not is_whole(counts):
             return self._branch(self._pinned(again, result), counts, cutoff)
         if self.designs.settle(result, _DESIGN_ROUNDS if progress.best else 1, insist=insist):
             return [again]
@@ -94,7 +95,7 @@ class Search:
         return _split(again, counts)
 
     def _may_cut(self, relaxed: Relaxed) -> bool:
-        if not self.cuts_at_fractions or _is_whole(relaxed.counts):
+        if not self.cuts_at_fractions or is_whole(relaxed.counts):
             return False
         if not self.progress.best and self.oracle.is_late:
             return False
@@ -120,7 +121,7 @@ class Search:
         """Branch on the count that history, or a trial, says raises the bound most both ways."""
         master, above = self.master, counts - np.floor(counts)
         distance = np.array([above, 1 - above])
-        candidates = np.flatnonzero(distance.min(axis=0) > _WHOLE)
+        candidates = np.flatnonzero(distance.min(axis=0) > WHOLE)
         # Where the master holds blocks, fixed costs rule, so the numbers of sites come first.
         rank = master.counts.rank[candidates]
         candidates = candidates[rank <= max(rank.min(), int(self.cuts_at_fractions))]
@@ -158,7 +159,7 @@ class Search:
         """Pin each count that cannot move by one and still beat the best plan."""
         reduced = relaxed.reduced_cost[self.master.columns]
         is_dear = relaxed.bound + np.abs(reduced) > self.progress.best_cost
-        is_dear &= np.abs(relaxed.counts - np.where(reduced > 0, node.lower, node.upper)) <= _WHOLE
+        is_dear &= np.abs(relaxed.counts - np.where(reduced > 0, node.lower, node.upper)) <= WHOLE
         lower = np.where(is_dear & (reduced < 0), node.upper, node.lower)
         upper = np.where(is_dear & (reduced > 0), node.lower, node.upper)
         return replace(node, lower=lower, upper=upper)
@@ -182,7 +183,3 @@ def _halves(node: Node, count: int, most: float) -> list[Node]:
 
 def _bound(result: Relaxed | float) -> float:
     return result.bound if isinstance(result, Relaxed) else result
-
-
-def _is_whole(counts: Floats) -> bool:
-    return bool(np.abs(counts - np.round(counts)).max(initial=0.0) <= _WHOLE)

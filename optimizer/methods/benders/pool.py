@@ -1,5 +1,7 @@
 """The cuts found so far, of which the master holds only those that it needs."""
 
+import math
+
 import numpy as np
 
 from quotaflow.optimizer.methods.benders.oracle import Cuts
@@ -58,17 +60,19 @@ class CutPool:
         excess = np.einsum("ij,j", self.slopes[slots], point) + constant - allowed
         return np.where(excess > _VIOLATION + 1e-12 * np.abs(constant), excess, 0.0)
 
-    def most_broken(self, point: Floats, group_cost: Floats, held: Ints) -> Ints:
-        """Return the few cuts of each group that a solution breaks most."""
+    def most_broken(self, point: Floats, group_cost: Floats, held: Ints) -> tuple[Ints, float]:
+        """Return the few cuts of each group that a solution breaks most, and the cost they add."""
         excess = self.excess(slice(self.size), point, group_cost)
         excess[held] = 0.0
         broken = np.flatnonzero(excess)
         weight = self.weight[broken]
         depth = excess[broken] / np.where(weight > 0, weight, 1.0)
-        broken = broken[np.lexsort((-depth, self.group[broken]))]
+        order = np.lexsort((-depth, self.group[broken]))
+        broken, depth = broken[order], depth[order]
         group = self.group[broken]
         rank = np.arange(len(group)) - np.searchsorted(group, group)
-        return broken[(rank < max(1, _AT_ONCE // self._groups)) | ((group < 0) & (rank < 20))]
+        is_taken = (rank < max(1, _AT_ONCE // self._groups)) | ((group < 0) & (rank < 20))
+        return broken[is_taken], math.inf if (group < 0).any() else float(depth[rank == 0].sum())
 
     def _free_slots(self, count: int, held: Ints) -> Ints:
         if self.size + count > self._most and self.size - len(held) > 2 * count:
