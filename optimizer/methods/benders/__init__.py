@@ -3,7 +3,7 @@
 import math
 
 from quotaflow.errors import InfeasibleError
-from quotaflow.optimizer.methods.benders.blocks import first_blocks, sites_dominate, split_blocks
+from quotaflow.optimizer.methods.benders.blocks import blocks_pay, first_blocks, split_blocks
 from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.nodes import Search
@@ -41,7 +41,7 @@ def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:
     if blocks:
         master = tree.search.master
         root = master.solve(master.counts.lower, master.counts.upper)
-        if isinstance(root, Relaxed) and not sites_dominate(stages, root.point, root.bound):
+        if isinstance(root, Relaxed) and not blocks_pay(stages, blocks, root.point, root.bound):
             blocks, tree = [], _plant(task, stages, progress, [])
     tree.dive()
     if blocks and progress.best and not tree.is_done and not task.monitor.should_stop():

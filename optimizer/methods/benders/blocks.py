@@ -19,6 +19,8 @@ from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _LARGEST = 2000
 """A scenario with more variables would slow each node by more than it saves."""
+_SMALL = 250
+"""A copy of a scenario with no more variables costs a node less than cuts would."""
 _DOMINANT = 0.35
 _MOST_BLOCKS = 8
 _WORTHWHILE = 0.004
@@ -33,12 +35,15 @@ def first_blocks(stages: Stages) -> list[Ints]:
     return [block for block in map(np.flatnonzero, (is_low, ~is_low)) if len(block)]
 
 
-def sites_dominate(stages: Stages, point: Floats, cost: float) -> bool:
-    """Tell whether sites make up much of a relaxation's cost, so that blocks are worth their size.
+def blocks_pay(stages: Stages, blocks: list[Ints], point: Floats, cost: float) -> bool:
+    """Tell whether blocks are worth their size, given the relaxation's solution and its cost.
 
-    The relaxation is then weak and the tree large, and blocks spare each node its cuts. Where the
-    cost lies in the flows, the tree is small, and a thin master with cuts is quicker.
+    They are if they are small, or miss nothing, or if sites make up much of the cost. The tree is
+    then large, and blocks spare each node its cuts. Where the cost lies in the flows, the tree is
+    small, and a thin master with cuts is quicker.
     """
+    if len(stages.recourse.lower) <= _SMALL or len(blocks) == len(stages.probability):
+        return True
     is_choice = stages.first_upper <= 1
     return bool(stages.first_cost[:-1] @ (point * is_choice) > _DOMINANT * abs(cost))
 
