@@ -20,6 +20,7 @@ TOLERANCE = 1e-6
 """How far a limit may be passed, as a share of the limit or of the amount that it limits."""
 _ROUNDING = 1e-12
 """The share of a total that double precision cannot be trusted to resolve."""
+_AT_ONCE = 100_000
 
 
 class PlanError(SolverError):
@@ -31,9 +32,10 @@ def sum_by(values: Floats, owner: Any, count: int, weight: Floats | float = 1.0)
     owned = np.flatnonzero(owner >= 0)
     weights = np.broadcast_to(weight, owner.shape)[owned]
     gather = csr_array((weights, (owner[owned], owned)), shape=(count, len(owner)))
-    # A row at a time needs no transposed copy of what may be a very large array.
+    # A few rows at a time need no transposed copy of what may be a very large array.
     rows = values.reshape(int(np.prod(values.shape[:-1])), len(owner))
-    return np.array([gather @ row for row in rows]).reshape(*values.shape[:-1], count)
+    parts = np.array_split(rows, 1 + min(rows.size // _AT_ONCE, len(rows)))
+    return np.vstack([(gather @ part.T).T for part in parts]).reshape(*values.shape[:-1], count)
 
 
 class Books:
