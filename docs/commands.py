@@ -50,6 +50,8 @@ def _row(parameter: Any) -> str:
     label = parameter.metavar or parameter.name.upper()
     if parameter.param_type_name == "option":
         label = parameter.opts[0] + ("" if parameter.is_flag else f" {label}")
+    elif not parameter.required:
+        label = f"[{label}]"
     meaning = parameter.help or ""
     if parameter.default is not None and not isinstance(parameter.default, bool):
         meaning += f" Default: {parameter.default}."

@@ -39,7 +39,7 @@ def doctor(
     source: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CASE_OR_SITES]",
+            metavar="CASE_OR_SITES",
             help="What is to be deployed, so that its sites' balances are checked too.",
         ),
     ] = None,

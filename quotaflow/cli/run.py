@@ -47,7 +47,7 @@ def register(app: typer.Typer) -> None:
 def run(
     case_path: Annotated[
         Path | None,
-        typer.Argument(metavar="[CASE]", help="A case folder or workbook. Without it, an example."),
+        typer.Argument(metavar="CASE", help="A case folder or workbook. Without it, an example."),
     ] = None,
     out: Annotated[
         Path | None,

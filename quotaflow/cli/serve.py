@@ -22,7 +22,7 @@ def register(app: typer.Typer) -> None:
 def serve(
     folder: Annotated[
         Path,
-        typer.Argument(metavar="[DIR]", help="A ledger or run folder, or one to keep variants."),
+        typer.Argument(metavar="DIR", help="A ledger or run folder, or one to keep variants."),
     ] = Path(),
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")

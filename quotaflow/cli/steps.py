@@ -41,7 +41,7 @@ def demand(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]", help="An instalment: a table of customer, demand and any product."
+            metavar="FILE", help="An instalment: a table of customer, demand and any product."
         ),
     ] = None,
     scenario: Annotated[
