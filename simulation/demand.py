@@ -86,6 +86,8 @@ def read_demand(source: Any, case: Case, warn: Warn = issue_warning) -> Scenario
         problems += table.unknown(key, names, "the case")
     if problems:
         raise InputError(*problems)
+    if not len(table):
+        warn(f"{table.source}: has no rows, so nothing is ordered in this instalment")
     points = zip(*(table[key] for key in known), strict=True)
     ordered = dict(zip(points, table["demand"], strict=True))
     return Scenario("", 1.0, tuple(ordered.get(p, 0.0) for p in itertools.product(*known.values())))

@@ -94,3 +94,10 @@ def test_an_instalment_names_its_products():
     assert read_demand(rows, two_products()).demand == (0, 0, 3, 0)
     with pytest.raises(InputError, match="product"):
         read_demand([{"customer": "Town", "demand": 3}], two_products())
+
+
+def test_an_instalment_of_headings_alone_orders_nothing_and_says_so(tmp_path):
+    (file := tmp_path / "orders.csv").write_text("customer,product,demand\n")
+    warnings = []
+    assert read_demand(file, two_products(), warnings.append).demand == (0, 0, 0, 0)
+    assert warnings == [f"{file}: has no rows, so nothing is ordered in this instalment"]
