@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, vstack
 from quotaflow.errors import InfeasibleError, PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, Program, load
 from quotaflow.optimizer.methods.polish import polished
-from quotaflow.optimizer.methods.scaling import Scaled, scale, without_specks
+from quotaflow.optimizer.methods.scaling import Scaled, has_faint_terms, scale, without_specks
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.solution import relative_gap
 from quotaflow.optimizer.vectors import Floats
@@ -51,9 +51,30 @@ def compile_model(model: Any) -> tuple[Program, list[Any]]:
 
 
 def search_highs(
+    scaled: Scaled, gap: float, monitor: Monitor, known_cost: float
+) -> tuple[Floats | None, float]:
+    """The `Search` that HiGHS makes.
+
+    Presolve can cut off the optimum of a program with faint terms. A search without it then has
+    its say too, and the lower bound of the two stands.
+    """
+    found, bound = run_highs(scaled, gap, monitor, known_cost)
+    if found is None or monitor.should_stop() or not has_faint_terms(scaled):
+        return found, bound
+    cost = _cost(scaled.program, found)
+    known_cost = min(known_cost, cost * scaled.cost_unit)
+    try:
+        other, other_bound = run_highs(scaled, gap, monitor, known_cost, presolve="off")
+    except PrecisionError:
+        return found, bound
+    is_better = other is not None and _cost(scaled.program, other) < cost
+    return other if is_better else found, min(bound, other_bound)
+
+
+def run_highs(
     scaled: Scaled, gap: float, monitor: Monitor, known_cost: float, **options: Any
 ) -> tuple[Floats | None, float]:
-    """The `Search` that HiGHS makes."""
+    """One run of HiGHS, taken at its word."""
     program, unit = scaled.program, scaled.cost_unit
     highs = load(program, **_OPTIONS | options, mip_rel_gap=gap, time_limit=monitor.seconds_left)
 
@@ -113,7 +134,7 @@ def solve_program(
         scaled = without_specks(scale(rest, expected_cost))
         found, rest_bound = search(scaled, gap, monitor, best_cost)
         if rest_bound == math.inf:
-            found, rest_bound = search_highs(scaled, gap, monitor, best_cost, **_SECOND_OPINION)
+            found, rest_bound = run_highs(scaled, gap, monitor, best_cost, **_SECOND_OPINION)
         rest_bound *= scaled.cost_unit
         found = None if found is None else found * scaled.column_unit
         values = None if found is None else polished(program, found)

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array, csr_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
-from quotaflow.optimizer.methods.milp import search_highs
+from quotaflow.optimizer.methods.milp import run_highs
 from quotaflow.optimizer.methods.scaling import scale
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.vectors import Floats, Ints
@@ -78,7 +78,7 @@ class Restricted:
             np.arange(lp.num_col_) < count,
         )
         program.upper[barred] = 0.0
-        values, _ = search_highs(scale(program), _WHOLE_GAP, monitor.silent(), math.inf)
+        values, _ = run_highs(scale(program), _WHOLE_GAP, monitor.silent(), math.inf)
         return None if values is None else np.round(values[:count])
 
     def solve(self) -> Vertex | None:

@@ -11,10 +11,17 @@ from tests.optimizer.oracle.verdict import verdict
 
 WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
 BASELINE_SHORT_BY_A_HAIR = 932
+OPTIMUM_LOST_IN_PRESOLVE = 1633
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(40), *WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS, BASELINE_SHORT_BY_A_HAIR]
+    "seed",
+    [
+        *range(40),
+        *WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS,
+        BASELINE_SHORT_BY_A_HAIR,
+        OPTIMUM_LOST_IN_PRESOLVE,
+    ],
 )
 def test_claims_hold_on_figures_of_very_different_sizes(seed):
     drawn = draw(seed)
