@@ -126,9 +126,10 @@ def solve_program(
 
     The program may be in any units. Its values hold in each row to that row's own precision.
     Where the solver's answer leant on its tolerances, that choice of binaries is costed exactly
-    and set aside, and the search goes on among the rest.
+    and set aside, and the search goes on among the rest. One that cannot be costed holds the
+    bound down.
     """
-    best, best_cost, bound = None, math.inf, -math.inf
+    best, best_cost, bound, uncosted = None, math.inf, -math.inf, math.inf
     rest, expected_cost = program, None
     for _ in range(_MOST_SEARCHES):
         scaled = without_specks(scale(rest, expected_cost))
@@ -137,7 +138,10 @@ def solve_program(
             found, rest_bound = run_highs(scaled, gap, monitor, best_cost, **_SECOND_OPINION)
         rest_bound *= scaled.cost_unit
         found = None if found is None else found * scaled.column_unit
-        values = None if found is None else polished(program, found)
+        try:
+            values = None if found is None else polished(program, found)
+        except PrecisionError:
+            values, uncosted = None, min(uncosted, rest_bound)
         if values is not None and (cost := _cost(program, values)) < best_cost:
             best, best_cost = values, cost
         size = max(abs(best_cost), 1.0)
@@ -145,11 +149,11 @@ def solve_program(
             # The cost is lost among far larger terms, so the bound means little.
             expected_cost = size
             continue
-        bound = max(bound, min(rest_bound, best_cost))
+        bound = max(bound, min(rest_bound, best_cost, uncosted))
         if found is None or monitor.should_stop() or relative_gap(best_cost, bound) <= gap + 1e-9:
             break
         fell_short = relative_gap(_cost(program, found), rest_bound) > 2 * gap + 1e-5
-        if fell_short or (others := _without(rest, found)) is None:
+        if fell_short or rest_bound >= best_cost or (others := _without(rest, found)) is None:
             break
         rest = others
     if bound == math.inf:

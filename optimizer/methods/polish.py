@@ -6,12 +6,14 @@ iterative refinement (Gleixner, Steffy and Wolter, 2016): the LP is solved again
 alone, magnified.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from quotaflow.optimizer.methods.highs import OPTIMAL, Program, load
+from quotaflow.errors import PrecisionError
+from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.scaling import scale
 from quotaflow.optimizer.vectors import Floats
 
@@ -23,7 +25,10 @@ _ROUNDS, _MOST_MAGNIFIED = 4, 1e7
 
 
 def polished(program: Program, values: Floats) -> Floats | None:
-    """Values with the same whole variables that hold in every row, or None if none were found."""
+    """Values with the same whole variables that hold in every row, or None if there are none.
+
+    Raises `PrecisionError` if it can neither find such values nor rule them out.
+    """
     if program.integer is not None:
         whole = np.round(values)
         program = replace(
@@ -36,10 +41,11 @@ def polished(program: Program, values: Floats) -> Floats | None:
     point = _tidy(scaled.program, values / scaled.column_unit)
     if not _errors(scaled.program, point).any():
         return point * scaled.column_unit
-    for presolve in ("on", "off"):
-        if (refined := _refine(scaled.program, presolve)) is not None:
+    with suppress(PrecisionError):
+        if (refined := _refine(scaled.program, "on")) is not None:
             return refined * scaled.column_unit
-    return None
+    refined = _refine(scaled.program, "off")
+    return None if refined is None else refined * scaled.column_unit
 
 
 def _refine(program: Program, presolve: str) -> Floats | None:
@@ -48,8 +54,10 @@ def _refine(program: Program, presolve: str) -> Floats | None:
     point, factor = np.zeros(len(columns)), 1.0
     for _ in range(_ROUNDS):
         highs.run()
-        if highs.getModelStatus() != OPTIMAL:
+        if highs.getModelStatus() in INFEASIBLE:
             return None
+        if highs.getModelStatus() != OPTIMAL:
+            break
         point = _tidy(program, point + np.array(highs.getSolution().col_value) / factor)
         errors = _errors(program, point)
         if not errors.any():
@@ -64,7 +72,7 @@ def _refine(program: Program, presolve: str) -> Floats | None:
         highs.changeRowsBounds(len(rows), rows, factor * row_lower, factor * row_upper)
         lower, upper = program.lower - point, program.upper - point
         highs.changeColsBounds(len(columns), columns, factor * lower, factor * upper)
-    return None
+    raise PrecisionError("the solver's plan could not be made to hold in every constraint")
 
 
 def _tidy(program: Program, point: Floats) -> Floats:

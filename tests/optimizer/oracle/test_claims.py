@@ -12,6 +12,7 @@ from tests.optimizer.oracle.verdict import verdict
 WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
 BASELINE_SHORT_BY_A_HAIR = 932
 OPTIMUM_LOST_IN_PRESOLVE = 1633
+DESIGNS_THAT_CANNOT_BE_COSTED = 166
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,7 @@ OPTIMUM_LOST_IN_PRESOLVE = 1633
         *WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS,
         BASELINE_SHORT_BY_A_HAIR,
         OPTIMUM_LOST_IN_PRESOLVE,
+        DESIGNS_THAT_CANNOT_BE_COSTED,
     ],
 )
 def test_claims_hold_on_figures_of_very_different_sizes(seed):
