@@ -16,7 +16,8 @@ OPTIMUM = 8_508_897.208
 
 def unpacked(name, into):
     with tarfile.open(HERE / f"{name}.tar.xz") as archive:
-        archive.extractall(into, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4 on.
+        archive.extractall(into)
     (folder,) = into.iterdir()
     return folder
 
