@@ -8,6 +8,7 @@ PATIENCE_MS = 60_000
 
 
 def layout_faults(page):
+    page.wait_for_load_state()  # A click on a link returns before the styles have come.
     faults = []
     for width in (PHONE, LAPTOP):
         page.set_viewport_size({"width": width, "height": 800})
