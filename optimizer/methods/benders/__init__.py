@@ -67,5 +67,5 @@ def _plant(task: Task, stages: Stages, progress: BestSoFar, blocks: list[Ints]) 
     if not blocks:
         centre = tighten(master, oracle, designs, centre)
         oracle.inside = 0.9 * centre.point + 0.1 * oracle.inside
-    search = Search(master, oracle, designs, cuts_at_fractions=not blocks)
+    search = Search(master, oracle, designs)
     return Tree(search, master.counts.lower, master.counts.upper)

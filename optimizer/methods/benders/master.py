@@ -27,6 +27,7 @@ _OPTIONS = {
 _PLAN_COST = 1024.0
 """About what a plan costs in the master's money."""
 _NEARLY_WHOLE = 1e-6
+"""Looser than the search's test, so that whatever it takes for a design has met every cut."""
 _WORTH_A_RUN = 0.1
 """Cuts are worth another run if they may close this share of what keeps a node open."""
 _SLACK_CUTS = 60
@@ -67,7 +68,7 @@ class Master:
         self, stages: Stages, oracle: Oracle, blocks: list[Ints], plan_cost: float
     ) -> None:
         self._oracle, self._first, self.plan_cost = oracle, stages.first_size, plan_cost
-        self._has_blocks = bool(blocks)
+        self.has_blocks = bool(blocks)
         self.money = 2.0 ** round(math.log2(plan_cost / _PLAN_COST))
         counts = self.counts = counts_of(stages)
         size, sums, groups = stages.first_size, counts.sums.shape[0], oracle.groups
@@ -212,7 +213,7 @@ class Master:
             values[self._linked], values[self._group_columns], self._held
         )
         self.work += 50 + 0.0005 * self._pool.size * len(self._linked)
-        may_wait = self._has_blocks and not is_whole(values[self.columns], _NEARLY_WHOLE)
+        may_wait = self.has_blocks and not is_whole(values[self.columns], _NEARLY_WHOLE)
         if may_wait and gain * self.money < _WORTH_A_RUN * room:
             return False
         self._hold(broken)

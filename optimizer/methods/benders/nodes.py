@@ -41,11 +41,9 @@ class Node:
 class Search:
     """What trees share: the master, the oracle, and what branching has taught."""
 
-    def __init__(
-        self, master: Master, oracle: Oracle, designs: Designs, *, cuts_at_fractions: bool
-    ) -> None:
+    def __init__(self, master: Master, oracle: Oracle, designs: Designs) -> None:
         self.master, self.oracle, self.designs = master, oracle, designs
-        self.progress, self.cuts_at_fractions = designs.progress, cuts_at_fractions
+        self.progress, self.cuts_at_fractions = designs.progress, not master.has_blocks
         self._gain = np.zeros((2, len(master.columns)))
         self._tries = np.zeros((2, len(master.columns)))
         self._cut_work, self._start_work = 0.0, master.work
