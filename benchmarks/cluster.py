@@ -21,11 +21,11 @@ import psutil
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.parallel import open_pool
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.operate import operate
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.catalog import conduct
 from quotaflow.optimizer.studies.jobs import Job
 from quotaflow.optimizer.studies.perform import perform
@@ -67,7 +67,7 @@ def units_of_work(case: Case) -> dict[str, Callable[[], object]]:
 
     def record(function: Any, batches: list[Any]) -> Any:
         batch, _ = batches[0]
-        units[f"A batch of {len(batch.figures)} scenarios"] = partial(function, batches[0])
+        units[f"A batch of {len(batch.parameters)} scenarios"] = partial(function, batches[0])
         return map(function, batches)
 
     solution = solve(case, threads=1)

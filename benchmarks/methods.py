@@ -23,7 +23,7 @@ from pathlib import Path
 
 import psutil
 
-from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.results.solution import relative_gap
 
 METHODS = ("auto", "extensive", "bigm", "primal", "scip", "mpi-sppy")
 OTHER = "other auto"

@@ -16,12 +16,12 @@ from mpisppy.opt.lshaped import LShapedMethod
 from mpisppy.utils.sputils import attach_root_node
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import evaluate
+from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.extensive import read_values
 from quotaflow.optimizer.model.extensive import add_tight_first_stage, add_tight_recourse
 from quotaflow.optimizer.model.network import Network, allowance_t
-from quotaflow.optimizer.operate import operate
-from quotaflow.optimizer.solution import Progress
+from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.solving.operate import operate
 
 
 def solve_lshaped(

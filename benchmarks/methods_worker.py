@@ -10,8 +10,8 @@ from pathlib import Path
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.solution import Progress
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.solving.solve import solve
 
 Listener = Callable[[Progress], None]
 Method = Callable[[Case, float, float, Listener], Progress]

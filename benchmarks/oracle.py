@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from quotaflow.optimizer.solve import METHODS
+from quotaflow.optimizer.solving.solve import METHODS
 from tests.optimizer.oracle.drawing import draw
 from tests.optimizer.oracle.exact import exact_optimum
 from tests.optimizer.oracle.verdict import verdict

@@ -8,12 +8,12 @@ from statistics import fmean
 
 from benchmarks.paper_bench import Bench, millions, table
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import evaluate
-from quotaflow.optimizer.fingerprint import code_fingerprint
-from quotaflow.optimizer.methods.primal import solve_primal, solve_primal_plain
+from quotaflow.optimizer.check.evaluate import evaluate
+from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.task import Answer, Monitor, Task
-from quotaflow.optimizer.solution import Design
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.plan import Design
+from quotaflow.optimizer.solving.fingerprint import code_fingerprint
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.estimates import percent
 from quotaflow.optimizer.studies.variants import mean_scenario
 from quotaflow.tables.write import replace_file

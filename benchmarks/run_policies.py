@@ -18,9 +18,9 @@ from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.period.built import BuiltNetwork
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
-from quotaflow.optimizer.solution import Solution
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.simulation.demand import split_demand
 from quotaflow.simulation.policies import play
 from quotaflow.simulation.result import POLICIES

@@ -16,11 +16,11 @@ import numpy as np
 from quotaflow.examples import example_path
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.evaluate import evaluate
-from quotaflow.optimizer.operate import operate
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check.evaluate import evaluate
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
-from quotaflow.optimizer.solution import Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.solving.operate import operate
 from quotaflow.simulation.rolling import circumstances_of, roll, with_hindsight
 from quotaflow.simulation.steps.design import Solver
 

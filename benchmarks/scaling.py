@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.methods import Run, print_row, run_method
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.results.solution import relative_gap
 
 
 def report(name: str, run: Run, remark: str = "") -> None:

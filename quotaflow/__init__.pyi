@@ -55,11 +55,11 @@ from quotaflow.operations.solve import write_model as write_model
 from quotaflow.operations.study import run_study as run_study
 from quotaflow.optimizer.cases.case import Case as Case
 from quotaflow.optimizer.model.extension import Model as Model
-from quotaflow.optimizer.results import load_solution as load_solution
-from quotaflow.optimizer.scoring import Score as Score
-from quotaflow.optimizer.solution import Progress as Progress
-from quotaflow.optimizer.solution import ShadowPrices as ShadowPrices
-from quotaflow.optimizer.solution import Solution as Solution
+from quotaflow.optimizer.results.solution import Progress as Progress
+from quotaflow.optimizer.results.solution import ShadowPrices as ShadowPrices
+from quotaflow.optimizer.results.solution import Solution as Solution
+from quotaflow.optimizer.results.store import load_solution as load_solution
+from quotaflow.optimizer.solving.scoring import Score as Score
 from quotaflow.optimizer.studies.result import Study as Study
 from quotaflow.simulation.result import Run as Run
 from quotaflow.tables.findings import InputWarning as InputWarning

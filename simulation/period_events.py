@@ -15,7 +15,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.postings import whole
 from quotaflow.chain.values import Event, Flow, RestingOrder
 from quotaflow.optimizer.bridge import moved_t
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.simulation.result import Alert, Timeline, Trade
 
 _READ = (

@@ -7,9 +7,9 @@ import numpy as np
 from quotaflow.chain.ledger import Ledger
 from quotaflow.optimizer.bridge import lapses
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period.outlook import has_own_prices
-from quotaflow.optimizer.solution import Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.simulation.demand import coming_true, draw_scenario, named_scenario, split_demand
 from quotaflow.simulation.folder import RunRequest
 from quotaflow.simulation.steps import design

@@ -8,12 +8,13 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.changes import with_forecast
-from quotaflow.optimizer.evaluate import evaluate
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.period.adaptive import plan_step
 from quotaflow.optimizer.period.baseline import follow_baseline
 from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
-from quotaflow.optimizer.solution import Costs, Plan
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.results.solution import Costs
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.result import Policy, PolicyScore
 
@@ -78,5 +79,7 @@ def costs_with_trades(
     case = case.with_settings(trading=True, cvar_weight=0.0, must_serve=False)
     case = with_terms(case, arrays.quotas_t(case)[0], np.full(len(case.sites), np.inf))
     case = with_forecast(case, built.delivered(built.baseline_flow))
-    costs = evaluate(case, Plan(built.design, built.baseline_flow, flows[np.newaxis])).costs
+    costs = evaluate(
+        case, Plan.of_flows(built.design, built.baseline_flow, flows[np.newaxis])
+    ).costs
     return replace(costs, credits_bought=paid, credits_sold=0.0 - earned)

@@ -22,13 +22,14 @@ from quotaflow.optimizer.bridge import (
 )
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import PlanError
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check.evaluate import PlanError
 from quotaflow.optimizer.period.ahead import built_in
 from quotaflow.optimizer.period.baseline import rerouted
 from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
-from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Design, Schedule, Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.folder import RunRequest, load_request
 from quotaflow.simulation.period_events import PeriodEvents, read_period_events

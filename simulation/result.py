@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any, Literal
 
 from quotaflow.chain.values import Choice
-from quotaflow.optimizer.solution import Costs
+from quotaflow.optimizer.results.solution import Costs
 
 Policy = Literal["adaptive", "myopic", "baseline", "hindsight"]
 POLICIES: Mapping[Policy, str] = {

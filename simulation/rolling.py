@@ -7,12 +7,13 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
-from quotaflow.optimizer.roadmap import PART_OF_CHANGE, changes, roadmap
-from quotaflow.optimizer.solution import Costs, Design, Schedule, Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.results.roadmap import PART_OF_CHANGE, changes, roadmap
+from quotaflow.optimizer.results.solution import Costs, Solution
 from quotaflow.simulation.demand import add_up, split_demand
 from quotaflow.simulation.policies import settle
 from quotaflow.simulation.result import PathScore, PolicyScore

@@ -21,8 +21,8 @@ from quotaflow.optimizer.bridge import CASE_FOLDER, deploy_case, deployed_case, 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.solution import Progress
-from quotaflow.optimizer.solve import check_request
+from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.solving.solve import check_request
 from quotaflow.simulation.demand import check_stream, named_scenario
 from quotaflow.simulation.folder import (
     REQUEST_FILE,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

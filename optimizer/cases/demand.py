@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases.arrays import demand_shape
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.changes import flat_demand, with_forecast
 from quotaflow.optimizer.cases.lane_table import Labels
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.tables.table import Table
 
 MOST_DEMANDS = 20_000_000

@@ -11,7 +11,7 @@ import numpy as np
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.cities import CITIES
 from quotaflow.optimizer.cases.read import case_from_tables
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 
 Row = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 
 _LABELS = ("sources", "targets", "modes", "products")
 _FIGURES = ("unit_cost", "unit_kg", "km", "capacity")

@@ -9,7 +9,7 @@ from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.arrays import lane_ends, sizes
 from quotaflow.optimizer.cases.case import Case, Customer, Mode, Site
 from quotaflow.optimizer.cases.lane_table import Labels, Lanes
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.tables.findings import quoted
 from quotaflow.tables.sheet import MOST_ROWS
 

@@ -17,7 +17,7 @@ from quotaflow.optimizer.cases.schema import (
     scenario_columns,
     tables_of,
 )
-from quotaflow.optimizer.vectors import Flags, Floats
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.tables.columns import Column
 from quotaflow.tables.sheet import MOST_COLUMNS
 

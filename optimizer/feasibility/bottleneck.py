@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array, vstack
 
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.feasibility.needs import Need, amount, names, of_product
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats, Ints
 
 _ROUNDING = 1e-9
 _ARCS_A_ROW = 4

@@ -15,12 +15,12 @@ import pyomo.environ as pyo
 from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_period, names, sites_of
 from quotaflow.optimizer.methods.milp import solve_model
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats
 
 _TOLERANCE = 1e-6
 _FLOWS_A_SECOND = 10_000

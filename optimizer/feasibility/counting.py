@@ -4,6 +4,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.lanes import nearest_km
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.feasibility.needs import (
     Need,
     amount,
@@ -13,7 +14,6 @@ from quotaflow.optimizer.feasibility.needs import (
     sites_of,
 )
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Flags, Floats
 
 _ROUNDING = 1e-9
 _MOST_CUSTOMERS = 20

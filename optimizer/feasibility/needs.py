@@ -7,8 +7,8 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats
 
 _MOST_NAMES = 8
 _MOST_SCENARIOS = 3

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
 from quotaflow.errors import PrecisionError, SolverError
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.highs import OPTIMAL, STOPPED, Program, load
 from quotaflow.optimizer.methods.scaling import scale
-from quotaflow.optimizer.vectors import Floats
 
 _TOLERANCE = 1e-13
 """How far a reduced cost may be off, as a share of its own terms."""

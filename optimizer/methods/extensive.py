@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.milp import Search, search_highs, solve_model
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Plan
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Plan
 
 
 def solve_extensive(task: Task, search: Search = search_highs) -> Answer:

@@ -22,6 +22,7 @@ from scipy.sparse import csr_array
 
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.scaling import Scaled
@@ -29,7 +30,6 @@ from quotaflow.optimizer.methods.task import Answer, Monitor, Task
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.extensive import extensive_form
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats
 
 # Pyomo's older interfaces pass options through as they are: each solver's gap and time limit.
 _OPTION_NAMES = {

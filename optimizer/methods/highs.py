@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from quotaflow.errors import PrecisionError
-from quotaflow.optimizer.vectors import Flags, Floats
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 INFEASIBLE = (

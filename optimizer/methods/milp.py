@@ -12,12 +12,12 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from scipy.sparse import csr_array, vstack
 
 from quotaflow.errors import InfeasibleError, PrecisionError
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, Program, load
 from quotaflow.optimizer.methods.polish import polished
 from quotaflow.optimizer.methods.scaling import Scaled, has_faint_terms, scale, without_specks
 from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.solution import relative_gap
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.results.solution import relative_gap
 
 _OPTIONS = {"small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
 _SECOND_OPINION = {"presolve": "off", "mip_feasibility_tolerance": 1e-6}

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quotaflow.errors import PrecisionError
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
 from quotaflow.optimizer.methods.scaling import scale
-from quotaflow.optimizer.vectors import Floats
 
 _ROW_TOLERANCE = 1e-10
 """How far a row may be off, as a share of its own terms."""

@@ -1,4 +1,4 @@
-"""The second stage alone: every scenario, or stand-ins for clusters, at a given first stage."""
+"""The second stage alone: every scenario, or aggregated ones, at a given first stage."""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.restricted import FEW_COLUMNS, Warm, solve_in_turn
 from quotaflow.optimizer.methods.stacked import solve_stacked
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, refine
-from quotaflow.optimizer.vectors import Floats, Ints
 
 _BATCH_ENTRIES = 500_000
 """The most scenarios times variables in a batch."""
@@ -26,13 +26,13 @@ class Responses:
     """Each scenario's least cost, which is infinite if it has no plan, and its cut.
 
     A cut has a slope for each linked first-stage variable, and then a constant. It is at most the
-    scenario's cost everywhere. Each of `barriers` is such a row that is at most zero wherever the
-    scenarios have plans, and above zero here.
+    scenario's cost everywhere. Each of `feasibility_cuts` is such a row that is at most zero
+    wherever the scenarios have plans, and above zero here.
     """
 
     cost: Floats
     cuts: Floats
-    barriers: Floats
+    feasibility_cuts: Floats
     values: csr_array | None
     work: float
 
@@ -48,10 +48,10 @@ class Scenarios:
         self, subproblem: Subproblem, whole: Batch, mix: csr_array, spread: Spread | None
     ) -> None:
         self._subproblem, self._mix = subproblem, mix
-        count, entries = len(whole.figures), len(whole.figures) * subproblem.size
+        count, entries = len(whole.parameters), len(whole.parameters) * subproblem.size
         batches = 1 if entries < _WORTH_SPREADING else 2 * math.ceil(entries / _BATCH_ENTRIES / 2)
         self._batches = [
-            Batch(whole.figures[rows], None if whole.cost is None else whole.cost[rows])
+            Batch(whole.parameters[rows], None if whole.cost is None else whole.cost[rows])
             for rows in np.array_split(np.arange(count), min(batches, count))
         ]
         self._spread = spread if spread and len(self._batches) > 1 else map
@@ -70,7 +70,7 @@ class Scenarios:
         return Responses(
             self._mix @ np.concatenate([part.cost for part in parts]),
             self._mix @ np.concatenate([part.cuts for part in parts]),
-            np.concatenate([part.barriers for part in parts]),
+            np.concatenate([part.feasibility_cuts for part in parts]),
             self._mix @ vstack([part.values for part in parts], format="csr") if exact else None,
             sum(part.work for part in parts),
         )
@@ -95,19 +95,19 @@ def _solve_batch(
 ) -> tuple[Responses, Warm | None]:
     """Solve a batch at a first stage. The result depends on the arguments alone."""
     (batch, warm), point = job, np.append(point[whole.linked], 1.0)
-    figures, cost, solved = batch.figures, whole.costs(batch), None
-    if 0 < whole.size <= FEW_COLUMNS and len(figures) > 1:
-        first = (whole, point, figures[:1], cost[:1], None)
+    parameters, cost, solved = batch.parameters, whole.costs(batch), None
+    if 0 < whole.size <= FEW_COLUMNS and len(parameters) > 1:
+        first = (whole, point, parameters[:1], cost[:1], None)
         warm = warm or solve_in_turn(*first, exact=False, deadline=deadline).warm
         if warm:
-            solved = solve_stacked(whole, point, figures, cost, warm, deadline)
+            solved = solve_stacked(whole, point, parameters, cost, warm, deadline)
     if not solved:
-        solved = solve_in_turn(whole, point, figures, cost, warm, exact=exact, deadline=deadline)
+        solved = solve_in_turn(whole, point, parameters, cost, warm, exact=exact, deadline=deadline)
     prices = np.where(whole.is_equality, solved.prices, np.minimum(solved.prices, 0.0))
     responses = Responses(
-        whole.total(point, figures, solved.cost),
+        whole.total(point, parameters, solved.cost),
         whole.cost_cuts(point, batch, prices, cost),
-        np.array(solved.barriers).reshape(-1, len(point)),
+        np.array(solved.feasibility_cuts).reshape(-1, len(point)),
         solved.values,
         solved.work,
     )
@@ -121,17 +121,17 @@ def every_scenario(
     order: Ints | None = None,
 ) -> Scenarios:
     """Return all of a case's scenarios, solved in an order that keeps neighbours alike."""
-    count = len(stages.figures)
-    subproblem = subproblem or Subproblem(stages.recourse, stages.figures, stages.linked)
+    count = len(stages.parameters)
+    subproblem = subproblem or Subproblem(stages.recourse, stages.parameters, stages.linked)
     if order is None:
         order = np.concatenate(
             refine([np.arange(count)], features(stages.network), min(count // 4, 256))
         )
     mix = csr_array((np.ones(count), (order, np.arange(count))))
-    return Scenarios(subproblem, Batch(stages.figures[order]), mix, spread)
+    return Scenarios(subproblem, Batch(stages.parameters[order]), mix, spread)
 
 
-def stand_ins(
+def aggregated(
     stages: Stages, spread: Spread | None, subproblem: Subproblem, clusters: list[Ints]
 ) -> Scenarios:
     """Return programs that cost no more than each cluster of scenarios does on average.
@@ -141,33 +141,33 @@ def stand_ins(
     lowest and highest prices (Edmundson and Madansky). Where prices do not lie on a line between
     those two, each variable is made cheaper by the most that the difference could save.
     """
-    figures, costs, owners, shares = [], [], [], []
+    parameters, costs, owners, shares = [], [], [], []
     for owner, cluster in enumerate(clusters):
-        own, weight = stages.figures[cluster], stages.probability[cluster]
+        own, weight = stages.parameters[cluster], stages.probability[cluster]
         along, ends = _price_line(subproblem, own)
         for cost, part in zip(ends, (weight * (1 - along), weight * along), strict=True):
             if part.any():
-                figures.append(part @ own / part.sum())
+                parameters.append(part @ own / part.sum())
                 costs.append(cost)
                 owners.append(owner)
                 shares.append(part.sum() / weight.sum())
     mix = csr_array((shares, (owners, np.arange(len(owners)))))
-    return Scenarios(subproblem, Batch(np.array(figures), np.array(costs)), mix, spread)
+    return Scenarios(subproblem, Batch(np.array(parameters), np.array(costs)), mix, spread)
 
 
-def _price_line(subproblem: Subproblem, figures: Floats) -> tuple[Floats, Floats]:
+def _price_line(subproblem: Subproblem, parameters: Floats) -> tuple[Floats, Floats]:
     """Return each scenario's place between two sets of unit costs, and those sets.
 
     No scenario's unit cost is below the blend at its place.
     """
-    prices = figures[:, subproblem.priced]
+    prices = parameters[:, subproblem.priced]
     low, high = np.argmin(prices.sum(axis=1)), np.argmax(prices.sum(axis=1))
     line = prices[high] - prices[low]
     along = np.clip((prices - prices[low]) @ line / (line @ line or 1.0), 0.0, 1.0)
-    ends = subproblem.costs(Batch(figures[[low, high]]))
+    ends = subproblem.costs(Batch(parameters[[low, high]]))
     if np.allclose(prices, prices[low] + np.outer(along, line), rtol=1e-13, atol=0.0):
         return along, ends
-    cost = subproblem.costs(Batch(figures))
+    cost = subproblem.costs(Batch(parameters))
     ends += (cost - ends[0] - np.outer(along, ends[1] - ends[0])).min(axis=0)
     # A variable that never earns anything must not start to, or the program could be unbounded.
     lowest = cost.min(axis=0)

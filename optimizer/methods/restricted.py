@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quotaflow.errors import PrecisionError
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.subproblem import Subproblem
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _TOLERANCE = 1e-9
 OPTIONS: dict[str, Any] = {
@@ -47,7 +47,7 @@ class Solved:
 
     cost: Floats
     prices: Floats
-    barriers: list[Floats]
+    feasibility_cuts: list[Floats]
     values: csr_array | None
     work: float
     warm: Warm | None
@@ -56,7 +56,7 @@ class Solved:
 def solve_in_turn(
     whole: Subproblem,
     point: Floats,
-    figures: Floats,
+    parameters: Floats,
     cost: Floats,
     warm: Warm | None,
     *,
@@ -67,53 +67,53 @@ def solve_in_turn(
 
     Unless it is `exact`, there are no values, and it ends after a few scenarios without a plan.
     """
-    count = len(figures)
+    count = len(parameters)
     prices, totals = np.zeros((count, whole.matrix.shape[0])), np.full(count, math.inf)
-    barriers, values = [], []
+    feasibility_cuts, values = [], []
     first: tuple[Ints, Flags, Floats] | None = None
-    program = _Restricted(whole, point, figures, cost, warm)
+    program = _Restricted(whole, point, parameters, cost, warm)
     program.allow(deadline - time.time())
     for i in range(count):
         if time.time() > deadline:
             raise solver.OutOfTime
         outcome = program.solve(i)
-        if outcome.barrier is None:
+        if outcome.feasibility_cut is None:
             prices[i], totals[i] = outcome.prices, outcome.cost
             first = first or (*program.basis(), outcome.prices)
         else:
-            barriers.append(outcome.barrier)
+            feasibility_cuts.append(outcome.feasibility_cut)
         if exact:
             values.append(program.values())
-        elif len(barriers) >= _MOST_RAYS:
+        elif len(feasibility_cuts) >= _MOST_RAYS:
             break
     if first:
         columns, age = program.remembered(prices, first[0])
         warm = Warm(columns, age, *first)
     matrix = program.sparse(values) if exact else None
-    return Solved(totals, prices, barriers, matrix, program.work, warm)
+    return Solved(totals, prices, feasibility_cuts, matrix, program.work, warm)
 
 
 @dataclass(frozen=True)
 class _Outcome:
     cost: float
     prices: Floats
-    barrier: Floats | None = None
+    feasibility_cut: Floats | None = None
 
 
 class _Restricted:
     """The program on the variables that are likely to matter. Others enter as prices call them."""
 
     def __init__(
-        self, whole: Subproblem, point: Floats, figures: Floats, cost: Floats, warm: Warm | None
+        self, whole: Subproblem, point: Floats, parameters: Floats, cost: Floats, warm: Warm | None
     ) -> None:
         self._whole, self._point, self._cost = whole, point, cost
-        self._figures, self._warm = figures, warm
-        self._row_upper = whole.limits(point, figures)
+        self._parameters, self._warm = parameters, warm
+        self._row_upper = whole.limits(point, parameters)
         self._row_lower = np.where(whole.is_equality, self._row_upper, -math.inf)
         self._rows = np.arange(self._row_upper.shape[1], dtype=np.int32)
         self._is_held = self._first_choice()
         columns = np.flatnonzero(self._is_held)
-        self._hold(columns, whole.upper(point, figures, columns))
+        self._hold(columns, whole.upper(point, parameters, columns))
         self._is_repriced = np.append(False, (cost[1:] != cost[:-1]).any(axis=1))
         self._highs = solver.load(
             solver.Program(
@@ -152,7 +152,7 @@ class _Restricted:
         if size <= FEW_COLUMNS:
             return np.ones(size, dtype=bool)
         is_held = whole.lower != 0
-        is_open = whole.upper(self._point, self._figures.max(axis=0), np.arange(size)) > 0
+        is_open = whole.upper(self._point, self._parameters.max(axis=0), np.arange(size)) > 0
         if warm is None:
             return is_held | (whole.likely & is_open)
         is_held[warm.columns] = True
@@ -191,7 +191,7 @@ class _Restricted:
                 raise solver.OutOfTime
             if status in solver.INFEASIBLE or not len(self._columns):
                 ray = self._ray(i)
-                cut = whole.cuts(self._point, self._figures[[i]], ray[np.newaxis], 0.0)[0]
+                cut = whole.cuts(self._point, self._parameters[[i]], ray[np.newaxis], 0.0)[0]
                 if cut @ self._point > 1e-12 * (np.abs(cut) @ np.abs(self._point)):
                     return _Outcome(math.inf, ray, cut)
                 if self._admit(i, ray, 0.0):
@@ -221,7 +221,7 @@ class _Restricted:
         reduced = cost - self._whole.transposed @ prices
         wanted = np.flatnonzero((reduced < -_TOLERANCE) & ~self._is_held)
         if len(wanted):
-            wanted = wanted[self._whole.upper(self._point, self._figures[i], wanted) > 0]
+            wanted = wanted[self._whole.upper(self._point, self._parameters[i], wanted) > 0]
         if not len(wanted):
             return False
         self._add(i, wanted[_smallest(reduced[wanted], 2 * len(self._rows))])
@@ -230,12 +230,15 @@ class _Restricted:
     def _widen(self, i: int) -> None:
         """Add the cheapest variables, since a ray calls for only a few at a time."""
         others = np.flatnonzero(~self._is_held)
-        others = others[self._whole.upper(self._point, self._figures[i], others) > 0]
+        others = others[self._whole.upper(self._point, self._parameters[i], others) > 0]
         self._add(i, others[_smallest(self._cost[i, others], len(self._columns) // 4)])
 
     def _add(self, i: int, columns: Ints) -> None:
         whole = self._whole
-        upper, matrix = whole.upper(self._point, self._figures, columns), whole.matrix[:, columns]
+        upper, matrix = (
+            whole.upper(self._point, self._parameters, columns),
+            whole.matrix[:, columns],
+        )
         self._highs.addCols(
             len(columns),
             self._cost[i, columns],

@@ -6,32 +6,32 @@ import time
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.restricted import OPTIONS, Solved, Warm
 from quotaflow.optimizer.methods.subproblem import Subproblem
-from quotaflow.optimizer.vectors import Floats
 
 _COLUMNS = 1500
 """The most variables in a program that holds several scenarios."""
 
 
 def solve_stacked(
-    whole: Subproblem, point: Floats, figures: Floats, cost: Floats, warm: Warm, deadline: float
+    whole: Subproblem, point: Floats, parameters: Floats, cost: Floats, warm: Warm, deadline: float
 ) -> Solved | None:
     """Solve copies of the program side by side, each of which takes some scenarios in turn.
 
     Returns None at any trouble, such as a scenario without a plan.
     """
-    (rows, size), count = whole.matrix.shape, len(figures)
+    (rows, size), count = whole.matrix.shape, len(parameters)
     steps = math.ceil(count / max(_COLUMNS // size, 1))
     copies = math.ceil(count / steps)
     turns = np.minimum(np.arange(copies * steps), count - 1).reshape(copies, steps).T
-    limit = whole.limits(point, figures)
+    limit = whole.limits(point, parameters)
     costs, upper, row_lower, row_upper = (
         table[turns].reshape(steps, -1)
         for table in (
             cost,
-            whole.upper(point, figures, np.arange(size)),
+            whole.upper(point, parameters, np.arange(size)),
             np.where(whole.is_equality, limit, -math.inf),
             limit,
         )

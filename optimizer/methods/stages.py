@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.scaling import magnitudes, power_of_two
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Compiled, Rows, Terms
-from quotaflow.optimizer.solution import Design, Plan
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.plan import Design, Plan
 
 _SIZE = 16.0
 """The size that a column's values and a row's largest term are given."""
@@ -61,7 +61,7 @@ class Stages:
         compiled = self.compiled = Compiled(network)
         # A group of impossible scenarios still needs a mean.
         self.probability = np.maximum(network.probability, 1e-30)
-        self.figures = compiled.figures
+        self.parameters = compiled.parameters
         split = compiled.recourse_size
         self._lower, self._upper = compiled.lower, compiled.upper
         likely = _likely_arcs(network)
@@ -106,7 +106,9 @@ class Stages:
             values[self._first] / self.first_unit
             for values in (self._lower, self._upper, self._size)
         )
-        self.first_cost = self._inherited(self._scaled(costs[0])).at(self.figures[0]).toarray()[0]
+        self.first_cost = (
+            self._inherited(self._scaled(costs[0])).at(self.parameters[0]).toarray()[0]
+        )
         """What each first-stage variable costs, and then the constant."""
 
         self.recourse = self._part(np.arange(split), self._balanced(recourse), costs[1])
@@ -134,7 +136,7 @@ class Stages:
     def first_rows(self) -> tuple[csr_array, Floats, Flags]:
         """The first stage's matrix, each row's upper limit, and whether it must be met exactly."""
         rows = self._balanced(_some_rows(self._first_rows, ~self._is_baseline_row))
-        matrix = self._inherited(rows.terms).at(self.figures[0])
+        matrix = self._inherited(rows.terms).at(self.parameters[0])
         return matrix[:, :-1], -matrix[:, [-1]].toarray()[:, 0], rows.is_equality
 
     def columns(self, name: str) -> Ints:
@@ -161,22 +163,24 @@ class Stages:
 
     def _magnitudes(self, first: Rows, recourse: Rows) -> Floats:
         """Estimate each column's size, in the scenario that has the most of everything."""
-        largest = np.abs(self.figures).max(axis=0)
+        largest = np.abs(self.parameters).max(axis=0)
         matrix = vstack([first.terms.at(largest), recourse.terms.at(largest)], format="csc")
         limit = -matrix[:, [-1]].toarray()[:, 0]
         no_cost = np.zeros(len(self._lower))
         return magnitudes(Program(no_cost, self._lower, self._upper, matrix[:, :-1], limit, limit))
 
     def _add_budgets(self, first: Rows, recourse: Rows, cap_t: float) -> tuple[Rows, Rows]:
-        """Give each scenario a column for what its flows may emit, and a figure that picks it."""
+        """Give each scenario a column for its emissions, and a parameter that picks it."""
         compiled, count = self.compiled, len(self.probability)
         budgets = len(self._lower) + np.arange(count)
-        picks = self.figures.shape[1] + np.arange(count)
-        mean = self.probability @ self.figures / self.probability.sum()
+        picks = self.parameters.shape[1] + np.arange(count)
+        mean = self.probability @ self.parameters / self.probability.sum()
         emissions = _widened(compiled.emissions, count)
         is_own = emissions.column < compiled.recourse_size
         own, fixed = _some_terms(emissions, is_own), _some_terms(emissions, ~is_own)
-        fixed = replace(fixed, figure=0 * fixed.figure, value=fixed.value * mean[fixed.figure])
+        fixed = replace(
+            fixed, parameter=0 * fixed.parameter, value=fixed.value * mean[fixed.parameter]
+        )
         zeros, constant = np.zeros(count, dtype=np.intp), budgets[-1:] + 1
         within_budget = _with_terms(own, picks, budgets, -np.ones(count))
         within_cap = _with_terms(fixed, zeros, budgets, self.network.probability)
@@ -186,7 +190,7 @@ class Stages:
         self._size = np.append(self._size, np.minimum(most_t, abs(cap_t) * count or most_t) + zeros)
         self._lower = np.append(self._lower, np.zeros(count))
         self._upper = np.append(self._upper, np.full(count, np.inf))
-        self.figures = np.hstack([self.figures, np.eye(count)])
+        self.parameters = np.hstack([self.parameters, np.eye(count)])
         first, recourse = (replace(r, terms=_widened(r.terms, count)) for r in (first, recourse))
         return first.extended("cap", within_cap), recourse.extended("budget", within_budget)
 
@@ -219,7 +223,7 @@ class Stages:
         """Measure the columns in their units, and each row by its largest term."""
         terms = self._scaled(rows.terms)
         size = np.append(self._size / self._unit, 1.0)[terms.column]
-        reach = np.abs(terms.value) * size * np.abs(self.figures).max(axis=0)[terms.figure]
+        reach = np.abs(terms.value) * size * np.abs(self.parameters).max(axis=0)[terms.parameter]
         largest = np.zeros(terms.shape[0])
         np.maximum.at(largest, terms.row, reach)
         unit = power_of_two(largest / _SIZE)
@@ -267,7 +271,7 @@ def _ties(compiled: Compiled, wanted: Flags | None = None, *, baseline: bool = F
     rows = deliveries.shape[0] + np.arange(len(flow))
     return Terms(
         np.concatenate([deliveries.row, rows, rows]),
-        np.concatenate([deliveries.figure, 0 * rows, 0 * rows]),
+        np.concatenate([deliveries.parameter, 0 * rows, 0 * rows]),
         np.concatenate([deliveries.column, flow, built]),
         np.concatenate([deliveries.value, np.ones(len(rows)), -np.tile(limit.ravel(), 2)]),
         (deliveries.shape[0] + len(rows), deliveries.shape[1]),
@@ -276,7 +280,7 @@ def _ties(compiled: Compiled, wanted: Flags | None = None, *, baseline: bool = F
 
 def _some_terms(terms: Terms, kept: Flags) -> Terms:
     return Terms(
-        terms.row[kept], terms.figure[kept], terms.column[kept], terms.value[kept], terms.shape
+        terms.row[kept], terms.parameter[kept], terms.column[kept], terms.value[kept], terms.shape
     )
 
 
@@ -301,11 +305,11 @@ def _widened(terms: Terms, count: int) -> Terms:
     return replace(terms, column=column, shape=(terms.shape[0], terms.shape[1] + count))
 
 
-def _with_terms(total: Terms, figure: Ints, column: Ints, value: Floats) -> Terms:
+def _with_terms(total: Terms, parameter: Ints, column: Ints, value: Floats) -> Terms:
     """A single sum with more terms."""
     return Terms(
         np.append(total.row, np.zeros_like(column)),
-        np.append(total.figure, figure),
+        np.append(total.parameter, parameter),
         np.append(total.column, column),
         np.append(total.value, value),
         total.shape,

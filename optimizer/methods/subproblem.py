@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.stages import Part
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _REACH = 4.0
 """A variable with no bound is taken to stay within this many times its likely size."""
@@ -21,9 +21,9 @@ _REACH = 4.0
 class Batch:
     """Scenarios that are solved in a row, each from the basis of the one before."""
 
-    figures: Floats
+    parameters: Floats
     cost: Floats | None = None
-    """Each scenario's unit costs, if they are not those that its figures give."""
+    """Each scenario's unit costs, if they are not those that its parameters give."""
 
 
 class Subproblem:
@@ -32,10 +32,12 @@ class Subproblem:
     `linked` are the first-stage variables that cuts have slopes for.
     """
 
-    def __init__(self, part: Part, figures: Floats, linked: Ints) -> None:
-        if part.own_rows.figure.any():
-            raise ValueError("a scenario's figure multiplies a recourse variable in a constraint")
-        matrix, limits = part.own_rows.at(figures[0]), part.inherited_rows
+    def __init__(self, part: Part, parameters: Floats, linked: Ints) -> None:
+        if part.own_rows.parameter.any():
+            raise ValueError(
+                "a scenario's parameter multiplies a recourse variable in a constraint"
+            )
+        matrix, limits = part.own_rows.at(parameters[0]), part.inherited_rows
         self.linked, self._width = linked, len(linked) + 1
         place = np.full(limits.shape[1], len(linked))
         place[linked] = np.arange(len(linked))
@@ -49,26 +51,26 @@ class Subproblem:
         self.is_equality = part.is_equality[~is_bound]
         kept = ~is_bound[limits.row]
         self._term_row = (np.cumsum(~is_bound) - 1)[limits.row[kept]]
-        self._term_figure, self._term_column = limits.figure[kept], place[limits.column[kept]]
+        self._term_parameter, self._term_column = limits.parameter[kept], place[limits.column[kept]]
         self._term_value = -limits.value[kept]
 
-        own_cost = part.own_cost.by_figure(figures.shape[1])
+        own_cost = part.own_cost.by_parameter(parameters.shape[1])
         self.priced = np.flatnonzero(np.diff(own_cost.indptr))
-        """The figures that the variables' costs depend on."""
-        unit_cost = np.abs(figures[:, self.priced].max(axis=0) @ own_cost[self.priced])
+        """The parameters that the variables' costs depend on."""
+        unit_cost = np.abs(parameters[:, self.priced].max(axis=0) @ own_cost[self.priced])
         typical = np.median(unit_cost[unit_cost > 0]) if unit_cost.any() else 1.0
         self._money = 2.0 ** round(math.log2(max(typical / 16, unit_cost.max(initial=0) / 2**24)))
         self._own_cost = csr_array(own_cost[self.priced].T / self._money)
         self._inherited_cost = csr_array(
             (
                 part.inherited_cost.value,
-                (part.inherited_cost.figure, place[part.inherited_cost.column]),
+                (part.inherited_cost.parameter, place[part.inherited_cost.column]),
             ),
-            shape=(figures.shape[1], self._width),
+            shape=(parameters.shape[1], self._width),
         )
 
     def _take_bounds(self, part: Part, matrix: csr_array, place: Ints) -> Flags:
-        """Hold each row of the form `variable ≤ value × figure × first-stage variable` as a bound.
+        """Hold each row `variable ≤ value × parameter × first-stage variable` as a bound.
 
         Most rows are such, and as bounds they cost the simplex method nothing. A variable may have
         several, which lie in layers. Returns which rows they are.
@@ -86,13 +88,13 @@ class Subproblem:
         layer[order] = np.arange(len(order)) - np.searchsorted(column[order], column[order])
         shape = (layer.max(initial=0) + 1, columns)
         self._bound_value = np.full(shape, np.inf)
-        self._bound_figure = np.zeros(shape, dtype=np.intp)
+        self._bound_parameter = np.zeros(shape, dtype=np.intp)
         self._bound_column = np.full(shape, self._width - 1)
         self._bound_value[layer, column] = np.append(
             -limits.value[terms] / matrix.data[entry], part.upper[fixed]
         )
         moving = layer[: len(terms)], column[: len(terms)]
-        self._bound_figure[moving] = limits.figure[terms]
+        self._bound_parameter[moving] = limits.parameter[terms]
         self._bound_column[moving] = place[limits.column[terms]]
         return is_bound
 
@@ -100,45 +102,49 @@ class Subproblem:
         """Return each scenario's unit costs, in the solver's money."""
         if batch.cost is not None:
             return batch.cost
-        return np.ascontiguousarray((self._own_cost @ batch.figures[:, self.priced].T).T)
+        return np.ascontiguousarray((self._own_cost @ batch.parameters[:, self.priced].T).T)
 
     def floors(self, batch: Batch) -> Floats:
         """Return each scenario's cut at no prices, which needs no solver."""
-        prices = np.zeros((len(batch.figures), self.matrix.shape[0]))
+        prices = np.zeros((len(batch.parameters), self.matrix.shape[0]))
         return self.cost_cuts(np.ones(self._width), batch, prices, self.costs(batch))
 
-    def total(self, point: Floats, figures: Floats, own_cost: Floats) -> Floats:
+    def total(self, point: Floats, parameters: Floats, own_cost: Floats) -> Floats:
         """Return each scenario's cost in the case's currency, from that of its own variables."""
-        return own_cost * self._money + figures @ (self._inherited_cost @ point)
+        return own_cost * self._money + parameters @ (self._inherited_cost @ point)
 
-    def limits(self, point: Floats, figures: Floats) -> Floats:
+    def limits(self, point: Floats, parameters: Floats) -> Floats:
         """Return each scenario's upper limits on the rows."""
         values = self._term_value * point[self._term_column]
-        shape = (self.matrix.shape[0], figures.shape[1])
-        by_figure = csr_array((values, (self._term_row, self._term_figure)), shape=shape)
-        return np.ascontiguousarray((by_figure @ figures.T).T)
+        shape = (self.matrix.shape[0], parameters.shape[1])
+        by_parameter = csr_array((values, (self._term_row, self._term_parameter)), shape=shape)
+        return np.ascontiguousarray((by_parameter @ parameters.T).T)
 
-    def upper(self, point: Floats, figures: Floats, columns: Ints) -> Floats:
+    def upper(self, point: Floats, parameters: Floats, columns: Ints) -> Floats:
         """Return each scenario's upper bounds on some variables."""
         scale = self._bound_value[:, columns] * point[self._bound_column[:, columns]]
-        upper = (figures[..., self._bound_figure[:, columns]] * scale).min(axis=-2)
+        upper = (parameters[..., self._bound_parameter[:, columns]] * scale).min(axis=-2)
         return np.maximum(upper, self.lower[columns])
 
     def cost_cuts(self, point: Floats, batch: Batch, prices: Floats, cost: Floats) -> Floats:
         """Return `cuts` in the case's currency, with what the first stage adds to a scenario."""
-        cuts = self.cuts(point, batch.figures, prices, cost)
-        return cuts * self._money + batch.figures @ self._inherited_cost
+        cuts = self.cuts(point, batch.parameters, prices, cost)
+        return cuts * self._money + batch.parameters @ self._inherited_cost
 
-    def cuts(self, point: Floats, figures: Floats, prices: Floats, cost: Floats | float) -> Floats:
+    def cuts(
+        self, point: Floats, parameters: Floats, prices: Floats, cost: Floats | float
+    ) -> Floats:
         """Return the least that each scenario can cost with its rows priced and not enforced."""
-        count, width = len(figures), self._width
+        count, width = len(parameters), self._width
         reduced = cost - (self.transposed @ prices.T).T
-        weights = prices[:, self._term_row] * figures[:, self._term_figure] * self._term_value
+        weights = prices[:, self._term_row] * parameters[:, self._term_parameter] * self._term_value
         cells = np.arange(count)[:, None] * width + self._term_column
         cuts = np.bincount(cells.ravel(), weights.ravel(), count * width).astype(float)
 
         scenario, column = np.nonzero(reduced < 0)
-        slope = self._bound_value[:, column] * figures[scenario, self._bound_figure[:, column]]
+        slope = (
+            self._bound_value[:, column] * parameters[scenario, self._bound_parameter[:, column]]
+        )
         layer = np.argmin(slope * point[self._bound_column[:, column]], axis=0)
         slope = slope[layer, np.arange(len(column))]
         slope = np.where(np.isfinite(slope), slope, self._reach[column])

@@ -11,7 +11,8 @@ from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.extension import Extension
-from quotaflow.optimizer.solution import Plan, Progress
+from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.results.solution import Progress
 
 _SAME_PRESS_S = 0.2
 

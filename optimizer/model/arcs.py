@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.vectors import Floats, Ints
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 
 
 class Arcs:

@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats, Ints
 
 _AXES = 12
 """Demand is described by this many of its main directions."""

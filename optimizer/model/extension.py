@@ -11,7 +11,7 @@ from pyomo.repn import generate_standard_repn
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import Additions
+from quotaflow.optimizer.plan import Additions
 
 _TOLERANCE = 1e-6
 """How far an added constraint may be passed, as a share of its largest term."""

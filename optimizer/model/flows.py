@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from scipy.sparse import csr_array
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats
 
 Block = Any
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Site
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.model.arcs import Arcs
-from quotaflow.optimizer.solution import Design, Plan, Schedule
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.plan import Design, Plan, Schedule
 
 KG_PER_T = 1000.0
 
@@ -299,10 +299,11 @@ class Network:
             baseline_flow = np.zeros(len(is_open))
         flows = np.maximum(flows, 0.0)
         flows[:, ~is_open] = 0.0
-        banked = None
+        plan = Plan.of_flows(design, np.maximum(baseline_flow, 0.0) * is_open, flows, self.periods)
         if self.banks and banked_t is not None:
             banked = np.maximum(banked_t, 0.0).reshape(len(flows), self.periods, -1)
-        return Plan(design, np.maximum(baseline_flow, 0.0) * is_open, flows, banked_t=banked)
+            return plan.with_second_stage(banked_t=banked)
+        return plan
 
     # The paper's algorithms walk the network as lists. With one product an arc is a lane.
 

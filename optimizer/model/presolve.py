@@ -8,8 +8,8 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.features import features
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.network import KG_PER_T, Network, ScheduledCase
-from quotaflow.optimizer.vectors import Floats
 
 
 def without_idle_demand(case: Case) -> Case:

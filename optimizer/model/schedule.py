@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.flows import Block, unless_trivial
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.vectors import Floats
 
 
 def choose_options(block: Block, network: Network) -> None:

@@ -1,8 +1,8 @@
 """The two blocks as sparse terms, compiled once however many arcs and scenarios there are.
 
-The recourse block is built on symbols in place of a scenario's figures, and both blocks on a
+The recourse block is built on symbols in place of a scenario's parameters, and both blocks on a
 symbol in place of each sum of flows. So Pyomo never sees a scenario or an arc. Once the sums are
-written out, each term is a number, times at most one figure, times at most one variable, and any
+written out, each term is a number, times at most one parameter, times at most one variable, and any
 scenario (or mean of scenarios) is a matter of arithmetic.
 """
 
@@ -18,47 +18,47 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import coo_array, csr_array, vstack
 
 from quotaflow.errors import UnsupportedError
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.model.blocks import add_first_stage, add_recourse, network_emissions_t
 from quotaflow.optimizer.model.flows import Block
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.schedule import change_values
-from quotaflow.optimizer.solution import Design, Plan, Schedule
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.plan import Design, Plan, Schedule
 
 _SUMS = "flow_sums"
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Sums of value × figure × column. Figure 0 and the last column are the constant 1.
+    """Sums of value × parameter × column. Parameter 0 and the last column are the constant 1.
 
-    Several terms may share a row, a figure and a column.
+    Several terms may share a row, a parameter and a column.
     """
 
     row: Ints
-    figure: Ints
+    parameter: Ints
     column: Ints
     value: Floats
     shape: tuple[int, int]
 
-    def at(self, figures: Floats) -> csr_array:
+    def at(self, parameters: Floats) -> csr_array:
         """The matrix for one scenario."""
-        values = self.value * figures[self.figure]
+        values = self.value * parameters[self.parameter]
         matrix = coo_array((values, (self.row, self.column)), shape=self.shape).tocsr()
         matrix.eliminate_zeros()
         return matrix
 
-    def by_figure(self, figures: int) -> csr_array:
-        """For a single sum: each figure's coefficients on the columns."""
-        shape = (figures, self.shape[1])
-        return coo_array((self.value, (self.figure, self.column)), shape=shape).tocsr()
+    def by_parameter(self, parameters: int) -> csr_array:
+        """For a single sum: each parameter's coefficients on the columns."""
+        shape = (parameters, self.shape[1])
+        return coo_array((self.value, (self.parameter, self.column)), shape=shape).tocsr()
 
     def columns(self, start: int, stop: int) -> "Terms":
         """The terms in a range of columns, which are numbered anew."""
         kept = (self.column >= start) & (self.column < stop)
         return Terms(
             self.row[kept],
-            self.figure[kept],
+            self.parameter[kept],
             self.column[kept] - start,
             self.value[kept],
             (self.shape[0], stop - start),
@@ -79,7 +79,7 @@ class Rows:
         own, count = self.terms, more.shape[0]
         terms = Terms(
             np.concatenate([own.row, more.row + own.shape[0]]),
-            np.concatenate([own.figure, more.figure]),
+            np.concatenate([own.parameter, more.parameter]),
             np.concatenate([own.column, more.column]),
             np.concatenate([own.value, more.value]),
             (own.shape[0] + count, own.shape[1]),
@@ -93,7 +93,7 @@ def _none() -> Ints:
     return np.zeros(0, dtype=np.intp)
 
 
-class _StandIns:
+class _FlowSums:
     """Flows of which Pyomo sees only a symbol for each sum."""
 
     def __init__(self, block: Block, network: Network) -> None:
@@ -118,7 +118,7 @@ class _StandIns:
 class Compiled:
     """Both stages in the case's own units.
 
-    Columns are the recourse variables, then the first-stage variables, then the constant. Figure
+    Columns are the recourse variables, then the first-stage variables, then the constant. Parameter
     i + 1 is column i of the network's scenario table. `recourse_columns` and `first_columns` give
     each variable's positions within its stage, flat over periods, and none if it is absent.
     """
@@ -126,16 +126,16 @@ class Compiled:
     def __init__(self, network: Network) -> None:
         self.network = network
         table = network.scenario_table()
-        self.figures = np.column_stack([np.ones(len(table)), table])
+        self.parameters = np.column_stack([np.ones(len(table)), table])
         model = pyo.ConcreteModel()
-        model.figure = pyo.Var(range(table.shape[1]))
+        model.parameter = pyo.Var(range(table.shape[1]))
         first = model.first = pyo.Block()
         second = model.second = pyo.Block()
-        add_first_stage(first, network, _StandIns)
-        path = network.conditions(list(model.figure.values()))
-        add_recourse(second, first, network, path, _StandIns)
+        add_first_stage(first, network, _FlowSums)
+        path = network.conditions(list(model.parameter.values()))
+        add_recourse(second, first, network, path, _FlowSums)
 
-        self._figure = {id(symbol): i + 1 for i, symbol in model.figure.items()}
+        self._parameter = {id(symbol): i + 1 for i, symbol in model.parameter.items()}
         self._column: dict[int, int] = {}
         self._facts: list[Floats] = [np.zeros((0, 4))]
         self._size = 0
@@ -161,7 +161,7 @@ class Compiled:
         self.first_cost = self._terms([first.cost])
         self.recourse_cost = self._terms([second.cost])
         self.emissions = self._terms([network_emissions_t(second)])
-        del self._figure, self._column, self._facts, self._sums
+        del self._parameter, self._column, self._facts, self._sums
 
     def own(self, terms: Terms) -> Terms:
         """The terms in recourse variables."""
@@ -208,15 +208,15 @@ class Compiled:
         point = period * (len(network.forecast) // network.periods) + arcs.point[arc]
         site = period * len(network.case.sites) + arcs.source[arc]
         built = self.recourse_size + self.first_columns["built"][site]
-        rows, ones, no_figure = np.arange(len(arc)), np.ones(len(arc)), np.zeros_like(arc)
+        rows, ones, no_parameter = np.arange(len(arc)), np.ones(len(arc)), np.zeros_like(arc)
         if baseline:
             flows = self.recourse_size + self.first_columns["flow"]
-            figure, demand = no_figure, network.forecast[point]
+            parameter, demand = no_parameter, network.forecast[point]
         else:
-            flows, figure, demand = self.recourse_columns["flow"], 1 + point, ones
+            flows, parameter, demand = self.recourse_columns["flow"], 1 + point, ones
         return Terms(
             np.concatenate([rows, rows]),
-            np.concatenate([no_figure, figure]),
+            np.concatenate([no_parameter, parameter]),
             np.concatenate([flows[period * len(arcs) + arc], built]),
             np.concatenate([ones, -demand]),
             (len(arc), self._size + 1),
@@ -285,33 +285,33 @@ class Compiled:
     def _terms(self, sums: list[Any]) -> Terms:
         entries = (entry for row, total in enumerate(sums) for entry in self._entries(row, total))
         table = np.array([entry for entry in entries if entry[3]], dtype=float).reshape(-1, 4)
-        (row, figure, column), value = table[:, :3].astype(np.intp).T, table[:, 3]
+        (row, parameter, column), value = table[:, :3].astype(np.intp).T, table[:, 3]
         is_sum = column > self._size
         flows = self._sums[column[is_sum] - self._size - 1].tocoo()
         return Terms(
             np.concatenate([row[~is_sum], row[is_sum][flows.row]]),
-            np.concatenate([figure[~is_sum], figure[is_sum][flows.row]]),
+            np.concatenate([parameter[~is_sum], parameter[is_sum][flows.row]]),
             np.concatenate([column[~is_sum], flows.col]),
             np.concatenate([value[~is_sum], value[is_sum][flows.row] * flows.data]),
             (len(sums), self._size + 1),
         )
 
     def _entries(self, row: int, expression: Any) -> Iterable[tuple[int, int, int, float]]:
-        """Yield an expression's terms as row, figure, column and value."""
+        """Yield an expression's terms as row, parameter, column and value."""
         parts = generate_standard_repn(expression, quadratic=True)
         if parts.nonlinear_expr is not None:
             raise ValueError(f"not linear: {expression}")
         yield row, 0, self._size, parts.constant
         for variable, value in zip(parts.linear_vars, parts.linear_coefs, strict=True):
             key = id(variable)
-            if key in self._figure:
-                yield row, self._figure[key], self._size, value
+            if key in self._parameter:
+                yield row, self._parameter[key], self._size, value
             else:
                 yield row, 0, self._column[key], value
         for pair, value in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
-            figure, variable = pair if id(pair[0]) in self._figure else pair[::-1]
-            yield row, self._figure[id(figure)], self._column[id(variable)], value
+            parameter, variable = pair if id(pair[0]) in self._parameter else pair[::-1]
+            yield row, self._parameter[id(parameter)], self._column[id(variable)], value
 
 
-def _flows_of(stage: Block) -> list[_StandIns]:
+def _flows_of(stage: Block) -> list[_FlowSums]:
     return [block.flows for block in stage.period.values() if hasattr(block, "flows")]

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from quotaflow.errors import InputError, SolverError
-from quotaflow.optimizer.fingerprint import code_fingerprint
 from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
+from quotaflow.optimizer.solving.fingerprint import code_fingerprint
 
 CONNECT_SECONDS = 10.0
 WORKERLESS_SECONDS = 60.0
@@ -83,7 +83,7 @@ def _check_code(client: Any) -> None:
 
     def fingerprint() -> str | None:  # Nested, so that it travels to a worker without quotaflow.
         try:
-            from quotaflow.optimizer.fingerprint import code_fingerprint
+            from quotaflow.optimizer.solving.fingerprint import code_fingerprint
         except ImportError:
             return None
         return code_fingerprint()

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.period.built import BuiltNetwork, with_more_credits
 from quotaflow.optimizer.period.forecast import sample_rest
 from quotaflow.optimizer.period.recourse import Recourse
-from quotaflow.optimizer.vectors import Floats
 
 # Each sampled rest is planned as if known, which overrates whatever is saved for it. So the
 # chance that no more demand comes gets this weight, chosen on generated cases.

@@ -12,15 +12,16 @@ from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand, periods_between
-from quotaflow.optimizer.evaluate import PlanError, evaluate
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check.evaluate import PlanError, evaluate
 from quotaflow.optimizer.methods.highs import Program
-from quotaflow.optimizer.operate import operate
 from quotaflow.optimizer.period.adaptive import beyond_cap_t, plan_step, rests_of
 from quotaflow.optimizer.period.built import BuiltNetwork, as_offered, with_more_credits
 from quotaflow.optimizer.period.outlook import after_demand, after_outages
 from quotaflow.optimizer.period.recourse import Recourse
-from quotaflow.optimizer.solution import Schedule, Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.solving.operate import operate
 
 _MOST_PATHS = 16
 _WORTH_REVISING = 1e-6

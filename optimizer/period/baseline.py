@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.period.built import MOST_LEGS, BuiltNetwork, ratio
-from quotaflow.optimizer.vectors import Flags, Floats
 
 
 def follow_baseline(built: BuiltNetwork, instalments: Sequence[Scenario]) -> Floats:

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, PeriodQuota, Scenario, Site
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.network import KG_PER_T, Network
-from quotaflow.optimizer.solution import Design, Schedule
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Design, Schedule
 
 _MARGIN = 1e-12
 """A share of a site's room that is left unused, so that floating point cannot tip it over."""

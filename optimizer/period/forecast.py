@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 
 SAMPLES = 24
 _DOUBT = 0.1

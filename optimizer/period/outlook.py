@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand, periods_between
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period.built import ratio
-from quotaflow.optimizer.solution import Design
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Design
 
 _PRIOR_PATHS = 2.0
 """How many paths' worth of belief goes to a slope of 1, at which a surprise lasts for good."""

@@ -9,14 +9,14 @@ from scipy import sparse
 
 from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Compiled
-from quotaflow.optimizer.operate import with_design
-from quotaflow.optimizer.solution import Schedule
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.solving.operate import with_design
 
 _ROUNDING = 1e-12
 _LAST_RESORT = 1e3
@@ -49,9 +49,9 @@ class Recourse:
         )
         self.flow = self.columns["flow"][: len(arcs)]
         """The columns of the first period's flows."""
-        self.matrix = compiled.own(rows.terms).at(compiled.figures[0])
-        unit_cost = compiled.own(compiled.recourse_cost).by_figure(compiled.figures.shape[1])
-        self.cost = compiled.figures @ unit_cost
+        self.matrix = compiled.own(rows.terms).at(compiled.parameters[0])
+        unit_cost = compiled.own(compiled.recourse_cost).by_parameter(compiled.parameters.shape[1])
+        self.cost = compiled.parameters @ unit_cost
 
         done = np.zeros(compiled.recourse_size)
         done[self.flow] = shipped
@@ -87,9 +87,9 @@ class Recourse:
         """Work out what the first stage and the shipments so far leave of each row."""
         terms = compiled.inherited(compiled.recourse_rows.terms)
         values = terms.value * np.append(point, 1.0)[terms.column]
-        shape = (compiled.figures.shape[1], terms.shape[0])
-        by_figure = sparse.csr_array((values, (terms.figure, terms.row)), shape=shape)
-        left = -(compiled.figures @ by_figure) - self.matrix @ done
+        shape = (compiled.parameters.shape[1], terms.shape[0])
+        by_parameter = sparse.csr_array((values, (terms.parameter, terms.row)), shape=shape)
+        left = -(compiled.parameters @ by_parameter) - self.matrix @ done
         left[np.abs(left) <= _ROUNDING * (abs(self.matrix) @ done)] = 0.0
         # A capacity that has been passed, say by an outage that was posted late, is used up.
         only_adds = (self.matrix < 0).sum(axis=1) == 0

@@ -7,8 +7,8 @@ import numpy as np
 
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.scenarios.sampling import seeded, tidy, with_prices
-from quotaflow.optimizer.vectors import Floats
 from quotaflow.tables.columns import LARGEST
 
 _PRICE_STREAM, _GROWTH_STREAM = 1, 2

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.scenarios.sampling import (
     UsualPrice,
     seeded,
@@ -14,7 +15,6 @@ from quotaflow.optimizer.scenarios.sampling import (
     uncertain_values,
     with_values,
 )
-from quotaflow.optimizer.vectors import Floats
 
 _MOST_ROUNDS = 50
 _BLOCK = 2_000_000

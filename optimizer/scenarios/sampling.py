@@ -9,7 +9,7 @@ import numpy as np
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.tables.sheet import MOST_CELLS, MOST_ROWS
 
 Distribution = Literal["lognormal", "normal", "uniform"]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.results.solution import relative_gap
 from quotaflow.optimizer.studies.estimates import money, trend, worded
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn

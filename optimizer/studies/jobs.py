@@ -6,7 +6,7 @@ from typing import Literal
 
 from quotaflow.errors import CancelledError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.solution import Plan, Schedule
+from quotaflow.optimizer.plan import Plan, Schedule
 from quotaflow.optimizer.studies.estimates import Estimate
 
 LOWER_BOUND = "lower-bound"

@@ -10,11 +10,11 @@ from quotaflow.errors import InfeasibleError, UnsupportedError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.features import features
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.methods.bigm import big_m_form
 from quotaflow.optimizer.methods.milp import compile_model, solve_program
+from quotaflow.optimizer.methods.paper.bigm import big_m_form
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.solution import relative_gap
+from quotaflow.optimizer.results.solution import relative_gap
 from quotaflow.optimizer.studies.jobs import Point, refuse_cut_short
 
 

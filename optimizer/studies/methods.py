@@ -24,7 +24,7 @@ _COLUMNS = (
 
 
 def methods_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
-    from quotaflow.optimizer.solve import METHODS
+    from quotaflow.optimizer.solving.solve import METHODS
 
     known = [*METHODS, LOWER_BOUND]
     names = list(dict.fromkeys(request.values or [name for name in known if name != "auto"]))

@@ -9,15 +9,16 @@ import numpy as np
 from quotaflow.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import conditional_value_at_risk, evaluate
+from quotaflow.optimizer.cases.vectors import Flags
+from quotaflow.optimizer.check.evaluate import conditional_value_at_risk, evaluate
 from quotaflow.optimizer.methods.task import Spread
-from quotaflow.optimizer.operate import operate
-from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Outcome, Plan, Schedule
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.plan import Plan, Schedule
+from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.results.solution import Outcome
+from quotaflow.optimizer.solving.operate import operate
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point, refuse_cut_short
 from quotaflow.optimizer.studies.lower_bound import lower_bound
-from quotaflow.optimizer.vectors import Flags
 
 
 def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:

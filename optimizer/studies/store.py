@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
-from quotaflow.optimizer.fingerprint import code_fingerprint
+from quotaflow.optimizer.solving.fingerprint import code_fingerprint
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.tables.write import replace_file
 

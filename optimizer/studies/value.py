@@ -7,7 +7,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.evaluate import conditional_value_at_risk
+from quotaflow.optimizer.check.evaluate import conditional_value_at_risk
 from quotaflow.optimizer.studies.curves import point_row, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point

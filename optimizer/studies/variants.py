@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Scenario, Site
 from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.changes import scale_price as scale_price
-from quotaflow.optimizer.vectors import Flags, Floats
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 
 
 def total_forecast(case: Case) -> float:

@@ -1,8 +1,8 @@
 """Setting two solutions side by side."""
 
 from quotaflow.operations.arguments import PathLike, as_folder
-from quotaflow.optimizer.results import load_solution
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.report.comparison import Comparison as Comparison
 from quotaflow.report.comparison import comparison_of, shown_figure
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report import page
 from quotaflow.report.contents import contents_of
 from quotaflow.report.network import sites_view

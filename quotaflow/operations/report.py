@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from quotaflow.errors import InputError
 from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.operations.connection import Connection
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
@@ -48,7 +48,7 @@ def write_report(
         The folder's ledger cannot be read.
     """
     from quotaflow.chain.manifest import has_ledger
-    from quotaflow.optimizer.results import save_solution
+    from quotaflow.optimizer.results.store import save_solution
     from quotaflow.report import write
 
     target = None if out is None else Path(out)

@@ -14,9 +14,9 @@ from quotaflow.operations.arguments import Overrides, PathLike
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.results import load_solution
-from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Progress, Solution, cost_labels
+from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.results.solution import Progress, Solution, cost_labels
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation.result import POLICIES, STRATEGIES, Period, Run, Timeline
 from quotaflow.tables.findings import Warn, issue_warning
 

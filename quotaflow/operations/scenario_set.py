@@ -11,9 +11,9 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.layout import Grid, scenario_table
 from quotaflow.optimizer.cases.long_scenarios import long_table
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.cases.write import refuse_to_overwrite, write_case
 from quotaflow.optimizer.scenarios.reduction import mean_and_deviation
-from quotaflow.optimizer.vectors import Floats
 from quotaflow.tables.findings import Warn
 from quotaflow.tables.sheet import MOST_COLUMNS, MOST_ROWS
 from quotaflow.tables.write import SHEET_ROWS, write_csv, write_csv_stream, write_workbook

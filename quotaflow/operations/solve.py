@@ -16,17 +16,17 @@ from quotaflow.errors import InfeasibleError, InputError, SolverError, Unsupport
 from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.designs import read_design
-from quotaflow.optimizer.solution import Progress as Progress
-from quotaflow.optimizer.solution import ShadowPrices as ShadowPrices
-from quotaflow.optimizer.solution import Solution as Solution
-from quotaflow.optimizer.solution import cost_labels as cost_labels
+from quotaflow.optimizer.results.solution import Progress as Progress
+from quotaflow.optimizer.results.solution import ShadowPrices as ShadowPrices
+from quotaflow.optimizer.results.solution import Solution as Solution
+from quotaflow.optimizer.results.solution import cost_labels as cost_labels
+from quotaflow.optimizer.solving.designs import read_design
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
     from quotaflow.optimizer.methods.task import Spread
     from quotaflow.optimizer.model.extension import Extension
-    from quotaflow.optimizer.scoring import Score
+    from quotaflow.optimizer.solving.scoring import Score
 
 
 def solve(
@@ -91,7 +91,7 @@ def solve(
     SolverError
         The solver failed, or was stopped before it had any plan.
     """
-    from quotaflow.optimizer.solve import solve as solve_case
+    from quotaflow.optimizer.solving.solve import solve as solve_case
 
     case = load_case(case, warn=warn)
     given = None if design is None else read_design(design, case, warn=warn)
@@ -156,7 +156,7 @@ def score(
     SolverError
         The solver failed on a scenario.
     """
-    from quotaflow.optimizer.scoring import score as score_plan
+    from quotaflow.optimizer.solving.scoring import score as score_plan
 
     with _spreading(scheduler) as spread:
         return score_plan(solution, fresh=fresh, seed=seed, spread=spread)
@@ -190,7 +190,7 @@ def shadow_prices(
     SolverError
         The prices could not be found precisely, or within the time limit.
     """
-    from quotaflow.optimizer.shadow import shadow_prices as find_prices
+    from quotaflow.optimizer.solving.shadow import shadow_prices as find_prices
 
     with _spreading(scheduler) as spread:
         return find_prices(solution, spread=spread, time_limit=time_limit)
@@ -230,7 +230,7 @@ def write_model(
         The case or the design is wrong, or the file exists already or has another ending.
     """
     from quotaflow.optimizer.methods.external import write_model as write_extensive_form
-    from quotaflow.optimizer.operate import with_design
+    from quotaflow.optimizer.solving.operate import with_design
 
     case, path = load_case(case, warn=warn), Path(path)
     if design is not None:
@@ -270,7 +270,7 @@ class Appraisal:
 
     def save(self, folder: PathLike) -> Path:
         """Store the solution with its report in an unused folder, and return the report's path."""
-        from quotaflow.optimizer.results import save_solution
+        from quotaflow.optimizer.results.store import save_solution
         from quotaflow.report.write import write_report
 
         require_unused(folder)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from quotaflow.chain.values import Event, SiteFactors
 
 if TYPE_CHECKING:
-    from quotaflow.optimizer.solution import Solution
+    from quotaflow.optimizer.results.solution import Solution
     from quotaflow.simulation.steps.design import Review
     from quotaflow.simulation.steps.plan import StepPlan
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger
     from quotaflow.operations.run import RunResult
     from quotaflow.optimizer.cases.case import Scenario
-    from quotaflow.optimizer.solution import Progress
+    from quotaflow.optimizer.results.solution import Progress
     from quotaflow.simulation.steps.ship import PeriodProgress
 
 

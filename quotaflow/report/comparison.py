@@ -9,8 +9,8 @@ from typing import Any
 from quotaflow.optimizer.cases.case import Option
 from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.cases.settings import settings_by_key
-from quotaflow.optimizer.roadmap import option_label
-from quotaflow.optimizer.solution import Solution, cost_labels
+from quotaflow.optimizer.results.roadmap import option_label
+from quotaflow.optimizer.results.solution import Solution, cost_labels
 from quotaflow.optimizer.studies.estimates import Estimate, percent
 from quotaflow.report.flow_tables import flow_tables
 from quotaflow.report.formats import count, exact, listing, number, short

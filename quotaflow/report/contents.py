@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from quotaflow.chain.manifest import has_ledger
 from quotaflow.errors import InputError, SolverError, UnsupportedError
-from quotaflow.optimizer.results import SOLUTION_FILE, load_solution
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.store import SOLUTION_FILE, load_solution
 from quotaflow.report.history import LedgerHistory
 from quotaflow.simulation.result import Run
 from quotaflow.simulation.store import has_run, load_run
@@ -35,7 +35,7 @@ def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = 
     Shadow prices are worked out unless they are given. An empty mapping leaves them out.
     """
     if shadow_prices is None:
-        from quotaflow.optimizer.shadow import shadow_prices as work_out
+        from quotaflow.optimizer.solving.shadow import shadow_prices as work_out
 
         try:
             shadow_prices = work_out(solution)

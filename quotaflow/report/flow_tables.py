@@ -4,9 +4,9 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.arcs import Arcs
-from quotaflow.optimizer.solution import Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.rows import Row, Tables, totals, without_unnamed
 
 LEGS = ("producer to center", "center to center", "producer to customer", "center to customer")

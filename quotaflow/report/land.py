@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 
 _DETAIL = 1500
 """The number of cells across the window. The coast keeps one point in each."""

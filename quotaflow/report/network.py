@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case, Customer, Site
-from quotaflow.optimizer.roadmap import changes
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.roadmap import changes
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.land import land_path, project
 from quotaflow.report.rows import Row
 from quotaflow.report.year_tables import has_roadmap

@@ -12,7 +12,7 @@ import jinja2
 from markupsafe import Markup
 
 from quotaflow.optimizer.cases.presets import citations
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report import charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
 from quotaflow.report.ledger_opening import ledger_opening

@@ -6,7 +6,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Group, Settings
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, exact, gap_percent, listing, number
 
 _SHORTFALL = {

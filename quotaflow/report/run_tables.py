@@ -6,7 +6,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.arcs import Arcs
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.rows import Row, Tables
 from quotaflow.simulation.result import Period, Run
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.settings import settings_by_key
-from quotaflow.optimizer.solution import Solution, cost_labels
+from quotaflow.optimizer.results.solution import Solution, cost_labels
 from quotaflow.report.contents import Contents
 from quotaflow.report.flow_tables import flow_tables
 from quotaflow.report.ledger_tables import ledger_tables

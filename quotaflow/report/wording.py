@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, listing, percent, short
 from quotaflow.report.rows import Row, Tables
 from quotaflow.report.rules import delivers_baseline_only, plan_rules, rules_title

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from quotaflow.optimizer.roadmap import option_label
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.roadmap import option_label
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.charts import PeriodChart, Series, period_chart
 from quotaflow.report.rows import Row
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.roadmap import option_label
-from quotaflow.optimizer.solution import ShadowPrices, Solution
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.results.roadmap import option_label
+from quotaflow.optimizer.results.solution import ShadowPrices, Solution
 from quotaflow.report.rows import Row, Tables
 
 _CREDITS = ("earned_t", "bought_t", "sold_t", "banked_t")

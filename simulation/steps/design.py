@@ -17,11 +17,12 @@ from quotaflow.optimizer.bridge import (
 )
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
-from quotaflow.optimizer.results import SOLUTION_FILE, load_solution, save_solution
-from quotaflow.optimizer.roadmap import roadmap
-from quotaflow.optimizer.solution import Design, Progress, Schedule, Solution
-from quotaflow.optimizer.solve import solve
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.results.solution import Progress, Solution
+from quotaflow.optimizer.results.store import SOLUTION_FILE, load_solution, save_solution
+from quotaflow.optimizer.solving.solve import solve
 
 
 @dataclass(frozen=True)

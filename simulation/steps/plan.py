@@ -9,7 +9,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Flow
 from quotaflow.optimizer.bridge import ArcNames, read_for_step, read_instalment
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.simulation.steps.ship import PeriodProgress
 
 

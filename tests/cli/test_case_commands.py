@@ -12,7 +12,7 @@ from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 
 SALES = [["period", "customer", "demand"]] + [
     [f"2024-{month:02}", name, base + 10 * month]

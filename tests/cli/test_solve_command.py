@@ -10,8 +10,8 @@ from quotaflow.cli import app
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Customer
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.results import load_solution, save_solution, summarize
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.results.store import load_solution, save_solution, summarize
+from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.freight import freight
 from tests.optimizer.kiln import with_spare
 from tests.optimizer.small import small_case

@@ -22,7 +22,7 @@ from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies import runner
 from quotaflow.optimizer.studies.catalog import STUDIES
 from tests.optimizer.shop import shop

@@ -10,7 +10,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import ProductFactor
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation.demand import read_demand
 from quotaflow.simulation.play import play_step
 from quotaflow.simulation.run import run

@@ -10,7 +10,7 @@ from quotaflow.chain.keys import Key, Keyring
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.session import Session
 from quotaflow.errors import InputError
-from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation.run import run
 from tests.simulation.networks import kiln, two_plants, with_prices
 

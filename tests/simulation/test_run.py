@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation.folder import claimed
 from quotaflow.simulation.reconcile import reconcile
 from quotaflow.simulation.run import run

@@ -5,7 +5,7 @@ import pytest
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.values import Demand, Forecast, LaneFactor, Order, SiteFactors, SiteTerms
 from quotaflow.optimizer.bridge import deploy_case
-from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation.play import play_step
 from quotaflow.simulation.run import run
 from tests.ledgers import emit

@@ -10,8 +10,8 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import SiteTerms
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.results import load_solution
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.results.store import load_solution
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.simulation.rolling import circumstances_of, roll
 from quotaflow.simulation.run import run
 from quotaflow.simulation.store import load_run

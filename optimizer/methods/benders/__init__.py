@@ -3,6 +3,7 @@
 import math
 
 from quotaflow.errors import InfeasibleError
+from quotaflow.optimizer.cases.vectors import Ints
 from quotaflow.optimizer.methods.benders.blocks import blocks_pay, first_blocks, split_blocks
 from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
@@ -15,7 +16,6 @@ from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
-from quotaflow.optimizer.vectors import Ints
 
 _OFF_SCALE = 64
 """A master is built anew if the best plan costs this many times less than it expected."""
@@ -66,6 +66,6 @@ def _plant(task: Task, stages: Stages, progress: BestSoFar, blocks: list[Ints]) 
     designs = Designs(stages, oracle, master, progress)
     if not blocks:
         centre = tighten(master, oracle, designs, centre)
-        oracle.inside = 0.9 * centre.point + 0.1 * oracle.inside
+        oracle.core_point = 0.9 * centre.point + 0.1 * oracle.core_point
     search = Search(master, oracle, designs)
     return Tree(search, master.counts.lower, master.counts.upper)

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.model.clusters import refine
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _LARGEST = 2000
 """A scenario with more variables would slow each node by more than it saves."""
@@ -54,13 +54,13 @@ def block_rows(stages: Stages, oracle: Oracle, block: Ints, money: float) -> Pro
     The master's columns come first: the first stage, the CVaR's threshold and the groups' costs.
     """
     part, risk = stages.recourse, oracle.risk
-    figures, weight = stages.figures[block], stages.probability[block]
-    mean, mass = weight @ figures / weight.sum(), weight.sum()
+    parameters, weight = stages.parameters[block], stages.probability[block]
+    mean, mass = weight @ parameters / weight.sum(), weight.sum()
     kept = np.flatnonzero(~part.is_spare)
     limits = part.inherited_rows.at(mean)[kept]
-    by_figure = part.own_cost.by_figure(figures.shape[1])
-    priced = np.flatnonzero(np.diff(by_figure.indptr))
-    lowest = (figures[:, priced] @ by_figure[priced].toarray()).min(axis=0) / money
+    by_parameter = part.own_cost.by_parameter(parameters.shape[1])
+    priced = np.flatnonzero(np.diff(by_parameter.indptr))
+    lowest = (parameters[:, priced] @ by_parameter[priced].toarray()).min(axis=0) / money
     inherited = part.inherited_cost.at(mean).toarray()[0] / money
     # Below the value at risk, and above it.
     slopes = mass * np.array([[risk.mean], [risk.mean + risk.tail]] if risk.tail else [[1.0]])

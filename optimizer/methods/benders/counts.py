@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.vectors import Floats, Ints
 
 WHOLE = 1e-7
 """A count this close to a whole number is one."""
@@ -44,12 +44,12 @@ def counts_of(stages: Stages) -> Counts:
     ]
     totals = len(sets)
     most = [len(members) for members in sets]
-    for figure in (network.capacity, -network.of_options("unit_kg")):
+    for parameter in (network.capacity, -network.of_options("unit_kg")):
         for period, may_run in enumerate(network.may_run):
             for options in network.options_at:
                 offered = [option for option in options if may_run[option]]
-                for least in sorted(set(figure[offered]))[1:]:
-                    better = [option for option in offered if figure[option] >= least]
+                for least in sorted(set(parameter[offered]))[1:]:
+                    better = [option for option in offered if parameter[option] >= least]
                     if len(better) > 1:
                         sets.append(build[period, better])
                         most.append(1)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Task
-from quotaflow.optimizer.vectors import Floats
 
 _STEP = 0.5
 """Cuts taken this far from the best baseline so far to the master's stop it zigzagging."""

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from quotaflow.errors import PrecisionError
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.benders.blocks import block_rows
 from quotaflow.optimizer.methods.benders.counts import Counts, counts_of, is_whole
 from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
 from quotaflow.optimizer.methods.benders.pool import CutPool
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.vectors import Flags, Floats, Ints
 
 _OPTIONS = {
     "presolve": "off",

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.benders.counts import WHOLE, is_whole
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Basis, Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Oracle
-from quotaflow.optimizer.vectors import Floats
 
 _DESIGN_ROUNDS = 3
 """The rounds of cuts at one visit to a design. Its node then waits, as a better plan may end it."""

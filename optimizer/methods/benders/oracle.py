@@ -9,13 +9,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from quotaflow.optimizer.methods.recourse import Responses, Scenarios, every_scenario, stand_ins
+from quotaflow.optimizer.cases.vectors import Floats, Ints
+from quotaflow.optimizer.methods.recourse import Responses, Scenarios, aggregated, every_scenario
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.clusters import features, refine
-from quotaflow.optimizer.solution import Plan
-from quotaflow.optimizer.vectors import Floats, Ints
+from quotaflow.optimizer.plan import Plan
 
 _GROUPS = 8
 """A round gives one cut for each of this many groups of scenarios."""
@@ -95,16 +95,19 @@ class _Level:
 class Oracle:
     """Costs a first stage at one of several levels, each closer and dearer than the one before.
 
-    The first levels solve stand-ins for ever more clusters, and `full` solves every scenario.
-    These look at a point just inside the one given, where prices are not degenerate, so that a
-    cut says as much as it can of other designs. The last level, `exact`, also gives a plan.
+    The first levels solve aggregated scenarios for ever more clusters, and `full` solves every
+    scenario. These look at a point moved slightly towards the core point, where duals are not
+    degenerate, so that a cut says as much as it can of other designs. The last level, `exact`,
+    also gives a plan.
     """
 
     def __init__(self, stages: Stages, task: Task, blocks: list[Ints]) -> None:
         self._stages, self._monitor = stages, task.monitor
         settings, count = stages.network.case.settings, len(stages.probability)
         self.risk = Risk(1 - settings.cvar_weight, settings.cvar_weight / (1 - settings.cvar_level))
-        subproblem = self._subproblem = Subproblem(stages.recourse, stages.figures, stages.linked)
+        subproblem = self._subproblem = Subproblem(
+            stages.recourse, stages.parameters, stages.linked
+        )
         points = self.features = features(stages.network)
         groups = refine(blocks or [np.arange(count)], points, _GROUPS * (2 if blocks else 1))
         if len(stages.budgets):
@@ -116,12 +119,12 @@ class Oracle:
 
         self._levels: list[_Level] = []
         clusters, size = groups, len(groups)
-        # A cluster whose prices vary has two stand-ins.
-        each = 2 if np.ptp(stages.figures[:, subproblem.priced], axis=0).any() else 1
+        # A cluster whose prices vary has two aggregated scenarios.
+        each = 2 if np.ptp(stages.parameters[:, subproblem.priced], axis=0).any() else 1
         while (2 + each) * size <= count:
             clusters = refine(clusters, points, size)
             mass = np.array([stages.probability[cluster].sum() for cluster in clusters])
-            make = partial(stand_ins, stages, task.spread, subproblem, clusters)
+            make = partial(aggregated, stages, task.spread, subproblem, clusters)
             self._levels.append(_Level(make, mass, group[[cluster[0] for cluster in clusters]]))
             size *= _FINER
         order = np.concatenate(refine(clusters, points, min(count // 4, _MOST_ORDERED)))
@@ -133,13 +136,13 @@ class Oracle:
         self._baseline: Scenarios | None = None
         self._baseline_matters = False
         if stages.baseline:
-            figures = stages.figures[:1]
-            program = Subproblem(stages.baseline, figures, stages.linked)
-            self._baseline = Scenarios(program, Batch(figures), csr_array([[1.0]]), None)
+            parameters = stages.parameters[:1]
+            program = Subproblem(stages.baseline, parameters, stages.linked)
+            self._baseline = Scenarios(program, Batch(parameters), csr_array([[1.0]]), None)
             self._baseline_matters = bool(len(stages.baseline.own_cost.value))
         self._nudge = np.zeros(stages.first_size)
         self._nudge[stages.choices] = _NUDGE
-        self.inside = self._middle()
+        self.core_point = self._middle()
         self.work = 0.0
         self._seconds_each = 0.0
         self._reserve_s = _CHECKING_S * count * subproblem.size
@@ -171,7 +174,7 @@ class Oracle:
     def estimate(self, point: Floats, level: int) -> Evaluation:
         """Cost a first stage. The cost is infinite if the point has no plan."""
         stages, exact = self._stages, level == self.exact
-        near = point if exact else point + self._nudge * (self.inside - point)
+        near = point if exact else point + self._nudge * (self.core_point - point)
         deadline = self._deadline()
         at = np.append(point[stages.linked], 1.0)
         cost = float(stages.first_cost @ np.append(point, 1.0))
@@ -180,11 +183,11 @@ class Oracle:
         if self._baseline and (exact or self._baseline_matters):
             baseline = self._baseline.solve(near, exact=exact, deadline=deadline)
             self.work += baseline.work
-            if len(baseline.barriers):
+            if len(baseline.feasibility_cuts):
                 self._baseline_matters = True
-                barriers = _single(baseline.barriers, -1)
+                feasibility_cuts = _single(baseline.feasibility_cuts, -1)
                 return Evaluation(
-                    point, math.inf, max(size, 1.0), barriers, np.zeros(0), None, None
+                    point, math.inf, max(size, 1.0), feasibility_cuts, np.zeros(0), None, None
                 )
             cuts.append(_single(baseline.cuts, self.groups - 1))
             baseline_cost = float(baseline.cost[0] if exact else baseline.cuts[0] @ at)
@@ -196,16 +199,21 @@ class Oracle:
         responses = own.scenarios.solve(near, exact=exact, deadline=deadline)
         self._seconds_each = (self._monitor.seconds - started) / own.scenarios.count
         self.work += responses.work
-        outcome = responses.cost if exact and not len(responses.barriers) else responses.cuts @ at
+        outcome = (
+            responses.cost if exact and not len(responses.feasibility_cuts) else responses.cuts @ at
+        )
         weights = self.risk.weights(outcome, own.probability)
-        cuts += [self._grouped(own, responses.cuts, weights), _single(responses.barriers, -1)]
-        cost = math.inf if len(responses.barriers) else cost + float(weights @ outcome)
+        cuts += [
+            self._grouped(own, responses.cuts, weights),
+            _single(responses.feasibility_cuts, -1),
+        ]
+        cost = math.inf if len(responses.feasibility_cuts) else cost + float(weights @ outcome)
         size += float(weights @ np.abs(outcome))
         return Evaluation(point, cost, max(size, 1.0), _joined(cuts), weights, responses, baseline)
 
     def cost_of_means(self, point: Floats, clusters: list[Ints]) -> Floats:
         """Return a lower bound on each cluster's mean cost."""
-        scenarios = stand_ins(self._stages, None, self._subproblem, clusters)
+        scenarios = aggregated(self._stages, None, self._subproblem, clusters)
         return scenarios.solve(point, deadline=self._deadline()).cost
 
     @property

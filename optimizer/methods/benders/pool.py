@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.benders.oracle import Cuts
-from quotaflow.optimizer.vectors import Floats, Ints
 
 _ENTRIES, _FEWEST_CUTS = 1_000_000, 4000
 """The pool has room for this many slopes, or for this many cuts if that is more."""
@@ -33,15 +33,17 @@ class CutPool:
 
     def add(self, cuts: Cuts, held: Ints) -> Ints:
         """Store cuts, in no slot of those `held`, and return their slots."""
-        is_barrier = cuts.group < 0
+        is_feasibility_cut = cuts.group < 0
         largest = np.abs(cuts.rows).max(axis=1, initial=0.0)
-        unit = np.where(is_barrier, largest / 16, np.maximum(largest / _LARGEST_SLOPE, self._money))
+        unit = np.where(
+            is_feasibility_cut, largest / 16, np.maximum(largest / _LARGEST_SLOPE, self._money)
+        )
         unit = 2.0 ** np.round(np.log2(np.maximum(unit, 1e-300)))
         rows = cuts.rows / unit[:, np.newaxis]
         rows[:, -2] *= self._money
         slots = self._free_slots(len(rows), held)
         self.slopes[slots], self.constant[slots] = rows[:, :-1], rows[:, -1]
-        self.weight[slots] = np.where(is_barrier, 0.0, self._money / unit)
+        self.weight[slots] = np.where(is_feasibility_cut, 0.0, self._money / unit)
         self.group[slots] = cuts.group
         self.serial[slots] = self._added + np.arange(len(slots))
         self._added += len(slots)
@@ -77,7 +79,7 @@ class CutPool:
     def _free_slots(self, count: int, held: Ints) -> Ints:
         if self.size + count > self._most and self.size - len(held) > 2 * count:
             self.use(held)
-            # A barrier may be all that keeps a design out, so the cuts on cost go first.
+            # A feasibility cut may be all that keeps a design out, so the cuts on cost go first.
             last_use = self._used_at[: self.size] + (self.group[: self.size] < 0) * self._most
             last_use[held] = np.iinfo(np.intp).max
             return np.argpartition(last_use, count)[:count]

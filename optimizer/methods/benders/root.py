@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.vectors import Floats
 
 _STEP = 0.25
 _CLOSE = 5e-4

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.benders.nodes import Node, Search
-from quotaflow.optimizer.vectors import Floats
 
 _PLUNGE = 0.25
 """A child is taken next while its bound is within this share of the gap from the least bound."""
@@ -104,7 +104,7 @@ def improve_and_prove(tree: Tree, least_size: float) -> None:
     Le Pape). It stops early if the best plan's size falls below `least_size`.
     """
     search, progress, counts = tree.search, tree.search.progress, tree.search.master.counts
-    guide, patience = counts.at(search.oracle.inside), 1.0
+    guide, patience = counts.at(search.oracle.core_point), 1.0
     while not tree.is_done and not progress.should_stop():
         before, best = search.work, progress.best
         if best and best.size < least_size:

@@ -12,6 +12,7 @@ from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.rules import check_tables, probabilities
 from quotaflow.optimizer.cases.schema import reserved_names
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.scenarios.history import periods
 from quotaflow.optimizer.scenarios.history.gaps import Missing, complete_periods, refuse_repeats
 from quotaflow.optimizer.scenarios.history.periods import Per
@@ -19,7 +20,6 @@ from quotaflow.optimizer.scenarios.history.records import AXES, Records
 from quotaflow.optimizer.scenarios.history.shapes import COLUMNS, read_records
 from quotaflow.optimizer.scenarios.history.sums import totals_among, without_total_rows
 from quotaflow.optimizer.scenarios.sampling import with_prices
-from quotaflow.optimizer.vectors import Flags, Floats
 from quotaflow.tables.columns import fold
 from quotaflow.tables.dates import DateOrder, without_time
 from quotaflow.tables.findings import Findings, Warn, and_more, issue_warning, listed, quoted

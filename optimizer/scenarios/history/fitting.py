@@ -9,9 +9,9 @@ from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.arrays import demand_shape, forecast
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.scenarios.history import DemandHistory
 from quotaflow.optimizer.scenarios.sampling import check_count, with_prices
-from quotaflow.optimizer.vectors import Floats
 from quotaflow.tables.findings import Warn, first_few, listed, quoted, suggestion
 
 _MOST_RATIO = 2.5

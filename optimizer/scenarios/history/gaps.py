@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from quotaflow.errors import Advice, Argument, InputError
+from quotaflow.optimizer.cases.vectors import Flags, Ints
 from quotaflow.optimizer.scenarios.history.periods import names_a_period
 from quotaflow.optimizer.scenarios.history.records import AXES, Records
-from quotaflow.optimizer.vectors import Flags, Ints
 from quotaflow.tables.findings import MOST_ALIKE, Findings, and_more, first_few, quoted
 from quotaflow.tables.names import name_key
 

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from quotaflow.optimizer.cases.lane_table import Labels
-from quotaflow.optimizer.vectors import Flags, Floats
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.tables.table import Table
 
 AXES = ("scenario", "period", "customer", "product")

@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.scenarios.history.periods import form_of, is_a_series
 from quotaflow.optimizer.scenarios.history.records import Records
-from quotaflow.optimizer.vectors import Flags, Floats
 from quotaflow.tables.columns import fold, words
 from quotaflow.tables.findings import Findings, and_more, first_few, listed, quoted
 from quotaflow.tables.totals import TOTALS, hints_at_total

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from quotaflow.errors import InputError
 from quotaflow.operations.what_if.store import FAILURE, Variant
-from quotaflow.optimizer.solution import Progress
-from quotaflow.optimizer.solve import check_request
+from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.solving.solve import check_request
 from quotaflow.tables.write import replace_file
 
 MOST_AT_ONCE = 4

@@ -23,8 +23,8 @@ from quotaflow.operations.what_if.changes import Changes, changed
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.cases.write import write_case
-from quotaflow.optimizer.results import SOLUTION_FILE, load_solution
-from quotaflow.optimizer.solution import Solution
+from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.store import SOLUTION_FILE, load_solution
 from quotaflow.report.write import PAGE, WORKBOOK
 
 RESULT, HEADLINE, FAILURE = "result", "headline.json", "failure.txt"

@@ -21,7 +21,7 @@ from quotaflow.operations.what_if.store import (
     Variant,
     appearing,
 )
-from quotaflow.optimizer.solution import Progress, Solution
+from quotaflow.optimizer.results.solution import Progress, Solution
 from quotaflow.tables.write import replace_file
 
 _EVERY_S = 0.1

@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.methods import highs
 from quotaflow.optimizer.methods.benders import pool, solve_benders
 from quotaflow.optimizer.methods.task import Task
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 
 _PAPERS_RULES = {"penalty_on": "center", "baseline_cost": True, "quota_for_closed_sites": True}
 

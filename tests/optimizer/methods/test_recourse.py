@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.methods import highs
-from quotaflow.optimizer.methods.recourse import every_scenario, stand_ins
+from quotaflow.optimizer.methods.recourse import aggregated, every_scenario
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.model.network import Network
@@ -30,12 +30,14 @@ def first_stage(stages, random, least=0.0):
 
 def solved_whole(stages, point, scenario):
     """A scenario's cost from one program with every variable and row."""
-    part, figures, point = stages.recourse, stages.figures[scenario], np.append(point, 1.0)
-    matrix, limit = part.own_rows.at(figures), -(part.inherited_rows.at(figures) @ point)
+    part, parameters, point = stages.recourse, stages.parameters[scenario], np.append(point, 1.0)
+    matrix, limit = part.own_rows.at(parameters), -(part.inherited_rows.at(parameters) @ point)
     equal, other = np.flatnonzero(part.is_equality), np.flatnonzero(~part.is_equality)
-    cost = part.own_cost.at(figures).toarray()[0]
+    cost = part.own_cost.at(parameters).toarray()[0]
     result = linprog(cost, matrix[other], limit[other], matrix[equal], limit[equal])
-    return result.fun + (part.inherited_cost.at(figures) @ point)[0] if result.success else np.inf
+    return (
+        result.fun + (part.inherited_cost.at(parameters) @ point)[0] if result.success else np.inf
+    )
 
 
 def at(stages, point):
@@ -60,8 +62,8 @@ def test_pricing_lanes_in_finds_each_cost_and_a_cut_that_touches_it(size):
 def test_a_cut_holds_even_if_the_solver_gave_nonsense_for_prices():
     stages, random = stages_of("freight-3x4x6x1"), np.random.default_rng(1)
     program, batch = (
-        Subproblem(stages.recourse, stages.figures, stages.linked),
-        Batch(stages.figures),
+        Subproblem(stages.recourse, stages.parameters, stages.linked),
+        Batch(stages.parameters),
     )
     for _ in range(5):
         here, there = first_stage(stages, random), first_stage(stages, random)
@@ -71,7 +73,7 @@ def test_a_cut_holds_even_if_the_solver_gave_nonsense_for_prices():
         assert cut @ at(stages, there) <= solved_whole(stages, there, 0)
 
 
-def test_a_barrier_keeps_out_a_design_that_cannot_serve_and_no_design_that_can():
+def test_a_feasibility_cut_keeps_out_a_design_that_cannot_serve_and_no_design_that_can():
     stages = stages_of("freight-4x24x30x2", must_serve=True)
     random, scenarios = np.random.default_rng(2), every_scenario(stages)
     ample = first_stage(stages, random, least=1.0)
@@ -79,21 +81,21 @@ def test_a_barrier_keeps_out_a_design_that_cannot_serve_and_no_design_that_can()
     assert np.isfinite(scenarios.solve(ample).cost).all()
     responses = scenarios.solve(scant)
     assert np.isinf(responses.cost).all()
-    assert (responses.barriers @ at(stages, scant) > 0).tolist() == [True, True]
-    assert (responses.barriers @ at(stages, ample) <= 1e-9).all()
+    assert (responses.feasibility_cuts @ at(stages, scant) > 0).tolist() == [True, True]
+    assert (responses.feasibility_cuts @ at(stages, ample) <= 1e-9).all()
 
 
 @pytest.mark.parametrize(
     ("size", "close"), [("freight-3x4x6x24", 0.97), ("freight-2x3x4x12x1x3", 0)]
 )
-def test_stand_ins_never_cost_more_than_their_scenarios(size, close):
+def test_aggregated_scenarios_never_cost_more_than_their_scenarios(size, close):
     stages = stages_of(size)
     point = first_stage(stages, np.random.default_rng(3), least=1.0)
-    clusters = np.array_split(np.arange(len(stages.figures)), 3)
-    program = Subproblem(stages.recourse, stages.figures, stages.linked)
+    clusters = np.array_split(np.arange(len(stages.parameters)), 3)
+    program = Subproblem(stages.recourse, stages.parameters, stages.linked)
     cost = every_scenario(stages).solve(point).cost
     means = np.array([cost[cluster].mean() for cluster in clusters])
-    bounds = stand_ins(stages, None, program, clusters).solve(point).cost
+    bounds = aggregated(stages, None, program, clusters).solve(point).cost
     assert (bounds <= means).all()
     assert bounds.sum() > close * means.sum()
 

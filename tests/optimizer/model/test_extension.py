@@ -8,7 +8,7 @@ import pytest
 
 import quotaflow
 from quotaflow.optimizer.model import blocks
-from quotaflow.optimizer.results import save_solution
+from quotaflow.optimizer.results.store import save_solution
 from tests.optimizer.shop import shop
 
 

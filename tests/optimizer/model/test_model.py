@@ -7,10 +7,10 @@ import pytest
 
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases.case import Customer, Lane, Scenario
-from quotaflow.optimizer.evaluate import PlanError, conditional_value_at_risk, evaluate
+from quotaflow.optimizer.check.evaluate import PlanError, conditional_value_at_risk, evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.operate import operate
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.operate import operate
+from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.small import small_case, with_site
 
 # Low: 600 to ship, 40 short, 13 t net sold. High: 900 to ship, 10 short, 8.5 t net sold.
@@ -98,20 +98,22 @@ def test_with_no_demand_and_no_lanes_nothing_is_built(method):
 @pytest.mark.parametrize(
     ("part", "flows", "complaint"),
     [
-        ("baseline_flow", [90, 0, 90, 0], "town is short of its forecast"),
-        ("baseline_flow", [160, 0, 160, 0], "exceeds its capacity in the baseline"),
-        ("flows", [[70, 0, 70, 0]] * 2, "town receives more than its demand"),
-        ("flows", [[50, 0, 60, 0]] * 2, "depot ships another amount than it receives"),
-        ("flows", [[0, 5, 0, 5]] * 2, "spare exceeds its capacity in a scenario"),
-        ("flows", [[-1, 0, -1, 0]] * 2, "negative amount"),
-        ("flows", [[0, 0, 0, 0], [91, 0, 91, 0]], "plant emits more than it can cover"),
-        ("flows", [[np.nan] * 4] * 2, "by nan"),
+        ("with_first_stage", [90, 0, 90, 0], "town is short of its forecast"),
+        ("with_first_stage", [160, 0, 160, 0], "exceeds its capacity in the baseline"),
+        ("with_second_stage", [[70, 0, 70, 0]] * 2, "town receives more than its demand"),
+        ("with_second_stage", [[50, 0, 60, 0]] * 2, "depot ships another amount than it receives"),
+        ("with_second_stage", [[0, 5, 0, 5]] * 2, "spare exceeds its capacity in a scenario"),
+        ("with_second_stage", [[-1, 0, -1, 0]] * 2, "negative amount"),
+        ("with_second_stage", [[0, 0, 0, 0], [91, 0, 91, 0]], "plant emits more than it can cover"),
+        ("with_second_stage", [[np.nan] * 4] * 2, "by nan"),
     ],
 )
 def test_the_evaluator_names_the_rule_that_a_plan_breaks(part, flows, complaint):
     solution = solve(small_case())
     with pytest.raises(PlanError, match=complaint):
-        evaluate(solution.case, replace(solution.plan, **{part: np.array(flows, dtype=float)}))
+        evaluate(
+            solution.case, getattr(solution.plan, part)(flow=np.reshape(flows, (-1, 1, 4)) * 1.0)
+        )
 
 
 def test_the_evaluator_refuses_a_design_that_the_case_does_not_allow():

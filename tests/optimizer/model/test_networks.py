@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import quotaflow
-from quotaflow.optimizer.evaluate import PlanError, evaluate
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.check.evaluate import PlanError, evaluate
+from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.freight import freight
 from tests.optimizer.shop import shop
 
@@ -116,7 +116,7 @@ def test_the_evaluator_holds_each_product_to_its_own_balance():
     flows = plan.flows.copy()
     flows[0, :2] += [2, -1]  # As many standard units reach the hub as before.
     with pytest.raises(PlanError, match=r"East hub ships another amount .* for (brick|foam)"):
-        evaluate(case, replace(plan, flows=flows))
+        evaluate(case, plan.with_second_stage(flow=flows[:, np.newaxis]))
 
 
 def test_the_evaluator_sees_a_tiny_customer_beside_a_huge_one():
@@ -127,8 +127,8 @@ def test_the_evaluator_sees_a_tiny_customer_beside_a_huge_one():
     assert solution.objective == pytest.approx(100 + 3 * 5e7 + 2 * 6, abs=0.5)
     dropped = np.where(solution.plan.baseline_flow > 100, 5e7, 0.0)
     with pytest.raises(PlanError, match="West is short of its forecast"):
-        evaluate(case, replace(solution.plan, baseline_flow=dropped))
-    unserved = evaluate(case, replace(solution.plan, flows=dropped[np.newaxis]))
+        evaluate(case, solution.plan.with_first_stage(flow=dropped.reshape(1, 1, -1)))
+    unserved = evaluate(case, solution.plan.with_second_stage(flow=dropped.reshape(1, 1, -1)))
     assert unserved.costs.penalty == 2e9
 
 
@@ -138,7 +138,9 @@ def test_a_speck_on_a_forbidden_lane_has_no_price():
     is_rail = case.lanes.modes.positions(["rail"]) == 0
     lanes = case.lanes.with_figures(unit_cost=np.where(is_rail, 1e12, case.lanes.unit_cost))
     flows = plan.flows + 1e-11 * np.repeat(is_rail, 2)
-    outcome = evaluate(replace(case, lanes=lanes), replace(plan, flows=flows))
+    outcome = evaluate(
+        replace(case, lanes=lanes), plan.with_second_stage(flow=flows[:, np.newaxis])
+    )
     assert outcome.costs.total == pytest.approx(2000)
 
 

@@ -9,11 +9,11 @@ import quotaflow
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Period
 from quotaflow.optimizer.cases.changes import with_forecast
-from quotaflow.optimizer.cautions import resale
-from quotaflow.optimizer.evaluate import PlanError, evaluate
+from quotaflow.optimizer.check.evaluate import PlanError, evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.operate import rest_of
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.results.cautions import resale
+from quotaflow.optimizer.solving.operate import rest_of
+from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.kiln import YEARS, kiln, with_spare
 from tests.optimizer.random_cases import random_case
 
@@ -144,7 +144,7 @@ def test_a_debt_carried_into_the_rest_is_paid_in_its_first_period():
 )
 def test_the_evaluator_refuses_banking_beyond_the_rules(banked_t, complaint):
     case = kiln("carbon.bank_share=0.5")
-    plan = replace(solve(case).plan, banked_t=np.reshape(banked_t, (1, 3, 1)) * 1.0)
+    plan = solve(case).plan.with_second_stage(banked_t=np.reshape(banked_t, (1, 3, 1)) * 1.0)
     with pytest.raises(PlanError, match=complaint):
         evaluate(case, plan)
 

@@ -12,7 +12,7 @@ from distributed import Client
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.parallel import cluster, open_pool
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.catalog import conduct
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.runner import Runner

@@ -15,7 +15,7 @@ from quotaflow.optimizer.period.baseline import follow_baseline, rerouted
 from quotaflow.optimizer.period.built import BuiltNetwork
 from quotaflow.optimizer.period.forecast import sample_rest
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.simulation.demand import split_demand
 from quotaflow.simulation.policies import play
 from tests.optimizer.random_cases import random_case

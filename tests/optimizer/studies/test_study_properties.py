@@ -6,7 +6,7 @@ from itertools import combinations, count, islice
 import pytest
 
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.catalog import STUDIES, conduct
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.runner import Runner

@@ -9,7 +9,7 @@ import pytest
 from quotaflow.errors import SolverError
 from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
-from quotaflow.optimizer.solve import solve
+from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies import perform, runner, store
 from quotaflow.optimizer.studies.jobs import FirstStage, Job
 from quotaflow.optimizer.studies.runner import Runner

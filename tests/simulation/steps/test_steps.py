@@ -8,7 +8,7 @@ import pytest
 from quotaflow.chain.ledger import Ledger
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.period.built import BuiltNetwork
-from quotaflow.optimizer.results import load_solution
+from quotaflow.optimizer.results.store import load_solution
 from quotaflow.simulation import run as loop
 from quotaflow.simulation.demand import add_up, draw_scenario, split_demand
 from quotaflow.simulation.policies import play

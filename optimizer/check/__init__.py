@@ -1,0 +1,1 @@
+"""The evaluator, which checks and costs a plan from the case alone."""

@@ -1,0 +1,1 @@
+"""The paper's own methods, which take the paper's model alone."""

@@ -1,0 +1,60 @@
+"""Settling what the objective leaves open, so that the plan is one that a planner would run."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from quotaflow.errors import SolverError, UnsupportedError
+from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.model.arcs import Arcs
+from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.solving.operate import cheapest_baseline, largest_network, operate
+
+_NEGLIGIBLE = 5e-8
+"""This share of a cost is lost in the solver's rounding anyway."""
+
+
+def finished(task: Task, method: str, plan: Plan) -> Plan:
+    """The plan with its cheapest baseline, and the cheapest flows in every scenario."""
+    case, settings = task.case, task.case.settings
+    if task.extension:
+        return plan
+    baseline_is_free = (
+        settings.penalty_on in ("demand", "customer") or not settings.penalty_per_unit
+    )
+    with suppress(UnsupportedError):
+        if baseline_is_free and not settings.baseline_cost:
+            baseline = cheapest_baseline(case, plan.design)
+            plan = plan.with_first_stage(flow=baseline.reshape(plan.first_stage["flow"].shape))
+        # One MILP may leave any flows in a scenario that has no weight, or within its gap.
+        if method in ("extensive", "bigm") and task.emissions_cap_t is None:
+            plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
+    return plan
+
+
+def with_whole_baseline(task: Task, plan: Plan, cost: float) -> Plan:
+    """The plan with its baseline raised to the forecast, where the solver's rounding would pay.
+
+    A penalty that is measured from the baseline rewards one that falls short by a hair.
+    """
+    case = task.case
+    is_special = task.extension or task.emissions_cap_t is not None
+    if case.settings.penalty_on not in ("center", "lane") or is_special:
+        return plan
+    forecast = arrays.forecast(case).reshape(len(case.periods), -1)
+    promised = plan.baseline_flow.reshape(len(forecast), -1) @ Arcs(case).delivered.T
+    missing = np.maximum(forecast - promised, 0.0) * (promised > 0)
+    if missing.sum() * arrays.penalties(case).max() <= _NEGLIGIBLE * abs(cost):
+        return plan
+    factor = 1 + np.max(missing[missing > 0] / promised[missing > 0])
+    return operate(case, plan.design, factor * plan.baseline_flow, spread=task.spread)
+
+
+def plan_in_haste(task: Task) -> Plan:
+    """A plan for a search that was stopped before it had one."""
+    if task.emissions_cap_t is not None:
+        raise SolverError("stopped before any plan within the emissions cap was found")
+    if task.extension:
+        raise SolverError("stopped before any plan that honours the extension was found")
+    return largest_network(task.case)

@@ -1,0 +1,73 @@
+"""Scoring a first stage on a sample of scenarios, with a confidence interval."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from quotaflow.errors import UnsupportedError
+from quotaflow.optimizer.check.evaluate import evaluate
+from quotaflow.optimizer.methods.task import Spread
+from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
+from quotaflow.optimizer.solving.operate import operate
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Score:
+    """The cost of a design and its baseline. One scenario gives no interval."""
+
+    cost: float
+    low: float | None
+    high: float | None
+    confidence: float
+    scenarios: int
+    fresh: bool
+    fill_rate: float
+    emissions_t: float
+
+    def summary(self) -> dict[str, Any]:
+        """Return the score as plain values."""
+        return asdict(self)
+
+
+def score(
+    solution: Solution, *, fresh: int | None = None, seed: int = 0, spread: Spread | None = None
+) -> Score:
+    """Score on the case's own scenarios, or on `fresh` new draws from a fit to them.
+
+    The interval is Student's, with the scenarios taken as a weighted random sample. On the
+    scenarios that a design was chosen for, it errs on the cheap side.
+    """
+    case, outcome = solution.case, solution.outcome
+    if fresh is not None:
+        if solution.plan.additions:
+            raise UnsupportedError("a plan of an extended model cannot be run on fresh scenarios")
+        case = fresh_scenarios(case, fresh, seed)
+        plan = operate(case, solution.design, solution.plan.baseline_flow, spread=spread)
+        outcome = evaluate(case, plan)
+    probability = np.array([scenario.probability for scenario in case.scenarios])
+    cost, settings = outcome.scenario_cost, case.settings
+    if settings.cvar_weight:
+        at_risk = np.quantile(cost, settings.cvar_level, weights=probability, method="inverted_cdf")
+        tail = np.maximum(cost - at_risk, 0.0) / (1 - settings.cvar_level)
+        cost = (1 - settings.cvar_weight) * cost + settings.cvar_weight * tail
+    total, low, high = outcome.costs.total, None, None
+    freedom = 1 / float(probability @ probability) - 1  # Kish's effective sample size, less one.
+    if freedom > 1e-9:
+        variance = float(probability @ (cost - probability @ cost) ** 2)
+        margin = float(stdtrit(max(freedom, 1), (1 + CONFIDENCE) / 2) * np.sqrt(variance / freedom))
+        low, high = total - margin, total + margin
+    return Score(
+        cost=total,
+        low=low,
+        high=high,
+        confidence=CONFIDENCE,
+        scenarios=len(probability),
+        fresh=fresh is not None,
+        fill_rate=outcome.fill_rate,
+        emissions_t=outcome.emissions_t,
+    )
