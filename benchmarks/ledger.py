@@ -67,7 +67,7 @@ def default_rate(rpc: str | None, count: int, clock: Clock) -> float:
         return receipt
 
     def create(name: str, *args: Any) -> Any:
-        factory = web3.eth.contract(abi=artifact(name).abi, bytecode=artifact(name).bytecode)
+        factory = web3.eth.contract(abi=artifact(name, 1).abi, bytecode=artifact(name, 1).bytecode)
         return factory(transact(factory.constructor(*args), regulator)["contractAddress"])
 
     credits = created_address(regulator, web3.eth.get_transaction_count(regulator) + 1)

@@ -10,9 +10,8 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.chain.generations import PARTS, contract_name
+from quotaflow.chain.generations import GENERATIONS, contract_name
 
-CONTRACTS = ("Registry", "Credits", "Market", "Planning", "TestCurrency")
 Parameter = Mapping[str, Any]
 
 _STANDARD_ERRORS = [
@@ -82,15 +81,16 @@ class Artifact:
 
 
 @functools.cache
-def artifact(name: str, generation: int = 1) -> Artifact:
+def artifact(name: str, generation: int) -> Artifact:
     """Load a contract as one generation has it."""
     file = resources.files("quotaflow.chain") / "artifacts" / str(generation) / f"{name}.json"
     return Artifact(json.loads(file.read_text(encoding="utf-8")))
 
 
-def decode_error(data: bytes, generation: int = 1) -> Decoded:
+def decode_error(data: bytes, generation: int) -> Decoded:
     """The Solidity error in revert data. Its name is empty if it is none of ours."""
-    contracts = [artifact(contract_name(part), generation) for part in PARTS[generation]]
+    parts = GENERATIONS[generation].parts
+    contracts = [artifact(contract_name(part), generation) for part in parts]
     ours = [entry for contract in contracts for entry in contract.entries("error")]
     for entry in [*_STANDARD_ERRORS, *ours]:
         if _signature_hash(entry)[:4] == data[:4]:

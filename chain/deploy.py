@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from quotaflow.chain import units
 from quotaflow.chain.abi import artifact
@@ -19,7 +18,8 @@ from quotaflow.chain.database import Store
 from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.events import NOBODY
-from quotaflow.chain.generations import DEFAULT_GENERATION, LINKS, PARTS, contract_name
+from quotaflow.chain.generations import GENERATIONS, NEWEST, contract_name
+from quotaflow.chain.generations.newest import Origin
 from quotaflow.chain.keys import Key, parse_address
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.lock import WriterLock
@@ -30,8 +30,6 @@ from quotaflow.chain.values import LaneFactor, ProductFactor, Role, Rules, SiteT
 
 EMBEDDED_CHAIN_ID = 1337
 
-Origin = tuple[int, str, bytes]
-"""The chain, the registry and the head of the ledger that a new one continues."""
 _NO_ORIGIN = (0, NOBODY, bytes(32))
 
 
@@ -51,7 +49,7 @@ def deploy(
     currency: str = "",
     access: Access | None = None,
     consortium: Consortium | None = None,
-    generation: int = DEFAULT_GENERATION,
+    generation: int = NEWEST.number,
 ) -> Ledger:
     """Deploy a ledger with its first period open, and keep it (or its address) in `folder`.
 
@@ -61,8 +59,6 @@ def deploy(
     """
     folder, access, consortium = Path(folder), access or Access(), consortium or Consortium()
     rules = Rules(alert_at, trading, units.checked_period(first_period), fine_per_t)
-    if generation == 1 and rules != Rules(alert_at, trading):
-        raise LedgerInputError("generation 1 has no fines, and its periods are numbered from 1")
     units.ALERT_SHARE.to_chain(alert_at)
     units.hash_to_chain(case_hash)
     for price in (price_per_t or 0, spread_per_t, fine_per_t):
@@ -108,7 +104,7 @@ def plan_manifest(
     """
 
     def addresses(nonce: int) -> dict[str, str]:
-        parts = enumerate(PARTS[generation], nonce)
+        parts = enumerate(GENERATIONS[generation].parts, nonce)
         return {part: created_address(creator.address, number) for number, part in parts}
 
     if not access.rpc:
@@ -176,18 +172,8 @@ def creation_code(
     manifest: Manifest, rules: Rules, case_hash: str | None, origin: Origin = _NO_ORIGIN
 ) -> dict[str, bytes]:
     """Return the code that creates each contract, in the order in which they are deployed."""
-    arguments: dict[str, list[Any]] = {
-        part: [manifest.contracts[other] for other in others]
-        for part, others in LINKS[manifest.generation].items()
-    }
-    arguments["planning"].append(units.hash_to_chain(case_hash))
-    shared = [units.ALERT_SHARE.to_chain(rules.alert_at), rules.trading]
-    if manifest.generation == 1:
-        arguments["registry"] += shared
-    else:
-        fine = units.price_scale(manifest.currency_decimals).to_chain(rules.fine_per_t)
-        arguments["registry"] = [arguments["registry"], [*shared, rules.first_period, fine], origin]
-        arguments["market"].append(manifest.currency)
+    digest = units.hash_to_chain(case_hash)
+    arguments = manifest.adapter.constructor_arguments(manifest, rules, digest, origin)
     if manifest.test_currency:
         arguments["currency"] = []
     return {

@@ -25,6 +25,7 @@ from quotaflow.chain.clients.shipping import Shipping
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError, UnavailableError
 from quotaflow.chain.events import event_name
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.manifest import DATABASE, Manifest, read_manifest
 from quotaflow.chain.sent import explain
 from quotaflow.chain.session import Session
@@ -45,10 +46,10 @@ class Ledger:
         self.manifest: Manifest = session.manifest
         self.emissions = Emissions(session)
         self.market = Market(session)
-        self.planning = Planning(session)
+        self.planning = session.generation.client(Planning)(session)
         self.shipping = Shipping(session)
         self.members = Members(session)
-        self.calendar = Calendar(session, self.market)
+        self.calendar = session.generation.client(Calendar)(session, self.market)
 
     @classmethod
     def open(cls, folder: Path | str, access: Access | None = None) -> Self:
@@ -243,7 +244,7 @@ class Ledger:
 
     def _has_transferred(self, source: str, target: str, grams: int, ref: str) -> bool:
         session = self._session
-        session.require_generation_2("a transfer under a reference")
+        session.require(Feature.TRANSFER_REFERENCES, "a transfer under a reference")
         to, moved = session.view("credits", "transferred", source, checked_name(ref, "a reference"))
         if not int(to, 16):
             return False

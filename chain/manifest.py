@@ -11,10 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 from pydantic.dataclasses import dataclass
 
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.generations import PARTS
+from quotaflow.chain.generations import GENERATIONS, NEWEST, Generation
 
-FORMATS = {1: 1, 2: 2}
-"""Each generation's format. The first release knows no generations, and refuses format 2."""
 MANIFEST = "ledger.json"
 UNFINISHED = "ledger.json.partial"
 DATABASE = "ledger.sqlite"
@@ -46,15 +44,20 @@ class Manifest:
     generation: Count = 1
 
     @property
+    def adapter(self) -> Generation:
+        """How the ledger's contracts differ from the newest."""
+        return GENERATIONS[self.generation]
+
+    @property
     def emitters(self) -> tuple[str, ...]:
         """The parts whose events belong to the ledger, which are all but its currency."""
-        return PARTS[self.generation][:-1]
+        return self.adapter.parts[:-1]
 
     @model_validator(mode="after")
     def _has_every_part(self) -> Self:
-        if self.generation not in PARTS:
+        if self.generation not in GENERATIONS:
             raise ValueError(f"there is no generation {self.generation}")
-        if missing := [part for part in PARTS[self.generation] if part not in self.contracts]:
+        if missing := [part for part in self.adapter.parts if part not in self.contracts]:
             raise ValueError(f"there is no address for {', '.join(missing)}")
         return self
 
@@ -81,12 +84,13 @@ def read_manifest(folder: Path) -> Manifest:
     stored = file.read_bytes()
     try:
         stamp = _Stamp.model_validate_json(stored)
-        if stamp.generation > max(PARTS):
+        if stamp.generation > NEWEST.number:
             raise LedgerInputError(
                 f"{file} names generation {stamp.generation} of the contracts, and this quotaflow "
-                f"knows up to {max(PARTS)}: install a newer one"
+                f"knows up to {NEWEST.number}: install a newer one"
             )
-        if stamp.format in (1, FORMATS.get(stamp.generation)):
+        known = GENERATIONS.get(stamp.generation)
+        if stamp.format == 1 or (known and stamp.format == known.format):
             return TypeAdapter(Manifest).validate_json(stored)
     except ValidationError as error:
         first = error.errors()[0]
@@ -101,7 +105,7 @@ def read_manifest(folder: Path) -> Manifest:
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Write `ledger.json`, whole or not at all, as the last step of a deployment."""
     with (folder / UNFINISHED).open("w", encoding="utf-8") as stream:
-        stamp = {"format": FORMATS[manifest.generation]}
+        stamp = {"format": manifest.adapter.format}
         stream.write(json.dumps(stamp | asdict(manifest), indent=2) + "\n")
         stream.flush()
         os.fsync(stream.fileno())

@@ -23,6 +23,7 @@ from quotaflow.chain.deploy import (
 )
 from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
+from quotaflow.chain.generations import NEWEST
 from quotaflow.chain.keys import Key
 from quotaflow.chain.ledger import Ledger, open_session
 from quotaflow.chain.paging import Paged
@@ -66,7 +67,7 @@ def migrate(
             was.market_maker,
             token=None if was.test_currency else was.contracts["currency"],
             is_private=was.chain_id != EMBEDDED_CHAIN_ID,
-            generation=2,
+            generation=NEWEST.number,
         )
         manifest = replace(manifest, currency=was.currency, key_salt=was.key_salt)
         rules = replace(old.rules(), first_period=tally.period, fine_per_t=fine_per_t)
@@ -90,7 +91,7 @@ def migrate(
 
 def _require_quiet(old: Ledger) -> None:
     """Refuse a ledger that has something under way which opening balances cannot express."""
-    if old.manifest.generation > 1:
+    if old.manifest.adapter is NEWEST:
         raise LedgerInputError(f"{old.folder} has the newest contracts already")
     period = old.period()
     if old.calendar.is_closing():

@@ -17,7 +17,7 @@ from quotaflow.chain.database import Store
 from quotaflow.chain.directory import ROLE_IDS, Directory
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError, RevertError
 from quotaflow.chain.events import decode
-from quotaflow.chain.generations import contract_name
+from quotaflow.chain.generations import GENERATIONS, Feature, contract_name
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.keys import KEY_VARIABLE, OFF_DEVELOPMENT, Key, development_key, is_well_known
 from quotaflow.chain.lock import WriterLock
@@ -39,7 +39,7 @@ class Session:
     def __init__(self, folder: Path, manifest: Manifest, store: Store, access: Access) -> None:
         self.folder = folder
         self.manifest = manifest
-        self.generation = manifest.generation
+        self.generation = manifest.adapter
         self.store = store
         self.index = EventIndex(store, manifest)
         self.lock = WriterLock(folder, access.wait_s)
@@ -105,13 +105,19 @@ class Session:
                 self._attempt = outer
             attempts.finish(self.store, name)
 
-    def require_generation_2(self, what: str) -> None:
-        """Refuse something that the first contracts cannot do, and say how to get the second."""
-        if self.generation < 2:
+    def require(self, feature: Feature, what: str) -> None:
+        """Refuse something that these contracts cannot do, and say how to get ones that can."""
+        if not self.generation.has(feature):
+            needed = min(number for number, other in GENERATIONS.items() if other.has(feature))
             raise LedgerInputError(
-                f"{what} needs generation 2 of the contracts, and {self.folder} has generation 1: "
+                f"{what} needs generation {needed} of the contracts, and {self.folder} has "
+                f"generation {self.generation.number}: "
                 f"`quotaflow migrate {self.folder} --out NEW` carries it over"
             )
+
+    def address(self, part: str) -> str:
+        """Return the address of the contract that does a part's work."""
+        return self.manifest.contracts[self.generation.holder(part)]
 
     def events(self) -> EventIndex:
         """Bring the event index up to date, and return it."""
@@ -124,12 +130,17 @@ class Session:
         return self.index.directory() if self.lock.held else self.events().directory()
 
     def view(self, part: str, function: str, *args: Any, at: Block | None = None) -> Any:
-        contract, address = self._artifact(part), self.manifest.contracts[part]
-        with self._refusals():
-            result = self.backend.call(address, contract.encode(function, *args), at)
-        if not result:
-            raise LedgerError(f"there is no {part} contract at {address}")
-        return contract.decode_result(function, result)
+        """Call a view of the newest contracts, whichever generation answers it."""
+
+        def read(part: str, function: str, *args: Any) -> Any:
+            contract, address = self._artifact(part), self.address(part)
+            with self._refusals():
+                result = self.backend.call(address, contract.encode(function, *args), at)
+            if not result:
+                raise LedgerError(f"there is no {part} contract at {address}")
+            return contract.decode_result(function, result)
+
+        return self.generation.view(read, part, function, *args)
 
     def view_all(
         self, part: str, function: str, at: Block, rows: Callable[[Any], list[Any]] = list
@@ -152,17 +163,17 @@ class Session:
                 return found
 
     def call(self, key: Key, part: str, function: str, *args: Any, gas: int | None = None) -> Call:
-        return Call(key, self.manifest.contracts[part], self.encode(part, function, *args), gas)
+        return Call(key, self.address(part), self.encode(part, function, *args), gas)
 
     def encode(self, part: str, function: str, *args: Any) -> bytes:
-        return self._artifact(part).encode(function, *args)
+        return self._artifact(part).encode(*self.generation.call(function, *args))
 
     def bundle(self, key: Key, part: str, encoded: Sequence[bytes]) -> list[Paged[bytes]]:
         """Pack one sender's calls to a contract into as few transactions as will hold them."""
 
         def build(_: int, page: Sequence[bytes]) -> Call:
             if len(page) == 1:
-                return Call(key, self.manifest.contracts[part], page[0])
+                return Call(key, self.address(part), page[0])
             return self.call(key, part, "multicall", page)
 
         return [Paged(encoded, build)]
@@ -283,7 +294,7 @@ class Session:
         return [event for event in found if event.tx in transactions]
 
     def _artifact(self, part: str) -> Artifact:
-        return artifact(contract_name(part), self.generation)
+        return artifact(contract_name(self.generation.holder(part)), self.generation.number)
 
     def key_at(self, address: str) -> Key | None:
         """Return the key of an address if it is at hand, whichever party it belongs to."""

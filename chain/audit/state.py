@@ -7,7 +7,7 @@ from quotaflow.chain.abi import artifact
 from quotaflow.chain.audit.tally import Tally
 from quotaflow.chain.clients.book import read_book
 from quotaflow.chain.clients.positions import read_positions, read_supply
-from quotaflow.chain.generations import LINKS, contract_name
+from quotaflow.chain.generations import Feature, contract_name
 from quotaflow.chain.manifest import MANIFEST
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block
@@ -28,7 +28,7 @@ def check_contracts(session: Session, head: Block) -> Iterator[str]:
                 f"{manifest.generation}"
             )
             continue
-        for other in LINKS[manifest.generation].get(part, ()):
+        for other in session.generation.links.get(part, ()):
             linked = session.view(part, other.upper(), at=head)
             if linked != manifest.contracts[other]:
                 yield f"{name} uses {linked} as its {other}, not {manifest.contracts[other]}"
@@ -36,13 +36,13 @@ def check_contracts(session: Session, head: Block) -> Iterator[str]:
 
 def check_state(session: Session, head: Block, tally: Tally) -> Iterator[str]:
     """Yield a problem for each figure in the contracts that does not follow from the events."""
-    if session.generation > 1:
+    if session.generation.has(Feature.CURRENCY_LABEL):
         label, stated = session.view("market", "currencyLabel", at=head), session.manifest.currency
         if label != stated:
             yield f'{MANIFEST} calls the currency "{stated}", but the contract calls it "{label}"'
     rows = read_positions(session, head)
     comparisons = [*_sites(session, head, tally, rows), *_credits(session, head, tally, rows)]
-    if session.generation > 1:
+    if session.generation.has(Feature.DEADLINES):
         comparisons += _deadlines(session, head, tally, rows)
     for what, expected, actual in comparisons:
         if expected != actual:

@@ -21,7 +21,7 @@ from quotaflow.chain.clients.positions import read_rules
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
 from quotaflow.chain.events import decode
-from quotaflow.chain.generations import PARTS
+from quotaflow.chain.generations import GENERATIONS, Feature
 from quotaflow.chain.ledger import open_session
 from quotaflow.chain.manifest import DATABASE, read_manifest
 from quotaflow.chain.session import Session
@@ -214,10 +214,14 @@ class _Examination:
         """
         node = session.backend
         assert isinstance(node, NodeChain)
-        if session.generation > 1 or not self.record or number < self.record[0][0]:
+        if (
+            session.generation.has(Feature.OWN_HEAD)
+            or not self.record
+            or number < self.record[0][0]
+        ):
             return False
         contracts = [
-            artifact(name, n) for name in ("Registry", "Market", "Planning") for n in PARTS
+            artifact(name, n) for name in ("Registry", "Market", "Planning") for n in GENERATIONS
         ]
         topics = {topic for contract in contracts for topic in contract.event_topics}
         return not any(log.topics and log.topics[0] in topics for log in node.logs_of(number))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block
 
@@ -39,7 +40,11 @@ def read_book(session: Session, at: Block | None = None) -> list[Offer]:
         offers.append(Offer(number, *terms, last, lapsed))
     # Once its close has begun, a period's orders have lapsed.
     ending = [offer for offer in offers if offer.last_period == period]
-    if ending and session.generation > 1 and session.view("registry", "closing", at=at):
+    if (
+        ending
+        and session.generation.has(Feature.ANNOUNCED_CLOSE)
+        and session.view("registry", "closing", at=at)
+    ):
         for offer in ending:
             offer.lapsed = True
     return sorted(offers, key=lambda o: (o.buying, -o.price if o.buying else o.price, o.id))

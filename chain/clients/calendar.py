@@ -10,11 +10,11 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from quotaflow.chain.backends.protocol import Call
-from quotaflow.chain.clients import journal
-from quotaflow.chain.clients.book import read_book
+from quotaflow.chain.clients.book import Offer, read_book
 from quotaflow.chain.clients.market import Market
 from quotaflow.chain.clients.positions import Terms, encode_terms, read_terms
 from quotaflow.chain.errors import LedgerError, LedgerInputError, RefusedError
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, checked_period, limit_from_chain, tonnes_text
@@ -27,8 +27,6 @@ Changes = dict[int, Terms]
 
 def read_periods(session: Session, at: Block | None = None) -> Periods:
     """Read which periods are open, closed and settled."""
-    if session.generation == 1:
-        return Periods(1, session.view("registry", "period", at=at), settled=0)
     opened = session.events().find(["PeriodOpened"])[0]
     period, settled = (session.view("registry", name, at=at) for name in ("period", "lastSettled"))
     return Periods(opened.period or 1, period, settled)
@@ -45,15 +43,18 @@ class Calendar:
         """Return which periods are open, closed and settled."""
         return read_periods(self._session, at)
 
+    def unsettled(self, periods: Periods) -> tuple[int, ...]:
+        """List the closed periods whose deadline is still to come."""
+        has_deadlines = self._session.generation.has(Feature.DEADLINES)
+        return tuple(range(periods.settled + 1, periods.open)) if has_deadlines else ()
+
     def is_closing(self, at: Block | None = None) -> bool:
         """Tell whether a close has begun and not finished. The ledger is paused meanwhile."""
-        flag = "settledCount" if self._session.generation == 1 else "closing"
-        return bool(self._session.view("registry", flag, at=at))
+        return bool(self._session.view("registry", "closing", at=at))
 
     def is_settling(self, at: Block | None = None) -> bool:
         """Tell whether a settlement has begun and not finished. The ledger is paused meanwhile."""
-        session = self._session
-        return session.generation > 1 and bool(session.view("registry", "settlingCount", at=at))
+        return bool(self._session.view("registry", "settlingCount", at=at))
 
     def terms(self, period: int) -> dict[str, SiteTerms]:
         """Return the terms that each site had last in a period, without the quota it earned."""
@@ -90,7 +91,7 @@ class Calendar:
             if self.is_closing():
                 changes, events = self._resume(period, changes if given else None)
             else:
-                events = self._begin(period, changes)
+                events = self._begin(period, changes, self._ending(period))
             events += self._cancel_lapsed(buying=False)
             coming = [changes.get(site, old) for site, old in enumerate(read_terms(session), 1)]
 
@@ -99,13 +100,12 @@ class Calendar:
 
             done = session.view("registry", "settledCount")
             events += session.send_in_order(Paged(coming, closing).part(done))
-            journal.discard(session)
             return events + self._clear_lapsed()
 
     def settle(self, period: int) -> list[Event]:
         """As the regulator, hold a closed period's deadline. A settled one gives no events."""
         session = self._session
-        session.require_generation_2("a settlement")
+        session.require(Feature.DEADLINES, "a settlement")
         period = checked_period(period)
         with session.atomic():
             periods = self.periods()
@@ -136,7 +136,7 @@ class Calendar:
     def pay(self, site: str) -> list[Event]:
         """As a site, pay all its fines to the regulator. If none is due, there are no events."""
         session = self._session
-        session.require_generation_2("a fine")
+        session.require(Feature.DEADLINES, "a fine")
         with session.atomic():
             directory = session.directory()
             (row,) = session.view("registry", "positions", directory.number(site) - 1, 1)
@@ -156,21 +156,19 @@ class Calendar:
             self._market.approve({site: due})
             return session.send([session.call(key, "market", "payFine", payees[0], due)])
 
-    def _begin(self, period: int, changes: Changes) -> list[Event]:
-        """Put the terms where a repeat finds them, and free the offers that end with the period."""
-        session = self._session
-        sites = session.directory().sites_by_address
-        ending = [
+    def _ending(self, period: int) -> list[Offer]:
+        """List the sites' offers that end with a period."""
+        sites = self._session.directory().sites_by_address
+        return [
             offer
-            for offer in read_book(session)
+            for offer in read_book(self._session)
             if not offer.buying and offer.last_period == period and offer.owner in sites
         ]
-        if session.generation == 1:
-            journal.write(session, period, changes)
-            # These contracts let only its owner take back an offer before the period has closed.
-            return self._market.cancel(o.id for o in ending if session.has_key(sites[o.owner]))
+
+    def _begin(self, period: int, changes: Changes, ending: Sequence[Offer]) -> list[Event]:
+        """Put the terms where a repeat finds them, and free the offers that end with the period."""
         # An embedded chain keeps a whole close or none of it.
-        if ending or (changes and not session.manifest.embedded):
+        if ending or (changes and not self._session.manifest.embedded):
             return self._announce(period, changes, 0)
         return []
 
@@ -200,12 +198,10 @@ class Calendar:
             }
             if len(first) < begun[0].data["changes"]:
                 if given is None or _digest(given).hex() != begun[0].data["digest"]:
-                    raise LedgerInputError(_needs_first_terms(period))
+                    raise LedgerInputError(needs_first_terms(period))
                 return given, self._announce(period, given, len(first))
-        elif (noted := journal.read(self._session, period)) is not None:
-            first = noted
         else:
-            first = self._infer(period, given)
+            first = self._unannounced(period, given)
         if given is not None and given != first:
             difference = self._difference(period, first, given)
             raise LedgerInputError(
@@ -218,15 +214,9 @@ class Calendar:
             )
         return first, []
 
-    def _infer(self, period: int, given: Changes | None) -> Changes:
-        """Work out the terms of a close that left no note, from the sites that it has done."""
-        done = self._allocated(period)
-        changed = self._changes(period, done)
-        if self._session.generation > 1:
-            return changed  # With no announcement, the other sites were to keep their terms.
-        if given is None and changed:
-            raise LedgerInputError(_needs_first_terms(period))
-        return changed | {site: new for site, new in (given or {}).items() if site not in done}
+    def _unannounced(self, period: int, given: Changes | None) -> Changes:
+        """Work out the terms of a close that announced none: the sites not yet done keep theirs."""
+        return self._changes(period, self._allocated(period))
 
     def _require_as_allocated(self, period: int, given: Changes) -> None:
         if not given:
@@ -303,7 +293,8 @@ def _terms_text(terms: Terms) -> str:
     return quota if math.isinf(limit) else f"{quota} with a purchase limit of {tonnes_text(limit)}"
 
 
-def _needs_first_terms(period: int) -> Advice:
+def needs_first_terms(period: int) -> Advice:
+    """Say that an unfinished close can go on only with its table of terms."""
     return Advice(
         f"the close of period {period} was cut short, and its new terms are not all on record: "
         "give the same table again with ",

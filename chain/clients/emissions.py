@@ -9,6 +9,7 @@ from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.calendar import read_periods
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.events import ALERTS
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, checked_name, checked_period, tonnes_text
@@ -61,7 +62,7 @@ class Emissions:
         Its id is "estimate-" and the period. The same estimate again gives no events.
         """
         session = self._session
-        session.require_generation_2("an estimate")
+        session.require(Feature.DEADLINES, "an estimate")
         grams, period = TONNES.to_chain(emissions_t), checked_period(period)
         checked_name(reason.strip(), "an estimate's reason")
         with session.writing():
@@ -186,7 +187,7 @@ class Emissions:
             return
         if period > periods.open:
             raise LedgerInputError(f"period {period} has not opened: period {periods.open} is open")
-        self._session.require_generation_2(f"a late report, for period {period},")
+        self._session.require(Feature.DEADLINES, f"a late report, for period {period},")
         if period < periods.first:
             raise LedgerInputError(
                 f"period {period} is before this ledger's first, which is {periods.first}"

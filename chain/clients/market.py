@@ -12,7 +12,6 @@ from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, tonnes_text
 from quotaflow.chain.values import Event, Order, Party, Prices, RestingOrder, Role
 
-"""The most orders that one transaction meets. The rest are met through `cross`."""
 _GRAMS_PER_TONNE = 10**6
 
 

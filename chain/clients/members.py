@@ -7,6 +7,7 @@ from quotaflow.chain.clients.calendar import terms_in
 from quotaflow.chain.clients.positions import encode_terms
 from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerInputError, refuse
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.keys import Key, parse_address
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.parties import party_address, site_addresses, site_name
@@ -47,7 +48,7 @@ class Members:
     def retire(self, site: str) -> list[Event]:
         """End a site's quota after the open period."""
         session = self._session
-        session.require_generation_2("retiring a site")
+        session.require(Feature.MEMBERSHIP, "retiring a site")
         with session.writing():
             directory = session.directory()
             number = directory.number(site)
@@ -58,7 +59,7 @@ class Members:
     def rename(self, site: str, name: str) -> list[Event]:
         """Give a site another name."""
         session = self._session
-        session.require_generation_2("renaming a site")
+        session.require(Feature.MEMBERSHIP, "renaming a site")
         with session.writing():
             directory = session.directory()
             if site not in directory.numbers and name in directory.numbers:
@@ -73,7 +74,7 @@ class Members:
     def rekey(self, site: str, address: str) -> list[Event]:
         """Replace a site's key. Its play money follows, if the deployer's key is at hand."""
         session = self._session
-        session.require_generation_2("replacing a site's key")
+        session.require(Feature.MEMBERSHIP, "replacing a site's key")
         address = party_address(site, address, session.manifest.key_salt)
         with session.atomic():
             directory = session.directory()

@@ -87,10 +87,6 @@ class Planning:
             rows = [
                 (*p, DEMAND.to_chain(q)) for p, q in zip(points, own.demand.values(), strict=True)
             ]
-            if period != EVERY_PERIOD or any(product for _, product in points):
-                self._session.require_generation_2("a forecast by period or by product")
-            if self._session.generation == 1:
-                return self._post_first_generation_forecast(own, progress)
             pieces = [piece for scenario in own.scenarios for piece in _pieces(scenario)]
             parts.append(_Part("postForecast", period, (rows,), _forecast_arguments))
             parts.append(_Part("postScenarios", period, (pieces,), lambda _, page: (page,), 0))
@@ -125,15 +121,7 @@ class Planning:
 
     def post_demand(self, period: int, step: int, steps: int, actual: Demand) -> None:
         """As the demand feed, post an instalment of the open period's demand, or revise one."""
-        head, demand, outages = _encode(actual)
-        if self._session.generation == 1:
-            with self._session.writing():
-                posted = [(i.step, i.steps, _encode(i.actual)) for i in self.instalments(period)]
-                if (step, steps, (head, demand, outages)) not in posted:
-                    self._post(
-                        Role.FEED, "postDemand", period, step, steps, (*head, demand, outages)
-                    )
-            return
+        head, demand, outages = encode_demand(actual)
 
         def arguments(first: int, *rows: Sequence[Any]) -> tuple[Any, ...]:
             return step, steps, (*head, first, *rows)
@@ -145,7 +133,7 @@ class Planning:
         """Return a period's demand so far, with the latest revision of each step."""
         points = self.points()
         return [
-            Instalment(step, event.data["steps"], _demand(event, points), event.id)
+            Instalment(step, event.data["steps"], demand_in(event, points), event.id)
             for step, event in self.by_step("DemandPosted", period).items()
         ]
 
@@ -160,11 +148,7 @@ class Planning:
         for period, own in by_period.items():
             digest = units.hash_to_chain(own.case_hash)
             choices = [astuple(choice) for choice in own.design]
-            lists = (choices, self._encode_flows(own.baseline), list(own.sources.items()))
-            if period != EVERY_PERIOD or own.sources:
-                self._session.require_generation_2("a schedule, or a source for each customer,")
-            if self._session.generation == 1:
-                return self._commit_first_generation_design(own)
+            lists = (choices, encode_flows(own.baseline), list(own.sources.items()))
             parts.append(_Part("commitDesign", period, lists, partial(_headed, digest)))
         return self._post_parts(Role.PLANNER, (_DESIGN, 0, 0), parts)
 
@@ -196,18 +180,13 @@ class Planning:
 
         `keep_t` gives the credits that sites are to hold when the period closes.
         """
-        rows = self._encode_flows(flows)
+        rows = encode_flows(flows)
         keep = [(site, TONNES.to_chain(tonnes)) for site, tonnes in (keep_t or {}).items()]
-        if keep:
-            self._session.require_generation_2("a plan that banks credits")
         with self._session.writing():
             if posted := self.by_step("PlanPosted", period).get(step):
                 kept = [(site, TONNES.to_chain(t)) for site, t in kept_in(posted).items()]
-                if (flows_in(posted), kept) == (self._decode_flows(rows), keep):
+                if (flows_in(posted), kept) == (decode_flows(rows), keep):
                     return
-            if self._session.generation == 1:
-                self._post(Role.PLANNER, "postPlan", period, step, rows, cause)
-                return
             part = _Part("postPlan", period, (rows, keep), lambda _, *page: (step, *page, cause))
             self._post_parts(Role.PLANNER, (_PLAN, period, step), [part])
 
@@ -262,58 +241,15 @@ class Planning:
                     session.send_in_order(write.part(skip), advance)
                 offset += part.size
 
-    def _post_first_generation_forecast(
-        self, forecast: Forecast, progress: Progress | None
-    ) -> None:
-        session = self._session
-        demand = {name: DEMAND.rounded(quantity) for name, quantity in forecast.demand.items()}
-        rows = [_encode(scenario) for scenario in forecast.scenarios]
-        with session.writing():
-            start, there = session.events().latest("ForecastPosted"), []
-            if start is not None:
-                events = session.index.find(["ScenarioPosted"], after_block=start.block - 1)
-                later = (e for e in events if (e.block, e.log) > (start.block, start.log))
-                there = [_encode(_demand(event)) for event in later]
-            if (
-                start is None
-                or list(start.data["demand"].items()) != list(demand.items())
-                or start.data["scenarios"] != len(rows)
-                or there != rows[: len(there)]
-            ):
-                quantities = [DEMAND.to_chain(quantity) for quantity in demand.values()]
-                self._post(Role.FEED, "postForecast", list(demand), quantities, len(rows))
-                there = []
-            if progress:
-                progress(len(there))
 
-            def posting(first: int, page: Sequence[Any]) -> Call:
-                scenarios = [(*head, *lists) for head, *lists in page]
-                key = session.key(Role.FEED)
-                return session.call(key, "planning", "postScenarios", first, scenarios)
+def encode_flows(flows: Iterable[Flow]) -> list[tuple[str, str, str, str, int]]:
+    """Return flows as the contract takes them."""
+    return [(f.source, f.target, f.mode, f.product, FLOW.to_chain(f.quantity)) for f in flows]
 
-            session.send_in_order(Paged(rows, posting).part(len(there)), progress)
 
-    def _commit_first_generation_design(self, commitment: Commitment) -> None:
-        baseline = self._encode_flows(commitment.baseline)
-        rounded = Commitment(commitment.case_hash, commitment.design, self._decode_flows(baseline))
-        with self._session.writing():
-            if self.design() != rounded:
-                digest = units.hash_to_chain(commitment.case_hash)
-                design = [astuple(choice) for choice in commitment.design]
-                self._post(Role.PLANNER, "commitDesign", digest, design, baseline)
-
-    def _post(self, role: Role, function: str, *args: Any) -> None:
-        self._session.send_as(role, "planning", function, *args)
-
-    def _encode_flows(self, flows: Iterable[Flow]) -> list[tuple[Any, ...]]:
-        rows = [(f.source, f.target, f.mode, f.product, FLOW.to_chain(f.quantity)) for f in flows]
-        if any(mode or product for _, _, mode, product, _ in rows):
-            self._session.require_generation_2("a flow with a mode or a product")
-        return [(*row[:2], row[-1]) for row in rows] if self._session.generation == 1 else [*rows]
-
-    @staticmethod
-    def _decode_flows(rows: Iterable[tuple[Any, ...]]) -> tuple[Flow, ...]:
-        return tuple(Flow(a, b, FLOW.from_chain(units), *route) for a, b, *route, units in rows)
+def decode_flows(rows: Iterable[tuple[Any, ...]]) -> tuple[Flow, ...]:
+    """Return the flows that the contract would give back for these rows."""
+    return tuple(Flow(a, b, FLOW.from_chain(units), *route) for a, b, *route, units in rows)
 
 
 def flows_in(plan: Event) -> tuple[Flow, ...]:
@@ -335,7 +271,9 @@ def _forecast_arguments(_: int, rows: Sequence[tuple[str, str, int]]) -> tuple[A
     return customers, products if any(products) else [], demand
 
 
-def _encode(scenario: Demand) -> tuple[tuple[str, int, int], list[int], list[tuple[str, int]]]:
+def encode_demand(
+    scenario: Demand,
+) -> tuple[tuple[str, int, int], list[int], list[tuple[str, int]]]:
     """Return a scenario's name, probability and price, then its demand, and its outages."""
     own = scenario.price_per_t
     price = units.NO_PRICE if own is None else SCENARIO_PRICE.to_chain(own)
@@ -347,7 +285,7 @@ def _encode(scenario: Demand) -> tuple[tuple[str, int, int], list[int], list[tup
 
 
 def _pieces(scenario: Demand) -> list[tuple[Any, ...]]:
-    head, demand, outages = _encode(scenario)
+    head, demand, outages = encode_demand(scenario)
     first = (*head, 0, demand[:_POINTS_PER_PIECE], outages[:_OUTAGES_PER_PIECE])
     return [
         first,
@@ -382,10 +320,11 @@ def _forecast(pages: Sequence[Event]) -> Forecast:
             if not (index and piece.data.get("first_point")):
                 scenarios.append([])
             scenarios[-1].append(piece)
-    return Forecast(demand, tuple(_demand(joined(each), demand) for each in scenarios))
+    return Forecast(demand, tuple(demand_in(joined(each), demand) for each in scenarios))
 
 
-def _demand(event: Event, points: Iterable[Any] | None = None) -> Demand:
+def demand_in(event: Event, points: Iterable[Any] | None = None) -> Demand:
+    """Return the scenario or instalment in an event, in the order of `points` if given."""
     data, given = event.data, by_point(event.data["demand"])
     demand = tuple(given.get(point, 0.0) for point in (given if points is None else points))
     return Demand(

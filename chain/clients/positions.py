@@ -24,8 +24,6 @@ def read_rules(session: Session, at: Block | None = None) -> Rules:
         return session.view("registry", name, at=at)
 
     alert_at, trading = units.ALERT_SHARE.from_chain(constant("ALERT_PPM")), constant("TRADING")
-    if session.generation == 1:
-        return Rules(alert_at, trading)
     price = units.price_scale(session.manifest.currency_decimals)
     fine_per_t = price.from_chain(constant("FINE_PER_TONNE"))
     return Rules(alert_at, trading, constant("FIRST_PERIOD"), fine_per_t)
@@ -59,9 +57,9 @@ def read_supply(session: Session, at: Block) -> tuple[int, int, int, int]:
 
 
 def to_position(name: str, row: dict[str, Any], directory: Directory) -> Position:
-    """Convert a contract's row to a planner's units. Generation 1 lacks the last five fields."""
+    """Convert a contract's row to a planner's units."""
     site = row["site"]
-    earned = site.get("earnedGrams", 0)
+    earned = site["earnedGrams"]
     return Position(
         site=name,
         address=site["account"],
@@ -73,8 +71,8 @@ def to_position(name: str, row: dict[str, Any], directory: Directory) -> Positio
         bought_t=TONNES.from_chain(site["boughtGrams"]),
         owed_t=TONNES.from_chain(site["owedGrams"]),
         earned_t=TONNES.from_chain(earned),
-        overdue_t=TONNES.from_chain(max(0, site.get("overdueGrams", 0))),
-        fines_due=directory.money(site.get("finesDue", 0)),
-        retired=site.get("retired", False),
-        barred=site.get("fined", False),
+        overdue_t=TONNES.from_chain(max(0, site["overdueGrams"])),
+        fines_due=directory.money(site["finesDue"]),
+        retired=site["retired"],
+        barred=site["fined"],
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.events import ALERTS
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import FLOW, KILOGRAMS, SIZE, checked_name
@@ -25,8 +26,6 @@ from quotaflow.chain.values import (
 
 Piece = dict[Route, float]
 
-_PIECE_BYTES = 60_000
-"""The most data under one report id. It is fixed, so that a repeat splits a list the same way."""
 _BYTES_PER_SHIPMENT = 352
 
 
@@ -35,7 +34,6 @@ class Shipping:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._part = "registry" if session.generation == 1 else "shipping"
 
     def lanes(self) -> list[LaneFactor]:
         """Return each lane's factor as it now stands."""
@@ -73,7 +71,7 @@ class Shipping:
             by_site = defaultdict(list)
             for lane in lanes:
                 if replace(lane, unit_kg=KILOGRAMS.rounded(lane.unit_kg)) not in standing:
-                    route = self._encode_route((lane.target, lane.mode, lane.product))
+                    route = self._checked((lane.target, lane.mode, lane.product))
                     by_site[lane.source].append((*route, KILOGRAMS.to_chain(lane.unit_kg)))
             self._set_by_site("setLanes", by_site)
 
@@ -83,7 +81,7 @@ class Shipping:
             standing = set(self.products())
             by_site = defaultdict(list)
             for row in products:
-                self._session.require_generation_2("a shipment of a named product")
+                self._session.require(Feature.NETWORKS, "a shipment of a named product")
                 size, unit_kg = SIZE.rounded(row.size), KILOGRAMS.rounded(row.unit_kg)
                 if replace(row, size=size, unit_kg=unit_kg) not in standing:
                     encoded = SIZE.to_chain(row.size), KILOGRAMS.to_chain(row.unit_kg)
@@ -104,13 +102,11 @@ class Shipping:
                 if rounded == standing.get(row.site, SiteFactors(row.site, 0.0)):
                     continue
                 if benchmark_kg or row.lanes_outside:
-                    session.require_generation_2("a benchmark, or a lane outside the quota,")
+                    session.require(Feature.NETWORKS, "a benchmark, or a lane outside the quota,")
                 new = [*map(KILOGRAMS.to_chain, figures), row.lanes_outside]
-                if session.generation == 1:
-                    new = new[:2]
-                encoded.append(session.encode(self._part, "setFactors", number, *new))
+                encoded.append(session.encode("shipping", "setFactors", number, *new))
             if encoded:
-                session.send(session.bundle(session.key(Role.REGULATOR), self._part, encoded))
+                session.send(session.bundle(session.key(Role.REGULATOR), "shipping", encoded))
 
     def report_shipments(self, reports: Sequence[Shipments]) -> Recorded:
         """Report shipments, each under its site's key. Repeats are skipped.
@@ -126,11 +122,11 @@ class Shipping:
             calls, whole = [], {}
             for report, report_id, piece in pieces:
                 key = session.key(report.site)
-                rows = [(*self._encode_route(to), FLOW.to_chain(n)) for to, n in piece.items()]
+                rows = [(*self._checked(to), FLOW.to_chain(n)) for to, n in piece.items()]
                 whole[report.site, report_id] = report.site, report.report_id
                 if not self._has_counted(report.site, piece, counted.get(report_id, [])):
                     args = (period, report_id, rows)
-                    calls.append(session.call(key, self._part, "reportShipments", *args))
+                    calls.append(session.call(key, "shipping", "reportShipments", *args))
             events = session.send(calls)
         booked = [event for event in events if event.name == "EmissionsReported"]
         recorded = len({whole[str(event.site), event.data["report_id"]] for event in booked})
@@ -151,7 +147,7 @@ class Shipping:
         size = 0
         for route in sorted(routes):
             own = _BYTES_PER_SHIPMENT + len("".join(route).encode(errors="replace"))
-            if size + own > _PIECE_BYTES and pieces[-1] and self._session.generation > 1:
+            if size + own > self._session.generation.most_report_bytes and pieces[-1]:
                 pieces.append({})
                 size = 0
             pieces[-1][route] = routes[route]
@@ -172,10 +168,10 @@ class Shipping:
             for event in self._session.index.find(["ShipmentsReported"], site, entry.period)
         )
 
-    def _encode_route(self, route: Route) -> tuple[str, ...]:
+    def _checked(self, route: Route) -> Route:
         if any(route[1:]):
-            self._session.require_generation_2("a lane with a mode or a product")
-        return route[:1] if self._session.generation == 1 else route
+            self._session.require(Feature.NETWORKS, "a lane with a mode or a product")
+        return route
 
     def _set_by_site(self, function: str, by_site: dict[str, list[Any]]) -> None:
         if not by_site:
@@ -184,7 +180,7 @@ class Shipping:
         number, key = session.directory().number, session.key(Role.REGULATOR)
 
         def setting(site: int, _: int, page: Sequence[Any]) -> Call:
-            return session.call(key, self._part, function, site, page)
+            return session.call(key, "shipping", function, site, page)
 
         session.send(
             Paged(rows, functools.partial(setting, number(site))) for site, rows in by_site.items()

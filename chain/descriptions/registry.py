@@ -32,7 +32,7 @@ def _registered(args: Args, directory: Directory) -> Data:
     return {"address": args["account"], "name": args["name"]}
 
 
-def _corrected(args: Args, directory: Directory) -> Data:
+def _corrected(args: Args, _: Directory) -> Data:
     data = {
         "report_id": args["reportId"],
         "corrects": args["corrects"],
@@ -40,7 +40,7 @@ def _corrected(args: Args, directory: Directory) -> Data:
         "emissions_t": _tonnes(args["grams"]),
         "reason": args["reason"],
     }
-    if directory.manifest.generation > 1:
+    if "signer" in args:
         data["signer"] = args["signer"]
     return data
 

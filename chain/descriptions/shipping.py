@@ -40,15 +40,15 @@ def _products(args: Args, _: Directory) -> Data:
     return {"products": products}
 
 
-def _factors(args: Args, directory: Directory) -> Data:
+def _factors(args: Args, _: Directory) -> Data:
     data: Data = {"fixed_kg": _kg(args["fixedNanograms"]), "unit_kg": _kg(args["nanogramsPerUnit"])}
-    if directory.manifest.generation > 1:
+    if "benchmarkNanograms" in args:
         data["benchmark_kg"] = _kg(args["benchmarkNanograms"])
         data["lanes_outside"] = args["lanesOutside"]
     return data
 
 
-def _shipments(args: Args, directory: Directory) -> Data:
+def _shipments(args: Args, _: Directory) -> Data:
     shipments = args["shipments"]
     totals: dict[str, int] = {}
     for shipment in shipments:
@@ -60,7 +60,7 @@ def _shipments(args: Args, directory: Directory) -> Data:
             _route(shipment) | {"quantity": units.FLOW.from_chain(shipment["quantity"])}
             for shipment in shipments
         ]
-    if directory.manifest.generation > 1:
+    if "outsideGrams" in args:
         data["outside_t"] = _tonnes(args["outsideGrams"])
     return data
 

@@ -16,7 +16,7 @@ from quotaflow.chain.deploy import creation_code, plan_manifest
 from quotaflow.chain.doctor import funds, limits
 from quotaflow.chain.doctor.checks import Diagnosis, NodeCheck
 from quotaflow.chain.errors import LedgerError, UnavailableError
-from quotaflow.chain.generations import PARTS
+from quotaflow.chain.generations import NEWEST
 from quotaflow.chain.keys import development_key
 from quotaflow.chain.values import Role, Rules, SiteTerms
 from quotaflow.errors import Advice
@@ -102,7 +102,7 @@ class _Examination:
     def _creations(self, token: str | None) -> dict[str, Call]:
         key = development_key(Role.REGULATOR, _SALT)
         manifest = plan_manifest(
-            self._access, key, key.address, token=token, is_private=True, generation=max(PARTS)
+            self._access, key, key.address, token=token, is_private=True, generation=NEWEST.number
         )
         code = creation_code(manifest, Rules(0.9, True), None)
         return {part: Call(key, None, data) for part, data in code.items()}

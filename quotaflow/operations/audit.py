@@ -5,6 +5,7 @@ from pathlib import Path
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.audit.verify import Audit, BlockProgress, verify
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.manifest import MANIFEST, read_manifest
 from quotaflow.errors import InputError
 
@@ -26,7 +27,7 @@ def verify_folder(
     if audit.case_hash is not None and with_case:
         problem = _check_case(Path(folder) / "case", audit.case_hash, manifest.currency)
         return replace(audit, problems=(*audit.problems, problem)) if problem else audit
-    if audit.ok and manifest.generation == 1 and manifest.currency:
+    if audit.ok and not manifest.adapter.has(Feature.CURRENCY_LABEL) and manifest.currency:
         note = (
             f'The currency\'s label, "{manifest.currency}", is not checked: generation 1 keeps it '
             f"in {MANIFEST} and in the case alone."

@@ -190,7 +190,6 @@ def deploy(
             currency=settings.currency,
             access=access,
             consortium=parties,
-            generation=2,
         )
     with ledger:
         return Deployment.of(ledger, connection, _notes(ledger))

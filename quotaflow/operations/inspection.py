@@ -134,7 +134,7 @@ class LedgerView(LedgerHandle):
         with self._read() as ledger:
             head, rules, prices = ledger.head(), ledger.rules(), ledger.market.prices()
             calendar, last = ledger.calendar, ledger.last_block(head)
-            periods, generation = calendar.periods(head), ledger.manifest.generation
+            periods = calendar.periods(head)
             return LedgerStatus(
                 period=periods.open,
                 block=last.number,
@@ -146,10 +146,10 @@ class LedgerView(LedgerHandle):
                 currency=ledger.manifest.currency,
                 supply=ledger.supply(head),
                 sites=ledger.positions(head),
-                generation=generation,
+                generation=ledger.manifest.generation,
                 closing=periods.open if calendar.is_closing(head) else None,
                 settling=periods.settled + 1 if calendar.is_settling(head) else None,
-                unsettled=tuple(range(periods.settled + 1, periods.open)) if generation > 1 else (),
+                unsettled=calendar.unsettled(periods),
                 fine_per_t=rules.fine_per_t,
             )
 

@@ -103,7 +103,7 @@ def test_off_development_chains_parties_bring_their_own_ether_and_keys(real_chai
 def test_a_market_settles_in_a_given_token_and_takes_no_more_leave_than_it_needs(
     ledger, access, tmp_path
 ):
-    ledger._session.send([Call(STRANGER, None, artifact("TestCurrency").creation())])
+    ledger._session.send([Call(STRANGER, None, artifact("TestCurrency", 1).creation())])
     consortium = Consortium(token=created_address(STRANGER.address, 0))
     sites = [SiteTerms("A", 10), SiteTerms("B", 10)]
     with deploy(

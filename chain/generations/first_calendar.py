@@ -1,0 +1,60 @@
+"""Closing a period on generation 1, whose contracts cannot keep the terms of a close."""
+
+import os
+from collections.abc import Iterable, Sequence
+
+from pydantic import BaseModel, ValidationError
+
+from quotaflow.chain.clients.book import Offer
+from quotaflow.chain.clients.calendar import Calendar, Changes, needs_first_terms
+from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.values import Event, SiteTerms
+
+_FILE = "closing.json"
+
+
+class _Note(BaseModel):
+    registry: str
+    period: int
+    changes: Changes
+
+
+class FirstCalendar(Calendar):
+    """The calendar that notes the terms of an unfinished close in the ledger's folder."""
+
+    def close(self, period: int, terms: Iterable[SiteTerms] = ()) -> list[Event]:
+        with self._session.writing():
+            events = super().close(period, terms)
+            if not self.is_closing():
+                (self._session.folder / _FILE).unlink(missing_ok=True)
+            return events
+
+    def _begin(self, period: int, changes: Changes, ending: Sequence[Offer]) -> list[Event]:
+        session = self._session
+        if not session.manifest.embedded:  # An embedded chain keeps a whole close or none of it.
+            note = _Note(registry=session.address("registry"), period=period, changes=changes)
+            with (session.folder / _FILE).open("w", encoding="utf-8") as stream:
+                stream.write(note.model_dump_json())
+                stream.flush()
+                os.fsync(stream.fileno())
+        # These contracts let only its owner take back an offer before the period has closed.
+        sites = session.directory().sites_by_address
+        return self._market.cancel(o.id for o in ending if session.has_key(sites[o.owner]))
+
+    def _unannounced(self, period: int, given: Changes | None) -> Changes:
+        """Read the note or, if the close began in another folder, go by the sites that are done."""
+        if (noted := self._noted(period)) is not None:
+            return noted
+        changed, done = super()._unannounced(period, given), self._allocated(period)
+        if given is None and changed:
+            raise LedgerInputError(needs_first_terms(period))
+        return changed | {site: new for site, new in (given or {}).items() if site not in done}
+
+    def _noted(self, period: int) -> Changes | None:
+        session = self._session
+        try:
+            note = _Note.model_validate_json((session.folder / _FILE).read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return None
+        is_ours = (note.registry, note.period) == (session.address("registry"), period)
+        return note.changes if is_ours else None
