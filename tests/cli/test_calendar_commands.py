@@ -12,7 +12,7 @@ from benchmarks.registry import FINE_PER_T, replay
 from quotaflow.chain.backends.node import NodeChain
 from quotaflow.chain.errors import UnavailableError
 from tests.cli.commands import cli, data, sites, write
-from tests.formats.test_released_formats import unpacked
+from tests.formats.surface import unpacked
 from tests.ledgers import STRANGER
 
 

@@ -11,38 +11,47 @@ from tests.formats import surface
 
 HERE = Path(__file__).parent
 WORKBOOK = HERE / "case-1.xlsx"
-RELEASED = json.loads((HERE / "surface-1.json").read_bytes())
+RELEASES = [json.loads(path.read_bytes()) for path in sorted(HERE.glob("surface-*.json"))]
 
 
-def lost(released, current):
-    missing = {name: set(items) - set(current.get(name, ())) for name, items in released.items()}
-    return {name: items for name, items in missing.items() if items}
+def lost(part, current):
+    """What any release had in this part of its surface, and `current` lacks."""
+    return {
+        name: missing
+        for release in RELEASES
+        for name, items in release[part].items()
+        if (missing := set(items) - set(current[name]) if name in current else "all of it")
+    }
 
 
 def test_every_released_command_keeps_its_flags():
-    assert not lost(RELEASED["flags"], surface.flags())
+    assert not lost("flags", surface.flags())
 
 
 def test_every_released_json_key_is_still_printed(tmp_path):
-    assert not lost(RELEASED["json"], surface.json_keys(WORKBOOK, tmp_path))
+    assert not lost("json", surface.json_keys(tmp_path))
 
 
 def test_every_released_class_keeps_its_attributes():
-    assert not lost(RELEASED["attributes"], surface.python_names()["attributes"])
+    assert not lost("attributes", surface.python_names()["attributes"])
 
 
-@pytest.mark.parametrize("name", RELEASED["functions"])
-def test_a_released_function_takes_every_call_that_it_took(name):
-    released, current = RELEASED["functions"][name], surface.parameters(getattr(quotaflow, name))
+def test_a_released_function_or_method_takes_every_call_that_it_took():
+    current = surface.python_names()["functions"]
+    for release in RELEASES:
+        for name, released in release["functions"].items():
+            assert_takes_the_same_calls(name, released, current[name])
+
+
+def assert_takes_the_same_calls(name, released, current):
     positional = [p[0] for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert [p[0] for p in current if p[1] == "POSITIONAL_OR_KEYWORD"][: len(positional)] == (
-        positional
-    )
+    still_positional = [p[0] for p in current if p[1] == "POSITIONAL_OR_KEYWORD"]
+    assert still_positional[: len(positional)] == positional, name
     before, now = ({p[0]: p[2] for p in listed} for listed in (released, current))
-    assert before.keys() <= now.keys()
+    assert before.keys() <= now.keys(), name
     for parameter, default in now.items():
         if before.get(parameter) != "required":
-            assert default == before.get(parameter, default) != "required", parameter
+            assert default == before.get(parameter, default) != "required", (name, parameter)
 
 
 def test_a_script_written_for_the_first_release_gives_the_same_figures(tmp_path):
