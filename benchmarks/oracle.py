@@ -19,7 +19,7 @@ from tests.optimizer.oracle.drawing import draw
 from tests.optimizer.oracle.exact import exact_optimum
 from tests.optimizer.oracle.verdict import verdict
 
-_VERDICTS = ("right", "unproven", "refused", "false")
+_VERDICTS = ("right", "fallback", "unproven", "refused", "false")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -5,14 +5,17 @@ import math
 import pytest
 
 import quotaflow
+from quotaflow.optimizer.solving import solve as solving
 from tests.optimizer.oracle.drawing import draw
 from tests.optimizer.oracle.exact import exact_optimum
-from tests.optimizer.oracle.verdict import verdict
+from tests.optimizer.oracle.verdict import first_choice, verdict
 
 WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
 BASELINE_SHORT_BY_A_HAIR = 932
 OPTIMUM_LOST_IN_PRESOLVE = 1633
 DESIGNS_THAT_CANNOT_BE_COSTED = 166
+MAY_REFUSE = {(DESIGNS_THAT_CANNOT_BE_COSTED, "bigm")}
+"""Nothing else may be refused, left unproven or settled by a fallback."""
 
 
 @pytest.mark.parametrize(
@@ -28,9 +31,22 @@ DESIGNS_THAT_CANNOT_BE_COSTED = 166
 def test_claims_hold_on_figures_of_very_different_sizes(seed):
     drawn = draw(seed)
     case, optimum = drawn.case(), exact_optimum(drawn)
-    assert verdict(case, optimum, "auto") == "right"
     other = ["extensive", "extensive", "bigm", "benders"][seed % 4]
-    assert not verdict(case, optimum, other).startswith("false")
+    for method in sorted({"auto", "benders", other} - {first_choice(case)}):
+        allowed = ("right", "refused") if (seed, method) in MAY_REFUSE else "right"
+        said = verdict(case, optimum, method)
+        assert said.startswith(allowed), (method, said)
+
+
+def test_the_verdict_counts_a_method_that_fails_behind_auto(monkeypatch):
+    def failing(task):
+        raise quotaflow.PrecisionError("planted")
+
+    drawn = draw(0)
+    case, optimum = drawn.case(), exact_optimum(drawn)
+    monkeypatch.setitem(solving._METHODS, first_choice(case), failing)
+    assert verdict(case, optimum, "auto").startswith("fallback")
+    assert verdict(case, optimum, first_choice(case)).startswith("refused")
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,18 @@
 import math
 
 import quotaflow
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.solving.solve import _methods_for
 
 GAP = 1e-6
 _ROUNDING = 2e-7
 
 
 def verdict(case, optimum, method, solver=None):
-    """One of right, refused and unproven if nothing false was claimed, and otherwise false."""
+    """One of right, fallback, refused and unproven if nothing false was claimed, or else false.
+
+    A fallback is a right answer that `auto` owes to its second choice of method.
+    """
     try:
         solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60, solver=solver)
     except quotaflow.InfeasibleError:
@@ -27,4 +32,10 @@ def verdict(case, optimum, method, solver=None):
         return f"unproven: {solution.bound} to {solution.objective}, around {optimum}"
     if solution.objective > optimum + (GAP + _ROUNDING) * size:
         return f"false: optimal at {solution.objective}, but {optimum} is possible"
+    if method == "auto" and not solver and solution.method != first_choice(case):
+        return f"fallback: to {solution.method}"
     return "right"
+
+
+def first_choice(case):
+    return _methods_for(Task(case))[0]

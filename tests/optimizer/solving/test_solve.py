@@ -49,14 +49,20 @@ def test_benders_and_the_extensive_form_agree_under_an_emissions_cap(seed):
     cap_t = 0.85 * solve(case).outcome.emissions_t
 
     def cost(method):
-        try:
-            solution = solve(case, method=method, gap=1e-8, emissions_cap_t=cap_t)
-        except InfeasibleError:
-            return math.inf
+        solution = solve(case, method=method, gap=1e-8, emissions_cap_t=cap_t)
+        assert solution.status == "optimal"
         assert solution.outcome.emissions_t <= cap_t + 1e-6
         return solution.objective
 
     assert cost("benders") == close_to(cost("extensive"))
+
+
+@pytest.mark.parametrize("method", ["benders", "extensive"])
+def test_a_cap_that_no_plan_can_meet_is_named_as_the_cause(method):
+    case = random_case(100)
+    case = replace(case, options=tuple(replace(o, fixed_kg=50.0) for o in case.options))
+    with pytest.raises(InfeasibleError, match=r"within the cap of 0\.04 t"):
+        solve(case, method=method, emissions_cap_t=0.04)
 
 
 @pytest.mark.parametrize("settings", [{}, {"cvar_weight": 0.5, "penalty_on": "demand"}])
