@@ -1,34 +1,19 @@
 """Making a case's values from tables that have passed their checks."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import starmap
+from math import inf
 from typing import Any
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import (
-    ONE_PERIOD,
-    ONE_PRODUCT,
-    Case,
-    Customer,
-    Group,
-    Mode,
-    Option,
-    Period,
-    PeriodQuota,
-    Product,
-    Scenario,
-    Settings,
-    Site,
-    SiteProduct,
-)
+from quotaflow.optimizer.cases.case import ONE_PERIOD, ONE_PRODUCT, Case, Period, Scenario, Settings
 from quotaflow.optimizer.cases.demand import with_demand
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import UnpricedError, with_lanes
 from quotaflow.optimizer.cases.references import BASELINE
 from quotaflow.optimizer.cases.rules import probabilities
-from quotaflow.optimizer.cases.schema import FLAGS, OPTION_DEFAULTS, column_names
+from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.tables.findings import first_few
 from quotaflow.tables.table import Table
 
@@ -37,20 +22,19 @@ Tables = Mapping[str, Table]
 
 def build_case(settings: Settings, tables: Tables) -> Case:
     """Build the case. Raises `InputError` if a lane cannot be priced, or the case is too large."""
-    periods = tuple(starmap(Period, _rows(tables, "periods"))) or ONE_PERIOD
-    places = tables["customers"].rows("customer", "lat", "lon")
-    case = Case(
-        settings=settings,
-        sites=_sites(tables),
-        options=tuple(_option(table, index) for table, index in option_rows(settings, tables)),
-        customers=tuple(Customer(name, 0.0, lat, lon) for name, lat, lon in places),
-        lanes=Lanes.of(()),
-        scenarios=_scenarios(tables, periods),
-        products=tuple(starmap(Product, _rows(tables, "products"))) or ONE_PRODUCT,
-        periods=periods,
-        modes=tuple(starmap(Mode, _rows(tables, "modes"))),
-        groups=tuple(starmap(Group, _rows(tables, "groups"))),
-    )
+    rows = {name: t.build(tables.get(name)) for name, t in TABLES.items() if t.part != ""}
+    own = TABLES["options"].build(tables["sites"])
+    rows["options"] += [own[at] for t, at in option_rows(settings, tables) if t is tables["sites"]]
+    products, quotas = _by_site(tables, "site_products"), _by_site(tables, "quotas")
+    rows["sites"] = [
+        replace(site, products=tuple(products[site.name]), quotas=tuple(quotas[site.name]))
+        for site in rows["sites"]
+    ]
+    rows["products"] = rows["products"] or [*ONE_PRODUCT]
+    rows["periods"] = rows["periods"] or [*ONE_PERIOD]
+    case = Case(settings, (), (), (), Lanes.of(()), _scenarios(tables, rows["periods"]))
+    for name, built in rows.items():
+        case = case.with_rows(TABLES[name].row, built)
     return _with_lanes(with_demand(case, tables), tables)
 
 
@@ -64,47 +48,26 @@ def option_rows(settings: Settings, tables: Tables) -> list[tuple[Table, int]]:
     return rows
 
 
-def _rows(tables: Tables, name: str) -> Iterator[tuple[Any, ...]]:
-    return tables[name].rows(*column_names(name)) if name in tables else iter(())
+def _by_site(tables: Tables, name: str) -> dict[str, list[Any]]:
+    found = defaultdict(list)
+    if table := tables.get(name):
+        for site, row in zip(table["site"], TABLES[name].build(table), strict=True):
+            found[site].append(row)
+    return found
 
 
-def _option(table: Table, index: int) -> Option:
-    values = {name: table[name][index] for name in column_names("options")}
-    values |= {name: default for name, default in OPTION_DEFAULTS.items() if values[name] is None}
-    values["existing"] = FLAGS.get(values["existing"].lower(), False)
-    return Option(**values)
-
-
-def _sites(tables: Tables) -> tuple[Site, ...]:
-    products, quotas = defaultdict(list), defaultdict(list)
-    for site, *figures in _rows(tables, "site_products"):
-        products[site].append(SiteProduct(*figures))
-    for site, *figures in _rows(tables, "quotas"):
-        quotas[site].append(PeriodQuota(*figures))
-    own = [name for name in column_names("sites") if name not in column_names("options")]
-    return tuple(
-        Site(
-            name,
-            **dict(zip(own, row, strict=True)),
-            products=tuple(products[name]),
-            quotas=tuple(quotas[name]),
-        )
-        for name, *row in tables["sites"].rows("site", *own)
-    )
-
-
-def _scenarios(tables: Tables, periods: tuple[Period, ...]) -> tuple[Scenario, ...]:
+def _scenarios(tables: Tables, periods: list[Period]) -> tuple[Scenario, ...]:
     """Build the scenarios, as yet without their demand."""
     always: dict[str, dict[str, float]] = defaultdict(dict)
     by_period: dict[str, dict[tuple[str, str], float]] = defaultdict(dict)
-    for scenario, site, period, share in _rows(tables, "outages"):
-        if period:
-            by_period[scenario][site, period] = share
+    for row in TABLES["outages"].build(tables.get("outages")):
+        if row.period:
+            by_period[row.scenario][row.site, row.period] = row.available
         else:
-            always[scenario][site] = share
+            always[row.scenario][row.site] = row.available
     paths: dict[str, dict[str, float]] = defaultdict(dict)
-    for scenario, period, price in _rows(tables, "prices"):
-        paths[scenario][period] = price
+    for row in TABLES["prices"].build(tables.get("prices")):
+        paths[row.scenario][row.period] = row.price_per_t
 
     scenarios = [Scenario(BASELINE, 1.0, ())]
     if table := tables.get("scenarios"):
@@ -128,8 +91,10 @@ def _with_lanes(case: Case, tables: Tables) -> Case:
             return with_lanes(case)
         except InputError as error:
             raise InputError(f"{tables['sites'].source}: {error}") from error
+    *columns, capacity = (table[column.name] for column in TABLES["lanes"].columns)
+    capacity = [inf if limit is None else limit for limit in capacity]
     try:
-        return with_lanes(case, Lanes.from_columns(*(table[c] for c in column_names("lanes"))))
+        return with_lanes(case, Lanes.from_columns(*columns, capacity))
     except UnpricedError as error:
         problems = [line for found in error.rows.items() for line in _at_rows(table, *found)]
         raise InputError(*problems) from error

@@ -3,152 +3,26 @@
 An empty name means that none was given: a case without products has one product called "".
 """
 
-import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from quotaflow.optimizer.cases.lane_table import Lane as Lane
 from quotaflow.optimizer.cases.lane_table import Lanes
+from quotaflow.optimizer.cases.schema import Row, declaration_of
+from quotaflow.optimizer.cases.tables import Customer as Customer
+from quotaflow.optimizer.cases.tables import Group as Group
+from quotaflow.optimizer.cases.tables import Kind as Kind
+from quotaflow.optimizer.cases.tables import Mode as Mode
+from quotaflow.optimizer.cases.tables import Option as Option
+from quotaflow.optimizer.cases.tables import Period as Period
+from quotaflow.optimizer.cases.tables import PeriodQuota as PeriodQuota
+from quotaflow.optimizer.cases.tables import Product as Product
+from quotaflow.optimizer.cases.tables import Site as Site
+from quotaflow.optimizer.cases.tables import SiteProduct as SiteProduct
 
-Kind = Literal["producer", "center"]
-Status = Literal["candidate", "open", "closed"]
 PenaltyOn = Literal["center", "lane", "customer", "demand"]
 Rules = Literal["planner", "paper"]
-Use = Literal["all", "trunk", "delivery"]
-
-
-@dataclass(frozen=True)
-class Product:
-    """A kind of goods, of which one unit takes `size` standard units.
-
-    Without a penalty of its own, the case's applies.
-    """
-
-    name: str
-    size: float = 1.0
-    penalty_per_unit: float | None = None
-
-
-@dataclass(frozen=True)
-class Period:
-    """One compliance period. The case's demand has already been multiplied by `demand_factor`."""
-
-    name: str
-    demand_factor: float = 1.0
-    quota_factor: float = 1.0
-    price_per_t: float | None = None
-
-
-@dataclass(frozen=True)
-class Mode:
-    """A means of transport. The case's lanes have already been priced at these rates.
-
-    `preset` names the published factor that gave `kg_per_unit_km`, for `tonnes_per_unit`.
-    """
-
-    name: str
-    cost_per_unit_km: float | None
-    kg_per_unit_km: float | None = None
-    unit_cost: float = 0.0
-    detour: float | None = None
-    use: Use = "all"
-    min_km: float = 0.0
-    max_km: float = math.inf
-    preset: str = ""
-    tonnes_per_unit: float | None = None
-
-
-@dataclass(frozen=True)
-class Group:
-    """A limit on how many sites run, among those whose `kind` or `group` is this name."""
-
-    name: str
-    min_sites: float = 0
-    max_sites: float = math.inf
-
-
-@dataclass(frozen=True)
-class SiteProduct:
-    """A product that a site handles. The figures are for a unit of it, and add to the option's."""
-
-    product: str
-    unit_cost: float = 0.0
-    unit_kg: float = 0.0
-    capacity: float = math.inf
-
-
-@dataclass(frozen=True)
-class PeriodQuota:
-    """A site's quota in one period. Without a purchase limit, the site's applies."""
-
-    period: str
-    quota_t: float
-    purchase_limit_t: float | None = None
-
-
-@dataclass(frozen=True)
-class Site:
-    """A place where a producer or a logistics center may run.
-
-    `banked_t` comes from the ledger, never from a file: credits that the site holds in the first
-    period beyond its quota (or, if negative, owes), whether or not it runs. A site with no
-    `products` handles all of them.
-    """
-
-    name: str
-    kind: Kind
-    quota_t: float
-    purchase_limit_t: float = math.inf
-    lat: float | None = None
-    lon: float | None = None
-    status: Status = "candidate"
-    address: str | None = None
-    banked_t: float = 0.0
-    group: str = ""
-    close_cost: float = 0.0
-    benchmark_kg: float = 0.0
-    products: tuple[SiteProduct, ...] = ()
-    quotas: tuple[PeriodQuota, ...] = ()
-
-
-@dataclass(frozen=True)
-class Option:
-    """One way to run a site. Without an `upgrade_cost`, changing to it costs its `build_cost`."""
-
-    site: str
-    capacity_level: str
-    control_level: str
-    fixed_cost: float
-    capacity: float
-    unit_cost: float
-    fixed_kg: float
-    unit_kg: float = 0.0
-    existing: bool = False
-    build_cost: float = 0.0
-    upgrade_cost: float | None = None
-    life: float | None = None
-    from_period: str = ""
-
-    @property
-    def identity(self) -> tuple[str, str, str]:
-        """What the option is known by, whatever its figures."""
-        return self.site, self.capacity_level, self.control_level
-
-
-@dataclass(frozen=True)
-class Customer:
-    """A market, with its whole forecast as `demand`.
-
-    Where there are several periods or products, `demand` is divided among them in proportion to
-    `mix`, which lists each product of the first period, then each of the second, and so on.
-    """
-
-    name: str
-    demand: float
-    lat: float | None = None
-    lon: float | None = None
-    mix: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -245,6 +119,8 @@ class Case:
         The limits on how many sites run.
     notes : tuple of str
         How its files were understood, such as the town that each place was matched to.
+    other_rows : mapping
+        The rows of every other table that has any, by their class. See `rows`.
     """
 
     settings: Settings
@@ -258,6 +134,7 @@ class Case:
     modes: tuple[Mode, ...] = ()
     groups: tuple[Group, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
+    other_rows: Mapping[type, tuple[Any, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lanes", Lanes.of(self.lanes))
@@ -282,9 +159,51 @@ class Case:
         """Copy the case with some settings changed, without checking them or pricing lanes."""
         return replace(self, settings=replace(self.settings, **changes))
 
+    def rows(self, of: type[Row]) -> tuple[Row, ...]:
+        """Give the rows of the table that this class declares, or none if the case lacks it."""
+        part = declaration_of(of).part
+        return getattr(self, part) if part else self.other_rows.get(of, ())
+
+    def listed(self, of: type[Row]) -> tuple[Row, ...]:
+        """Give the rows that the case lists: not the one product or period that it is left with."""
+        rows = self.rows(of)
+        return () if rows in (ONE_PRODUCT, ONE_PERIOD) else rows
+
+    def with_rows(self, of: type[Row], rows: Iterable[Row]) -> "Case":
+        """Copy the case with these rows in the table that the class declares, without checks."""
+        kept: Any = tuple(rows)
+        if part := declaration_of(of).part:
+            return replace(self, **{part: kept})
+        others = {**self.other_rows, of: kept}
+        return replace(self, other_rows={row: held for row, held in others.items() if held})
+
+    def naming_only(self, table: str, names: Collection[str]) -> "Case":
+        """Copy the case without those of `other_rows` that name any other row of this table."""
+        case, known = self, {"", *names}
+        for of, rows in self.other_rows.items():
+            naming = [c.field for c in declaration_of(of).columns if c.refers == table]
+            case = case.with_rows(of, (r for r in rows if {getattr(r, f) for f in naming} <= known))
+        return case
+
+    def with_scenarios(self, scenarios: Iterable[Scenario], like: Sequence[str] = ()) -> "Case":
+        """Copy the case with these scenarios, and the rows of other tables that belong to them.
+
+        A scenario takes the rows of its own name, or of the name at its position in `like`.
+        """
+        case = replace(self, scenarios=tuple(scenarios))
+        heirs: dict[str, list[str]] = {"": [""]}
+        for position, each in enumerate(case.scenarios):
+            heirs.setdefault(like[position] if like else each.name, []).append(each.name)
+        for of in self.other_rows:
+            for name in (c.field for c in declaration_of(of).columns if c.refers == "scenarios"):
+                rows: Any = case.rows(of)
+                copies = [(row, heir) for row in rows for heir in heirs.get(getattr(row, name), ())]
+                case = case.with_rows(of, (replace(row, **{name: heir}) for row, heir in copies))
+        return case
+
     def with_only(self, scenario: Scenario) -> "Case":
         """Copy the case with this scenario as its only one."""
-        return replace(self, scenarios=(replace(scenario, probability=1.0),))
+        return self.with_scenarios([replace(scenario, probability=1.0)])
 
     def price_in(self, scenario: Scenario, period: int = 0) -> float:
         """Give the price of a credit in this scenario, in the period at this position."""

@@ -81,4 +81,4 @@ def periods_between(
     cut = replace(
         case, sites=sites, options=options, scenarios=scenarios, periods=case.periods[span]
     )
-    return with_forecast(cut, arrays.forecast(case)[span])
+    return with_forecast(cut.naming_only("periods", names), arrays.forecast(case)[span])

@@ -9,7 +9,7 @@ from quotaflow.optimizer.cases.build import option_rows
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.lanes import rates_of
 from quotaflow.optimizer.cases.overrides import idle_transport
-from quotaflow.optimizer.cases.schema import OPTION_COLUMNS
+from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.tables.findings import and_more, quoted
 from quotaflow.tables.table import Table
 
@@ -109,7 +109,7 @@ def _unused_site_columns(case: Case, tables: Tables) -> Iterator[str]:
     unused = [
         (index, column.name)
         for index, name in enumerate(sites["site"])
-        for column in OPTION_COLUMNS
+        for column in TABLES["options"].columns[1:]
         if name in listed and sites[column.name][index] != column.default
     ]
     for index, column in unused[:1]:

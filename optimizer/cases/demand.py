@@ -33,7 +33,7 @@ def with_demand(case: Case, tables: Mapping[str, Table]) -> Case:
     scales = [1.0] * len(case.scenarios)
     # In format 1 a customer may be called demand_factor, but then every demand is stated.
     if "scenarios" in tables:
-        scales = tables["scenarios"]["demand_factor"]
+        scales = [1.0 if f is None else f for f in tables["scenarios"]["demand_factor"]]
     scenarios = tuple(
         replace(scenario, demand=flat_demand(_first_given(own, forecast * scale)))
         for scenario, own, scale in zip(case.scenarios, demand[:-1], scales, strict=True)

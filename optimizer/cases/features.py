@@ -5,39 +5,56 @@ import math
 import numpy as np
 
 from quotaflow.optimizer.cases.arrays import lane_ends
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Settings
 from quotaflow.optimizer.cases.hashing import beyond_format_1
-from quotaflow.optimizer.cases.settings import format_of_settings
+from quotaflow.optimizer.cases.schema import TABLES, declaration_of
+from quotaflow.optimizer.cases.settings import SETTINGS, format_of_settings
 
 
 def features(case: Case) -> list[str]:
-    """Name what the case needs that the paper's model lacks. An empty list means nothing.
+    """Name each table, column and setting in use beyond the paper's model. None means nothing.
 
-    What only prices or removes lanes, such as `service.max_km`, leaves the model as it is.
+    A table goes by its name, a column that is newer than its table by "table.column", and a setting
+    by its key, unless its declaration says otherwise. So what is new is named by default.
     """
-    settings, sites, options, lanes = case.settings, case.sites, case.options, case.lanes
+    found = [*tables_in_use(case)]
+    for declared in TABLES.values():
+        if not (rows := case.listed(declared.row)):
+            continue
+        if declared.since > 1:
+            found.append(declared.name if declared.feature is None else declared.feature)
+        found += [
+            f"{declared.name}.{c.name}" if c.feature is None else c.feature
+            for c in declared.columns
+            if c.since > declared.since and any(getattr(r, c.field) != c.fallback for r in rows)
+        ]
+    for key, setting in SETTINGS.items():
+        value, plain = (getattr(each, setting.field) for each in (case.settings, Settings(0, 0)))
+        if setting.since > 1 and not setting.in_paper and value != plain:
+            found.append(f"{key} = false" if value is False else key)
+    return list(filter(None, dict.fromkeys([*found, *_shapes(case)])))
+
+
+def tables_in_use(case: Case) -> list[str]:
+    """Name the tables that have rows in `Case.other_rows`."""
+    return [declaration_of(row).name for row in case.other_rows]
+
+
+def _shapes(case: Case) -> list[str]:
+    """Name what the paper's model lacks, and no single column tells."""
+    sites, options, lanes = case.sites, case.options, case.lanes
     ends = lane_ends(case)
     from_producer = np.array([site.kind == "producer" for site in sites], dtype=bool)[ends.source]
     pairs = lanes.sources.codes * len(lanes.targets.names) + lanes.targets.codes
     used = {
-        "products": case.has_products,
-        "periods": case.has_periods,
-        "groups": bool(case.groups),
         "lanes from producers to customers": (from_producer & ends.is_delivery).any(),
         "lanes between centers": (~from_producer & ~ends.is_delivery).any(),
         "several modes between two places": len(np.unique(pairs)) < len(lanes),
         "lane capacities": np.isfinite(lanes.capacity).any(),
         "unlimited capacities": any(option.capacity == math.inf for option in options),
-        "one-off costs": any(option.build_cost or option.upgrade_cost for option in options)
-        or any(site.close_cost for site in sites),
-        "benchmark_kg": any(site.benchmark_kg for site in sites),
         "a customer with a producer's name": not {site.name for site in sites}.isdisjoint(
             customer.name for customer in case.customers
         ),
-        "service.single_source": settings.single_source,
-        "demand.must_serve": settings.must_serve,
-        "demand.cover_forecast = false": not settings.cover_forecast,
-        "carbon.count_transport = false": not settings.count_transport,
     }
     return [name for name, is_used in used.items() if is_used]
 

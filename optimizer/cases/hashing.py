@@ -3,12 +3,14 @@
 import hashlib
 import json
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from quotaflow.optimizer.cases.arrays import forecast
 from quotaflow.optimizer.cases.case import ONE_PERIOD, ONE_PRODUCT, Case
+from quotaflow.optimizer.cases.schema import TABLES, declaration_of
 
 _VERSION = "quotaflow case 1"
 
@@ -69,6 +71,8 @@ def case_hash(case: Case) -> str:
         content.append(added)
     if rules.fine_per_t:
         content.append(_exact(rules.fine_per_t))
+    if later := beyond_format_2(case):
+        content.append({"later": later})
     return hashlib.sha256(json.dumps(content, separators=(",", ":")).encode()).hexdigest()
 
 
@@ -131,6 +135,28 @@ def beyond_format_1(case: Case) -> dict[str, Any]:
     return {name: part for name, part in parts.items() if part}
 
 
-def _exact(*values: float | None) -> list[Any]:
+def beyond_format_2(case: Case) -> dict[str, Any]:
+    """Spell out, by their declared names, the values of every table and column not listed above.
+
+    A cell that is blank or has its default is left out, so a new column changes no old hash.
+    """
+    parts = {}
+    for of in {*case.other_rows, *(table.row for table in TABLES.values() if table.part)}:
+        table = declaration_of(of)
+        names = {c.name for c in table.columns if c.since > 2 or of in case.other_rows}
+        rows = [
+            {name: _spelled(value) for name, value in sorted(cells.items()) if name in names}
+            for cells in map(table.cells, case.rows(of) if names else ())
+        ]
+        if any(rows) or of in case.other_rows:
+            parts[table.name] = rows
+    return dict(sorted(parts.items()))
+
+
+def _spelled(value: Any) -> Any:
+    return _exact(value) if isinstance(value, Real) else value
+
+
+def _exact(*values: Any) -> list[Any]:
     """Spell each number in one way, so that 5 and 5.0, or 0.0 and -0.0, agree."""
     return [None if v is None or v == math.inf else (float(v) + 0.0).hex() for v in values]

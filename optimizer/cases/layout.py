@@ -1,8 +1,7 @@
 """Laying a case out as tables, without the optional tables and columns that would say nothing."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,13 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.lanes import listed_rows
 from quotaflow.optimizer.cases.schema import (
-    OPTION_DEFAULTS,
-    column_names,
+    TABLES,
+    CaseColumn,
     required_tables,
     scenario_columns,
     tables_of,
 )
 from quotaflow.optimizer.cases.vectors import Flags, Floats
-from quotaflow.tables.columns import Column
 from quotaflow.tables.sheet import MOST_COLUMNS
 
 Grid = tuple[list[str], list[list[Any]]]
@@ -27,32 +25,28 @@ Grid = tuple[list[str], list[list[Any]]]
 
 def case_tables(case: Case) -> dict[str, Grid]:
     """Give the tables from which the case is read back, in the format that its settings name."""
-    version, schema = case.settings.format, tables_of(case.settings.format)
-    demand = _DemandLayout(case)
-    rows = _rows(case, demand)
-    tables = {
-        name: _grid(columns, column_names(name), rows[name])
-        for name, columns in schema.items()
-        if name != "scenarios" and (rows[name] or name in required_tables(version))
-    }
+    version, demand = case.settings.format, _DemandLayout(case)
+    rows, schema = _rows(case, demand), tables_of(version)
     customers = [customer.name for customer in case.customers] if demand.is_wide else []
-    columns = scenario_columns(customers, version)
-    names = [column.name for column in columns]
-    wide = [
-        [*row, *([] if version == 1 else [factor]), *own]
+    schema["scenarios"] = scenario_columns(customers, version)
+    rows["scenarios"] = [
+        row | {"demand_factor": factor} | dict(zip(customers, own, strict=True))
         for row, factor, own in zip(
             _scenario_rows(case.scenarios), demand.scales, demand.columns(), strict=True
         )
     ]
-    tables["scenarios"] = _grid(columns, names, wide)
-    return {name: tables[name] for name in schema if name in tables}
+    return {
+        name: _grid(columns, rows[name])
+        for name, columns in schema.items()
+        if rows[name] or name in required_tables(version)
+    }
 
 
 def scenario_table(customers: Sequence[str], scenarios: Sequence[Scenario]) -> Grid:
     """Lay out scenarios of one period and one product, with a column for each customer."""
-    columns = scenario_columns(customers)
-    rows = [[*row, *s.demand] for row, s in zip(_scenario_rows(scenarios), scenarios, strict=True)]
-    return _grid(columns, [column.name for column in columns], rows)
+    pairs = zip(_scenario_rows(scenarios), scenarios, strict=True)
+    rows = [row | dict(zip(customers, each.demand, strict=True)) for row, each in pairs]
+    return _grid(scenario_columns(customers), rows)
 
 
 class _DemandLayout:
@@ -124,67 +118,50 @@ def _base(demand: Floats, factors: Floats) -> Floats:
     return np.where((rounded * factor == demand[:, 0]) & (factor != 1), rounded, base)
 
 
-def _scenario_rows(scenarios: Sequence[Scenario]) -> list[list[Any]]:
+def _scenario_rows(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
     equal = all(each.probability == 1 / len(scenarios) for each in scenarios)
-    return [
-        [each.name, None if equal else each.probability, each.price_per_t] for each in scenarios
+    rows = ([s.name, None if equal else s.probability, s.price_per_t] for s in scenarios)
+    return _named("scenarios", rows)
+
+
+def _named(table: str, rows: Iterable[Iterable[Any]]) -> list[dict[str, Any]]:
+    names = [column.name for column in TABLES[table].columns]
+    return [dict(zip(names, row, strict=False)) for row in rows]
+
+
+def _rows(case: Case, demand: _DemandLayout) -> dict[str, list[dict[str, Any]]]:
+    """Give the rows of every table but the scenarios, each by its columns' names."""
+    rows = {name: [t.cells(row) for row in case.listed(t.row)] for name, t in TABLES.items()}
+    for row, amount in zip(rows["customers"], demand.of_customers(), strict=True):
+        row["demand"] = amount
+    lanes = listed_rows(case)
+    if lanes is None and case.settings.format == 1 and case.settings.kg_per_unit_km is None:
+        lanes = case.lanes
+    if lanes is not None:
+        rows["lanes"] = _named("lanes", zip(*lanes.columns().values(), strict=True))
+    rows["demand"] = _named("demand", demand.rows())
+    for site in case.sites:
+        for name, own in (("site_products", site.products), ("quotas", site.quotas)):
+            rows[name] += [{"site": site.name} | TABLES[name].cells(row) for row in own]
+    for each in case.scenarios:
+        path = zip(case.periods, each.prices, strict=False)
+        rows["prices"] += _named(
+            "prices", ([each.name, t.name, p] for t, p in path if p is not None)
+        )
+        lost = {(site, ""): share for site, share in each.available.items()} | {**each.available_in}
+        rows["outages"] += _named("outages", ([each.name, *at, v] for at, v in lost.items()))
+    return rows
+
+
+def _grid(columns: Sequence[CaseColumn], rows: Sequence[Mapping[str, Any]]) -> Grid:
+    """Lay rows out under those of the columns that say something."""
+    kept = [c for c in columns if c.required or any(_says(c, row.get(c.name)) for row in rows)]
+    cells = ([row.get(c.name, c.fallback) for c in kept] for row in rows)
+    return [c.name for c in kept], [
+        [None if v is False or v in (math.inf, "") else v for v in row] for row in cells
     ]
 
 
-def _rows(case: Case, demand: _DemandLayout) -> dict[str, list[Sequence[Any]]]:
-    """Give the rows of every table but the scenarios, with all the columns of the latest format."""
-    sites, scenarios, lanes = case.sites, case.scenarios, listed_rows(case)
-    if lanes is None and case.settings.format == 1 and case.settings.kg_per_unit_km is None:
-        lanes = case.lanes
-    of_an_option = column_names("options")[1:]
-    rows: dict[str, Iterable[Sequence[Any]]] = {
-        "sites": (
-            [site.name]
-            + [None if c in of_an_option else getattr(site, c) for c in column_names("sites")[1:]]
-            for site in sites
-        ),
-        "options": (
-            [None if value is False else value for value in astuple(option)]
-            for option in case.options
-        ),
-        "customers": (
-            [each.name, amount, each.lat, each.lon]
-            for each, amount in zip(case.customers, demand.of_customers(), strict=True)
-        ),
-        "lanes": () if lanes is None else zip(*lanes.columns().values(), strict=True),
-        "modes": map(astuple, case.modes),
-        "groups": map(astuple, case.groups),
-        "products": map(astuple, case.products if case.has_products else ()),
-        "site_products": ([site.name, *astuple(each)] for site in sites for each in site.products),
-        "demand": demand.rows(),
-        "periods": map(astuple, case.periods if case.has_periods else ()),
-        "quotas": ([site.name, *astuple(each)] for site in sites for each in site.quotas),
-        "prices": (
-            [each.name, period.name, price]
-            for each in scenarios
-            for period, price in zip(case.periods, each.prices, strict=False)
-            if price is not None
-        ),
-        "outages": (
-            [each.name, *key, share]
-            for each in scenarios
-            for key, share in [
-                *(((site, ""), share) for site, share in each.available.items()),
-                *each.available_in.items(),
-            ]
-        ),
-    }
-    return {name: list(values) for name, values in rows.items()}
-
-
-def _grid(columns: Sequence[Column], names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Grid:
-    """Keep those of the columns that say something, from rows whose cells have these names."""
-    position = {name: index for index, name in enumerate(names)}
-    defaults = OPTION_DEFAULTS if "capacity_level" in position else {}
-    kept = []
-    for column in columns:
-        silent = (None, column.default, defaults.get(column.name))
-        if column.required or any(row[position[column.name]] not in silent for row in rows):
-            kept.append(column.name)
-    cells = [position[name] for name in kept]
-    return kept, [[None if row[at] in (math.inf, "") else row[at] for at in cells] for row in rows]
+def _says(column: CaseColumn, value: Any) -> bool:
+    # A forecast of 0 is not the same as none.
+    return value is not None and (value != column.fallback or column.name == "demand")

@@ -11,20 +11,15 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.references import names_in
-from quotaflow.tables.columns import Column, Headings
+from quotaflow.optimizer.cases.schema import TABLES
+from quotaflow.tables.columns import Headings
 from quotaflow.tables.findings import Findings, and_more, quoted
 from quotaflow.tables.sheet import MOST_ROWS, Sheet
 from quotaflow.tables.table import Table
 
-COLUMNS = (
-    Column("scenario"),
-    Column("probability", "number", False, maximum=1),
-    Column("period", required=False, default=""),
-    Column("price_per_t", "number", False),
-    Column("customer"),
-    Column("product", required=False, default=""),
-    Column("demand", "number"),
-)
+_BY_NAME = {c.name: c for c in (*TABLES["demand"].columns, *TABLES["scenarios"].columns)}
+_NAMES = ("scenario", "probability", "period", "price_per_t", "customer", "product", "demand")
+COLUMNS = tuple(_BY_NAME[name] for name in _NAMES)
 _KEYS = ("scenario", "period", "customer", "product")
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.references import names_in
-from quotaflow.optimizer.cases.schema import COLUMNS
+from quotaflow.optimizer.cases.schema import columns_of
 from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, fold
 from quotaflow.tables.findings import MOST_ALIKE, Findings, and_more, first_few, quoted, suggestion
 from quotaflow.tables.header import Header
@@ -70,7 +70,7 @@ class Ends:
 
 def is_matrix(sheet: Sheet, ends: Ends) -> bool:
     """Tell whether a table of lanes has places as headings, and no column `to` above them."""
-    headings, top = Headings(COLUMNS["lanes"], sheet.own_headings), ends.header_in(sheet)
+    headings, top = Headings(columns_of("lanes"), sheet.own_headings), ends.header_in(sheet)
     if top is None or "to" in sheet.own_headings:
         return False
     above = [row for row in sheet.rows[: top + 1] if sum(map(bool, map(as_text, row))) > 1]
@@ -217,8 +217,8 @@ def _lanes(
         "is a lane that costs nothing; for no lane, leave the cell blank"
         for at in (free[:1] if figure != "unit_kg" else [])
     ]
-    columns: Mapping[str, list] = {c.name: [c.default] * len(lanes) for c in COLUMNS["lanes"]} | {
-        name: [lane[at] for lane in lanes] for at, name in enumerate((*_KEYS, figure))
-    }
+    columns: Mapping[str, list] = {
+        c.name: [c.default] * len(lanes) for c in columns_of("lanes")
+    } | {name: [lane[at] for lane in lanes] for at, name in enumerate((*_KEYS, figure))}
     present = {"from", "to", figure} | (matrix.present & {"mode", "product"})
     return Table(matrix.source, numbers, columns, frozenset(present))

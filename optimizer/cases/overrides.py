@@ -12,7 +12,6 @@ from quotaflow.optimizer.cases.changes import scale_price
 from quotaflow.optimizer.cases.features import least_format
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import listed_rows, modes_of, with_lanes
-from quotaflow.optimizer.cases.schema import OPTION_DEFAULTS
 from quotaflow.optimizer.cases.settings import (
     SETTINGS,
     Entry,
@@ -101,6 +100,5 @@ def _differences(before: Settings, after: Settings, keys: Sequence[str]) -> list
 def _with_own_options(case: Case) -> Case:
     """Give each site without options the one that format 2 reads from its empty columns."""
     listed = {option.site for option in case.options}
-    defaults: dict = OPTION_DEFAULTS
-    own = [Option(site.name, "", "", **defaults) for site in case.sites if site.name not in listed]
+    own = [Option(site.name) for site in case.sites if site.name not in listed]
     return replace(case, options=(*case.options, *own))

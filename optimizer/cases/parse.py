@@ -18,9 +18,9 @@ from quotaflow.optimizer.cases.places import PLACE, with_coordinates
 from quotaflow.optimizer.cases.presets import with_presets
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2
 from quotaflow.optimizer.cases.schema import (
-    COLUMNS,
     LATEST_FORMAT,
-    MAY_BE_EMPTY,
+    TABLES,
+    columns_of,
     reserved_names,
     scenario_columns,
     tables_of,
@@ -52,7 +52,7 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
         if name not in sources.sheets and not has_matrices:
             continue
         sheet = sources.sheets.get(name)
-        if sheet is not None and name in MAY_BE_EMPTY and not any(map(any, sheet.rows)):
+        if sheet is not None and TABLES[name].may_be_empty and not any(map(any, sheet.rows)):
             continue
         tables[name] = None
         with findings.collecting():
@@ -62,7 +62,7 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
                 tables |= _scenarios(sheet, sources.format, tables, findings, related)
             elif sheet is not None:
                 tables[name] = _plain(name, sheet, sources.format, findings, related)
-    return {name: tables[name] for name in COLUMNS if name in tables}
+    return {name: tables[name] for name in TABLES if name in tables}
 
 
 def unread_parts(sources: Sources, tables: Tables) -> list[str]:
@@ -80,7 +80,7 @@ def unread_parts(sources: Sources, tables: Tables) -> list[str]:
 
 def _columns(name: str, version: int) -> list[Column]:
     """Give a table's columns, with those that stand in for others while it is read."""
-    columns = list(tables_of(version)[name])
+    columns = list(columns_of(name, version))
     if version == 1 or name not in ("sites", "customers"):
         return columns
     synonyms = tuple((word, kind) for kind, others in _OTHER_KINDS.items() for word in others)
@@ -91,13 +91,13 @@ def _plain(
     name: str, sheet: Sheet, version: int, findings: Findings, related: Sequence[Sheet]
 ) -> Table:
     table = parse_sheet(sheet, _columns(name, version), findings, related)
-    table = _with_defaults(with_whole_periods(table), COLUMNS[name])
+    table = _with_defaults(with_whole_periods(table, columns_of(name)), columns_of(name))
     if table.has("place"):
         table = with_coordinates(table, findings)
     if name in _NAMING:
         check_spellings(table, _NAMING[name], version, findings)
     if name == "products":
-        check_footnotes(table, COLUMNS[name], findings)
+        check_footnotes(table, columns_of(name), findings)
     return with_presets(table, findings) if name == "modes" else table
 
 
@@ -130,7 +130,7 @@ def _lanes(
 
 def _is_a_list(sheet: Sheet, ends: Ends | None) -> bool:
     """Tell a list of lanes from a matrix. With no places to go by, it takes a known heading."""
-    headings = Headings(COLUMNS["lanes"], sheet.own_headings)
+    headings = Headings(columns_of("lanes"), sheet.own_headings)
     known = max(map(headings.count, sheet.rows[:HEADER_WITHIN]), default=0)
     return known > 2 or (known > 1 if ends is None else not is_matrix(sheet, ends))
 
@@ -153,7 +153,8 @@ def _scenarios(
         )
     else:
         long = parse_sheet(sheet, long_scenarios.COLUMNS, findings, related)
-        found = long_scenarios.split_long(with_whole_periods(long), tables, findings)
+        long = with_whole_periods(long, columns_of("demand"))
+        found = long_scenarios.split_long(long, tables, findings)
     columns = scenario_columns(names, LATEST_FORMAT)
     return found | {"scenarios": _with_defaults(found["scenarios"], columns)}
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
-from quotaflow.optimizer.cases.case import Mode
 from quotaflow.tables.findings import Findings, quoted
 from quotaflow.tables.table import Table
 
@@ -46,7 +46,7 @@ def with_presets(modes: Table, findings: Findings) -> Table:
     return replace(modes, columns={**modes.columns, "kg_per_unit_km": rates})
 
 
-def citations(modes: Iterable[Mode]) -> list[str]:
+def citations(modes: Iterable[Any]) -> list[str]:
     """Write a sentence with the factor, its source and its year for each mode that has a preset."""
     return [
         f"The mode {quoted(mode.name)} emits {GRAMS_PER_TONNE_KM[mode.preset]:g} g CO2e per "

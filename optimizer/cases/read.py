@@ -10,10 +10,11 @@ from quotaflow.optimizer.cases.build import build_case
 from quotaflow.optimizer.cases.case import Case, Settings
 from quotaflow.optimizer.cases.changes import scale_price
 from quotaflow.optimizer.cases.defaults import default_warnings
+from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables
-from quotaflow.optimizer.cases.schema import required_tables
+from quotaflow.optimizer.cases.schema import TABLES, required_tables
 from quotaflow.optimizer.cases.settings import (
     Entry,
     build_settings,
@@ -23,7 +24,7 @@ from quotaflow.optimizer.cases.settings import (
     split_price_scale,
 )
 from quotaflow.optimizer.cases.sources import Sources, open_case
-from quotaflow.tables.findings import Findings, Warn, and_more, first_few, issue_warning
+from quotaflow.tables.findings import Findings, Warn, and_more, first_few, issue_warning, suggestion
 from quotaflow.tables.table import Table
 
 _MOST_NAMED = 4
@@ -46,8 +47,10 @@ def read_case(
     given, factor = split_price_scale(override_entries(overrides, findings), findings)
     sources = open_case(Path(path), findings, given)
     if skip_scenarios:
-        for table in ("scenarios", "outages", "prices"):
-            sources.sheets.pop(table, None)
+        sources.sheets.pop("scenarios", None)
+        for name, declared in TABLES.items():
+            if any(c.refers == "scenarios" and c.required for c in declared.columns):
+                sources.sheets.pop(name, None)
     case = _assemble(sources, findings, warn, skip_scenarios)
     for warning in idle_price(case, overrides):
         warn(warning)
@@ -68,7 +71,12 @@ def case_from_tables(
         if table is not None and name in sources.tables:
             sources.load(name, table, findings)
         elif table is not None:
-            findings.problems.append(f"settings: format 1 has no table {name}; {SET_FORMAT_2}")
+            advice = (
+                f"; {SET_FORMAT_2}" if name in (*TABLES, *FIGURES) else suggestion(name, TABLES)
+            )
+            findings.problems.append(
+                f"settings: format {sources.format} has no table {name}{advice}"
+            )
     for name in required_tables(sources.format):
         if name not in sources.sheets:
             sources.sheets[name] = None
@@ -85,8 +93,8 @@ def _assemble(
         entries = [*sources.settings, *sources.overrides]
         settings = build_settings(entries, source, findings, sources.name)
     parsed = parse_tables(sources, findings)
-    if skip_scenarios and (demand := parsed.get("demand")):
-        parsed["demand"] = _forecast_rows(demand)
+    if skip_scenarios:
+        parsed = {name: table and _without_scenarios(table) for name, table in parsed.items()}
     check_tables(parsed, findings, sources.format)
     _check_needs(settings, source, parsed, findings)
 
@@ -100,13 +108,8 @@ def _assemble(
     return case
 
 
-def _forecast_rows(demand: Table) -> Table:
-    kept = [index for index, scenario in enumerate(demand["scenario"]) if not scenario]
-    return replace(
-        demand,
-        row_numbers=[demand.row_numbers[index] for index in kept],
-        columns={name: [values[i] for i in kept] for name, values in demand.columns.items()},
-    )
+def _without_scenarios(table: Table) -> Table:
+    return table.without({at for at, name in enumerate(table.columns.get("scenario", ())) if name})
 
 
 def _advise_format_2(unread: list[str], source: str, findings: Findings) -> None:

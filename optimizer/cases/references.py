@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from quotaflow.optimizer.cases.schema import TABLES, columns_of
 from quotaflow.tables.findings import first_few, quoted
 from quotaflow.tables.table import Table
 
@@ -9,19 +10,6 @@ Tables = Mapping[str, Table | None]
 
 BASELINE = "baseline"
 """The name of the only scenario of a case that lists none."""
-
-_REFERENCES = {
-    ("sites", "site"): ("options.site", "site_products.site", "quotas.site", "outages.site"),
-    ("customers", "customer"): ("demand.customer",),
-    ("products", "product"): ("lanes.product", "site_products.product", "demand.product"),
-    ("modes", "mode"): ("lanes.mode",),
-    ("periods", "period"): (
-        *("sites.from_period", "options.from_period", "demand.period"),
-        *("quotas.period", "prices.period", "outages.period"),
-    ),
-    ("scenarios", "scenario"): ("demand.scenario", "prices.scenario", "outages.scenario"),
-}
-_REQUIRED_BESIDE = {"lanes.mode": "modes", "demand.product": "products"}
 
 
 def names_in(table: Table, column: str) -> list[str]:
@@ -31,17 +19,17 @@ def names_in(table: Table, column: str) -> list[str]:
 
 def unknown_names(tables: Tables) -> Iterator[str]:
     """List a problem for each name that is not in its table, and each blank that must be one."""
-    for (home, key), references in _REFERENCES.items():
-        for reference in references:
-            name, column = reference.split(".")
-            if not (table := tables.get(name)):
+    for name, table in tables.items():
+        for column in columns_of(name):
+            if not table or not (home := column.refers):
                 continue
             if listed := tables.get(home):
-                yield from table.unknown(column, ["", *names_in(listed, key)], f"the {home}")
-                if _REQUIRED_BESIDE.get(reference) == home:
-                    yield from _blanks(table, column, home)
+                known = ["", *names_in(listed, TABLES[home].keys[0])]
+                yield from table.unknown(column.name, known, f"the {home}")
+                if column.needed:
+                    yield from _blanks(table, column.name, home)
             elif home not in tables:
-                yield from _without_a_table(table, column, home)
+                yield from _without_a_table(table, column.name, home)
 
 
 def _blanks(table: Table, column: str, home: str) -> list[str]:

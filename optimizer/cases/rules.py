@@ -8,14 +8,10 @@ import operator
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from typing import Any
 
 from quotaflow.optimizer.cases.references import Tables, names_in, unknown_names
-from quotaflow.optimizer.cases.schema import (
-    FLAGS,
-    KEYS,
-    MAY_BE_EMPTY,
-    reserved_names,
-)
+from quotaflow.optimizer.cases.schema import FLAGS, TABLES, columns_of, reserved_names
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, first_few, quoted, suggestion
 from quotaflow.tables.table import Table
@@ -36,8 +32,9 @@ def check_tables(tables: Tables, findings: Findings, version: int = 1) -> None:
     problems = findings.problems
     for name, table in tables.items():
         if table is not None:
-            problems += table.duplicates(*filter(table.has, KEYS[name]))
-            may_be_empty = name in MAY_BE_EMPTY or (name == "options" and version > 1)
+            problems += table.duplicates(*filter(table.has, TABLES[name].keys))
+            problems += _cells(name, table)
+            may_be_empty = TABLES[name].may_be_empty or (name == "options" and version > 1)
             if len(table) == 0 and not may_be_empty:
                 problems.append(f"{table.source}: has a header but no rows")
     sites, options, customers = map(tables.get, ("sites", "options", "customers"))
@@ -172,31 +169,29 @@ def _breaking(
     return first_few(table.source, wrong, lambda index: f"{table.where(index)}: {cause}")
 
 
+def _cells(name: str, table: Table) -> Iterator[str]:
+    """List the cells that break what their column declares beyond its type and range."""
+    for column in columns_of(name):
+        rules: dict[str, tuple[bool, Callable[[Any], object]]] = {
+            "above 0" if column.required else "above 0, or blank": (column.positive, operator.not_),
+            "a whole number": (column.whole, lambda number: number % 1),
+            "true, false or blank": (column.flag, lambda text: text and text.lower() not in FLAGS),
+        }
+        for words, (applies, is_wrong) in rules.items():
+            if applies and table.has(column.name):
+                yield from _breaking(table, column.name, is_wrong, f"{column.name} must be {words}")
+
+
 def _ranges(tables: Tables) -> Iterator[str]:
-    sites, groups = tables.get("sites"), tables.get("groups")
-    for table in (sites, tables.get("options")):
-        yield from _breaking(table, "life", operator.not_, "life must be above 0, or blank")
-        yield from _breaking(
-            table,
-            "existing",
-            lambda text: text and text.lower() not in FLAGS,
-            "existing must be true, false or blank",
-        )
     yield from _breaking(
-        sites,
+        tables.get("sites"),
         "kind benchmark_kg",
         lambda kind, benchmark_kg: kind == "center" and benchmark_kg,
         "benchmark_kg is for producers only",
     )
-    yield from _breaking(tables.get("products"), "size", operator.not_, "size must be above 0")
-    yield from _breaking(
-        tables.get("modes"), "min_km max_km", operator.gt, "min_km is above max_km"
-    )
-    yield from _breaking(groups, "min_sites max_sites", operator.gt, "min_sites is above max_sites")
-    for column in ("min_sites", "max_sites"):
-        yield from _breaking(
-            groups, column, lambda n: n % 1 > 0, f"{column} must be a whole number"
-        )
+    for name, unit in (("modes", "km"), ("groups", "sites")):
+        cause = f"min_{unit} is above max_{unit}"
+        yield from _breaking(tables.get(name), f"min_{unit} max_{unit}", operator.gt, cause)
 
 
 def _existing(tables: Tables) -> Iterator[str]:

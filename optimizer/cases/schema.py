@@ -1,171 +1,171 @@
-"""The tables of a case, and their columns."""
+"""How a table of a case is declared, and what follows from the declarations.
 
-import math
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import get_args
+A table is a frozen dataclass under `@table`, and each field made by `column` is one of its columns.
+`tables.py` holds the declarations.
+"""
 
-from quotaflow.optimizer.cases.case import Kind, Status, Use
-from quotaflow.optimizer.cases.presets import GRAMS_PER_TONNE_KM
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
 from quotaflow.tables.columns import Column
+from quotaflow.tables.table import Table
 
 LATEST_FORMAT = 2
 FLAGS = {"true": True, "yes": True, "on": True, "1": True}
 FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
-
-def _figure(name: str, default: float | None = None) -> Column:
-    return Column(name, "number", required=False, default=default)
+Row = TypeVar("Row")
 
 
-def _label(name: str) -> Column:
-    return Column(name, required=False, default="")
+@dataclass(frozen=True)
+class CaseColumn(Column):
+    """A column of a case. Its name ends in its unit, and its field's type gives its kind.
+
+    A parsed table has None for a blank number, so that a blank can be told from its `fallback`.
+    """
+
+    meaning: str = ""
+    field: str = ""
+    fallback: Any = None
+    """What a row holds where its cell is blank."""
+    blank: str = ""
+    """What a blank stands for in the docs, where the fallback does not say."""
+    refers: str = ""
+    """The table whose rows it names."""
+    needed: bool = False
+    """Whether it is required in a case that has that table."""
+    since: int = 1
+    required_in_1: bool = False
+    flag: bool = False
+    positive: bool = False
+    whole: bool = False
+    feature: str | None = None
+    """What a method calls it, if not "table.column". With "", the paper's model honours it."""
+
+    def value(self, cell: Any) -> Any:
+        """Turn a parsed cell into its field's value."""
+        if cell is None or cell == "":
+            return self.fallback
+        return FLAGS[cell.lower()] if self.flag else cell
 
 
-_LAT = Column("lat", "number", False, minimum=-90, maximum=90, aliases=("latitude",))
-_LON = Column(
-    "lon", "number", False, minimum=-180, maximum=180, aliases=("longitude", "long", "lng")
-)
+@dataclass(frozen=True)
+class Declaration:
+    """A table of a case.
 
-OPTION_COLUMNS = (
-    _label("capacity_level"),
-    _label("control_level"),
-    *map(_figure, ("fixed_cost", "capacity", "unit_cost", "fixed_kg", "unit_kg")),
-    _label("existing"),
-    *map(_figure, ("build_cost", "upgrade_cost", "life")),
-    _label("from_period"),
-)
-"""The columns of an option, in `options` or in its site's row. A blank figure is read as None."""
+    `keys` are the columns that identify a row. `part` is the attribute of a `Case` that has the
+    rows, or "" where the reader works them into other values. With None, which a new table should
+    have, the case holds them for `Case.rows`.
+    """
 
-OPTION_DEFAULTS = {"capacity": math.inf} | dict.fromkeys(
-    ("fixed_cost", "unit_cost", "fixed_kg", "unit_kg", "build_cost"), 0.0
-)
+    name: str
+    row: type
+    columns: tuple[CaseColumn, ...]
+    keys: tuple[str, ...]
+    since: int = LATEST_FORMAT
+    part: str | None = None
+    may_be_empty: bool = True
+    feature: str | None = None
+    """What a method calls it, if not its name. With "", the paper's model honours it."""
 
-COLUMNS = {
-    "sites": (
-        Column("site"),
-        Column("kind", choices=get_args(Kind)),
-        _figure("quota_t", 0.0),
-        _figure("purchase_limit_t", math.inf),
-        _LAT,
-        _LON,
-        Column("status", required=False, default="candidate", choices=get_args(Status)),
-        Column("address", required=False),
-        _label("group"),
-        _figure("close_cost", 0.0),
-        _figure("benchmark_kg", 0.0),
-        *OPTION_COLUMNS,
-    ),
-    "options": (Column("site"), *OPTION_COLUMNS),
-    "customers": (Column("customer"), _figure("demand"), _LAT, _LON),
-    "lanes": (
-        Column("from"),
-        Column("to"),
-        _label("mode"),
-        _label("product"),
-        *map(_figure, ("unit_cost", "unit_kg", "km")),
-        _figure("capacity", math.inf),
-    ),
-    "modes": (
-        Column("mode"),
-        Column("cost_per_unit_km", "number"),
-        _figure("kg_per_unit_km"),
-        _figure("unit_cost", 0.0),
-        Column("detour", "number", False, minimum=1),
-        Column("use", required=False, default="all", choices=get_args(Use)),
-        _figure("min_km", 0.0),
-        _figure("max_km", math.inf),
-        Column("preset", required=False, default="", choices=tuple(GRAMS_PER_TONNE_KM)),
-        _figure("tonnes_per_unit"),
-    ),
-    "groups": (Column("group"), _figure("min_sites", 0.0), _figure("max_sites", math.inf)),
-    "products": (Column("product"), _figure("size", 1.0), _figure("penalty_per_unit")),
-    "site_products": (
-        Column("site"),
-        Column("product"),
-        _figure("unit_cost", 0.0),
-        _figure("unit_kg", 0.0),
-        _figure("capacity", math.inf),
-    ),
-    "demand": (
-        Column("customer"),
-        *map(_label, ("product", "period", "scenario")),
-        Column("demand", "number"),
-    ),
-    "periods": (
-        Column("period"),
-        _figure("demand_factor", 1.0),
-        _figure("quota_factor", 1.0),
-        _figure("price_per_t"),
-    ),
-    "quotas": (
-        Column("site"),
-        Column("period"),
-        Column("quota_t", "number"),
-        _figure("purchase_limit_t"),
-    ),
-    "scenarios": (
-        Column("scenario"),
-        Column("probability", "number", False, maximum=1),
-        _figure("price_per_t"),
-        _figure("demand_factor", 1.0),
-    ),
-    "prices": (Column("scenario"), Column("period"), Column("price_per_t", "number")),
-    "outages": (
-        Column("scenario"),
-        Column("site"),
-        _label("period"),
-        Column("available", "number", maximum=1),
-    ),
-}
-"""The columns of each table. The scenarios have one for each customer too."""
+    @property
+    def meaning(self) -> str:
+        """Say in a line what a row is."""
+        return (self.row.__doc__ or "").partition("\n")[0]
 
-KEYS = {
-    "sites": ("site",),
-    "options": ("site", "capacity_level", "control_level"),
-    "customers": ("customer",),
-    "lanes": ("from", "to", "mode", "product"),
-    "modes": ("mode",),
-    "groups": ("group",),
-    "products": ("product",),
-    "site_products": ("site", "product"),
-    "demand": ("customer", "product", "period", "scenario"),
-    "periods": ("period",),
-    "quotas": ("site", "period"),
-    "scenarios": ("scenario",),
-    "prices": ("scenario", "period"),
-    "outages": ("scenario", "site", "period"),
-}
-"""The columns that identify a row of each table."""
+    def build(self, parsed: Table | None) -> list[Any]:
+        """Make a row from each that was parsed."""
+        if parsed is None:
+            return []
+        own = [column for column in self.columns if column.field]
+        names = [column.field for column in own]
+        values = zip(*(map(column.value, parsed[column.name]) for column in own), strict=True)
+        return [self.row(**dict(zip(names, row, strict=True))) for row in values]
 
-MAY_BE_EMPTY = ("groups", "site_products", "demand", "quotas", "prices", "outages")
-
-# Format 1 has these tables and columns only: first those that it requires, then the others.
-_FORMAT_1 = {
-    "sites": ("site kind quota_t", "purchase_limit_t lat lon status address"),
-    "options": (
-        "site capacity_level control_level fixed_cost capacity unit_cost fixed_kg",
-        "unit_kg",
-    ),
-    "customers": ("customer demand", "lat lon"),
-    "lanes": ("from to unit_cost unit_kg", ""),
-    "scenarios": ("scenario", "probability price_per_t"),
-    "outages": ("scenario site available", ""),
-}
+    def cells(self, row: Any) -> dict[str, Any]:
+        """Give a row's values by column, without those that a blank would give."""
+        values = ((c, getattr(row, c.field)) for c in self.columns if c.field)
+        return {c.name: value for c, value in values if c.required or value != c.fallback}
 
 
-def tables_of(version: int) -> dict[str, tuple[Column, ...]]:
-    """Give the tables that a format reads, with their columns."""
-    if version > 1:
-        return dict(COLUMNS)
-    return {
-        table: tuple(
-            replace(column, required=column.name in required.split())
-            for column in COLUMNS[table]
-            if column.name in f"{required} {optional}".split()
-        )
-        for table, (required, optional) in _FORMAT_1.items()
+TABLES: dict[str, Declaration] = {}
+"""Every table, in the order of their declarations."""
+
+
+def column(meaning: str, default: Any = MISSING, **options: Any) -> Any:
+    """Declare a field as a column, which is required unless it has a default.
+
+    The options are the fields of `CaseColumn`, such as `name` where it is not the field's.
+    """
+    return field(default=default, metadata={"meaning": meaning, **options})
+
+
+def table(
+    name: str, keys: str, *, before: Iterable[CaseColumn] = (), **options: Any
+) -> Callable[[type[Row]], type[Row]]:
+    """Declare a dataclass as the rows of a table. The options are the fields of `Declaration`.
+
+    `before` gives leading columns that the class has no field for.
+    """
+
+    def declare(row: Any) -> Any:
+        columns = (*before, *(_column(each) for each in fields(row) if each.metadata))
+        row.declaration = Declaration(name, row, columns, tuple(keys.split()), **options)
+        TABLES[name] = row.declaration
+        return row
+
+    return declare
+
+
+@contextmanager
+def declared(row: type, name: str, keys: str, **options: Any) -> Iterator[None]:
+    """Declare a table within a `with` block alone."""
+    table(name, keys, **options)(row)
+    try:
+        yield
+    finally:
+        del TABLES[name]
+
+
+def declaration_of(row: Any) -> Declaration:
+    """Give the table of a row, or of its class."""
+    return row.declaration
+
+
+def _column(declared: Any) -> CaseColumn:
+    types = {declared.type, *get_args(declared.type)}
+    is_number, is_required = not types.isdisjoint((float, int)), declared.default is MISSING
+    fallback = None if is_required else declared.default
+    derived: dict[str, Any] = {
+        "name": declared.name,
+        "field": declared.name,
+        "kind": "number" if is_number else "text",
+        "required": is_required,
+        "default": "" if bool in types else None if is_number else fallback,
+        "fallback": fallback,
+        "choices": get_args(declared.type) if get_origin(declared.type) is Literal else (),
+        "flag": bool in types,
     }
+    return CaseColumn(**derived | dict(declared.metadata))
+
+
+def columns_of(name: str, version: int = LATEST_FORMAT) -> tuple[CaseColumn, ...]:
+    """Give the columns that a format reads in a table. A site's row may hold its one option."""
+    columns = TABLES[name].columns
+    if version == 1:
+        return tuple(
+            replace(c, required=c.required or c.required_in_1) for c in columns if c.since == 1
+        )
+    if name == "sites":
+        columns += TABLES["options"].columns[1:]
+    return tuple(column for column in columns if column.since <= version)
+
+
+def tables_of(version: int = LATEST_FORMAT) -> dict[str, tuple[CaseColumn, ...]]:
+    """Give the tables that a format reads, with their columns."""
+    return {name: columns_of(name, version) for name, t in TABLES.items() if t.since <= version}
 
 
 def required_tables(version: int) -> tuple[str, ...]:
@@ -175,14 +175,10 @@ def required_tables(version: int) -> tuple[str, ...]:
 
 def reserved_names(version: int) -> list[str]:
     """List the headings of the scenarios, which therefore cannot name a customer."""
-    return [column.name for column in tables_of(version)["scenarios"]]
+    return [column.name for column in columns_of("scenarios", version)]
 
 
-def scenario_columns(customers: Iterable[str], version: int = 1) -> tuple[Column, ...]:
+def scenario_columns(customers: Iterable[str], version: int = 1) -> tuple[CaseColumn, ...]:
     """Give the columns of the scenarios. Only format 1 requires one for each customer."""
-    demands = (Column(name, "number", required=version == 1) for name in customers)
-    return (*tables_of(version)["scenarios"], *demands)
-
-
-def column_names(table: str) -> list[str]:
-    return [column.name for column in COLUMNS[table]]
+    demands = (CaseColumn(name, "number", required=version == 1) for name in customers)
+    return (*columns_of("scenarios", version), *demands)

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Any, Literal, get_args
 
 from quotaflow.errors import InputError
@@ -42,11 +43,15 @@ class Setting:
     choices: tuple[str, ...] = ()
     since: int = 1
     """The first format that has it."""
+    in_paper: bool = False
+    """Whether the paper's model honours it although format 1 lacks it."""
 
     @property
     def field(self) -> str:
         return self.key.rpartition(".")[2]
 
+
+_harmless = partial(Setting, since=2, in_paper=True)
 
 SETTINGS = {
     setting.key: setting
@@ -59,6 +64,7 @@ SETTINGS = {
             "Whose defaults apply to penalty_on, baseline_cost and quota_for_closed_sites",
             choices=get_args(Rules),
             since=2,
+            in_paper=True,
         ),
         Setting("carbon.price_per_t", "number", "What a credit for one tonne of CO2 costs"),
         Setting("carbon.spread_per_t", "number", "How much less than that a sale earns"),
@@ -66,7 +72,7 @@ SETTINGS = {
         Setting("carbon.quota_for_closed_sites", "flag", "Whether unbuilt sites get their quota"),
         Setting("carbon.alert_at", "number", "The share of quota that fires a warning", maximum=1),
         Setting("carbon.fine_per_t", "number", "The fine on a ledger for each tonne not covered"),
-        Setting("carbon.bank_share", "number", "The share of its quota a site may keep", since=2),
+        _harmless("carbon.bank_share", "number", "The share of its quota a site may keep"),
         Setting("carbon.count_transport", "flag", "Whether lanes emit within quotas", since=2),
         Setting("demand.penalty_per_unit", "number", "The cost of each unit not delivered"),
         Setting(
@@ -85,11 +91,11 @@ SETTINGS = {
         Setting("transport.cost_per_unit_km", "number", "The cost of moving a unit one km"),
         Setting("transport.kg_per_unit_km", "number", "Kilograms of CO2 for moving a unit one km"),
         Setting("transport.detour", "number", "Road distance over straight distance", minimum=1),
-        Setting("transport.direct", "flag", "Whether producers deliver to customers", since=2),
-        Setting("transport.transfers", "flag", "Whether centers ship to each other", since=2),
-        Setting("service.max_km", "number", "The longest lane to a customer", since=2),
+        _harmless("transport.direct", "flag", "Whether producers deliver to customers"),
+        _harmless("transport.transfers", "flag", "Whether centers ship to each other"),
+        _harmless("service.max_km", "number", "The longest lane to a customer"),
         Setting("service.single_source", "flag", "Whether one site serves a customer", since=2),
-        Setting("horizon.discount_rate", "number", "0.06 is 6% a period", maximum=1, since=2),
+        _harmless("horizon.discount_rate", "number", "0.06 is 6% a period", maximum=1),
         Setting("risk.cvar_weight", "number", "The weight given to the worst outcomes", maximum=1),
         Setting("risk.cvar_level", "number", "0.9 makes those the worst tenth", maximum=1),
     )

@@ -10,7 +10,13 @@ from typing import Any
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.own_tables import OwnTable, is_about_a_table, own_tables
-from quotaflow.optimizer.cases.schema import COLUMNS, LATEST_FORMAT, required_tables, tables_of
+from quotaflow.optimizer.cases.schema import (
+    LATEST_FORMAT,
+    TABLES,
+    columns_of,
+    required_tables,
+    tables_of,
+)
 from quotaflow.optimizer.cases.settings import Entry, flatten, format_in
 from quotaflow.optimizer.cases.strays import start_of, stray_warning
 from quotaflow.tables.columns import REMARKS, Column, Headings, fold, looks_like, words
@@ -23,7 +29,6 @@ from quotaflow.tables.workbook import WORKBOOK_SUFFIXES, Workbook, is_workbook
 
 # Windows hides extensions, which leads to names like lanes.csv.csv.
 _TABLE_SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|xls|ods))+$", re.IGNORECASE)
-_EVERY_TABLE = tuple({**COLUMNS, **FIGURES})
 _SETTINGS_HEADER = Headings((Column("key", aliases=("setting",)), Column("value")))
 
 
@@ -53,7 +58,7 @@ class Sources:
     @property
     def tables(self) -> list[str]:
         """Name the tables that the case's format reads."""
-        return list(_EVERY_TABLE if self.format > 1 else tables_of(1))
+        return list({**tables_of(self.format), **(FIGURES if self.format > 1 else {})})
 
     def take_table_settings(self, findings: Findings) -> None:
         """Move the keys of `[tables.NAME]` out of the settings and overrides, into `own`."""
@@ -70,11 +75,9 @@ class Sources:
                 source, sheet=own.sheet, columns=own.columns, skip_incomplete=own.skip_incomplete
             )
         self.sheets[table] = None
+        columns = columns_of("lanes" if table in FIGURES else table, self.format)
         with findings.collecting():
-            sheet = load_sheet(
-                source, _columns(table, self.format), table, findings, f"tables.{table}"
-            )
-            self.sheets[table] = sheet
+            self.sheets[table] = load_sheet(source, columns, table, findings, f"tables.{table}")
 
 
 def open_case(path: Path, findings: Findings, overrides: Sequence[Entry] = ()) -> Sources:
@@ -169,13 +172,9 @@ def _open_workbook(
     return sources
 
 
-def _columns(table: str, version: int) -> Sequence[Column]:
-    return tables_of(version).get(table) or COLUMNS["lanes"]
-
-
 def _table(stem: str) -> str | None:
     """Name the table that a file or sheet is called after, if any."""
-    return next((table for table in _EVERY_TABLE if fold(table) == fold(stem)), None)
+    return next((table for table in (*TABLES, *FIGURES) if fold(table) == fold(stem)), None)
 
 
 def _find(
@@ -225,7 +224,7 @@ def _named_source(
 
 
 def _is_misspelt(stem: str, table: str) -> bool:
-    if table not in (*COLUMNS, "settings") or _table(stem) or fold(stem) == "settings":
+    if table not in (*TABLES, "settings") or _table(stem) or fold(stem) == "settings":
         return False
     return looks_like(stem, table) and not set(words(table)) <= set(words(stem))
 

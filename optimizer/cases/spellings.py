@@ -1,8 +1,10 @@
 """Names that a case spells in two ways."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
+from quotaflow.optimizer.cases.schema import CaseColumn
 from quotaflow.tables.findings import MOST_ALIKE, Findings, quoted
 from quotaflow.tables.names import name_key
 from quotaflow.tables.table import Table
@@ -29,10 +31,12 @@ def check_spellings(table: Table, column: str, version: int, findings: Findings)
             findings.warnings.append(f"{start}, and counts as another {column}")
 
 
-def with_whole_periods(table: Table) -> Table:
+def with_whole_periods(table: Table, declared: Sequence[CaseColumn]) -> Table:
     """Read the period 2028.0 as 2028. A data frame writes years so in a column that has blanks."""
     columns = dict(table.columns)
-    for column in filter(table.has, ("period", "from_period")):
+    for column in filter(
+        table.has, (c.name for c in declared if c.name == "period" or c.refers == "periods")
+    ):
         names = filter(None, set(table[column]))
         whole = {n: n.partition(".")[0] for n in names if _WHOLE_WITH_A_POINT.fullmatch(n)}
         columns[column] = [whole.get(name, name) for name in table[column]]

@@ -2,27 +2,16 @@
 
 import math
 from dataclasses import replace
+from functools import cache
+from types import GenericAlias
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, create_model
 
-from quotaflow.optimizer.cases.case import (
-    ONE_PERIOD,
-    ONE_PRODUCT,
-    Case,
-    Customer,
-    Group,
-    Mode,
-    Option,
-    Period,
-    Product,
-    Scenario,
-    Settings,
-    Site,
-)
+from quotaflow.optimizer.cases.case import Case, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.lane_table import Lanes
+from quotaflow.optimizer.cases.schema import TABLES, Declaration, declaration_of, required_tables
 
-_PARTS = ("sites", "options", "customers", "scenarios", "products", "periods", "modes", "groups")
 _UNLIMITED = 1e300
 """What stands for an option's unlimited capacity, since JSON has no infinity."""
 
@@ -68,21 +57,28 @@ def _keyed_outages(row: Any) -> Any:
 
 class _StoredCase(_Strict):
     settings: Settings
-    sites: tuple[Site, ...]
-    options: tuple[Option, ...]
-    customers: tuple[Customer, ...]
     scenarios: tuple[Annotated[Scenario, BeforeValidator(_keyed_outages)], ...]
-    products: tuple[Product, ...] = ONE_PRODUCT
-    periods: tuple[Period, ...] = ONE_PERIOD
-    modes: tuple[Mode, ...] = ()
-    groups: tuple[Group, ...] = ()
     lanes: Annotated[_StoredLanes, BeforeValidator(_by_column)]
     listed_lanes: _StoredLanes | None = None
 
 
+@cache
+def _stored_with(*tables: Declaration) -> Any:
+    """Give the model of a stored case that may have these tables."""
+    rows: dict[str, Any] = {
+        t.name: (GenericAlias(tuple, (t.row, ...)), ... if t.name in required_tables(1) else ())
+        for t in tables
+    }
+    return create_model("_StoredCase", __base__=_StoredCase, **rows)
+
+
 def case_to_json(case: Case) -> dict[str, Any]:
     """Give the case as values that JSON can hold, which `case_from_json` turns back exactly."""
-    stored: dict[str, Any] = {part: list(map(_row, getattr(case, part))) for part in _PARTS}
+    classes = [*(table.row for table in TABLES.values() if table.part), *case.other_rows]
+    stored: dict[str, Any] = {
+        declaration_of(of).name: list(map(_row, case.rows(of))) for of in classes
+    }
+    stored["scenarios"] = list(map(_row, case.scenarios))
     stored |= {"settings": _row(case.settings), "lanes": _lane_columns(case.lanes)}
     if case.lanes.listed is not None:
         stored["listed_lanes"] = _lane_columns(case.lanes.listed)
@@ -91,8 +87,9 @@ def case_to_json(case: Case) -> dict[str, Any]:
 
 def case_from_json(stored: Any) -> Case:
     """Rebuild a stored case. Raises `ValueError`, which names the place, if it is damaged."""
+    tables = [table for table in TABLES.values() if table.part != ""]
     try:
-        valid = _StoredCase.model_validate(stored)
+        valid = _stored_with(*tables).model_validate(stored)
     except ValidationError as error:
         first = error.errors()[0]
         raise ValueError(
@@ -100,15 +97,18 @@ def case_from_json(stored: Any) -> Case:
         ) from error
     except (KeyError, TypeError) as error:
         raise ValueError(f"case: a lane or an outage is incomplete ({error})") from error
-    parts = {part: getattr(valid, part) for part in _PARTS}
-    parts["options"] = tuple(
+    valid.options = tuple(
         replace(option, capacity=math.inf) if option.capacity == _UNLIMITED else option
         for option in valid.options
     )
     lanes = valid.lanes.lanes()
     if valid.listed_lanes:
         lanes = replace(lanes, listed=valid.listed_lanes.lanes())
-    return Case(settings=valid.settings, lanes=lanes, **parts)
+    case = Case(valid.settings, (), (), (), lanes, valid.scenarios)
+    for table in tables:
+        if rows := getattr(valid, table.name):
+            case = case.with_rows(table.row, rows)
+    return case
 
 
 def _row(value: Any) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.schema import COLUMNS
+from quotaflow.optimizer.cases.schema import tables_of
 from quotaflow.tables.columns import HEADER_WITHIN, Headings
 from quotaflow.tables.delimited import split_text
 from quotaflow.tables.encoding import decode
@@ -58,7 +58,7 @@ def stray_warning(
 def _likeliest(sheet: Sheet) -> str | None:
     """Name the table that has most of these headings, and no required column beyond them."""
     merits = {}
-    for table, columns in COLUMNS.items():
+    for table, columns in tables_of().items():
         headings = Headings(columns)
         top = headings.find_row(sheet)
         texts = [as_text(cell) for cell in sheet.rows[top]]

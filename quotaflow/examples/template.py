@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from quotaflow.optimizer.cases.layout import Grid
+from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.optimizer.cases.write import write_tables
 
 _INTRODUCTION = """\
@@ -59,22 +60,7 @@ _FULL_ABOUT = """\
 This case has every table. Only sites and customers are required: delete the others that you do
 not need, and the columns that name their rows. Capacities and rates are in standard units, here
 pallets, and for one period.
-
-- sites: each place where you have, or could open, a producer or a center.
-- options: the ways to run a site. One runs at a time. A site without rows has one, from the same
-  columns in its own row of sites.
-- customers: the markets.
-- demand: the forecast, and any demand that a scenario states itself.
-- products: the kinds of goods.
-- site_products: which products a site handles, and what each adds to its costs.
-- modes: the rates of each means of transport.
-- lanes: the routes. Without this table every route exists, in each mode that fits.
-- groups: limits on how many sites run.
-- periods: the years, in order.
-- quotas: a site's quota in one period, where the period's quota_factor does not give it.
-- scenarios: the ways that all the years may turn out. `quotaflow scenarios` makes them.
-- prices: the carbon price in each scenario and period.
-- outages: capacity that is lost in a scenario."""
+"""
 
 _FULL_SETTINGS = {
     "format": 2,
@@ -190,6 +176,9 @@ def write_template(path: str | os.PathLike[str], *, full: bool = False) -> None:
     if full:
         settings, tables, about = _FULL_SETTINGS, _FULL_TABLES, _FULL_ABOUT
     grids = {name: _grid(text) for name, text in tables.items()}
+    if full:
+        about += "".join(f"\n- {name}: {table.meaning}" for name, table in TABLES.items())
+        grids = {n: grids.get(n, ([c.name for c in t.columns], [])) for n, t in TABLES.items()}
     write_tables(settings, grids, Path(path), f"{_INTRODUCTION}\n\n{about}\n\n{_NEXT}")
 
 

@@ -1,0 +1,242 @@
+"""The tables of a case, each declared once, as the class of its rows.
+
+Reading, the checks of names and duplicates, writing, stored JSON, the hash, the template, the docs'
+tables and what each method supports all follow from here. An empty name means that none was given.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import Literal
+
+from quotaflow.optimizer.cases.presets import GRAMS_PER_TONNE_KM
+from quotaflow.optimizer.cases.schema import CaseColumn, column, table
+
+Kind = Literal["producer", "center"]
+Status = Literal["candidate", "open", "closed"]
+Use = Literal["all", "trunk", "delivery"]
+
+_lat = partial(column, "Degrees north", None, minimum=-90, maximum=90, aliases=("latitude",))
+_lon = partial(
+    column, "Degrees east", None, minimum=-180, maximum=180, aliases=("longitude", "long", "lng")
+)
+_site = partial(column, "A name from `sites`", refers="sites")
+_period = partial(column, "The period in which the row holds", refers="periods")
+_scenario = partial(column, "The scenario in which the row holds", refers="scenarios")
+_product = partial(column, "A name from `products`", refers="products")
+_in_1 = partial(column, required_in_1=True)
+_since_2 = partial(column, since=2)
+_one_off = partial(column, since=2, feature="one-off costs")
+_OF_A_SITE = [CaseColumn("site", meaning="A name from `sites`", refers="sites")]
+
+
+@table("sites", "site", since=1, part="sites", may_be_empty=False)
+@dataclass(frozen=True)
+class Site:
+    """A place where a producer or a logistics center may run.
+
+    `banked_t` comes from the ledger, never from a file: credits that the site holds in the first
+    period beyond its quota (or, if negative, owes), whether or not it runs. A site with no
+    `products` handles all of them.
+    """
+
+    name: str = column("The site's name", name="site")
+    kind: Kind = column("`producer` or `center`")
+    quota_t: float = _in_1("The free allowance. A carbon price with no quota acts as a tax", 0.0)
+    purchase_limit_t: float = column("The most credits that the site may buy in a period", inf)
+    lat: float | None = _lat()
+    lon: float | None = _lon()
+    status: Status = column("`open` makes it run in every period, `closed` in none", "candidate")
+    address: str | None = column("Its own account on the ledger: `0x` and 40 hex digits", None)
+    banked_t: float = 0.0
+    group: str = _since_2("A name for the table `groups`", "", feature="")
+    close_cost: float = _one_off("What is paid once when the site stops running", 0.0)
+    benchmark_kg: float = _since_2("Free allowance that a producer earns for a standard unit", 0.0)
+    products: tuple["SiteProduct", ...] = ()
+    quotas: tuple["PeriodQuota", ...] = ()
+
+
+@table("options", "site capacity_level control_level", since=1, part="options", may_be_empty=False)
+@dataclass(frozen=True)
+class Option:
+    """One way to run a site. In each period a site runs one of its options, or none."""
+
+    site: str = _site()
+    capacity_level: str = _in_1("Your label for the option's size", "")
+    control_level: str = _in_1("Your label for its technology, or emission control", "")
+    fixed_cost: float = _in_1("The cost of each period in which it runs, whatever the volume", 0.0)
+    capacity: float = _in_1("The standard units that it can ship", inf)
+    unit_cost: float = _in_1("The cost of each standard unit that it ships", 0.0)
+    fixed_kg: float = _in_1("The emissions of each period in which it runs", 0.0)
+    unit_kg: float = column("The emissions of each standard unit that it ships", 0.0)
+    existing: bool = _since_2("Whether the site runs it before the first period", False, feature="")
+    build_cost: float = _one_off("What is paid once to start it where none ran", 0.0)
+    upgrade_cost: float | None = _one_off(
+        "What is paid once to change to it from another", None, blank="`build_cost`"
+    )
+    life: float | None = _since_2("The periods that it serves", None, positive=True, feature="")
+    from_period: str = _since_2(
+        "The earliest period in which it may run", "", refers="periods", blank="the first"
+    )
+
+    @property
+    def identity(self) -> tuple[str, str, str]:
+        """What the option is known by, whatever its figures."""
+        return self.site, self.capacity_level, self.control_level
+
+
+@table("customers", "customer", since=1, part="customers", may_be_empty=False)
+@dataclass(frozen=True)
+class Customer:
+    """A place with demand.
+
+    `demand` is its whole forecast. Where there are several periods or products, that is divided
+    among them in proportion to `mix`, which lists each product of the first period, then each of
+    the second, and so on.
+    """
+
+    name: str = column("The customer's name. It cannot be a column of `scenarios`", name="customer")
+    demand: float = _in_1("The forecast. With several products it goes in the table `demand`", 0.0)
+    lat: float | None = _lat()
+    lon: float | None = _lon()
+    mix: tuple[float, ...] = ()
+
+
+@table("lanes", "from to mode product", since=1, part="", may_be_empty=False)
+@dataclass(frozen=True)
+class LaneRow:
+    """A route. Without this table every route exists, in each mode that fits."""
+
+    source: str = column("A site", name="from")
+    target: str = column("A center or a customer", name="to")
+    mode: str = _since_2("Its mode, or without `modes` a label", "", refers="modes", needed=True)
+    product: str = _since_2("The one product that it carries", "", refers="products", blank="all")
+    unit_cost: float | None = _in_1("The cost of moving a unit", None, blank="from mode and length")
+    unit_kg: float | None = _in_1("The emissions of moving it", None, blank="from mode and length")
+    km: float | None = _since_2("Its length", None, blank="from coordinates")
+    capacity: float = _since_2("The most that it carries in a period", inf)
+
+
+@table("modes", "mode", since=2, part="modes", may_be_empty=False, feature="")
+@dataclass(frozen=True)
+class Mode:
+    """A means of transport, with its rates.
+
+    The case's lanes have already been priced at them.
+    """
+
+    name: str = column("The mode's name", name="mode")
+    cost_per_unit_km: float | None = column("The cost of moving a standard unit one km")
+    kg_per_unit_km: float | None = column("The emissions of moving it one km", None, blank="0")
+    unit_cost: float = column("A charge for each standard unit, whatever the distance", 0.0)
+    detour: float | None = column(
+        "A route's length over the great circle", None, minimum=1, blank="`transport.detour`"
+    )
+    use: Use = column("`trunk` offers it only between sites, `delivery` only to customers", "all")
+    min_km: float = column("The shortest length at which it is offered", 0.0)
+    max_km: float = column("The longest length at which it is offered", inf)
+    preset: str = column(
+        "A published factor, in place of `kg_per_unit_km`", "", choices=tuple(GRAMS_PER_TONNE_KM)
+    )
+    tonnes_per_unit: float | None = column("The weight of a standard unit, for a preset", None)
+
+
+@table("groups", "group", since=2, part="groups")
+@dataclass(frozen=True)
+class Group:
+    """A limit on how many sites run."""
+
+    name: str = column("A kind of site, or a name from the sites' column `group`", name="group")
+    min_sites: float = column("The fewest of its sites that run in each period", 0.0, whole=True)
+    max_sites: float = column("The most of its sites that run in each period", inf, whole=True)
+
+
+@table("products", "product", since=2, part="products", may_be_empty=False)
+@dataclass(frozen=True)
+class Product:
+    """A kind of goods."""
+
+    name: str = column("The product's name", name="product")
+    size: float = column("The standard units that one unit takes", 1.0, positive=True)
+    penalty_per_unit: float | None = column(
+        "The cost of a unit of shortfall", None, blank="`demand.penalty_per_unit`"
+    )
+
+
+@table("site_products", "site product", before=_OF_A_SITE, since=2, part="")
+@dataclass(frozen=True)
+class SiteProduct:
+    """A product that a site handles. A site with no rows handles all."""
+
+    product: str = _product()
+    unit_cost: float = column("What a unit of the product adds to the option's cost", 0.0)
+    unit_kg: float = column("What it adds to the option's emissions", 0.0)
+    capacity: float = column("The most units of it that the site ships in a period", inf)
+
+
+@table("demand", "customer product period scenario", since=2, part="")
+@dataclass(frozen=True, kw_only=True)
+class DemandRow:
+    """The forecast for a customer and a product, or demand that a scenario states itself."""
+
+    customer: str = column("A name from `customers`", refers="customers")
+    product: str = _product("", needed=True)
+    period: str = _period("", blank="every period")
+    scenario: str = _scenario("", blank="the forecast")
+    demand: float = column("The units of the product")
+
+
+@table("periods", "period", since=2, part="periods", may_be_empty=False)
+@dataclass(frozen=True)
+class Period:
+    """One compliance period. The rows are in order of time.
+
+    The case's demand has already been multiplied by `demand_factor`.
+    """
+
+    name: str = column("Its name, such as its year. `2028.0` is read as `2028`", name="period")
+    demand_factor: float = column("The factor on demand that is given without a period", 1.0)
+    quota_factor: float = column("The factor on each `quota_t` and `benchmark_kg`", 1.0)
+    price_per_t: float | None = column("The price of a credit", None, blank="`carbon.price_per_t`")
+
+
+@table("quotas", "site period", before=_OF_A_SITE, since=2, part="")
+@dataclass(frozen=True)
+class PeriodQuota:
+    """A site's quota in one period."""
+
+    period: str = _period()
+    quota_t: float = column("The quota, in place of the site's times the period's `quota_factor`")
+    purchase_limit_t: float | None = column("The most credits to buy", None, blank="the site's")
+
+
+@table("scenarios", "scenario", since=1, part="", may_be_empty=False)
+@dataclass(frozen=True)
+class ScenarioRow:
+    """One way that all the periods may turn out. `quotaflow scenarios` makes them."""
+
+    name: str = column("The scenario's name", name="scenario")
+    probability: float | None = column("Given in every row or none", None, maximum=1, blank="equal")
+    price_per_t: float | None = column("The price of a credit", None, blank="`carbon.price_per_t`")
+    demand_factor: float = _since_2("The factor on the forecast, where it states no demand", 1.0)
+
+
+@table("prices", "scenario period", since=2, part="")
+@dataclass(frozen=True)
+class PriceRow:
+    """The carbon price in a scenario and a period."""
+
+    scenario: str = _scenario()
+    period: str = _period()
+    price_per_t: float = column("The price of a credit")
+
+
+@table("outages", "scenario site period", since=1, part="")
+@dataclass(frozen=True, kw_only=True)
+class Outage:
+    """Capacity that a site loses in a scenario."""
+
+    scenario: str = _scenario()
+    site: str = _site()
+    period: str = _period("", since=2, blank="every period with no row of its own")
+    available: float = column("The share of capacity that is left, from 0 to 1", maximum=1)
