@@ -12,7 +12,7 @@ from quotaflow.optimizer.cases.settings import SETTINGS, format_of_settings
 
 
 def features(case: Case) -> list[str]:
-    """Name each table, column and setting in use beyond the paper's model. None means nothing.
+    """Name each table, column and setting in use beyond the paper's model..
 
     A table goes by its name, a column that is newer than its table by "table.column", and a setting
     by its key, unless its declaration says otherwise. So what is new is named by default.

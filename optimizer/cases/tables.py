@@ -4,6 +4,8 @@ Reading, the checks of names and duplicates, writing, stored JSON, the hash, the
 tables and what each method supports all follow from here. An empty name means that none was given.
 """
 
+# ruff: noqa: RUF009
+
 from dataclasses import dataclass
 from functools import partial
 from math import inf
