@@ -216,7 +216,7 @@ class Run:
     def costs(self) -> Costs:
         """The weighted mean of the scenarios' costs by part, each discounted along its path."""
         weights = [period.weight * period.discount for period in self.periods]
-        return Costs(*_weighted_sum([period.costs for period in self.periods], weights))
+        return Costs.weighted_sum([period.costs for period in self.periods], weights)
 
     @property
     def ledger_cost(self) -> float:

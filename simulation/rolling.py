@@ -8,11 +8,12 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, changes
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_terms
 from quotaflow.optimizer.plan import Design, Schedule
-from quotaflow.optimizer.results.roadmap import PART_OF_CHANGE, changes, roadmap
+from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.results.solution import Costs, Solution
 from quotaflow.simulation.demand import add_up, split_demand
 from quotaflow.simulation.policies import settle

@@ -1,23 +1,27 @@
 """The independent costing of a plan: plain numpy, sharing no code with the model."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.cases import arrays
+from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.lanes import lengths_km
 from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check import terms
+from quotaflow.optimizer.check.declared import EVALUATORS, TableCheck
 from quotaflow.optimizer.check.rules import Books, sum_by
-from quotaflow.optimizer.check.rules import PlanError as PlanError
-from quotaflow.optimizer.plan import Plan, Schedule
-from quotaflow.optimizer.results.roadmap import PART_OF_CHANGE, changes
+from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, changes
+from quotaflow.optimizer.check.schedule import PlanError as PlanError
+from quotaflow.optimizer.plan import Plan
 from quotaflow.optimizer.results.solution import (
     Costs,
     ModeFigures,
     Outcome,
     PeriodFigures,
     ProductFigures,
+    added_tables,
 )
 
 _NOISE = 1e-9
@@ -29,6 +33,7 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
     account = _Account(case, plan)
     probability, discount, books = account.probability, account.discount, account.books
     first, second = account.first_stage_costs(), account.second_stage_costs()
+    second |= account.declared
     by_period = first | {name: probability @ part for name, part in second.items()}
     period_cost = np.sum(list(second.values()), axis=0)
     scenario_cost, added, risk = period_cost @ discount, 0.0, 0.0
@@ -40,19 +45,21 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
         risk = case.settings.cvar_weight * (tail - float(probability @ scenario_cost))
 
     def costs(weights: Floats) -> Costs:
-        parts = {name: float(part @ weights) + 0.0 for name, part in by_period.items()}
-        return Costs(risk=0.0, **parts)
+        parts: dict[str, Any] = {
+            name: float(part @ weights) + 0.0 for name, part in by_period.items()
+        }
+        declared = {name: parts.pop(name) for name in account.declared}
+        return Costs(risk=0.0, declared=declared, **parts)
 
-    sizes = arrays.sizes(case)
     periods = PeriodFigures(
         discount=discount,
         costs=tuple(map(costs, np.eye(len(discount)))),
         cost=period_cost,
-        demand=books.demand.sum(axis=2) @ sizes,
-        delivered=account.delivered.sum(axis=2) @ sizes,
+        demand=books.demand.sum(axis=2) @ books.sizes,
+        delivered=books.delivered.sum(axis=2) @ books.sizes,
         network_emissions_t=account.emissions_t.sum(axis=2) + account.uncounted_t(),
         allowance_t=account.allowance_t,
-        throughput=account.throughput,
+        throughput=books.throughput,
         emissions_t=account.emissions_t,
         earned_t=account.earned_t,
         bought_t=account.bought_t,
@@ -75,6 +82,7 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
         by_period=periods,
         by_mode=by_mode,
         by_product=by_product,
+        by_table={name: table.arrays for name, table in account.tables.items()},
     )
 
 
@@ -95,59 +103,47 @@ class _Account:
     """What a checked plan moves, emits and trades, by scenario and period."""
 
     def __init__(self, case: Case, plan: Plan) -> None:
-        self.case, self.probability = case, arrays.probabilities(case)
-        self.discount = arrays.discounts(case)
-        schedule = Schedule.of(plan.design, len(case.periods))
-        if len(schedule.periods) != len(case.periods):
-            raise PlanError(f"the plan has {len(schedule.periods)} periods, unlike its case")
-        books = self.books = Books(case, schedule)
-        books.check_schedule()
-        shape = (len(case.scenarios), len(case.periods), len(books.lane))
-        if (plan.baseline_flow.size, plan.flows.size) != (np.prod(shape[1:]), np.prod(shape)):
-            raise PlanError("the plan does not have a flow for each lane, product and period")
-        self.baseline = books.without_specks(plan.baseline_flow.reshape(1, *shape[1:]))
-        self.flows = books.without_specks(plan.flows.reshape(shape))
+        books = self.books = Books(case, plan)
+        self.case, self.discount = case, terms.discounts(case)
+        self.probability = np.array([scenario.probability for scenario in case.scenarios], float)
+        usual = case.settings.penalty_per_unit
+        self.penalty = np.array(
+            [terms.first_given(p.penalty_per_unit, usual) for p in case.products]
+        )
         self.lane_cost = case.lanes.unit_cost[books.lane] * books.lane_units
         self.lane_kg = case.lanes.unit_kg[books.lane] * books.lane_units
-        self.site_cost = books.at_sites.unit_cost[books.source, books.product]
-        self.site_kg = books.at_sites.unit_kg[books.source, books.product]
-        self._ship()
-        self._trade(plan.banked_t)
-        self.short = self._shortfall()
-
-    def _ship(self) -> None:
-        books, settings = self.books, self.case.settings
-        customers = [customer.name for customer in self.case.customers]
-        available = arrays.availability(self.case)
-        self.planned, self.promised = books.check_flows(
-            self.baseline, np.ones_like(available[:1]), "in the baseline"
+        self.site_cost, self.site_kg = (
+            terms.site_products(case, figure, 0.0)[books.source, books.product]
+            for figure in ("unit_cost", "unit_kg")
         )
-        if settings.cover_forecast:
-            short = "is short of its forecast"
-            books.require_by_product(books.forecast, self.promised, customers, short)
-        self.throughput, self.delivered = books.check_flows(self.flows, available, "in a scenario")
-        surplus = "receives more than its demand"
-        books.require_by_product(self.delivered, books.demand, customers, surplus)
-        if settings.must_serve:
-            books.require_by_product(
-                books.demand, self.delivered, customers, "is not served in full"
-            )
+        self._trade()
+        self.short = self._shortfall()
+        self.tables = {
+            name: TableCheck(books, name, rows) for name, rows in added_tables(case).items()
+        }
+        self.declared = {name: self._cost_of(name, table) for name, table in self.tables.items()}
+        if books.unread:
+            stage, name = min(books.unread)
+            raise PlanError(f"no rule accounts for {name} in the plan's {stage.replace('_', ' ')}")
 
-    def _trade(self, banked_t: Floats | None) -> None:
+    def _cost_of(self, name: str, table: TableCheck) -> Floats:
+        if name not in EVALUATORS:
+            raise UnsupportedError(f"the table {name} has no evaluator function to check a plan")
+        return np.zeros(self.books.demand.shape[:2]) + np.asarray(EVALUATORS[name](table))
+
+    def _trade(self) -> None:
         books, settings = self.books, self.case.settings
         arc_kg = self.site_kg + self.lane_kg * settings.count_transport
         option_kg = books.of_option("unit_kg")
-        on_site_kg = books.of_option("fixed_kg") + option_kg * self.throughput
-        self.emissions_t = (on_site_kg + self._by_site(self.flows, arc_kg)) / 1000
-        self.earned_t = arrays.benchmarks_kg(self.case) * self.throughput / 1000
-        self.banked_t = np.zeros_like(self.emissions_t)
-        if banked_t is not None:
-            self.banked_t = np.reshape(banked_t, self.emissions_t.shape)
+        on_site_kg = books.of_option("fixed_kg") + option_kg * books.throughput
+        self.emissions_t = (on_site_kg + self._by_site(books.flows, arc_kg)) / 1000
+        self.earned_t = books.benchmark_kg * books.throughput / 1000
+        self.banked_t = books.take("second_stage", "banked_t", len(books.sites))
         most_kg = arc_kg.max(initial=0.0) + option_kg.max(initial=0.0) * books.size.max(initial=0.0)
         self.allowance_t, self.bought_t, surplus_t = books.check_credits(
             self.emissions_t, self.earned_t, self.banked_t, most_kg / 1000
         )
-        self.price = arrays.prices(self.case)
+        self.price = terms.prices(self.case)
         self.sale_price = self.price - settings.spread_per_t
         self.sold_t = surplus_t * (settings.trading & (self.sale_price >= 0))[..., None]
 
@@ -155,7 +151,7 @@ class _Account:
         """The units that the penalty applies to, by scenario, period and product."""
         books, penalty_on = self.books, self.case.settings.penalty_on
         if penalty_on in ("demand", "customer"):
-            due, done = books.demand if penalty_on == "demand" else self.promised, self.delivered
+            due, done = books.demand if penalty_on == "demand" else books.promised, books.delivered
             if penalty_on == "demand" and self.case.settings.must_serve:
                 due = done
         else:
@@ -164,7 +160,7 @@ class _Account:
                 pair = books.source * len(self.case.customers) + books.customer
                 owner = np.unique(np.where(books.customer >= 0, pair, -1), return_inverse=True)[1]
             owner, count = np.where(books.customer >= 0, owner, -1), owner.max(initial=-1) + 1
-            due, done = (books.by_product(f, owner, count) for f in (self.baseline, self.flows))
+            due, done = (books.by_product(f, owner, count) for f in (books.baseline, books.flows))
         short = due - done
         return np.where(short > _NOISE * due, short, 0.0).sum(axis=2)
 
@@ -173,13 +169,13 @@ class _Account:
 
     def uncounted_t(self) -> Floats | float:
         """The lanes' emissions, if they lie outside the sites' quotas."""
-        return 0.0 if self.case.settings.count_transport else self.flows @ self.lane_kg / 1000
+        return 0.0 if self.case.settings.count_transport else self.books.flows @ self.lane_kg / 1000
 
     def first_stage_costs(self) -> dict[str, Floats]:
         """Give each part by period, before discounting."""
         books, periods = self.books, [period.name for period in self.case.periods]
-        baseline = (self.planned[0] * books.of_option("unit_cost")).sum(axis=1)
-        baseline += self.baseline[0] @ (self.lane_cost + self.site_cost)
+        baseline = (books.planned[0] * books.of_option("unit_cost")).sum(axis=1)
+        baseline += books.baseline[0] @ (self.lane_cost + self.site_cost)
         parts = {name: np.zeros(len(periods)) for name in PART_OF_CHANGE.values()}
         for change in changes(self.case, books.schedule):
             parts[PART_OF_CHANGE[change.action]][periods.index(change.period)] += change.cost
@@ -191,22 +187,22 @@ class _Account:
     def second_stage_costs(self) -> dict[str, Floats]:
         """Give each part by scenario and period, before discounting."""
         books = self.books
-        on_site = self.throughput * books.of_option("unit_cost")
+        on_site = books.throughput * books.of_option("unit_cost")
         if self.site_cost.any():
-            on_site += self._by_site(self.flows, self.site_cost)
+            on_site += self._by_site(books.flows, self.site_cost)
         return {
             "production": on_site @ ~books.is_center,
             "handling": on_site @ books.is_center,
-            "transport": self.flows @ self.lane_cost,
+            "transport": books.flows @ self.lane_cost,
             "credits_bought": self.bought_t.sum(axis=2) * self.price,
             "credits_sold": -self.sold_t.sum(axis=2) * self.sale_price,
-            "penalty": self.short @ arrays.penalties(self.case),
+            "penalty": self.short @ self.penalty,
         }
 
     def breakdowns(self) -> tuple[tuple[ModeFigures, ...], tuple[ProductFigures, ...]]:
         """Give the expected figures of each mode and of each product, over all periods."""
         case, books, lanes = self.case, self.books, self.case.lanes
-        mean = np.tensordot(self.probability, self.flows, 1)
+        mean = np.tensordot(self.probability, books.flows, 1)
         units, discounted = mean.sum(axis=0), self.discount @ mean
 
         def by_mode(values: Floats) -> list[float]:
@@ -232,9 +228,9 @@ class _Account:
         products = zip(
             [product.name for product in case.products],
             (self.probability @ books.demand.sum(axis=(1, 2))).tolist(),
-            (self.probability @ self.delivered.sum(axis=(1, 2))).tolist(),
+            (self.probability @ books.delivered.sum(axis=(1, 2))).tolist(),
             by_product(self.discount @ (mean * unit_cost)),
-            (short * arrays.penalties(case)).tolist(),
+            (short * self.penalty).tolist(),
             by_product((mean * unit_kg).sum(axis=0) / 1000),
             strict=True,
         )

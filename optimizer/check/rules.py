@@ -8,23 +8,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from quotaflow.errors import SolverError
-from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.check import terms
+from quotaflow.optimizer.check.schedule import PlanError as PlanError
+from quotaflow.optimizer.check.schedule import check_schedule, in_period
+from quotaflow.optimizer.plan import Plan, Schedule
 
 TOLERANCE = 1e-6
 """How far a limit may be passed, as a share of the limit or of the amount that it limits."""
 _ROUNDING = 1e-12
 """The share of a total that double precision cannot be trusted to resolve."""
 _AT_ONCE = 100_000
-
-
-class PlanError(SolverError):
-    """A plan breaks a rule of its case."""
+_STAGES = ("first_stage", "second_stage")
 
 
 def sum_by(values: Floats, owner: Any, count: int, weight: Floats | float = 1.0) -> Floats:
@@ -38,41 +37,89 @@ def sum_by(values: Floats, owner: Any, count: int, weight: Floats | float = 1.0)
     return np.vstack([(gather @ part.T).T for part in parts]).reshape(*values.shape[:-1], count)
 
 
+def _left(capacity: Floats, available: Floats) -> Floats:
+    """Apply an outage. An unlimited capacity stays unlimited, unless none of it is available."""
+    return np.where(available > 0, capacity, 0.0) * available
+
+
 class Books:
-    """A case's figures as arrays, for one schedule. An arc is a lane with a product."""
+    """A plan's arrays beside its case's figures. An arc is a lane with a product."""
 
-    def __init__(self, case: Case, schedule: Schedule) -> None:
-        self.case, self.schedule = case, schedule
+    def __init__(self, case: Case, plan: Plan) -> None:
+        self.case, self.plan = case, plan
+        self.schedule = Schedule.of(plan.design, len(case.periods))
+        check_schedule(case, self.schedule)
+        self.unread = {(stage, name) for stage in _STAGES for name in getattr(plan, stage)}
         self.sites = [site.name for site in case.sites]
+        self.customers = [customer.name for customer in case.customers]
         self.products = len(case.products)
+        self.sizes = np.array([product.size for product in case.products], dtype=float)
         self.is_center = np.array([site.kind == "center" for site in case.sites], dtype=bool)
-        self.runs = np.array([[name in d for name in self.sites] for d in schedule.periods], bool)
-        self.at_sites, ends = arrays.site_products(case), arrays.lane_ends(case)
+        self.runs = np.array([[s in d for s in self.sites] for d in self.schedule.periods], bool)
+        self.quota_t, self.limit_t, self.benchmark_kg = terms.allocations(case)
+        self.forecast, self.demand = terms.demands(case)
 
-        self.lane, self.product = np.nonzero(self._carried(ends))
-        self.source, self.center = ends.source[self.lane], ends.center[self.lane]
-        self.customer = ends.customer[self.lane]
-        self.size = arrays.sizes(case)[self.product]
-        self.lane_units = np.where(ends.product[self.lane] < 0, self.size, 1.0)
-        self.demand, self.forecast = arrays.demands(case), arrays.forecast(case)
+        lanes = case.lanes
+        source, customer = (
+            lanes.sources.positions(self.sites),
+            lanes.targets.positions(self.customers),
+        )
+        center = np.where(customer >= 0, -1, lanes.targets.positions(self.sites))
+        only = lanes.products.positions(product.name for product in case.products)
+        only[lanes.products.is_blank()] = -1
+        self.lane, self.product = np.nonzero(self._carried(source, center, only))
+        self.source, self.center = source[self.lane], center[self.lane]
+        self.customer, self.size = customer[self.lane], self.sizes[self.product]
+        self.lane_units = np.where(only[self.lane] < 0, self.size, 1.0)
 
         wanted = np.concatenate([self.demand.ravel(), self.forecast.ravel()])
         wanted = wanted[wanted > 0] if wanted.any() else np.ones(1)
         self.dust = max(TOLERANCE * wanted.min(), _ROUNDING * wanted.max())
         """A flow too small to matter to any customer."""
 
-    def _carried(self, ends: arrays.LaneEnds) -> Any:
-        lanes, handles = self.case.lanes, self.at_sites.handles
-        carried = handles[ends.source] & np.where(
-            ends.center[:, None] < 0, True, handles[ends.center]
+        self.baseline, self.flows = (
+            self._without_specks(self.take(stage, "flow", len(self.lane))) for stage in _STAGES
         )
-        own, general = np.flatnonzero(ends.product >= 0), np.flatnonzero(ends.product < 0)
-        carried[own] &= np.eye(self.products, dtype=bool)[ends.product[own]]
+        available = terms.availability(case)
+        self.planned, self.promised = self._check_flows(
+            self.baseline, np.ones_like(available[:1]), "in the baseline"
+        )
+        if case.settings.cover_forecast:
+            short = "is short of its forecast"
+            self.require_by_product(self.forecast, self.promised, self.customers, short)
+        self.throughput, self.delivered = self._check_flows(self.flows, available, "in a scenario")
+        surplus, short = "receives more than its demand", "is not served in full"
+        self.require_by_product(self.delivered, self.demand, self.customers, surplus)
+        if case.settings.must_serve:
+            self.require_by_product(self.demand, self.delivered, self.customers, short)
+
+    def take(self, stage: str, name: str, items: int) -> Floats:
+        """Read one of the plan's arrays, which the caller then answers for. A missing one is 0."""
+        self.unread.discard((stage, name))
+        rows = len(self.case.scenarios) if stage == "second_stage" else 1
+        shape = (rows, len(self.case.periods), items)
+        values = getattr(self.plan, stage).get(name)
+        if values is None:
+            return np.zeros(shape)
+        if values.size != np.prod(shape):
+            raise PlanError(f"the plan does not have a {name} for each scenario, period and item")
+        return values.reshape(shape)
+
+    def _carried(self, source: Ints, center: Ints, only: Ints) -> Flags:
+        """Tell by lane and product whether the lane may carry the product."""
+        case, lanes = self.case, self.case.lanes
+        handles = np.ones((len(self.sites), self.products), dtype=bool)
+        for i, site in enumerate(case.sites):
+            if listed := {row.product for row in site.products}:
+                handles[i] = [product.name in listed for product in case.products]
+        carried: Flags = handles[source] & np.where(center[:, None] < 0, True, handles[center])
+        own, general = np.flatnonzero(only >= 0), np.flatnonzero(only < 0)
+        carried[own] &= np.eye(self.products, dtype=bool)[only[own]]
         if len(own) and len(general):
             codes = np.column_stack([lanes.sources.codes, lanes.targets.codes, lanes.modes.codes])
             route = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
             has_own_lane = np.zeros_like(carried)
-            has_own_lane[route[own], ends.product[own]] = True
+            has_own_lane[route[own], only[own]] = True
             carried[general] &= ~has_own_lane[route[general]]
         return carried
 
@@ -92,7 +139,7 @@ class Books:
         totals = sum_by(flows, places, count * self.products)
         return totals.reshape(*flows.shape[:-1], count, self.products)
 
-    def without_specks(self, flows: Floats) -> Floats:
+    def _without_specks(self, flows: Floats) -> Floats:
         """Zero the flows that are rounding in their source's throughput.
 
         On a lane whose cost of 1e12 means "do not use", such a speck would have a price.
@@ -106,26 +153,7 @@ class Books:
             flows[scenario[is_speck], period[is_speck], arc[is_speck]] = 0.0
         return flows
 
-    def check_schedule(self) -> None:
-        """Check what runs against the case's options, statuses, dates and groups."""
-        case, offered = self.case, set(self.case.options)
-        starts = dict(zip(case.options, arrays.first_periods(case), strict=True))
-        for period, design in enumerate(self.schedule.periods):
-            when = self._in_period(period)
-            for name, option in design.items():
-                if option.site != name or option not in offered:
-                    raise PlanError(f"{name} is built in a way that the case does not offer")
-                if period < starts[option]:
-                    raise PlanError(f"{name} runs an option{when}, before {option.from_period}")
-            for site in case.sites:
-                if site.status == ("closed" if site.name in design else "open"):
-                    raise PlanError(f"{site.name} must be {site.status}{when}")
-            for group in case.groups:
-                count = sum(group.name in (s.kind, s.group) for s in case.sites if s.name in design)
-                if not group.min_sites <= count <= group.max_sites:
-                    raise PlanError(f"the group {group.name} may not run {count} sites{when}")
-
-    def check_flows(self, flows: Floats, available: Floats, when: str) -> tuple[Floats, Floats]:
+    def _check_flows(self, flows: Floats, available: Floats, when: str) -> tuple[Floats, Floats]:
         """Return each site's throughput, and each customer's deliveries by product."""
         case, sites = self.case, len(self.sites)
         if flows.size and not flows.min() >= -self.dust:
@@ -138,12 +166,11 @@ class Books:
         self.require_by_product(sent, passed_on, self.sites, unbalanced)
         self.require_by_product(passed_on, sent, self.sites, unbalanced)
 
-        sizes = arrays.sizes(case)
-        throughput = sent @ sizes
-        capacity = arrays.scaled_capacity(self.of_option("capacity"), available)
+        throughput = sent @ self.sizes
+        capacity = _left(self.of_option("capacity"), available)
         overloaded = f"exceeds its capacity {when}"
-        self.require(throughput, capacity, self.sites, overloaded, self.dust * sizes.max())
-        capacity = arrays.scaled_capacity(self.at_sites.capacity, available[..., None])
+        self.require(throughput, capacity, self.sites, overloaded, self.dust * self.sizes.max())
+        capacity = _left(terms.site_products(case, "capacity", np.inf), available[..., None])
         self.require_by_product(sent, capacity, self.sites, overloaded)
         self._check_lanes(flows, when)
         if case.settings.single_source:
@@ -164,8 +191,7 @@ class Books:
     def _check_sources(self, flows: Floats, when: str) -> None:
         if len(self.schedule.sources) != len(self.schedule.periods):
             raise PlanError("the plan does not say which site serves each customer")
-        customers = [customer.name for customer in self.case.customers]
-        site_at = {name: index for index, name in enumerate(self.sites)}
+        customers, site_at = self.customers, terms.positions(self.sites)
         for period, sources in enumerate(self.schedule.sources):
             source = np.array([site_at.get(sources.get(name, ""), -1) for name in customers])
             elsewhere = np.where(source[self.customer] != self.source, self.customer, -1)
@@ -181,9 +207,9 @@ class Books:
         `unit_t` is the most that a unit emits anywhere, which turns dust into tonnes.
         """
         case, settings, dust_t = self.case, self.case.settings, self.dust * unit_t
-        quota_t = arrays.quotas_t(case)
+        quota_t = self.quota_t
         allowance_t = quota_t * (self.runs | settings.quota_for_closed_sites)
-        limit_t = np.where(settings.trading, arrays.purchase_limits_t(case), 0.0)
+        limit_t = np.where(settings.trading, self.limit_t, 0.0)
         opening_t = np.zeros_like(quota_t)
         opening_t[0] = [site.banked_t for site in case.sites]
 
@@ -200,13 +226,9 @@ class Books:
         owed_t = np.maximum(-held_t, 0.0)
         covered_t = held_t + owed_t + limit_t
         self.require(used_t + owed_t, covered_t, self.sites, "emits more than it can cover", dust_t)
-        if case.has_periods or earned_t.any():
-            counted_t = np.minimum(opening_t, 0.0) if case.has_periods else opening_t
-            ceiling_t = np.where(self.runs, quota_t + limit_t + counted_t, 0.0)
-            complaint = "has fixed emissions above its quota plus purchase limit"
-            self.require(
-                self.of_option("fixed_kg")[None] / 1000, ceiling_t, self.sites, complaint, 0.0
-            )
+        ceiling_t = np.where(self.runs, quota_t + limit_t + opening_t, 0.0)
+        complaint = "has fixed emissions above its quota plus purchase limit"
+        self.require(self.of_option("fixed_kg") / 1000, ceiling_t, self.sites, complaint, 0.0)
         lacking_t = used_t - held_t
         return allowance_t, np.clip(lacking_t, 0.0, limit_t), np.maximum(-lacking_t, 0.0)
 
@@ -221,20 +243,19 @@ class Books:
 
     def require(
         self,
-        amount: Floats,
-        limit: Floats | float,
+        amount: ArrayLike,
+        limit: ArrayLike,
         names: Sequence[str],
         complaint: str,
         dust: Floats | float | None = None,
         first_period: int = 0,
     ) -> None:
         """Raise `PlanError` for the amount that passes its limit by most, if any does."""
-        excess = amount - limit
+        excess = np.subtract(amount, limit)
         broken = ~(excess <= TOLERANCE * np.abs(amount) + (self.dust if dust is None else dust))
         if broken.any():
+            shape = np.broadcast_shapes(broken.shape, (1, 1, len(names)))
+            excess = np.broadcast_to(excess, shape)
             worst = np.unravel_index(np.argmax(np.where(broken, excess, -np.inf)), excess.shape)
-            when = self._in_period(first_period + int(worst[1]))
+            when = in_period(self.case, first_period + int(worst[1]))
             raise PlanError(f"{names[int(worst[2])]} {complaint}{when}, by {excess[worst]:.6g}")
-
-    def _in_period(self, period: int) -> str:
-        return f" in {self.case.periods[period].name}" if self.case.has_periods else ""

@@ -1,55 +1,13 @@
-"""A schedule as the changes that it makes, and those in plain words."""
+"""The changes that a schedule makes, in plain words."""
 
-from dataclasses import dataclass
 from itertools import groupby
-from typing import Literal
 
-from quotaflow.optimizer.cases.case import Case, Option, Site
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.check.schedule import Change, changes
+from quotaflow.optimizer.plan import Design
 
-PART_OF_CHANGE = {"build": "building", "convert": "upgrading", "close": "closing"}
-"""The part of a plan's costs that each action counts in."""
 _MOST_NAMED = 4
 """Above this many changes of one kind in one period, the roadmap gives their number."""
-
-
-@dataclass(frozen=True)
-class Change:
-    """A site starts, changes its option or stops at the start of a period.
-
-    `cost` is paid once. It allows for the share of the option's life, and is not discounted.
-    """
-
-    period: str
-    site: str
-    action: Literal["build", "convert", "close"]
-    before: Option | None
-    after: Option | None
-    cost: float
-
-
-def changes(case: Case, design: Design) -> tuple[Change, ...]:
-    """List what differs from the period before, or at first from what exists, in order of time."""
-    before: Design = {option.site: option for option in case.options if option.existing}
-    found = []
-    for period, running in enumerate(Schedule.of(design, len(case.periods)).periods):
-        for site in case.sites:
-            old, new = before.get(site.name), running.get(site.name)
-            if old != new:
-                found.append(_change(case, period, site, old, new))
-        before = running
-    return tuple(found)
-
-
-def _change(case: Case, period: int, site: Site, old: Option | None, new: Option | None) -> Change:
-    name = case.periods[period].name
-    if new is None:
-        return Change(name, site.name, "close", old, None, site.close_cost)
-    share = min(1.0, (len(case.periods) - period) / new.life) if new.life else 1.0
-    if old is None:
-        return Change(name, site.name, "build", None, new, share * new.build_cost)
-    cost = new.build_cost if new.upgrade_cost is None else new.upgrade_cost
-    return Change(name, site.name, "convert", old, new, share * cost)
 
 
 def option_label(option: Option, before: Option | None = None) -> str:

@@ -1,12 +1,13 @@
 """What a solve returns."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.schema import declaration_of
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.plan import Design, Plan, Schedule
 
@@ -31,6 +32,18 @@ class Costs:
     """What is paid once for starting an option where none ran."""
     upgrading: float = 0.0
     closing: float = 0.0
+    declared: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """The cost of each table that has an evaluator function of its own, by the table's name."""
+
+    @classmethod
+    def weighted_sum(cls, costs: Sequence["Costs"], weights: Sequence[float]) -> "Costs":
+        """Add up costs part by part."""
+        sums: dict[str, Any] = {}
+        for each, weight in zip(costs, weights, strict=True):
+            for part, cost in each.parts().items():
+                sums[part] = sums.get(part, 0.0) + weight * cost
+        declared = {part: sums.pop(part) for part in list(sums) if part not in COST_LABELS}
+        return cls(**sums, declared=declared)
 
     @property
     def first_stage(self) -> float:
@@ -38,12 +51,14 @@ class Costs:
 
     @property
     def total(self) -> float:
-        return float(sum(astuple(self)))
+        return float(sum(self.parts().values()))
 
     def parts(self) -> dict[str, float]:
         """Each part by name. One-off costs and an extension's are listed only if there are any."""
         optional = ("added", "building", "upgrading", "closing")
-        return {part: cost for part, cost in asdict(self).items() if cost or part not in optional}
+        own = {part: getattr(self, part) for part in COST_LABELS}
+        listed = {part: cost for part, cost in own.items() if cost or part not in optional}
+        return listed | dict(self.declared)
 
 
 COST_LABELS = {
@@ -63,11 +78,17 @@ COST_LABELS = {
 }
 
 
+def added_tables(case: Case) -> dict[str, tuple[Any, ...]]:
+    """Give by name the rows of the tables that need an evaluator function of their own."""
+    return {declaration_of(of).name: rows for of, rows in case.other_rows.items()}
+
+
 def cost_labels(case: Case) -> dict[str, str]:
     """Label each part of the cost. Beside one-off costs, a fixed cost is that of running a site."""
+    labels = COST_LABELS | {n: n.replace("_", " ").capitalize() for n in added_tables(case)}
     if case.has_periods or any(option.existing or option.build_cost for option in case.options):
-        return COST_LABELS | {"fixed": "Fixed costs of running sites"}
-    return COST_LABELS
+        labels["fixed"] = "Fixed costs of running sites"
+    return labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +169,8 @@ class Outcome:
     by_period: PeriodFigures
     by_mode: tuple[ModeFigures, ...]
     by_product: tuple[ProductFigures, ...]
+    by_table: Mapping[str, Mapping[str, Floats]]
+    """For each table with an evaluator function, its arrays by scenario, period and row."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,16 +11,18 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
 from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
 from quotaflow.optimizer.plan import Additions, Plan, Schedule
-from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.solution import Solution, added_tables
 from quotaflow.optimizer.results.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
 SOLUTION_FILE = "solution.json"
-_FORMAT = 2
+_FORMAT = 3
+_STAGES = ("first_stage", "second_stage")
 _FACTS = ("status", "method", "bound", "seconds", "design_given", "interrupted", "doubt", "notes")
 
 
@@ -29,8 +32,8 @@ class _StoredFormat(BaseModel):
     format: int
 
 
-class _SparseFlows(BaseModel):
-    """The flows that are not zero, each with its position among all."""
+class _Sparse(BaseModel):
+    """The values that are not zero, each with its position among all."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -42,7 +45,8 @@ class _SparseFlows(BaseModel):
 class _StoredSolution(_StoredFormat):
     """A solution file. A design holds positions in the case's options.
 
-    Format 1 has one period, and lists every flow.
+    Format 3 holds a plan's arrays by name, each as rows that are flat over periods. Format 2 has
+    keys for three of them. So has format 1, which has one period and lists every flow.
     """
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -58,8 +62,10 @@ class _StoredSolution(_StoredFormat):
     design: list[NonNegativeInt]
     later_designs: list[list[NonNegativeInt]] = []
     sources: list[dict[str, str]] = []
-    baseline_flow: list[float] | _SparseFlows
-    flows: list[list[float] | _SparseFlows]
+    first_stage: dict[str, list[_Sparse]] = {}
+    second_stage: dict[str, list[_Sparse]] = {}
+    baseline_flow: list[float] | _Sparse | None = None
+    flows: list[list[float] | _Sparse] | None = None
     banked_t: list[list[list[float]]] | None = None
     case: dict[str, Any]
     additions: Additions | None = None
@@ -70,15 +76,14 @@ def save_solution(solution: Solution, folder: Path) -> None:
     case, plan = solution.case, solution.plan
     schedule = Schedule.of(plan.design, len(case.periods))
     first, *later = ([*map(case.options.index, each.values())] for each in schedule.periods)
+    arrays = _in_format_2(plan)
     stored = {
-        "format": _FORMAT,
+        "format": 2 if arrays else _FORMAT,
         **{fact: getattr(solution, fact) for fact in _FACTS},
         "design": first,
         "later_designs": later,
         "sources": schedule.sources,
-        "baseline_flow": _sparse(plan.baseline_flow),
-        "flows": [_sparse(flows) for flows in plan.flows],
-        "banked_t": None if plan.banked_t is None else plan.banked_t.tolist(),
+        **(arrays or {stage: _by_name(getattr(plan, stage)) for stage in _STAGES}),
         "case": case_to_json(case),
     }
     if plan.additions:
@@ -131,32 +136,51 @@ def _solution(stored: _StoredSolution) -> Solution:
         {case.options[index].site: case.options[index] for index in design}
         for design in (stored.design, *stored.later_designs)
     )
-    most = len(case.periods) * len(case.lanes) * len(case.products)
-    plan = Plan.of_flows(
-        Schedule(first, later, stored.sources),
-        _dense(stored.baseline_flow, most),
-        np.array([_dense(flows, most) for flows in stored.flows]),
-        len(case.periods),
-    )
-    if stored.banked_t is not None:
-        plan = plan.with_second_stage(banked_t=np.array(stored.banked_t, dtype=float))
-    plan = replace(plan, additions=stored.additions)
+    stages: list[dict[str, Any]] = [getattr(stored, stage) for stage in _STAGES]
+    if stored.format < 3:
+        stages = [{"flow": [stored.baseline_flow]}, {"flow": stored.flows or [None]}]
+        if stored.banked_t is not None:
+            stages[1]["banked_t"] = stored.banked_t
+    before, after = ({name: _dense(rows, case) for name, rows in each.items()} for each in stages)
+    plan = Plan(Schedule(first, later, stored.sources), before, after, stored.additions)
     facts = {fact: getattr(stored, fact) for fact in _FACTS}
     if stored.bound is None:
         facts["bound"] = -math.inf
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)
 
 
-def _sparse(flows: Floats) -> dict[str, Any]:
-    at = np.flatnonzero(flows)
-    return {"size": len(flows), "at": at.tolist(), "units": flows[at].tolist()}
+def _in_format_2(plan: Plan) -> dict[str, Any] | None:
+    """Give a plan's arrays under the keys of format 2, or None if they have no place there."""
+    names = [set(plan.first_stage), set(plan.second_stage) - {"banked_t"}]
+    if names != [{"flow"}, {"flow"}] or len(plan.first_stage["flow"]) > 1:
+        return None
+    return {
+        "baseline_flow": _sparse(plan.baseline_flow),
+        "flows": [_sparse(flows) for flows in plan.flows],
+        "banked_t": None if plan.banked_t is None else plan.banked_t.tolist(),
+    }
 
 
-def _dense(stored: list[float] | _SparseFlows, most: int) -> Floats:
-    if isinstance(stored, list):
-        return np.array(stored, dtype=float)
-    if stored.size > most or len(stored.at) != len(stored.units):
-        raise ValueError("its flows do not fit its case")
-    flows = np.zeros(stored.size)
-    flows[stored.at] = stored.units
-    return flows
+def _by_name(arrays: Mapping[str, Floats]) -> dict[str, Any]:
+    return {name: [_sparse(row.ravel()) for row in rows] for name, rows in arrays.items()}
+
+
+def _sparse(values: Floats) -> dict[str, Any]:
+    at = np.flatnonzero(values)
+    return {"size": len(values), "at": at.tolist(), "units": values[at].tolist()}
+
+
+def _dense(rows: list[Any], case: Case) -> Floats:
+    """Unpack an array, unless it claims a size that no array of this case can have."""
+    items = max(len(case.lanes), len(case.sites), *map(len, added_tables(case).values()))
+    most, dense = len(case.periods) * items * len(case.products), []
+    for row in rows[: len(case.scenarios) + 1]:
+        if isinstance(row, list):
+            dense.append(np.ravel(row))
+        elif row is None or row.size > most or len(row.at) != len(row.units):
+            raise ValueError("its plan does not fit its case")
+        else:
+            dense.append(np.zeros(row.size))
+            dense[-1][row.at] = row.units
+    values = np.array(dense, dtype=float)
+    return values.reshape(len(values), len(case.periods), values[0].size // len(case.periods))

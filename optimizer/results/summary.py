@@ -8,10 +8,11 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.check.schedule import changes
 from quotaflow.optimizer.plan import Schedule
 from quotaflow.optimizer.results.cautions import cautions, resale
-from quotaflow.optimizer.results.roadmap import changes, option_label, roadmap
-from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.roadmap import option_label, roadmap
+from quotaflow.optimizer.results.solution import Solution, added_tables
 
 Row = dict[str, Any]
 
@@ -60,6 +61,8 @@ def summarize(solution: Solution) -> Row:
         summary["products"] = list(map(asdict, outcome.by_product))
     if case.settings.single_source:
         summary["sources"] = _sources(solution)
+    if outcome.by_table:
+        summary["tables"] = {name: _declared(solution, name) for name in outcome.by_table}
     return summary
 
 
@@ -151,6 +154,23 @@ def _periods(solution: Solution) -> list[Row]:
             **{key: float(values[position]) for key, values in columns.items()},
         }
         for position, period in enumerate(case.periods)
+    ]
+
+
+def _declared(solution: Solution, table: str) -> list[Row]:
+    """Give each row of a declared table in each period, with the plan's expected values for it."""
+    case, probability = solution.case, arrays.probabilities(solution.case)
+    means = {
+        name: values[0] if len(values) == 1 else np.tensordot(probability, values, 1)
+        for name, values in solution.outcome.by_table[table].items()
+    }
+    return [
+        {column: None if cell == math.inf else cell for column, cell in asdict(row).items()}
+        | _dated(case, t)
+        | {name: mean.item(t, at) for name, mean in means.items()}
+        for t, period in enumerate(case.periods)
+        for at, row in enumerate(added_tables(case)[table])
+        if getattr(row, "period", None) in (None, "", period.name)
     ]
 
 

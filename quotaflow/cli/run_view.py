@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from dataclasses import asdict
 
 from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import counted, out, print_table, say
@@ -307,11 +306,11 @@ def _print_policies(run: Run, currency: str) -> None:
 
 
 def _print_costs(run: Run, solution: Solution) -> None:
-    model, ledger = asdict(solution.outcome.costs), asdict(run.costs)
+    model, ledger = solution.outcome.costs.parts(), run.costs.parts()
     rows = [
-        [cost_labels(solution.case)[part], _money(ledger[part]), _money(cost)]
-        for part, cost in model.items()
-        if round(cost) or round(ledger[part])
+        [label, _money(ledger.get(part, 0.0)), _money(model.get(part, 0.0))]
+        for part, label in cost_labels(solution.case).items()
+        if round(model.get(part, 0.0)) or round(ledger.get(part, 0.0))
     ]
     rows.append(["Total", _money(run.ledger_cost), _money(run.objective)])
     print_table("Cost rebuilt from the ledger's events", ["Part", "Ledger", "Model"], rows)

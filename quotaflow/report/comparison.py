@@ -115,7 +115,7 @@ def _figure(topic: str, name: str, unit: str, a: float, b: float) -> Row:
 
 
 def _costs(a: Solution, b: Solution, doubt: float, same_money: bool) -> Iterator[Row]:
-    labels = {"total": "Total cost"} | cost_labels(b.case)
+    labels = {"total": "Total cost"} | cost_labels(a.case) | cost_labels(b.case)
     in_a, in_b = ({"total": s.objective} | s.outcome.costs.parts() for s in (a, b))
     for part, label in labels.items():
         if part == "total" or in_a.get(part) or in_b.get(part):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case, Customer, Site
-from quotaflow.optimizer.results.roadmap import changes
+from quotaflow.optimizer.check.schedule import changes
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.land import land_path, project
 from quotaflow.report.rows import Row

@@ -55,6 +55,7 @@ def _plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tabl
         "sites": _sites(solution, summary["sites"], shadow_prices),
         **flow_tables(solution),
         **{name: summary.get(name, []) for name in ("modes", "products", "sources")},
+        **summary.get("tables", {}),
         "scenarios": _scenarios(solution),
         **year_tables(solution, summary.get("periods", []), shadow_prices),
         "warnings": [{"warning": warning} for warning in summary["warnings"]],

@@ -7,7 +7,7 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
-from quotaflow.optimizer.results.roadmap import changes
+from quotaflow.optimizer.check.schedule import changes
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.report.flow_tables import flow_tables
 
