@@ -60,7 +60,7 @@ def _walks(
 
 def _bounded(values: Floats) -> Floats:
     if not values.max() <= LARGEST:
-        raise InputError(f"the paths grow past {LARGEST:g}, the largest figure that a case holds")
+        raise InputError(f"the paths grow past {LARGEST:g}, the largest number that a case holds")
     return tidy(values)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.scenarios.sampling import (
     UsualPrice,
+    check_count,
     seeded,
     tidy,
     uncertain_values,
@@ -25,28 +25,27 @@ def reduce_scenarios(
 ) -> tuple[Scenario, ...]:
     """Reduce scenarios to at most `count`, keeping the mean and spread of each demand and price.
 
-    Similar scenarios are grouped by weighted k-means. Each group's most central member takes the
-    group's probability, and keeps its name and outages. Central members vary less than the whole,
-    which would understate risk, so their values are then stretched to fit.
+    Similar scenarios are grouped by weighted k-means. Each cluster's medoid takes the cluster's
+    probability, and keeps its name and outages. Medoids vary less than the whole, which would
+    understate risk, so their first two moments are then matched to its own.
     """
-    if count < 1:
-        raise InputError(f"the number of scenarios must be at least 1, not {count}")
     if count >= len(scenarios):
         return tuple(scenarios)
+    check_count(count, 1)
     scenarios = [scenario for scenario in scenarios if scenario.probability > 0]
     values, weights = uncertain_values(scenarios, usual_price)
     points = _points(scenarios, values, weights)
-    groups = _group(points, weights, count, seeded(seed))
+    clusters = _kmeans(points, weights, count, seeded(seed))
 
     shares = {}
-    for group in np.unique(groups):
-        members = np.flatnonzero(groups == group)
-        middle = np.average(points[members], axis=0, weights=weights[members])
-        central = members[np.linalg.norm(points[members] - middle, axis=1).argmin()]
-        shares[int(central)] = float(weights[members].sum())
+    for cluster in np.unique(clusters):
+        members = np.flatnonzero(clusters == cluster)
+        centroid = np.average(points[members], axis=0, weights=weights[members])
+        medoid = members[np.linalg.norm(points[members] - centroid, axis=1).argmin()]
+        shares[int(medoid)] = float(weights[members].sum())
     kept = sorted(shares)
     probabilities = np.array([shares[index] for index in kept])
-    rows = tidy(_stretch(values[kept], probabilities, *mean_and_deviation(values, weights)))
+    rows = tidy(_match_moments(values[kept], probabilities, *mean_and_deviation(values, weights)))
     return tuple(
         with_values(
             scenarios[index],
@@ -83,7 +82,7 @@ def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> F
     return np.hstack(blocks)
 
 
-def _group(
+def _kmeans(
     points: Floats, weights: Floats, count: int, random: np.random.Generator
 ) -> NDArray[np.intp]:
     """Group points by Lloyd's algorithm from a k-means++ start. SciPy's takes no weights."""
@@ -94,21 +93,21 @@ def _group(
         to_new = ((points - starts[-1]) ** 2).sum(axis=1)
         distance = np.minimum(distance, to_new) if len(starts) > 1 else to_new
 
-    middles, groups = np.array(starts), np.full(len(points), -1)
-    blocks = np.array_split(points, 1 + len(points) * len(middles) // _BLOCK)
+    centroids, clusters = np.array(starts), np.full(len(points), -1)
+    blocks = np.array_split(points, 1 + len(points) * len(centroids) // _BLOCK)
     for _ in range(_MOST_ROUNDS):
-        lengths = (middles**2).sum(axis=1)
-        nearest = np.concatenate([(lengths - 2 * b @ middles.T).argmin(axis=1) for b in blocks])
-        if np.array_equal(nearest, groups):
+        lengths = (centroids**2).sum(axis=1)
+        nearest = np.concatenate([(lengths - 2 * b @ centroids.T).argmin(axis=1) for b in blocks])
+        if np.array_equal(nearest, clusters):
             break
-        groups = nearest
-        mass, sums = np.bincount(groups, weights, len(middles)), np.zeros_like(middles)
-        np.add.at(sums, groups, weights[:, None] * points)
-        middles[mass > 0] = sums[mass > 0] / mass[mass > 0, None]
-    return groups
+        clusters = nearest
+        mass, sums = np.bincount(clusters, weights, len(centroids)), np.zeros_like(centroids)
+        np.add.at(sums, clusters, weights[:, None] * points)
+        centroids[mass > 0] = sums[mass > 0] / mass[mass > 0, None]
+    return clusters
 
 
-def _stretch(values: Floats, weights: Floats, mean: Floats, deviation: Floats) -> Floats:
+def _match_moments(values: Floats, weights: Floats, mean: Floats, deviation: Floats) -> Floats:
     """Give each column this mean and, as far as no value goes below zero, this deviation."""
     own_mean, own_deviation = mean_and_deviation(values, weights)
     varies = own_deviation > 1e-9 * own_mean

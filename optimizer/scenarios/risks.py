@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Scenario
-from quotaflow.optimizer.scenarios.sampling import check_count, seeded
+from quotaflow.optimizer.scenarios.sampling import check_count, has_own_price, seeded
 from quotaflow.tables.findings import listed
 
 Keep = Literal["all", "outages", "prices", "none"]
@@ -25,7 +25,7 @@ def describe_risks(scenarios: Sequence[Scenario], keep: Keep = "all") -> str:
     risks = [with_only(each, keep) for each in scenarios]
     sites = {site: None for r in risks for site in (*r.available, *(s for s, _ in r.available_in))}
     failing = [each.name for each in risks if each.available or each.available_in]
-    priced = [each.name for each in risks if each.prices or each.price_per_t is not None]
+    priced = [each.name for each in risks if has_own_price(each)]
     parts = [f"the outages of {listed(sites, 4)} in {listed(failing, 4)}"] if failing else []
     return " and ".join(parts + ([f"the carbon prices of {listed(priced, 4)}"] if priced else []))
 
@@ -68,7 +68,7 @@ def _distinct(risks: Sequence[Scenario]) -> list[Scenario]:
 
 
 def _joined(demand: Scenario, risk: Scenario, probability: float, name_both: bool) -> Scenario:
-    priced = risk if risk.prices or risk.price_per_t is not None else demand
+    priced = risk if has_own_price(risk) else demand
     return replace(
         risk,
         name=f"{demand.name} {risk.name}" if name_both else demand.name,

@@ -139,7 +139,7 @@ def uncertain_values(
     A scenario's row holds its demands, and then its price or its path of prices if any has one.
     """
     values = np.array([scenario.demand for scenario in scenarios], dtype=float)
-    if any(each.prices or each.price_per_t is not None for each in scenarios):
+    if any(map(has_own_price, scenarios)):
         values = np.column_stack([values, _price_paths(scenarios, usual_price)])
     weights = np.array([scenario.probability for scenario in scenarios])
     return values, weights / weights.sum()
@@ -151,6 +151,10 @@ def with_values(
     """Make a scenario from the outages of `model` and a row in the form of `uncertain_values`."""
     demand, prices = tuple(row[: len(model.demand)]), tuple(row[len(model.demand) :])
     return with_prices(replace(model, name=name, probability=probability, demand=demand), prices)
+
+
+def has_own_price(scenario: Scenario) -> bool:
+    return bool(scenario.prices) or scenario.price_per_t is not None
 
 
 def with_prices(scenario: Scenario, prices: Sequence[float | None]) -> Scenario:

@@ -38,10 +38,7 @@ def capacity_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRe
     if built and built[0] != built[-1]:
         sentences.append(f"The number of producers built goes from {built[0]} to {built[-1]}.")
     x_label = "Mean capacity of the producers' lowest level (units)"
-    panels = [
-        curves.cost_panel(x_label, units, points, currency, (own, "the case")),
-        curves.point_panel(x_label, units, points, "fill_rate"),
-    ]
+    panels = curves.cost_and_cause(x_label, units, points, currency, (own, "the case"))
     return StudyResult(sentences, rows, _COLUMNS, panels, {"shape": curves.shape(points)})
 
 

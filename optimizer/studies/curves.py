@@ -1,12 +1,13 @@
 """What the studies of cost against one quantity share: rows, panels and the curve in words."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 from quotaflow.optimizer.results.solution import relative_gap
 from quotaflow.optimizer.studies.estimates import money, trend, worded
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn
+from quotaflow.optimizer.studies.result import Axis, Mark, Panel, Series, StudyColumn
 
 POINT_COLUMNS = (
     StudyColumn("cost", "Cost", "cost"),
@@ -43,28 +44,33 @@ def with_unit(label: str, currency: str) -> str:
     return f"{label} ({currency or 'money'})"
 
 
+def point_series(label: str, x: Axis, points: Collection[Point], attribute: str = "cost") -> Series:
+    values = [getattr(point, attribute) for point in points]
+    return Series(label, x, values, missing=[point.status for point in points])
+
+
 def cost_panel(
+    x_label: str, x: Axis, points: Sequence[Point], currency: str, mark: Mark | None = None
+) -> Panel:
+    costs = point_series("Cost", x, points)
+    ranged = replace(costs, low=[point.bound for point in points], high=costs.y)
+    return Panel(x_label, with_unit("Total cost", currency), [ranged], mark=mark)
+
+
+def cost_and_cause(
     x_label: str,
-    x: Sequence[float] | Sequence[str],
+    x: Axis,
     points: Sequence[Point],
     currency: str,
-    mark: tuple[float, str] | None = None,
-) -> Panel:
-    costs = [point.cost for point in points]
-    bounds = [point.bound for point in points]
-    series = Series("Cost", x, costs, bounds, costs, [point.status for point in points])
-    return Panel(x_label, with_unit("Total cost", currency), [series], mark=mark)
-
-
-def point_panel(
-    x_label: str, x: Sequence[float] | Sequence[str], points: Sequence[Point], attribute: str
-) -> Panel:
-    """Chart the fill rate or the emissions, which say how a cost came about."""
-    values = [getattr(point, attribute) for point in points]
-    series = [Series(attribute, x, values, missing=[point.status for point in points])]
-    if attribute == "fill_rate":
-        return Panel(x_label, "Fill rate (% of demand)", series, "percent")
-    return Panel(x_label, "Expected emissions (t CO2)", series)
+    mark: Mark | None,
+    cause: str = "fill_rate",
+) -> list[Panel]:
+    """Chart the cost, and beside it the fill rate or the emissions, which say how it came about."""
+    series = [point_series(cause, x, points, cause)]
+    beside = Panel(x_label, "Expected emissions (t CO2)", series)
+    if cause == "fill_rate":
+        beside = Panel(x_label, "Fill rate (% of demand)", series, "percent")
+    return [cost_panel(x_label, x, points, currency, mark), beside]
 
 
 def with_plans(labels: Sequence[str], points: Sequence[Point]) -> list[tuple[str, Point]]:

@@ -52,20 +52,15 @@ def frontier_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRe
     if before != after:
         sentences.append(f"Along the way the fill rate goes from {before} to {after}.")
     x_label = "Cap on expected emissions (t CO2)"
-    panels = [
-        curves.cost_panel(x_label, caps, points, currency, (free_t, "no cap")),
-        curves.point_panel(x_label, caps, points, "fill_rate"),
-    ]
+    panels = curves.cost_and_cause(x_label, caps, points, currency, (free_t, "no cap"))
     figures = {"uncapped_cost": free.cost, "uncapped_emissions_t": free.emissions_t}
     return StudyResult(sentences, rows, _COLUMNS, panels, figures)
 
 
 def _row(cap_t: float, point: Point, free: Point) -> dict[str, Any]:
-    extra = cost_per_t = None
-    if point.has_plan and point is not free:
-        extra = (point.optimum - free.optimum).never_negative()
-        cut_t = (free.emissions_t or 0.0) - (point.emissions_t or 0.0)
-        cost_per_t = extra.value / cut_t if extra.sign > 0 and cut_t > 0 else None
+    extra = None if point is free else point.excess_over(free)
+    cut_t = (free.emissions_t or 0.0) - (point.emissions_t or 0.0)
+    cost_per_t = extra.value / cut_t if extra and extra.sign > 0 and cut_t > 0 else None
     return {
         "cap_t": cap_t,
         **curves.point_row(point),

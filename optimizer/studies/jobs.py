@@ -42,7 +42,7 @@ class FirstStage:
         return (self.design, *self.later)
 
     def schedule(self, case: Case) -> Schedule:
-        """Give the same choices among a case's options, whose figures may differ."""
+        """Give the same choices among a case's options, whose parameters may differ."""
         options = {option.identity: option for option in case.options}
         first, *later = ({name[0]: options[name] for name in each} for each in self.periods)
         return Schedule(first, later, self.sources)
@@ -98,6 +98,11 @@ class Point:
         if self.cost is None or self.bound is None:
             raise ValueError(f"a point that is {self.status} has no cost")
         return Estimate.of_cost(self.cost, self.bound)
+
+    def excess_over(self, other: "Point") -> Estimate | None:
+        """What this costs over a point that cannot be dearer in theory, if both have plans."""
+        both = self.has_plan and other.has_plan
+        return (self.optimum - other.optimum).never_negative() if both else None
 
 
 def refuse_cut_short(interrupted: bool, cancel: threading.Event | None) -> None:

@@ -38,16 +38,13 @@ def methods_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
     lower_bound = relaxed.bound if relaxed else None
     rows = [_row(name, point, lower_bound) for name, point in points.items()]
 
-    statuses = [point.status for point in points.values()]
     currency = case.settings.currency
-    costs = [
-        Series("Cost of its plan", names, [point.cost for point in points.values()]),
-        Series("Lower bound", names, [point.bound for point in points.values()], missing=statuses),
-    ]
+    bounds = curves.point_series("Lower bound", names, points.values(), "bound")
+    costs = [Series("Cost of its plan", names, [point.cost for point in points.values()]), bounds]
     times = [p.seconds if p.has_plan or p.bound is not None else None for p in points.values()]
     panels = [
         Panel("", curves.with_unit("Total cost", currency), costs),
-        Panel("", "Time (s)", [Series("Time", names, times, missing=statuses)]),
+        Panel("", "Time (s)", [Series("Time", names, times, missing=bounds.missing)]),
     ]
     figures = {"time_limit": limit, "lower_bound": lower_bound}
     return StudyResult(_finding(points, currency), rows, _COLUMNS, panels, figures)

@@ -10,7 +10,7 @@ from quotaflow.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Flags
-from quotaflow.optimizer.check.evaluate import conditional_value_at_risk, evaluate
+from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.plan import Plan, Schedule
 from quotaflow.optimizer.results.roadmap import roadmap
@@ -19,6 +19,7 @@ from quotaflow.optimizer.solving.operate import operate
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point, refuse_cut_short
 from quotaflow.optimizer.studies.lower_bound import lower_bound
+from quotaflow.optimizer.studies.variants import risk_weighted
 
 
 def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:
@@ -88,12 +89,8 @@ def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
 
 def _unbuilt_sales(case: Case, is_idle: Flags, outcome: Outcome) -> float:
     """Return how much sites' sales in periods when they do not run take off the plan's cost."""
-    settings, figures, probability = case.settings, outcome.by_period, arrays.probabilities(case)
-    sale_price = arrays.prices(case) - settings.spread_per_t
-    earned = ((figures.sold_t * is_idle).sum(axis=2) * sale_price) @ figures.discount
-    tail_with, tail_without = (
-        conditional_value_at_risk(cost, probability, settings.cvar_level)
-        for cost in (outcome.scenario_cost, outcome.scenario_cost + earned)
-    )
-    weight = settings.cvar_weight
-    return (1 - weight) * float(probability @ earned) + weight * (tail_without - tail_with)
+    probability, by_period = arrays.probabilities(case), outcome.by_period
+    sale_price = arrays.prices(case) - case.settings.spread_per_t
+    earned = ((by_period.sold_t * is_idle).sum(axis=2) * sale_price) @ by_period.discount
+    cost = outcome.scenario_cost
+    return risk_weighted(case, probability, cost + earned) - risk_weighted(case, probability, cost)

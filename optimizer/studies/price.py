@@ -1,7 +1,7 @@
 """The regret of a first stage that was chosen at the wrong carbon price (Figure 8)."""
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.studies.curves import with_unit
+from quotaflow.optimizer.studies.curves import point_series, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
@@ -61,8 +61,8 @@ def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
         for loss, point in zip(regrets, best, strict=True)
     ]
     costs = [
-        Series(label, x, [p.cost for p in points], missing=[p.status for p in points])
-        for label, points in (("Plan kept", kept), ("Best plan at the true price", best))
+        point_series("Plan kept", x, kept),
+        point_series("Best plan at the true price", x, best),
     ]
     regret_series = Series.of_estimates("Regret", x, shares, costs[1].missing)
     panels = [

@@ -57,10 +57,7 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
         )
     x_label = "Producers' quota over centers' quota (t per t)"
     mark = None if own_ratio is None else (own_ratio, "the case")
-    panels = [
-        curves.cost_panel(x_label, ratios, points, currency, mark),
-        curves.point_panel(x_label, ratios, points, "fill_rate"),
-    ]
+    panels = curves.cost_and_cause(x_label, ratios, points, currency, mark)
     figures = {"shape": curves.shape(points), "own_ratio": own_ratio, "own_cost": own.cost}
     return StudyResult(sentences, rows, _COLUMNS, panels, figures)
 
@@ -87,13 +84,14 @@ def with_quota_ratio(case: Case, ratio: float) -> Case:
 
 
 def _with_quotas(case: Case, site: Site, quotas_t: Floats) -> Site:
-    if not case.has_periods:
-        return replace(site, quota_t=float(quotas_t[0]))
-    limit_t = {stated.period: stated.purchase_limit_t for stated in site.quotas}
-    stated = zip(case.periods, quotas_t.tolist(), strict=True)
-    return replace(
-        site, quotas=tuple(PeriodQuota(p.name, t, limit_t.get(p.name)) for p, t in stated)
+    """Give a site these quotas. A period gets a row only if its factor does not give its quota."""
+    usual_t, limit_t = float(quotas_t[0]), {row.period: row.purchase_limit_t for row in site.quotas}
+    rows = tuple(
+        PeriodQuota(period.name, quota_t, limit_t.get(period.name))
+        for period, quota_t in zip(case.periods, quotas_t.tolist(), strict=True)
+        if period.name in limit_t or quota_t != usual_t * period.quota_factor
     )
+    return replace(site, quota_t=usual_t, quotas=rows)
 
 
 def _quota_t(case: Case, kind: str) -> float:

@@ -9,6 +9,9 @@ from quotaflow.optimizer.studies.estimates import Estimate, number, percent
 FORMAT = 1
 
 Row = Mapping[str, Any]
+Axis = Sequence[float] | Sequence[str]
+Mark = tuple[float, str]
+"""A place on the x axis to point out, and its label."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Series:
     """A line or a set of bars. Where `y` is None, `missing` says why."""
 
     label: str
-    x: Sequence[float] | Sequence[str]
+    x: Axis
     y: Sequence[float | None]
     low: Sequence[float | None] = ()
     high: Sequence[float | None] = ()
@@ -44,11 +47,7 @@ class Series:
 
     @classmethod
     def of_estimates(
-        cls,
-        label: str,
-        x: Sequence[float] | Sequence[str],
-        estimates: Sequence[Estimate | None],
-        missing: Sequence[str] = (),
+        cls, label: str, x: Axis, estimates: Sequence[Estimate | None], missing: Sequence[str] = ()
     ) -> "Series":
         """Make a series of differences. One that the gaps could explain is drawn as zero."""
         return cls(
@@ -69,8 +68,7 @@ class Panel:
     y_label: str
     series: Sequence[Series]
     y_kind: Literal["number", "percent"] = "number"
-    mark: tuple[float, str] | None = None
-    """A place on the x axis to point out, and its label."""
+    mark: Mark | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -73,15 +73,12 @@ def sweep_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
         column, x_label, mark = StudyColumn("value", key, "text"), key, None
     sentences += curves.describe_roadmaps(labels, points)
     sentences += _out_of_reach(case, key)
-    panels = [
-        curves.cost_panel(x_label, x, points, currency, mark),
-        curves.point_panel(x_label, x, points, "emissions_t"),
-    ]
+    panels = curves.cost_and_cause(x_label, x, points, currency, mark, "emissions_t")
     return StudyResult(sentences, rows, (column, *curves.POINT_COLUMNS), panels, figures)
 
 
 def _out_of_reach(case: Case, key: str) -> list[str]:
-    """Say which of the case's own figures take the place of the setting that is swept."""
+    """Say which of the case's own parameters take the place of the setting that is swept."""
     if key == "carbon.price_per_t":
         if any(s.price_per_t is not None or any(s.prices) for s in case.scenarios):
             return ["Scenarios with their own price keep it; scale.price moves those too."]

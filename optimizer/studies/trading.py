@@ -48,9 +48,7 @@ class _Pair:
 
     @property
     def benefit(self) -> Estimate | None:
-        if not (self.trading.has_plan and self.no_trading.has_plan):
-            return None
-        return (self.no_trading.optimum - self.trading.optimum).never_negative()
+        return self.no_trading.excess_over(self.trading)
 
     @property
     def rest(self) -> Estimate | None:
@@ -173,14 +171,10 @@ def _trend(subject: str, pairs: Sequence[_Pair], labels: Sequence[str]) -> list[
     if (kind := trend(shares.values())) == "flat":
         return [f"The share saved does not change with {subject} beyond the solver's gaps."]
     verb = {"rising": "grows", "falling": "shrinks", "mixed": "goes both up and down"}[kind]
-    ends = [min(shares.items(), key=_value), max(shares.items(), key=_value)]
+    ends = [pick(shares.items(), key=lambda item: item[1].value) for pick in (min, max)]
     opening, joint = ("between", " and ") if kind == "mixed" else ("from", " to ")
     extremes = joint.join(
         f"{'nothing' if part.within_gaps else percent(part.value)} at {label}"
         for label, part in (reversed(ends) if kind == "falling" else ends)
     )
     return [f"The share saved {verb} with {subject}, {opening} {extremes}."]
-
-
-def _value(item: tuple[str, Estimate]) -> float:
-    return item[1].value

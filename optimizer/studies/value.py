@@ -7,14 +7,13 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.check.evaluate import conditional_value_at_risk
-from quotaflow.optimizer.studies.curves import point_row, with_unit
+from quotaflow.optimizer.studies.curves import cost_panel, point_row, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import mean_scenario, total_demands
+from quotaflow.optimizer.studies.variants import mean_scenario, risk_weighted, total_demands
 
 _PLANS = {"z1": "Plan for all scenarios", "z2": "Plan for the mean", "z3": "Perfect foresight"}
 _COLUMNS = (
@@ -44,13 +43,9 @@ def value_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     elif for_mean.first_stage:
         (kept,) = runner.run([Job(case, first_stage=for_mean.first_stage)])
     weights = [scenario.probability for scenario in likely]
-    points = {"z1": stochastic, "z2": kept, "z3": _with_foresight(case, weights, foreseen)}
+    points = {"z1": stochastic, "z2": kept, "z3": _wait_and_see(case, weights, foreseen)}
 
-    def less(name: str, other: str) -> Estimate | None:
-        both = points[name].has_plan and points[other].has_plan
-        return points[name].optimum - points[other].optimum if both else None
-
-    vss, evpi = (d.never_negative() if d else None for d in (less("z2", "z1"), less("z1", "z3")))
+    vss, evpi = kept.excess_over(stochastic), stochastic.excess_over(points["z3"])
     against_z1 = {"z1": None, "z2": vss, "z3": -evpi if evpi else None}
     rows = [
         {
@@ -69,7 +64,7 @@ def value_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     return StudyResult(_finding(case, points, vss, evpi), rows, _COLUMNS, panels, figures)
 
 
-def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point]) -> Point:
+def _wait_and_see(case: Case, weights: Sequence[float], points: Sequence[Point]) -> Point:
     """The scenarios' own optima, weighed as the objective weighs outcomes.
 
     Each is at most what the stochastic plan costs in its scenario, and both the mean and CVaR
@@ -78,20 +73,13 @@ def _with_foresight(case: Case, weights: Sequence[float], points: Sequence[Point
     for point in points:
         if not point.has_plan:
             return point
-    probability, settings = np.array(weights), case.settings
-
-    def weighed(attribute: str) -> float:
-        costs = np.array([getattr(point, attribute) for point in points])
-        tail = conditional_value_at_risk(costs, probability, settings.cvar_level)
-        mean = float(probability @ costs)
-        return mean + settings.cvar_weight * (tail - mean)
-
+    probability = np.array(weights)
     wanted = probability * total_demands(case)[arrays.probabilities(case) > 0]
     served = float(wanted @ np.array([point.fill_rate for point in points]))
     return Point(
         "optimal" if all(point.status == "optimal" for point in points) else "feasible",
-        cost=weighed("cost"),
-        bound=weighed("bound"),
+        cost=risk_weighted(case, probability, np.array([point.cost for point in points])),
+        bound=risk_weighted(case, probability, np.array([point.bound for point in points])),
         fill_rate=served / float(wanted.sum()) if wanted.any() else 1.0,
     )
 
@@ -120,19 +108,11 @@ def _panels(
     points: dict[str, Point], vss: Estimate | None, evpi: Estimate | None, currency: str
 ) -> list[Panel]:
     order = ("z3", "z1", "z2")
-    costs = [points[name].cost for name in order]
-    totals = Series(
-        "Cost",
-        [f"{_PLANS[name]} ({name})" for name in order],
-        costs,
-        [points[name].bound for name in order],
-        costs,
-        [points[name].status for name in order],
-    )
+    labels = [f"{_PLANS[name]} ({name})" for name in order]
     savings = Series.of_estimates(
         "Value", ["Stochastic solution (z2−z1)", "Perfect information (z1−z3)"], [vss, evpi]
     )
     return [
-        Panel("", with_unit("Total cost", currency), [totals]),
+        cost_panel("", labels, [points[name] for name in order], currency),
         Panel("", with_unit("Value", currency), [savings]),
     ]

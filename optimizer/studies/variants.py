@@ -12,6 +12,8 @@ from quotaflow.optimizer.cases.case import Case, Option, Scenario, Site
 from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.changes import scale_price as scale_price
 from quotaflow.optimizer.cases.vectors import Flags, Floats
+from quotaflow.optimizer.check.evaluate import conditional_value_at_risk
+from quotaflow.optimizer.scenarios.sampling import with_prices
 
 
 def total_forecast(case: Case) -> float:
@@ -35,15 +37,23 @@ def expected_price(case: Case) -> float:
 def mean_scenario(case: Case) -> Scenario:
     """Demand, price and what is left of each site's capacity, each at its expected value."""
     demand = flat_demand(_mean(case, arrays.demands(case)))
-    prices = _mean(case, arrays.prices(case)).tolist()
     shares = _mean(case, arrays.availability(case))
-    left = {
+    is_steady = (shares == shares[0]).all(axis=0)
+    lasting = np.flatnonzero(is_steady & (shares[0] < 1))
+    always = {case.sites[site].name: float(shares[0, site]) for site in lasting}
+    at_times = {
         (case.sites[site].name, case.periods[period].name): float(shares[period, site])
-        for period, site in np.argwhere(shares < 1)
+        for period, site in np.argwhere((shares < 1) & ~is_steady)
     }
-    if case.has_periods:
-        return Scenario("mean", 1.0, demand, prices=tuple(prices), available_in=left)
-    return Scenario("mean", 1.0, demand, prices[0], {site: v for (site, _), v in left.items()})
+    mean = Scenario("mean", 1.0, demand, available=always, available_in=at_times)
+    return with_prices(mean, _mean(case, arrays.prices(case)).tolist())
+
+
+def risk_weighted(case: Case, probability: Floats, costs: Floats) -> float:
+    """Weigh scenarios' costs as the objective does: partly their mean, and partly their CVaR."""
+    mean, settings = float(probability @ costs), case.settings
+    tail = conditional_value_at_risk(costs, probability, settings.cvar_level)
+    return mean + settings.cvar_weight * (tail - mean)
 
 
 def _mean(case: Case, values: Floats) -> Floats:
@@ -69,9 +79,9 @@ def scale_demand(case: Case, factor: float) -> Case:
     return scale_scenario_demand(scale_forecast(case, factor), factor)
 
 
-def _times(figure: float, factor: float) -> float:
-    """Scale a figure. What is unlimited stays so, even at a factor of zero."""
-    return figure * factor if math.isfinite(figure) else figure
+def _times(parameter: float, factor: float) -> float:
+    """Scale a parameter. What is unlimited stays so, even at a factor of zero."""
+    return parameter * factor if math.isfinite(parameter) else parameter
 
 
 def scale_site(site: Site, *, quota: float = 1.0, limit: float = 1.0) -> Site:
@@ -106,9 +116,9 @@ def scale_penalty(case: Case, factor: float) -> Case:
     return replace(scaled, products=products)
 
 
-def scale_options(*figures: str) -> Callable[[Case, float], Case]:
+def scale_options(*parameters: str) -> Callable[[Case, float], Case]:
     def scaled(option: Option, factor: float) -> Option:
-        given = {name: getattr(option, name) for name in figures}
+        given = {name: getattr(option, name) for name in parameters}
         changed: dict[str, Any] = {name: v and _times(v, factor) for name, v in given.items()}
         return replace(option, **changed)
 

@@ -172,6 +172,8 @@ def parameters(function):
 
 
 def default_of(parameter):
+    if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+        return "any"
     if parameter.default is parameter.empty:
         return "required"
     return getattr(parameter.default, "__name__", repr(parameter.default))
