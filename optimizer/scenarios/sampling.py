@@ -90,7 +90,7 @@ def resample_scenarios(
     # Scott's rule for the width of the kernel.
     width = min(_MOST_NOISE, float(weights @ weights) ** (1 / (values.shape[1] + 4)))
     centres = mean + math.sqrt(1 - width**2) * (values - mean)
-    parents = random.choice(len(scenarios), count, p=weights)
+    parents = _parents(weights, count, random)
     draws = centres[parents] + width * random.standard_normal((count, len(root))) @ root
 
     # Cutting off at zero raises the mean, by an amount that is known and can be taken back.
@@ -108,11 +108,18 @@ def resample_scenarios(
 def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
     """Copy a case with new scenarios like its own, for testing a design out of sample."""
     drawn = resample_scenarios(case.scenarios, count, seed, usual_price=usual_prices(case))
-    return with_scenarios(case, drawn)
+    weights = np.array([each.probability for each in case.scenarios])
+    parents = _parents(weights / weights.sum(), count, seeded(seed))
+    return with_scenarios(case, drawn, [case.scenarios[at].name for at in parents])
 
 
-def with_scenarios(case: Case, scenarios: Sequence[Scenario]) -> Case:
-    """Copy a case with these scenarios. Beside periods' prices, a scenario's must be a path."""
+def _parents(weights: Floats, count: int, random: np.random.Generator) -> list[int]:
+    """Choose the scenario that each draw starts from. It is the first use of `random`."""
+    return list(random.choice(len(weights), count, p=weights).tolist())
+
+
+def with_scenarios(case: Case, scenarios: Sequence[Scenario], like: Sequence[str] = ()) -> Case:
+    """As `Case.with_scenarios`. Beside periods' prices, a scenario's must be a path."""
     if any(period.price_per_t is not None for period in case.periods):
         every = range(len(case.periods))
         scenarios = [
@@ -123,7 +130,7 @@ def with_scenarios(case: Case, scenarios: Sequence[Scenario]) -> Case:
             )
             for each in scenarios
         ]
-    return replace(case, scenarios=tuple(scenarios))
+    return case.with_scenarios(scenarios, like)
 
 
 def usual_prices(case: Case) -> list[float]:

@@ -146,11 +146,12 @@ def part_of_network(case: Case, share: float) -> Case:
     sites = tuple(case.sites[position] for position in kept)
     names = {site.name for site in sites}
     members = arrays.group_members(case)[:, kept].sum(axis=1).tolist()
+    served = tuple(case.customers[position] for position in customers)
     return replace(
-        case,
+        case.naming_only("sites", names).naming_only("customers", {c.name for c in served}),
         sites=sites,
         options=tuple(option for option in case.options if option.site in names),
-        customers=tuple(case.customers[position] for position in customers),
+        customers=served,
         lanes=case.lanes.take(to_kept & np.isin(ends.source, kept)),
         groups=tuple(
             replace(group, min_sites=min(group.min_sites, count))
