@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -11,10 +12,9 @@ from quotaflow.optimizer.cases.case import ONE_PERIOD, ONE_PRODUCT, Case, Period
 from quotaflow.optimizer.cases.demand import with_demand
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import UnpricedError, with_lanes
-from quotaflow.optimizer.cases.references import BASELINE
+from quotaflow.optimizer.cases.references import BASELINE, table_problems
 from quotaflow.optimizer.cases.rules import probabilities
 from quotaflow.optimizer.cases.schema import TABLES
-from quotaflow.tables.findings import first_few
 from quotaflow.tables.table import Table
 
 Tables = Mapping[str, Table]
@@ -96,9 +96,5 @@ def _with_lanes(case: Case, tables: Tables) -> Case:
     try:
         return with_lanes(case, Lanes.from_columns(*columns, capacity))
     except UnpricedError as error:
-        problems = [line for found in error.rows.items() for line in _at_rows(table, *found)]
-        raise InputError(*problems) from error
-
-
-def _at_rows(table: Table, cause: str, rows: list[int]) -> list[str]:
-    return first_few(table.source, rows, lambda index: f"{table.where(index)}: {cause}")
+        problems = (table_problems(table, rows, cause) for cause, rows in error.rows.items())
+        raise InputError(*chain(*problems)) from error

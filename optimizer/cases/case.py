@@ -3,16 +3,19 @@
 An empty name means that none was given: a case without products has one product called "".
 """
 
+# ruff: noqa: RUF009
+
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
-from quotaflow.optimizer.cases.lane_table import Lane as Lane
 from quotaflow.optimizer.cases.lane_table import Lanes
-from quotaflow.optimizer.cases.schema import Row, declaration_of
+from quotaflow.optimizer.cases.schema import Row, column, declaration_of
 from quotaflow.optimizer.cases.tables import Customer as Customer
 from quotaflow.optimizer.cases.tables import Group as Group
 from quotaflow.optimizer.cases.tables import Kind as Kind
+from quotaflow.optimizer.cases.tables import Lane as Lane
 from quotaflow.optimizer.cases.tables import Mode as Mode
 from quotaflow.optimizer.cases.tables import Option as Option
 from quotaflow.optimizer.cases.tables import Period as Period
@@ -44,6 +47,14 @@ class Scenario:
     available_in: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
 
+def _key(section: str, meaning: str, default: Any = MISSING, **options: Any) -> Any:
+    return column(meaning, default, section=section, **options)
+
+
+_carbon, _demand, _transport = (partial(_key, each) for each in ("carbon", "demand", "transport"))
+_IN_PAPER: dict[str, Any] = {"since": 2, "feature": ""}
+
+
 @dataclass(frozen=True)
 class Settings:
     """The keys of `case.toml`, without their sections. The defaults give the paper's M1.
@@ -51,33 +62,43 @@ class Settings:
     `unstated` lists the keys that the case left out and whose defaults depend on other keys.
     """
 
-    price_per_t: float
-    penalty_per_unit: float
-    name: str = "case"
-    currency: str = ""
-    spread_per_t: float = 0.0
-    trading: bool = True
-    quota_for_closed_sites: bool = True
-    alert_at: float = 0.9
-    penalty_on: PenaltyOn = "center"
-    baseline_cost: bool = True
-    cost_per_unit_km: float | None = None
-    kg_per_unit_km: float | None = None
-    detour: float = 1.0
-    cvar_weight: float = 0.0
-    cvar_level: float = 0.9
+    price_per_t: float = _carbon("What a credit for one tonne of CO2 costs")
+    penalty_per_unit: float = _demand("The cost of each unit not delivered")
+    name: str = column("The title of reports", "case")
+    currency: str = column("The label of all costs and prices", "")
+    spread_per_t: float = _carbon("How much less than that a sale earns", 0.0)
+    trading: bool = _carbon("Whether sites may buy and sell credits", True)
+    quota_for_closed_sites: bool = _carbon("Whether unbuilt sites get their quota", True)
+    alert_at: float = _carbon("The share of quota that fires a warning", 0.9, maximum=1)
+    penalty_on: PenaltyOn = _demand(
+        "What a shortfall is measured from: demand, or the plan by center, lane or customer",
+        "center",
+    )
+    baseline_cost: bool = _demand(
+        "Whether the baseline plan's operating cost counts on top of each scenario's", True
+    )
+    cost_per_unit_km: float | None = _transport("The cost of moving a unit one km", None)
+    kg_per_unit_km: float | None = _transport("Kilograms of CO2 for moving a unit one km", None)
+    detour: float = _transport("Road distance over straight distance", 1.0, minimum=1)
+    cvar_weight: float = _key("risk", "The weight given to the worst outcomes", 0.0, maximum=1)
+    cvar_level: float = _key("risk", "0.9 makes those the worst tenth", 0.9, maximum=1)
     format: int = 1
-    rules: Rules = field(default="paper", compare=False)
-    bank_share: float = 0.0
-    count_transport: bool = True
-    must_serve: bool = False
-    cover_forecast: bool = True
-    direct: bool | None = None
-    transfers: bool = False
-    max_km: float | None = None
-    single_source: bool = False
-    discount_rate: float = 0.0
-    fine_per_t: float = 0.0
+    rules: Rules = column(
+        "Whose defaults apply to penalty_on, baseline_cost and quota_for_closed_sites",
+        "paper",
+        compare=False,
+        **_IN_PAPER,
+    )
+    bank_share: float = _carbon("The share of its quota a site may keep", 0.0, **_IN_PAPER)
+    count_transport: bool = _carbon("Whether lanes emit within quotas", True, since=2)
+    must_serve: bool = _demand("Whether all demand must be delivered", False, since=2)
+    cover_forecast: bool = _demand("Whether the forecast must fit too", True, since=2)
+    direct: bool | None = _transport("Whether producers deliver to customers", None, **_IN_PAPER)
+    transfers: bool = _transport("Whether centers ship to each other", False, **_IN_PAPER)
+    max_km: float | None = _key("service", "The longest lane to a customer", None, **_IN_PAPER)
+    single_source: bool = _key("service", "Whether one site serves a customer", False, since=2)
+    discount_rate: float = _key("horizon", "0.06 is 6% a period", 0.0, maximum=1, **_IN_PAPER)
+    fine_per_t: float = _carbon("The fine on a ledger for each tonne not covered", 0.0)
     unstated: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 
@@ -176,6 +197,11 @@ class Case:
             return replace(self, **{part: kept})
         others = {**self.other_rows, of: kept}
         return replace(self, other_rows={row: held for row, held in others.items() if held})
+
+    @property
+    def other_tables(self) -> dict[str, tuple[Any, ...]]:
+        """Give `other_rows` by the names of their tables."""
+        return {declaration_of(of).name: rows for of, rows in self.other_rows.items()}
 
     def naming_only(self, table: str, names: Collection[str]) -> "Case":
         """Copy the case without those of `other_rows` that name any other row of this table."""

@@ -1,5 +1,9 @@
 """Large Chinese cities for synthetic cases, with latitude and longitude to a tenth of a degree."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 CITIES = {
     "Shanghai": (31.2, 121.5),
     "Beijing": (39.9, 116.4),
@@ -42,3 +46,17 @@ CITIES = {
     "Yinchuan": (38.5, 106.2),
     "Hohhot": (40.8, 111.7),
 }
+
+
+def draw_places(
+    count: int, label: str, within_degrees: float, random: np.random.Generator
+) -> Iterator[tuple[str, float, float]]:
+    """Draw named places near cities, which repeat only once all are used."""
+    cities = random.permutation(list(CITIES)).tolist()
+    for index in range(count):
+        lap, position = divmod(index, len(cities))
+        city = cities[position]
+        lat, lon = (
+            round(at + random.uniform(-within_degrees, within_degrees), 2) for at in CITIES[city]
+        )
+        yield city + label + (f" {lap + 1}" if lap else ""), lat, lon

@@ -7,7 +7,7 @@ import numpy as np
 from quotaflow.optimizer.cases.arrays import lane_ends
 from quotaflow.optimizer.cases.case import Case, Settings
 from quotaflow.optimizer.cases.hashing import beyond_format_1
-from quotaflow.optimizer.cases.schema import TABLES, declaration_of
+from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.optimizer.cases.settings import SETTINGS, format_of_settings
 
 
@@ -30,14 +30,14 @@ def features(case: Case) -> list[str]:
         ]
     for key, setting in SETTINGS.items():
         value, plain = (getattr(each, setting.field) for each in (case.settings, Settings(0, 0)))
-        if setting.since > 1 and not setting.in_paper and value != plain:
+        if setting.since > 1 and setting.feature is None and value != plain:
             found.append(f"{key} = false" if value is False else key)
     return list(filter(None, dict.fromkeys([*found, *_shapes(case)])))
 
 
 def tables_in_use(case: Case) -> list[str]:
     """Name the tables that have rows in `Case.other_rows`."""
-    return [declaration_of(row).name for row in case.other_rows]
+    return list(case.other_tables)
 
 
 def _shapes(case: Case) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.cities import CITIES
+from quotaflow.optimizer.cases.cities import draw_places
 from quotaflow.optimizer.cases.read import case_from_tables
 from quotaflow.optimizer.cases.vectors import Floats
 
@@ -121,15 +121,8 @@ def freight_case(
 
 def _places(count: int, label: str, random: np.random.Generator) -> list[Row]:
     """Draw places within a degree of cities, which repeat only once all are used."""
-    cities, places = random.permutation(list(CITIES)).tolist(), []
-    for index in range(count):
-        lap, position = divmod(index, len(cities))
-        city = cities[position]
-        lat, lon = (round(middle + random.uniform(-1, 1), 2) for middle in CITIES[city])
-        places.append(
-            {"site": city + label + (f" {lap + 1}" if lap else ""), "lat": lat, "lon": lon}
-        )
-    return places
+    places = draw_places(count, label, 1, random)
+    return [{"site": name, "lat": lat, "lon": lon} for name, lat, lon in places]
 
 
 def _allowance(kind: str, quota_t: float) -> Row:

@@ -14,7 +14,7 @@ import numpy as np
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Customer, Kind, Option, Scenario, Settings, Site
-from quotaflow.optimizer.cases.cities import CITIES
+from quotaflow.optimizer.cases.cities import draw_places
 from quotaflow.optimizer.cases.freight import freight_case
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import with_lanes
@@ -151,7 +151,7 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
     sites: list[Site] = []
     options: list[Option] = []
     for tier, count in ((_PRODUCERS, size.producers), (_CENTERS, size.centers)):
-        places = list(_places(count, f" {tier.label}", network))
+        places = list(draw_places(count, f" {tier.label}", 0.2, network))
         sites += [
             Site(name, tier.kind, quota_t, quota_t / 20, lat, lon) for name, lat, lon in places
         ]
@@ -159,7 +159,7 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
     customers = tuple(
         Customer(name, mean, lat, lon)
         for (name, lat, lon), mean in zip(
-            _places(size.customers, "", network), forecast, strict=True
+            draw_places(size.customers, "", 0.2, network), forecast, strict=True
         )
     )
     scenarios = tuple(
@@ -169,18 +169,6 @@ def generate_case(size: Size | str, seed: int = 0) -> Case:
     return with_lanes(
         Case(settings, tuple(sites), tuple(options), customers, Lanes.of(()), scenarios)
     )
-
-
-def _places(
-    count: int, label: str, random: np.random.Generator
-) -> Iterator[tuple[str, float, float]]:
-    """Draw places up to 0.2 degrees from cities, which repeat only once all are used (ours)."""
-    cities = random.permutation(list(CITIES)).tolist()
-    for index in range(count):
-        lap, position = divmod(index, len(cities))
-        city = cities[position]
-        lat, lon = (round(middle + random.uniform(-0.2, 0.2), 2) for middle in CITIES[city])
-        yield city + label + (f" {lap + 1}" if lap else ""), lat, lon
 
 
 def _options(

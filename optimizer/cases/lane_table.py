@@ -8,29 +8,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quotaflow.optimizer.cases.tables import Lane
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 
 _LABELS = ("sources", "targets", "modes", "products")
 _FIGURES = ("unit_cost", "unit_kg", "km", "capacity")
-
-
-@dataclass(frozen=True)
-class Lane:
-    """A route from a site to a center or a customer.
-
-    A lane with a `product` carries that product alone, and its figures are for a unit of it.
-    The figures of any other lane are for a standard unit. `km` is a length that the case states,
-    in place of the one that coordinates give.
-    """
-
-    source: str
-    target: str
-    unit_cost: float
-    unit_kg: float
-    mode: str = ""
-    product: str = ""
-    km: float | None = None
-    capacity: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)

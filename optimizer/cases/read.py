@@ -13,7 +13,7 @@ from quotaflow.optimizer.cases.defaults import default_warnings
 from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
-from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables
+from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables, rows_breaking
 from quotaflow.optimizer.cases.schema import TABLES, required_tables
 from quotaflow.optimizer.cases.settings import (
     Entry,
@@ -24,7 +24,7 @@ from quotaflow.optimizer.cases.settings import (
     split_price_scale,
 )
 from quotaflow.optimizer.cases.sources import Sources, open_case
-from quotaflow.tables.findings import Findings, Warn, and_more, first_few, issue_warning, suggestion
+from quotaflow.tables.findings import Findings, Warn, and_more, issue_warning, suggestion
 from quotaflow.tables.table import Table
 
 _MOST_NAMED = 4
@@ -140,12 +140,12 @@ def _check_needs(
         missing = [rate for rate in rates if getattr(settings, rate) is None]
         findings.problems += [f"{source}: transport.{rate} is {reason}" for rate in missing]
     for places in filter(None, (tables["sites"], tables["customers"])):
-        findings.problems += _unplaced(places, f"lat and lon are {reason}")
+        cause = f"lat and lon are {reason}"
+        if places.has("lat") or places.has("lon"):
+            findings.problems += rows_breaking(places, "lat lon", _has_no_place, cause)
+        else:
+            findings.problems.append(f"{places.source}: the columns {cause}")
 
 
-def _unplaced(places: Table, cause: str) -> list[str]:
-    if not places.has("lat") and not places.has("lon"):
-        return [f"{places.source}: the columns {cause}"]
-    rows = enumerate(places.rows("lat", "lon"))
-    blank = [i for i, place in rows if place == (None, None) and i not in places.faulty]
-    return first_few(places.source, blank, lambda i: f"{places.where(i)}: {cause}")
+def _has_no_place(lat: float | None, lon: float | None) -> bool:
+    return lat is None and lon is None

@@ -17,6 +17,11 @@ def names_in(table: Table, column: str) -> list[str]:
     return [name for name in dict.fromkeys(table[column]) if name is not None]
 
 
+def table_problems(table: Table, rows: list[int], cause: str) -> list[str]:
+    """Word a problem for the first few of these rows."""
+    return first_few(table.source, rows, lambda index: f"{table.where(index)}: {cause}")
+
+
 def unknown_names(tables: Tables) -> Iterator[str]:
     """List a problem for each name that is not in its table, and each blank that must be one."""
     for name, table in tables.items():
@@ -37,7 +42,7 @@ def _blanks(table: Table, column: str, home: str) -> list[str]:
     if not table.has(column):
         return [f"{table.source}: column {quoted(column)} is missing, {cause}"]
     blank = [index for index, name in enumerate(table[column]) if name == ""]
-    return first_few(table.source, blank, lambda i: f"{table.where(i)}: {column} is blank, {cause}")
+    return table_problems(table, blank, f"{column} is blank, {cause}")
 
 
 def _without_a_table(table: Table, column: str, home: str) -> list[str]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
 
-from quotaflow.optimizer.cases.references import Tables, names_in, unknown_names
+from quotaflow.optimizer.cases.references import Tables, names_in, table_problems, unknown_names
 from quotaflow.optimizer.cases.schema import FLAGS, TABLES, columns_of, reserved_names
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, first_few, quoted, suggestion
@@ -69,14 +69,8 @@ def probabilities(scenarios: Table) -> list[float]:
 def _half_coordinates(places: Table) -> list[str]:
     if places.has("lat") != places.has("lon"):
         return [f"{places.source}: needs both of the columns lat and lon, or neither"]
-    halves = [
-        index
-        for index, (lat, lon) in enumerate(places.rows("lat", "lon"))
-        if (lat is None) != (lon is None) and index not in places.faulty
-    ]
-    return first_few(
-        places.source, halves, lambda i: f"{places.where(i)}: needs both lat and lon, or neither"
-    )
+    cause = "needs both lat and lon, or neither"
+    return rows_breaking(places, "lat lon", lambda *at: at.count(None) == 1, cause)
 
 
 def _addresses(sites: Table) -> Iterator[str]:
@@ -152,9 +146,7 @@ def _lane_ends(lanes: Table, sites: Table, customers: Table, version: int) -> li
         *lanes.unknown("from", sources, "the sites"),
         *lanes.unknown("to", targets, "the sites or the customers"),
         *first_few(lanes.source, wrong, describe),
-        *first_few(
-            lanes.source, loops, lambda i: f"{lanes.where(i)}: the lane ends where it starts"
-        ),
+        *table_problems(lanes, loops, "the lane ends where it starts"),
     ]
 
 
@@ -166,7 +158,17 @@ def _breaking(
         return []
     rows = enumerate(table.rows(*columns.split()))
     wrong = [index for index, row in rows if None not in row and is_wrong(*row)]
-    return first_few(table.source, wrong, lambda index: f"{table.where(index)}: {cause}")
+    return table_problems(table, wrong, cause)
+
+
+def rows_breaking(
+    table: Table, columns: str, is_wrong: Callable[..., object], cause: str
+) -> list[str]:
+    """List the rows with no refused cell whose values in these columns, even blank, are wrong."""
+    rows = enumerate(table.rows(*columns.split()))
+    return table_problems(
+        table, [i for i, row in rows if i not in table.faulty and is_wrong(*row)], cause
+    )
 
 
 def _cells(name: str, table: Table) -> Iterator[str]:
@@ -256,11 +258,8 @@ def _check_probabilities(scenarios: Table, findings: Findings) -> None:
     blank = [index for index, value in enumerate(given) if value is None]
     if blank:
         if len(blank) < len(given):
-            findings.problems += first_few(
-                scenarios.source,
-                [index for index in blank if index not in scenarios.faulty],
-                lambda i: f"{scenarios.where(i)}: probability is blank, but other rows have one",
-            )
+            cause = "probability is blank, but other rows have one"
+            findings.problems += rows_breaking(scenarios, "probability", lambda p: p is None, cause)
         return
     total = math.fsum(given)
     if abs(total - 1) <= 1e-6:

@@ -43,6 +43,13 @@ class CaseColumn(Column):
     whole: bool = False
     feature: str | None = None
     """What a method calls it, if not "table.column". With "", the paper's model honours it."""
+    section: str = ""
+    """For a setting, which is declared as a column is, its section of `case.toml`."""
+
+    @property
+    def key(self) -> str:
+        """Give a setting's dotted key."""
+        return f"{self.section}.{self.name}".removeprefix(".")
 
     def value(self, cell: Any) -> Any:
         """Turn a parsed cell into its field's value."""
@@ -94,12 +101,12 @@ TABLES: dict[str, Declaration] = {}
 """Every table, in the order of their declarations."""
 
 
-def column(meaning: str, default: Any = MISSING, **options: Any) -> Any:
+def column(meaning: str, default: Any = MISSING, compare: bool = True, **options: Any) -> Any:
     """Declare a field as a column, which is required unless it has a default.
 
     The options are the fields of `CaseColumn`, such as `name` where it is not the field's.
     """
-    return field(default=default, metadata={"meaning": meaning, **options})
+    return field(default=default, compare=compare, metadata={"meaning": meaning, **options})
 
 
 def table(
@@ -111,8 +118,8 @@ def table(
     """
 
     def declare(row: Any) -> Any:
-        columns = (*before, *(_column(each) for each in fields(row) if each.metadata))
-        row.declaration = Declaration(name, row, columns, tuple(keys.split()), **options)
+        columns = sorted((*before, *columns_in(row)), key=lambda c: c.name not in keys.split())
+        row.declaration = Declaration(name, row, tuple(columns), tuple(keys.split()), **options)
         TABLES[name] = row.declaration
         return row
 
@@ -132,6 +139,11 @@ def declared(row: type, name: str, keys: str, **options: Any) -> Iterator[None]:
 def declaration_of(row: Any) -> Declaration:
     """Give the table of a row, or of its class."""
     return row.declaration
+
+
+def columns_in(row: Any) -> list[CaseColumn]:
+    """List the columns that a dataclass declares."""
+    return [_column(each) for each in fields(row) if each.metadata]
 
 
 def _column(declared: Any) -> CaseColumn:

@@ -2,16 +2,15 @@
 
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.cases.case import PenaltyOn, Rules, Settings
+from quotaflow.optimizer.cases.case import Settings
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2
-from quotaflow.optimizer.cases.schema import FLAGS, LATEST_FORMAT
-from quotaflow.tables.columns import LARGEST, Column, fold
+from quotaflow.optimizer.cases.schema import FLAGS, LATEST_FORMAT, CaseColumn, columns_in
+from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
 from quotaflow.tables.sheet import Sheet, Unreadable, as_text
 from quotaflow.tables.values import Converter
@@ -31,76 +30,12 @@ _RULES: dict[str, dict[str, Any]] = {
 PLANNER_RULES = tuple(f"{key}={as_text(value)}" for key, value in _RULES["planner"].items())
 
 
-@dataclass(frozen=True)
-class Setting:
-    """A key of `case.toml`. Its default is that of its field in `Settings`."""
-
-    key: str
-    kind: Literal["text", "number", "flag"]
-    meaning: str
-    minimum: float = 0
-    maximum: float = LARGEST
-    choices: tuple[str, ...] = ()
-    since: int = 1
-    """The first format that has it."""
-    in_paper: bool = False
-    """Whether the paper's model honours it although format 1 lacks it."""
-
-    @property
-    def field(self) -> str:
-        return self.key.rpartition(".")[2]
-
-
-_harmless = partial(Setting, since=2, in_paper=True)
-
+_SECTIONS = ("", "carbon", "demand", "transport", "service", "horizon", "risk")
 SETTINGS = {
     setting.key: setting
-    for setting in (
-        Setting("name", "text", "The title of reports"),
-        Setting("currency", "text", "The label of all costs and prices"),
-        Setting(
-            "rules",
-            "text",
-            "Whose defaults apply to penalty_on, baseline_cost and quota_for_closed_sites",
-            choices=get_args(Rules),
-            since=2,
-            in_paper=True,
-        ),
-        Setting("carbon.price_per_t", "number", "What a credit for one tonne of CO2 costs"),
-        Setting("carbon.spread_per_t", "number", "How much less than that a sale earns"),
-        Setting("carbon.trading", "flag", "Whether sites may buy and sell credits"),
-        Setting("carbon.quota_for_closed_sites", "flag", "Whether unbuilt sites get their quota"),
-        Setting("carbon.alert_at", "number", "The share of quota that fires a warning", maximum=1),
-        Setting("carbon.fine_per_t", "number", "The fine on a ledger for each tonne not covered"),
-        _harmless("carbon.bank_share", "number", "The share of its quota a site may keep"),
-        Setting("carbon.count_transport", "flag", "Whether lanes emit within quotas", since=2),
-        Setting("demand.penalty_per_unit", "number", "The cost of each unit not delivered"),
-        Setting(
-            "demand.penalty_on",
-            "text",
-            "What a shortfall is measured from: demand, or the plan by center, lane or customer",
-            choices=get_args(PenaltyOn),
-        ),
-        Setting(
-            "demand.baseline_cost",
-            "flag",
-            "Whether the baseline plan's operating cost counts on top of each scenario's",
-        ),
-        Setting("demand.must_serve", "flag", "Whether all demand must be delivered", since=2),
-        Setting("demand.cover_forecast", "flag", "Whether the forecast must fit too", since=2),
-        Setting("transport.cost_per_unit_km", "number", "The cost of moving a unit one km"),
-        Setting("transport.kg_per_unit_km", "number", "Kilograms of CO2 for moving a unit one km"),
-        Setting("transport.detour", "number", "Road distance over straight distance", minimum=1),
-        _harmless("transport.direct", "flag", "Whether producers deliver to customers"),
-        _harmless("transport.transfers", "flag", "Whether centers ship to each other"),
-        _harmless("service.max_km", "number", "The longest lane to a customer"),
-        Setting("service.single_source", "flag", "Whether one site serves a customer", since=2),
-        _harmless("horizon.discount_rate", "number", "0.06 is 6% a period", maximum=1),
-        Setting("risk.cvar_weight", "number", "The weight given to the worst outcomes", maximum=1),
-        Setting("risk.cvar_level", "number", "0.9 makes those the worst tenth", maximum=1),
-    )
+    for setting in sorted(columns_in(Settings), key=lambda each: _SECTIONS.index(each.section))
 }
-PRICE_SCALE = Setting("scale.price", "number", "A factor on every price of a credit", maximum=1e6)
+PRICE_SCALE = CaseColumn("price", "number", maximum=1e6, section="scale")
 """An override that is no setting: it changes the case's prices, and is then forgotten."""
 _PENALTY = "demand.penalty_per_unit"
 _REQUIRED_IN_FORMAT_1 = ("carbon.price_per_t", _PENALTY)
@@ -279,11 +214,11 @@ def _check_format(entry: Entry) -> None:
         )
 
 
-def _value(setting: Setting, entry: Entry) -> Any:
+def _value(setting: CaseColumn, entry: Entry) -> Any:
     where, given = f"{entry.where}: {setting.key}", entry.value
     if isinstance(given, numbers.Real) and not isinstance(given, int):
         given = float(given)
-    if setting.kind == "flag":
+    if setting.flag:
         if (text := as_text(given).lower()) not in FLAGS:
             raise InputError(f"{where} must be true or false, not {quoted(text)}")
         return FLAGS[text]
@@ -291,15 +226,7 @@ def _value(setting: Setting, entry: Entry) -> Any:
         return None
     if not isinstance(given, str | int | float | Decimal | Unreadable):
         raise InputError(f"{where} must be a single value, not {quoted(given)}")
-    column = Column(
-        setting.key,
-        setting.kind,
-        required=setting.key != "currency",
-        default="",
-        minimum=setting.minimum,
-        maximum=setting.maximum,
-        choices=setting.choices,
-    )
+    column = replace(setting, name=setting.key, required=setting.key != "currency")
     (value,), faults = Converter(Sheet(entry.where, []), {column: [given]}).convert(column)
     if faults:
         raise InputError(f"{entry.where}: {faults[0]}")

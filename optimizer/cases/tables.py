@@ -106,15 +106,19 @@ class Customer:
 
 @table("lanes", "from to mode product", since=1, part="", may_be_empty=False)
 @dataclass(frozen=True)
-class LaneRow:
-    """A route. Without this table every route exists, in each mode that fits."""
+class Lane:
+    """A route. Without this table every route exists, in each mode that fits.
+
+    A lane with a `product` carries that product alone, and its figures are for a unit of it.
+    The figures of any other lane are for a standard unit. In a case, none is left blank but `km`.
+    """
 
     source: str = column("A site", name="from")
     target: str = column("A center or a customer", name="to")
+    unit_cost: float = _in_1("The cost of moving a unit", None, blank="from mode and length")
+    unit_kg: float = _in_1("The emissions of moving it", None, blank="from mode and length")
     mode: str = _since_2("Its mode, or without `modes` a label", "", refers="modes", needed=True)
     product: str = _since_2("The one product that it carries", "", refers="products", blank="all")
-    unit_cost: float | None = _in_1("The cost of moving a unit", None, blank="from mode and length")
-    unit_kg: float | None = _in_1("The emissions of moving it", None, blank="from mode and length")
     km: float | None = _since_2("Its length", None, blank="from coordinates")
     capacity: float = _since_2("The most that it carries in a period", inf)
 

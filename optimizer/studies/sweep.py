@@ -6,7 +6,8 @@ from typing import Any
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.overrides import apply_overrides
-from quotaflow.optimizer.cases.settings import SETTINGS, Setting
+from quotaflow.optimizer.cases.schema import CaseColumn
+from quotaflow.optimizer.cases.settings import SETTINGS
 from quotaflow.optimizer.studies import curves, variants
 from quotaflow.optimizer.studies.estimates import number
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
@@ -98,7 +99,7 @@ def _known(key: str) -> str:
     return key
 
 
-def _overridden(case: Case, setting: Setting, given: Sequence[str] | None) -> dict[Any, Case]:
+def _overridden(case: Case, setting: CaseColumn, given: Sequence[str] | None) -> dict[Any, Case]:
     """The case under each value, which is checked as `--set` would check it."""
     found = {}
     for text in given or _usual_values(case, setting):
@@ -111,7 +112,7 @@ def _overridden(case: Case, setting: Setting, given: Sequence[str] | None) -> di
     return found
 
 
-def _usual_values(case: Case, setting: Setting) -> Sequence[object]:
+def _usual_values(case: Case, setting: CaseColumn) -> Sequence[object]:
     settings = case.settings
     if setting.kind != "number":
         return setting.choices or ("true", "false")

@@ -64,7 +64,7 @@ def open_settings(case: Case) -> dict[str, OpenSetting]:
             key,
             SETTINGS[key].meaning,
             "" if value is None else as_text(value),
-            ("true", "false") if SETTINGS[key].kind == "flag" else SETTINGS[key].choices,
+            ("true", "false") if SETTINGS[key].flag else SETTINGS[key].choices,
             units.get(key, ""),
         )
         for key, value in settings_by_key(case.settings).items()

@@ -193,7 +193,7 @@ def test_tables_in_memory_give_the_same_case_and_the_same_checks(folder):
 def test_every_setting_can_be_overridden_on_reading_or_afterwards(folder):
     (folder / "lanes.csv").unlink()
     wanted = {key: 0.25 for key, setting in SETTINGS.items() if setting.kind == "number"}
-    wanted |= {key: False for key, setting in SETTINGS.items() if setting.kind == "flag"}
+    wanted |= {key: False for key, setting in SETTINGS.items() if setting.flag}
     wanted |= {"rules": "planner", "demand.cover_forecast": True, "service.max_km": 900}
     wanted |= {"name": "a=b", "currency": "¥", "demand.penalty_on": "lane", "transport.detour": 2}
     overrides = ["format=2", *(f"{key}={value}" for key, value in wanted.items())]
