@@ -23,6 +23,7 @@ from quotaflow.optimizer.cases.tables import PeriodQuota as PeriodQuota
 from quotaflow.optimizer.cases.tables import Product as Product
 from quotaflow.optimizer.cases.tables import Site as Site
 from quotaflow.optimizer.cases.tables import SiteProduct as SiteProduct
+from quotaflow.optimizer.cases.tables import Status as Status
 
 PenaltyOn = Literal["center", "lane", "customer", "demand"]
 Rules = Literal["planner", "paper"]

@@ -78,7 +78,7 @@ def unread_parts(sources: Sources, tables: Tables) -> list[str]:
     return parts
 
 
-def _columns(name: str, version: int) -> list[Column]:
+def _columns(name: str, version: int) -> Sequence[Column]:
     """Give a table's columns, with those that stand in for others while it is read."""
     columns = list(columns_of(name, version))
     if version == 1 or name not in ("sites", "customers"):

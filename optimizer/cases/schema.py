@@ -68,7 +68,7 @@ class Declaration:
     """
 
     name: str
-    row: type
+    row: type[Any]
     columns: tuple[CaseColumn, ...]
     keys: tuple[str, ...]
     since: int = LATEST_FORMAT

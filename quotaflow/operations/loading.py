@@ -8,7 +8,9 @@ from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.optimizer.cases import read
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import apply_overrides, idle_price
+from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.optimizer.cases.slips import likely_slips
 from quotaflow.tables.findings import Warn, issue_warning
 
@@ -82,6 +84,7 @@ def case_from_tables(
     lanes_kg: Any = None,
     lanes_km: Any = None,
     warn: Warn = issue_warning,
+    **tables: Any,
 ) -> Case:
     """Build a case from tables in memory, with the checks of `read_case`.
 
@@ -99,6 +102,8 @@ def case_from_tables(
         The optional tables that only format 2 has.
     warn
         Called with each warning. By default each is issued as an `InputWarning`.
+    tables
+        Any other table of the case's format, by its name.
 
     Returns
     -------
@@ -110,26 +115,8 @@ def case_from_tables(
     InputError
         A setting or a table is wrong. `problems` lists every fault, with its table and row.
     """
-    case = read.case_from_tables(
-        settings,
-        sites=sites,
-        options=options,
-        customers=customers,
-        lanes=lanes,
-        scenarios=scenarios,
-        outages=outages,
-        modes=modes,
-        groups=groups,
-        products=products,
-        site_products=site_products,
-        demand=demand,
-        periods=periods,
-        quotas=quotas,
-        prices=prices,
-        lanes_kg=lanes_kg,
-        lanes_km=lanes_km,
-        warn=warn,
-    )
+    named = {name: given for name, given in locals().items() if name in (*TABLES, *FIGURES)}
+    case = read.case_from_tables(settings, warn=warn, **named, **tables)
     return _warn_of_slips(case, warn)
 
 

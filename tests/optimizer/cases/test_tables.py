@@ -10,7 +10,7 @@ from quotaflow.examples.template import write_template
 from quotaflow.optimizer.cases.changes import periods_between
 from quotaflow.optimizer.cases.features import features, tables_in_use
 from quotaflow.optimizer.cases.hashing import case_hash
-from quotaflow.optimizer.cases.read import case_from_tables, read_case
+from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.schema import column, declared
 from quotaflow.optimizer.cases.settings import SETTINGS
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
@@ -36,7 +36,7 @@ class Toll:
 @pytest.fixture
 def tolled():
     with declared(Toll, "tolls", "site period scenario"):
-        yield tiny(make=case_from_tables, tolls=TOLLS, **BESIDE)
+        yield tiny(tolls=TOLLS, **BESIDE)
 
 
 def test_one_declaration_has_a_table_read_written_and_stored(tolled, tmp_path):
@@ -81,14 +81,14 @@ def test_a_new_tables_rows_follow_their_periods_and_scenarios(tolled):
 )
 def test_a_new_tables_names_and_keys_are_checked(tolled, rows, message):
     with pytest.raises(InputError, match=f"tolls, {message}"):
-        tiny(make=case_from_tables, tolls=f"site,cost\n{rows}")
+        tiny(tolls=f"site,cost\n{rows}")
 
 
 def test_a_table_is_forgotten_after_its_block():
     with declared(Toll, "tolls", "site"):
         pass
     with pytest.raises(InputError, match="has no table tolls"):
-        tiny(make=case_from_tables, tolls=TOLLS)
+        tiny(tolls=TOLLS)
 
 
 def test_the_docs_have_every_column_and_setting():

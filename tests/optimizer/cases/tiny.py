@@ -13,11 +13,11 @@ TABLES = {
 SETTINGS = {"format": 2, "demand.penalty_per_unit": 1e5, "transport.cost_per_unit_km": 2}
 
 
-def tiny(settings=(), warn=lambda _: None, make=case_from_tables, **tables):
+def tiny(settings=(), warn=lambda _: None, **tables):
     rows = {
         name: list(csv.DictReader(text.split("\n"))) for name, text in (TABLES | tables).items()
     }
-    return make(SETTINGS | dict(settings), warn=warn, **rows)
+    return case_from_tables(SETTINGS | dict(settings), warn=warn, **rows)
 
 
 def warnings_of(settings=(), **tables):
