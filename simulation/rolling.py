@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def path_score(
 
 def with_changes(costs: Costs, case: Case, position: int, schedule: Schedule) -> Costs:
     """Give a period's costs what a whole schedule pays once in it."""
-    parts = dict.fromkeys(PART_OF_CHANGE.values(), 0.0)
+    parts: dict[str, Any] = dict.fromkeys(PART_OF_CHANGE.values(), 0.0)
     for change in changes(case, as_offered(case, schedule)):
         if change.period == case.periods[position].name:
             parts[PART_OF_CHANGE[change.action]] += change.cost
