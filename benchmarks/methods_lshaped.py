@@ -1,6 +1,6 @@
 """mpi-sppy's L-shaped method as a peer for methods.py, in one process, on HiGHS.
 
-It gets the same tightened Pyomo blocks as `extensive`, scaled costs, a valid floor for each
+It gets the same tightened rows as `extensive`, scaled costs, a valid floor for each
 scenario and the same gap. It keeps no plan of its own while it runs, so each of its first stages
 is costed here, with the clock stopped.
 """
@@ -8,6 +8,7 @@ is costed here, with the clock stopped.
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from mpisppy.utils.sputils import attach_root_node
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import evaluate
-from quotaflow.optimizer.methods.extensive import read_values
-from quotaflow.optimizer.model.extensive import add_tight_first_stage, add_tight_recourse
-from quotaflow.optimizer.model.network import Network, allowance_t
+from quotaflow.optimizer.methods.extensive import tight_form
+from quotaflow.optimizer.methods.external import as_pyomo
+from quotaflow.optimizer.methods.task import Task
+from quotaflow.optimizer.model.bounds import least_cost
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.results.solution import Progress
 from quotaflow.optimizer.solving.operate import operate
 
@@ -34,23 +37,26 @@ def solve_lshaped(
     unit_cost = np.median(network.of_options("unit_cost")) + np.median(case.lanes.unit_cost)
     plan_cost = np.median(network.of_options("fixed_cost")) + network.forecast.sum() * unit_cost
     money = float(plan_cost) / 10 or 1.0
-    table = network.scenario_table()
-    names = {f"scenario{index}": index for index in range(len(table))}
-    credits_t = sum(max(allowance_t(case, site, built=True), 0.0) for site in case.sites)
-    floor = -credits_t * max(map(case.price_in, case.scenarios)) / money
+    names = {f"scenario{index}": index for index in range(len(case.scenarios))}
+    floor = least_cost(network) / money
+    example = tight_form(Task(case.with_only(case.scenarios[0])))
+    first = example.column[0, example.compiled.second_size : -1] - 1
 
     def create_scenario(name: str) -> Any:
-        model = pyo.ConcreteModel()
-        model.first, model.second = pyo.Block(), pyo.Block()
-        add_tight_first_stage(model.first, network)
-        conditions = network.conditions(table[names[name]].tolist())
-        add_tight_recourse(model.second, model.first, network, conditions)
+        assembly = tight_form(Task(case.with_only(case.scenarios[names[name]])))
+        program = assembly.program()
+        model = as_pyomo(replace(program, cost=0 * program.cost, offset=0.0), {}, {})
+        terms = [1.0, *model.x.values()]
+        first_cost, second_cost = (
+            pyo.quicksum(value * terms[i] for i, value in zip(row.indices, row.data, strict=True))
+            for row in (assembly.shared_cost, assembly.scenario_cost)
+        )
         # mpi-sppy reads constants and first-stage costs from one scenario alone, so those that
         # belong to a scenario go behind a variable.
         model.recourse = pyo.Var()
-        model.recourse_cost = pyo.Constraint(expr=model.recourse >= model.second.cost / money)
-        model.cost = pyo.Objective(expr=model.first.cost / money + model.recourse)
-        attach_root_node(model, model.first.cost, list(model.first.component_objects(pyo.Var)))
+        model.recourse_cost = pyo.Constraint(expr=model.recourse >= second_cost / money)
+        model.cost.expr = first_cost / money + model.recourse
+        attach_root_node(model, first_cost, [model.x[i] for i in first.tolist()])
         model._mpisppy_probability = float(network.probability[names[name]])
         return model
 
@@ -58,10 +64,10 @@ def solve_lshaped(
 
     def take_stock() -> None:
         nonlocal start, state
-        seconds, first = time.monotonic() - start, method.root.first
-        plan = operate(
-            case, network.design(read_values(first, "build")), read_values(first, "flow")
-        )
+        seconds, values = time.monotonic() - start, np.zeros(len(example.lower))
+        values[first] = [method.root.x[i].value or 0.0 for i in first.tolist()]
+        chosen = example.plan(values)
+        plan = operate(case, chosen.design, chosen.first_stage)
         cost = min(state.cost, evaluate(case, plan).costs.total)
         state = Progress(cost, max(state.bound, method._LShaped_bound * money), seconds)
         listener(state)

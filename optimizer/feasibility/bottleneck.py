@@ -73,8 +73,7 @@ def _least_cut(network: Network, limits: csc_array, most: Floats, wanted: Floats
     A few arcs a row usually carry everything, so the others are added only as they would help.
     """
     arcs, products = network.arcs, len(network.size)
-    centers = [center * products + p for center in network.centers for p in range(products)]
-    balance = csc_array((arcs.received - arcs.sent)[np.array(centers, dtype=np.intp)])
+    balance = csc_array(network.activities.balance[np.flatnonzero(network.activities.is_balanced)])
     value = arcs.size * arcs.is_delivery
     end = np.where(
         arcs.is_delivery, arcs.point, wanted.size + arcs.center * products + arcs.product
@@ -90,7 +89,7 @@ def _least_cut(network: Network, limits: csc_array, most: Floats, wanted: Floats
             A_ub=limits[:, in_use],
             b_ub=most,
             A_eq=balance[:, in_use],
-            b_eq=np.zeros(len(centers)),
+            b_eq=np.zeros(balance.shape[0]),
         )
         if not best.success or -best.fun >= wanted.sum() * (1 - 1e-13):
             return None

@@ -4,22 +4,20 @@ The model itself is asked for the least that must go undelivered. Each rule is t
 and those that make a difference are named.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_period, names, sites_of
-from quotaflow.optimizer.methods.milp import solve_model
-from quotaflow.optimizer.methods.task import Monitor
-from quotaflow.optimizer.model.extensive import extensive_form
+from quotaflow.optimizer.methods.extensive import tight_form
+from quotaflow.optimizer.methods.milp import solve_program
+from quotaflow.optimizer.methods.task import Monitor, Task
 from quotaflow.optimizer.model.network import Network
 
 _TOLERANCE = 1e-6
@@ -49,10 +47,7 @@ def _trials(network: Network) -> Iterator[Sequence[int | None]]:
     """Yield ever larger sets of demands to meet. None is the forecast."""
     case, settings = network.case, network.case.settings
     hardest = list(dict.fromkeys(need.scenario for need in hardest_needs(network)))
-    is_capped = any(
-        network.is_capped(site, period) for period, site in np.ndindex(network.limit_t.shape)
-    )
-    if case.groups or settings.single_source or is_capped:
+    if case.groups or settings.single_source or network.is_capped.any():
         yield from ([scenario] for scenario in hardest or [None])
     elif len(case.scenarios) == 1:
         return
@@ -72,40 +67,51 @@ class _Search:
             Scenario("", 1.0, tuple(forecast.tolist())) if index is None else case.scenarios[index]
             for index in demands
         ]
-        elastic = replace(case, scenarios=tuple(scenarios)).with_settings(
+        elastic = case.with_scenarios(
+            scenarios, like=[each.name for each in scenarios]
+        ).with_settings(
             must_serve=False,
             cover_forecast=False,
             penalty_on="demand",
             baseline_cost=False,
             cvar_weight=0.0,
         )
-        network = self._network = Network(elastic)
-        model = self._model = extensive_form(network)
-        for index, stage in zip(demands, model.scenario.values(), strict=True):
-            if index is None:  # Carbon does not limit the baseline.
-                for block in stage.period.values():
-                    block.covered.deactivate()
-        self._blocks = [b for stage in model.scenario.values() for b in stage.period.values()]
-        self._unmet = [units for block in self._blocks for units in block.unmet.values()]
-        sizes = np.resize(network.size, len(self._unmet)).tolist()
-        model.cost.expr = pyo.quicksum(map(math.prod, zip(sizes, self._unmet, strict=True)))
+        assembly = self._assembly = tight_form(Task(elastic))
+        self._network = assembly.compiled.network
+        self._unmet = assembly.column[:, assembly.compiled.second.columns["unmet"]] - 1
+        cost = np.zeros(len(assembly.lower))
+        cost[self._unmet] = np.resize(self._network.size, self._unmet.shape)
+        self._program = replace(assembly.program(), cost=cost, offset=0.0)
+        # Carbon does not limit the baseline.
+        is_forecast = [index is None for index in demands]
+        self._never = self._rows("covered")[is_forecast].ravel()
+
+    def _rows(self, family: str) -> Ints:
+        return self._assembly.row[:, self._assembly.rows.family(family)]
+
+    def _solve(self, *lifted: Ints) -> tuple[Floats | None, float]:
+        """Solve without some rows."""
+        program, rows = self._program, np.concatenate([self._never, *map(np.ravel, lifted)])
+        kept = np.setdiff1d(np.arange(len(program.row_upper)), rows)
+        limits = {"row_lower": program.row_lower[kept], "row_upper": program.row_upper[kept]}
+        program = replace(program, matrix=program.matrix[kept], **limits)
+        return solve_program(program, _TOLERANCE, self._monitor)
 
     def explain(self) -> str | None:
         """Return the reason, if a shortage is proven."""
         try:
-            found, least = solve_model(self._model, _TOLERANCE, self._monitor)
+            values, least = self._solve()
         except InfeasibleError:
             groups = [group.name for group in self._case.groups]
             return (
                 f"the limits on the groups {names(groups)} cannot all be kept" if groups else None
             )
-        if not found:
+        if values is None:
             return None
         size, demand = self._network.size, self._network.demand
-        shape = (len(self._demands), *arrays.demand_shape(self._case))
-        unmet = np.reshape([units.value or 0.0 for units in self._unmet], shape)
-        is_short = unmet > _TOLERANCE * demand.reshape(shape)
-        at_stake = float(((demand.reshape(shape) * is_short) @ size).sum())
+        unmet = values[self._unmet].reshape(demand.shape)
+        is_short = unmet > _TOLERANCE * demand
+        at_stake = float(((demand * is_short) @ size).sum())
         if not at_stake or least <= _TOLERANCE * at_stake:
             return None
         is_exact = least >= (unmet @ size).sum() * (1 - 10 * _TOLERANCE)
@@ -146,49 +152,28 @@ class _Search:
 
     def _blamed(self, least: float) -> list[str]:
         """Name the rules without which less would be short, or all if none does that alone."""
-        rules, blamed = self._rules(), []
-        for words, constraints in rules.items():
-            for constraint in constraints:
-                constraint.deactivate()
-            found, _ = solve_model(self._model, _TOLERANCE, self._monitor)
-            if found and pyo.value(self._model.cost) < least * (1 - 10 * _TOLERANCE):
-                blamed.append(words)
-            for constraint in constraints:
-                constraint.activate()
-        if blamed:
-            return blamed
-        for constraint in (each for constraints in rules.values() for each in constraints):
-            constraint.deactivate()
-        found, _ = solve_model(self._model, _TOLERANCE, self._monitor)
-        is_same = found and pyo.value(self._model.cost) >= least * (1 - 10 * _TOLERANCE)
-        return [] if is_same else list(rules)
-
-    def _rules(self) -> dict[str, list[Any]]:
-        """Give the constraints of each rule that the case has, by the words for it."""
-        firsts = list(self._model.first.period.values())
         rules = {
-            f"at {bound} {sites_of(group.name, count)}": [
-                block.component(family)[index]
-                for block in firsts
-                if index in block.component(family)
-            ]
-            for index, group in enumerate(self._case.groups)
-            for bound, family, count in (
-                ("most", "most_in_group", group.max_sites),
-                ("least", "least_in_group", group.min_sites),
-            )
+            words: rows for words, rows in self._rules() if len(np.setdiff1d(rows, self._never))
         }
+
+        def helps(*lifted: Ints) -> bool:
+            values, _ = self._solve(*lifted)
+            return values is not None and self._program.cost @ values < least * (
+                1 - 10 * _TOLERANCE
+            )
+
+        blamed = [words for words, rows in rules.items() if helps(rows)]
+        return blamed or (list(rules) if rules and helps(*rules.values()) else [])
+
+    def _rules(self) -> Iterator[tuple[str, Ints]]:
+        """Yield the words for each rule, and its rows."""
+        for index, group in enumerate(self._case.groups):
+            for bound, count in (("most", group.max_sites), ("least", group.min_sites)):
+                yield f"at {bound} {sites_of(group.name, count)}", self._rows(f"{bound}_in_{index}")
         families = {
             "a single source for each customer": "from_its_source",
             "the sites' quotas and purchase limits": "covered",
             "the lanes' capacities": "within_lane_capacity",
             "the sites' capacities by product": "within_product_capacity",
         }
-        for words, family in families.items():
-            rules[words] = [
-                row
-                for block in self._blocks
-                for row in getattr(block, family, {}).values()
-                if row.active
-            ]
-        return {words: constraints for words, constraints in rules.items() if constraints}
+        yield from ((words, self._rows(family)) for words, family in families.items())

@@ -106,7 +106,7 @@ def explain_short_in_total(network: Network, need: Need) -> list[str]:
 
 def _ruled_out(network: Network, need: Need, sites: list[int]) -> str:
     """Name the sites whose largest options cannot run, and say why."""
-    case, site_of = network.case, np.array(network.option_site, dtype=np.intp)
+    case, site_of = network.case, network.option_site
     if network.given is not None:
         return ""
     candidates = [site for site in sites if case.sites[site].status != "closed"]

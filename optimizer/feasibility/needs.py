@@ -39,17 +39,14 @@ class Need:
 def hardest_needs(network: Network) -> list[Need]:
     """List, for each period, the forecast and the scenarios most likely to be too much."""
     case, needs = network.case, []
-    shape = arrays.demand_shape(case)
     for period in range(network.periods):
-        largest = np.zeros(len(case.sites))
-        usable = np.where(network.may_run[period], network.capacity, 0.0)
-        np.maximum.at(largest, np.array(network.option_site, dtype=np.intp), usable)
+        largest = network.most_by_site(np.where(network.may_run[period], network.capacity, 0.0))
         if case.settings.cover_forecast:
-            forecast = network.forecast.reshape(shape)[period]
-            needs.append(Need(None, period, forecast, np.ones_like(largest), largest))
+            needs.append(
+                Need(None, period, network.forecast[period], np.ones_like(largest), largest)
+            )
         if case.settings.must_serve:
-            demand = network.demand.reshape(-1, *shape)[:, period]
-            available = network.available.reshape(len(demand), network.periods, -1)[:, period]
+            demand, available = network.demand[:, period], network.available[:, period]
             left = arrays.scaled_capacity(largest, available)
             for scenario in _hardest(network, demand, left):
                 needs.append(

@@ -14,8 +14,9 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from quotaflow.errors import PrecisionError, SolverError
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.highs import OPTIMAL, STOPPED, Program, load
+from quotaflow.optimizer.methods.highs import OPTIMAL, STOPPED, load
 from quotaflow.optimizer.methods.scaling import scale
+from quotaflow.optimizer.model.assemble import Program
 
 _TOLERANCE = 1e-13
 """How far a reduced cost may be off, as a share of its own terms."""
@@ -65,6 +66,7 @@ def _with_slacks(program: Program) -> Program:
         upper=np.append(program.upper, zeros + math.inf),
         matrix=csr_array(hstack([program.matrix, slacks])),
         row_lower=program.row_upper,
+        integer=None,
     )
 
 

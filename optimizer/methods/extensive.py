@@ -1,38 +1,53 @@
 """`--method extensive`: every scenario in one MILP."""
 
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
+from scipy.sparse import csr_array
 
-from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.milp import Search, search_highs, solve_model
+from quotaflow.optimizer.methods.milp import Search, search_highs, solve_program
 from quotaflow.optimizer.methods.task import Answer, Task
-from quotaflow.optimizer.model.extensive import extensive_form
+from quotaflow.optimizer.model.assemble import Assembly
+from quotaflow.optimizer.model.compiled import Compiled
+from quotaflow.optimizer.model.extension import Model
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.model.ties import likely_arcs, ties
 
 
 def solve_extensive(task: Task, search: Search = search_highs) -> Answer:
+    return solve_assembly(task, tight_form(task), search)
+
+
+def tight_form(task: Task) -> Assembly:
+    """Assemble a task's case, with the implied rows that tighten its relaxation most."""
     network = Network(task.case)
-    model = extensive_form(network, task.emissions_cap_t, extension=task.extension)
-    found, bound = solve_model(model, task.gap, task.monitor, search)
-    return Answer(read_plan(model, network) if found else None, bound)
+    compiled = Compiled(network, expressions=expressions_for(task))
+    rows = compiled.first_rows.joined(compiled.second_rows)
+    close = likely_arcs(network) & network.arcs.is_delivery
+    for baseline in (False, True)[: 1 + task.case.settings.cover_forecast]:
+        rows = rows.extended("tied", ties(compiled, close, baseline=baseline))
+    return Assembly(compiled, rows)
 
 
-def read_plan(model: Any, network: Network) -> Plan:
-    """The plan in a solved model of the shape that `extensive_form` gives."""
-    additions, first = model.additions(), model.first
-    plan = network.plan(
-        network.design(read_values(first, "build"), read_values(first, "assign")),
-        read_values(first, "flow"),
-        np.array([read_values(stage, "flow") for stage in model.scenario.values()]),
-        np.array([read_values(stage, "banked_t") for stage in model.scenario.values()]),
-    )
-    return replace(plan, additions=additions)
+def expressions_for(task: Task) -> list[str]:
+    """Name the expressions that a task's cap and extension need."""
+    needs = {"emitted_t": task.emissions_cap_t is not None, "emissions_t": task.extension}
+    return [name for name, is_needed in needs.items() if is_needed]
 
 
-def read_values(stage: Any, name: str) -> Floats:
-    """A stage's values of one variable, flat over periods, or none if it has no such variable."""
-    families = [getattr(block, name, {}) for block in stage.period.values()]
-    return np.maximum([each.value or 0.0 for family in families for each in family.values()], 0.0)
+def complete(task: Task, assembly: Assembly) -> Model | None:
+    """Add a task's cap on expected emissions and its extension, whose view is returned."""
+    network = assembly.compiled.network
+    if task.emissions_cap_t is not None:
+        emitted_t = assembly.sums(assembly.compiled.expressions["emitted_t"])
+        expected_t = network.probability.repeat(network.periods) @ emitted_t
+        expected_t[0] -= task.emissions_cap_t
+        assembly.add_rows(csr_array([expected_t]))
+    return Model(assembly, task.extension) if task.extension else None
+
+
+def solve_assembly(task: Task, assembly: Assembly, search: Search = search_highs) -> Answer:
+    view = complete(task, assembly)
+    values, bound = solve_program(assembly.program(), task.gap, task.monitor, search)
+    if values is None:
+        return Answer(None, bound)
+    return Answer(replace(assembly.plan(values), additions=view and view.read(values)), bound)

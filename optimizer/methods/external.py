@@ -4,7 +4,7 @@ import logging
 import math
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -23,13 +23,11 @@ from scipy.sparse import csr_array
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.extensive import solve_extensive
-from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.methods.extensive import complete, solve_extensive, tight_form
 from quotaflow.optimizer.methods.scaling import Scaled
 from quotaflow.optimizer.methods.task import Answer, Monitor, Task
+from quotaflow.optimizer.model.assemble import Assembly, Program
 from quotaflow.optimizer.model.extension import Extension
-from quotaflow.optimizer.model.extensive import extensive_form
-from quotaflow.optimizer.model.network import Network
 
 # Pyomo's older interfaces pass options through as they are: each solver's gap and time limit.
 _OPTION_NAMES = {
@@ -55,8 +53,25 @@ def write_model(case: Case, path: Path, extension: Extension | None = None) -> N
     form = {".lp": ProblemFormat.cpxlp, ".mps": ProblemFormat.mps}.get(path.suffix)
     if form is None:
         raise InputError(f"{path}: the model's file must end in .lp or .mps")
-    model = extensive_form(Network(case), extension=extension)
+    task = Task(case, extension=extension)
+    assembly = tight_form(task)
+    complete(task, assembly)
+    model = as_pyomo(assembly.program(), *_names(assembly))
     model.write(str(path), format=form, io_options={"symbolic_solver_labels": True})
+
+
+def _names(assembly: Assembly) -> tuple[dict[int, str], dict[int, str]]:
+    """Name columns by variable, period and item, and rows by family. A copy has its scenario."""
+    compiled, columns, rows = assembly.compiled, {}, {}
+    for scenario in reversed(range(len(assembly.column))):
+        for stage, label in ((compiled.first, "first"), (compiled.second, "scenario")):
+            for name, own in stage.columns.items():
+                for at, column in zip(own, assembly.column[scenario, own].tolist(), strict=True):
+                    where = f"period{compiled.period[at]}_{name}_{compiled.item[at]}"
+                    columns[column - 1] = f"{label}{scenario}_{where}"
+        for name, own in assembly.rows.families.items():
+            rows.update((row, f"{name}_{row}") for row in assembly.row[scenario, own].tolist())
+    return columns, rows
 
 
 def solve_externally(task: Task, name: str) -> Answer:
@@ -97,7 +112,7 @@ def _search(
     name: str, solver: Any, scaled: Scaled, gap: float, monitor: Monitor, _: float
 ) -> tuple[Floats | None, float]:
     program = scaled.program
-    model, left = _as_model(program), monitor.seconds_left
+    model, left = as_pyomo(program, {}, {}), monitor.seconds_left
     solve = _solve_recent if name in SolverFactory else partial(_solve_older, name)
     try:
         with _silence():
@@ -111,28 +126,29 @@ def _search(
     return np.clip(values, program.lower, program.upper), bound
 
 
-def _as_model(program: Program) -> Any:
-    model, matrix = pyo.ConcreteModel(), csr_array(program.matrix)
+def as_pyomo(program: Program, columns: Mapping[int, str], rows: Mapping[int, str]) -> Any:
+    """Write a program as a Pyomo model, with names for some of its columns and rows."""
+    model, matrix = pyo.ConcreteModel(name="quotaflow"), csr_array(program.matrix)
     whole = np.zeros(len(program.cost), bool) if program.integer is None else program.integer
-    model.x = pyo.Var(
-        range(len(whole)),
-        domain=lambda _, i: pyo.Integers if whole[i] else pyo.Reals,
-        bounds=lambda _, i: (float(program.lower[i]), float(program.upper[i])),
-    )
+    model.x = pyo.Var([columns.get(i, i) for i in range(len(whole))])
     x = list(model.x.values())
+    for variable, is_whole, *bounds in zip(x, whole, program.lower, program.upper, strict=True):
+        variable.domain = pyo.Integers if is_whole else pyo.Reals
+        variable.bounds = tuple(map(float, bounds))
 
     def total(columns: Any, values: Floats) -> Any:
         terms = zip(values.tolist(), columns.tolist(), strict=True)
         return LinearExpression([MonomialTermExpression((v, x[i])) for v, i in terms if v])
 
     model.cost = pyo.Objective(expr=total(np.arange(len(x)), program.cost) + program.offset)
-    model.rows = pyo.ConstraintList()
+    model.rows = pyo.Constraint(pyo.Any)
     for row, limits in enumerate(zip(program.row_lower, program.row_upper, strict=True)):
         own = slice(matrix.indptr[row], matrix.indptr[row + 1])
         if matrix.data[own].any():
             lower, upper = (float(limit) if math.isfinite(limit) else None for limit in limits)
             body = total(matrix.indices[own], matrix.data[own])
-            model.rows.add(body == upper if lower == upper else (lower, body, upper))
+            relation = body == upper if lower == upper else (lower, body, upper)
+            model.rows[rows.get(row, row)] = relation
     return model
 
 

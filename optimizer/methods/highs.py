@@ -1,6 +1,5 @@
 """Handing matrices to HiGHS."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -8,7 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from quotaflow.errors import PrecisionError
-from quotaflow.optimizer.cases.vectors import Flags, Floats
+from quotaflow.optimizer.cases.vectors import Flags
+from quotaflow.optimizer.model.assemble import Program
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 INFEASIBLE = (
@@ -27,20 +27,6 @@ _REMEDIES: tuple[dict[str, Any], ...] = (
 
 class OutOfTime(Exception):
     """The time limit fell inside a linear program."""
-
-
-@dataclass(frozen=True)
-class Program:
-    """Minimise cost·x + offset, with bounds on x and on matrix·x."""
-
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: Any
-    row_lower: Floats
-    row_upper: Floats
-    offset: float = 0.0
-    integer: Any = None
 
 
 class _Highs(highspy.Highs):

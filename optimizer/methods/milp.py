@@ -8,15 +8,15 @@ from typing import Any
 
 import highspy
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csr_array, vstack
 
 from quotaflow.errors import InfeasibleError, PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, Program, load
+from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, STOPPED, load
 from quotaflow.optimizer.methods.polish import polished
 from quotaflow.optimizer.methods.scaling import Scaled, has_faint_terms, scale, without_specks
 from quotaflow.optimizer.methods.task import Monitor
+from quotaflow.optimizer.model.assemble import Program
 from quotaflow.optimizer.results.solution import relative_gap
 
 _OPTIONS = {"small_matrix_value": 1e-12, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
@@ -29,25 +29,6 @@ _MOST_SEARCHES = 40
 Search = Callable[[Scaled, float, Monitor, float], tuple[Floats | None, float]]
 """One run of a solver, given the gap and the best cost so far. It gives any values that it found
 and a bound, in the scaled program's units. Infeasible is a bound of inf."""
-
-
-def compile_model(model: Any) -> tuple[Program, list[Any]]:
-    """A Pyomo model's matrices, and its variables in the order of the columns."""
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    rhs = np.array(form.rhs, dtype=float)
-    sense = np.array([row.bound_type for row in form.rows])
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
-    program = Program(
-        cost=form.c.toarray()[0],
-        lower=np.nan_to_num(bounds[:, 0], nan=-math.inf),
-        upper=np.nan_to_num(bounds[:, 1], nan=math.inf),
-        matrix=form.A,
-        row_lower=np.where(sense <= 0, rhs, -math.inf),
-        row_upper=np.where(sense >= 0, rhs, math.inf),
-        offset=float(form.c_offset[0]),
-        integer=np.array([variable.is_integer() for variable in form.columns]),
-    )
-    return program, form.columns
 
 
 def search_highs(
@@ -102,21 +83,6 @@ def run_highs(
         bound = info.objective_function_value if status == OPTIMAL else -math.inf
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     return np.array(highs.getSolution().col_value) if found or status == OPTIMAL else None, bound
-
-
-def solve_model(
-    model: Any, gap: float, monitor: Monitor, search: Search = search_highs
-) -> tuple[bool, float]:
-    """Solve a Pyomo MILP, and leave the best values found in its variables.
-
-    Returns whether any were found, and a lower bound.
-    """
-    program, variables = compile_model(model)
-    values, bound = solve_program(program, gap, monitor, search)
-    if values is not None:
-        for variable, value in zip(variables, values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-    return values is not None, bound
 
 
 def solve_program(

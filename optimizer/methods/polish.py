@@ -14,8 +14,9 @@ from scipy.sparse import csr_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
+from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
 from quotaflow.optimizer.methods.scaling import scale
+from quotaflow.optimizer.model.assemble import Program
 
 _ROW_TOLERANCE = 1e-10
 """How far a row may be off, as a share of its own terms."""

@@ -12,6 +12,7 @@ from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.subproblem import Subproblem
+from quotaflow.optimizer.model.assemble import Program
 
 _TOLERANCE = 1e-9
 OPTIONS: dict[str, Any] = {
@@ -116,7 +117,7 @@ class _Restricted:
         self._hold(columns, whole.upper(point, parameters, columns))
         self._is_repriced = np.append(False, (cost[1:] != cost[:-1]).any(axis=1))
         self._highs = solver.load(
-            solver.Program(
+            Program(
                 cost[0, self._columns],
                 whole.lower[columns],
                 self._upper[0],

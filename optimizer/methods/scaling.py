@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.model.assemble import Program
 
 _SIZE = 2.0**8
 """The size that a column's values and a row's largest term are given."""

@@ -10,6 +10,7 @@ from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.restricted import OPTIONS, Solved, Warm
 from quotaflow.optimizer.methods.subproblem import Subproblem
+from quotaflow.optimizer.model.assemble import Program
 
 _COLUMNS = 1500
 """The most variables in a program that holds several scenarios."""
@@ -38,7 +39,7 @@ def solve_stacked(
     )
     lower = np.tile(whole.lower, copies)
     matrix = _side_by_side(whole.matrix, copies)
-    program = solver.Program(costs[0], lower, upper[0], matrix, row_lower[0], row_upper[0])
+    program = Program(costs[0], lower, upper[0], matrix, row_lower[0], row_upper[0])
     highs = solver.load(program, **OPTIONS, time_limit=max(deadline - time.time(), 0.0))
     is_basic = np.bincount(warm.basic_columns, minlength=size) > 0
     solver.set_basis(highs, np.tile(is_basic, copies), np.tile(warm.basic_rows, copies))

@@ -1,22 +1,24 @@
 """The compiled model, scaled and cut into a first stage and the programs that depend on it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
-from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.scaling import magnitudes, power_of_two
+from quotaflow.optimizer.model.assemble import Program
+from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.model.terms import Compiled, Rows, Terms
+from quotaflow.optimizer.model.terms import Rows, Terms
+from quotaflow.optimizer.model.ties import likely_arcs, ties
 from quotaflow.optimizer.plan import Design, Plan
 
 _SIZE = 16.0
 """The size that a column's values and a row's largest term are given."""
-_CHEAPEST = 10
-"""Of the arcs into each demand point and center, how many are likely to be used."""
 
 
 @dataclass(frozen=True)
@@ -58,33 +60,38 @@ class Stages:
         baseline_apart: bool = False,
     ) -> None:
         self.network = network
-        compiled = self.compiled = Compiled(network)
+        expressions = [] if emissions_cap_t is None else ["emitted_t"]
+        compiled = self.compiled = Compiled(network, expressions=expressions)
+        for name, columns in compiled.second.columns.items():
+            if compiled.is_integer[columns].any():
+                raise UnsupportedError(
+                    f"the decomposition cannot keep a scenario's variable {name} whole; "
+                    "the method extensive can"
+                )
         # A group of impossible scenarios still needs a mean.
         self.probability = np.maximum(network.probability, 1e-30)
         self.parameters = compiled.parameters
-        split = compiled.recourse_size
+        split = compiled.second_size
         self._lower, self._upper = compiled.lower, compiled.upper
-        likely = _likely_arcs(network)
+        likely = likely_arcs(network)
         close = likely & network.arcs.is_delivery
-        self._likely = np.ones(len(compiled.lower), dtype=bool)
-        self._is_close = np.zeros(len(compiled.lower) + len(self.probability) + 1, dtype=bool)
-        for flows in (compiled.recourse_columns["flow"], split + compiled.first_columns["flow"]):
+        self._likely = np.ones(compiled.size, dtype=bool)
+        self._is_close = np.zeros(compiled.size + len(self.probability), dtype=bool)
+        for flows in (compiled.second.columns["flow"], compiled.first.columns["flow"]):
             self._likely[flows] = np.resize(likely, len(flows))
             self._is_close[flows] = np.resize(close, len(flows))
 
-        in_baseline = np.zeros(len(compiled.lower), dtype=bool)
-        for name in ("flow", "throughput", "volume") if baseline_apart else ():
-            in_baseline[split + compiled.first_columns[name]] = True
-        referred_to = [compiled.recourse_rows.terms, compiled.recourse_cost, compiled.emissions]
-        if any(np.append(in_baseline, False)[terms.column].any() for terms in referred_to):
+        in_baseline = np.zeros(compiled.size, dtype=bool)
+        for name in (*network.activities.kinds, "throughput", "volume") if baseline_apart else ():
+            in_baseline[compiled.first.columns[name]] = True
+        first, recourse = compiled.first_rows, compiled.second_rows
+        if any(t.rows_with(in_baseline).any() for t in (recourse.terms, compiled.second_cost)):
             in_baseline[:] = False
-        first, recourse = compiled.first_rows, compiled.recourse_rows
-        recourse = recourse.extended("tied", _ties(compiled))
+        recourse = recourse.extended("tied", ties(compiled))
         if network.case.settings.cover_forecast:
-            arcs = None if in_baseline.any() else close
-            first = first.extended("tied", _ties(compiled, arcs, baseline=True))
+            first = first.extended("tied", ties(compiled, close | in_baseline.any(), baseline=True))
         self._size = self._magnitudes(first, recourse)
-        costs = [compiled.first_cost, compiled.recourse_cost]
+        costs = [compiled.first_cost, compiled.second_cost]
         is_whole, is_quantity = compiled.is_integer, compiled.is_quantity
         if emissions_cap_t is not None:
             first, recourse = self._add_budgets(first, recourse, emissions_cap_t)
@@ -113,14 +120,11 @@ class Stages:
 
         self.recourse = self._part(np.arange(split), self._balanced(recourse), costs[1])
         self._first_rows = first
-        self._is_baseline_row = np.zeros(len(first.is_equality), dtype=bool)
-        self._is_baseline_row[
-            first.terms.row[np.append(in_baseline, False)[first.terms.column]]
-        ] = 1
+        self._is_baseline_row = first.terms.rows_with(in_baseline)
         self.baseline: Part | None = None
         if in_baseline.any():
-            rows = self._balanced(_some_rows(first, self._is_baseline_row))
-            own_cost = _some_terms(costs[0], np.append(in_baseline, False)[costs[0].column])
+            rows = self._balanced(first.only(self._is_baseline_row))
+            own_cost = costs[0].only(np.append(in_baseline, False)[costs[0].column])
             self.baseline = self._part(self._baseline, rows, own_cost)
         parts = [part for part in (self.recourse, self.baseline) if part]
         used = [terms.column for p in parts for terms in (p.inherited_rows, p.inherited_cost)]
@@ -135,19 +139,17 @@ class Stages:
     @cached_property
     def first_rows(self) -> tuple[csr_array, Floats, Flags]:
         """The first stage's matrix, each row's upper limit, and whether it must be met exactly."""
-        rows = self._balanced(_some_rows(self._first_rows, ~self._is_baseline_row))
+        rows = self._balanced(self._first_rows.only(~self._is_baseline_row))
         matrix = self._inherited(rows.terms).at(self.parameters[0])
         return matrix[:, :-1], -matrix[:, [-1]].toarray()[:, 0], rows.is_equality
 
     def columns(self, name: str) -> Ints:
         """Return a variable's places in the first stage, flat over periods."""
-        compiled = self.compiled
-        return np.searchsorted(self._first, compiled.recourse_size + compiled.first_columns[name])
+        return np.searchsorted(self._first, self.compiled.first.columns[name])
 
-    def point(self, design: Design, baseline_flow: Floats) -> Floats:
-        """Return the first stage that runs a design and ships this baseline."""
-        values = self.compiled.first_point(design, baseline_flow)
-        return values[self._first - self.compiled.recourse_size] / self.first_unit
+    def point(self, design: Design, first_stage: Mapping[str, Floats]) -> Floats:
+        """Return the first stage of a plan, as far as scenarios can read it."""
+        return self.compiled.point(design, first_stage)[self._first] / self.first_unit
 
     def plan(self, point: Floats, values: csr_array, baseline: Floats | None = None) -> Plan:
         """Make a plan of a first stage, each scenario's variables and those of a baseline apart."""
@@ -155,11 +157,10 @@ class Stages:
         whole[self._first] = point
         if baseline is not None:
             whole[self._baseline] = baseline
-        flows, banked_t = (
-            (values[:, columns] * self._unit[columns]).toarray()
-            for columns in (compiled.recourse_columns[name] for name in ("flow", "banked_t"))
+        return compiled.plan(
+            lambda columns: (whole * self._unit)[np.newaxis, columns],
+            lambda columns: (values[:, columns] * self._unit[columns]).toarray(),
         )
-        return compiled.plan((whole * self._unit)[compiled.recourse_size :], flows, banked_t)
 
     def _magnitudes(self, first: Rows, recourse: Rows) -> Floats:
         """Estimate each column's size, in the scenario that has the most of everything."""
@@ -175,9 +176,10 @@ class Stages:
         budgets = len(self._lower) + np.arange(count)
         picks = self.parameters.shape[1] + np.arange(count)
         mean = self.probability @ self.parameters / self.probability.sum()
-        emissions = _widened(compiled.emissions, count)
-        is_own = emissions.column < compiled.recourse_size
-        own, fixed = _some_terms(emissions, is_own), _some_terms(emissions, ~is_own)
+        emissions = _widened(compiled.expressions["emitted_t"], count)
+        emissions = replace(emissions, row=0 * emissions.row, shape=(1, emissions.shape[1]))
+        is_own = emissions.column < compiled.second_size
+        own, fixed = emissions.only(is_own), emissions.only(~is_own)
         fixed = replace(
             fixed, parameter=0 * fixed.parameter, value=fixed.value * mean[fixed.parameter]
         )
@@ -197,14 +199,14 @@ class Stages:
     def _part(self, own: Ints, rows: Rows, cost: Terms) -> Part:
         cost, unit = self._scaled(cost), self._unit[own]
         is_spare = np.zeros(len(rows.is_equality), dtype=bool)
-        is_spare[rows.family.get("tied", [])] = True
-        is_spare[rows.terms.row[self._is_close[rows.terms.column]]] = False
+        is_spare[rows.family("tied")] = True
+        is_spare &= ~rows.terms.rows_with(self._is_close)
         return Part(
-            _some_columns(rows.terms, own),
+            rows.terms.in_columns(own),
             self._inherited(rows.terms),
             rows.is_equality,
             is_spare,
-            _some_columns(cost, own),
+            cost.in_columns(own),
             self._inherited(cost),
             self._lower[own] / unit,
             self._upper[own] / unit,
@@ -213,10 +215,10 @@ class Stages:
         )
 
     def _inherited(self, terms: Terms) -> Terms:
-        return _some_columns(terms, np.append(self._first, len(self._unit)))
+        return terms.in_columns(np.append(self._first, len(self._unit)))
 
     def _scaled(self, terms: Terms) -> Terms:
-        terms = _some_terms(terms, self._is_kept[terms.column])
+        terms = terms.only(self._is_kept[terms.column])
         return replace(terms, value=terms.value * np.append(self._unit, 1.0)[terms.column])
 
     def _balanced(self, rows: Rows) -> Rows:
@@ -230,75 +232,6 @@ class Stages:
         return replace(rows, terms=replace(terms, value=terms.value / unit[terms.row]))
 
 
-def _likely_arcs(network: Network) -> Flags:
-    arcs, products = network.arcs, len(network.size)
-    into_center = np.where(arcs.is_delivery, -1, arcs.center * products + arcs.product)
-    likely = np.zeros(len(arcs), dtype=bool)
-    for owner in (arcs.point, into_center):
-        likely[arcs.cheapest_into(owner, _CHEAPEST)] = True
-    return likely
-
-
-def _ties(compiled: Compiled, wanted: Flags | None = None, *, baseline: bool = False) -> Terms:
-    """Return the implied rows that tie each arc's flow to the sites at its ends.
-
-    A delivery is at most its demand, and a flow between sites at most what the other end can
-    handle, times `built`. That tightens the relaxation, and gives every flow a finite bound.
-    """
-    network, arcs = compiled.network, compiled.network.arcs
-    wanted = np.ones(len(arcs), dtype=bool) if wanted is None else wanted
-    deliveries = compiled.delivery_bounds(
-        np.flatnonzero(wanted & arcs.is_delivery), baseline=baseline
-    )
-    sites, periods = len(network.case.sites), np.arange(network.periods)[:, None]
-    demand = network.forecast[np.newaxis] if baseline else network.demand
-    volume = (network.by_product(demand) @ network.size).max(axis=0)
-    largest = np.zeros(sites)
-    np.maximum.at(largest, np.array(network.option_site, dtype=np.intp), network.capacity)
-    most = np.minimum(
-        np.minimum(largest, volume[:, None])[..., None] / network.size,
-        network.product_capacity.reshape(sites, -1),
-    )
-    trunk = np.flatnonzero(wanted & ~arcs.is_delivery)
-    ends = np.stack([arcs.source[trunk], arcs.center[trunk]])
-    limit = most[periods, ends[:, None], arcs.product[trunk]].min(axis=0)
-    first = compiled.recourse_size
-    flows = (
-        first + compiled.first_columns["flow"] if baseline else compiled.recourse_columns["flow"]
-    )
-    flow = np.tile(flows[periods * len(arcs) + trunk].ravel(), 2)
-    built = first + compiled.first_columns["built"][periods * sites + ends[:, None]].ravel()
-    rows = deliveries.shape[0] + np.arange(len(flow))
-    return Terms(
-        np.concatenate([deliveries.row, rows, rows]),
-        np.concatenate([deliveries.parameter, 0 * rows, 0 * rows]),
-        np.concatenate([deliveries.column, flow, built]),
-        np.concatenate([deliveries.value, np.ones(len(rows)), -np.tile(limit.ravel(), 2)]),
-        (deliveries.shape[0] + len(rows), deliveries.shape[1]),
-    )
-
-
-def _some_terms(terms: Terms, kept: Flags) -> Terms:
-    return Terms(
-        terms.row[kept], terms.parameter[kept], terms.column[kept], terms.value[kept], terms.shape
-    )
-
-
-def _some_columns(terms: Terms, columns: Ints) -> Terms:
-    """The terms in some columns, which are numbered anew."""
-    place = np.full(terms.shape[1], -1)
-    place[columns] = np.arange(len(columns))
-    terms = _some_terms(terms, place[terms.column] >= 0)
-    return replace(terms, column=place[terms.column], shape=(terms.shape[0], len(columns)))
-
-
-def _some_rows(rows: Rows, kept: Flags) -> Rows:
-    terms = _some_terms(rows.terms, kept[rows.terms.row])
-    shape = (int(kept.sum()), terms.shape[1])
-    renumbered = replace(terms, row=(np.cumsum(kept) - 1)[terms.row], shape=shape)
-    return Rows(renumbered, rows.is_equality[kept], {})
-
-
 def _widened(terms: Terms, count: int) -> Terms:
     """The same terms, with room for more columns before the constant."""
     column = terms.column + count * (terms.column == terms.shape[1] - 1)
@@ -307,10 +240,4 @@ def _widened(terms: Terms, count: int) -> Terms:
 
 def _with_terms(total: Terms, parameter: Ints, column: Ints, value: Floats) -> Terms:
     """A single sum with more terms."""
-    return Terms(
-        np.append(total.row, np.zeros_like(column)),
-        np.append(total.parameter, parameter),
-        np.append(total.column, column),
-        np.append(total.value, value),
-        total.shape,
-    )
+    return total.plus(Terms(np.zeros_like(column), parameter, column, value, total.shape))

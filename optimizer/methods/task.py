@@ -64,7 +64,11 @@ class Monitor:
 
     def silent(self) -> "Monitor":
         """The same clock and signals, for a side problem whose costs are not the case's."""
-        return _Silent(self)
+        return _Silent(self, self.seconds_left)
+
+    def overtime(self) -> "Monitor":
+        """The same signals, with no time limit."""
+        return _Silent(self, None)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
@@ -90,8 +94,8 @@ class Monitor:
 
 
 class _Silent(Monitor):
-    def __init__(self, monitor: Monitor) -> None:
-        super().__init__(monitor.seconds_left)
+    def __init__(self, monitor: Monitor, time_limit: float | None) -> None:
+        super().__init__(time_limit)
         self._monitor = monitor
 
     @property

@@ -51,10 +51,6 @@ class Arcs:
         arcs = np.flatnonzero((owner >= 0) & (weights != 0))
         return csr_array((weights[arcs], (owner[arcs], arcs)), shape=(count, len(self)))
 
-    def total(self, weight: Floats) -> csr_array:
-        """Return the one row that adds up all flows with these weights."""
-        return self.sums(np.zeros(len(self), dtype=np.intp), 1, weight)
-
     @cached_property
     def shipped(self) -> csr_array:
         """The standard units that leave each site."""

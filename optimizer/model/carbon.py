@@ -5,34 +5,28 @@ Equation numbers are those of Wu, Yan, Wang and Zhen (2025).
 
 from typing import Any
 
-import numpy as np
-import pyomo.environ as pyo
-
-from quotaflow.optimizer.model.flows import Block
-from quotaflow.optimizer.model.network import KG_PER_T, Network
+from quotaflow.optimizer.model import pyomo as pyo
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.schedule import at_site
+from quotaflow.optimizer.model.variables import Block, auxiliary, carried
 
 
 def count_emissions(block: Block, first: Block, network: Network) -> None:
     """A site answers for its own emissions and, if they count, its lanes', in tonnes (15), (16)."""
-    case, arcs = network.case, network.arcs
-    options = case.options
-    on_arcs = block.flows.totals(
-        arcs.sums(arcs.source, len(case.sites), network.counted_kg / KG_PER_T)
-    )
+    period, activities = block.index(), network.activities
+    fixed_t, unit_t = network.fixed_t.tolist(), network.unit_t[period].tolist()
+    counted_t = block.activities.totals(activities.by_site(activities.counted_t[period]))
 
     def emissions_t(_: Block, site: int) -> Any:
-        return on_arcs[site] + pyo.quicksum(
-            options[o].fixed_kg / KG_PER_T * first.build[o]
-            + options[o].unit_kg / KG_PER_T * block.throughput[o]
+        return counted_t[site] + pyo.quicksum(
+            fixed_t[o] * first.build[o] + unit_t[o] * block.throughput[o]
             for o in network.options_at[site]
         )
 
-    block.emissions_t = pyo.Expression(range(len(case.sites)), rule=emissions_t)
-    uncounted_kg = np.where(case.settings.count_transport, 0.0, arcs.transport_kg)
-    (uncounted_t,) = block.flows.totals(arcs.total(uncounted_kg / KG_PER_T))
-    block.network_emissions_t = pyo.Expression(
-        expr=pyo.quicksum(block.emissions_t.values()) + uncounted_t
+    block.emissions_t = pyo.Expression(range(len(counted_t)), rule=emissions_t)
+    block.emitted_t = pyo.Expression(
+        expr=pyo.quicksum(block.emissions_t.values())
+        + block.activities.total(activities.outside_t[period])
     )
 
 
@@ -47,7 +41,7 @@ def bank_credits(block: Block, first: Block, network: Network) -> None:
         allowance_t = quota_t[site] * has_quota + first.extra_quota_t[site]
         return block.banked_t[site] <= share * allowance_t
 
-    block.banked_t = pyo.Var(sites, within=pyo.NonNegativeReals)
+    block.banked_t = carried(sites, len(sites))
     block.within_bank_limit = pyo.Constraint(sites, rule=within_bank_limit)
 
 
@@ -83,10 +77,10 @@ def cover_emissions(block: Block, before: Block | None, first: Block, network: N
         limit_if_idle = limit_t[site] if idle_sites_bank else max(-if_idle[site], 0.0)
         return block.bought_t[site] <= by_state(site, limit_t[site], limit_if_idle)
 
-    block.bought_t = pyo.Var(sites, within=pyo.NonNegativeReals)
+    block.bought_t = auxiliary(sites)
     block.covered = pyo.Constraint(sites, rule=covered)
     block.within_purchase_limit = pyo.Constraint(
-        [site for site in sites if network.is_capped(site, period)], rule=within_purchase_limit
+        [site for site in sites if network.is_capped[period, site]], rule=within_purchase_limit
     )
     block.sold_t = pyo.Expression(
         sites, rule=lambda _, site: by_state(site, if_built[site], if_idle[site]) - used_t(site)

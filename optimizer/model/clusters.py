@@ -13,11 +13,12 @@ _AXES = 12
 
 def features(network: Network) -> Floats:
     """Describe what moves a scenario's cost: demand, its total, lost capacity and the price."""
-    demand = network.demand * np.resize(network.size, network.demand.shape[1])
-    lost = 1.0 - network.available
+    count = len(network.probability)
+    demand = (network.demand * network.size).reshape(count, -1)
+    lost = 1.0 - network.available.reshape(count, -1)
     lost = lost[:, lost.any(axis=0)]
     total = demand.sum(axis=1)
-    price = network.prices()[0].mean(axis=1)
+    price = network.conditions.price_per_t.mean(axis=(1, 2))
     spread = max(float(total.std()), float(total.mean()) / 1000)
     if min(demand.shape) > _AXES:
         centred = demand - demand.mean(axis=0)

@@ -1,16 +1,18 @@
 """The model as a researcher's own script sees it: by name, and open to additions."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.core.expr.relational_expr import RelationalExpression
-from pyomo.repn import generate_standard_repn
+from scipy.sparse import coo_array, csr_array
 
 from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.cases.vectors import Floats, Ints
+from quotaflow.optimizer.model import pyomo as pyo
+from quotaflow.optimizer.model.assemble import Assembly
+from quotaflow.optimizer.model.compiled import sides
 from quotaflow.optimizer.plan import Additions
 
 _TOLERANCE = 1e-6
@@ -24,13 +26,24 @@ class Stage:
     from the case's periods. Without one, a quantity is the sum over all periods.
     """
 
-    def __init__(self, block: Any, network: Network) -> None:
-        self._block, self._network = block, network
-        block.added = pyo.Block()
-        block.added.variables = pyo.VarList()
-        block.added.constraints = pyo.ConstraintList()
-        block.added.cost = pyo.Expression(expr=0.0)
-        self._names: dict[str, Any] = {}
+    def __init__(self, assembly: Assembly, symbols: Any, scenario: int | None) -> None:
+        self._assembly, self._symbols, self._scenario = assembly, symbols, scenario
+        compiled = assembly.compiled
+        self._network = compiled.network
+        self._variables = compiled.first if scenario is None else compiled.second
+        self._names: dict[str, int] = {}
+        self._cost: Any = 0.0
+
+    def built(self, site: str, *, period: str | None = None) -> Any:
+        """1 if the site runs, and otherwise 0. Over several periods, in how many it runs."""
+        built = self._assembly.compiled.first.grid("built")
+        return self._sum(built[self._periods(period), self._site(site)])
+
+    def chosen(self, option: Option, *, period: str | None = None) -> Any:
+        """The same for one of `case.options`."""
+        options = self._network.options_at[self._site(option.site)]
+        same = [position for position in options if self._network.case.options[position] == option]
+        return self._sum(self._assembly.compiled.first.grid("build")[self._periods(period), same])
 
     def flow(
         self,
@@ -41,7 +54,7 @@ class Stage:
         mode: str | None = None,
         period: str | None = None,
     ) -> Any:
-        """What a site ships to a center or a customer, by one mode or by all.
+        """What a site ships to another or to a customer, by one mode or by all.
 
         It is in units of the product, or without one in standard units of all products.
         """
@@ -55,17 +68,13 @@ class Stage:
         if not wanted.any():
             which = (f" by {mode}" if mode else "") + (f" for {product}" if product else "")
             raise InputError(f"the case has no lane from {source} to {target}{which}")
-        return pyo.quicksum(
-            (1 if product is not None else float(arcs.size[arc])) * block.flow[arc]
-            for block in self._with_flows(period)
-            for arc in found[wanted].tolist()
-        )
+        size = 1.0 if product is not None else arcs.size[found[wanted]]
+        return self._sum(self._operated("flow")[self._periods(period), found[wanted]], size)
 
     def throughput(self, site: str, *, period: str | None = None) -> Any:
-        """The standard units that a site ships."""
+        """The standard units that a site ships, or the load of the processes that it runs."""
         options = self._network.options_at[self._site(site)]
-        blocks = self._with_flows(period)
-        return pyo.quicksum(block.throughput[option] for block in blocks for option in options)
+        return self._sum(self._operated("throughput")[self._periods(period), options])
 
     def add_variable(
         self,
@@ -88,9 +97,11 @@ class Stage:
         """
         if name in self._names:
             raise InputError(f"the extension adds the variable {name!r} twice")
-        variable = self._names[name] = self._block.added.variables.add()
-        variable.domain = pyo.Integers if integer else pyo.Reals
-        variable.bounds = (lower, upper)
+        bounds = (-math.inf if lower is None else lower, math.inf if upper is None else upper)
+        (column,) = self._assembly.add_columns(*np.reshape(bounds, (2, 1)), integer=integer)
+        self._names[name] = int(column)
+        variable = self._symbols.x[int(column)]
+        variable.domain, variable.bounds = pyo.Integers if integer else pyo.Reals, (lower, upper)
         return variable
 
     def add_constraint(self, relation: Any) -> None:
@@ -99,61 +110,65 @@ class Stage:
             if not relation:
                 raise InputError("the extension adds a constraint that is false whatever the plan")
             return
-        if not isinstance(relation, RelationalExpression):
+        if not isinstance(relation, pyo.RelationalExpression):
             raise InputError("an added constraint is a <=, >= or == between expressions")
-        _require_linear(self._block.added.constraints.add(relation).body, "constraint")
+        _require_linear(self._symbols.constraints.add(relation).body, "constraint")
 
     def add_cost(self, cost: Any) -> None:
         """Add a linear cost, which is not discounted. A scenario's counts by its probability."""
         _require_linear(cost, "cost")
-        self._block.added.cost.expr += cost
-        self._block.cost.expr += cost
+        self._cost += cost
 
-    def _periods(self, name: str | None) -> list[Any]:
+    def _sum(self, columns: Ints, weights: Floats | float = 1.0) -> Any:
+        """Add up some of a path's columns."""
+        copies = self._assembly.column[:, columns.ravel()]
+        if self._scenario is None and (copies != copies[0]).any():
+            raise InputError(
+                "the extension asks the model for a decision that differs between the case's "
+                "branches; ask each of model.scenarios"
+            )
+        each = np.broadcast_to(weights, columns.shape).ravel()
+        return self._expression(copies[self._scenario or 0], each)
+
+    def _expression(self, columns: Ints, weights: Floats) -> Any:
+        terms = zip(columns.tolist(), weights.tolist(), strict=True)
+        return pyo.quicksum(weight * (self._symbols.x[i] if i else 1) for i, weight in terms)
+
+    def _periods(self, name: str | None) -> slice:
         if name is None:
-            return list(self._block.period.values())
-        return [self._block.period[_position(name, self._network.case.periods, "period")]]
+            return slice(None)
+        position = _position(name, self._network.case.periods, "period")
+        return slice(position, position + 1)
 
-    def _with_flows(self, period: str | None) -> list[Any]:
-        blocks = self._periods(period)
-        if not hasattr(blocks[0], "flow"):
+    def _operated(self, name: str) -> Ints:
+        if "flow" not in self._variables.widths:
             raise InputError(
                 "the extension asks for the baseline's flows, but there is no baseline "
                 "where demand.cover_forecast is false"
             )
-        return blocks
+        return self._variables.grid(name)
 
     def _site(self, name: str) -> int:
         if name not in self._network.site_at:
             raise InputError(f"the extension names the site {name!r}, which the case does not have")
         return self._network.site_at[name]
 
-    def _settle(self) -> tuple[float, dict[str, float]]:
-        """The solved stage's added cost and variables, once its constraints are checked."""
-        for constraint in self._block.added.constraints.values():
-            body = pyo.value(constraint.body)
-            lower, upper = constraint.lb, constraint.ub
-            excess = max(0 if lower is None else lower - body, 0 if upper is None else body - upper)
-            if excess > _TOLERANCE * _largest_term(constraint.body):
-                raise SolverError(
-                    f"the solver's plan breaks the added constraint {constraint.expr} by "
-                    f"{excess:.6g}: its coefficients may be too far apart in size"
-                )
-        values = {name: float(variable.value) for name, variable in self._names.items()}
-        return float(pyo.value(self._block.added.cost)), values
-
 
 class ScenarioStage(Stage):
     """One scenario's decisions, with its `name` and `probability`."""
 
-    def __init__(self, block: Any, network: Network, position: int) -> None:
-        super().__init__(block, network)
-        self.name = network.case.scenarios[position].name
-        self.probability = network.case.scenarios[position].probability
+    def __init__(self, assembly: Assembly, symbols: Any, position: int) -> None:
+        super().__init__(assembly, symbols, position)
+        self.name = self._network.case.scenarios[position].name
+        self.probability = self._network.case.scenarios[position].probability
+        emissions_t = assembly.compiled.expressions["emissions_t"]
+        self._emissions_t = assembly.sums(emissions_t, slice(position, position + 1))
 
     def emissions_t(self, site: str, *, period: str | None = None) -> Any:
         """The tonnes that a site answers for."""
-        return pyo.quicksum(block.emissions_t[self._site(site)] for block in self._periods(period))
+        rows = np.arange(self._emissions_t.shape[0]).reshape(self._network.periods, -1)
+        terms = self._emissions_t[rows[self._periods(period), self._site(site)]]
+        return self._expression(terms.indices, terms.data)
 
 
 class Model(Stage):
@@ -169,47 +184,52 @@ class Model(Stage):
         A stage for each scenario, with the same methods for flows and additions.
     """
 
-    def __init__(self, model: Any, network: Network) -> None:
-        super().__init__(model.first, network)
-        self._model = model
-        self.case: Case = network.case
+    def __init__(self, assembly: Assembly, extension: "Extension") -> None:
+        symbols = pyo.ConcreteModel()
+        symbols.x = pyo.Var(pyo.NonNegativeIntegers, dense=False)
+        symbols.constraints = pyo.ConstraintList()
+        super().__init__(assembly, symbols, None)
+        self.case: Case = self._network.case
         self.scenarios = [
-            ScenarioStage(block, network, position) for position, block in model.scenario.items()
+            ScenarioStage(assembly, symbols, position) for position in range(len(assembly.column))
         ]
+        extension(self)
+        added = [(each, side) for each in symbols.constraints.values() for side in sides(each)]
+        self._constraints = [constraint for constraint, _ in added]
+        self._rows = self._matrix([side for _, side in added])
+        assembly.add_rows(self._rows, np.array([each.equality for each, _ in added], dtype=bool))
+        self._costs = self._matrix([stage._cost for stage in (self, *self.scenarios)])
+        assembly.add_costs(self._costs[:1], self._costs[1:])
 
-    def built(self, site: str, *, period: str | None = None) -> Any:
-        """1 if the site runs, and otherwise 0. Over several periods, in how many it runs."""
-        return pyo.quicksum(block.built[self._site(site)] for block in self._periods(period))
+    def _matrix(self, expressions: list[Any]) -> csr_array:
+        entries: list[tuple[int, int, float]] = []
+        for row, expression in enumerate(expressions):
+            parts = pyo.generate_standard_repn(expression)
+            terms = zip(parts.linear_vars, parts.linear_coefs, strict=True)
+            entries += [(row, 0, parts.constant), *((row, x.index(), c) for x, c in terms)]
+        *at, values = np.reshape(entries, (-1, 3)).T
+        shape = (len(expressions), self._assembly.width)
+        return coo_array((values, np.array(at, dtype=np.intp)), shape=shape).tocsr()
 
-    def chosen(self, option: Option, *, period: str | None = None) -> Any:
-        """The same for one of `case.options`."""
-        return pyo.quicksum(
-            block.build[position]
-            for position in self._network.options_at[self._site(option.site)]
-            if self.case.options[position] == option
-            for block in self._periods(period)
+    def read(self, values: Floats) -> Additions:
+        """Give what was added in a solved program, once the added constraints are checked."""
+        values = np.append(1.0, values)[: self._rows.shape[1]]
+        largest = np.maximum(abs(self._rows * values).max(axis=1).toarray().ravel(), 1.0)
+        for each, excess, size in zip(self._constraints, self._rows @ values, largest, strict=True):
+            if (abs(excess) if each.equality else excess) > _TOLERANCE * size:
+                raise SolverError(
+                    f"the solver's plan breaks the added constraint {each.expr} by "
+                    f"{abs(excess):.6g}: its coefficients may be too far apart in size"
+                )
+        cost, *costs = (self._costs @ values).tolist()
+        own, *by_scenario = (
+            {name: float(values[column]) for name, column in stage._names.items()}
+            for stage in (self, *self.scenarios)
         )
-
-    def _additions(self) -> Additions:
-        for variable in self._model.component_data_objects(pyo.Var):
-            # A variable that nothing uses is not handed to the solver.
-            value = variable.value
-            if value is None:
-                value = np.clip(0.0, variable.lb, variable.ub)
-            variable.set_value(round(value) if variable.is_integer() else value, True)
-        cost, values = self._settle()
-        costs, by_scenario = zip(*(stage._settle() for stage in self.scenarios), strict=True)
-        return Additions(cost, values, costs, by_scenario)
+        return Additions(cost, own, tuple(costs), tuple(by_scenario))
 
 
 Extension = Callable[[Model], None]
-
-
-def extend(model: Any, network: Network, extension: Extension) -> Callable[[], Additions]:
-    """Let an extension add to a model. The result reads its additions once that is solved."""
-    view = Model(model, network)
-    extension(view)
-    return view._additions
 
 
 def _position(name: str, among: Sequence[Any], kind: str) -> int:
@@ -225,9 +245,3 @@ def _require_linear(expression: Any, kind: str) -> None:
             raise InputError(f"an added {kind} must be finite, not {expression}")
     elif expression.polynomial_degree() not in (0, 1):
         raise InputError(f"an added {kind} must be linear, and this is not: {expression}")
-
-
-def _largest_term(expression: Any) -> float:
-    parts = generate_standard_repn(expression)
-    terms = zip(parts.linear_coefs, parts.linear_vars, strict=True)
-    return max([1.0, *(abs(weight * variable.value) for weight, variable in terms)])

@@ -9,7 +9,8 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.features import features
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.model.network import KG_PER_T, Network, ScheduledCase
+from quotaflow.optimizer.model.activities import KG_PER_T
+from quotaflow.optimizer.model.network import Network, ScheduledCase
 
 
 def without_idle_demand(case: Case) -> Case:
@@ -17,10 +18,9 @@ def without_idle_demand(case: Case) -> Case:
 
     That holds where each customer's shortfall is measured against its baseline: delivering more
     then saves no penalty. A mean of such scenarios no longer offsets low demand with high. It
-    fails where demand must be served, and where output earns credits.
+    is argued for the paper's network, in which nothing must be served and output earns nothing.
     """
-    settings, earns = case.settings, any(site.benchmark_kg for site in case.sites)
-    if settings.penalty_on not in ("lane", "customer") or settings.must_serve or earns:
+    if case.settings.penalty_on not in ("lane", "customer") or features(case):
         return case
     forecast = arrays.forecast(case).ravel().tolist()
     scenarios = (replace(s, demand=tuple(map(min, s.demand, forecast))) for s in case.scenarios)
@@ -40,9 +40,10 @@ def without_dominated_options(case: Case, emissions_cap_t: float | None = None) 
     if features(case) or isinstance(case, ScheduledCase):
         return case
     network = Network(case)
-    most_demand = max(network.demand.sum(axis=1).max(), network.forecast.sum())
+    most_demand = max(b.throughput.max() for b in (network.bounds, network.baseline_bounds))
     stages = 2 if case.settings.baseline_cost else 1
-    anywhere = network.prices()[0].max() / KG_PER_T + _cost_under_cap(network, emissions_cap_t)
+    anywhere = network.conditions.price_per_t.max() / KG_PER_T
+    anywhere += _cost_under_cap(network, emissions_cap_t)
 
     def beats(rival: int, option: int) -> bool:
         a, b, site = case.options[rival], case.options[option], network.option_site[option]
@@ -51,15 +52,15 @@ def without_dominated_options(case: Case, emissions_cap_t: float | None = None) 
         extra = stages * max(a.unit_cost - b.unit_cost, 0.0) * min(b.capacity, most_demand)
         if a.fixed_kg > b.fixed_kg:
             cost_per_kg = anywhere
-            if network.is_capped(site):
-                lane_kg = network.counted_kg[network.arcs.source == site]
+            if network.is_capped[0, site]:
+                lane_kg = KG_PER_T * network.activities.counted_t[0][network.arcs.source == site]
                 cost_per_kg += _penalty_per_kg(case, lane_kg + a.unit_kg)
             extra += (a.fixed_kg - b.fixed_kg) * cost_per_kg
         return bool(a.fixed_cost + extra <= b.fixed_cost)
 
     kept: list[int] = []
     for options in network.options_at:
-        alive = [option for option in options if network.can_build(option)]
+        alive = [option for option in options if network.may_run[0, option]]
         for option in alive[::-1]:
             if any(beats(rival, option) for rival in alive if rival != option):
                 alive.remove(option)
@@ -84,5 +85,7 @@ def _cost_under_cap(network: Network, emissions_cap_t: float | None) -> float:
     if most_fixed_kg / KG_PER_T > emissions_cap_t:
         return math.inf
     tail_weight = 1 - settings.cvar_weight + settings.cvar_weight / (1 - settings.cvar_level)
-    unit_kg = np.concatenate([network.counted_kg, network.of_options("unit_kg")])
+    unit_kg = np.concatenate(
+        [KG_PER_T * network.activities.counted_t[0], network.of_options("unit_kg")]
+    )
     return tail_weight * _penalty_per_kg(case, unit_kg)

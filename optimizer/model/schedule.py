@@ -8,23 +8,23 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.model.flows import Block, unless_trivial
+from quotaflow.optimizer.model import pyomo as pyo
 from quotaflow.optimizer.model.network import Network
+from quotaflow.optimizer.model.variables import Block, auxiliary, unless_trivial, weighted
 
 
 def choose_options(block: Block, network: Network) -> None:
     """Each site runs in at most one way (2), (3), (9)."""
     period, sites = block.index(), range(len(network.case.sites))
-    block.build = pyo.Var(
+    block.build = auxiliary(
         range(len(network.capacity)),
         within=pyo.Binary,
         bounds=lambda _, option: (0, int(network.may_run[period, option])),
     )
-    block.built = pyo.Var(sites, bounds=lambda _, site: (int(network.must_run[period, site]), 1))
+    block.built = auxiliary(sites, bounds=lambda _, site: (int(network.must_run[period, site]), 1))
     block.one_option = pyo.Constraint(
         sites,
         rule=lambda _, site: block.built[site] == at_site(block.build, network, site),
@@ -38,18 +38,15 @@ def at_site(by_option: Any, network: Network, site: int) -> Any:
 
 def limit_groups(block: Block, network: Network) -> None:
     """The number of a group's sites that run lies within its limits."""
-    groups = network.case.groups
-    running = [
-        weighted(members, block.built) for members in arrays.group_members(network.case) * 1.0
-    ]
-    block.least_in_group = pyo.Constraint(
-        [index for index, group in enumerate(groups) if group.min_sites > 0],
-        rule=lambda _, index: unless_trivial(running[index] >= groups[index].min_sites),
-    )
-    block.most_in_group = pyo.Constraint(
-        [index for index, group in enumerate(groups) if math.isfinite(group.max_sites)],
-        rule=lambda _, index: unless_trivial(running[index] <= groups[index].max_sites),
-    )
+    members = arrays.group_members(network.case) * 1.0
+    for index, group in enumerate(network.case.groups):
+        running = weighted(members[index], block.built)
+        if group.min_sites > 0:
+            least = unless_trivial(running >= group.min_sites)
+            block.add_component(f"least_in_{index}", pyo.Constraint(expr=least))
+        if math.isfinite(group.max_sites):
+            most = unless_trivial(running <= group.max_sites)
+            block.add_component(f"most_in_{index}", pyo.Constraint(expr=most))
 
 
 def count_changes(block: Block, before: Block | None, network: Network) -> None:
@@ -65,10 +62,10 @@ def count_changes(block: Block, before: Block | None, network: Network) -> None:
         return
     options, sites = range(len(case.options)), range(len(case.sites))
     ran = network.existing.tolist() if before is None else before.build
-    block.kept = pyo.Var(options, within=pyo.UnitInterval)
-    block.opened = pyo.Var(options, within=pyo.UnitInterval)
-    block.upgraded = pyo.Var(options, within=pyo.UnitInterval)
-    block.closed = pyo.Var(sites, within=pyo.UnitInterval)
+    block.kept = auxiliary(options, within=pyo.UnitInterval)
+    block.opened = auxiliary(options, within=pyo.UnitInterval)
+    block.upgraded = auxiliary(options, within=pyo.UnitInterval)
+    block.closed = auxiliary(sites, within=pyo.UnitInterval)
     block.came_from = pyo.Constraint(
         options,
         rule=lambda _, o: block.build[o] == block.kept[o] + block.opened[o] + block.upgraded[o],
@@ -96,34 +93,18 @@ def count_changes(block: Block, before: Block | None, network: Network) -> None:
     )
 
 
-def change_values(network: Network, build: Floats) -> dict[str, Floats]:
-    """Return the values that `count_changes` gives its variables under whole binaries."""
-    ran = np.vstack([network.existing, build[:-1]])
-    site_ran = network.by_site(ran)
-    kept, opened = build * ran, build * (1 - site_ran[:, network.option_site])
-    closed = site_ran * (1 - network.by_site(build))
-    return {"kept": kept, "opened": opened, "upgraded": build - kept - opened, "closed": closed}
-
-
-def weighted(weights: Floats, variables: Any) -> Any:
-    """Add up variables, each times the weight at its position."""
-    return pyo.quicksum(
-        weight * variables[i] for i, weight in enumerate(weights.tolist()) if weight
-    )
-
-
 def assign_customers(block: Block, network: Network) -> None:
     """Under single sourcing, a customer has at most one site, and that site runs."""
     arcs, period = network.arcs, block.index()
     pairs, pair_site = range(len(arcs.pair_site)), arcs.pair_site.tolist()
-    block.assign = pyo.Var(pairs, within=pyo.Binary)
+    block.assign = auxiliary(pairs, within=pyo.Binary)
     if network.given is not None and network.given.sources:
         for pair, chosen in enumerate(network.assignment(network.given)[period].tolist()):
             block.assign[pair].bounds = (chosen, chosen)
     choices = defaultdict(list)
     for pair, customer in enumerate(arcs.pair_customer.tolist()):
         choices[customer].append(block.assign[pair])
-    needs_one = _required(network, period).sum(axis=(0, 2)) > 0
+    needs_one = network.required[:, period].sum(axis=(0, 2)) > 0
 
     def one_source(_: Block, customer: int) -> Any:
         sources = pyo.quicksum(choices[customer])
@@ -140,7 +121,7 @@ def hold_enough_capacity(block: Block, network: Network) -> None:
 
     It follows from (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts.
     """
-    required, is_direct = _required(network, block.index()), network.is_direct
+    required, is_direct = network.required[:, block.index()], network.is_direct
     at_sites = arrays.site_products(network.case)
     product_capacity = np.where(at_sites.handles, at_sites.capacity, 0.0)
     block.enough_capacity = pyo.ConstraintList()
@@ -158,10 +139,3 @@ def hold_enough_capacity(block: Block, network: Network) -> None:
         for product in np.flatnonzero(np.isfinite(product_capacity[is_member]).any(axis=0)):
             capacity = np.where(is_member, product_capacity[:, product], 0.0)
             require(capacity, block.built, float(wanted[:, product].max(initial=0.0)))
-
-
-def _required(network: Network, period: int) -> Floats:
-    """The demands that must be met in a period, each by customer and product."""
-    required = network.required()
-    shape = (len(required), network.periods, len(network.case.customers), len(network.size))
-    return required.reshape(shape)[:, period]

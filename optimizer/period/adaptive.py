@@ -15,7 +15,8 @@ from scipy import sparse
 
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.model.assemble import Program
+from quotaflow.optimizer.model.tree import Tree
 from quotaflow.optimizer.period.built import BuiltNetwork, with_more_credits
 from quotaflow.optimizer.period.forecast import sample_rest
 from quotaflow.optimizer.period.recourse import Recourse
@@ -44,8 +45,10 @@ def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], st
         Scenario("", 1 / len(demands), tuple(d), price, now.available) for d in demands
     )
     case = replace(with_more_credits(built.case, beyond_cap_t(built, shipped)), scenarios=outcomes)
-    recourse = Recourse(case, built.design, built.baseline_flow, shipped)
-    values = recourse.solve(partial(_now_and_later, rests=rests) if len(rests) else Recourse.block)
+    recourse = Recourse(
+        case, built.design, built.baseline_flow, shipped, Tree.apart(len(demands), 1)
+    )
+    values = recourse.solve(partial(_now_and_later, recourse, rests))
     return built.within(recourse.flows(values), built.room_t(shipped))
 
 
@@ -62,35 +65,25 @@ def beyond_cap_t(built: BuiltNetwork, shipped: Floats) -> Floats:
     return np.maximum(beyond_t + np.abs(rounding_t), 0.0)
 
 
-def _now_and_later(recourse: Recourse, rests: Floats) -> Program:
-    """Add a block for each rest to this step's. Its flows are this step's plus later ones."""
-    now, samples = recourse.block(), len(rests)
-    size = len(now.cost)
-    is_flow = np.zeros(size)
-    is_flow[recourse.flow] = 1.0
-    by_arc = recourse.arcs.delivered.tocoo()
-    deliveries = sparse.coo_array(
-        (by_arc.data, (by_arc.row, recourse.flow[by_arc.col])), shape=(rests.shape[1], size)
+def _now_and_later(recourse: Recourse, rests: Floats, program: Program) -> Program:
+    """Make each rest's flows this step's plus later ones. This step is the first scenario."""
+    if not (samples := len(rests)):
+        return program
+    size, flows = len(program.cost), recourse.columns("flow")
+    now, later = flows[0], flows[1:].ravel()
+    also_now = sparse.coo_array(
+        (np.ones(len(later)), (later, np.tile(now, samples))), shape=(size, size)
     )
-    in_every, in_own = np.ones((samples, 1)), sparse.eye_array(samples)
-    matrix = sparse.block_array(
-        [
-            [now.matrix, None],
-            [
-                sparse.kron(in_every, now.matrix @ sparse.diags_array(is_flow), "coo"),
-                sparse.kron(in_own, now.matrix, "coo"),
-            ],
-            # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
-            [None, sparse.kron(in_own, deliveries, "coo")],
-        ],
-        format="csr",
-    )
-    cost_now = now.cost * samples * (is_flow + _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW))
-    return Program(
-        cost=np.concatenate([cost_now, np.tile(now.cost, samples)]),
-        lower=np.tile(now.lower, samples + 1),
-        upper=np.tile(now.upper, samples + 1),
-        matrix=matrix,
-        row_lower=np.concatenate([recourse.row_lower.ravel(), np.full(rests.size, -math.inf)]),
-        row_upper=np.concatenate([recourse.row_upper.ravel(), rests.ravel()]),
+    # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
+    deliveries = sparse.kron(sparse.eye_array(samples), recourse.arcs.delivered)
+    deliveries = deliveries @ sparse.eye_array(size, format="csr")[later]
+    cost = program.cost.copy()
+    cost[recourse.columns_of_first_scenario] *= samples * _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW)
+    cost[now] += samples * program.cost[now]
+    return replace(
+        program,
+        cost=cost,
+        matrix=sparse.vstack([program.matrix + program.matrix @ also_now, deliveries], "csr"),
+        row_lower=np.append(program.row_lower, np.full(rests.size, -math.inf)),
+        row_upper=np.append(program.row_upper, rests),
     )

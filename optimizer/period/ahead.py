@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases import arrays
@@ -14,7 +13,7 @@ from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand, periods_between
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
-from quotaflow.optimizer.methods.highs import Program
+from quotaflow.optimizer.model.tree import Tree
 from quotaflow.optimizer.period.adaptive import beyond_cap_t, plan_step, rests_of
 from quotaflow.optimizer.period.built import BuiltNetwork, as_offered, with_more_credits
 from quotaflow.optimizer.period.outlook import after_demand, after_outages
@@ -90,16 +89,17 @@ class Ahead:
         case = with_more_credits(
             replace(case, scenarios=tuple(paths)), beyond_cap_t(built, shipped)
         )
-        recourse = Recourse(case, as_offered(case, self.schedule), self.baseline, shipped)
-        values = recourse.solve(partial(_one_first_period, probability=arrays.probabilities(case)))
-        banked = recourse.columns["banked_t"][: len(case.sites)]
-        return values[np.searchsorted(np.flatnonzero(recourse.period == 0), banked)]
+        # All paths share the open period.
+        nodes = Tree.apart(len(case.scenarios), len(case.periods)).own
+        nodes[:, 0] = 0
+        tree = Tree(0 * nodes, nodes, nodes)
+        recourse = Recourse(case, as_offered(case, self.schedule), self.baseline, shipped, tree)
+        return recourse.solve()[recourse.columns("banked_t")[0]]
 
 
 def built_in(case: Case, period: int, schedule: Schedule, baseline: Floats) -> BuiltNetwork:
     """Return one period's network, from a schedule and a baseline that start with that period."""
-    if case.has_periods:
-        case = periods_between(case, period, period + 1, schedule.values())
+    case = periods_between(case, period, period + 1, schedule.values())
     return BuiltNetwork(case, Schedule(schedule, (), schedule.sources[:1]), baseline[0])
 
 
@@ -113,30 +113,3 @@ def _with_few_paths(case: Case) -> Case:
     chosen = order[np.searchsorted(np.cumsum(arrays.probabilities(case)[order]), quantiles)]
     paths = (replace(case.scenarios[row], probability=1 / _MOST_PATHS) for row in chosen)
     return replace(case, scenarios=tuple(paths))
-
-
-def _one_first_period(recourse: Recourse, probability: Floats) -> Program:
-    """Join the paths' blocks, with one copy of the first period's columns, which come first."""
-    now, later = np.flatnonzero(recourse.period == 0), np.flatnonzero(recourse.period > 0)
-    reaches_later = np.diff(recourse.matrix[:, later].indptr) > 0
-    own, shared = np.flatnonzero(reaches_later), np.flatnonzero(~reaches_later)
-    paths, rows = len(probability), recourse.matrix[own]
-    matrix = sparse.block_array(
-        [
-            [recourse.matrix[shared][:, now], None],
-            [
-                sparse.kron(np.ones((paths, 1)), rows[:, now], "coo"),
-                sparse.kron(sparse.eye_array(paths), rows[:, later], "coo"),
-            ],
-        ],
-        format="csr",
-    )
-    weighted = recourse.cost * probability[:, None]
-    return Program(
-        cost=np.append(weighted[:, now].sum(axis=0), weighted[:, later]),
-        lower=np.append(recourse.lower[now], np.tile(recourse.lower[later], paths)),
-        upper=np.append(recourse.upper[now], np.tile(recourse.upper[later], paths)),
-        matrix=matrix,
-        row_lower=np.append(recourse.row_lower[0, shared], recourse.row_lower[:, own]),
-        row_upper=np.append(recourse.row_upper[0, shared], recourse.row_upper[:, own]),
-    )

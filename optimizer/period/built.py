@@ -9,7 +9,7 @@ from scipy import sparse
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, PeriodQuota, Scenario, Site
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.model.network import KG_PER_T, Network
+from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.plan import Design, Schedule
 
 _MARGIN = 1e-12
@@ -29,20 +29,20 @@ class BuiltNetwork:
         arcs = self.arcs = network.arcs
         self._build = network.build(self.design)[0]
         self.is_built = network.by_site(self._build) > 0
-        self.is_open = network.open_arcs(self.design)
+        self.is_open = network.open_arcs(self.design)[0]
 
         products = len(case.products)
         self.origin = arcs.source * products + arcs.product
         """Each arc's place among the totals of `sent` and `received`."""
         self.destination = (arcs.center * products + arcs.product)[~arcs.is_delivery]
         """The same for the far end of each arc between sites."""
-        self.is_center = np.repeat([site.kind == "center" for site in case.sites], products)
+        self.is_center = network.activities.is_balanced
 
-        self.fixed_t = self._of_option("fixed_kg") / KG_PER_T
-        option_kg = self._of_option("unit_kg")[arcs.source] * arcs.size
-        self.emitted_t = (network.counted_kg + option_kg) / KG_PER_T
+        self.fixed_t = self._of_option(network.fixed_t)
+        option_t = self._of_option(network.unit_t[0])[arcs.source] * network.activities.load
+        self.emitted_t = network.activities.counted_t[0] + option_t
         """What a unit on each arc makes its source answer for."""
-        self.outside_t = arcs.transport_kg * (not case.settings.count_transport) / KG_PER_T
+        self.outside_t = network.activities.outside_t[0]
         self._benchmark_t = network.benchmark_t[0]
         self.unit_t = self.emitted_t - self._benchmark_t[arcs.source] * arcs.size
         """The credits that a unit on each arc takes, less those that it earns."""
@@ -68,7 +68,7 @@ class BuiltNetwork:
         ]
         most = np.concatenate(
             [
-                arrays.scaled_capacity(self._of_option("capacity"), available),
+                arrays.scaled_capacity(self._of_option(self._network.capacity), available),
                 arrays.scaled_capacity(by_product, available[:, None]).ravel(),
                 case.lanes.capacity,
                 self.allowance_t + self.limit_t - self.fixed_t,
@@ -123,9 +123,8 @@ class BuiltNetwork:
             flows *= share
         return flows
 
-    def _of_option(self, attribute: str) -> Floats:
-        chosen = np.where(self._build > 0, self._network.of_options(attribute), 0.0)
-        return self._network.by_site(chosen)
+    def _of_option(self, by_option: Floats) -> Floats:
+        return self._network.by_site(np.where(self._build > 0, by_option, 0.0))
 
 
 def as_offered(case: Case, design: Design) -> Schedule:

@@ -1,16 +1,26 @@
 """Settling what the objective leaves open, so that the plan is one that a planner would run."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from quotaflow.errors import SolverError, UnsupportedError
+from quotaflow.errors import InfeasibleError, SolverError, UnsupportedError
 from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.feasibility import explain_infeasible
+from quotaflow.optimizer.methods.extensive import solve_extensive
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.arcs import Arcs
 from quotaflow.optimizer.plan import Plan
-from quotaflow.optimizer.solving.operate import cheapest_baseline, largest_network, operate
+from quotaflow.optimizer.solving.operate import (
+    admits,
+    cheapest_baseline,
+    largest_design,
+    operate,
+    with_design,
+)
 
+_ANY_GAP = 1e30
 _NEGLIGIBLE = 5e-8
 """This share of a cost is lost in the solver's rounding anyway."""
 
@@ -25,11 +35,10 @@ def finished(task: Task, method: str, plan: Plan) -> Plan:
     )
     with suppress(UnsupportedError):
         if baseline_is_free and not settings.baseline_cost:
-            baseline = cheapest_baseline(case, plan.design)
-            plan = plan.with_first_stage(flow=baseline.reshape(plan.first_stage["flow"].shape))
+            plan = plan.with_first_stage(**cheapest_baseline(case, plan.design))
         # One MILP may leave any flows in a scenario that has no weight, or within its gap.
         if method in ("extensive", "bigm") and task.emissions_cap_t is None:
-            plan = operate(case, plan.design, plan.baseline_flow, spread=task.spread)
+            plan = operate(case, plan.design, plan.first_stage, spread=task.spread)
     return plan
 
 
@@ -48,13 +57,34 @@ def with_whole_baseline(task: Task, plan: Plan, cost: float) -> Plan:
     if missing.sum() * arrays.penalties(case).max() <= _NEGLIGIBLE * abs(cost):
         return plan
     factor = 1 + np.max(missing[missing > 0] / promised[missing > 0])
-    return operate(case, plan.design, factor * plan.baseline_flow, spread=task.spread)
+    raised = plan.with_first_stage(flow=factor * plan.first_stage["flow"])
+    return operate(case, plan.design, raised.first_stage, spread=task.spread)
 
 
 def plan_in_haste(task: Task) -> Plan:
-    """A plan for a search that was stopped before it had one."""
-    if task.emissions_cap_t is not None:
-        raise SolverError("stopped before any plan within the emissions cap was found")
-    if task.extension:
-        raise SolverError("stopped before any plan that honours the extension was found")
-    return largest_network(task.case)
+    """A plan for a search that was stopped before it had one.
+
+    Where the largest network will not do, a search for any plan goes on past the time limit. Only
+    an interrupt ends that.
+    """
+    case = task.case
+    largest = with_design(case, largest_design(case))
+    allowed = [] if explain_infeasible(largest) or not admits(case, largest.schedule) else [largest]
+    if allowed and not (task.extension or task.emissions_cap_t is not None):
+        with suppress(InfeasibleError):
+            if not case.settings.single_source:
+                return operate(case, largest.schedule, cheapest_baseline(case, largest.schedule))
+    monitor = task.monitor.overtime()
+    # An extension may name any of the case's options.
+    for choices in [case] if task.extension else [*allowed, case]:
+        if monitor.interrupted:
+            break
+        try:
+            answer = solve_extensive(replace(task, case=choices, gap=_ANY_GAP, monitor=monitor))
+        except InfeasibleError:
+            if choices is case:
+                raise
+        else:
+            if answer.plan:
+                return answer.plan
+    raise SolverError("stopped before any plan was found; allow it more time")

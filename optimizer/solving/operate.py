@@ -9,17 +9,19 @@ import numpy as np
 from quotaflow.errors import InfeasibleError, InputError, SolverError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Site
-from quotaflow.optimizer.cases.changes import periods_between
-from quotaflow.optimizer.cases.vectors import Flags, Floats
-from quotaflow.optimizer.feasibility import explain_infeasible, explain_unbuildable
+from quotaflow.optimizer.cases.features import tables_in_use
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.feasibility import explain_unbuildable
 from quotaflow.optimizer.feasibility.needs import names
-from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.recourse import every_scenario
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Monitor, Spread
+from quotaflow.optimizer.model.assemble import Assembly
+from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.network import Network, ScheduledCase
-from quotaflow.optimizer.model.terms import Compiled
+from quotaflow.optimizer.model.risk import Risk
+from quotaflow.optimizer.model.tree import DESIGN
 from quotaflow.optimizer.plan import Design, Plan, Schedule
 
 
@@ -67,26 +69,23 @@ def _fitted(case: Case, design: Design) -> Schedule:
     return Schedule(designs[0], designs[1:], sources)
 
 
-def rest_of(case: Case, period: int, running: Design, held_t: Mapping[str, float]) -> Case:
-    """The case from one period on, given what ran before it and the credits carried into it.
-
-    A negative holding is a debt. Costs are discounted to that period.
-    """
-    rest = periods_between(case, period, running=running.values())
-    sites = (replace(site, banked_t=float(held_t.get(site.name, 0.0))) for site in rest.sites)
-    return replace(rest, sites=tuple(sites))
-
-
 def operate(
-    case: Case, design: Design, baseline_flow: Floats, *, spread: Spread | None = None
+    case: Case,
+    design: Design,
+    baseline: Floats | Mapping[str, Floats],
+    *,
+    spread: Spread | None = None,
 ) -> Plan:
     """The cheapest flows in each of the case's scenarios, with the first stage fixed.
 
-    Raises `InfeasibleError` if a scenario's demand must be served and cannot be.
+    `baseline` is a plan's first-stage arrays, or the baseline's flows alone. Raises
+    `InfeasibleError` if a scenario's demand must be served and cannot be.
     """
-    network, schedule = settled_network(case, design, baseline_flow)
+    if not isinstance(baseline, Mapping):
+        baseline = {"flow": baseline.reshape(1, len(case.periods), -1)}
+    network, schedule = settled_network(case, design, baseline["flow"][0])
     stages = Stages(network)
-    point = stages.point(schedule, baseline_flow)
+    point = stages.point(schedule, baseline)
     responses = every_scenario(stages, spread).solve(point)
     unserved = [case.scenarios[row].name for row in np.flatnonzero(np.isinf(responses.cost))]
     if unserved:
@@ -94,72 +93,56 @@ def operate(
             f"the design cannot serve all demand in {len(unserved):,} of "
             f"{len(case.scenarios):,} scenarios ({names(unserved)})"
         )
-    plan = stages.plan(point, responses.values)
-    baseline = baseline_flow.reshape(plan.first_stage["flow"].shape)
-    return replace(plan, design=schedule).with_first_stage(flow=baseline)
+    return Plan(schedule, baseline, stages.plan(point, responses.values).second_stage)
 
 
-def settled_network(case: Case, design: Design, baseline_flow: Floats) -> tuple[Network, Schedule]:
+def settled_network(case: Case, design: Design, baseline: Floats) -> tuple[Network, Schedule]:
     """The network of a fixed first stage, and its schedule.
 
     Under single sourcing, a design that names no sources gets those of the baseline.
     """
     fixed = with_design(case, design)
     network = Network(fixed)
-    baseline = baseline_flow.reshape(network.periods, -1)
     if case.settings.single_source and not fixed.schedule.sources:
         arcs = network.arcs
         used = baseline @ arcs.sums(arcs.pair, len(arcs.pair_site)).T > 0
         fixed = replace(fixed, schedule=network.design(network.build(fixed.schedule), used))
         network = Network(fixed)
     # The penalty is measured against this baseline, even if the forecast has changed since.
-    network.forecast = (baseline @ network.arcs.delivered.T).ravel()
+    network.forecast = (baseline @ network.arcs.delivered.T).reshape(network.forecast.shape)
     if reasons := explain_unbuildable(network):
         raise InfeasibleError("; ".join(reasons))
     return network, fixed.schedule
 
 
-def cheapest_baseline(case: Case, design: Design) -> Floats:
-    """The flows that meet the forecast at the least operating cost, or none without a baseline."""
+def cheapest_baseline(case: Case, design: Design) -> Mapping[str, Floats]:
+    """The first-stage arrays that meet the forecast at the least cost, if there is a baseline."""
     fixed = with_design(case, design).with_only(case.scenarios[0])
     network = Network(
         fixed.with_settings(baseline_cost=case.settings.cover_forecast, must_serve=False)
     )
-    is_open = network.open_arcs(_fitted(case, design))
-    if not case.settings.cover_forecast or not network.forecast.any():
-        return np.zeros(len(is_open))
-    compiled = Compiled(network)
-    values, _ = solve_program(_first_stage(compiled, is_open), 0.0, Monitor())
-    if values is None:
+    if not case.settings.cover_forecast and not tables_in_use(case):
+        return {"flow": np.zeros((1, network.periods, len(network.arcs)))}
+    compiled, schedule = Compiled(network), _fitted(case, design)
+    values = np.where((compiled.kind != DESIGN) | compiled.is_closed(schedule), 0.0, np.nan)
+    values[compiled.first.columns["build"]] = network.build(schedule).ravel()
+    assembly = Assembly(compiled, compiled.first_rows, fixed=values)
+    program = assembly.program(np.zeros(1), Risk())
+    program = replace(program, integer=program.integer & (program.lower < program.upper))
+    found, _ = solve_program(program, 0.0, Monitor())
+    if found is None:
         raise SolverError("no baseline was found for the design")
-    return np.maximum(values[compiled.first_columns["flow"]], 0.0) * is_open
+    return assembly.plan(found).first_stage
 
 
-def _first_stage(compiled: Compiled, is_open: Flags) -> Program:
-    """The first stage alone, of a network whose options are given."""
-    parameters, first = compiled.parameters[0], slice(compiled.recourse_size, None)
-    rows = compiled.inherited(compiled.first_rows.terms).at(parameters)
-    limit = -rows[:, [-1]].toarray().ravel()
-    lower, upper = compiled.lower[first].copy(), compiled.upper[first].copy()
-    build = compiled.first_columns["build"]
-    lower[build] = upper[build]
-    upper[compiled.first_columns["flow"][~is_open]] = 0.0
-    return Program(
-        cost=compiled.inherited(compiled.first_cost).at(parameters).toarray()[0, :-1],
-        lower=lower,
-        upper=upper,
-        matrix=rows[:, :-1],
-        row_lower=np.where(compiled.first_rows.is_equality, limit, -np.inf),
-        row_upper=limit,
-        integer=compiled.is_integer[first] & (lower < upper),
-    )
+def admits(case: Case, design: Design) -> bool:
+    """Tell whether a design runs every site that must run."""
+    network = Network(case)
+    return not (network.must_run & (network.by_site(network.build(design)) == 0)).any()
 
 
-def largest_network(case: Case) -> Plan:
-    """A plan without a search: as many sites as the groups allow, at their greatest capacity.
-
-    Raises `SolverError` where the case's rules leave no such plan.
-    """
+def largest_design(case: Case) -> Schedule:
+    """Run as many sites as the groups allow, at their greatest capacity."""
     network, designs = Network(case), []
     for may_run, must_run in zip(network.may_run, network.must_run, strict=True):
         by_size = sorted(
@@ -176,16 +159,4 @@ def largest_network(case: Case) -> Plan:
             in_group = first_kept[(runs & members)[first_kept]]
             runs[in_group[np.arange(len(in_group)) >= group.max_sites]] = False
         designs.append({site.name: largest[site.name] for site in compress(case.sites, runs)})
-    design = Schedule(designs[0], designs[1:])
-    stopped = SolverError("stopped before any plan was found; allow it more time")
-    breaks_a_rule = (network.must_run & (network.by_site(network.build(design)) == 0)).any()
-    if (
-        case.settings.single_source
-        or breaks_a_rule
-        or explain_infeasible(with_design(case, design))
-    ):
-        raise stopped
-    try:
-        return operate(case, design, cheapest_baseline(case, design))
-    except InfeasibleError:
-        raise stopped from None
+    return Schedule(designs[0], designs[1:])

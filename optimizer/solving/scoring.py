@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from quotaflow.errors import UnsupportedError
 from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
+from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
 from quotaflow.optimizer.solving.operate import operate
@@ -47,14 +48,14 @@ def score(
         if solution.plan.additions:
             raise UnsupportedError("a plan of an extended model cannot be run on fresh scenarios")
         case = fresh_scenarios(case, fresh, seed)
-        plan = operate(case, solution.design, solution.plan.baseline_flow, spread=spread)
+        plan = operate(case, solution.design, solution.plan.first_stage, spread=spread)
         outcome = evaluate(case, plan)
     probability = np.array([scenario.probability for scenario in case.scenarios])
-    cost, settings = outcome.scenario_cost, case.settings
-    if settings.cvar_weight:
-        at_risk = np.quantile(cost, settings.cvar_level, weights=probability, method="inverted_cdf")
-        tail = np.maximum(cost - at_risk, 0.0) / (1 - settings.cvar_level)
-        cost = (1 - settings.cvar_weight) * cost + settings.cvar_weight * tail
+    cost, risk = outcome.scenario_cost, Risk.of(case.settings)
+    if risk.tail:
+        level = case.settings.cvar_level
+        at_risk = np.quantile(cost, level, weights=probability, method="inverted_cdf")
+        cost = risk.mean * cost + risk.tail * np.maximum(cost - at_risk, 0.0)
     total, low, high = outcome.costs.total, None, None
     freedom = 1 / float(probability @ probability) - 1  # Kish's effective sample size, less one.
     if freedom > 1e-9:

@@ -24,6 +24,7 @@ from quotaflow.optimizer.methods.paper.bigm import solve_bigm
 from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
+from quotaflow.optimizer.model.bounds import least_cost
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.plan import Design
@@ -76,7 +77,7 @@ def solve(
         case = admitting(case, design)
     if reasons := explain_infeasible(_choices(case, design)):
         raise InfeasibleError("; ".join(reasons))
-    proof = Proof(case, gap, -math.inf if extend else Network(case).least_cost())
+    proof = Proof(case, gap, -math.inf if extend else least_cost(Network(case)))
 
     threads = threads or os.cpu_count() or 1
     with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:

@@ -2,17 +2,17 @@
 
 import math
 import threading
-from typing import Any
 
-import pyomo.environ as pyo
+import numpy as np
 
 from quotaflow.errors import InfeasibleError, UnsupportedError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.features import features
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.methods.milp import compile_model, solve_program
+from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.paper.bigm import big_m_form
 from quotaflow.optimizer.methods.task import Monitor
+from quotaflow.optimizer.model.assemble import Program
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.results.solution import relative_gap
 from quotaflow.optimizer.studies.jobs import Point, refuse_cut_short
@@ -30,7 +30,7 @@ def lower_bound(
     if reasons := explain_infeasible(case):
         raise InfeasibleError("; ".join(reasons))
     monitor = Monitor(time_limit, cancel=cancel)
-    program, _ = compile_model(_relaxed_form(Network(case)))
+    program = _relaxed_form(Network(case))
     with monitor.catching_interrupt():
         values, bound = solve_program(program, gap, monitor)
     refuse_cut_short(monitor.interrupted, cancel)
@@ -42,9 +42,10 @@ def lower_bound(
     return Point("optimal", bound=bound)
 
 
-def _relaxed_form(network: Network) -> Any:
-    model = big_m_form(network)
-    for center in network.centers:
-        for option in network.options_at[center]:
-            model.first.period[0].build[option].domain = pyo.UnitInterval
-    return model
+def _relaxed_form(network: Network) -> Program:
+    assembly = big_m_form(network)
+    at_centers = assembly.compiled.first.columns["build"][
+        np.isin(network.option_site, network.centers)
+    ]
+    assembly.is_integer[assembly.column[0, at_centers] - 1] = False
+    return assembly.program()

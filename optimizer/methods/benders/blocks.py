@@ -13,8 +13,8 @@ from scipy import sparse
 
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
-from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.model.assemble import Program
 from quotaflow.optimizer.model.clusters import refine
 
 _LARGEST = 2000
@@ -31,7 +31,7 @@ def first_blocks(stages: Stages) -> list[Ints]:
     """Return the scenarios on either side of the total forecast, or no blocks if none would pay."""
     if not stages.links_quantities or len(stages.recourse.lower) > _LARGEST:
         return []
-    is_low = stages.network.demand.sum(axis=1) <= stages.network.forecast.sum()
+    is_low = stages.network.demand.sum(axis=(1, 2, 3)) <= stages.network.forecast.sum()
     return [block for block in map(np.flatnonzero, (is_low, ~is_low)) if len(block)]
 
 

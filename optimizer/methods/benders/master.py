@@ -15,6 +15,7 @@ from quotaflow.optimizer.methods.benders.counts import Counts, counts_of, is_who
 from quotaflow.optimizer.methods.benders.oracle import Cuts, Oracle
 from quotaflow.optimizer.methods.benders.pool import CutPool
 from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.model.assemble import Program
 
 _OPTIONS = {
     "presolve": "off",
@@ -256,7 +257,7 @@ class Master:
 
 def _program(
     stages: Stages, oracle: Oracle, counts: Counts, blocks: list[Ints], money: float
-) -> tuple[solver.Program, Floats]:
+) -> tuple[Program, Floats]:
     """Return the master before any cut, and how large each of its columns is likely to get."""
     first, limit, is_equality = stages.first_rows
     sums, groups = counts.sums.shape[0], oracle.groups
@@ -285,7 +286,7 @@ def _program(
     def with_copies(name: str, *parts: Floats) -> Floats:
         return np.concatenate([*parts, *(getattr(copy, name) for copy in copies)])
 
-    program = solver.Program(
+    program = Program(
         cost,
         with_copies("lower", stages.first_lower, -free, counts.lower[:sums]),
         with_copies("upper", stages.first_upper, free, counts.upper[:sums]),

@@ -15,6 +15,7 @@ from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.clusters import features, refine
+from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.plan import Plan
 
 _GROUPS = 8
@@ -26,22 +27,6 @@ _MOST_ORDERED = 128
 _NUDGE = 1e-4
 _CHECKING_S = 1.5e-7
 """About how long it takes to check one variable of one scenario of a plan."""
-
-
-@dataclass(frozen=True)
-class Risk:
-    """A scenario's share of the objective is `mean × Q + tail × max(Q − threshold, 0)`."""
-
-    mean: float
-    tail: float
-
-    def weights(self, cost: Floats, probability: Floats) -> Floats:
-        """Each outcome's weight in the objective: its probability, and more in the CVaR's tail."""
-        worst_first = np.argsort(-cost, kind="stable")
-        reached = np.minimum(np.cumsum(probability[worst_first]) * self.tail, 1 - self.mean)
-        weights = self.mean * probability
-        weights[worst_first] += np.diff(reached, prepend=0.0)
-        return weights
 
 
 @dataclass(frozen=True)
@@ -104,7 +89,7 @@ class Oracle:
     def __init__(self, stages: Stages, task: Task, blocks: list[Ints]) -> None:
         self._stages, self._monitor = stages, task.monitor
         settings, count = stages.network.case.settings, len(stages.probability)
-        self.risk = Risk(1 - settings.cvar_weight, settings.cvar_weight / (1 - settings.cvar_level))
+        self.risk = Risk.of(settings)
         subproblem = self._subproblem = Subproblem(
             stages.recourse, stages.parameters, stages.linked
         )

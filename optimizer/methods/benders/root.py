@@ -10,6 +10,7 @@ from quotaflow.optimizer.methods.benders.designs import Designs
 from quotaflow.optimizer.methods.benders.master import Master, Relaxed
 from quotaflow.optimizer.methods.benders.oracle import Evaluation, Oracle
 from quotaflow.optimizer.methods.stages import Stages
+from quotaflow.optimizer.model.assemble import Program
 
 _STEP = 0.25
 _CLOSE = 5e-4
@@ -22,17 +23,13 @@ _MOST_ROUNDS = 200
 def widest(stages: Stages) -> Floats:
     """Return a first stage with as much capacity as its rows allow, whole or not."""
     network, (matrix, limit, is_equality) = stages.network, stages.first_rows
-    capacity = np.minimum(
-        network.capacity, (network.by_product(network.demand) @ network.size).max()
-    )
-    largest = np.zeros(len(network.case.sites))
-    np.maximum.at(largest, np.array(network.option_site, dtype=np.intp), capacity)
+    capacity = network.bounds.capacity.max(axis=0)
     cost = np.zeros(stages.first_size)
-    share = capacity / np.maximum(largest[network.option_site], 1e-300)
-    cost[stages.columns("build")] = -1 - np.tile(share, network.periods)
+    share = capacity / np.maximum(network.bounds.largest[:, network.option_site], 1e-300)
+    cost[stages.columns("build")] = -1 - share.ravel()
     row_lower = np.where(is_equality, limit, -math.inf)
     highs = solver.load(
-        solver.Program(cost, stages.first_lower, stages.first_upper, matrix, row_lower, limit)
+        Program(cost, stages.first_lower, stages.first_upper, matrix, row_lower, limit)
     )
     highs.run()
     is_solved = highs.getModelStatus() == solver.OPTIMAL

@@ -8,6 +8,7 @@ import pytest
 
 import quotaflow
 from quotaflow.optimizer.model import blocks
+from quotaflow.optimizer.model.variables import auxiliary
 from quotaflow.optimizer.results.store import save_solution
 from tests.optimizer.shop import shop
 
@@ -88,14 +89,14 @@ def test_an_extension_that_no_plan_meets_is_infeasible():
 
 
 def test_a_whole_variable_added_in_the_source_is_not_relaxed(monkeypatch):
-    usual = blocks.cost_recourse
+    usual = blocks.cost_second_stage
 
     def with_lorries(block, *others):
         usual(block, *others)
-        block.lorries = pyo.Var(within=pyo.NonNegativeIntegers)
-        block.loaded = pyo.Constraint(expr=sum(block.throughput.values()) == 8 * block.lorries)
+        block.lorries = auxiliary([0], within=pyo.NonNegativeIntegers)
+        block.loaded = pyo.Constraint(expr=sum(block.throughput.values()) == 8 * block.lorries[0])
 
-    monkeypatch.setattr(blocks, "cost_recourse", with_lorries)
+    monkeypatch.setattr(blocks, "cost_second_stage", with_lorries)
     with pytest.raises(quotaflow.UnsupportedError, match="lorries"):
         quotaflow.solve(shop(), method="benders")
     # Full loads of 4, shipped by the plant and the hub, leave 2 units short in either scenario.

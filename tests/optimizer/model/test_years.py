@@ -8,11 +8,10 @@ import pytest
 import quotaflow
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Period
-from quotaflow.optimizer.cases.changes import with_forecast
+from quotaflow.optimizer.cases.changes import periods_between, with_forecast
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.results.cautions import resale
-from quotaflow.optimizer.solving.operate import rest_of
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.kiln import YEARS, kiln, with_spare
 from tests.optimizer.random_cases import random_case
@@ -118,6 +117,11 @@ def test_more_banking_never_costs_more():
         savings += [(before - after) / abs(before) for before, after in pairwise(costs)]
     assert min(savings) >= -1e-7
     assert max(savings) > 1e-4
+
+
+def rest_of(case, period, running, held_t):
+    rest = periods_between(case, period, running=running.values())
+    return replace(rest, sites=tuple(replace(s, banked_t=held_t[s.name]) for s in rest.sites))
 
 
 @pytest.mark.parametrize("period", [1, 2])

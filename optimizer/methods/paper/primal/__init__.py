@@ -39,6 +39,6 @@ def _start(parameters: Parameters, design: Design | None = None) -> FixedStage:
     else:
         options = sorted(map(case.options.index, design.values()))
     design = {case.options[option].site: case.options[option] for option in options}
-    flow = np.append(cheapest_baseline(case, design), 0.0) / parameters.flow_scale
+    flow = np.append(cheapest_baseline(case, design)["flow"], 0.0) / parameters.flow_scale
     chosen = np.array(options, dtype=np.intp)
     return FixedStage(chosen, flow[parameters.inbound.lane], flow[parameters.outbound.lane])

@@ -21,9 +21,8 @@ class Choices:
     @classmethod
     def all(cls, parameters: Parameters) -> "Choices":
         network, case = parameters.network, parameters.network.case
-        options = range(len(case.options))
-        lower = [0] * len(options) + network.must_run[0].tolist() + [0, 0]
-        upper = [*map(network.can_build, options), *[1] * len(case.sites)]
+        lower = [0] * len(case.options) + network.must_run[0].tolist() + [0, 0]
+        upper = [*network.may_run[0].tolist(), *[1] * len(case.sites)]
         upper += [len(network.producers), len(network.centers)]
         return cls(parameters, np.array(lower, dtype=float), np.array(upper, dtype=float))
 

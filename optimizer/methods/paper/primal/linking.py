@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 
 from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.paper.primal.parameters import Lanes, Parameters
+from quotaflow.optimizer.model.assemble import Program
 
 _BASELINE = 0
 """The baseline's position in arrays by period."""
@@ -122,7 +122,7 @@ class Linking:
             self.row(0, 0, (sent, 1), (throughput, -1))
             for option, column in zip(options, throughput, strict=True):
                 self.row(-math.inf, 0, (column, 1), (option, -self._capacity[period][option]))
-            if period != _BASELINE and parameters.network.is_capped(site):
+            if period != _BASELINE and parameters.network.is_capped[0, site]:
                 emitted = (sent, lanes.unit_t.take(position, axis)), (throughput, unit_t)
                 self.row(-math.inf, 0, *emitted, (options, -parameters.room_t[options]))
         return flow

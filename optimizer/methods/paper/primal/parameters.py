@@ -3,7 +3,8 @@
 import numpy as np
 
 from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.model.network import KG_PER_T, Network, allowance_t, emission_ceiling_t
+from quotaflow.optimizer.model.activities import KG_PER_T
+from quotaflow.optimizer.model.network import Network
 
 
 class Lanes:
@@ -30,33 +31,31 @@ class Parameters:
     def __init__(self, network: Network) -> None:
         case = network.case
         self.network = network
-        conditions = network.conditions(list(network.scenario_table().T)).in_period(0)
-        demand = np.array(conditions.demand).T
+        conditions, arcs = network.conditions, network.arcs
+        demand, price_per_t = conditions.demand[:, 0], conditions.price_per_t[:, 0, 0]
         self.flow_scale = float(max(network.forecast.mean(), demand.mean())) or 1.0
         self.cost_scale = _typical_cost(network) / 1000
         per_unit = self.cost_scale / self.flow_scale
 
         self.probability = network.probability
-        self.forecast = network.forecast / self.flow_scale
+        self.forecast = network.forecast.ravel() / self.flow_scale
         self.demand = demand / self.flow_scale
-        self.price_per_t: Floats = conditions.price_per_t / per_unit
+        self.price_per_t: Floats = price_per_t / per_unit
         self.penalty = case.settings.penalty_per_unit / per_unit
         self.baseline_weight = float(case.settings.baseline_cost)
 
         inbound = np.full((len(network.centers), len(network.producers)), -1)
         outbound = np.full((len(network.centers), len(case.customers)), -1)
-        for row, center in enumerate(network.centers):
-            for lane in network.lanes_into[center]:
-                inbound[row, network.producers.index(network.lane_source[lane])] = lane
-            for lane in network.lanes_from[center]:
-                outbound[row, network.lane_customer[lane]] = lane
+        trunk, deliveries = np.flatnonzero(~arcs.is_delivery), np.flatnonzero(arcs.is_delivery)
+        center = np.searchsorted(
+            network.centers, np.where(arcs.is_delivery, arcs.source, arcs.center)
+        )
+        inbound[center[trunk], np.searchsorted(network.producers, arcs.source[trunk])] = trunk
+        outbound[center[deliveries], arcs.customer[deliveries]] = deliveries
         self.inbound = Lanes(network, inbound, per_unit)
         self.outbound = Lanes(network, outbound, per_unit)
 
-        def of_options(attribute: str) -> Floats:
-            return np.array([getattr(option, attribute) for option in case.options], dtype=float)
-
-        self.site = np.array(network.option_site, dtype=np.intp)
+        of_options, self.site = network.of_options, network.option_site
         self.at_center = np.isin(self.site, network.centers)
         self.position = np.where(
             self.at_center,
@@ -66,16 +65,15 @@ class Parameters:
         """Where each option's site stands among the centers, or among the producers."""
         self.unit_cost = of_options("unit_cost") / per_unit
         self.unit_t = of_options("unit_kg") / KG_PER_T
-        self.capacity = np.reshape(conditions.capacity, (-1, len(demand))) / self.flow_scale
+        self.capacity = conditions.capacity[:, 0].T / self.flow_scale
         """What each option (a row) can ship in each scenario (a column)."""
-        self.baseline_capacity = network.baseline_capacity() / self.flow_scale
+        self.baseline_capacity = network.baseline_bounds.capacity.ravel() / self.flow_scale
 
         fixed_t = of_options("fixed_kg") / KG_PER_T
-        ceiling_t = np.array([emission_ceiling_t(case, site) for site in case.sites])
+        ceiling_t = network.fixed_ceiling_t[0]
         self.room_t = np.maximum(ceiling_t[self.site] - fixed_t, 0.0) / self.flow_scale
-        if_built = np.array([allowance_t(case, site, built=True) for site in case.sites])
-        if_not = np.array([allowance_t(case, site, built=False) for site in case.sites])
-        mean_price = float(self.probability @ conditions.price_per_t)
+        if_built, if_not = (network.held_t(built=built)[0] for built in (True, False))
+        mean_price = float(self.probability @ price_per_t)
         carbon_cost = mean_price * (fixed_t - (if_built - if_not)[self.site])
         self.fixed_cost = (of_options("fixed_cost") + carbon_cost) / self.cost_scale
         self.cost_of_nothing = -mean_price * float(if_not.sum()) / self.cost_scale

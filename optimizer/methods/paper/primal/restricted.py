@@ -10,10 +10,11 @@ from scipy.sparse import csc_array, csr_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, Program, load
+from quotaflow.optimizer.methods.highs import INFEASIBLE, OPTIMAL, load
 from quotaflow.optimizer.methods.milp import run_highs
 from quotaflow.optimizer.methods.scaling import scale
 from quotaflow.optimizer.methods.task import Monitor
+from quotaflow.optimizer.model.assemble import Program
 
 TOLERANCE = 1e-6
 """The least reduced cost worth a column. It is above the solver's own tolerance."""

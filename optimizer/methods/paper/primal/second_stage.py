@@ -10,10 +10,10 @@ from scipy.sparse import csc_array
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.methods.highs import Program
 from quotaflow.optimizer.methods.paper.primal.parameters import Parameters
 from quotaflow.optimizer.methods.paper.primal.restricted import TOLERANCE, Restricted
 from quotaflow.optimizer.methods.paper.primal.s_columns import price_s_columns
+from quotaflow.optimizer.model.assemble import Program
 
 _BATCH = 25
 

@@ -1,10 +1,9 @@
-import pyomo.environ as pyo
+import numpy as np
 import pytest
-from pyomo.repn import generate_standard_repn
 
 from quotaflow.optimizer.cases.case import Case, Customer, Lane, Option, Scenario, Settings, Site
 from quotaflow.optimizer.feasibility import explain_infeasible
-from quotaflow.optimizer.methods.paper.bigm import big_m_form
+from quotaflow.optimizer.methods.paper.bigm import big_m_form, big_ms
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.random_cases import random_case
@@ -28,25 +27,17 @@ def chain_case():
     )
 
 
-def big_m(constraint, binary):
-    terms = generate_standard_repn(constraint.body)
-    pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
-    return sum(abs(value) for variable, value in pairs if variable is binary)
-
-
 def test_each_m_is_the_most_that_its_lane_can_carry():
-    model = big_m_form(Network(chain_case()))
-    first, second = model.first.period[0], model.scenario[0].period[0]
-    small, large = first.build[0], first.build[1]
-    assert big_m(first.only_if_chosen[0, 0], small) == 30  # its capacity
-    assert big_m(first.only_if_chosen[1, 0], large) == 60  # the forecast
-    assert big_m(second.only_if_chosen[1, 0], large) == 40  # 4 t of room
-    assert big_m(second.all_if_chosen[1, 0], large) == 30  # the other level's
+    network = Network(chain_case())
+    capacity = network.capacity[np.newaxis]
+    baseline = big_ms(network, np.array([[60.0]]), capacity, emissions_count=False)[0]
+    scenario = big_ms(network, np.array([[70.0]]), capacity, emissions_count=True)[0]
+    assert baseline[:2, 0].tolist() == [30, 60]  # the small one's capacity, and the forecast
+    assert scenario[1].tolist() == [40, 30]  # 4 t of room, and the other level's
 
 
 def test_the_options_are_the_only_integers():
-    model = big_m_form(Network(chain_case()))
-    assert sum(v.is_integer() for v in model.component_data_objects(pyo.Var)) == 3
+    assert big_m_form(Network(chain_case())).is_integer.sum() == 3
 
 
 def test_it_finds_the_optimum_worked_out_by_hand():

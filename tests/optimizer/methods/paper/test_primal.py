@@ -11,7 +11,7 @@ from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.task import Monitor, Task
-from quotaflow.optimizer.solving.operate import largest_network
+from quotaflow.optimizer.solving.finish import plan_in_haste
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.random_cases import random_case
 
@@ -127,6 +127,6 @@ def test_the_plain_algorithm_improves_on_its_start_and_exact_pricing_finishes_th
     case = generate_case("isg1", 2)
     plain = solve(case, method="primal-plain")
     assert (plain.status, plain.doubt) == ("feasible", "")
-    assert plain.objective < 0.8 * evaluate(case, largest_network(case)).costs.total
+    assert plain.objective < 0.8 * evaluate(case, plan_in_haste(Task(case))).costs.total
     priced = solve_primal_plain(Task(case), exact_pricing=True).plan
     assert evaluate(case, priced).costs.total == pytest.approx(optimum(case))

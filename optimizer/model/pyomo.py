@@ -1,0 +1,44 @@
+"""The part of Pyomo that the model is written in, imported in this one place."""
+
+from pyomo.core import (
+    Binary,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Expression,
+    Integers,
+    NonNegativeIntegers,
+    NonNegativeReals,
+    Objective,
+    Reals,
+    UnitInterval,
+    Var,
+    VarList,
+    quicksum,
+)
+from pyomo.core import Block as NewBlock
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.repn.standard_repn import generate_standard_repn
+
+__all__ = [
+    "Binary",
+    "ConcreteModel",
+    "Constraint",
+    "ConstraintList",
+    "Expression",
+    "Integers",
+    "LinearExpression",
+    "MonomialTermExpression",
+    "NewBlock",
+    "NonNegativeIntegers",
+    "NonNegativeReals",
+    "Objective",
+    "Reals",
+    "RelationalExpression",
+    "UnitInterval",
+    "Var",
+    "VarList",
+    "generate_standard_repn",
+    "quicksum",
+]
