@@ -15,28 +15,30 @@ class Estimate:
     value: float
     low: float
     high: float
-    doubt: float = 0.0
-    """The gaps of all the solves behind the value, added up."""
+    rounding: float = 0.0
+    """How far the solver's tolerances may have moved either end of the range."""
 
     @classmethod
     def of_cost(cls, cost: float, bound: float) -> "Estimate":
-        return cls(cost, bound, cost, abs(cost - bound) + _ROUNDING * max(abs(cost), 1.0))
+        """An optimum, which lies between a plan's cost and its bound. Both may be negative."""
+        return cls(cost, min(bound, cost), cost, _ROUNDING * max(abs(cost), 1.0))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
+        """B − A lies between B's bound less A's cost, and B's cost less A's bound."""
         return Estimate(
             self.value - other.value,
             self.low - other.high,
             self.high - other.low,
-            self.doubt + other.doubt,
+            self.rounding + other.rounding,
         )
 
     def __neg__(self) -> "Estimate":
-        return Estimate(-self.value, -self.high, -self.low, self.doubt)
+        return Estimate(-self.value, -self.high, -self.low, self.rounding)
 
     @property
     def within_gaps(self) -> bool:
-        """Whether the gaps on the two sides of this difference could explain all of it."""
-        return abs(self.value) <= self.doubt
+        """Whether this difference is a tie, which it is only if its range holds zero."""
+        return self.low - self.rounding <= 0 <= self.high + self.rounding
 
     @property
     def sign(self) -> int:

@@ -103,7 +103,10 @@ def scale_purchase_limit(case: Case, factor: float) -> Case:
 
 
 def scale_quota(case: Case, factor: float) -> Case:
-    return replace(case, sites=tuple(scale_site(site, quota=factor) for site in case.sites))
+    """Scale all free allocation: the quotas, and what output earns."""
+    sites = (scale_site(site, quota=factor) for site in case.sites)
+    scaled = (replace(site, benchmark_kg=site.benchmark_kg * factor) for site in sites)
+    return replace(case, sites=tuple(scaled))
 
 
 def scale_penalty(case: Case, factor: float) -> Case:

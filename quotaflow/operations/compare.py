@@ -20,7 +20,7 @@ def compare(a: Solution | PathLike, b: Solution | PathLike) -> Comparison:
     Returns
     -------
     Comparison
-        The differences, as B less A. Those that the solver's gaps could explain are marked.
+        The differences, as B less A. The total cost is marked if the gaps leave a tie possible.
 
     Raises
     ------

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import pytest
@@ -6,6 +7,7 @@ from typer.testing import CliRunner
 
 import quotaflow
 from quotaflow.cli import app
+from quotaflow.optimizer.studies.estimates import Estimate
 from tests.report.samples import FORMULA, SCRIPT
 from tests.web.kilns import kilns
 
@@ -43,15 +45,57 @@ def test_two_solved_folders_are_compared(plans, tmp_path):
     assert missing.exit_code == 2 and "holds no solution.json" in missing.stderr
 
 
-@pytest.mark.parametrize(("unproven", "is_marked"), [(99, False), (101, True)])
-def test_a_difference_that_the_gaps_could_explain_is_marked(plans, unproven, is_marked):
-    loose = replace(plans[11], bound=plans[11].objective - unproven)
-    comparison = quotaflow.compare(plans[10], loose)
-    assert (
-        comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_marked
-    )
-    assert by_name(comparison.summary())["Credits bought"]["difference"] == 0
-    assert comparison.figures[0]["within_gaps"] == is_marked
+@pytest.mark.parametrize(
+    ("open_in_a", "open_in_b", "is_tie"), [(0, 99, False), (0, 101, True), (500, 99, False)]
+)
+def test_costs_tie_only_if_the_range_of_their_difference_holds_zero(
+    plans, open_in_a, open_in_b, is_tie
+):
+    a = replace(plans[10], bound=plans[10].objective - open_in_a)
+    b = replace(plans[11], bound=plans[11].objective - open_in_b)
+    comparison = quotaflow.compare(a, b)
+    assert comparison.difference_range == pytest.approx((100 - open_in_b, 100 + open_in_a))
+    assert comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_tie
+    assert quotaflow.compare(b, a).within_gaps == is_tie
+    assert [row["figure"] for row in comparison.figures if row["within_gaps"]] == [
+        "Total cost"
+    ] * is_tie
+    assert f"to {100 + open_in_a} EUR" in " ".join(comparison.notes)
+
+
+def test_profits_tie_by_the_same_rule():
+    a = Estimate.of_cost(-1000, -1500)
+    assert (Estimate.of_cost(-900, -990) - a).sign == 1
+    assert (Estimate.of_cost(-900, -1010) - a).sign == 0
+    assert (Estimate.of_cost(-1600, -math.inf) - a).sign == -1
+
+
+def test_the_quota_holds_what_is_earned_and_changes_of_the_first_year_are_named():
+    def plan(price):
+        old = {"site": "Old", "kind": "producer", "quota_t": 7, "benchmark_kg": 300}
+        options = [
+            {"site": "Old", "unit_kg": 1000, "fixed_cost": 900, "existing": True},
+            {"site": "New", "build_cost": 3000},
+        ]
+        settings = {"format": 2, "carbon.price_per_t": price, "demand.must_serve": True}
+        return quotaflow.solve(
+            quotaflow.case_from_tables(
+                settings,
+                sites=[old, {"site": "New", "kind": "producer"}],
+                options=options,
+                customers=[{"customer": "Town", "demand": 100}],
+                lanes=[{"from": s, "to": "Town", "unit_cost": 1} for s in ("Old", "New")],
+                periods=[{"period": "2030"}, {"period": "2031"}],
+                warn=lambda _: None,
+            )
+        )
+
+    found = quotaflow.compare(plan(1), plan(90)).summary()
+    assert by_name(found)["Quota"]["a"] == pytest.approx(2 * (7 + 30))
+    assert [(row["a"], row["b"]) for row in found["sites"]] == [
+        ("runs", "runs; closed in 2030"),
+        ("not running", "built in 2030"),
+    ]
 
 
 def test_costs_in_two_currencies_have_no_difference(plans):
@@ -65,5 +109,5 @@ def test_cases_that_differ_only_in_their_tables_are_said_to(plans):
     plan, (first, *others) = plans[10], plans[10].case.sites
     sites = (replace(first, quota_t=first.quota_t + 1), *others)
     edited = replace(plan, case=replace(plan.case, sites=sites))
-    assert "differ in their tables" in quotaflow.compare(plan, edited).notes[-1]
+    assert "differ in their tables: sites" in quotaflow.compare(plan, edited).notes[-1]
     assert "tables" not in " ".join(quotaflow.compare(plan, plan).notes)

@@ -183,6 +183,8 @@ def test_a_bad_request_says_what_is_wrong(name, request_, message):
 
 def test_a_difference_within_the_gaps_is_never_called_a_saving():
     small = Estimate.of_cost(1000, 1000) - Estimate.of_cost(995, 985)
+    assert worded(small, 1000, "EUR") == "5 EUR (0.50%; 0.50% to 1.50% given the gaps)"
+    small = Estimate.of_cost(1000, 994) - Estimate.of_cost(995, 985)
     assert worded(small, 1000, "EUR") == "nothing beyond the solver's gaps (at most 1.50%)"
     large = Estimate.of_cost(1000, 1000) - Estimate.of_cost(900, 890)
     assert worded(large, 1000, "EUR") == "100 EUR (10.00%; 10.00% to 11.00% given the gaps)"
