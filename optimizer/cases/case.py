@@ -21,6 +21,7 @@ from quotaflow.optimizer.cases.tables import Option as Option
 from quotaflow.optimizer.cases.tables import Period as Period
 from quotaflow.optimizer.cases.tables import PeriodQuota as PeriodQuota
 from quotaflow.optimizer.cases.tables import Product as Product
+from quotaflow.optimizer.cases.tables import SalePrice
 from quotaflow.optimizer.cases.tables import Site as Site
 from quotaflow.optimizer.cases.tables import SiteProduct as SiteProduct
 from quotaflow.optimizer.cases.tables import Status as Status
@@ -53,6 +54,8 @@ def _key(section: str, meaning: str, default: Any = MISSING, **options: Any) -> 
 
 
 _carbon, _demand, _transport = (partial(_key, each) for each in ("carbon", "demand", "transport"))
+_horizon = partial(_key, "horizon")
+_OF_YEARS: dict[str, Any] = {"since": 3, "feature": ""}
 _IN_PAPER: dict[str, Any] = {"since": 2, "feature": ""}
 
 
@@ -61,6 +64,7 @@ class Settings:
     """The keys of `case.toml`, without their sections. The defaults give the paper's M1.
 
     `unstated` lists the keys that the case left out and whose defaults depend on other keys.
+    `fill` has been applied to the case's values.
     """
 
     price_per_t: float = _carbon("What a credit for one tonne of CO2 costs")
@@ -98,8 +102,13 @@ class Settings:
     transfers: bool = _transport("Whether centers ship to each other", False, **_IN_PAPER)
     max_km: float | None = _key("service", "The longest lane to a customer", None, **_IN_PAPER)
     single_source: bool = _key("service", "Whether one site serves a customer", False, since=2)
-    discount_rate: float = _key("horizon", "0.06 is 6% a period", 0.0, maximum=1, **_IN_PAPER)
+    discount_rate: float = _horizon("0.06 is 6% a year", 0.0, maximum=1, **_IN_PAPER)
     fine_per_t: float = _carbon("The fine on a ledger for each tonne not covered", 0.0)
+    reversible: bool = _horizon("Whether a site may go back to what it left", True, **_OF_YEARS)
+    fill: Literal["none", "line", "hold"] = _horizon(
+        "How the periods between milestones are filled in", "none", compare=False, **_OF_YEARS
+    )
+    lead: int = _horizon("The periods from news to a change of sites", 1, maximum=1e4, **_OF_YEARS)
     unstated: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 
@@ -176,6 +185,11 @@ class Case:
     def has_periods(self) -> bool:
         """Tell whether the case names its periods."""
         return bool(self.periods[0].name)
+
+    @property
+    def has_prices(self) -> bool:
+        """Tell whether any delivery has a price, so that the objective is costs less revenue."""
+        return bool(self.rows(SalePrice)) or any(p.price is not None for p in self.products)
 
     def with_settings(self, **changes: Any) -> "Case":
         """Copy the case with some settings changed, without checking them or pricing lanes."""

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option
+from quotaflow.optimizer.cases.tables import Branch, Market, MarketPrice, Stock
 
 
 def flat_demand(demand: ArrayLike) -> tuple[float, ...]:
@@ -27,7 +29,7 @@ def with_forecast(case: Case, forecast: ArrayLike) -> Case:
 
 
 def scale_price(case: Case, factor: float) -> Case:
-    """Multiply every price of a credit, wherever the case gives one. The spread stays."""
+    """Multiply every price of a credit, in every market. The spread stays."""
 
     def scaled(price: float | None) -> float | None:
         return None if price is None else price * factor
@@ -37,6 +39,11 @@ def scale_price(case: Case, factor: float) -> Case:
         for each in case.scenarios
     )
     periods = tuple(replace(each, price_per_t=scaled(each.price_per_t)) for each in case.periods)
+    for abroad in (Market, MarketPrice):
+        rows: Any = case.rows(abroad)
+        case = case.with_rows(
+            abroad, (replace(r, price_per_t=r.price_per_t * factor) for r in rows)
+        )
     priced = case.with_settings(price_per_t=case.settings.price_per_t * factor)
     return replace(priced, scenarios=scenarios, periods=periods)
 
@@ -47,11 +54,13 @@ def periods_between(
     """Cut the case to the periods from position `start` up to, but not including, `stop`.
 
     Costs are then discounted to `start`. If `running` is given, those options are the existing
-    ones. An option that cannot run before `stop` is left out, unless it exists.
+    ones. An option that cannot run before `stop` is left out, unless it exists. Opening stocks
+    stay as they are, and closing stocks are dropped with the last period.
     """
     span = slice(start, stop)
     positions = range(len(case.periods))[span]
     names = {period.name for period in case.periods[span]}
+    later = {period.name for period in case.periods[positions.stop :]}
     existing = {o.identity for o in case.options if o.existing}
     if running is not None:
         existing = {option.identity for option in running}
@@ -60,6 +69,7 @@ def periods_between(
             option,
             existing=option.identity in existing,
             from_period=option.from_period if option.from_period in names else "",
+            last_period="" if option.last_period in later else option.last_period,
         )
         for option, first in zip(case.options, arrays.first_periods(case), strict=True)
         if first <= positions[-1] or option.identity in existing
@@ -81,4 +91,22 @@ def periods_between(
     cut = replace(
         case, sites=sites, options=options, scenarios=scenarios, periods=case.periods[span]
     )
-    return with_forecast(cut.naming_only("periods", names), arrays.forecast(case)[span])
+    cut = cut.naming_only("periods", names)
+    if later:
+        cut = cut.with_rows(Stock, (replace(stock, closing=0.0) for stock in case.rows(Stock)))
+    if case.rows(Branch):
+        cut = cut.with_rows(Branch, _branches_from(case, positions.start, cut.rows(Branch)))
+    return with_forecast(cut, arrays.forecast(case)[span])
+
+
+def _branches_from(case: Case, start: int, kept: Iterable[Branch]) -> list[Branch]:
+    """Give each scenario a first label that holds all that was learnt until then."""
+    labels = {(row.scenario, row.period): row.branch for row in case.rows(Branch)}
+    *_, first = past = [period.name for period in case.periods[: start + 1]]
+    return [
+        *(
+            Branch(s.name, first, " / ".join(labels.get((s.name, t), "") for t in past))
+            for s in case.scenarios
+        ),
+        *(row for row in kept if row.period != first),
+    ]

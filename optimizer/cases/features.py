@@ -6,8 +6,8 @@ import numpy as np
 
 from quotaflow.optimizer.cases.arrays import lane_ends
 from quotaflow.optimizer.cases.case import Case, Settings
-from quotaflow.optimizer.cases.hashing import beyond_format_1
-from quotaflow.optimizer.cases.schema import TABLES
+from quotaflow.optimizer.cases.hashing import beyond_format_1, beyond_format_2
+from quotaflow.optimizer.cases.schema import TABLES, tables_of
 from quotaflow.optimizer.cases.settings import SETTINGS, format_of_settings
 
 
@@ -52,6 +52,7 @@ def _shapes(case: Case) -> list[str]:
         "several modes between two places": len(np.unique(pairs)) < len(lanes),
         "lane capacities": np.isfinite(lanes.capacity).any(),
         "unlimited capacities": any(option.capacity == math.inf for option in options),
+        "suppliers": any(site.kind == "supplier" for site in sites),
         "a customer with a producer's name": not {site.name for site in sites}.isdisjoint(
             customer.name for customer in case.customers
         ),
@@ -62,6 +63,10 @@ def _shapes(case: Case) -> list[str]:
 def least_format(case: Case) -> int:
     """Give the case's format, or a later one if it has been given values that its own lacks."""
     unlabelled = any(not (o.capacity_level and o.control_level) for o in case.options)
-    if format_of_settings(case.settings) > 1 or unlabelled:
+    older = {name for name in case.other_tables if name in tables_of(2)}
+    version, has_suppliers = format_of_settings(case.settings), "suppliers" in _shapes(case)
+    if version > 2 or has_suppliers or beyond_format_2(case).keys() - older:
+        return 3
+    if version > 1 or unlabelled:
         return 2
     return 2 if beyond_format_1(case) or features(case) else 1

@@ -140,7 +140,11 @@ def beyond_format_2(case: Case) -> dict[str, Any]:
 
     A cell that is blank or has its default is left out, so a new column changes no old hash.
     """
-    parts = {}
+    rules, parts = case.settings, dict[str, Any]()
+    if rules.format > 2 or not rules.reversible or rules.lead != 1:
+        parts["settings"] = [rules.format, rules.reversible, rules.lead]
+    if only_upgrades := [at for at, option in enumerate(case.options) if not option.buildable]:
+        parts["not buildable"] = only_upgrades
     for of in {*case.other_rows, *(table.row for table in TABLES.values() if table.part)}:
         table = declaration_of(of)
         names = {c.name for c in table.columns if c.since > 2 or of in case.other_rows}

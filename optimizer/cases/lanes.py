@@ -9,6 +9,7 @@ from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.arrays import lane_ends, sizes
 from quotaflow.optimizer.cases.case import Case, Customer, Mode, Site
 from quotaflow.optimizer.cases.lane_table import Labels, Lanes
+from quotaflow.optimizer.cases.tables import Process
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.tables.findings import quoted
 from quotaflow.tables.sheet import MOST_ROWS
@@ -200,7 +201,10 @@ def _every_lane(case: Case) -> tuple[Lanes, Floats]:
 
 
 def _pairs(case: Case) -> tuple[Ints, Ints]:
-    """List the ends of every leg that the settings allow, with the producers' legs first."""
+    """List the ends of every leg that the settings allow, with the producers' legs first.
+
+    Suppliers count as producers.
+    """
     settings = case.settings
     is_center = np.array([site.kind == "center" for site in case.sites], dtype=bool)
     producers, centers = np.flatnonzero(~is_center), np.flatnonzero(is_center)
@@ -208,9 +212,11 @@ def _pairs(case: Case) -> tuple[Ints, Ints]:
     direct = settings.direct
     if direct is None:
         direct = settings.format > 1 and len(centers) == 0
+    makers = {process.site for process in case.rows(Process)}
+    plants = np.flatnonzero([site.name in makers for site in case.sites])
     anywhere = np.concatenate([centers, customers])
     legs = [
-        (producers, anywhere if direct else centers),
+        (producers, np.concatenate([plants, anywhere if direct else centers])),
         (centers, anywhere if settings.transfers else customers),
     ]
     is_limited = settings.max_km is not None or bool(case.modes)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from quotaflow.optimizer.cases.schema import (
     scenario_columns,
     tables_of,
 )
+from quotaflow.optimizer.cases.series import default_years
+from quotaflow.optimizer.cases.tables import SalePrice
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.tables.sheet import MOST_COLUMNS
 
@@ -30,7 +33,9 @@ def case_tables(case: Case) -> dict[str, Grid]:
     customers = [customer.name for customer in case.customers] if demand.is_wide else []
     schema["scenarios"] = scenario_columns(customers, version)
     rows["scenarios"] = [
-        row | {"demand_factor": factor} | dict(zip(customers, own, strict=True))
+        row
+        | ({} if factor == 1 else {"demand_factor": factor})
+        | dict(zip(customers, own, strict=True))
         for row, factor, own in zip(
             _scenario_rows(case.scenarios), demand.scales, demand.columns(), strict=True
         )
@@ -75,7 +80,8 @@ class _DemandLayout:
         if case.settings.format == 1:
             self.has_base[:] = True
         implied = np.where(self.has_base[:, None], self.base[:, None] * factors, fallback)
-        self.is_exception: Flags = self.demand != implied
+        # A series that has begun goes on to the end, so that it is not taken for one with gaps.
+        self.is_exception: Flags = np.logical_or.accumulate(self.demand != implied, axis=1)
 
     def columns(self) -> list[list[float | None]]:
         """Give each scenario's cells under the customers' names."""
@@ -125,8 +131,9 @@ def _scenario_rows(scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
 
 
 def _named(table: str, rows: Iterable[Iterable[Any]]) -> list[dict[str, Any]]:
-    names = [column.name for column in TABLES[table].columns]
-    return [dict(zip(names, row, strict=False)) for row in rows]
+    """Name the cells of rows, but for those that a blank would give."""
+    columns = TABLES[table].columns
+    return [{c.name: v for c, v in zip(columns, r, strict=False) if v != c.fallback} for r in rows]
 
 
 def _rows(case: Case, demand: _DemandLayout) -> dict[str, list[dict[str, Any]]]:
@@ -139,29 +146,46 @@ def _rows(case: Case, demand: _DemandLayout) -> dict[str, list[dict[str, Any]]]:
         lanes = case.lanes
     if lanes is not None:
         rows["lanes"] = _named("lanes", zip(*lanes.columns().values(), strict=True))
-    rows["demand"] = _named("demand", demand.rows())
+    rows["demand"] = _with_prices(_named("demand", demand.rows()), case)
+    for row, option in zip(rows["options"], case.options, strict=True):
+        if option.upgrade_cost is not None and case.settings.format > 2:
+            row["build_cost"] = option.build_cost if option.buildable else None
+    years = [period.years for period in case.periods]
+    is_usual = years == default_years([period.name for period in case.periods])
+    for row, count in zip(rows["periods"], years, strict=False):
+        row["years"] = None if is_usual else count
     for site in case.sites:
         for name, own in (("site_products", site.products), ("quotas", site.quotas)):
             rows[name] += [{"site": site.name} | TABLES[name].cells(row) for row in own]
     for each in case.scenarios:
         path = zip(case.periods, each.prices, strict=False)
         rows["prices"] += _named(
-            "prices", ([each.name, t.name, p] for t, p in path if p is not None)
+            "prices", (["", each.name, t.name, p] for t, p in path if p is not None)
         )
         lost = {(site, ""): share for site, share in each.available.items()} | {**each.available_in}
         rows["outages"] += _named("outages", ([each.name, *at, v] for at, v in lost.items()))
     return rows
 
 
+def _with_prices(demand: list[dict[str, Any]], case: Case) -> list[dict[str, Any]]:
+    """Put each price of a sale in the forecast's row for it, or else in a row of its own."""
+    keys = TABLES["demand"].keys
+    rows = {tuple(row.get(key, "") for key in keys): row for row in demand}
+    priced = [
+        rows.pop((*key, ""), dict(zip(keys, key, strict=False))) | {"price": price}
+        for *key, price in map(astuple, case.rows(SalePrice))
+    ]
+    return [*priced, *rows.values()]
+
+
 def _grid(columns: Sequence[CaseColumn], rows: Sequence[Mapping[str, Any]]) -> Grid:
     """Lay rows out under those of the columns that say something."""
-    kept = [c for c in columns if c.required or any(_says(c, row.get(c.name)) for row in rows)]
-    cells = ([row.get(c.name, c.fallback) for c in kept] for row in rows)
-    return [c.name for c in kept], [
-        [None if v is False or v in (math.inf, "") else v for v in row] for row in cells
-    ]
+    kept = [c for c in columns if c.required or any(r.get(c.name) not in (None, "") for r in rows)]
+    cells = [[_cell(row.get(c.name, c.fallback)) for c in kept] for row in rows]
+    return [column.name for column in kept], cells
 
 
-def _says(column: CaseColumn, value: Any) -> bool:
-    # A forecast of 0 is not the same as none.
-    return value is not None and (value != column.fallback or column.name == "demand")
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        value = ";".join(value)
+    return None if value is False or value in (math.inf, "") else value

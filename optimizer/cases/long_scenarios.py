@@ -11,13 +11,13 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Scenario
 from quotaflow.optimizer.cases.references import names_in
-from quotaflow.optimizer.cases.schema import TABLES
+from quotaflow.optimizer.cases.schema import columns_of
 from quotaflow.tables.columns import Headings
 from quotaflow.tables.findings import Findings, and_more, quoted
 from quotaflow.tables.sheet import MOST_ROWS, Sheet
 from quotaflow.tables.table import Table
 
-_BY_NAME = {c.name: c for c in (*TABLES["demand"].columns, *TABLES["scenarios"].columns)}
+_BY_NAME = {c.name: c for c in (*columns_of("demand", 2), *columns_of("scenarios", 2))}
 _NAMES = ("scenario", "probability", "period", "price_per_t", "customer", "product", "demand")
 COLUMNS = tuple(_BY_NAME[name] for name in _NAMES)
 _KEYS = ("scenario", "period", "customer", "product")
@@ -87,6 +87,7 @@ def split_long(
     for name, header in headers.items():
         if rows[name] and (name == "demand" or has_paths):
             values = dict(zip(header, map(list, zip(*rows[name], strict=True)), strict=True))
+            values = {c.name: [c.default] * len(rows[name]) for c in columns_of(name)} | values
             table = Table(long.source, places[name], values, frozenset(header))
             split[name] = table.after(earlier) if (earlier := tables.get(name)) else table
     return split

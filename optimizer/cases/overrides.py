@@ -36,7 +36,8 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     settings = build_settings(entries + given, source, findings)
     if settings is None or findings.problems:
         raise InputError(*findings.problems)
-    if problems := missing_penalty(settings, [p.penalty_per_unit for p in case.products], source):
+    own = [product.penalty_per_unit for product in case.products]
+    if problems := missing_penalty(settings, own, case.has_prices, source):
         raise InputError(*problems)
     changed = scale_price(replace(case, settings=settings), factor)
     if settings.format < case.settings.format and least_format(changed) > settings.format:

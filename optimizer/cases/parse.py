@@ -16,6 +16,7 @@ from quotaflow.optimizer.cases.matrices import (
 )
 from quotaflow.optimizer.cases.places import PLACE, with_coordinates
 from quotaflow.optimizer.cases.presets import with_presets
+from quotaflow.optimizer.cases.references import names_in
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2
 from quotaflow.optimizer.cases.schema import (
     LATEST_FORMAT,
@@ -27,7 +28,7 @@ from quotaflow.optimizer.cases.schema import (
 )
 from quotaflow.optimizer.cases.sources import Sources
 from quotaflow.optimizer.cases.spellings import check_spellings, with_whole_periods
-from quotaflow.tables.columns import HEADER_WITHIN, Column, Headings
+from quotaflow.tables.columns import HEADER_WITHIN, Column, Headings, fold
 from quotaflow.tables.findings import Findings, quoted
 from quotaflow.tables.read import parse_sheet
 from quotaflow.tables.sheet import Sheet
@@ -62,19 +63,35 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
                 tables |= _scenarios(sheet, sources.format, tables, findings, related)
             elif sheet is not None:
                 tables[name] = _plain(name, sheet, sources.format, findings, related)
+    if "markets" not in tables and (prices := tables.get("prices")) and any(prices["market"]):
+        tables["markets"] = _markets_in(prices)
     return {name: tables[name] for name in TABLES if name in tables}
 
 
-def unread_parts(sources: Sources, tables: Tables) -> list[str]:
-    """Name the tables and columns of a later format that the case has, and its format ignores."""
-    parts = [f"the table {quoted(name)}" for name in sources.unread]
-    for name, read in tables_of(sources.format).items():
+def _markets_in(prices: Table) -> Table:
+    """List the markets of a case that only prices them."""
+    names = list(filter(None, names_in(prices, "market")))
+    numbers = [prices.row_numbers[prices["market"].index(name)] for name in names]
+    markets = Table(prices.source, numbers, {"market": names}, frozenset({"market"}))
+    return _with_defaults(markets, columns_of("markets"))
+
+
+def unread_parts(sources: Sources, tables: Tables) -> dict[str, int]:
+    """Name the tables and columns that the case's format ignores, each with the one it needs."""
+    since = {fold(name): table.since for name, table in TABLES.items()}
+    parts = {
+        f"the table {quoted(n)}": since.get(fold(n.partition(".")[0]), 2) for n in sources.unread
+    }
+    for name in tables_of(sources.format):
         sheet, table = sources.sheets.get(name), tables.get(name)
-        latest = _columns(name, LATEST_FORMAT) if sources.format < LATEST_FORMAT else read
+        latest, read = _columns(name, LATEST_FORMAT), _columns(name, sources.format)
         later = {column.name for column in latest} - {column.name for column in read}
         if sheet is not None and later:
             found = later & _headings_in(sheet, latest) - (table.present if table else set())
-            parts += [f"the column {quoted(column)} of {name}" for column in sorted(found)]
+            in_2 = {column.name for column in _columns(name, 2)}
+            parts |= {
+                f"the column {quoted(c)} of {name}": 2 if c in in_2 else 3 for c in sorted(found)
+            }
     return parts
 
 
@@ -107,6 +124,8 @@ def _lanes(
     """Read the lanes from a list or a matrix, and add the figures of the matrices beside it."""
     sites, customers = tables.get("sites"), tables.get("customers")
     ends = Ends.of(sites, customers) if sites and customers else None
+    if ends and (processes := tables.get("processes")):
+        ends = replace(ends, centers=ends.centers | set(names_in(processes, "site")))
     lanes = None
     for name, figure in FIGURES.items():
         if name not in sources.sheets:

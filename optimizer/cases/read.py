@@ -13,8 +13,9 @@ from quotaflow.optimizer.cases.defaults import default_warnings
 from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
-from quotaflow.optimizer.cases.rules import SET_FORMAT_2, check_tables, rows_breaking
-from quotaflow.optimizer.cases.schema import TABLES, required_tables
+from quotaflow.optimizer.cases.rules import check_tables, rows_breaking, set_format
+from quotaflow.optimizer.cases.schema import TABLES, required_tables, tables_of
+from quotaflow.optimizer.cases.series import filled, gap_warnings, with_years
 from quotaflow.optimizer.cases.settings import (
     Entry,
     build_settings,
@@ -48,8 +49,8 @@ def read_case(
     sources = open_case(Path(path), findings, given)
     if skip_scenarios:
         sources.sheets.pop("scenarios", None)
-        for name, declared in TABLES.items():
-            if any(c.refers == "scenarios" and c.required for c in declared.columns):
+        for name, columns in tables_of(sources.format).items():
+            if any(c.refers == "scenarios" and c.required for c in columns):
                 sources.sheets.pop(name, None)
     case = _assemble(sources, findings, warn, skip_scenarios)
     for warning in idle_price(case, overrides):
@@ -71,9 +72,11 @@ def case_from_tables(
         if table is not None and name in sources.tables:
             sources.load(name, table, findings)
         elif table is not None:
-            advice = (
-                f"; {SET_FORMAT_2}" if name in (*TABLES, *FIGURES) else suggestion(name, TABLES)
-            )
+            advice = suggestion(name, TABLES)
+            if name in (*TABLES, *FIGURES):
+                advice = (
+                    f"; {set_format(sources.format, TABLES[name].since if name in TABLES else 2)}"
+                )
             findings.problems.append(
                 f"settings: format {sources.format} has no table {name}{advice}"
             )
@@ -100,10 +103,14 @@ def _assemble(
 
     if settings is not None and not findings.problems:
         tables = {name: table for name, table in parsed.items() if table is not None}
+        if settings.format > 2 and "periods" in tables:
+            tables["periods"] = with_years(tables["periods"])
+        tables = filled(tables, settings.fill)
         with findings.collecting():
             case = replace(build_case(settings, tables), notes=tuple(findings.notes))
             findings.warnings += default_warnings(case, tables, source)
-    _advise_format_2(unread_parts(sources, parsed), source, findings)
+            findings.warnings += gap_warnings(case, tables)
+    _advise_format(unread_parts(sources, parsed), sources.format, source, findings)
     findings.report(warn)
     return case
 
@@ -112,12 +119,13 @@ def _without_scenarios(table: Table) -> Table:
     return table.without({at for at, name in enumerate(table.columns.get("scenario", ())) if name})
 
 
-def _advise_format_2(unread: list[str], source: str, findings: Findings) -> None:
-    """Say what format 2 would read: as a warning, or as part of the refusal if there is one."""
+def _advise_format(unread: dict[str, int], version: int, source: str, findings: Findings) -> None:
+    """Say what a later format would read: as a warning, or as part of a refusal."""
     if not unread:
         return
-    named = ", ".join(unread[:_MOST_NAMED]) + and_more(len(unread) - _MOST_NAMED + 1)
-    advice = f"format 1 does not read {named}; to use such data, {SET_FORMAT_2}"
+    named = ", ".join(list(unread)[:_MOST_NAMED]) + and_more(len(unread) - _MOST_NAMED + 1)
+    mend = set_format(version, max(unread.values()))
+    advice = f"format {version} does not read {named}; to use such data, {mend}"
     if findings.problems:
         findings.problems.append(f"{source}: {advice}")
     else:
@@ -130,8 +138,10 @@ def _check_needs(
     """Check for the settings and coordinates that are required only for want of a table."""
     products = tables.get("products")
     if settings and ("products" not in tables or (products and not products.faulty)):
+        priced = filter(None, (products, tables.get("demand")))
+        has_prices = any(price is not None for table in priced for price in table["price"])
         own = products["penalty_per_unit"] if products else []
-        findings.problems += missing_penalty(settings, own, source)
+        findings.problems += missing_penalty(settings, own, has_prices, source)
     if "lanes" in tables:
         return
     reason = "required when the case lists no lanes"

@@ -8,19 +8,23 @@ import operator
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 from quotaflow.optimizer.cases.references import Tables, names_in, table_problems, unknown_names
 from quotaflow.optimizer.cases.schema import FLAGS, TABLES, columns_of, reserved_names
+from quotaflow.optimizer.cases.tables import Kind
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, first_few, quoted, suggestion
 from quotaflow.tables.table import Table
 
-SET_FORMAT_2 = (
-    'set `format = 2`, and also `rules = "paper"` to keep the defaults of the paper\'s rules'
-)
-"""The end of a message that refuses or ignores what only format 2 has."""
 
+def set_format(version: int, needed: int) -> str:
+    """End a message that refuses or ignores what only a later format has."""
+    paper = ', and also `rules = "paper"` to keep the defaults of the paper\'s rules'
+    return f"set `format = {needed}`{paper if version == 1 else ''}"
+
+
+SET_FORMAT_2 = set_format(1, 2)
 _MOST_ROUNDING = 0.002
 
 
@@ -43,12 +47,12 @@ def check_tables(tables: Tables, findings: Findings, version: int = 1) -> None:
     if sites:
         problems += _addresses(sites)
     if customers:
-        problems += _customer_names(customers, sites, version)
+        problems += _customer_names(customers, sites, _makers(tables), version)
     problems += unknown_names(tables)
     if sites and options and version == 1:
         _sites_without_options(sites, options, findings)
     if sites and customers and (lanes := tables.get("lanes")):
-        problems += _lane_ends(lanes, sites, customers, version)
+        problems += _lane_ends(lanes, sites, customers, _makers(tables), version)
     if scenarios := tables.get("scenarios"):
         _check_probabilities(scenarios, findings)
     if version > 1:
@@ -87,7 +91,9 @@ def _addresses(sites: Table) -> Iterator[str]:
             yield f"{sites.where(index)}: duplicate of row {sites.row_numbers[earlier]} (address)"
 
 
-def _customer_names(customers: Table, sites: Table | None, version: int) -> Iterator[str]:
+def _customer_names(
+    customers: Table, sites: Table | None, makers: set[str], version: int
+) -> Iterator[str]:
     kinds = dict(sites.rows("site", "kind")) if sites else {}
     reserved = set(map(fold, reserved_names(version)))
     for index, name in enumerate(customers["customer"]):
@@ -96,6 +102,8 @@ def _customer_names(customers: Table, sites: Table | None, version: int) -> Iter
         start = f"{customers.where(index)}: {quoted(name)} is also the name of a site"
         if kinds.get(name) == "center":
             yield f"{start}; a lane could end at either, so a center needs a name of its own"
+        elif name in makers:
+            yield f"{start}; a lane could end at either, so a site with processes needs its own"
         elif name in kinds and version == 1:
             yield f"{start}; rename one, or {SET_FORMAT_2}"
         elif fold(name) in reserved:
@@ -117,7 +125,18 @@ def _sites_without_options(sites: Table, options: Table, findings: Findings) -> 
             findings.warnings.append(f"{start}, so it cannot be built")
 
 
-def _lane_ends(lanes: Table, sites: Table, customers: Table, version: int) -> list[str]:
+def _makers(tables: Tables) -> set[str]:
+    """Name the producers that have processes: all of them, if that table could not be read."""
+    processes, sites = tables.get("processes"), tables.get("sites")
+    if "processes" not in tables or sites is None:
+        return set()
+    producers = {name for name, kind in sites.rows("site", "kind") if kind == "producer"}
+    return producers if processes is None else producers & set(processes["site"])
+
+
+def _lane_ends(
+    lanes: Table, sites: Table, customers: Table, makers: set[str], version: int
+) -> list[str]:
     of_site = dict(sites.rows("site", "kind"))
     of_customer = dict.fromkeys(customers["customer"], "customer")
     sources, targets = of_customer | of_site, of_site | of_customer
@@ -126,9 +145,12 @@ def _lane_ends(lanes: Table, sites: Table, customers: Table, version: int) -> li
     ends = list(zip(map(sources.get, lanes["from"]), map(targets.get, lanes["to"]), strict=True))
     later = {("producer", "customer"), ("center", "center")}
     allowed = {("producer", "center"), ("center", "customer")} | (later if version > 1 else set())
+    allowed |= {("supplier", "center"), ("supplier", "customer")}
 
     def describe(index: int) -> str:
         rule = "a lane must run from a site to a center or a customer"
+        if version > 2:
+            rule = "a lane must run from a site to a center, a customer or a site with processes"
         if ends[index] in later:
             rule = f"format 1 has no such lanes: {SET_FORMAT_2}"
         return (
@@ -136,11 +158,17 @@ def _lane_ends(lanes: Table, sites: Table, customers: Table, version: int) -> li
             f"runs from a {ends[index][0]} to a {ends[index][1]}; {rule}"
         )
 
-    wrong = [index for index, pair in enumerate(ends) if pair not in allowed and None not in pair]
+    is_input = [
+        start != "customer" and to in makers
+        for (start, _), to in zip(ends, lanes["to"], strict=True)
+    ]
+    wrong = [
+        i for i, pair in enumerate(ends) if not (pair in allowed or None in pair or is_input[i])
+    ]
     loops = [
         index
         for index, (source, target) in enumerate(lanes.rows("from", "to"))
-        if source == target and ends[index] == ("center", "center") and version > 1
+        if source == target and version > 1 and (is_input[index] or ends[index][1] == "center")
     ]
     return [
         *lanes.unknown("from", sources, "the sites"),
@@ -188,7 +216,7 @@ def _ranges(tables: Tables) -> Iterator[str]:
     yield from _breaking(
         tables.get("sites"),
         "kind benchmark_kg",
-        lambda kind, benchmark_kg: kind == "center" and benchmark_kg,
+        lambda kind, benchmark_kg: kind != "producer" and benchmark_kg,
         "benchmark_kg is for producers only",
     )
     for name, unit in (("modes", "km"), ("groups", "sites")):
@@ -213,7 +241,7 @@ def _groups(tables: Tables) -> Iterator[str]:
     groups, sites = tables.get("groups"), tables.get("sites")
     if not groups or not sites:
         return
-    known = {"producer", "center", *names_in(sites, "group")} - {""}
+    known = {*get_args(Kind), *names_in(sites, "group")} - {""}
     for index, name in enumerate(groups["group"]):
         if name is not None and name not in known:
             yield (
@@ -234,7 +262,13 @@ def _sources_of_demand(tables: Tables) -> Iterator[str]:
             yield f"{customers.where(forecast[0])}: demand {advice}"
         if scenarios and wide:
             yield f"{scenarios.source}: the demand in column {quoted(wide[0])} {advice}"
-    has_rows = "demand" in tables and (tables["demand"] is None or len(tables["demand"]) > 0)
+    if rows := tables.get("demand"):
+        yield from rows_breaking(
+            rows, "demand price", lambda *v: v == (None, None), "demand is blank"
+        )
+        cause = "price cannot differ by scenario; give it in a row of the forecast"
+        yield from _breaking(rows, "scenario price", lambda scenario, _: scenario, cause)
+    has_rows = "demand" in tables and (rows is None or len(rows) > 0)
     is_unread = customers.faulty or ("scenarios" in tables and scenarios is None)
     if not (forecast or wide or has_rows or is_unread):
         yield f"{customers.source}: no demand is given; add a column demand, or a table demand"

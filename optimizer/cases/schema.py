@@ -12,11 +12,17 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from quotaflow.tables.columns import Column
 from quotaflow.tables.table import Table
 
-LATEST_FORMAT = 2
+LATEST_FORMAT = 3
 FLAGS = {"true": True, "yes": True, "on": True, "1": True}
 FLAGS |= {"false": False, "no": False, "off": False, "0": False}
 
 Row = TypeVar("Row")
+
+_READERS: dict[Any, Callable[[Any], Any]] = {
+    bool: lambda text: FLAGS[text.lower()],
+    int: int,
+    tuple[str, ...]: lambda text: tuple(filter(None, map(str.strip, text.split(";")))),
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,12 @@ class CaseColumn(Column):
     needed: bool = False
     """Whether it is required in a case that has that table."""
     since: int = 1
-    required_in_1: bool = False
+    required_until: int = 0
+    """The last format that requires it, if later ones do not."""
+    series: Literal["", "filled", "checked"] = ""
+    """Whether it runs through the periods, so that gaps are warned of, and perhaps filled in."""
+    read: Callable[[Any], Any] | None = None
+    """What turns a parsed cell into its field's type."""
     flag: bool = False
     positive: bool = False
     whole: bool = False
@@ -55,7 +66,7 @@ class CaseColumn(Column):
         """Turn a parsed cell into its field's value."""
         if cell is None or cell == "":
             return self.fallback
-        return FLAGS[cell.lower()] if self.flag else cell
+        return self.read(cell) if self.read else cell
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,8 @@ class Declaration:
 
 TABLES: dict[str, Declaration] = {}
 """Every table, in the order of their declarations."""
+DERIVED: dict[str, Declaration] = {}
+"""Rows that a case holds as it does a table's, but that are read from another table."""
 
 
 def column(meaning: str, default: Any = MISSING, compare: bool = True, **options: Any) -> Any:
@@ -110,7 +123,12 @@ def column(meaning: str, default: Any = MISSING, compare: bool = True, **options
 
 
 def table(
-    name: str, keys: str, *, before: Iterable[CaseColumn] = (), **options: Any
+    name: str,
+    keys: str,
+    *,
+    before: Iterable[CaseColumn] = (),
+    registry: dict[str, Declaration] = TABLES,
+    **options: Any,
 ) -> Callable[[type[Row]], type[Row]]:
     """Declare a dataclass as the rows of a table. The options are the fields of `Declaration`.
 
@@ -120,7 +138,7 @@ def table(
     def declare(row: Any) -> Any:
         columns = sorted((*before, *columns_in(row)), key=lambda c: c.name not in keys.split())
         row.declaration = Declaration(name, row, tuple(columns), tuple(keys.split()), **options)
-        TABLES[name] = row.declaration
+        registry[name] = row.declaration
         return row
 
     return declare
@@ -128,8 +146,8 @@ def table(
 
 @contextmanager
 def declared(row: type, name: str, keys: str, **options: Any) -> Iterator[None]:
-    """Declare a table within a `with` block alone."""
-    table(name, keys, **options)(row)
+    """Declare a table within a `with` block alone, by default for formats 2 and later."""
+    table(name, keys, **{"since": 2, **options})(row)
     try:
         yield
     finally:
@@ -150,15 +168,18 @@ def _column(declared: Any) -> CaseColumn:
     types = {declared.type, *get_args(declared.type)}
     is_number, is_required = not types.isdisjoint((float, int)), declared.default is MISSING
     fallback = None if is_required else declared.default
+    read = next((_READERS[each] for each in types if each in _READERS), None)
     derived: dict[str, Any] = {
         "name": declared.name,
         "field": declared.name,
         "kind": "number" if is_number else "text",
         "required": is_required,
-        "default": "" if bool in types else None if is_number else fallback,
+        "default": None if is_number else "" if read else fallback,
         "fallback": fallback,
         "choices": get_args(declared.type) if get_origin(declared.type) is Literal else (),
         "flag": bool in types,
+        "whole": int in types,
+        "read": read,
     }
     return CaseColumn(**derived | dict(declared.metadata))
 
@@ -166,13 +187,15 @@ def _column(declared: Any) -> CaseColumn:
 def columns_of(name: str, version: int = LATEST_FORMAT) -> tuple[CaseColumn, ...]:
     """Give the columns that a format reads in a table. A site's row may hold its one option."""
     columns = TABLES[name].columns
-    if version == 1:
-        return tuple(
-            replace(c, required=c.required or c.required_in_1) for c in columns if c.since == 1
-        )
-    if name == "sites":
+    if name == "sites" and version > 1:
         columns += TABLES["options"].columns[1:]
-    return tuple(column for column in columns if column.since <= version)
+    return tuple(_as_in(column, version) for column in columns if column.since <= version)
+
+
+def _as_in(column: CaseColumn, version: int) -> CaseColumn:
+    if column.name == "kind" and version < 3:
+        return replace(column, choices=("producer", "center"))
+    return replace(column, required=True) if version <= column.required_until else column
 
 
 def tables_of(version: int = LATEST_FORMAT) -> dict[str, tuple[CaseColumn, ...]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Settings
-from quotaflow.optimizer.cases.rules import SET_FORMAT_2
+from quotaflow.optimizer.cases.rules import set_format
 from quotaflow.optimizer.cases.schema import FLAGS, LATEST_FORMAT, CaseColumn, columns_in
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
@@ -37,6 +37,7 @@ SETTINGS = {
 }
 PRICE_SCALE = CaseColumn("price", "number", maximum=1e6, section="scale")
 """An override that is no setting: it changes the case's prices, and is then forgotten."""
+_FORMATS = {str(version): version for version in range(1, LATEST_FORMAT + 1)}
 _PENALTY = "demand.penalty_per_unit"
 _REQUIRED_IN_FORMAT_1 = ("carbon.price_per_t", _PENALTY)
 
@@ -80,10 +81,11 @@ def stated_settings(settings: Settings) -> dict[str, Any]:
 
 
 def short_settings(settings: Settings) -> dict[str, Any]:
-    """Give the keys that a file in format 2 needs in order to be read back as these settings."""
+    """Give the keys that a file, from format 2 on, needs to be read back as these settings."""
     values, plain = stated_settings(settings), Settings(0, 0)
     if values.keys() >= _RULES["paper"].keys():
         values.pop("rules", None)
+    values.pop("horizon.fill", None)  # Every period is written out.
     always = {"format", "name", *_defaults(settings.format, settings.rules)}
     return {
         key: value
@@ -129,7 +131,7 @@ def split_price_scale(entries: Sequence[Entry], findings: Findings) -> tuple[lis
 def format_in(entries: Iterable[Entry]) -> int:
     """Give the format that entries ask for. One that is unknown is read as the latest."""
     given = [e.value for e in entries if fold(e.key) == "format" and e.value is not None]
-    return 1 if not given or as_text(given[-1]) == "1" else LATEST_FORMAT
+    return _FORMATS.get(as_text(given[-1]), LATEST_FORMAT) if given else 1
 
 
 def build_settings(
@@ -148,7 +150,8 @@ def build_settings(
             if key == "format":
                 _check_format(entry)
             elif SETTINGS[key].since > version:
-                raise InputError(f"{entry.where}: format 1 has no {key}; {SET_FORMAT_2}")
+                advice = set_format(version, SETTINGS[key].since)
+                raise InputError(f"{entry.where}: format {version} has no {key}; {advice}")
             else:
                 values[key] = _value(SETTINGS[key], entry)
     if version == 1:
@@ -175,10 +178,12 @@ def build_settings(
     return settings
 
 
-def missing_penalty(settings: Settings, of_products: Sequence[Any], source: str) -> list[str]:
+def missing_penalty(
+    settings: Settings, of_products: Sequence[Any], has_prices: bool, source: str
+) -> list[str]:
     """Give a problem if a shortfall is allowed and has no price, given the products' own."""
     has_own = bool(of_products) and None not in of_products
-    if _PENALTY not in settings.unstated or settings.must_serve or has_own:
+    if _PENALTY not in settings.unstated or settings.must_serve or has_own or has_prices:
         return []
     return [
         f"{source}: {_PENALTY} is required, unless demand.must_serve is true or every product "
@@ -189,7 +194,12 @@ def missing_penalty(settings: Settings, of_products: Sequence[Any], source: str)
 def _defaults(version: int, rules: str | None) -> dict[str, Any]:
     """Give the defaults that depend on the format or on other keys."""
     usual = "paper" if version == 1 else "planner"
-    return {"rules": usual, **_RULES[rules or usual], **dict.fromkeys(_REQUIRED_IN_FORMAT_1, 0.0)}
+    defaults = {
+        "rules": usual,
+        **_RULES[rules or usual],
+        **dict.fromkeys(_REQUIRED_IN_FORMAT_1, 0.0),
+    }
+    return defaults | ({"horizon.reversible": False} if version > 2 else {})
 
 
 def _known_key(entry: Entry) -> str:
@@ -207,10 +217,10 @@ def _known_key(entry: Entry) -> str:
 
 
 def _check_format(entry: Entry) -> None:
-    if as_text(entry.value) not in ("1", "2"):
+    if as_text(entry.value) not in _FORMATS:
         raise InputError(
             f"{entry.where}: format is {quoted(as_text(entry.value))}, but this version of "
-            "quotaflow reads formats 1 and 2"
+            f"quotaflow reads formats 1 to {LATEST_FORMAT}"
         )
 
 
@@ -234,4 +244,6 @@ def _value(setting: CaseColumn, entry: Entry) -> Any:
         raise InputError(f"{where} must be below 1, or no outcomes are left to average")
     if setting.key == "carbon.alert_at" and value == 0:
         raise InputError(f"{where} must be above 0")
-    return value
+    if setting.whole and value % 1:
+        raise InputError(f"{where} must be a whole number")
+    return int(value) if setting.whole else value

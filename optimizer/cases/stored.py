@@ -10,7 +10,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, cr
 
 from quotaflow.optimizer.cases.case import Case, Option, Scenario, Settings, Site
 from quotaflow.optimizer.cases.lane_table import Lanes
-from quotaflow.optimizer.cases.schema import TABLES, Declaration, declaration_of, required_tables
+from quotaflow.optimizer.cases.schema import (
+    DERIVED,
+    TABLES,
+    Declaration,
+    columns_in,
+    declaration_of,
+    required_tables,
+)
 
 _UNLIMITED = 1e300
 """What stands for an option's unlimited capacity, since JSON has no infinity."""
@@ -87,7 +94,7 @@ def case_to_json(case: Case) -> dict[str, Any]:
 
 def case_from_json(stored: Any) -> Case:
     """Rebuild a stored case. Raises `ValueError`, which names the place, if it is damaged."""
-    tables = [table for table in TABLES.values() if table.part != ""]
+    tables = [table for table in (TABLES | DERIVED).values() if table.part != ""]
     try:
         valid = _stored_with(*tables).model_validate(stored)
     except ValidationError as error:
@@ -112,8 +119,12 @@ def case_from_json(stored: Any) -> Case:
 
 
 def _row(value: Any) -> dict[str, Any]:
-    """Give a value's fields. One that is unlimited by default is then left out."""
-    row = {name: held for name, held in vars(value).items() if held != math.inf}
+    """Give a value's fields. One that is unlimited by default is then left out.
+
+    So is one that format 3 added, while it has its default.
+    """
+    unsaid = _added_in_3(type(value))
+    row = {name: held for name, held in vars(value).items() if held != unsaid.get(name, math.inf)}
     if isinstance(value, Option):
         row.setdefault("capacity", _UNLIMITED)
     if isinstance(value, Site):
@@ -122,6 +133,11 @@ def _row(value: Any) -> dict[str, Any]:
         row["available"] = dict(value.available)
         row["available_in"] = [[*key, share] for key, share in value.available_in.items()]
     return row
+
+
+@cache
+def _added_in_3(of: type) -> dict[str, Any]:
+    return {c.field: c.fallback for c in columns_in(of) if c.since > 2} | {"buildable": True}
 
 
 def _lane_columns(lanes: Lanes) -> dict[str, list[Any]]:

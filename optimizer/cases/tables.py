@@ -12,9 +12,10 @@ from math import inf
 from typing import Literal
 
 from quotaflow.optimizer.cases.presets import GRAMS_PER_TONNE_KM
-from quotaflow.optimizer.cases.schema import CaseColumn, column, table
+from quotaflow.optimizer.cases.schema import DERIVED, CaseColumn, column, table
+from quotaflow.tables.columns import LARGEST
 
-Kind = Literal["producer", "center"]
+Kind = Literal["producer", "center", "supplier"]
 Status = Literal["candidate", "open", "closed"]
 Use = Literal["all", "trunk", "delivery"]
 
@@ -26,16 +27,19 @@ _site = partial(column, "A name from `sites`", refers="sites")
 _period = partial(column, "The period in which the row holds", refers="periods")
 _scenario = partial(column, "The scenario in which the row holds", refers="scenarios")
 _product = partial(column, "A name from `products`", refers="products")
-_in_1 = partial(column, required_in_1=True)
+_in_1 = partial(column, required_until=1)
 _since_2 = partial(column, since=2)
 _one_off = partial(column, since=2, feature="one-off costs")
+_since_3 = partial(column, since=3)
+_series = partial(column, series="filled")
+_signed = partial(column, minimum=-LARGEST)
 _OF_A_SITE = [CaseColumn("site", meaning="A name from `sites`", refers="sites")]
 
 
 @table("sites", "site", since=1, part="sites", may_be_empty=False)
 @dataclass(frozen=True)
 class Site:
-    """A place where a producer or a logistics center may run.
+    """A place where a producer, a logistics center or a supplier may run.
 
     `banked_t` comes from the ledger, never from a file: credits that the site holds in the first
     period beyond its quota (or, if negative, owes), whether or not it runs. A site with no
@@ -43,7 +47,7 @@ class Site:
     """
 
     name: str = column("The site's name", name="site")
-    kind: Kind = column("`producer` or `center`")
+    kind: Kind = column("`producer`, `center` or `supplier`")
     quota_t: float = _in_1("The free allowance. A carbon price with no quota acts as a tax", 0.0)
     purchase_limit_t: float = column("The most credits that the site may buy in a period", inf)
     lat: float | None = _lat()
@@ -56,12 +60,18 @@ class Site:
     benchmark_kg: float = _since_2("Free allowance that a producer earns for a standard unit", 0.0)
     products: tuple["SiteProduct", ...] = ()
     quotas: tuple["PeriodQuota", ...] = ()
+    region: str = _since_3("Your label for where it is, for `borders`", "", feature="")
+    market: str = _since_3("Its carbon market", "", refers="markets", blank="the home market")
 
 
 @table("options", "site capacity_level control_level", since=1, part="options", may_be_empty=False)
 @dataclass(frozen=True)
 class Option:
-    """One way to run a site. In each period a site runs one of its options, or none."""
+    """One way to run a site. In each period a site runs one of its options, or none.
+
+    One that is not `buildable` has an `upgrade_cost` and a blank `build_cost`, in format 3. A
+    `last_period` that is not among the case's periods has been cut from it, and is past.
+    """
 
     site: str = _site()
     capacity_level: str = _in_1("Your label for the option's size", "")
@@ -76,10 +86,18 @@ class Option:
     upgrade_cost: float | None = _one_off(
         "What is paid once to change to it from another", None, blank="`build_cost`"
     )
-    life: float | None = _since_2("The periods that it serves", None, positive=True, feature="")
+    life: float | None = _since_2("The years that it serves", None, positive=True, feature="")
     from_period: str = _since_2(
         "The earliest period in which it may run", "", refers="periods", blank="the first"
     )
+    last_period: str = _since_3("The latest", "", refers="periods", blank="the last")
+    upgrade_from: tuple[str, ...] = _since_3(
+        "The control levels from which `upgrade_cost` applies, separated by `;`", (), blank="all"
+    )
+    renew_cost: float | None = _since_3(
+        "What is paid to start its life again", None, blank="`build_cost`, or else `upgrade_cost`"
+    )
+    buildable: bool = True
 
     @property
     def identity(self) -> tuple[str, str, str]:
@@ -102,6 +120,7 @@ class Customer:
     lat: float | None = _lat()
     lon: float | None = _lon()
     mix: tuple[float, ...] = ()
+    region: str = _since_3("Your label for where it is, for `borders`", "", feature="")
 
 
 @table("lanes", "from to mode product", since=1, part="", may_be_empty=False)
@@ -167,6 +186,10 @@ class Product:
     penalty_per_unit: float | None = column(
         "The cost of a unit of shortfall", None, blank="`demand.penalty_per_unit`"
     )
+    price: float | None = _since_3("What a delivered unit earns", None, blank="0")
+    disposal_cost: float | None = _signed(
+        "The cost of getting rid of a unit", None, since=3, blank="it cannot be"
+    )
 
 
 @table("site_products", "site product", before=_OF_A_SITE, since=2, part="")
@@ -181,7 +204,7 @@ class SiteProduct:
 
 
 @table("demand", "customer product period scenario", since=2, part="")
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class DemandRow:
     """The forecast for a customer and a product, or demand that a scenario states itself."""
 
@@ -189,7 +212,10 @@ class DemandRow:
     product: str = _product("", needed=True)
     period: str = _period("", blank="every period")
     scenario: str = _scenario("", blank="the forecast")
-    demand: float = column("The units of the product")
+    demand: float | None = _series("The units of the product in a year", None, required_until=2)
+    price: float | None = _series(
+        "What a delivered unit earns", None, since=3, blank="the product's"
+    )
 
 
 @table("periods", "period", since=2, part="periods", may_be_empty=False)
@@ -201,9 +227,14 @@ class Period:
     """
 
     name: str = column("Its name, such as its year. `2028.0` is read as `2028`", name="period")
-    demand_factor: float = column("The factor on demand that is given without a period", 1.0)
-    quota_factor: float = column("The factor on each `quota_t` and `benchmark_kg`", 1.0)
-    price_per_t: float | None = column("The price of a credit", None, blank="`carbon.price_per_t`")
+    demand_factor: float = _series("The factor on demand that is given without a period", 1.0)
+    quota_factor: float = _series("The factor on each `quota_t` and `benchmark_kg`", 1.0)
+    price_per_t: float | None = _series("The price of a credit", None, blank="`carbon.price_per_t`")
+    years: int = _since_3(
+        "The like years that it stands for", 1, positive=True, maximum=1000, blank="see below"
+    )
+    budget: float = _since_3("The most for builds, upgrades and renewals", inf, series="checked")
+    cap_t: float = _since_3("The most to emit in a year, in all scopes", inf, series="checked")
 
 
 @table("quotas", "site period", before=_OF_A_SITE, since=2, part="")
@@ -212,8 +243,8 @@ class PeriodQuota:
     """A site's quota in one period."""
 
     period: str = _period()
-    quota_t: float = column("The quota, in place of the site's times the period's `quota_factor`")
-    purchase_limit_t: float | None = column("The most credits to buy", None, blank="the site's")
+    quota_t: float = _series("The quota, in place of the site's times the period's `quota_factor`")
+    purchase_limit_t: float | None = _series("The most credits to buy", None, blank="the site's")
 
 
 @table("scenarios", "scenario", since=1, part="", may_be_empty=False)
@@ -227,14 +258,18 @@ class ScenarioRow:
     demand_factor: float = _since_2("The factor on the forecast, where it states no demand", 1.0)
 
 
-@table("prices", "scenario period", since=2, part="")
+@table("prices", "market scenario period", since=2)
 @dataclass(frozen=True)
-class PriceRow:
-    """The carbon price in a scenario and a period."""
+class MarketPrice:
+    """The price of a credit in one period.
 
-    scenario: str = _scenario()
-    period: str = _period()
-    price_per_t: float = column("The price of a credit")
+    A case keeps only the rows that name a market. Those at home are in its scenarios and periods.
+    """
+
+    market: str = _since_3("A name from `markets`", "", refers="markets", blank="the home market")
+    scenario: str = _scenario("", required_until=2, blank="every scenario")
+    period: str = _period("", required=True)
+    price_per_t: float = _series("The price of a credit", 0.0, required=True)
 
 
 @table("outages", "scenario site period", since=1, part="")
@@ -246,3 +281,121 @@ class Outage:
     site: str = _site()
     period: str = _period("", since=2, blank="every period with no row of its own")
     available: float = column("The share of capacity that is left, from 0 to 1", maximum=1)
+
+
+@table("trends", "period control_level mode market")
+@dataclass(frozen=True)
+class Trend:
+    """Factors for one period, on one technology, mode or market."""
+
+    period: str = _period()
+    control_level: str = column("The options that it scales", "")
+    mode: str = column("The lanes that it scales", "", refers="modes")
+    market: str = column("The market whose `quota_factor` it gives", "", refers="markets")
+    cost_factor: float = _series("On `fixed_cost` and `unit_cost`, or a lane's cost", 1.0)
+    kg_factor: float = _series("On `unit_kg`", 1.0)
+    build_factor: float = _series("On `build_cost`, `upgrade_cost` and `renew_cost`", 1.0)
+    quota_factor: float | None = _series("The market's factor", None, blank="the period's")
+
+
+@table("supplies", "site product period scenario")
+@dataclass(frozen=True)
+class Supply:
+    """What a site can buy where it stands, while it runs."""
+
+    site: str = _site()
+    product: str = _product("", needed=True)
+    period: str = _period("", blank="every period")
+    scenario: str = _scenario("", blank="every scenario")
+    unit_cost: float | None = _series("The price of a unit", None, blank="0")
+    unit_kg: float | None = _series("A unit's upstream emissions, in any scenario", None, blank="0")
+    capacity: float | None = _series("The most units in a year", None, blank="no limit")
+    scope: int | None = _series("2 or 3, for reporting", None, minimum=2, maximum=3, blank="3")
+
+
+@table("recipes", "recipe product")
+@dataclass(frozen=True)
+class RecipeLine:
+    """What one run of a recipe takes and gives of a product."""
+
+    recipe: str = column("The recipe's name, which each of its rows repeats")
+    product: str = _product("", needed=True)
+    input: float = column("The units that a run takes", 0.0)
+    output: float = column("The units that a run gives", 0.0)
+
+
+@table("processes", "site recipe control_level")
+@dataclass(frozen=True)
+class Process:
+    """A recipe that a producer can run, with its figures for one run."""
+
+    site: str = _site()
+    recipe: str = column("A name from `recipes`", refers="recipes")
+    control_level: str = column("The site's options under which it can run", "", blank="all")
+    unit_cost: float = column("The cost of a run", 0.0)
+    unit_kg: float = _signed("The site's own emissions for a run. A removal is negative", 0.0)
+    load: float = column("The throughput that a run takes", 1.0)
+    capacity: float = column("The most runs in a year", inf)
+    benchmark_kg: float = column("Free allowance that a run earns", 0.0)
+
+
+@table("stocks", "site product")
+@dataclass(frozen=True)
+class Stock:
+    """A product that a site can carry from one period to the next."""
+
+    site: str = _site()
+    product: str = _product("", needed=True)
+    holding_cost: float = column("The yearly cost of a unit that is held at a period's end", 0.0)
+    capacity: float = column("The most units that it holds", inf)
+    opening: float = column("The units that it holds before the first period", 0.0)
+    closing: float = column("The fewest that it holds after the last", 0.0)
+
+
+@table("markets", "market")
+@dataclass(frozen=True)
+class Market:
+    """A carbon market other than the home market."""
+
+    market: str = column("The market's name")
+    price_per_t: float = column("The price of a credit, where `prices` has no row", 0.0)
+    spread_per_t: float | None = column(
+        "How much less a sale earns", None, blank="`carbon.spread_per_t`"
+    )
+
+
+@table("borders", "from to product period")
+@dataclass(frozen=True)
+class Border:
+    """A charge for each unit on a lane whose ends are in different regions."""
+
+    source: str = column("A site or a region", name="from")
+    target: str = column("A region", name="to")
+    product: str = _product("", needed=True)
+    period: str = _period("", blank="every period")
+    duty: float | None = _series("A charge that does not depend on carbon", None, blank="0")
+    embedded_kg: float | None = _series("The emissions that a unit carries", None, blank="0")
+    free_kg: float | None = _series("What full free allocation would cover", None, blank="0")
+    paid_per_t: float | None = _series("The carbon price paid abroad", None, blank="0")
+    market: str = _series("Whose price applies", "", refers="markets", blank="the home market")
+
+
+@table("branches", "scenario period")
+@dataclass(frozen=True)
+class Branch:
+    """What a scenario reveals in a period, so that later decisions may depend on it."""
+
+    scenario: str = _scenario()
+    period: str = _period()
+    branch: str = column("Your label for what is learnt", "")
+
+
+@table("sale_prices", "customer product period", registry=DERIVED)
+@dataclass(frozen=True)
+class SalePrice:
+    """The `price` of a row of `demand`."""
+
+    customer: str = column("A name from `customers`", refers="customers")
+    product: str = _product()
+    period: str = _period()
+    price: float = column("What a delivered unit earns")

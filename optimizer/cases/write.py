@@ -24,7 +24,7 @@ def write_case(case: Case, path: str | os.PathLike[str], *, about: str = "") -> 
     buildable = {option.site for option in case.options}
     for site in case.sites:
         if case.settings.format > 1 and site.name not in buildable:
-            raise InputError(f"{quoted(site.name)} has no options, which format 2 cannot express")
+            raise InputError(f"{quoted(site.name)} has no options, which only format 1 can express")
     write_tables(_written_settings(case), case_tables(case), Path(path), about)
 
 

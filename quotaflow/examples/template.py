@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from quotaflow.optimizer.cases.layout import Grid
-from quotaflow.optimizer.cases.schema import TABLES
+from quotaflow.optimizer.cases.schema import TABLES, tables_of
 from quotaflow.optimizer.cases.write import write_tables
 
 _INTRODUCTION = """\
@@ -177,8 +177,8 @@ def write_template(path: str | os.PathLike[str], *, full: bool = False) -> None:
         settings, tables, about = _FULL_SETTINGS, _FULL_TABLES, _FULL_ABOUT
     grids = {name: _grid(text) for name, text in tables.items()}
     if full:
-        about += "".join(f"\n- {name}: {table.meaning}" for name, table in TABLES.items())
-        grids = {n: grids.get(n, ([c.name for c in t.columns], [])) for n, t in TABLES.items()}
+        about += "".join(f"\n- {name}: {TABLES[name].meaning}" for name in tables_of(2))
+        grids = {n: grids.get(n, ([c.name for c in t], [])) for n, t in tables_of(2).items()}
     write_tables(settings, grids, Path(path), f"{_INTRODUCTION}\n\n{about}\n\n{_NEXT}")
 
 

@@ -103,7 +103,7 @@ def test_pricing_by_distance_needs_rates_and_coordinates(folder, edit):
         ("case.toml", "80", "true", "line 2: carbon.price_per_t must be a number"),
         ("case.toml", "80", "[80]", "line 2: carbon.price_per_t must be a single value"),
         ("case.toml", "80", "80,5", "not valid TOML: .*line 2"),
-        ("case.toml", "[carbon]", "format = 3\n[carbon]", "line 1: format is '3'"),
+        ("case.toml", "[carbon]", "format = 4\n[carbon]", "line 1: format is '4'"),
     ],
 )
 def test_each_mistake_names_its_file_row_and_cause(folder, edit, name, old, new, message):

@@ -53,7 +53,7 @@ def altered(value):
             new = old[1:] + old[:1] if len(old) > 1 else ()
         else:
             new = {str: "other", dict: {("Hub", "2027"): 0.1}}.get(type(old), 0.123)
-        new = {"address": "0x1", "available": {"Hub": 0.1}}.get(field.name, new)
+        new = {"address": "0x1", "upgrade_from": ("gas",), "available": {"Hub": 0.1}}.get(field.name, new)
         yield field.name, replace(value, **{field.name: new})
 
 
@@ -67,7 +67,7 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
         for name, other in altered(first):
             copies[f"{table}.{name}"] = replace(case, **{table: (other, *rest)})
     same = {name for name, copy in copies.items() if case_hash(copy) == case_hash(case)}
-    only_make_other_values = {"format", "rules", "unstated", "direct", "transfers"}
+    only_make_other_values = {"format", "rules", "unstated", "fill", "direct", "transfers"}
     only_make_other_values |= {"modes.preset", "modes.tonnes_per_unit"}
     assert same == {"name", "sites.banked_t"} | only_make_other_values
 
