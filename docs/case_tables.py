@@ -14,7 +14,7 @@ def page() -> str:
     """Give the page, with the first table under each table's heading brought up to date."""
     text = PAGE.read_text(encoding="utf-8")
     for name, table in TABLES.items():
-        found = re.search(rf"^### {name}\n(?:[^|#].*\n|\n)*((?:\|.*\n)+)", text, re.MULTILINE)
+        found = re.search(rf"^### {name}\n(?:[^|#\n].*\n|\n)*((?:\|.*\n)+)", text, re.MULTILINE)
         if found is None:
             raise SystemExit(f"{PAGE.name} needs the heading '### {name}', with a table under it")
         rows = "".join(f"| `{c.name}` | {_default(c)} | {c.meaning} |\n" for c in table.columns)

@@ -12,6 +12,7 @@ from quotaflow.optimizer.cases.changes import scale_price
 from quotaflow.optimizer.cases.features import least_format
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import listed_rows, modes_of, with_lanes
+from quotaflow.optimizer.cases.series import default_years
 from quotaflow.optimizer.cases.settings import (
     SETTINGS,
     Entry,
@@ -42,8 +43,10 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     changed = scale_price(replace(case, settings=settings), factor)
     if settings.format < case.settings.format and least_format(changed) > settings.format:
         raise InputError(f"the case has tables or columns that format {settings.format} lacks")
+    if settings.fill != case.settings.fill:
+        raise InputError("horizon.fill acts while tables are read, so override it on reading them")
     if settings.format > stated["format"]:
-        changed = _with_own_options(changed)
+        changed = _in_later_format(changed, stated["format"])
 
     keys = _differences(case.settings, settings, [*_TRANSPORT, "service.max_km", "format"])
     if not keys:
@@ -98,8 +101,18 @@ def _differences(before: Settings, after: Settings, keys: Sequence[str]) -> list
     return [key for key, name in fields.items() if getattr(before, name) != getattr(after, name)]
 
 
-def _with_own_options(case: Case) -> Case:
-    """Give each site without options the one that format 2 reads from its empty columns."""
+def _in_later_format(case: Case, before: int) -> Case:
+    """Read the case's blanks as its new format does. A `build_cost` of 0 counts as one."""
     listed = {option.site for option in case.options}
-    own = [Option(site.name) for site in case.sites if site.name not in listed]
-    return replace(case, options=(*case.options, *own))
+    own = [Option(site.name) for site in case.sites if site.name not in listed and before == 1]
+    case = replace(case, options=(*case.options, *own))
+    if case.settings.format < 3:
+        return case
+    years = default_years([period.name for period in case.periods])
+    return replace(
+        case,
+        periods=tuple(replace(p, years=n) for p, n in zip(case.periods, years, strict=True)),
+        options=tuple(
+            replace(o, buildable=bool(o.build_cost) or o.upgrade_cost is None) for o in case.options
+        ),
+    )

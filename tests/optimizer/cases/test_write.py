@@ -53,7 +53,9 @@ def altered(value):
             new = old[1:] + old[:1] if len(old) > 1 else ()
         else:
             new = {str: "other", dict: {("Hub", "2027"): 0.1}}.get(type(old), 0.123)
-        new = {"address": "0x1", "upgrade_from": ("gas",), "available": {"Hub": 0.1}}.get(field.name, new)
+        new = {"address": "0x1", "upgrade_from": ("gas",), "available": {"Hub": 0.1}}.get(
+            field.name, new
+        )
         yield field.name, replace(value, **{field.name: new})
 
 
