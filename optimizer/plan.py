@@ -1,11 +1,12 @@
 """A plan: what runs in each period, and every other decision as a named array."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Option
+from quotaflow.errors import InputError
+from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.cases.vectors import Floats
 
 Design = Mapping[str, Option]
@@ -21,6 +22,9 @@ class Schedule(dict[str, Option]):
         The option at each site that runs, for each period in order.
     sources
         Under single sourcing, the site that serves each customer, for each period. Otherwise empty.
+    renewals
+        The sites whose option starts its life again, for each period. It is empty where the case
+        has nothing to renew, or where renewals are left to the solver.
     """
 
     def __init__(
@@ -28,17 +32,19 @@ class Schedule(dict[str, Option]):
         first: Design | Iterable[tuple[str, Option]] = (),
         later: Iterable[Design] = (),
         sources: Iterable[Mapping[str, str]] = (),
+        renewals: Iterable[Iterable[str]] = (),
     ) -> None:
         super().__init__(first)
         self._later = tuple(dict(design) for design in later)
         self.sources: tuple[Mapping[str, str], ...] = tuple(map(dict, sources))
+        self.renewals: tuple[frozenset[str], ...] = tuple(map(frozenset, renewals))
 
     @classmethod
     def of(cls, design: Design, periods: int) -> "Schedule":
         """Give a design as a schedule. One period's design runs in all of them."""
         if not isinstance(design, Schedule):
             return cls(design, [design] * (periods - 1))
-        if len(design.periods) == 1 < periods:
+        if len(design.periods) == 1 < periods and not isinstance(design, Policy):
             return cls(design, [design] * (periods - 1), design.sources * periods)
         return design
 
@@ -48,12 +54,23 @@ class Schedule(dict[str, Option]):
 
     def starting(self, period: int) -> "Schedule":
         """Give the schedule from the period at this position on."""
-        first, *later = self.periods[period:]
-        return Schedule(first, later, self.sources[period:])
+        return self.between(period, None)
+
+    def between(self, start: int, stop: int | None) -> "Schedule":
+        """Give the periods from position `start` up to, but not including, `stop`."""
+        first, *later = self.periods[start:stop]
+        return Schedule(first, later, self.sources[start:stop], self.renewals[start:stop])
+
+    def with_options(self, change: Callable[[Option], Option]) -> "Schedule":
+        """Give the same decisions with each option exchanged, say for another case's."""
+        first, *later = ({site: change(o) for site, o in runs.items()} for runs in self.periods)
+        return Schedule(first, later, self.sources, self.renewals)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping):
             return NotImplemented
+        if isinstance(other, Policy):
+            return other == self
         return self.periods == Schedule.of(other, len(self.periods)).periods
 
     def __ne__(self, other: object) -> bool:
@@ -61,6 +78,48 @@ class Schedule(dict[str, Option]):
 
     def __repr__(self) -> str:
         return f"Schedule{self.periods!r}" if self._later else super().__repr__()
+
+
+class Policy(Schedule):
+    """What runs in each period of each scenario. As a schedule it is the first scenario's.
+
+    Attributes
+    ----------
+    by_scenario
+        The schedule that each scenario follows, by the scenario's name.
+    """
+
+    def __init__(self, by_scenario: Mapping[str, Schedule]) -> None:
+        self.by_scenario = dict(by_scenario)
+        first = next(iter(by_scenario.values()))
+        super().__init__(first, first.periods[1:], first.sources, first.renewals)
+
+    def between(self, start: int, stop: int | None) -> "Policy":
+        return Policy({name: own.between(start, stop) for name, own in self.by_scenario.items()})
+
+    def with_options(self, change: Callable[[Option], Option]) -> "Policy":
+        return Policy({name: own.with_options(change) for name, own in self.by_scenario.items()})
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Policy):
+            return self.by_scenario == other.by_scenario
+        return all(own == other for own in self.by_scenario.values())
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Schedule]]]:
+        return Policy, (self.by_scenario,)
+
+    def __repr__(self) -> str:
+        return f"Policy({self.by_scenario!r})"
+
+
+def schedules_of(design: Design, case: Case) -> tuple[Schedule, ...]:
+    """Give the schedule of each of a case's scenarios, or a single one if it is not a policy."""
+    if not isinstance(design, Policy):
+        return (Schedule.of(design, len(case.periods)),)
+    for scenario in case.scenarios:
+        if scenario.name not in design.by_scenario:
+            raise InputError(f"the policy does not say what runs in the scenario {scenario.name}")
+    return tuple(design.by_scenario[scenario.name] for scenario in case.scenarios)
 
 
 @dataclass(frozen=True)
@@ -80,8 +139,14 @@ class Plan:
     Every array has three axes: scenario, period and item. A first-stage array has a single row
     where all scenarios share it. A name that is missing stands for zeros.
 
-    The items of `flow` go by lane, and then by the products that the lane carries. Those of
-    `banked_t`, the credits carried out of a period, are the sites.
+    | Array | Its items |
+    |---|---|
+    | `flow` | Each lane, and within it the products that it carries |
+    | `purchase`, `disposal`, `stock` | Each site, and within it each product |
+    | `runs` | The case's processes |
+    | `banked_t` | The sites |
+
+    `stock` and `banked_t` are what is carried out of a period. The rest are for one of its years.
     """
 
     design: Design
