@@ -12,6 +12,10 @@ from typing import Any
 
 __version__ = "0.1.0"
 
+# In a clone whose links Git has checked out as plain files, the subpackages lie beside this one.
+if Path(__file__).with_name("optimizer").is_file():
+    __path__.append(str(Path(__file__).parent.parent))
+
 _MODULES = {
     alias.name: statement.module
     for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body

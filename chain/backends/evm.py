@@ -6,21 +6,29 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from eth.db.atomic import AtomicDB
-from eth.db.backends.base import BaseDB
-from eth.exceptions import PyEVMError
-from eth.vm.interrupt import EVMMissingData
-from eth_hash.auto import keccak
-from eth_keys.exceptions import BadSignature
-from eth_tester.backends.pyevm.main import get_default_genesis_params, setup_tester_chain
-from eth_utils import ValidationError
-from rlp.exceptions import RLPException
-
 from quotaflow.chain.abi import checksummed
 from quotaflow.chain.backends.protocol import Log, Receipt, address_bytes, transaction_hash
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, RevertError
 from quotaflow.chain.values import Block
+from quotaflow.lazy import postponed
+
+# Tables of pairing curves and wallets, which take half of the time and which a ledger never uses.
+with postponed(
+    "eth.precompiles.bls12_381",
+    "py_ecc.optimized_bn128.optimized_pairing",
+    "eth_account.hdaccount",
+    "eth_account.typed_transactions",
+):
+    from eth.db.atomic import AtomicDB
+    from eth.db.backends.base import BaseDB
+    from eth.exceptions import PyEVMError
+    from eth.vm.interrupt import EVMMissingData
+    from eth_hash.auto import keccak
+    from eth_keys.exceptions import BadSignature
+    from eth_tester.backends.pyevm.main import get_default_genesis_params, setup_tester_chain
+    from eth_utils import ValidationError
+    from rlp.exceptions import RLPException
 
 # Far above any block's use, so the base fee stays at zero and no account needs ether.
 BLOCK_GAS_LIMIT = 2**40

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csc_array, vstack
 
+from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.feasibility.needs import Need, amount, names, of_product
+from quotaflow.optimizer.methods.highs import OPTIMAL, load
+from quotaflow.optimizer.model.assemble import Program
 from quotaflow.optimizer.model.network import Network
 
 _ROUNDING = 1e-9
@@ -84,17 +86,21 @@ def _least_cut(network: Network, limits: csc_array, most: Floats, wanted: Floats
     while useful.any():
         for owner in (end, arcs.source * products + arcs.product):
             in_use[_first_few(shuffled[useful[shuffled]], owner)] = True
-        best = linprog(
-            -value[in_use],
-            A_ub=limits[:, in_use],
-            b_ub=most,
-            A_eq=balance[:, in_use],
-            b_eq=np.zeros(balance.shape[0]),
-        )
-        if not best.success or -best.fun >= wanted.sum() * (1 - 1e-13):
+        count, zeros = int(in_use.sum()), np.zeros(balance.shape[0])
+        rows = vstack([limits[:, in_use], balance[:, in_use]])
+        sides = np.append(np.full(len(most), -np.inf), zeros), np.append(most, zeros)
+        program = Program(-value[in_use], np.zeros(count), np.full(count, np.inf), rows, *sides)
+        try:
+            best = load(program)
+        except PrecisionError:
             return None
-        worth = np.maximum(-best.ineqlin.marginals, 0.0)
-        gain = value - worth @ limits + best.eqlin.marginals @ balance
+        best.run()
+        is_enough = -best.getObjectiveValue() >= wanted.sum() * (1 - 1e-13)
+        if best.getModelStatus() != OPTIMAL or is_enough:
+            return None
+        duals = np.array(best.getSolution().row_dual)
+        worth = np.maximum(-duals[: len(most)], 0.0)
+        gain = value - worth @ limits + duals[len(most) :] @ balance
         useful = (gain > _ROUNDING * arcs.size) & ~in_use
     # Whatever the solver's duals leave unpriced is counted at the most that an arc could carry.
     unpriced = np.maximum(gain, 0.0) @ (wanted.sum(axis=0) / network.size)[arcs.product]

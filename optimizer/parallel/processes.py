@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from quotaflow.errors import SolverError
 from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
@@ -36,7 +36,12 @@ def process_pool(workers: int) -> Iterator[Pool]:
 
 
 def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and exit if it is killed."""
+    """Leave Ctrl-C to the parent, and exit if it is killed.
+
+    On Windows `os.getppid` never changes, and in a virtual environment it names a launcher.
+    """
+    import psutil
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Nothing is forked. But under any other start method the lock that Pyomo makes on import has a
     # name, and Python warns of a leak when the worker is stopped.
@@ -44,8 +49,10 @@ def _follow_parent(parent: int) -> None:
         multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -19,7 +19,6 @@ from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.feasibility.collision import explain_collision
 from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.extensive import solve_extensive
-from quotaflow.optimizer.methods.external import solve_externally
 from quotaflow.optimizer.methods.paper.bigm import solve_bigm
 from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.support import require_support, supports
@@ -134,7 +133,7 @@ def _attempt(
     for name in names:
         require_support(name, task)
         try:
-            answer = solve_externally(task, solver) if solver else _METHODS[name](task)
+            answer = _solve_externally(task, solver) if solver else _METHODS[name](task)
             proof.take(task, name, answer)
         except UnsupportedError:
             # A model that was changed in its source shows what it needs once it is compiled.
@@ -151,6 +150,13 @@ def _attempt(
         if task.monitor.should_stop():
             break
     return name, trouble
+
+
+def _solve_externally(task: Task, solver: str) -> Answer:
+    # Pyomo's interfaces to other solvers are slow to load.
+    from quotaflow.optimizer.methods.external import solve_externally
+
+    return solve_externally(task, solver)
 
 
 def _methods_for(task: Task) -> list[str]:

@@ -34,6 +34,7 @@ from quotaflow.cli import (
     study,
 )
 from quotaflow.cli.signing import add_signing_options
+from quotaflow.cli.switches import show_switches_bare
 from quotaflow.operations.connection import reporting
 
 app = typer.Typer(
@@ -56,6 +57,7 @@ for panel, modules in {
     for entry in app.registered_commands[first:]:
         entry.rich_help_panel = panel
 add_signing_options(app)
+show_switches_bare(app)
 
 
 def _print_version(wanted: bool) -> None:

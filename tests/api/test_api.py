@@ -31,6 +31,23 @@ def test_solving_and_reporting_never_load_a_chain(tmp_path):
     assert not modules & {"web3", "eth", "eth_tester", "matplotlib"}
 
 
+def test_a_small_solve_and_a_chain_leave_the_slow_parts_of_their_libraries_for_later():
+    script = """
+import sys, quotaflow
+quotaflow.solve(quotaflow.example_case("retrofit"), gap=0.5)
+import quotaflow.chain.backends.evm
+slow = {"scipy.stats", "scipy.optimize", "pyomo.environ", "py_ecc.bls", "eth_account"}
+assert not slow & set(sys.modules), slow & set(sys.modules)
+
+import eth.precompiles, pyomo.environ, scipy.stats
+from pyomo.common.dependencies import scipy as pyomos
+assert scipy.stats.norm.cdf(0) == pyomos.stats.norm.cdf(0) == 0.5
+from py_ecc.optimized_bn128 import FQ12, final_exponentiate
+assert final_exponentiate(FQ12.one()) == FQ12.one()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_every_public_name_is_there():
     assert all(callable(getattr(quotaflow, name)) for name in quotaflow.__all__)
     assert dir(quotaflow) == sorted(quotaflow.__all__)

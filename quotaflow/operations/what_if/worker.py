@@ -48,8 +48,12 @@ class _Teller:
 def main(folder: Path, gap: float, time_limit: float | None) -> None:
     cancel, teller = threading.Event(), _Teller()
 
+    # On Windows, loading SciPy hangs while a thread waits on descriptor 0 (numpy#24290).
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
     def stop_when_input_closes() -> None:
-        os.read(0, 1)
+        os.read(pipe, 1)
         cancel.set()
 
     threading.Thread(target=stop_when_input_closes, daemon=True).start()
