@@ -59,6 +59,7 @@ from quotaflow.optimizer.results.solution import Progress as Progress
 from quotaflow.optimizer.results.solution import ShadowPrices as ShadowPrices
 from quotaflow.optimizer.results.solution import Solution as Solution
 from quotaflow.optimizer.results.store import load_solution as load_solution
+from quotaflow.optimizer.scenarios.tree import TreeFit as TreeFit
 from quotaflow.optimizer.solving.scoring import Score as Score
 from quotaflow.optimizer.studies.result import Study as Study
 from quotaflow.simulation.result import Run as Run

@@ -35,7 +35,7 @@ def reduce_scenarios(
     scenarios = [scenario for scenario in scenarios if scenario.probability > 0]
     values, weights = uncertain_values(scenarios, usual_price)
     points = _points(scenarios, values, weights)
-    clusters = _kmeans(points, weights, count, seeded(seed))
+    clusters = kmeans(points, weights, count, seeded(seed))
 
     shares = {}
     for cluster in np.unique(clusters):
@@ -82,7 +82,7 @@ def _points(scenarios: Sequence[Scenario], values: Floats, weights: Floats) -> F
     return np.hstack(blocks)
 
 
-def _kmeans(
+def kmeans(
     points: Floats, weights: Floats, count: int, random: np.random.Generator
 ) -> NDArray[np.intp]:
     """Group points by Lloyd's algorithm from a k-means++ start. SciPy's takes no weights."""

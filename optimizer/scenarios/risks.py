@@ -1,16 +1,37 @@
 """Keeping a case's outages and prices when its scenarios get other demand."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Scenario
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.schema import declaration_of
+from quotaflow.optimizer.cases.tables import Branch
 from quotaflow.optimizer.scenarios.sampling import check_count, has_own_price, seeded
 from quotaflow.tables.findings import listed
 
 Keep = Literal["all", "outages", "prices", "none"]
+OwnRows = Mapping[str, frozenset[object]]
+
+
+def own_rows(case: Case) -> OwnRows:
+    """Give by scenario the rows of other tables, such as supplies, that hold in it alone."""
+    found = defaultdict(set)
+    for of, rows in case.other_rows.items():
+        for name in (c.field for c in declaration_of(of).columns if c.refers == "scenarios"):
+            for row in rows if of is not Branch else ():
+                if scenario := getattr(row, name):
+                    found[scenario].add(replace(row, **{name: ""}))
+    return {scenario: frozenset(rows) for scenario, rows in found.items()}
+
+
+def risk_of(scenario: Scenario, rows: OwnRows) -> Hashable:
+    """Give all that a scenario has but its demand, so that those alike in it can be joined."""
+    outages = frozenset(scenario.available.items()), frozenset(scenario.available_in.items())
+    return scenario.price_per_t, scenario.prices, outages, rows.get(scenario.name)
 
 
 def with_only(scenario: Scenario, keep: Keep) -> Scenario:
@@ -30,37 +51,34 @@ def describe_risks(scenarios: Sequence[Scenario], keep: Keep = "all") -> str:
     return " and ".join(parts + ([f"the carbon prices of {listed(priced, 4)}"] if priced else []))
 
 
-def with_risks(
-    demands: Sequence[Scenario], old: Sequence[Scenario], keep: Keep, drawn: bool, seed: int
-) -> tuple[Scenario, ...]:
-    """Give demands the outages and prices of `old` scenarios, independently and as likely as there.
+def with_risks(demands: Sequence[Scenario], case: Case, keep: Keep, drawn: bool, seed: int) -> Case:
+    """Give the case these demands, with its outages and prices independent and as likely as before.
 
     Each demand meets each distinct risk. Demands that were `drawn` are instead shared out among
     the risks, if there are enough to go round.
     """
-    risks = _distinct([with_only(each, keep) for each in old if each.probability > 0])
+    old = [with_only(each, keep) for each in case.scenarios if each.probability > 0]
+    risks = _distinct(old, own_rows(case))
     if not drawn or len(demands) < len(risks):
         check_count(len(demands) * len(risks), len(demands[0].demand))
-        return tuple(
-            _joined(demand, risk, demand.probability * risk.probability, len(risks) > 1)
-            for demand in demands
-            for risk in risks
-        )
+        pairs = [(demand, risk) for demand in demands for risk in risks]
+        made = [_joined(d, r, d.probability * r.probability, len(risks) > 1) for d, r in pairs]
+        return case.with_scenarios(made, [risk.name for _, risk in pairs])
     # Each risk takes one draw and its share of the rest, so that a rare one is never lost.
     edges = np.cumsum([risk.probability for risk in risks]) * (len(demands) - len(risks))
     counts = 1 + np.diff(np.round(edges).astype(int), prepend=0)
-    owners = seeded(seed).permutation(np.repeat(np.arange(len(risks)), counts))
-    return tuple(
+    owners = seeded(seed).permutation(np.repeat(np.arange(len(risks)), counts)).tolist()
+    made = [
         _joined(demand, risks[at], risks[at].probability / counts.item(at), False)
-        for demand, at in zip(demands, owners.tolist(), strict=True)
-    )
+        for demand, at in zip(demands, owners, strict=True)
+    ]
+    return case.with_scenarios(made, [risks[at].name for at in owners])
 
 
-def _distinct(risks: Sequence[Scenario]) -> list[Scenario]:
+def _distinct(risks: Sequence[Scenario], rows: OwnRows) -> list[Scenario]:
     found: dict[object, Scenario] = {}
     for risk in risks:
-        outages = frozenset(risk.available.items()), frozenset(risk.available_in.items())
-        first = found.get(key := (risk.price_per_t, risk.prices, outages))
+        first = found.get(key := risk_of(risk, rows))
         found[key] = (
             replace(first, probability=first.probability + risk.probability) if first else risk
         )

@@ -10,6 +10,7 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.scenarios.nearest import on_nearest_branches
 from quotaflow.tables.sheet import MOST_CELLS, MOST_ROWS
 
 Distribution = Literal["lognormal", "normal", "uniform"]
@@ -106,11 +107,15 @@ def resample_scenarios(
 
 
 def fresh_scenarios(case: Case, count: int, seed: int = 0) -> Case:
-    """Copy a case with new scenarios like its own, for testing a design out of sample."""
+    """Copy a case with new scenarios like its own, for testing a design out of sample.
+
+    If the case has branches, each new path is on the nearest.
+    """
     drawn = resample_scenarios(case.scenarios, count, seed, usual_price=usual_prices(case))
     weights = np.array([each.probability for each in case.scenarios])
     parents = _parents(weights / weights.sum(), count, seeded(seed))
-    return with_scenarios(case, drawn, [case.scenarios[at].name for at in parents])
+    fresh = with_scenarios(case, drawn, [case.scenarios[at].name for at in parents])
+    return on_nearest_branches(case, fresh)
 
 
 def _parents(weights: Floats, count: int, random: np.random.Generator) -> list[int]:

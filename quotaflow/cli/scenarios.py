@@ -24,12 +24,13 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
+from quotaflow.errors import InputError
 
 if TYPE_CHECKING:
-    from quotaflow import ScenarioSet
+    from quotaflow import ScenarioSet, TreeFit
 
 _MOST_SHOWN = 30
-_HISTORY, _DRAWING = "Reading a history", "Drawing"
+_HISTORY, _DRAWING, _TREE = "Reading a history", "Drawing", "Making a tree"
 
 
 def _option(meaning: str, panel: str, **limits: Any) -> Any:
@@ -98,16 +99,16 @@ def scenarios(
         float | None, _option("Its correlation between any two demands (default 0).", _DRAWING)
     ] = None,
     growth: Annotated[
-        float | None, _option("Demand's growth in each period: 0.03 is 3%.", _DRAWING)
+        float | None, _option("Demand's growth in each year: 0.03 is 3%.", _DRAWING)
     ] = None,
     growth_volatility: Annotated[
         float | None, _option("The spread of that growth, as a standard deviation.", _DRAWING)
     ] = None,
     price_drift: Annotated[
-        float | None, _option("The mean carbon price's growth in each period.", _DRAWING)
+        float | None, _option("The mean carbon price's growth in each year.", _DRAWING)
     ] = None,
     price_volatility: Annotated[
-        float | None, _option("The spread of the price's change in each period.", _DRAWING)
+        float | None, _option("The spread of the price's change in each year.", _DRAWING)
     ] = None,
     seed: Annotated[int, _option("The same seed gives the same result.", _DRAWING, min=0)] = 0,
     keep: Annotated[
@@ -116,6 +117,28 @@ def scenarios(
     ] = None,
     reduce: Annotated[
         int | None, typer.Option(min=1, help="Reduce the result to this many weighted scenarios.")
+    ] = None,
+    tree: Annotated[
+        bool,
+        typer.Option(
+            "--tree", help="Bundle the paths into a tree with branches.", rich_help_panel=_TREE
+        ),
+    ] = False,
+    branch_at: Annotated[
+        str | None,
+        _option(
+            "The periods in which it branches, as in 2030,2034. By default two, evenly spaced.",
+            _TREE,
+            metavar="PERIODS",
+        ),
+    ] = None,
+    branches: Annotated[
+        str | None,
+        _option(
+            "Into how many each node splits (default 3), or in each period, as in 3,2.",
+            _TREE,
+            metavar="COUNTS",
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing .csv file.")] = False,
     overrides: SetOption = None,
@@ -141,20 +164,30 @@ def scenarios(
         price_volatility=price_volatility,
         keep=keep,
         reduce=reduce,
+        tree=tree,
+        branch_at=None if branch_at is None else [name.strip() for name in branch_at.split(",")],
+        branches=None if branches is None else _counts(branches),
         seed=seed,
         overrides=overrides,
         out=out,
         force=force,
         warn=print_warning,
     )
-    if not out and made.has_outages:
-        print_warning("the table leaves out the outages; give --out a folder or workbook")
+    if not out and made.left_out:
+        print_warning(f"the table leaves out {made.left_out}; give --out a folder or workbook")
     if as_json:
         print_json(made.summary())
     elif out:
         _print_summary(made)
     else:
         _print_csv(made)
+
+
+def _counts(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--branches takes whole numbers, as in 3,2, not {text!r}") from None
 
 
 def _print_csv(made: "ScenarioSet") -> None:
@@ -186,7 +219,23 @@ def _print_summary(made: "ScenarioSet") -> None:
         headers = ["Period", "Mean demand", "Std dev", "Mean price", "Std dev"]
         names = [name or "All" for name in made.periods]
         print_table("By period", headers[: len(columns) + 1], _lines(names, columns))
+    if made.tree:
+        _print_tree(made, made.tree)
     say(f"Wrote {counted(len(made.scenarios), 'scenario')} to {made.path}.")
+
+
+def _print_tree(made: "ScenarioSet", fit: "TreeFit") -> None:
+    rows, nodes = [], 1
+    for at, period in enumerate(made.periods):
+        nodes = fit.branches.get(period, nodes)
+        shares = (kept[at] for kept in fit.kept_by_period.values())
+        rows.append([period, nodes, *("" if s is None else f"{s:.0%}" for s in shares)])
+    headers = ["Period", "Nodes", *(f"Of {series}" for series in fit.kept)]
+    print_table("The share of the paths' variance that the tree kept", headers, rows)
+    rows = [[each.name, f"{each.probability:.1%}"] for each in made.scenarios[:_MOST_SHOWN]]
+    print_table("Its scenarios", ["Scenario", "Probability"], rows)
+    kept = " and ".join(f"{share:.0%} of the {series}'s" for series, share in fit.kept.items())
+    say(f"The tree of {counted(fit.paths, 'path')} kept {kept} variance, and every mean.")
 
 
 def _lines(names: list[str], columns: list[list[float]]) -> list[list[str]]:

@@ -1,6 +1,6 @@
 """Scenarios that were made, and writing them as one table or with their case."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -11,9 +11,12 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.layout import Grid, scenario_table
 from quotaflow.optimizer.cases.long_scenarios import long_table
+from quotaflow.optimizer.cases.tables import Branch
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.cases.write import refuse_to_overwrite, write_case
 from quotaflow.optimizer.scenarios.reduction import mean_and_deviation
+from quotaflow.optimizer.scenarios.risks import own_rows
+from quotaflow.optimizer.scenarios.tree import TreeFit
 from quotaflow.tables.findings import Warn
 from quotaflow.tables.sheet import MOST_COLUMNS, MOST_ROWS
 from quotaflow.tables.write import SHEET_ROWS, write_csv, write_csv_stream, write_workbook
@@ -37,6 +40,8 @@ class ScenarioSet:
         The case with the new scenarios, ready to solve, if one was given.
     path : Path or None
         Where they were written.
+    tree : TreeFit or None
+        If they are a tree's leaves, how much of the paths' spread it kept.
     """
 
     customers: tuple[str, ...]
@@ -46,6 +51,7 @@ class ScenarioSet:
     path: Path | None = None
     products: tuple[str, ...] = ("",)
     periods: tuple[str, ...] = ("",)
+    tree: TreeFit | None = None
 
     def __repr__(self) -> str:
         return f"<ScenarioSet: {len(self.scenarios):,} of {len(self.customers):,} customers>"
@@ -54,6 +60,16 @@ class ScenarioSet:
     def has_outages(self) -> bool:
         """Whether any scenario has an outage, which the table alone cannot hold."""
         return any(each.available or each.available_in for each in self.scenarios)
+
+    @property
+    def left_out(self) -> str:
+        """What the table alone cannot hold, in words, or "" if it holds all."""
+        parts = {
+            "the outages": self.has_outages,
+            "the branches": self.case and self.case.rows(Branch),
+            "the supplies and prices by scenario": self.case and own_rows(self.case),
+        }
+        return " and ".join(words for words, is_there in parts.items() if is_there)
 
     @property
     def is_long(self) -> bool:
@@ -88,10 +104,13 @@ class ScenarioSet:
     def summary(self) -> dict[str, Any]:
         """Give what `scenarios --json` prints."""
         named = {"products": self.products, "periods": self.periods}
+        branches = self.case.rows(Branch) if self.case else ()
         return {
             "scenarios": len(self.scenarios),
             "customers": list(self.customers),
             **{key: list(names) for key, names in named.items() if any(names)},
+            **({"tree": asdict(self.tree)} if self.tree else {}),
+            **({"branches": list(map(asdict, branches))} if branches else {}),
             **({"path": str(self.path)} if self.path else {"table": self.rows()}),
         }
 
@@ -116,15 +135,15 @@ def write_scenarios(result: ScenarioSet, out: Path, warn: Warn) -> None:
     if result.case and suffix != ".csv":
         write_case(result.case, out)
         return
-    if result.has_outages:
-        raise InputError(f"{out}: one table cannot hold the outages; give a folder or workbook")
+    if lost := result.left_out:
+        raise InputError(f"{out}: one table cannot hold {lost}; give a folder or workbook")
     out.parent.mkdir(parents=True, exist_ok=True)
     if suffix == ".xlsx":
         write_workbook(out, {"scenarios": result.grid()})
         return
     write_csv(out, *result.grid())
     if out.name == "scenarios.csv":
-        for name in ("outages.csv", "prices.csv", "demand.csv"):
+        for name in ("outages.csv", "prices.csv", "demand.csv", "supplies.csv", "branches.csv"):
             if (other := out.with_name(name)).is_file() and _names_scenarios(other):
                 warn(f"{other} may still name the old scenarios; edit or delete it")
 

@@ -10,18 +10,26 @@ from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.operations.loading import load_case
 from quotaflow.operations.scenario_set import ScenarioSet, check_destination, write_scenarios
+from quotaflow.operations.scenario_tree import branching, tree_of
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.sources import is_case
+from quotaflow.optimizer.cases.tables import Branch
 from quotaflow.optimizer.scenarios import sampling
 from quotaflow.optimizer.scenarios.history import DemandHistory, read_history
 from quotaflow.optimizer.scenarios.history.fitting import scenarios_for
 from quotaflow.optimizer.scenarios.paths import with_growth, with_price_paths
 from quotaflow.optimizer.scenarios.reduction import reduce_scenarios
-from quotaflow.optimizer.scenarios.risks import Keep, describe_risks, with_only, with_risks
-from quotaflow.tables.findings import Warn, issue_warning, quoted
+from quotaflow.optimizer.scenarios.risks import (
+    Keep,
+    describe_risks,
+    own_rows,
+    with_only,
+    with_risks,
+)
+from quotaflow.tables.findings import Warn, issue_warning, listed, quoted
 
 _USUAL_COUNT = 100
 _USUAL_CV = 0.2
@@ -45,6 +53,9 @@ def make_scenarios(
     price_volatility: float | None = None,
     keep: Literal["all", "outages", "prices", "none"] | None = None,
     reduce: int | None = None,
+    tree: bool = False,
+    branch_at: Sequence[str | int] | None = None,
+    branches: int | Sequence[int] | None = None,
     seed: int = 0,
     overrides: Overrides | None = None,
     out: PathLike | None = None,
@@ -78,18 +89,24 @@ def make_scenarios(
     correlation
         Its correlation between any two demands of a period, by default 0.
     growth
-        The share by which demand grows each period, on top of any change in the forecast.
+        The share by which demand grows each year, on top of any change in the forecast.
     growth_volatility
-        The standard deviation of a lasting change in the logarithm of all demand, each period.
+        The standard deviation of a lasting change in the logarithm of all demand, each year.
     price_drift
-        The share by which the mean carbon price grows each period, from the case's first price.
+        The share by which the mean carbon price grows each year, from the case's first price.
     price_volatility
-        The standard deviation of a lasting change in the price's logarithm, each period.
+        The standard deviation of a lasting change in the price's logarithm, each year.
     keep
         Which of the case's outages and prices to keep when a history or a distribution replaces
         its demand. By default they are dropped, with a warning.
     reduce
         Reduce the result to this many weighted scenarios.
+    tree
+        Bundle the paths into a tree, with a scenario for each leaf and a table `branches`.
+    branch_at
+        The periods in which the tree branches. By default they are two, evenly spaced.
+    branches
+        Into how many each node splits, in all those periods or in each. The default is 3.
     seed
         The same seed gives the same result.
     overrides
@@ -125,8 +142,11 @@ def make_scenarios(
         raise InputError(Advice(*both, " need ", Argument("distribution")))
     if per is None:
         _refuse({"whole_periods": whole_periods}, " needs ", Argument("per"))
+    if not tree:
+        _refuse({"branch_at": branch_at, "branches": branches}, " needs ", Argument("tree", True))
     if case is None:
-        of_a_case = {"overrides": overrides or None, "keep": keep, **of_growth, **of_prices}
+        of_a_case = {"overrides": overrides or None, "keep": keep, "tree": tree}
+        of_a_case |= of_growth | of_prices
         _refuse(of_a_case, " needs a case; name it with ", Argument("case"))
     if keep not in (None, *get_args(Keep)):
         raise InputError(Advice(Argument("keep"), f" cannot be {quoted(keep)}"))
@@ -135,7 +155,8 @@ def make_scenarios(
         check_destination(path, case is not None, force)
 
     is_replaced = is_history or distribution is not None
-    base = None if case is None else _case(case, overrides, is_replaced, keep, warn)
+    base = old = None if case is None else _case(case, overrides, is_replaced, keep, warn)
+    splits = branching(base, branch_at, branches, warn) if base and tree else {}
     if is_history:
         history = read_history(source, case=base, missing=missing, warn=warn, **reading)
         history = _in_terms_of(base, scenarios_for(base, history, warn)) if base else history
@@ -161,31 +182,45 @@ def make_scenarios(
     elif count is not None and len(given) == 1 and not varies:
         reason = f"{label}: one scenario shows no variation to copy; use "
         raise InputError(Advice(reason, Argument("distribution")))
+    elif count is not None and base and not is_replaced:
+        base = sampling.fresh_scenarios(base, count, seed)
+        made = base.scenarios
     elif count is not None:
         made = sampling.resample_scenarios(given, count, seed, usual_price=usual)
 
-    if base:
+    fit = None
+    if base and old:
         has_new_prices = price_drift is not None or price_volatility is not None
         if keep == "prices":
             _refuse(
                 of_prices, " replaces the prices, so it cannot go with ", Argument("keep", keep)
             )
+        if base.rows(Branch) and (is_replaced or varies or tree):
+            base = base.with_rows(Branch, ())
+            if not tree:
+                cause = "the case's branches go with its old paths; to make new ones, pass "
+                warn(Advice(cause, Argument("tree", True)))
+        if keep in ("outages", "none"):
+            base = base.naming_only("scenarios", ()).with_rows(Branch, base.rows(Branch))
         if is_replaced:
-            made = _with_kept(made, base, keep, has_new_prices, count is not None, seed, warn)
+            base = _with_kept(made, base, keep, has_new_prices, count is not None, seed, warn)
+            made = base.scenarios
         elif keep:
             made = tuple(with_only(each, keep) for each in made)
         if growth is not None or growth_volatility is not None:
             given = made = _grown(made, base, growth, growth_volatility or 0.0, seed, warn)
         if has_new_prices:
-            made = _repriced(made, base, price_drift, price_volatility or 0.0, seed, warn)
+            made = _repriced(made, old, price_drift, price_volatility or 0.0, seed, warn)
     if reduce is not None:
         made = reduce_scenarios(made, reduce, seed, usual_price=usual)
     if base:
         base = sampling.with_scenarios(base, made)
+        if tree:
+            given, (base, fit) = made, tree_of(base, splits, seed, warn)
         made = base.scenarios
 
     result = ScenarioSet(
-        history.customers, made, given, base, path, history.products, history.periods
+        history.customers, made, given, base, path, history.products, history.periods, fit
     )
     if path:
         write_scenarios(result, path, warn)
@@ -237,13 +272,18 @@ def _with_kept(
     drawn: bool,
     seed: int,
     warn: Warn,
-) -> tuple[Scenario, ...]:
+) -> Case:
     every: Keep = "outages" if has_new_prices else "all"
     if keep:
-        return with_risks(made, case.scenarios, every if keep == "all" else keep, drawn, seed)
-    if lost := describe_risks(case.scenarios, every):
-        warn(Advice(f"the new scenarios drop {lost}; to keep them, pass ", Argument("keep", "all")))
-    return made
+        return with_risks(made, case, every if keep == "all" else keep, drawn, seed)
+    rows = own_rows(case)
+    lost = [describe_risks(case.scenarios, every)]
+    lost += [f"the supplies and other markets' prices of {listed(rows, 4)}"] if rows else []
+    if words := " and ".join(filter(None, lost)):
+        warn(
+            Advice(f"the new scenarios drop {words}; to keep them, pass ", Argument("keep", "all"))
+        )
+    return case.naming_only("scenarios", ()).with_scenarios(made)
 
 
 def _grown(
@@ -259,7 +299,7 @@ def _grown(
     if growth and totals[0] and not np.allclose(totals, totals[0]):
         change = f"{totals[-1] / totals[0] - 1:+.1%} by {case.periods[-1].name}"
         warn(Advice(Argument("growth"), f" comes on top of the forecast's own change of {change}"))
-    return with_growth(made, len(case.periods), growth or 0.0, volatility, seed)
+    return with_growth(made, _years(case), growth or 0.0, volatility, seed)
 
 
 def _repriced(
@@ -274,7 +314,11 @@ def _repriced(
     if old := describe_risks(case.scenarios, "prices"):
         warn(f"the new paths replace {old}")
     expected = arrays.probabilities(case) @ arrays.prices(case)
-    return with_price_paths(made, expected.tolist(), drift, volatility, seed)
+    return with_price_paths(made, expected.tolist(), _years(case), drift, volatility, seed)
+
+
+def _years(case: Case) -> list[int]:
+    return [period.years for period in case.periods]
 
 
 def _needs_periods(case: Case, name: str, value: float | None) -> None:
