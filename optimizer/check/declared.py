@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.check.rules import Books
+from quotaflow.optimizer.check.books import Books
 from quotaflow.optimizer.results.solution import COST_LABELS
 
 

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.check.schedule import Change, changes
+from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, Change, changes
 from quotaflow.optimizer.plan import Design
 
 _MOST_NAMED = 4
@@ -31,7 +31,7 @@ def roadmap(case: Case, design: Design, first: int = 0) -> str:
         listed = list(in_period)
         phrases = [
             f"{action} {_sites(same)}"
-            for action in ("build", "convert", "close")
+            for action in PART_OF_CHANGE
             if (same := [change for change in listed if change.action == action])
         ]
         steps.append(_series(phrases) + (f" in {period}" if period else ""))
@@ -46,10 +46,11 @@ def _sites(same_action: list[Change]) -> str:
         return f"{len(same_action)} sites"
     names = []
     for change in same_action:
-        label = option_label(change.after, change.before) if change.after else ""
+        before = None if change.action == "build" else change.before
+        label = option_label(change.after, before) if change.after else ""
         if not label:
             names.append(change.site)
-        elif change.before:
+        elif before:
             names.append(f"{change.site} to {label.replace(', ', ' ')}")
         else:
             names.append(f"{change.site} ({label})")

@@ -1,13 +1,12 @@
 """What a solve returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.schema import declaration_of
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.plan import Design, Plan, Schedule
 
@@ -32,41 +31,61 @@ class Costs:
     """What is paid once for starting an option where none ran."""
     upgrading: float = 0.0
     closing: float = 0.0
+    renewing: float = 0.0
+    residual: float = 0.0
+    """What is credited back for investments that outlive the horizon, which is negative."""
+    purchases: float = 0.0
+    """Supplies, and what suppliers charge for each unit."""
+    holding: float = 0.0
+    disposal: float = 0.0
+    duty: float = 0.0
+    border_carbon: float = 0.0
+    revenue: float = 0.0
+    """What deliveries earn, which is negative."""
     declared: Mapping[str, float] = field(default_factory=dict, hash=False)
     """The cost of each table that has an evaluator function of its own, by the table's name."""
 
     @classmethod
+    def of(cls, parts: Mapping[str, float]) -> "Costs":
+        """Make costs from their parts by name. A part that is missing is 0."""
+        own: dict[str, Any] = {part: float(parts.get(part, 0.0)) + 0.0 for part in COST_LABELS}
+        return cls(**own, declared={n: float(cost) for n, cost in parts.items() if n not in own})
+
+    @classmethod
     def weighted_sum(cls, costs: Sequence["Costs"], weights: Sequence[float]) -> "Costs":
         """Add up costs part by part."""
-        sums: dict[str, Any] = {}
+        sums: dict[str, float] = {}
         for each, weight in zip(costs, weights, strict=True):
             for part, cost in each.parts().items():
                 sums[part] = sums.get(part, 0.0) + weight * cost
-        declared = {part: sums.pop(part) for part in list(sums) if part not in COST_LABELS}
-        return cls(**sums, declared=declared)
+        return cls.of(sums)
 
     @property
     def first_stage(self) -> float:
-        return self.fixed + self.baseline + self.building + self.upgrading + self.closing
+        return self.fixed + self.baseline + self.residual + sum(getattr(self, p) for p in ONE_OFF)
 
     @property
     def total(self) -> float:
         return float(sum(self.parts().values()))
 
     def parts(self) -> dict[str, float]:
-        """Each part by name. One-off costs and an extension's are listed only if there are any."""
-        optional = ("added", "building", "upgrading", "closing")
+        """Each part by name. Those beyond the paper's model are listed only if there are any."""
         own = {part: getattr(self, part) for part in COST_LABELS}
-        listed = {part: cost for part, cost in own.items() if cost or part not in optional}
+        listed = {part: cost for part, cost in own.items() if cost or part in _ALWAYS_LISTED}
         return listed | dict(self.declared)
 
 
 COST_LABELS = {
     "fixed": "Building sites",
     "baseline": "Running the baseline plan",
+    "purchases": "Purchases",
     "production": "Production",
     "handling": "Handling at centers",
     "transport": "Transport",
+    "holding": "Holding stock",
+    "disposal": "Disposal, less gate sales",
+    "duty": "Duty at borders",
+    "border_carbon": "Carbon charge at borders",
     "credits_bought": "Credits bought",
     "credits_sold": "Credits sold",
     "penalty": "Shortfall penalty",
@@ -74,13 +93,20 @@ COST_LABELS = {
     "added": "Added by the extension",
     "building": "Opening sites",
     "upgrading": "Converting sites",
+    "renewing": "Renewing sites",
     "closing": "Closing sites",
+    "residual": "Residual value",
+    "revenue": "Revenue",
 }
+ONE_OFF = ("building", "upgrading", "renewing", "closing")
+"""The parts that are paid once, at the start of a period. The others are paid in each year."""
+_ALWAYS_LISTED = [each.name for each in fields(Costs) if each.default != 0]
+_CHECKED = "prices trends supplies recipes processes stocks markets borders branches sale_prices"
 
 
 def added_tables(case: Case) -> dict[str, tuple[Any, ...]]:
     """Give by name the rows of the tables that need an evaluator function of their own."""
-    return {declaration_of(of).name: rows for of, rows in case.other_rows.items()}
+    return {name: rows for name, rows in case.other_tables.items() if name not in _CHECKED.split()}
 
 
 def cost_labels(case: Case) -> dict[str, str]:
@@ -88,26 +114,42 @@ def cost_labels(case: Case) -> dict[str, str]:
     labels = COST_LABELS | {n: n.replace("_", " ").capitalize() for n in added_tables(case)}
     if case.has_periods or any(option.existing or option.build_cost for option in case.options):
         labels["fixed"] = "Fixed costs of running sites"
+    if case.settings.format < 3 and any(option.life for option in case.options):
+        for part in ("building", "upgrading"):
+            labels[part] += " (share charged)"
     return labels
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodFigures:
-    """A plan period by period. Its money is not discounted, and its goods are in standard units."""
+    """A plan period by period.
 
+    Its money is for the whole period, and is not discounted. Its goods, in standard units, and its
+    tonnes are for one year of the period.
+    """
+
+    years: Floats
     discount: Floats
-    """What each period's costs are multiplied by in the objective."""
+    """What a cost that is paid once, at the period's start, is multiplied by in the objective."""
+    yearly_discount: Floats
+    """The same for one year's cost: the sum of the discounts of the period's years."""
     costs: tuple[Costs, ...]
-    """Each period's expected costs. The risk term and an extension's costs belong to no period."""
+    """Each period's expected costs. Risk, residual value and an extension belong to no period."""
 
+    parts: Mapping[str, Floats]
+    """Those costs by scenario and period. Here and next, one row may stand for all scenarios."""
+    invested: Floats
+    """The cash that is paid for builds, upgrades and renewals, in full."""
     cost: Floats
-    """The second stage's cost. This and the next three are by scenario and period."""
+    """The cost beyond the expected first stage's. This and the next three are likewise by both."""
     demand: Floats
     delivered: Floats
     network_emissions_t: Floats
+    scope_t: Floats
+    """The same emissions, with a last axis for scopes 1, 2 and 3."""
 
     allowance_t: Floats
-    """The quota that each site gets, by period and site."""
+    """The quota that each site is expected to get, by period and site."""
     throughput: Floats
     """This and the rest are by scenario, period and site."""
     emissions_t: Floats
@@ -115,6 +157,8 @@ class PeriodFigures:
     bought_t: Floats
     sold_t: Floats
     banked_t: Floats
+    price_per_t: Floats
+    sale_price_per_t: Floats
 
 
 @dataclass(frozen=True)
@@ -135,7 +179,8 @@ class ModeFigures:
 class ProductFigures:
     """A product's expected figures over all periods, in its own units, with money discounted.
 
-    `cost` and `emissions_t` are those of making, handling and moving it, without any fixed part.
+    `cost` and `emissions_t` are those of buying, making, handling and moving it, without any fixed
+    part or any recipe.
     """
 
     product: str
@@ -151,7 +196,7 @@ class Outcome:
     """A plan's consequences, as the evaluator finds them.
 
     Arrays have a row for each scenario and, if two-dimensional, a column for each site. They are
-    sums over the periods, and costs are discounted to the first.
+    sums over all the years, and costs are discounted to the first.
     """
 
     costs: Costs
@@ -160,7 +205,7 @@ class Outcome:
     emissions_t: float
     """Expected emissions of the whole network, whether or not they count against quotas."""
     scenario_cost: Floats
-    """The cost of the second stage in each scenario, which the paper calls Q."""
+    """What each scenario costs beyond `costs.first_stage`, which the paper calls Q."""
     scenario_fill_rate: Floats
     site_throughput: Floats
     site_emissions_t: Floats
@@ -171,6 +216,8 @@ class Outcome:
     by_product: tuple[ProductFigures, ...]
     by_table: Mapping[str, Mapping[str, Floats]]
     """For each table with an evaluator function, its arrays by scenario, period and row."""
+    scenario_residual: Floats
+    """The part of the cash invested that is not charged. One row may stand for all scenarios."""
 
 
 @dataclass(frozen=True)

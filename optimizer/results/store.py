@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
@@ -15,8 +14,9 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
-from quotaflow.optimizer.plan import Additions, Plan, Schedule
-from quotaflow.optimizer.results.solution import Solution, added_tables
+from quotaflow.optimizer.check.schedule import checked_schedules
+from quotaflow.optimizer.plan import Additions, Design, Plan, Policy, Schedule
+from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.results.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
@@ -42,14 +42,36 @@ class _Sparse(BaseModel):
     units: list[float]
 
 
-class _StoredSolution(_StoredFormat):
-    """A solution file. A design holds positions in the case's options.
+class _StoredSchedule(BaseModel):
+    """A schedule. A design holds positions in the case's options."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    design: list[NonNegativeInt]
+    later_designs: list[list[NonNegativeInt]] = []
+    sources: list[dict[str, str]] = []
+    renewals: list[list[str]] = []
+
+
+class _StoredPlan(_StoredSchedule):
+    """A plan. A policy has `other_schedules`, and says which of them all each scenario `follows`.
 
     Format 3 holds a plan's arrays by name, each as rows that are flat over periods. Format 2 has
     keys for three of them. So has format 1, which has one period and lists every flow.
     """
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    other_schedules: list[_StoredSchedule] = []
+    follows: list[NonNegativeInt] = []
+    first_stage: dict[str, list[_Sparse]] = {}
+    second_stage: dict[str, list[_Sparse]] = {}
+    baseline_flow: list[float] | _Sparse | None = None
+    flows: list[list[float] | _Sparse] | None = None
+    banked_t: list[list[list[float]]] | None = None
+    additions: Additions | None = None
+
+
+class _StoredSolution(_StoredFormat, _StoredPlan):
+    """A solution file."""
 
     status: Literal["optimal", "feasible"]
     method: str
@@ -59,31 +81,18 @@ class _StoredSolution(_StoredFormat):
     interrupted: bool
     doubt: str = ""
     notes: tuple[str, ...] = ()
-    design: list[NonNegativeInt]
-    later_designs: list[list[NonNegativeInt]] = []
-    sources: list[dict[str, str]] = []
-    first_stage: dict[str, list[_Sparse]] = {}
-    second_stage: dict[str, list[_Sparse]] = {}
-    baseline_flow: list[float] | _Sparse | None = None
-    flows: list[list[float] | _Sparse] | None = None
-    banked_t: list[list[list[float]]] | None = None
     case: dict[str, Any]
-    additions: Additions | None = None
 
 
 def save_solution(solution: Solution, folder: Path) -> None:
     """Store the plan with the case as it was solved. Its costs are worked out again on loading."""
     case, plan = solution.case, solution.plan
-    schedule = Schedule.of(plan.design, len(case.periods))
-    first, *later = ([*map(case.options.index, each.values())] for each in schedule.periods)
-    arrays = _in_format_2(plan)
+    arrays = _in_format_2(plan) if case.settings.format < 3 else None
     stored = {
         "format": 2 if arrays else _FORMAT,
         **{fact: getattr(solution, fact) for fact in _FACTS},
-        "design": first,
-        "later_designs": later,
-        "sources": schedule.sources,
-        **(arrays or {stage: _by_name(getattr(plan, stage)) for stage in _STAGES}),
+        **_design_to_json(case, plan.design),
+        **(arrays or _by_name(plan)),
         "case": case_to_json(case),
     }
     if plan.additions:
@@ -132,21 +141,49 @@ def load_solution(folder: str | Path) -> Solution:
 
 def _solution(stored: _StoredSolution) -> Solution:
     case = case_from_json(stored.case)
-    first, *later = (
-        {case.options[index].site: case.options[index] for index in design}
-        for design in (stored.design, *stored.later_designs)
-    )
-    stages: list[dict[str, Any]] = [getattr(stored, stage) for stage in _STAGES]
-    if stored.format < 3:
-        stages = [{"flow": [stored.baseline_flow]}, {"flow": stored.flows or [None]}]
-        if stored.banked_t is not None:
-            stages[1]["banked_t"] = stored.banked_t
-    before, after = ({name: _dense(rows, case) for name, rows in each.items()} for each in stages)
-    plan = Plan(Schedule(first, later, stored.sources), before, after, stored.additions)
+    plan = _plan(stored, case, stored.format)
     facts = {fact: getattr(stored, fact) for fact in _FACTS}
     if stored.bound is None:
         facts["bound"] = -math.inf
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)
+
+
+def _plan(stored: _StoredPlan, case: Case, version: int) -> Plan:
+    schedules = [_schedule(each, case) for each in (stored, *stored.other_schedules)]
+    design = schedules[0]
+    if stored.follows:
+        pairs = zip(case.scenarios, stored.follows, strict=True)
+        design = Policy({scenario.name: schedules[at] for scenario, at in pairs})
+    stages: list[dict[str, Any]] = [getattr(stored, stage) for stage in _STAGES]
+    if version < 3:
+        stages = [{"flow": [stored.baseline_flow]}, {"flow": stored.flows or [None]}]
+        if stored.banked_t is not None:
+            stages[1]["banked_t"] = stored.banked_t
+    before, after = ({name: _dense(rows, case) for name, rows in each.items()} for each in stages)
+    return Plan(design, before, after, stored.additions)
+
+
+def _schedule(stored: _StoredSchedule, case: Case) -> Schedule:
+    first, *later = (
+        {case.options[index].site: case.options[index] for index in design}
+        for design in (stored.design, *stored.later_designs)
+    )
+    return Schedule(first, later, stored.sources, stored.renewals)
+
+
+def _design_to_json(case: Case, design: Design) -> dict[str, Any]:
+    position = {option: index for index, option in enumerate(case.options)}
+    schedules, follows = checked_schedules(case, design)
+    found: list[dict[str, Any]] = []
+    for schedule in schedules:
+        first, *later = ([position[o] for o in each.values()] for each in schedule.periods)
+        found.append({"design": first, "later_designs": later, "sources": schedule.sources})
+        if any(schedule.renewals):
+            found[-1]["renewals"] = [sorted(sites) for sites in schedule.renewals]
+    if isinstance(design, Policy):
+        follows = np.broadcast_to(follows, len(case.scenarios))
+        found[0] |= {"other_schedules": found[1:], "follows": follows.tolist()}
+    return found[0]
 
 
 def _in_format_2(plan: Plan) -> dict[str, Any] | None:
@@ -161,8 +198,13 @@ def _in_format_2(plan: Plan) -> dict[str, Any] | None:
     }
 
 
-def _by_name(arrays: Mapping[str, Floats]) -> dict[str, Any]:
-    return {name: [_sparse(row.ravel()) for row in rows] for name, rows in arrays.items()}
+def _by_name(plan: Plan) -> dict[str, Any]:
+    return {
+        stage: {
+            n: [_sparse(row.ravel()) for row in rows] for n, rows in getattr(plan, stage).items()
+        }
+        for stage in _STAGES
+    }
 
 
 def _sparse(values: Floats) -> dict[str, Any]:
@@ -172,7 +214,7 @@ def _sparse(values: Floats) -> dict[str, Any]:
 
 def _dense(rows: list[Any], case: Case) -> Floats:
     """Unpack an array, unless it claims a size that no array of this case can have."""
-    items = max(len(case.lanes), len(case.sites), *map(len, added_tables(case).values()))
+    items = max(len(case.lanes), len(case.sites), *map(len, case.other_tables.values()))
     most, dense = len(case.periods) * items * len(case.products), []
     for row in rows[: len(case.scenarios) + 1]:
         if isinstance(row, list):

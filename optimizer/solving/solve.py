@@ -14,7 +14,7 @@ from quotaflow.errors import (
     UnsupportedError,
 )
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.check.rules import PlanError
+from quotaflow.optimizer.check.evaluate import PlanError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.feasibility.collision import explain_collision
 from quotaflow.optimizer.methods.benders import solve_benders
