@@ -1,12 +1,14 @@
 """A case's values as arrays, by position in the case, with every default and factor applied."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.tables import Market, MarketPrice, SalePrice, Trend
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 
 
@@ -40,10 +42,11 @@ class SiteProducts:
 
 @dataclass(frozen=True)
 class ChangeCosts:
-    """By period and option, the undiscounted cost of starting it from nothing or from another."""
+    """By period and option, the undiscounted cost of each way to start it or its life."""
 
     build: Floats
     upgrade: Floats
+    renew: Floats
 
 
 def lane_ends(case: Case) -> LaneEnds:
@@ -92,6 +95,79 @@ def prices(case: Case) -> Floats:
     return np.array([[case.price_in(each, t) for t in periods] for each in case.scenarios], float)
 
 
+def markets(case: Case) -> list[str]:
+    """Name the carbon markets. The home market is the first, and has no name."""
+    return ["", *(row.market for row in case.rows(Market))]
+
+
+def site_markets(case: Case) -> Ints:
+    """Give the position of each site's market."""
+    names = markets(case)
+    return np.array([names.index(site.market) for site in case.sites], dtype=np.intp)
+
+
+def market_prices(case: Case) -> Floats:
+    """Give the price of a credit by scenario, period and market."""
+    home, names = prices(case), markets(case)
+    table = np.dstack([home, *(np.full_like(home, row.price_per_t) for row in case.rows(Market))])
+    period_at, every = _period_positions(case), slice(None)
+    scenario_at = {each.name: index for index, each in enumerate(case.scenarios)}
+    for row in sorted(case.rows(MarketPrice), key=lambda row: bool(row.scenario)):
+        scenario = scenario_at[row.scenario] if row.scenario else every
+        table[scenario, period_at[row.period], names.index(row.market)] = row.price_per_t
+    return table
+
+
+def spreads(case: Case) -> Floats:
+    """Give how much less a sale earns in each market."""
+    own = [None, *(row.spread_per_t for row in case.rows(Market))]
+    return np.array([case.settings.spread_per_t if s is None else s for s in own], dtype=float)
+
+
+def quota_factors(case: Case) -> Floats:
+    """Give the factor on free allocation by period and market."""
+    names, period_at = markets(case), _period_positions(case)
+    factors = np.array([[period.quota_factor] * len(names) for period in case.periods], float)
+    for trend in case.rows(Trend):
+        if trend.market and trend.quota_factor is not None:
+            factors[period_at[trend.period], names.index(trend.market)] = trend.quota_factor
+    return factors
+
+
+def site_quota_factors(case: Case) -> Floats:
+    """Give the same by period and site."""
+    return quota_factors(case)[:, site_markets(case)]
+
+
+def sale_prices(case: Case) -> Floats:
+    """Give what a delivered unit earns, by period and then flat by customer and product."""
+    table = np.zeros(demand_shape(case)) + [product.price or 0.0 for product in case.products]
+    period_at, every = _period_positions(case), slice(None)
+    customer_at, product_at = (
+        {each.name: index for index, each in enumerate(listed)}
+        for listed in (case.customers, case.products)
+    )
+    for row in sorted(case.rows(SalePrice), key=lambda row: bool(row.period)):
+        period = period_at[row.period] if row.period else every
+        table[period, customer_at[row.customer], product_at[row.product]] = row.price
+    return table.reshape(len(table), table[0].size)
+
+
+def trends(case: Case, factor: str, kind: str, names: Sequence[str]) -> Floats:
+    """Give a factor of the trends by period, for each of some control levels or modes."""
+    factors, period_at = np.ones((len(case.periods), len(names))), _period_positions(case)
+    listed = np.array(names, dtype=str)
+    for trend in case.rows(Trend):
+        if name := getattr(trend, kind):
+            factors[period_at[trend.period], listed == name] = getattr(trend, factor)
+    return factors
+
+
+def option_trends(case: Case, factor: str) -> Floats:
+    """Give a factor by period and option."""
+    return trends(case, factor, "control_level", [option.control_level for option in case.options])
+
+
 def availability(case: Case) -> Floats:
     """Give the share of capacity that outages leave, by scenario, period and site."""
     site_at, period_at = _site_positions(case), _period_positions(case)
@@ -112,7 +188,7 @@ def scaled_capacity(capacity: ArrayLike, share: ArrayLike) -> Floats:
 def quotas_t(case: Case) -> Floats:
     """Give the quota by period and site, without credits that were banked on a ledger."""
     period_at = _period_positions(case)
-    quotas = np.outer(_quota_factors(case), [site.quota_t for site in case.sites])
+    quotas = site_quota_factors(case) * [site.quota_t for site in case.sites]
     for column, site in enumerate(case.sites):
         for stated in site.quotas:
             quotas[period_at[stated.period], column] = stated.quota_t
@@ -132,12 +208,36 @@ def purchase_limits_t(case: Case) -> Floats:
 
 def benchmarks_kg(case: Case) -> Floats:
     """Give the free allocation for each standard unit shipped, by period and site."""
-    return np.outer(_quota_factors(case), [site.benchmark_kg for site in case.sites])
+    return site_quota_factors(case) * [site.benchmark_kg for site in case.sites]
+
+
+def years(case: Case) -> Floats:
+    """Give how many years each period stands for."""
+    return np.array([period.years for period in case.periods], dtype=float)
 
 
 def discounts(case: Case) -> Floats:
-    """Give what each period's costs are multiplied by."""
-    return (1.0 + case.settings.discount_rate) ** -np.arange(len(case.periods), dtype=float)
+    """Give what a sum that is paid at the start of each period is multiplied by."""
+    return (1.0 + case.settings.discount_rate) ** -(np.cumsum(years(case)) - years(case))
+
+
+def annuities(case: Case, lengths: Floats) -> Floats:
+    """Give the worth, at their start, of 1 at the start of each of so many years."""
+    rate = case.settings.discount_rate
+    return np.expm1(-lengths * np.log1p(rate)) / np.expm1(-np.log1p(rate)) if rate else lengths
+
+
+def lives(case: Case) -> Floats:
+    """Give the years for which each option serves. Before format 3 nothing wears out."""
+    ages = case.settings.format > 2
+    return np.array([(ages and o.life) or math.inf for o in case.options], dtype=float)
+
+
+def unused_shares(case: Case) -> Floats:
+    """Give by period and option the part of an investment that lies beyond the horizon."""
+    left, life = np.cumsum(years(case)[::-1])[::-1, None], lives(case)
+    life = np.where(np.isfinite(life), life, left)
+    return np.maximum(1 - annuities(case, left) / annuities(case, life), 0.0)
 
 
 def sizes(case: Case) -> Floats:
@@ -180,13 +280,38 @@ def first_periods(case: Case) -> Ints:
     return np.array([period_at[option.from_period] for option in case.options], dtype=np.intp)
 
 
+def last_periods(case: Case) -> Ints:
+    """Give the same for the last. It is -1 where that is before the case's periods."""
+    period_at = _period_positions(case) | {"": len(case.periods) - 1}
+    return np.array([period_at.get(o.last_period, -1) for o in case.options], dtype=np.intp)
+
+
+def changes_are_final(case: Case) -> bool:
+    return case.settings.format > 2 and not case.settings.reversible
+
+
+def upgrades(case: Case, source: int, target: int) -> bool:
+    """Tell whether a change between the options at two positions is an upgrade."""
+    old, new = case.options[source], case.options[target]
+    is_allowed = not new.upgrade_from or old.control_level in new.upgrade_from
+    return new.upgrade_cost is not None and is_allowed
+
+
 def change_costs(case: Case) -> ChangeCosts:
-    """Give the one-off costs, of which only the share of an option's life that is left is paid."""
-    periods_left = np.arange(len(case.periods), 0, -1.0)[:, None]
-    share = np.minimum(1.0, periods_left / [option.life or 1.0 for option in case.options])
-    build = [option.build_cost for option in case.options]
-    upgrade = [o.build_cost if o.upgrade_cost is None else o.upgrade_cost for o in case.options]
-    return ChangeCosts(share * build, share * upgrade)
+    """Give the one-off costs. Before format 3, only the share of a life that is left is paid."""
+    factor = option_trends(case, "build_factor")
+    if case.settings.format < 3:
+        periods_left = np.arange(len(case.periods), 0, -1.0)[:, None]
+        factor *= np.minimum(1.0, periods_left / [option.life or 1.0 for option in case.options])
+    build, upgrade = (
+        [o.build_cost for o in case.options],
+        [o.upgrade_cost or 0 for o in case.options],
+    )
+    renew = [
+        (build[i] if o.buildable else upgrade[i]) if o.renew_cost is None else o.renew_cost
+        for i, o in enumerate(case.options)
+    ]
+    return ChangeCosts(factor * build, factor * upgrade, factor * renew)
 
 
 def group_members(case: Case) -> Flags:
@@ -201,7 +326,3 @@ def _site_positions(case: Case) -> dict[str, int]:
 
 def _period_positions(case: Case) -> dict[str, int]:
     return {period.name: index for index, period in enumerate(case.periods)}
-
-
-def _quota_factors(case: Case) -> Floats:
-    return np.array([period.quota_factor for period in case.periods], dtype=float)

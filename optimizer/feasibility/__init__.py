@@ -23,7 +23,7 @@ def explain_infeasible(case: Case) -> list[str]:
     """Say what is short, for the first demand that the largest network cannot meet."""
     network = Network(case)
     reasons = explain_unbuildable(network) + explain_groups(network)
-    needs = hardest_needs(network)
+    needs = hardest_needs(network) if network.chain.is_empty else []
     for need in needs:
         if short := explain_short_in_total(network, need) + explain_unreachable(network, need):
             return reasons + short

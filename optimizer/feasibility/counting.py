@@ -31,9 +31,9 @@ def explain_unbuildable(network: Network) -> list[str]:
 def _why_stuck(network: Network, position: int, period: int) -> str:
     case, options = network.case, network.options_at[position]
     site, when = case.sites[position], in_period(network.case, period)
-    if network.given is not None:
-        options = [o for o in options if network.build(network.given)[period, o]]
-    if site.status != "open" and not (network.given is not None and options):
+    if is_given := bool(network.given) and period < len(network.given[0].periods):
+        options = [o for o in options if network.build(network.given[0])[period, o]]
+    if site.banked_t < 0 and site.status != "open" and not (is_given and options):
         return f"site {site.name} owes {amount(-site.banked_t)} t, more than it may buy"
     must = f"site {site.name} must {'run' if case.has_periods else 'be built'}{when}"
     if not options:
@@ -41,7 +41,12 @@ def _why_stuck(network: Network, position: int, period: int) -> str:
     starts = arrays.first_periods(case)[options]
     if starts.min() > period:
         return f"{must}, but its option's from_period is {case.periods[starts.min()].name}"
-    least_t = network.fixed_t[options][starts <= period].min()
+    if site.status == "closed":
+        return f"{must} to hold its stock, but is closed"
+    is_current = (starts <= period) & (arrays.last_periods(case)[options] >= period)
+    if not is_current.any():
+        return f"{must}, but that is after its option's last_period"
+    least_t = network.fixed_t[options][is_current].min()
     return (
         f"{must}, but emits at least {amount(least_t)} t "
         f"and can cover {amount(network.fixed_ceiling_t[period, position])} t"
@@ -107,7 +112,7 @@ def explain_short_in_total(network: Network, need: Need) -> list[str]:
 def _ruled_out(network: Network, need: Need, sites: list[int]) -> str:
     """Name the sites whose largest options cannot run, and say why."""
     case, site_of = network.case, network.option_site
-    if network.given is not None:
+    if network.given:
         return ""
     candidates = [site for site in sites if case.sites[site].status != "closed"]
     larger = np.isin(site_of, candidates) & ~network.may_run[need.period]
@@ -115,8 +120,10 @@ def _ruled_out(network: Network, need: Need, sites: list[int]) -> str:
         arrays.scaled_capacity(network.capacity, need.available[site_of]) > need.largest[site_of]
     )
     too_early = arrays.first_periods(case) > need.period
+    too_late = arrays.last_periods(case) < need.period
     causes = {
-        "their fixed emissions exceed quota plus purchase limit": larger & ~too_early,
+        "their fixed emissions exceed quota plus purchase limit": larger & ~too_early & ~too_late,
+        "their last_period is past": larger & too_late,
         "their from_period is later": larger & too_early,
     }
     return "".join(

@@ -60,6 +60,8 @@ class Stages:
         baseline_apart: bool = False,
     ) -> None:
         self.network = network
+        if (network.tree.carried != network.tree.own).any() or not network.tree.has_one_schedule:
+            raise UnsupportedError("the decomposition cannot handle branches")
         expressions = [] if emissions_cap_t is None else ["emitted_t"]
         compiled = self.compiled = Compiled(network, expressions=expressions)
         for name, columns in compiled.second.columns.items():
@@ -82,7 +84,9 @@ class Stages:
             self._is_close[flows] = np.resize(close, len(flows))
 
         in_baseline = np.zeros(compiled.size, dtype=bool)
-        for name in (*network.activities.kinds, "throughput", "volume") if baseline_apart else ():
+        for name in (
+            (*network.activities.kinds, "stock", "throughput", "volume") if baseline_apart else ()
+        ):
             in_baseline[compiled.first.columns[name]] = True
         first, recourse = compiled.first_rows, compiled.second_rows
         if any(t.rows_with(in_baseline).any() for t in (recourse.terms, compiled.second_cost)):
@@ -149,7 +153,7 @@ class Stages:
 
     def point(self, design: Design, first_stage: Mapping[str, Floats]) -> Floats:
         """Return the first stage of a plan, as far as scenarios can read it."""
-        return self.compiled.point(design, first_stage)[self._first] / self.first_unit
+        return self.compiled.points(design, first_stage)[0, self._first] / self.first_unit
 
     def plan(self, point: Floats, values: csr_array, baseline: Floats | None = None) -> Plan:
         """Make a plan of a first stage, each scenario's variables and those of a baseline apart."""

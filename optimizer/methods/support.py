@@ -9,12 +9,16 @@ from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.added import TABLE_FUNCTIONS
 
 _BEYOND_THE_PAPER = "the tables, columns and settings that the model's own functions read"
+_TABLES = (
+    *("trends", "supplies", "recipes", "processes", "stocks", "sale_prices"),
+    *("markets", "prices", "borders", "branches"),
+)
 
 
 def supported() -> dict[str, Collection[str]]:
     """List what each method honours beyond the paper's model."""
     variants = ("penalty_on", "spread", "cvar", "emissions_cap")
-    whole_model = (*variants, _BEYOND_THE_PAPER, *TABLE_FUNCTIONS)
+    whole_model = (*variants, _BEYOND_THE_PAPER, *_TABLES, *TABLE_FUNCTIONS)
     return {
         "benders": whole_model,
         "extensive": (*whole_model, "extension"),

@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.vectors import Floats, Ints
+from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
+from quotaflow.optimizer.model.chain import Chain
 
 
 class Arcs:
@@ -20,14 +20,14 @@ class Arcs:
 
     def __init__(self, case: Case) -> None:
         lanes, ends = case.lanes, arrays.lane_ends(case)
-        at_sites = arrays.site_products(case)
+        at_sites, self.chain = arrays.site_products(case), Chain(case)
         self._sites, self._customers = len(case.sites), len(case.customers)
         self._products = len(case.products)
 
-        self.lane, self.product = np.nonzero(_carried(case, ends, at_sites.handles))
+        self.lane, self.product = np.nonzero(_carried(case, ends, self.chain))
         self.source: Ints = ends.source[self.lane]
         self.center: Ints = ends.center[self.lane]
-        """The center at which each arc ends, or -1 on a delivery."""
+        """The site at which each arc ends, or -1 on a delivery."""
         self.customer: Ints = ends.customer[self.lane]
         """The customer at which each arc ends, or -1 between sites."""
         self.is_delivery = self.customer >= 0
@@ -115,7 +115,7 @@ class Arcs:
         return np.where(owner >= 0, owner * self._products + self.product, -1)
 
 
-def _carried(case: Case, ends: arrays.LaneEnds, handles: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _carried(case: Case, ends: arrays.LaneEnds, chain: Chain) -> Flags:
     """Tell for each lane and product whether the product can take the lane."""
     is_general = ends.product < 0
     carried = is_general[:, None] | (ends.product[:, None] == np.arange(len(case.products)))
@@ -127,4 +127,6 @@ def _carried(case: Case, ends: arrays.LaneEnds, handles: NDArray[np.bool_]) -> N
         )
         for product in np.unique(ends.product[~is_general]):
             carried[is_general & np.isin(route, route[ends.product == product]), product] = False
-    return carried & handles[ends.source] & (ends.is_delivery[:, None] | handles[ends.center])
+    return (
+        carried & chain.ships[ends.source] & (ends.is_delivery[:, None] | chain.takes[ends.center])
+    )

@@ -67,6 +67,10 @@ class Assembly:
         """The path's column that each variable is a copy of."""
         self.lower, self.upper = compiled.lower[self.original], compiled.upper[self.original]
         self.is_integer = compiled.is_integer[self.original]
+        if len(compiled.network.given) > 1:
+            stated = compiled.stated(compiled.network.given)[:, free]
+            np.fmax.at(self.lower, copies, stated)
+            np.fmin.at(self.upper, copies, stated)
 
         is_kept = rows.terms.rows_with(is_free) | (fixed is None)
         kept = rows.only(is_kept)

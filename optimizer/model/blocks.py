@@ -6,6 +6,9 @@ second stage without integers, in which a scenario's parameter multiplies a seco
 only in the cost. Equation numbers are those of Wu, Yan, Wang and Zhen (2025).
 """
 
+from collections import defaultdict
+from collections.abc import Mapping
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,19 @@ import numpy as np
 from quotaflow.optimizer.model import pyomo as pyo
 from quotaflow.optimizer.model.added import add_tables
 from quotaflow.optimizer.model.carbon import bank_credits, count_emissions, cover_emissions
+from quotaflow.optimizer.model.changes import Changes
 from quotaflow.optimizer.model.conditions import Conditions
+from quotaflow.optimizer.model.making import (
+    hold_stock,
+    limit_processes,
+    limit_purchases,
+    stop_passing_through,
+)
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.schedule import (
     assign_customers,
     at_site,
     choose_options,
-    count_changes,
     hold_enough_capacity,
     limit_groups,
 )
@@ -41,18 +50,20 @@ def add_stages(first: Block, second: Block, network: Network, parameters: list[A
 
 def add_first_stage(stage: Block, network: Network) -> None:
     """Add what runs in each period, and a baseline that meets the forecast."""
-    settings, baseline = network.case.settings, network.baseline_conditions
-    numbers, before = baseline.table()[0].tolist(), None
+    settings = network.case.settings
+    baseline = network.baseline_conditions if settings.cover_forecast else network.conditions
+    numbers = baseline.table()[0].tolist() if settings.cover_forecast else defaultdict(float)
+    changes, before = Changes(network), None
     for period, block in add_periods(stage, network):
         forecast = baseline.in_period(period, numbers)
         choose_options(block, network)
         limit_groups(block, network)
-        count_changes(block, before, network)
+        changes.add(block, before)
         hold_enough_capacity(block, network)
         if settings.single_source:
             assign_customers(block, network)
         if settings.cover_forecast:
-            operate_sites(block, block, network, forecast)
+            operate_sites(block, before, block, network, forecast)
             meet_demand(block, network, forecast)
             if settings.penalty_on == "center":
                 promise_volumes(block, network)
@@ -71,7 +82,7 @@ def add_second_stage(
     for period, block in add_periods(stage, network):
         first = first_stage.period[period]
         conditions = network.conditions.in_period(period, parameters)
-        operate_sites(block, first, network, conditions)
+        operate_sites(block, before, first, network, conditions)
         serve_demand(block, network, conditions)
         count_emissions(block, first, network)
         if network.banks:
@@ -90,63 +101,96 @@ def add_periods(stage: Block, network: Network) -> list[tuple[int, Block]]:
 
 
 def discount_costs(stage: Block, network: Network) -> None:
-    """A stage costs the discounted sum of its periods."""
-    costs = [block.cost for block in stage.period.values()]
-    stage.cost = pyo.Expression(expr=weighted(network.discount, costs))
+    """A stage costs the discounted sum of its years, and of what its periods pay once."""
+    blocks = list(stage.period.values())
+    stage.cost = pyo.Expression(
+        expr=weighted(network.weight, [block.cost for block in blocks])
+        + weighted(network.discount, [getattr(block, "change_cost", 0) for block in blocks])
+    )
 
 
 def cost_first_stage(block: Block, network: Network, forecast: Conditions) -> None:
-    """A period costs its sites, its changes and, if it counts, its baseline (1)."""
-    cost = weighted(network.fixed_cost[block.index()], block.build) + block.change_cost
+    """A year costs its sites and, if it counts, its baseline (1)."""
+    cost = weighted(network.fixed_cost[block.index()], block.build)
     if network.case.settings.baseline_cost:
         cost += block.operating_cost
     block.cost = pyo.Expression(expr=cost + add_tables(block, block, network, forecast))
 
 
 def cost_second_stage(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
-    """A scenario's period costs its flows, its net purchases of credits and its penalty (10)."""
+    """A scenario's year costs its activities, net credits and penalty, less its revenue (10)."""
+    market, price, sale_price = network.market, conditions.price_per_t, conditions.sale_price_per_t
     block.cost = pyo.Expression(
         expr=block.operating_cost
-        + conditions.price_per_t[0] * pyo.quicksum(block.bought_t.values())
-        - conditions.sale_price_per_t[0] * pyo.quicksum(block.sold_t.values())
+        - block.activities.total(network.activities.revenue[block.index()])
+        + pyo.quicksum(price[market[site]] * tonnes for site, tonnes in block.bought_t.items())
+        - pyo.quicksum(sale_price[market[site]] * tonnes for site, tonnes in block.sold_t.items())
         + block.penalty
         + add_tables(block, first, network, conditions)
     )
 
 
-def operate_sites(block: Block, first: Block, network: Network, conditions: Conditions) -> None:
+def operate_sites(
+    block: Block, before: Block | None, first: Block, network: Network, conditions: Conditions
+) -> None:
     """Add what holds for the baseline's activities and a scenario's alike, and what they cost."""
     period, block.activities = block.index(), Sums(block)
-    balance_products(block, network)
-    stay_within_capacity(block, first, network, conditions)
+    stored = hold_stock(block, before, first, network)
+    balance_products(block, network, stored)
+    stay_within_capacity(block, first, network, conditions, stored)
+    if not network.chain.is_empty:
+        limit_purchases(block, first, network, conditions)
+        limit_processes(block, first, network, conditions)
+        stop_passing_through(block, first, network)
     limit_products(block, first, network, conditions)
     limit_lanes(block, network)
     if network.case.settings.single_source:
         keep_to_sources(block, first, network, conditions)
+    priced = block.activities.totals(network.activities.priced)
+    holding = zip(network.chain.holding_cost.tolist(), stored, strict=True)
     block.operating_cost = pyo.Expression(
         expr=block.activities.total(network.activities.cost[period])
         + weighted(network.unit_cost[period], block.throughput)
+        + pyo.quicksum(map(mul, conditions.unit_cost, priced))
+        + pyo.quicksum(cost * block.stock[place] for cost, place in holding)
     )
 
 
-def balance_products(block: Block, network: Network) -> None:
-    """A site ships what it receives of a product, unless it makes it from nothing (5), (12)."""
-    rows = np.flatnonzero(network.activities.is_balanced)
-    surplus = block.activities.totals(network.activities.balance[rows])
-    block.balance = pyo.Constraint(
-        range(len(rows)), rule=lambda _, i: unless_trivial(surplus[i] == 0)
+def balance_products(block: Block, network: Network, stored: Mapping[int, Any]) -> None:
+    """What a site receives, buys and makes, it ships, uses, stores or gets rid of (5), (12).
+
+    A producer without processes makes what it lacks, so it only cannot have a surplus.
+    """
+    activities = network.activities
+    has_row = (
+        activities.is_balanced & (np.diff(activities.balance.indptr) > 0)
+    ) | network.chain.buys.ravel()
+    has_row[list(stored)] = True
+    places = np.flatnonzero(has_row)
+    gained = dict(
+        zip(places.tolist(), block.activities.totals(activities.balance[places]), strict=True)
     )
+
+    def balance(_: Block, place: int) -> Any:
+        surplus = gained[place] - stored.get(place, 0)
+        return unless_trivial(surplus == 0 if activities.is_balanced[place] else surplus <= 0)
+
+    block.balance = pyo.Constraint(list(gained), rule=balance)
 
 
 def stay_within_capacity(
-    block: Block, first: Block, network: Network, conditions: Conditions
+    block: Block, first: Block, network: Network, conditions: Conditions, stored: Mapping[int, Any]
 ) -> None:
-    """A site ships no more standard units than its option can (6)-(8), (13), (14).
+    """A site has no more throughput than its option can (6)-(8), (13), (14).
 
     A throughput for each option makes the unit costs linear, with no big-M.
     """
     options, activities = range(len(network.capacity)), network.activities
     shipped = block.activities.totals(activities.by_site(activities.load))
+    for place, units in stored.items():
+        site, product = divmod(place, len(network.size))
+        if network.chain.is_plain[site]:
+            shipped[site] += float(network.size[product]) * units
     block.throughput = auxiliary(options)
     block.outflow = pyo.Constraint(
         range(len(shipped)),

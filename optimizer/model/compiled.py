@@ -8,7 +8,7 @@ and any scenario (or mean of scenarios) is a matter of arithmetic.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Rows, Terms
 from quotaflow.optimizer.model.tree import CARRIED, DESIGN, OWN
 from quotaflow.optimizer.model.variables import Block, Sums
-from quotaflow.optimizer.plan import Design, Plan, Schedule
+from quotaflow.optimizer.plan import Design, Plan, Policy, Schedule, schedules_of
 
 AddStages = Callable[[Block, Block, Network, list[Any]], None]
 """Fills the blocks of the first stage and of one scenario, given a symbol for each parameter."""
@@ -79,6 +79,9 @@ class Compiled:
         self.is_integer = is_integer > 0
         self.is_quantity = ~self.is_integer & (self.upper != 1)
         """False for a binary or a share, and true for units and tonnes."""
+        if len(network.given) == 1:
+            (stated,) = self.stated(network.given)
+            self.lower, self.upper = np.fmax(self.lower, stated), np.fmin(self.upper, stated)
 
         self._sums = self._gather_sums([first, second])
         self.first_rows, self.second_rows = self._rows(first), self._rows(second)
@@ -91,34 +94,45 @@ class Compiled:
         }
         del self._parameter, self._column, self._facts, self._sums
 
-    def point(self, design: Design, first_stage: Mapping[str, Floats]) -> Floats:
-        """Return a value for each column, with all that scenarios can read of a first stage."""
-        network, arcs, columns = self.network, self.network.arcs, self.first.columns
-        schedule, point = Schedule.of(design, network.periods), np.zeros(self.size)
-        build = network.build(schedule)
-        values = {name: array[0] for name, array in first_stage.items()}
-        values |= {"build": build, "built": network.by_site(build)}
-        if len(columns["assign"]):
-            values["assign"] = network.assignment(schedule)
-        if len(columns["volume"]):
-            values["volume"] = values["flow"] @ arcs.delivered_by.T
+    @property
+    def follows_from_design(self) -> Flags:
+        """Tell which columns are the shares of changes, which are whole once the design is."""
+        return (self.kind == DESIGN) & ~self.is_quantity & ~self.is_integer
+
+    def stated(self, schedules: Sequence[Schedule]) -> Floats:
+        """Return by schedule the columns' values that it states, and NaN for the rest."""
+        values = np.full((len(schedules), self.size), np.nan)
+        for row, schedule in zip(values, schedules, strict=True):
+            for name, array in self.network.binaries(schedule).items():
+                own = self.first.columns[name]
+                own = own[self.period[own] < len(schedule.periods)]
+                row[own] = array[self.period[own], self.item[own]]
+        return values
+
+    def points(self, design: Design, first_stage: Mapping[str, Floats]) -> Floats:
+        """Return a row for each schedule, with all that scenarios can read of a first stage."""
+        network, values = self.network, dict(first_stage)
+        points = np.nan_to_num(self.stated(schedules_of(design, network.case)))
+        if len(self.first.columns["volume"]):
+            values["volume"] = np.array([f @ network.arcs.delivered_by.T for f in values["flow"]])
         for name, array in values.items():
-            own = columns[name]
-            point[own] = array[self.period[own], self.item[own]]
-        return point
+            own = self.first.columns[name]
+            points[:, own] = array[:, self.period[own], self.item[own]]
+        return points
 
     def is_closed(self, design: Design) -> Flags:
-        """Tell which columns are flows on arcs that a design closes."""
-        is_closed, arcs = np.zeros(self.size, dtype=bool), ~self.network.open_arcs(design).ravel()
+        """Tell which columns are flows on arcs that a design closes in every scenario."""
+        schedules, is_closed = schedules_of(design, self.network.case), np.zeros(self.size, bool)
+        is_open = np.any([self.network.open_arcs(schedule) for schedule in schedules], axis=0)
         for stage in (self.first, self.second):
             if "flow" in stage.widths:
-                is_closed[stage.columns["flow"]] = arcs
+                is_closed[stage.columns["flow"]] = ~is_open.ravel()
         return is_closed
 
     def settled(self, design: Design, first_stage: Mapping[str, Floats]) -> Floats:
         """Return the values that a first stage fixes, and NaN for what scenarios still decide."""
         is_fixed = (self.kind == DESIGN) | self.is_closed(design)
-        return np.where(is_fixed, self.point(design, first_stage), np.nan)
+        return np.where(is_fixed, self.points(design, first_stage), np.nan)
 
     def plan(self, first: Callable[[Ints], Floats], second: Callable[[Ints], Floats]) -> Plan:
         """Make a plan of each stage's values, without a solver's noise on closed arcs.
@@ -126,11 +140,17 @@ class Compiled:
         Each function gives the values of some columns, with a row for each scenario or one for all.
         """
         network, columns = self.network, self.first.columns
-        design = network.design(first(columns["build"])[0], first(columns["assign"])[0])
-        is_closed = ~network.open_arcs(design)
+        build, renewed = first(columns["build"]), columns["renewed"]
+        renewals = np.zeros((len(build), network.periods, len(network.capacity)))
+        renewals[:, self.period[renewed], self.item[renewed]] = first(renewed)
+        schedules = list(map(network.design, build, first(columns["assign"]), renewals))
+        is_open = np.array([network.open_arcs(schedule) for schedule in schedules])
         stages = self._arrays(self.first, first), self._arrays(self.second, second)
         for arrays in stages:
-            arrays.setdefault("flow", np.zeros((1, *is_closed.shape)))[:, is_closed] = 0.0
+            arrays.setdefault("flow", np.zeros(is_open.shape))[...] *= is_open
+        names = [scenario.name for scenario in network.case.scenarios]
+        is_policy = len(schedules) > 1
+        design = Policy(dict(zip(names, schedules, strict=True))) if is_policy else schedules[0]
         return Plan(design, *stages)
 
     def _arrays(self, stage: Variables, read: Callable[[Ints], Floats]) -> dict[str, Floats]:

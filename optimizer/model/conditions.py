@@ -19,7 +19,13 @@ class Conditions:
     """By option, after outages."""
     product_capacity: Any
     """The same for each of `Network.capped_products`."""
+    process_capacity: Any
+    """The same for each of `Network.limited_processes`."""
+    supply_capacity: Any
+    unit_cost: Any
+    """For each row of `Activities.priced`."""
     price_per_t: Any
+    """By market."""
     sale_price_per_t: Any
 
     def table(self) -> Floats:

@@ -3,26 +3,29 @@
 A flat vector that spans periods has the period outermost.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.model.activities import KG_PER_T, Activities
 from quotaflow.optimizer.model.arcs import Arcs
 from quotaflow.optimizer.model.bounds import Bounds, most_wanted_t
 from quotaflow.optimizer.model.conditions import Conditions
 from quotaflow.optimizer.model.tree import Tree
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.plan import Design, Policy, Schedule, schedules_of
 
 
 @dataclass(frozen=True, repr=False)
 class ScheduledCase(Case):
-    """A case in which what runs is settled, and so are the customers' sources if it names any."""
+    """A case in which what runs is settled, in the first periods or in all.
+
+    So are the renewals and the customers' sources, if the schedule names any.
+    """
 
     schedule: Schedule = field(default_factory=Schedule)
 
@@ -33,7 +36,12 @@ class Network:
     def __init__(self, case: Case) -> None:
         self.case, self.arcs, self.periods = case, Arcs(case), len(case.periods)
         self.activities, self.tree = Activities(case, self.arcs), Tree.of(case)
-        self.given = case.schedule if isinstance(case, ScheduledCase) else None
+        self.chain = self.arcs.chain
+        self.given: tuple[Schedule, ...] = ()
+        """What is settled, for all scenarios or for each."""
+        if isinstance(case, ScheduledCase):
+            is_policy = isinstance(case.schedule, Policy)
+            self.given = schedules_of(case.schedule, case) if is_policy else (case.schedule,)
         self.site_at = {site.name: index for index, site in enumerate(case.sites)}
         self.centers = [index for index, site in enumerate(case.sites) if site.kind == "center"]
         self.producers = [index for index, site in enumerate(case.sites) if site.kind == "producer"]
@@ -45,29 +53,37 @@ class Network:
         self.capacity = self.of_options("capacity")
         self.fixed_t = self.of_options("fixed_kg") / KG_PER_T
         self.existing = self.of_options("existing")
-        self.fixed_cost, self.unit_cost, self.unit_t = (
-            np.tile(self.of_options(name) / unit, (self.periods, 1))
-            for name, unit in (("fixed_cost", 1.0), ("unit_cost", 1.0), ("unit_kg", KG_PER_T))
+        cost_factor = arrays.option_trends(case, "cost_factor")
+        self.fixed_cost = self.of_options("fixed_cost") * cost_factor
+        """This and the next two are by period and option."""
+        self.unit_cost = self.of_options("unit_cost") * cost_factor
+        self.unit_t = (
+            self.of_options("unit_kg") * arrays.option_trends(case, "kg_factor") / KG_PER_T
         )
-        """By period and option."""
         self.product_capacity = arrays.site_products(case).capacity.ravel()
         """What each site may ship of each product."""
         self.capped_products = np.flatnonzero(np.isfinite(self.product_capacity))
+        is_limited = np.isfinite(self.chain.process_capacity) | (self.chain.load == 0)
+        self.limited_processes = np.flatnonzero(is_limited)
+        """The processes that their site's throughput alone does not limit."""
 
         self.size, self.penalty = arrays.sizes(case), arrays.penalties(case)
-        self.discount = arrays.discounts(case)
+        self.years, self.discount = arrays.years(case), arrays.discounts(case)
+        self.weight = self.discount * arrays.annuities(case, self.years)
+        """What a cost that is paid in each year of a period is multiplied by."""
         self.forecast = arrays.forecast(case)
         """By period, customer and product."""
         self.probability = arrays.probabilities(case)
         self.available = arrays.availability(case)
 
         settings = case.settings
-        self.quota_t = arrays.quotas_t(case)
+        self.has_account, self.market = ~self.chain.is_supplier, arrays.site_markets(case)
+        self.quota_t = arrays.quotas_t(case) * self.has_account
         self.limit_t = np.where(settings.trading, arrays.purchase_limits_t(case), 0.0)
-        self.benchmark_t = arrays.benchmarks_kg(case) / KG_PER_T
+        self.benchmark_t = arrays.benchmarks_kg(case) * self.has_account / KG_PER_T
         self.opening_t = np.zeros_like(self.quota_t)
-        """Credits and debts from a ledger, which enter the first period alone."""
-        self.opening_t[0] = [site.banked_t for site in case.sites]
+        """Credits and debts from a ledger, spread over the years of the first period."""
+        self.opening_t[0] = [site.banked_t / self.years[0] for site in case.sites]
         self.banks = settings.bank_share > 0 and self.periods > 1
         """Whether credits tie the periods of a path together."""
         self.fixed_ceiling_t = self.held_t(built=True) + self.limit_t
@@ -84,15 +100,20 @@ class Network:
     def _choices(self) -> tuple[Flags, Flags]:
         """Tell which options may run, and which sites must, in each period."""
         status = np.array([site.status for site in self.case.sites], dtype=str)
-        may_run = self.fixed_t <= self.fixed_ceiling_t[:, self.option_site]
-        may_run &= status[self.option_site] != "closed"
-        may_run &= np.arange(self.periods)[:, None] >= arrays.first_periods(self.case)
-        # A site also has to run if only its quota can cover what it owes.
+        site, period = self.option_site, np.arange(self.periods)[:, None]
+        may_run = (self.fixed_t <= self.fixed_ceiling_t[:, site]) | ~self.has_account[site]
+        may_run &= status[site] != "closed"
+        may_run &= period >= arrays.first_periods(self.case)
+        may_run &= period <= arrays.last_periods(self.case)
+        # A site also has to run if only its quota can cover what it owes, or if it has stock.
         must_run = (status == "open") | (self.held_t(built=False) + self.limit_t < 0)
-        if self.given is not None:
-            chosen = self.build(self.given)
-            may_run &= chosen > 0
-            must_run |= self.by_site(chosen) > 0
+        stocked, chain = self.chain.stocked // len(self.size), self.chain
+        must_run[0, stocked[chain.opening > 0]] = must_run[-1, stocked[chain.closing > 0]] = True
+        if self.given:
+            chosen = np.array([self.build(schedule) for schedule in self.given])
+            settled = len(self.given[0].periods)
+            may_run[:settled] &= chosen.any(axis=0)[:settled]
+            must_run |= self.by_site(chosen).all(axis=0)
         return may_run, must_run
 
     @cached_property
@@ -133,41 +154,64 @@ class Network:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self, self.demand, self.available)
+        return Bounds(self, self.demand, self.available, self.chain.supply_capacity[:-1])
 
     @cached_property
     def baseline_bounds(self) -> Bounds:
-        return Bounds(self, self.forecast[np.newaxis], np.ones_like(self.available[:1]))
+        no_outage, supply = np.ones_like(self.available[:1]), self.chain.supply_capacity[-1:]
+        return Bounds(self, self.forecast[np.newaxis], no_outage, supply)
 
     @cached_property
     def conditions(self) -> Conditions:
         """Every scenario's parameters."""
-        price = arrays.prices(self.case)[..., None] * self.case.settings.trading
-        return self._conditions(self.demand, self.bounds, price)
+        price = arrays.market_prices(self.case) * self.case.settings.trading
+        return self._conditions(self.demand, self.bounds, self.activities.prices[:-1], price)
 
     @cached_property
     def baseline_conditions(self) -> Conditions:
         """The forecast, as one scenario without outages or prices."""
-        no_price = np.zeros((1, self.periods, 1))
-        return self._conditions(self.forecast[np.newaxis], self.baseline_bounds, no_price)
+        no_price = np.zeros((1, self.periods, len(arrays.markets(self.case))))
+        forecast, unit_cost = self.forecast[np.newaxis], self.activities.prices[-1:]
+        return self._conditions(forecast, self.baseline_bounds, unit_cost, no_price)
 
-    def _conditions(self, demand: Floats, bounds: Bounds, price: Floats) -> Conditions:
+    def _conditions(
+        self, demand: Floats, bounds: Bounds, unit_cost: Floats, price: Floats
+    ) -> Conditions:
         return Conditions(
             demand.reshape(*demand.shape[:2], demand[0, 0].size),
             bounds.capacity,
             bounds.product_capacity,
+            bounds.process_capacity,
+            bounds.supply_capacity,
+            unit_cost,
             price,
             # Nobody has to sell, so a spread above the price earns nothing and costs nothing.
-            np.maximum(price - self.case.settings.spread_per_t, 0.0),
+            np.maximum(price - arrays.spreads(self.case), 0.0),
         )
 
-    def build(self, design: Design) -> Floats:
-        """The binaries of a design, by period and option."""
-        place = {option: index for index, option in enumerate(self.case.options)}
+    def build(self, schedule: Schedule) -> Floats:
+        """The binaries of a schedule by period and option, and 0 in periods that it lacks."""
         build = np.zeros((self.periods, len(self.capacity)))
-        for period, running in enumerate(Schedule.of(design, self.periods).periods):
-            build[period, [place[option] for option in running.values()]] = 1.0
+        for period, running in enumerate(schedule.periods):
+            build[period, [self._option_at[option] for option in running.values()]] = 1.0
         return build
+
+    @cached_property
+    def _option_at(self) -> dict[Option, int]:
+        return {option: index for index, option in enumerate(self.case.options)}
+
+    def binaries(self, schedule: Schedule) -> dict[str, Floats]:
+        """What a schedule says, by the model's names and then by period and item."""
+        build = self.build(schedule)
+        stated = {"build": build, "built": self.by_site(build)}
+        if schedule.sources and self.case.settings.single_source:
+            stated["assign"] = self.assignment(schedule)
+        if schedule.renewals:
+            stated["renewed"] = np.zeros_like(build)
+            for period, sites in enumerate(schedule.renewals):
+                is_renewed = np.isin(self.option_site, [self.site_at[site] for site in sites])
+                stated["renewed"][period] = build[period] * is_renewed
+        return stated
 
     def assignment(self, schedule: Schedule) -> Floats:
         """The binaries of a schedule's sources, by period and pair of a site and a customer."""
@@ -178,10 +222,8 @@ class Network:
             assign[period] = source[self.arcs.pair_customer] == self.arcs.pair_site
         return assign
 
-    def design(
-        self, build: Sequence[float] | Floats, assign: Sequence[float] | Floats = ()
-    ) -> Schedule:
-        """The options, and under single sourcing the sources, whose binaries are set."""
+    def design(self, build: ArrayLike, assign: ArrayLike = (), renewed: ArrayLike = ()) -> Schedule:
+        """The options, renewals and, under single sourcing, sources whose binaries are set."""
         case, arcs = self.case, self.arcs
         designs = [
             {case.options[option].site: case.options[option] for option in np.flatnonzero(chosen)}
@@ -194,7 +236,16 @@ class Network:
             }
             for chosen in np.reshape(assign, (self.periods, -1)) > 0.5
         ]
-        return Schedule(designs[0], designs[1:], sources if case.settings.single_source else ())
+        renewals = [
+            [case.options[option].site for option in np.flatnonzero(chosen)]
+            for chosen in np.reshape(renewed, (self.periods, -1)) > 0.5
+        ]
+        return Schedule(
+            designs[0],
+            designs[1:],
+            sources if case.settings.single_source else (),
+            renewals if any(renewals) else (),
+        )
 
     def open_arcs(self, design: Design) -> Flags:
         """Tell by period which arcs a design leaves open."""

@@ -1,4 +1,4 @@
-"""The first stage's choices in one period: what runs, what changes and who serves whom.
+"""The first stage's choices in one period: what runs, and who serves whom.
 
 Equation numbers are those of Wu, Yan, Wang and Zhen (2025).
 """
@@ -49,58 +49,11 @@ def limit_groups(block: Block, network: Network) -> None:
             block.add_component(f"most_in_{index}", pyo.Constraint(expr=most))
 
 
-def count_changes(block: Block, before: Block | None, network: Network) -> None:
-    """An option that runs was kept, opened or upgraded to, and a site that stops was closed.
-
-    These shares are whole wherever `build` is. What they cost once is `block.change_cost`.
-    """
-    case, period = network.case, block.index()
-    costs = arrays.change_costs(case)
-    close_cost = [site.close_cost for site in case.sites]
-    if not (costs.build.any() or costs.upgrade.any() or any(close_cost)):
-        block.change_cost = pyo.Expression(expr=0.0)
-        return
-    options, sites = range(len(case.options)), range(len(case.sites))
-    ran = network.existing.tolist() if before is None else before.build
-    block.kept = auxiliary(options, within=pyo.UnitInterval)
-    block.opened = auxiliary(options, within=pyo.UnitInterval)
-    block.upgraded = auxiliary(options, within=pyo.UnitInterval)
-    block.closed = auxiliary(sites, within=pyo.UnitInterval)
-    block.came_from = pyo.Constraint(
-        options,
-        rule=lambda _, o: block.build[o] == block.kept[o] + block.opened[o] + block.upgraded[o],
-    )
-    block.kept_if_it_ran = pyo.Constraint(options, rule=lambda _, o: block.kept[o] <= ran[o])
-    block.opened_if_idle = pyo.Constraint(
-        sites,
-        rule=lambda _, site: unless_trivial(
-            at_site(block.opened, network, site) + at_site(ran, network, site) <= 1
-        ),
-    )
-    block.went_to = pyo.Constraint(
-        sites,
-        rule=lambda _, site: (
-            at_site(block.kept, network, site)
-            + at_site(block.upgraded, network, site)
-            + block.closed[site]
-            == at_site(ran, network, site)
-        ),
-    )
-    block.change_cost = pyo.Expression(
-        expr=weighted(costs.build[period], block.opened)
-        + weighted(costs.upgrade[period], block.upgraded)
-        + weighted(np.array(close_cost), block.closed)
-    )
-
-
 def assign_customers(block: Block, network: Network) -> None:
     """Under single sourcing, a customer has at most one site, and that site runs."""
     arcs, period = network.arcs, block.index()
     pairs, pair_site = range(len(arcs.pair_site)), arcs.pair_site.tolist()
     block.assign = auxiliary(pairs, within=pyo.Binary)
-    if network.given is not None and network.given.sources:
-        for pair, chosen in enumerate(network.assignment(network.given)[period].tolist()):
-            block.assign[pair].bounds = (chosen, chosen)
     choices = defaultdict(list)
     for pair, customer in enumerate(arcs.pair_customer.tolist()):
         choices[customer].append(block.assign[pair])
@@ -119,8 +72,11 @@ def assign_customers(block: Block, network: Network) -> None:
 def hold_enough_capacity(block: Block, network: Network) -> None:
     """The producers, and the centers, can carry what must be delivered through them.
 
-    It follows from (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts.
+    It follows from (4)-(7). Stated on the binaries alone, it lets a solver derive cover cuts. It
+    does not follow in a value chain.
     """
+    if not network.chain.is_empty:
+        return
     required, is_direct = network.required[:, block.index()], network.is_direct
     at_sites = arrays.site_products(network.case)
     product_capacity = np.where(at_sites.handles, at_sites.capacity, 0.0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.tables import Branch
 from quotaflow.optimizer.cases.vectors import Ints
 
 DESIGN, CARRIED, OWN = range(3)
@@ -24,9 +25,21 @@ class Tree:
 
     @classmethod
     def of(cls, case: Case) -> "Tree":
-        """Give a case's tree: one design node a period, and each path to itself."""
+        """Give a case's tree. Without branches it has one design node a period."""
         alone = cls.apart(len(case.scenarios), len(case.periods)).own
-        return cls(np.zeros_like(alone), alone, alone)
+        labels = {(row.scenario, row.period): row.branch for row in case.rows(Branch)}
+        if not labels:
+            return cls(np.zeros_like(alone), alone, alone)
+        nodes, known = np.zeros_like(alone), [0] * len(alone)
+        for position, period in enumerate(case.periods):
+            first: dict[tuple[int, str], int] = {}
+            known = [
+                first.setdefault((known[row], labels.get((each.name, period.name), "")), row)
+                for row, each in enumerate(case.scenarios)
+            ]
+            nodes[:, position] = known
+        lead = min(case.settings.lead, len(case.periods))
+        return cls(np.pad(nodes, ((0, 0), (lead, 0)))[:, : len(case.periods)], nodes, alone)
 
     @classmethod
     def apart(cls, scenarios: int, periods: int) -> "Tree":

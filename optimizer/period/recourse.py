@@ -44,7 +44,7 @@ class Recourse:
         network.forecast = (baseline @ arcs.delivered.T).reshape(network.forecast.shape)
 
         compiled = Compiled(network)
-        fixed = compiled.point(schedule, {"flow": baseline[np.newaxis]})
+        fixed = compiled.points(schedule, {"flow": baseline[np.newaxis]})[0]
         fixed[: compiled.second_size] = np.nan
         assembly = self._assembly = Assembly(compiled, compiled.second_rows, tree=tree, fixed=fixed)
         program = assembly.program(risk=Risk())

@@ -43,9 +43,7 @@ def restated(design: Design, case: Case) -> Schedule:
         name = (option.site, option.capacity_level, option.control_level)
         return option if option in offered else by_name[name]
 
-    schedule = Schedule.of(design, len(case.periods))
-    first, *later = ({site: own(o) for site, o in runs.items()} for runs in schedule.periods)
-    return Schedule(first, later, schedule.sources)
+    return (design if isinstance(design, Schedule) else Schedule(design)).with_options(own)
 
 
 def extremes(case: Case) -> list[str]:
@@ -123,13 +121,17 @@ def _under(case: Case, ceiling: float, volume: float) -> Case:
     def lump(cost: float) -> float:
         return float(_lowered(cost, ceiling * volume))
 
+    def outlay(cost: float) -> float:
+        """A budget counts outlays in full."""
+        return cost if any(period.budget < np.inf for period in case.periods) else lump(cost)
+
     def option(old: Option) -> Option:
         return replace(
             old,
             unit_cost=per_unit(old.unit_cost),
             fixed_cost=lump(old.fixed_cost),
-            build_cost=lump(old.build_cost),
-            upgrade_cost=old.upgrade_cost and lump(old.upgrade_cost),
+            build_cost=outlay(old.build_cost),
+            upgrade_cost=old.upgrade_cost and outlay(old.upgrade_cost),
         )
 
     def site(old: Site) -> Site:

@@ -69,10 +69,11 @@ def plan_in_haste(task: Task) -> Plan:
     """
     case = task.case
     largest = with_design(case, largest_design(case))
-    allowed = [] if explain_infeasible(largest) or not admits(case, largest.schedule) else [largest]
+    is_allowed = admits(case, largest.schedule) and not explain_infeasible(largest)
+    allowed = [largest] if is_allowed else []
     if allowed and not (task.extension or task.emissions_cap_t is not None):
         with suppress(InfeasibleError):
-            if not case.settings.single_source:
+            if not case.settings.single_source and case.settings.format < 3:
                 return operate(case, largest.schedule, cheapest_baseline(case, largest.schedule))
     monitor = task.monitor.overtime()
     # An extension may name any of the case's options.

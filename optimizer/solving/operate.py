@@ -6,40 +6,72 @@ from itertools import compress
 
 import numpy as np
 
-from quotaflow.errors import InfeasibleError, InputError, SolverError
+from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Site
 from quotaflow.optimizer.cases.features import tables_in_use
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.feasibility import explain_unbuildable
-from quotaflow.optimizer.feasibility.needs import names
+from quotaflow.optimizer.feasibility.needs import in_period, names
 from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.recourse import every_scenario
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Monitor, Spread
+from quotaflow.optimizer.model.added import TABLE_FUNCTIONS
 from quotaflow.optimizer.model.assemble import Assembly
 from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.network import Network, ScheduledCase
 from quotaflow.optimizer.model.risk import Risk
-from quotaflow.optimizer.model.tree import DESIGN
-from quotaflow.optimizer.plan import Design, Plan, Schedule
+from quotaflow.optimizer.model.tree import CARRIED, DESIGN, Tree
+from quotaflow.optimizer.plan import Design, Plan, Policy, Schedule, schedules_of
 
 
 def with_design(case: Case, design: Design) -> ScheduledCase:
     """The case in which this design is the only choice, whatever the sites' status."""
     schedule = _fitted(case, design)
-    used = {option for running in schedule.periods for option in running.values()}
+    designs = [running for each in schedules_of(schedule, case) for running in each.periods]
+    if len(schedule.periods) != len(case.periods):
+        raise InputError(
+            f"the design has {len(schedule.periods)} periods, and the case {len(case.periods)}"
+        )
+    used = {option for running in designs for option in running.values()}
 
     def with_status(site: Site) -> Site:
-        runs = [site.name in running for running in schedule.periods]
+        runs = [site.name in running for running in designs]
         if any(runs) and not all(runs):
             return replace(site, status="candidate")
         return replace(site, status="open" if any(runs) else "closed")
 
+    options = tuple(o for o in case.options if o in used or o.existing)
+    return _scheduled(
+        replace(case, sites=tuple(map(with_status, case.sites)), options=options), schedule
+    )
+
+
+def with_past(case: Case, past: Schedule) -> ScheduledCase:
+    """The case in which the first periods are settled, and the rest are open."""
+    return _scheduled(case, _fitted(case, past, len(past.periods)))
+
+
+def _scheduled(case: Case, schedule: Schedule) -> ScheduledCase:
+    _refuse_foresight(case, schedule)
     parts = {part.name: getattr(case, part.name) for part in fields(Case)}
-    parts["sites"] = tuple(map(with_status, case.sites))
-    parts["options"] = tuple(o for o in case.options if o in used or o.existing)
     return ScheduledCase(**parts, schedule=schedule)
+
+
+def _refuse_foresight(case: Case, schedule: Schedule) -> None:
+    if not isinstance(schedule, Policy):
+        return
+    paths, nodes = schedules_of(schedule, case), Tree.of(case).design
+    for period, row in np.ndindex(len(schedule.periods), len(paths)):
+        own, other = paths[row].periods[period], paths[nodes[row, period]].periods[period]
+        if differing := sorted(site for site in {*own, *other} if own.get(site) != other.get(site)):
+            raise InputError(
+                f"the design looks ahead: {differing[0]} runs differently"
+                f"{in_period(case, period)} in the scenarios "
+                f"{case.scenarios[nodes[row, period]].name} and {case.scenarios[row].name}, "
+                "which cannot be told apart when that is decided"
+            )
 
 
 def admitting(case: Case, design: Design) -> Case:
@@ -47,26 +79,22 @@ def admitting(case: Case, design: Design) -> Case:
     return replace(case, sites=with_design(case, design).sites)
 
 
-def _fitted(case: Case, design: Design) -> Schedule:
+def _fitted(case: Case, design: Design, periods: int | None = None) -> Schedule:
     """Give a design as a schedule of the case's own options, which may have other dates."""
 
     def undated(option: Option) -> Option:
-        return replace(option, existing=False, from_period="")
+        return replace(option, existing=False, from_period="", last_period="")
 
     offered = {undated(option): option for option in case.options}
-    schedule = Schedule.of(design, len(case.periods))
-    if len(schedule.periods) != len(case.periods):
-        raise InputError(
-            f"the design has {len(schedule.periods)} periods, and the case {len(case.periods)}"
-        )
-    designs = []
-    for running in schedule.periods:
-        for site, option in running.items():
-            if option.site != site or undated(option) not in offered:
-                raise InputError(f"the design builds {site} in a way that the case does not offer")
-        designs.append({site: offered[undated(option)] for site, option in running.items()})
-    sources = schedule.sources if case.settings.single_source else ()
-    return Schedule(designs[0], designs[1:], sources)
+
+    def own(option: Option) -> Option:
+        if undated(option) not in offered:
+            raise InputError(
+                f"the design builds {option.site} in a way that the case does not offer"
+            )
+        return offered[undated(option)]
+
+    return Schedule.of(design, periods or len(case.periods)).with_options(own)
 
 
 def operate(
@@ -84,6 +112,8 @@ def operate(
     if not isinstance(baseline, Mapping):
         baseline = {"flow": baseline.reshape(1, len(case.periods), -1)}
     network, schedule = settled_network(case, design, baseline["flow"][0])
+    if (network.tree.carried != network.tree.own).any() or isinstance(schedule, Policy):
+        return _operate_together(network, schedule, baseline)
     stages = Stages(network)
     point = stages.point(schedule, baseline)
     responses = every_scenario(stages, spread).solve(point)
@@ -94,6 +124,25 @@ def operate(
             f"{len(case.scenarios):,} scenarios ({names(unserved)})"
         )
     return Plan(schedule, baseline, stages.plan(point, responses.values).second_stage)
+
+
+def _operate_together(network: Network, design: Schedule, baseline: Mapping[str, Floats]) -> Plan:
+    """The same in one program, as scenarios in a node share what they store and bank."""
+    compiled = Compiled(network)
+    assembly = Assembly(compiled, compiled.second_rows, fixed=compiled.settled(design, baseline))
+    program = assembly.program(risk=Risk())
+    if Risk.of(network.case.settings).tail and (compiled.kind == CARRIED).any():
+        # A path's place in the tail depends on its changes too, so those are worked out as well.
+        fixed = compiled.settled(design, baseline)
+        fixed[:, compiled.follows_from_design] = np.nan
+        assembly = Assembly(compiled, fixed=fixed)
+        program = assembly.program()
+    try:
+        values, _ = solve_program(program, 0.0, Monitor())
+    except InfeasibleError:
+        raise InfeasibleError("the design cannot keep the case's rules in every scenario") from None
+    assert values is not None
+    return Plan(design, baseline, assembly.plan(values).second_stage)
 
 
 def settled_network(case: Case, design: Design, baseline: Floats) -> tuple[Network, Schedule]:
@@ -117,11 +166,13 @@ def settled_network(case: Case, design: Design, baseline: Floats) -> tuple[Netwo
 
 def cheapest_baseline(case: Case, design: Design) -> Mapping[str, Floats]:
     """The first-stage arrays that meet the forecast at the least cost, if there is a baseline."""
-    fixed = with_design(case, design).with_only(case.scenarios[0])
+    if isinstance(design, Policy):
+        raise UnsupportedError("a policy has a baseline for each node")
+    fixed = with_design(case.with_only(case.scenarios[0]), design)
     network = Network(
         fixed.with_settings(baseline_cost=case.settings.cover_forecast, must_serve=False)
     )
-    if not case.settings.cover_forecast and not tables_in_use(case):
+    if not case.settings.cover_forecast and TABLE_FUNCTIONS.keys().isdisjoint(tables_in_use(case)):
         return {"flow": np.zeros((1, network.periods, len(network.arcs)))}
     compiled, schedule = Compiled(network), _fitted(case, design)
     values = np.where((compiled.kind != DESIGN) | compiled.is_closed(schedule), 0.0, np.nan)
@@ -135,7 +186,7 @@ def cheapest_baseline(case: Case, design: Design) -> Mapping[str, Floats]:
     return assembly.plan(found).first_stage
 
 
-def admits(case: Case, design: Design) -> bool:
+def admits(case: Case, design: Schedule) -> bool:
     """Tell whether a design runs every site that must run."""
     network = Network(case)
     return not (network.must_run & (network.by_site(network.build(design)) == 0)).any()

@@ -37,21 +37,24 @@ def shadow_prices(
     network = Network(case)
     compiled = Compiled(network)
     fixed = compiled.settled(case.schedule, solution.plan.first_stage)
-    fixed[compiled.first.columns["extra_quota_t"]] = np.nan
+    fixed[:, compiled.first.columns["extra_quota_t"]] = np.nan
     is_free = compiled.is_quantity & (compiled.kind == DESIGN) & (compiled.lower < compiled.upper)
     is_free &= ~compiled.is_closed(case.schedule)
-    if compiled.second_rows.terms.rows_with(is_free).any():
-        # The scenarios' own duals would not do, as the best baseline sits on a kink of their costs.
-        slopes, weight = _together(compiled, np.where(is_free, np.nan, fixed), deadline)
+    shares_nodes = (network.tree.carried != network.tree.own).any() or len(fixed) > 1
+    # The scenarios' own duals would not do where the best baseline sits on a kink of their costs.
+    if shares_nodes or compiled.second_rows.terms.rows_with(is_free).any():
+        fixed[:, is_free | (compiled.follows_from_design & shares_nodes)] = np.nan
+        slopes, weight = _together(compiled, fixed, deadline)
     else:
         slopes, weight = _apart(compiled, fixed, deadline, spread)
-    prices = -slopes / network.discount[:, None]
+    prices = -slopes / network.weight[:, None]
 
-    is_idle = network.by_site(network.build(case.schedule)) == 0
     if not (case.settings.quota_for_closed_sites and network.banks):
         # A site that does not run can only sell its quota, if it has any.
-        sold_at = np.tensordot(weight, network.conditions.sale_price_per_t, 1)
+        is_idle = network.by_site(np.array(list(map(network.build, network.given)))) == 0
+        sold_at = network.conditions.sale_price_per_t[..., network.market] * weight[:, None, None]
         prices = np.where(is_idle, sold_at * case.settings.quota_for_closed_sites, prices)
+    prices = prices.sum(axis=0)
     sites = [site.name for site in case.sites]
     by_period = (np.maximum(prices, 0.0) + 0.0).tolist()
     return ShadowPrices(
@@ -63,13 +66,15 @@ def shadow_prices(
 
 
 def _together(compiled: Compiled, fixed: Floats, deadline: float) -> tuple[Floats, Floats]:
-    """Return the objective's slope in each quota, and each scenario's weight in it."""
+    """Return each scenario's part of the objective's slope in each quota, and its weight."""
     network, assembly = compiled.network, Assembly(compiled, fixed=fixed)
     program, risk = assembly.program(), Risk.of(network.case.settings)
     optimum, weight = solve_with_duals(program, deadline), risk.mean * network.probability
     if risk.tail:
         weight -= optimum.duals[-len(weight) :]
-    return _slopes(assembly, program, optimum)[0], weight
+    nodes = network.tree.design
+    sharing = np.array([np.bincount(column)[column] for column in nodes.T]).T
+    return _slopes(assembly, program, optimum) / sharing[..., None], weight
 
 
 def _apart(
@@ -77,7 +82,7 @@ def _apart(
 ) -> tuple[Floats, Floats]:
     """The same, where the scenarios can be solved a few at a time."""
     network, count = compiled.network, len(compiled.parameters)
-    batches = min(count, math.ceil(count * np.isnan(fixed).sum() / _COLUMNS_A_BATCH))
+    batches = min(count, math.ceil(count * np.isnan(fixed[0]).sum() / _COLUMNS_A_BATCH))
     assemblies = [
         Assembly(
             compiled,
@@ -95,7 +100,7 @@ def _apart(
         cost.append(assembly.costs(optimum.values))
         slopes.append(_slopes(assembly, program, optimum))
     weight = Risk.of(network.case.settings).weights(np.concatenate(cost), network.probability)
-    return np.tensordot(weight, np.concatenate(slopes), 1), weight
+    return weight[:, None, None] * np.concatenate(slopes), weight
 
 
 def _slopes(assembly: Assembly, program: Program, optimum: Optimum) -> Floats:

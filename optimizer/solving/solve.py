@@ -26,11 +26,11 @@ from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.bounds import least_cost
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.plan import Design
+from quotaflow.optimizer.plan import Design, Schedule
 from quotaflow.optimizer.results.solution import Progress, Solution
 from quotaflow.optimizer.solving.ceilings import extremes, restated, tiers
 from quotaflow.optimizer.solving.finish import plan_in_haste
-from quotaflow.optimizer.solving.operate import admitting, with_design
+from quotaflow.optimizer.solving.operate import admitting, with_design, with_past
 from quotaflow.optimizer.solving.proof import Proof
 
 _METHODS: dict[str, Callable[[Task], Answer]] = {
@@ -55,6 +55,8 @@ def solve(
     gap: float = 1e-4,
     time_limit: float | None = None,
     design: Design | None = None,
+    settled: Schedule | None = None,
+    start: Solution | None = None,
     emissions_cap_t: float | None = None,
     extend: Extension | None = None,
     solver: str | None = None,
@@ -65,7 +67,8 @@ def solve(
 ) -> Solution:
     """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
-    `design` fixes what is built. `emissions_cap_t` caps the network's expected emissions.
+    `design` fixes what is built, and `settled` only its first periods. `start` is an earlier
+    solution, of this case or of one like it. `emissions_cap_t` caps expected emissions.
     `extend` adds to the model. `solver` hands the extensive form to another Pyomo solver. Setting
     `cancel` ends the search with the best plan so far. Raises `InfeasibleError`, saying what is
     short, if the case has no plan.
@@ -74,6 +77,8 @@ def solve(
     monitor = Monitor(time_limit, progress, cancel)
     if design is not None:
         case = admitting(case, design)
+    elif settled is not None:
+        case = with_past(case, settled)
     if reasons := explain_infeasible(_choices(case, design)):
         raise InfeasibleError("; ".join(reasons))
     proof = Proof(case, gap, -math.inf if extend else least_cost(Network(case)))

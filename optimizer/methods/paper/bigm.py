@@ -21,7 +21,7 @@ from quotaflow.optimizer.model.carbon import count_emissions
 from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.conditions import Conditions
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.model.schedule import choose_options, count_changes
+from quotaflow.optimizer.model.schedule import choose_options
 from quotaflow.optimizer.model.variables import Block, Sums, auxiliary, rows_in_use, weighted
 
 
@@ -51,7 +51,6 @@ def _add_first_stage(stage: Block, network: Network) -> None:
     forecast = baseline.in_period(0, baseline.table()[0].tolist())
     most = big_ms(network, baseline.demand[:, 0], capacity[np.newaxis], emissions_count=False)
     choose_options(block, network)
-    count_changes(block, None, network)
     _route_flows(block, block, network, capacity.tolist())
     _linearise_unit_costs(block, block, network, most.ravel().tolist())
     blocks.meet_demand(block, network, forecast)
@@ -78,7 +77,7 @@ def _add_second_stage(
 def _route_flows(block: Block, first: Block, network: Network, capacity: Any) -> None:
     """A center ships what it receives, and no site passes its capacity (5)-(8), (12)-(14)."""
     block.activities = Sums(block)
-    blocks.balance_products(block, network)
+    blocks.balance_products(block, network, {})
     sent = block.activities.totals(network.arcs.sent)
     block.within_capacity = pyo.Constraint(
         rows_in_use(network.arcs.sent),
