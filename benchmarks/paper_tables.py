@@ -7,11 +7,11 @@ from benchmarks.paper_bench import Bench, millions, shown, table
 from benchmarks.paper_variants import summed_penalty
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.scales import scale_options
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.studies.estimates import percent
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND
 from quotaflow.optimizer.studies.result import Row, Study
-from quotaflow.optimizer.studies.variants import scale_options
 
 
 def methods_table(bench: Bench, sizes: Sequence[str], slow: Sequence[str]) -> Iterator[str]:

@@ -35,6 +35,7 @@ from quotaflow.operations.inspection import OrderBook as OrderBook
 from quotaflow.operations.ledger import LedgerClient as LedgerClient
 from quotaflow.operations.ledger import open_ledger as open_ledger
 from quotaflow.operations.loading import case_from_tables as case_from_tables
+from quotaflow.operations.loading import case_to_tables as case_to_tables
 from quotaflow.operations.loading import example_case as example_case
 from quotaflow.operations.loading import read_case as read_case
 from quotaflow.operations.loading import with_overrides as with_overrides

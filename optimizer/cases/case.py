@@ -121,8 +121,8 @@ class Case:
     """A network to design, with its settings and the scenarios that it must face.
 
     `read_case` and `case_from_tables` make a case and check it. A case is frozen: change its
-    settings with `with_overrides`, which checks them, or any part with `dataclasses.replace`,
-    which does not.
+    settings with `with_overrides`, and its tables by way of `case_to_tables`. Both check the change
+    and work out what follows from it, which `dataclasses.replace` does not.
 
     Attributes
     ----------
@@ -152,6 +152,11 @@ class Case:
         How its files were understood, such as the town that each place was matched to.
     other_rows : mapping
         The rows of every other table that has any, by their class. See `rows`.
+    start : int
+        The position of the period that is open on a ledger. `Site.banked_t` and opening stocks
+        enter in it. It comes from no file, and is not in the hash.
+    as_read : Case or None
+        The case before any `dataclasses.replace`, by which a change that has no effect is told.
     """
 
     settings: Settings
@@ -166,6 +171,8 @@ class Case:
     groups: tuple[Group, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
     other_rows: Mapping[type, tuple[Any, ...]] = field(default_factory=dict)
+    start: int = 0
+    as_read: "Case | None" = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lanes", Lanes.of(self.lanes))

@@ -1,16 +1,15 @@
-"""Copies of a case with another forecast or other prices, or with only some of its periods."""
+"""Copies of a case with another forecast or with only some of its periods."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.cases.tables import Branch, Market, MarketPrice, Stock
+from quotaflow.optimizer.cases.tables import Branch, Stock
 
 
 def flat_demand(demand: ArrayLike) -> tuple[float, ...]:
@@ -25,27 +24,7 @@ def with_forecast(case: Case, forecast: ArrayLike) -> Case:
     for position, customer in enumerate(case.customers):
         mix = flat_demand(amounts[:, position])
         customers.append(replace(customer, demand=math.fsum(mix), mix=mix if len(mix) > 1 else ()))
-    return replace(case, customers=tuple(customers))
-
-
-def scale_price(case: Case, factor: float) -> Case:
-    """Multiply every price of a credit, in every market. The spread stays."""
-
-    def scaled(price: float | None) -> float | None:
-        return None if price is None else price * factor
-
-    scenarios = tuple(
-        replace(each, price_per_t=scaled(each.price_per_t), prices=tuple(map(scaled, each.prices)))
-        for each in case.scenarios
-    )
-    periods = tuple(replace(each, price_per_t=scaled(each.price_per_t)) for each in case.periods)
-    for abroad in (Market, MarketPrice):
-        rows: Any = case.rows(abroad)
-        case = case.with_rows(
-            abroad, (replace(r, price_per_t=r.price_per_t * factor) for r in rows)
-        )
-    priced = case.with_settings(price_per_t=case.settings.price_per_t * factor)
-    return replace(priced, scenarios=scenarios, periods=periods)
+    return replace(case, customers=tuple(customers), as_read=None)
 
 
 def periods_between(

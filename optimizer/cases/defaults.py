@@ -10,6 +10,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.lanes import rates_of
 from quotaflow.optimizer.cases.overrides import idle_transport
 from quotaflow.optimizer.cases.schema import TABLES
+from quotaflow.optimizer.cases.tables import Process, Supply
 from quotaflow.tables.findings import and_more, quoted
 from quotaflow.tables.table import Table
 
@@ -80,6 +81,7 @@ def _free_options(case: Case, tables: Tables) -> Iterator[str]:
         )
         if sites[option.site].status != "closed"
     ]
+    elsewhere = {row.site for row in case.rows(Process)} | {row.site for row in case.rows(Supply)}
     columns = ["fixed_cost", "unit_cost", "build_cost"]
     if _emissions_matter(case):
         columns.append("unit_kg")
@@ -92,7 +94,8 @@ def _free_options(case: Case, tables: Tables) -> Iterator[str]:
             for option, table, index in rows
             if table[column][index] is None
             and sites[option.site].kind in priced
-            and not (column == "build_cost" and option.existing)
+            and not (column == "build_cost" and (option.existing or not option.buildable))
+            and not (column.startswith("unit") and option.site in elsewhere)
             and not any(getattr(each, column, 0) for each in sites[option.site].products)
         ]
         for option, table, index in blank[:1]:

@@ -8,7 +8,8 @@ import numpy as np
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Settings
-from quotaflow.optimizer.cases.changes import scale_price
+from quotaflow.optimizer.cases.chains import chain_problems
+from quotaflow.optimizer.cases.edits import edited, split_edits
 from quotaflow.optimizer.cases.features import least_format
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.lanes import listed_rows, modes_of, with_lanes
@@ -19,13 +20,13 @@ from quotaflow.optimizer.cases.settings import (
     build_settings,
     missing_penalty,
     override_entries,
-    split_price_scale,
     stated_settings,
 )
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings
 
 _TRANSPORT = [key for key in SETTINGS if key.startswith("transport.")]
+_LANES = [*_TRANSPORT, "service.max_km"]
 
 
 def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
@@ -33,14 +34,14 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     findings, source = Findings(), "the case"
     stated = stated_settings(case.settings)
     entries = [Entry(source, key, value) for key, value in stated.items()]
-    given, factor = split_price_scale(override_entries(overrides, findings), findings)
+    given, edits = split_edits(override_entries(overrides, findings))
     settings = build_settings(entries + given, source, findings)
     if settings is None or findings.problems:
         raise InputError(*findings.problems)
     own = [product.penalty_per_unit for product in case.products]
     if problems := missing_penalty(settings, own, case.has_prices, source):
         raise InputError(*problems)
-    changed = scale_price(replace(case, settings=settings), factor)
+    changed = replace(case, settings=settings, as_read=None)
     if settings.format < case.settings.format and least_format(changed) > settings.format:
         raise InputError(f"the case has tables or columns that format {settings.format} lacks")
     if settings.fill != case.settings.fill:
@@ -48,13 +49,39 @@ def apply_overrides(case: Case, overrides: Sequence[str]) -> Case:
     if settings.format > stated["format"]:
         changed = _in_later_format(changed, stated["format"])
 
-    keys = _differences(case.settings, settings, [*_TRANSPORT, "service.max_km", "format"])
-    if not keys:
-        return changed
-    rows = listed_rows(case)
-    if problems := idle_transport(changed, rows, keys):
+    keys = _differences(case.settings, settings, [*_LANES, "format"])
+    if keys:
+        rows = listed_rows(case)
+        if problems := idle_transport(changed, rows, keys):
+            raise InputError(*problems)
+        changed = with_lanes(changed, rows)
+    changed = edited(changed, edits)
+    if problems := chain_problems(changed):
         raise InputError(*problems)
-    return with_lanes(changed, rows)
+    return replace(changed, as_read=changed)
+
+
+def idle_changes(case: Case) -> list[str]:
+    """Warn of what `dataclasses.replace` has changed, while what follows from it has not."""
+    if (before := case.as_read) is None:
+        return []
+
+    def differs(rows: str, *names: str) -> bool:
+        then, now = ({row.name: row for row in getattr(each, rows)} for each in (before, case))
+        shared = then.keys() & now.keys()
+        return any(getattr(then[key], n) != getattr(now[key], n) for key in shared for n in names)
+
+    idle = []
+    is_changed = differs("customers", "demand", "mix") or differs("periods", "demand_factor")
+    if is_changed and [s.demand for s in before.scenarios] == [s.demand for s in case.scenarios]:
+        idle.append("the forecast was replaced, but not the scenarios' demand, which plans serve")
+    rates = ("cost_per_unit_km", "kg_per_unit_km", "unit_cost", "detour", "use", "min_km", "max_km")
+    is_repriced = differs("modes", *rates) or _differences(before.settings, case.settings, _LANES)
+    if is_repriced and case.lanes == before.lanes:
+        idle.append("transport rates or limits were replaced, but the lanes were not made again")
+    return [
+        f"{text}; use `with_overrides`, or change the tables of `case_to_tables`" for text in idle
+    ]
 
 
 def idle_price(case: Case, overrides: Sequence[str]) -> list[str]:

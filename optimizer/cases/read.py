@@ -8,12 +8,14 @@ from typing import Any
 
 from quotaflow.optimizer.cases.build import build_case
 from quotaflow.optimizer.cases.case import Case, Settings
-from quotaflow.optimizer.cases.changes import scale_price
+from quotaflow.optimizer.cases.chains import chain_problems
 from quotaflow.optimizer.cases.defaults import default_warnings
+from quotaflow.optimizer.cases.edits import edited, split_edits
 from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
-from quotaflow.optimizer.cases.rules import check_tables, rows_breaking, set_format
+from quotaflow.optimizer.cases.references import rows_breaking
+from quotaflow.optimizer.cases.rules import check_tables, set_format
 from quotaflow.optimizer.cases.schema import TABLES, required_tables, tables_of
 from quotaflow.optimizer.cases.series import filled, gap_warnings, with_years
 from quotaflow.optimizer.cases.settings import (
@@ -22,7 +24,6 @@ from quotaflow.optimizer.cases.settings import (
     flatten,
     missing_penalty,
     override_entries,
-    split_price_scale,
 )
 from quotaflow.optimizer.cases.sources import Sources, open_case
 from quotaflow.tables.findings import Findings, Warn, and_more, issue_warning, suggestion
@@ -45,17 +46,17 @@ def read_case(
     will replace them.
     """
     findings = Findings()
-    given, factor = split_price_scale(override_entries(overrides, findings), findings)
+    given, edits = split_edits(override_entries(overrides, findings))
     sources = open_case(Path(path), findings, given)
     if skip_scenarios:
         sources.sheets.pop("scenarios", None)
         for name, columns in tables_of(sources.format).items():
             if any(c.refers == "scenarios" and c.required for c in columns):
                 sources.sheets.pop(name, None)
-    case = _assemble(sources, findings, warn, skip_scenarios)
+    case = _assemble(sources, findings, warn, edits, skip_scenarios)
     for warning in idle_price(case, overrides):
         warn(warning)
-    return scale_price(case, factor)
+    return case
 
 
 def case_from_tables(
@@ -88,7 +89,11 @@ def case_from_tables(
 
 
 def _assemble(
-    sources: Sources, findings: Findings, warn: Warn, skip_scenarios: bool = False
+    sources: Sources,
+    findings: Findings,
+    warn: Warn,
+    edits: Sequence[Entry] = (),
+    skip_scenarios: bool = False,
 ) -> Case:
     """Check the sources and build their case, or raise with every problem found."""
     settings, source = None, sources.settings_source
@@ -110,9 +115,11 @@ def _assemble(
             case = replace(build_case(settings, tables), notes=tuple(findings.notes))
             findings.warnings += default_warnings(case, tables, source)
             findings.warnings += gap_warnings(case, tables)
+            case = edited(case, edits)
+            findings.problems += chain_problems(case)
     _advise_format(unread_parts(sources, parsed), sources.format, source, findings)
     findings.report(warn)
-    return case
+    return replace(case, as_read=case)
 
 
 def _without_scenarios(table: Table) -> Table:

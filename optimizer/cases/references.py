@@ -1,6 +1,6 @@
 """The rules by which one table of a case names the rows of another."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from quotaflow.optimizer.cases.schema import TABLES, columns_of
 from quotaflow.tables.findings import first_few, quoted
@@ -20,6 +20,16 @@ def names_in(table: Table, column: str) -> list[str]:
 def table_problems(table: Table, rows: list[int], cause: str) -> list[str]:
     """Word a problem for the first few of these rows."""
     return first_few(table.source, rows, lambda index: f"{table.where(index)}: {cause}")
+
+
+def rows_breaking(
+    table: Table, columns: str, is_wrong: Callable[..., object], cause: str
+) -> list[str]:
+    """List the rows with no refused cell whose values in these columns, even blank, are wrong."""
+    rows = enumerate(table.rows(*columns.split()))
+    return table_problems(
+        table, [i for i, row in rows if i not in table.faulty and is_wrong(*row)], cause
+    )
 
 
 def unknown_names(tables: Tables) -> Iterator[str]:

@@ -10,7 +10,14 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any, get_args
 
-from quotaflow.optimizer.cases.references import Tables, names_in, table_problems, unknown_names
+from quotaflow.optimizer.cases.chain_rules import check_format_3
+from quotaflow.optimizer.cases.references import (
+    Tables,
+    names_in,
+    rows_breaking,
+    table_problems,
+    unknown_names,
+)
 from quotaflow.optimizer.cases.schema import FLAGS, TABLES, columns_of, reserved_names
 from quotaflow.optimizer.cases.tables import Kind
 from quotaflow.tables.columns import fold
@@ -58,6 +65,8 @@ def check_tables(tables: Tables, findings: Findings, version: int = 1) -> None:
     if version > 1:
         for check in (_ranges, _existing, _groups, _sources_of_demand, _sources_of_prices):
             problems += check(tables)
+    if version > 2:
+        check_format_3(tables, findings)
 
 
 def probabilities(scenarios: Table) -> list[float]:
@@ -187,16 +196,6 @@ def _breaking(
     rows = enumerate(table.rows(*columns.split()))
     wrong = [index for index, row in rows if None not in row and is_wrong(*row)]
     return table_problems(table, wrong, cause)
-
-
-def rows_breaking(
-    table: Table, columns: str, is_wrong: Callable[..., object], cause: str
-) -> list[str]:
-    """List the rows with no refused cell whose values in these columns, even blank, are wrong."""
-    rows = enumerate(table.rows(*columns.split()))
-    return table_problems(
-        table, [i for i, row in rows if i not in table.faulty and is_wrong(*row)], cause
-    )
 
 
 def _cells(name: str, table: Table) -> Iterator[str]:

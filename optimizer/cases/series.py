@@ -21,12 +21,18 @@ Key = tuple[Any, ...]
 _YEARS = range(1900, 2201)
 
 
+def are_years(names: Sequence[str]) -> bool:
+    """Tell whether there are several periods, all named as years, in their order."""
+    years = [int(name) for name in names if len(name) == 4 and name.isdecimal()]
+    is_rising = all(year < later for year, later in pairwise(years))
+    return 1 < len(years) == len(names) and is_rising and years[0] in _YEARS and years[-1] in _YEARS
+
+
 def default_years(names: Sequence[str]) -> list[int]:
-    """Give the step from each period to the next, if all are named as rising years, or else 1."""
-    years = [int(name) for name in names if name.isdecimal() and int(name[:9]) in _YEARS]
-    steps = [later - year for year, later in pairwise(years)]
-    if len(years) < max(2, len(names)) or min(steps) < 1:
+    """Give the step from each period to the next, if they are named as years, or else 1."""
+    if not are_years(names):
         return [1] * len(names)
+    steps = [int(later) - int(year) for year, later in pairwise(names)]
     return [*steps, steps[-1]]
 
 
@@ -161,7 +167,11 @@ def _used(
         if name == "supplies" and not rows.keys() & order:
             return "no supply at all"
         if name == "borders" and value is None:
-            return "its region's figure, or else 0"
+            region = next((s.region for s in case.sites if s.name == key["from"]), None)
+            order = [(region, *each[1:]) for each in order]
+            value = next((rows[each] for each in order if rows.get(each) is not None), None)
+        if name == "demand" and value is None:
+            value = next(p.price or 0.0 for p in case.products if p.name == key["product"])
         if name == "prices" and value is None:
             value = next(m.price_per_t for m in case.rows(Market) if m.market == key["market"])
     if value is None:

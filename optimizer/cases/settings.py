@@ -35,8 +35,6 @@ SETTINGS = {
     setting.key: setting
     for setting in sorted(columns_in(Settings), key=lambda each: _SECTIONS.index(each.section))
 }
-PRICE_SCALE = CaseColumn("price", "number", maximum=1e6, section="scale")
-"""An override that is no setting: it changes the case's prices, and is then forgotten."""
 _FORMATS = {str(version): version for version in range(1, LATEST_FORMAT + 1)}
 _PENALTY = "demand.penalty_per_unit"
 _REQUIRED_IN_FORMAT_1 = ("carbon.price_per_t", _PENALTY)
@@ -116,18 +114,6 @@ def override_entries(overrides: Sequence[str], findings: Findings) -> list[Entry
     return entries
 
 
-def split_price_scale(entries: Sequence[Entry], findings: Findings) -> tuple[list[Entry], float]:
-    """Part overrides into those of settings and the factor on prices, of which the last wins."""
-    others, factor = [], 1.0
-    for entry in entries:
-        if fold(entry.key) != fold(PRICE_SCALE.key):
-            others.append(entry)
-            continue
-        with findings.collecting():
-            factor = _value(PRICE_SCALE, entry)
-    return others, factor
-
-
 def format_in(entries: Iterable[Entry]) -> int:
     """Give the format that entries ask for. One that is unknown is read as the latest."""
     given = [e.value for e in entries if fold(e.key) == "format" and e.value is not None]
@@ -153,7 +139,7 @@ def build_settings(
                 advice = set_format(version, SETTINGS[key].since)
                 raise InputError(f"{entry.where}: format {version} has no {key}; {advice}")
             else:
-                values[key] = _value(SETTINGS[key], entry)
+                values[key] = entry_value(SETTINGS[key], entry)
     if version == 1:
         missing = [key for key in _REQUIRED_IN_FORMAT_1 if key not in places]
         findings.problems += [f"{source}: {key} is required" for key in missing]
@@ -207,8 +193,8 @@ def _known_key(entry: Entry) -> str:
     for key in keys:
         if fold(key) == fold(entry.key):
             return key
-    if fold(entry.key) == fold(PRICE_SCALE.key):
-        raise InputError(f"{entry.where}: {PRICE_SCALE.key} can only override a case's prices")
+    if fold(entry.key.partition(".")[0]) == "scale":
+        raise InputError(f"{entry.where}: {entry.key} can only override a case's values")
     # A right key in the wrong section is nearer than any spelling of the whole.
     last = fold(entry.key.rpartition(".")[2])
     misplaced = [key for key in keys if len(last) >= 4 and last in fold(key.rpartition(".")[2])]
@@ -224,7 +210,8 @@ def _check_format(entry: Entry) -> None:
         )
 
 
-def _value(setting: CaseColumn, entry: Entry) -> Any:
+def entry_value(setting: CaseColumn, entry: Entry) -> Any:
+    """Convert and check an entry's value as this setting or column would have it."""
     where, given = f"{entry.where}: {setting.key}", entry.value
     if isinstance(given, numbers.Real) and not isinstance(given, int):
         given = float(given)

@@ -12,6 +12,7 @@ import numpy as np
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Customer, Site
 from quotaflow.optimizer.cases.surprises import surprises
+from quotaflow.optimizer.cases.tables import Process, SalePrice, Supply, Trend
 from quotaflow.tables.findings import and_more, quoted
 
 _OUTLIER = 200
@@ -70,7 +71,7 @@ def _limits(case: Case) -> Iterator[str]:
 def _factors(case: Case) -> Iterator[str]:
     rules = case.settings
     if rules.discount_rate > 0.5:
-        yield f"horizon.discount_rate is {rules.discount_rate:g}; 6% a period is written 0.06"
+        yield f"horizon.discount_rate is {rules.discount_rate:g}; 6% a year is written 0.06"
     if rules.bank_share >= 10:
         yield f"carbon.bank_share is {rules.bank_share:g}; 30% of the quota is written 0.3"
     for column in ("demand_factor", "quota_factor"):
@@ -79,6 +80,12 @@ def _factors(case: Case) -> Iterator[str]:
             yield (
                 f"periods: {column} is {getattr(period, column):g} in {quoted(period.name)}"
                 f"{and_more(len(odd))}; it multiplies, so 95% is written 0.95"
+            )
+    for column in ("cost_factor", "kg_factor", "build_factor", "quota_factor"):
+        for trend in [t for t in case.rows(Trend) if (getattr(t, column) or 0) >= 20][:1]:
+            yield (
+                f"trends: {column} is {getattr(trend, column):g} in {quoted(trend.period)}; it "
+                "multiplies, so 95% is written 0.95"
             )
 
 
@@ -120,7 +127,14 @@ def _standard_units(case: Case, demand: np.ndarray) -> float:
     return float((demand @ arrays.sizes(case)).sum()) / len(case.periods)
 
 
+def _is_a_chain(case: Case) -> bool:
+    """Tell whether goods cost and emit more than their options and lanes say."""
+    return bool(case.rows(Process) or case.rows(Supply))
+
+
 def _quota(case: Case) -> Iterator[str]:
+    if _is_a_chain(case):
+        return
     forecast = _standard_units(case, arrays.forecast(case))
     quota_t = arrays.quotas_t(case).sum(axis=1).mean()
     least_kg, most_kg = _path_extremes(case, "unit_kg")
@@ -162,15 +176,27 @@ def _penalty(case: Case) -> Iterator[str]:
     rules, (cheapest, _) = case.settings, _path_extremes(case, "unit_cost")
     if rules.must_serve:
         return
-    for product, penalty in zip(case.products, arrays.penalties(case).tolist(), strict=True):
-        if penalty < cheapest * product.size and (penalty or rules.penalty_on == "demand"):
-            key = "demand." if product.penalty_per_unit is None else "products: "
-            unit = f"a unit of {quoted(product.name)}" if product.name else "a unit"
+    cheapest = 0.0 if _is_a_chain(case) else cheapest
+    is_wanted = arrays.demands(case).any(axis=(0, 1, 2)).tolist()
+    prices = {product.name: product.price or 0.0 for product in case.products}
+    for sale in case.rows(SalePrice):
+        prices[sale.product] = max(prices[sale.product], sale.price)
+    for product, penalty, wanted in zip(
+        case.products, arrays.penalties(case), is_wanted, strict=True
+    ):
+        worth, least = penalty + prices[product.name], cheapest * product.size
+        key = "demand." if product.penalty_per_unit is None else "products: "
+        unit = f"a unit of {quoted(product.name)}" if product.name else "a unit"
+        if not wanted or not (worth or rules.penalty_on == "demand"):
+            continue
+        if worth < least:
             yield (
-                f"{key}penalty_per_unit is {_rounded(penalty)}, but delivering {unit} costs at "
-                f"least {_rounded(cheapest * product.size)}, so the cheapest plan delivers "
-                f"{'none' if product.name else 'nothing'}"
+                f"{key}penalty_per_unit {'with the price ' if worth > penalty else ''}is "
+                f"{_rounded(worth)}, but delivering {unit} costs at least {_rounded(least)}, so "
+                f"the cheapest plan delivers {'none' if product.name else 'nothing'}"
             )
+        elif not worth and _is_a_chain(case):
+            yield f"{unit} has neither a price nor a penalty_per_unit, so none need be delivered"
 
 
 def _outliers(case: Case) -> Iterator[str]:

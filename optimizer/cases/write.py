@@ -20,12 +20,17 @@ def write_case(case: Case, path: str | os.PathLike[str], *, about: str = "") -> 
 
     Reading it gives an equal case, apart from credits banked on a ledger.
     """
+    write_tables(*settings_and_tables(case), Path(path), about)
+
+
+def settings_and_tables(case: Case) -> tuple[dict[str, Any], dict[str, Grid]]:
+    """Give the settings, by their dotted keys, and the tables from which a case is read back."""
     case = case.with_settings(format=least_format(case))
     buildable = {option.site for option in case.options}
     for site in case.sites:
         if case.settings.format > 1 and site.name not in buildable:
             raise InputError(f"{quoted(site.name)} has no options, which only format 1 can express")
-    write_tables(_written_settings(case), case_tables(case), Path(path), about)
+    return _written_settings(case), case_tables(case)
 
 
 def write_tables(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.scales import scale_forecast, scale_scenario_demand
 from quotaflow.optimizer.studies import variants
 from quotaflow.optimizer.studies.curves import (
     POINT_COLUMNS,
@@ -28,7 +29,7 @@ _COLUMNS = (
 
 def demand_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     factors = numbers(request.values, _FACTORS, "a factor on demand")
-    scales = (variants.scale_forecast, variants.scale_scenario_demand)
+    scales = (scale_forecast, scale_scenario_demand)
     found = runner.run([request.job(scale(case, f)) for scale in scales for f in factors])
     forecast, expected = variants.total_forecast(case), variants.expected_demand(case)
     curves = (

@@ -1,13 +1,14 @@
 """The regret of a first stage that was chosen at the wrong carbon price (Figure 8)."""
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.scales import scale_price
 from quotaflow.optimizer.studies.curves import point_series, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import expected_price, scale_price
+from quotaflow.optimizer.studies.variants import expected_price
 
 _ERRORS = (0.1, 0.15, 0.2, 0.25, 0.3)
 _COLUMNS = (

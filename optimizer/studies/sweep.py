@@ -1,11 +1,12 @@
 """Cost against any setting, or against a factor on a column of the case's tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.overrides import apply_overrides
+from quotaflow.optimizer.cases.scales import SCALES
 from quotaflow.optimizer.cases.schema import CaseColumn
 from quotaflow.optimizer.cases.settings import SETTINGS
 from quotaflow.optimizer.studies import curves, variants
@@ -15,17 +16,6 @@ from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.tables.findings import quoted, suggestion
 
-SCALES: dict[str, Callable[[Case, float], Case]] = {
-    "scale.price": variants.scale_price,
-    "scale.demand": variants.scale_demand,
-    "scale.quota": variants.scale_quota,
-    "scale.purchase_limit": variants.scale_purchase_limit,
-    "scale.capacity": variants.scale_options("capacity"),
-    "scale.fixed_cost": variants.scale_options("fixed_cost"),
-    "scale.unit_cost": variants.scale_options("unit_cost"),
-    "scale.build_cost": variants.scale_options("build_cost", "upgrade_cost"),
-    "scale.penalty": variants.scale_penalty,
-}
 _FACTORS = tuple(quarters / 4 for quarters in range(1, 17))
 _SHARES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _DISCOUNT_RATES = (0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.scales import scale_demand
 from quotaflow.optimizer.studies.estimates import (
     Estimate,
     difference_fields,
@@ -19,7 +20,7 @@ from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import part_of_network, scale_demand
+from quotaflow.optimizer.studies.variants import part_of_network
 
 _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 _SIZES = (0.5, 0.75, 1)

@@ -1,16 +1,12 @@
 """Copies of a case with one thing changed. Totals are in standard units, over all periods."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case, Option, Scenario, Site
+from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.changes import flat_demand
-from quotaflow.optimizer.cases.changes import scale_price as scale_price
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.check.evaluate import conditional_value_at_risk
 from quotaflow.optimizer.scenarios.sampling import with_prices
@@ -60,75 +56,6 @@ def _mean(case: Case, values: Floats) -> Floats:
     """The expected value, kept within the values so that rounding cannot lift a share above 1."""
     mean = np.tensordot(arrays.probabilities(case), values, 1)
     return np.clip(mean, values.min(axis=0), values.max(axis=0))
-
-
-def scale_forecast(case: Case, factor: float) -> Case:
-    customers = tuple(replace(each, demand=each.demand * factor) for each in case.customers)
-    return replace(case, customers=customers)
-
-
-def scale_scenario_demand(case: Case, factor: float) -> Case:
-    scenarios = tuple(
-        replace(scenario, demand=tuple(units * factor for units in scenario.demand))
-        for scenario in case.scenarios
-    )
-    return replace(case, scenarios=scenarios)
-
-
-def scale_demand(case: Case, factor: float) -> Case:
-    return scale_scenario_demand(scale_forecast(case, factor), factor)
-
-
-def _times(parameter: float, factor: float) -> float:
-    """Scale a parameter. What is unlimited stays so, even at a factor of zero."""
-    return parameter * factor if math.isfinite(parameter) else parameter
-
-
-def scale_site(site: Site, *, quota: float = 1.0, limit: float = 1.0) -> Site:
-    """Scale a site's quota and its purchase limit, in every period."""
-    quotas = tuple(
-        replace(
-            stated,
-            quota_t=stated.quota_t * quota,
-            purchase_limit_t=stated.purchase_limit_t and _times(stated.purchase_limit_t, limit),
-        )
-        for stated in site.quotas
-    )
-    limit_t = _times(site.purchase_limit_t, limit)
-    return replace(site, quota_t=site.quota_t * quota, purchase_limit_t=limit_t, quotas=quotas)
-
-
-def scale_purchase_limit(case: Case, factor: float) -> Case:
-    return replace(case, sites=tuple(scale_site(site, limit=factor) for site in case.sites))
-
-
-def scale_quota(case: Case, factor: float) -> Case:
-    """Scale all free allocation: the quotas, and what output earns."""
-    sites = (scale_site(site, quota=factor) for site in case.sites)
-    scaled = (replace(site, benchmark_kg=site.benchmark_kg * factor) for site in sites)
-    return replace(case, sites=tuple(scaled))
-
-
-def scale_penalty(case: Case, factor: float) -> Case:
-    """Scale the case's penalty and any that its products have."""
-    products = tuple(
-        replace(each, penalty_per_unit=each.penalty_per_unit and each.penalty_per_unit * factor)
-        for each in case.products
-    )
-    scaled = case.with_settings(penalty_per_unit=case.settings.penalty_per_unit * factor)
-    return replace(scaled, products=products)
-
-
-def scale_options(*parameters: str) -> Callable[[Case, float], Case]:
-    def scaled(option: Option, factor: float) -> Option:
-        given = {name: getattr(option, name) for name in parameters}
-        changed: dict[str, Any] = {name: v and _times(v, factor) for name, v in given.items()}
-        return replace(option, **changed)
-
-    def scale(case: Case, factor: float) -> Case:
-        return replace(case, options=tuple(scaled(option, factor) for option in case.options))
-
-    return scale
 
 
 def part_of_network(case: Case, share: float) -> Case:

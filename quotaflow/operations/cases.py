@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -176,10 +177,11 @@ def generate_case(
 
 def case_size(case: Case) -> dict[str, int]:
     """Count the parts of a case, by their plural names."""
-    producers = sum(site.kind == "producer" for site in case.sites)
+    kinds = Counter(site.kind for site in case.sites)
     size = {
-        "producers": producers,
-        "centers": len(case.sites) - producers,
+        "producers": kinds["producer"],
+        "centers": kinds["center"],
+        **({"suppliers": kinds["supplier"]} if kinds["supplier"] else {}),
         "options": len(case.options),
         "customers": len(case.customers),
         "lanes": len(case.lanes),

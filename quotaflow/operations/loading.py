@@ -9,9 +9,10 @@ from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.optimizer.cases import read
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.matrices import FIGURES
-from quotaflow.optimizer.cases.overrides import apply_overrides, idle_price
+from quotaflow.optimizer.cases.overrides import apply_overrides, idle_changes, idle_price
 from quotaflow.optimizer.cases.schema import TABLES
 from quotaflow.optimizer.cases.slips import likely_slips
+from quotaflow.optimizer.cases.write import settings_and_tables
 from quotaflow.tables.findings import Warn, issue_warning
 
 
@@ -26,6 +27,8 @@ def load_case(
         return read_case(case, overrides, warn=warn)
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case or its path, not {type(case).__name__}")
+    for idle in idle_changes(case):
+        warn(idle)
     if not overrides:
         return case
     changed = apply_overrides(case, assignments(overrides))
@@ -91,7 +94,7 @@ def case_from_tables(
     Parameters
     ----------
     settings
-        What `case.toml` would hold, in sections or with dotted keys. Without `"format": 2`
+        What `case.toml` would hold, in sections or with dotted keys. Without a `format`
         the case is in format 1.
     sites, customers
         The required tables of the case format. Each is a list of dicts, a dict of columns, a data
@@ -99,7 +102,7 @@ def case_from_tables(
     options, lanes, scenarios, outages
         The other tables of both formats, in the same forms. Format 1 requires `options`.
     modes, groups, products, site_products, demand, periods, quotas, prices, lanes_kg, lanes_km
-        The optional tables that only format 2 has.
+        The optional tables that format 2 added.
     warn
         Called with each warning. By default each is issued as an `InputWarning`.
     tables
@@ -118,6 +121,32 @@ def case_from_tables(
     named = {name: given for name, given in locals().items() if name in (*TABLES, *FIGURES)}
     case = read.case_from_tables(settings, warn=warn, **named, **tables)
     return _warn_of_slips(case, warn)
+
+
+def case_to_tables(case: Case | PathLike) -> dict[str, Any]:
+    """Turn a case into plain tables, to be changed and given back as `case_from_tables(**tables)`.
+
+    Parameters
+    ----------
+    case
+        A case, or the path of one.
+
+    Returns
+    -------
+    dict
+        The `settings` by their dotted keys, and each table by its name as a list of dicts, which a
+        data frame accepts. A blank cell is None.
+
+    Raises
+    ------
+    InputError
+        The case cannot be read.
+    """
+    settings, grids = settings_and_tables(load_case(case))
+    return {"settings": settings} | {
+        name: [dict(zip(header, row, strict=True)) for row in rows]
+        for name, (header, rows) in grids.items()
+    }
 
 
 def example_case(name: str = "car-maker") -> Case:
@@ -144,7 +173,7 @@ def example_case(name: str = "car-maker") -> Case:
 def with_overrides(
     case: Case | PathLike, overrides: Overrides, *, warn: Warn = issue_warning
 ) -> Case:
-    """Copy a case with other settings.
+    """Copy a case with other settings, a factor such as `scale.demand`, or a site's status.
 
     Parameters
     ----------

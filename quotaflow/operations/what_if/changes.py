@@ -11,10 +11,9 @@ from quotaflow.errors import InputError
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Status
-from quotaflow.optimizer.cases.changes import scale_price
+from quotaflow.optimizer.cases.scales import scale_demand, scale_price, scale_quota
 from quotaflow.optimizer.cases.settings import SETTINGS, settings_by_key
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.studies.variants import scale_demand, scale_quota
 from quotaflow.report.formats import exact, listing
 from quotaflow.tables.findings import Warn, quoted
 from quotaflow.tables.sheet import as_text

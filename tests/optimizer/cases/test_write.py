@@ -64,7 +64,13 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
     first = replace(case.sites[0], products=case.sites[1].products)
     case = replace(case, sites=(first, *case.sites[1:]))
     copies = {name: replace(case, settings=other) for name, other in altered(case.settings)}
-    for table in {field.name for field in fields(case)} - {"settings", "notes", "other_rows"}:
+    for table in {field.name for field in fields(case)} - {
+        "settings",
+        "notes",
+        "other_rows",
+        "start",
+        "as_read",
+    }:
         first, *rest = getattr(case, table)
         for name, other in altered(first):
             copies[f"{table}.{name}"] = replace(case, **{table: (other, *rest)})

@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from quotaflow.errors import SolverError
+from quotaflow.optimizer.cases.scales import scale_demand, scale_price
 from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.solving.solve import solve
@@ -14,7 +15,6 @@ from quotaflow.optimizer.studies import perform, runner, store
 from quotaflow.optimizer.studies.jobs import FirstStage, Job
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.store import PointStore, job_key
-from quotaflow.optimizer.studies.variants import scale_demand, scale_price
 from tests.optimizer.shop import shop
 
 JOBS = [Job(scale_demand(shop(), factor)) for factor in (1, 2, 10)]
