@@ -47,7 +47,10 @@ def complete(task: Task, assembly: Assembly) -> Model | None:
 
 def solve_assembly(task: Task, assembly: Assembly, search: Search = search_highs) -> Answer:
     view = complete(task, assembly)
-    values, bound = solve_program(assembly.program(), task.gap, task.monitor, search)
+    program = replace(
+        assembly.program(), start=None if task.start is None else assembly.stated(task.start)
+    )
+    values, bound = solve_program(program, task.gap, task.monitor, search)
     if values is None:
         return Answer(None, bound)
     return Answer(replace(assembly.plan(values), additions=view and view.read(values)), bound)

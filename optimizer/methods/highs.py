@@ -66,6 +66,9 @@ def load(program: Program, **options: Any) -> Any:
     )
     if status == _ERROR:
         raise PrecisionError("HiGHS refused the model: its figures are too far apart in size")
+    if program.start is not None:
+        known = np.flatnonzero(program.start >= program.lower[: len(program.start)])
+        highs.setSolution(len(known), known.astype(np.int32), program.start[known])
     return highs
 
 

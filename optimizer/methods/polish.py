@@ -37,6 +37,7 @@ def polished(program: Program, values: Floats) -> Floats | None:
             lower=np.where(program.integer, whole, program.lower),
             upper=np.where(program.integer, whole, program.upper),
             integer=None,
+            start=None,
         )
     scaled = scale(program, abs(float(program.cost @ values) + program.offset))
     point = _tidy(scaled.program, values / scaled.column_unit)

@@ -11,7 +11,7 @@ from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.extension import Extension
-from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.plan import Plan, Schedule
 from quotaflow.optimizer.results.solution import Progress
 
 _SAME_PRESS_S = 0.2
@@ -37,6 +37,7 @@ class Monitor:
         self._listener = listener
         self._cancel = cancel or threading.Event()
         self._ctrl_c_pressed = False
+        self._cost, self._bound = math.inf, -math.inf
 
     @property
     def interrupted(self) -> bool:
@@ -58,8 +59,14 @@ class Monitor:
     def should_stop(self) -> bool:
         return self.interrupted or self.seconds >= self._limit
 
+    def begin_with(self, cost: float, bound: float) -> None:
+        """Report what is known before the search, and from then on nothing worse."""
+        self._cost, self._bound = cost, bound
+        self.report(cost, bound)
+
     def report(self, cost: float, bound: float) -> None:
         if self._listener:
+            cost, bound = min(cost, self._cost), max(bound, self._bound)
             self._listener(Progress(cost, min(bound, cost), self.seconds))
 
     def silent(self) -> "Monitor":
@@ -113,6 +120,8 @@ class Task:
     emissions_cap_t: float | None = None
     spread: Spread | None = None
     extension: Extension | None = None
+    start: Schedule | None = None
+    """A design that is worth trying first. It may break the case's rules."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.model.terms import Rows, Terms
 from quotaflow.optimizer.model.tree import OWN, Tree
-from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.plan import Design, Plan, schedules_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Program:
     row_upper: Floats
     offset: float = 0.0
     integer: Any = None
+    start: Floats | None = None
+    """Values worth trying for the first columns, or NaN. Only whole variables have any."""
 
 
 class Assembly:
@@ -167,6 +169,12 @@ class Assembly:
         limit = -matrix[:, [0]].toarray()[:, 0]
         row_lower = np.where(is_equality, limit, -math.inf)
         return Program(cost[1:], lower, upper, matrix[:, 1:], row_lower, limit, cost[0], integer)
+
+    def stated(self, design: Design) -> Floats:
+        """Return the values that a design gives the program's whole variables, and else NaN."""
+        compiled, values = self.compiled, np.full(self.width, np.nan)
+        values[self.column[:, :-1]] = compiled.stated(schedules_of(design, compiled.network.case))
+        return np.where(self.is_integer, values[1:], np.nan)
 
     def costs(self, values: Floats) -> Floats:
         """Return what each scenario costs at the program's values, without the shared cost."""

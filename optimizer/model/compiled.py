@@ -113,7 +113,7 @@ class Compiled:
         """Return a row for each schedule, with all that scenarios can read of a first stage."""
         network, values = self.network, dict(first_stage)
         points = np.nan_to_num(self.stated(schedules_of(design, network.case)))
-        if len(self.first.columns["volume"]):
+        if len(self.first.columns["volume"]) and "flow" in values:
             values["volume"] = np.array([f @ network.arcs.delivered_by.T for f in values["flow"]])
         for name, array in values.items():
             own = self.first.columns[name]

@@ -35,9 +35,9 @@ class Checked:
 class Proof:
     """What is known of a case so far. Nothing enters it on a method's word alone."""
 
-    def __init__(self, case: Case, gap: float, floor: float) -> None:
+    def __init__(self, case: Case, gap: float, bounds: list[float]) -> None:
         self.best: Checked | None = None
-        self._case, self._gap, self._bounds = case, gap, [floor]
+        self._case, self._gap, self._bounds = case, gap, bounds
 
     @property
     def bound(self) -> float:

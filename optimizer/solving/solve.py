@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from quotaflow.errors import (
     InfeasibleError,
@@ -26,7 +27,7 @@ from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.bounds import least_cost
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.plan import Design, Schedule, schedules_of
 from quotaflow.optimizer.results.solution import Progress, Solution
 from quotaflow.optimizer.solving.ceilings import extremes, restated, tiers
 from quotaflow.optimizer.solving.finish import plan_in_haste
@@ -57,6 +58,7 @@ def solve(
     design: Design | None = None,
     settled: Schedule | None = None,
     start: Solution | None = None,
+    known_bound: float = -math.inf,
     emissions_cap_t: float | None = None,
     extend: Extension | None = None,
     solver: str | None = None,
@@ -67,8 +69,9 @@ def solve(
 ) -> Solution:
     """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
-    `design` fixes what is built, and `settled` only its first periods. `start` is an earlier
-    solution, of this case or of one like it. `emissions_cap_t` caps expected emissions.
+    `design` fixes what is built, and `settled` only its first periods. The search begins with the
+    plan of `start`, a solution of this case or of one like it. `known_bound` must hold for this
+    very question. `emissions_cap_t` caps expected emissions.
     `extend` adds to the model. `solver` hands the extensive form to another Pyomo solver. Setting
     `cancel` ends the search with the best plan so far. Raises `InfeasibleError`, saying what is
     short, if the case has no plan.
@@ -81,14 +84,24 @@ def solve(
         case = with_past(case, settled)
     if reasons := explain_infeasible(_choices(case, design)):
         raise InfeasibleError("; ".join(reasons))
-    proof = Proof(case, gap, -math.inf if extend else least_cost(Network(case)))
+    proof = Proof(case, gap, [-math.inf if extend else least_cost(Network(case)), known_bound])
+    is_plain = all(each is None for each in (extend, design, settled, emissions_cap_t))
+    if start and is_plain:
+        # Its plan may hold as it is, and then no search can return a worse one.
+        with suppress(PlanError, InputError, LookupError):
+            proof.offer(start.plan, start.method)
+    if proof.best:
+        monitor.begin_with(proof.best.cost, proof.bound)
 
-    threads = threads or os.cpu_count() or 1
+    threads, trouble = threads or os.cpu_count() or 1, None
     with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:
         spread = spread or (pool.map if threads > 1 else None)
         # An extension may read the case's figures, so it is given them as they are.
-        for tier in [case] if extend else tiers(case):
-            task = Task(_choices(tier, design), gap, monitor, emissions_cap_t, spread, extend)
+        for tier in [] if proof.is_complete else [case] if extend else tiers(case):
+            choices = _choices(tier, design)
+            task = Task(
+                choices, gap, monitor, emissions_cap_t, spread, extend, _hint(start, choices)
+            )
             try:
                 name, trouble = _attempt(task, method, solver, proof)
             except InfeasibleError as error:
@@ -127,6 +140,16 @@ def check_request(method: str, gap: float, time_limit: float | None, solver: str
 
 def _choices(case: Case, design: Design | None) -> Case:
     return case if design is None else with_design(case, restated(design, case))
+
+
+def _hint(start: Solution | None, case: Case) -> Schedule | None:
+    """Give an earlier solution's design in this case's options, if the case has them all."""
+    if start and len(start.case.periods) == len(case.periods):
+        with suppress(LookupError, InputError):
+            design = restated(start.design, case)
+            schedules_of(design, case)
+            return design
+    return None
 
 
 def _attempt(

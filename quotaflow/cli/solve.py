@@ -49,6 +49,10 @@ def solve(
             help="Score this design or schedule: site, capacity_level, control_level, period.",
         ),
     ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Go on from the plan that an earlier solve stored here."),
+    ] = None,
     fresh: Annotated[
         int | None,
         typer.Option(metavar="N", min=2, help="Also score the plan on N newly drawn scenarios."),
@@ -86,6 +90,7 @@ def solve(
         solution = operations.solve(
             case,
             design=given,
+            start=start,
             method=method,
             gap=gap,
             time_limit=time_limit,

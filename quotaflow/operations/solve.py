@@ -33,6 +33,7 @@ def solve(
     case: Case | PathLike,
     *,
     design: Any = None,
+    start: Solution | PathLike | None = None,
     extend: "Extension | None" = None,
     method: str = "auto",
     gap: float = 1e-4,
@@ -54,6 +55,9 @@ def solve(
         the columns site, capacity_level and control_level, and over several periods either
         period, or first_period and last_period. Under the planner's rules, a design that cannot
         carry the forecast is costed with its shortfall, and the solution's `warnings` say so.
+    start
+        An earlier solution, or the folder that holds one. The search begins with its design. If
+        it is of the same case, the result has no worse a plan or bound.
     extend
         A function that is given the `Model`, and adds constraints, costs or variables to it.
         Only the extensive form honours it, so "auto" takes that and other methods refuse.
@@ -91,13 +95,18 @@ def solve(
     SolverError
         The solver failed, or was stopped before it had any plan.
     """
+    from quotaflow.optimizer.results.store import load_solution
     from quotaflow.optimizer.solving.solve import solve as solve_case
 
     case = load_case(case, warn=warn)
     given = None if design is None else read_design(design, case, warn=warn)
+    if start is not None and not isinstance(start, Solution):
+        start = load_solution(as_folder(start))
     with _spreading(scheduler) as spread:
         search = partial(
             solve_case,
+            start=start,
+            known_bound=-math.inf if extend or given is not None else _bound_for(case, start),
             design=given,
             extend=extend,
             method=method,
@@ -117,6 +126,13 @@ def solve(
         solution = search(case.with_settings(cover_forecast=False))
     note = f"The design cannot carry the forecast: {shortage}. Its cost includes what goes short."
     return replace(solution, notes=(note,))
+
+
+def _bound_for(case: Case, earlier: Solution | None) -> float:
+    """Give an earlier solution's bound, if it holds for every plan of this case."""
+    if earlier is None or earlier.design_given or earlier.plan.additions or earlier.case != case:
+        return -math.inf
+    return earlier.bound
 
 
 def _baseline_only_checks(case: Case) -> bool:

@@ -16,6 +16,7 @@ from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
+from quotaflow.optimizer.plan import Schedule
 
 _OFF_SCALE = 64
 """A master is built anew if the best plan costs this many times less than it expected."""
@@ -43,6 +44,8 @@ def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:
         root = master.solve(master.counts.lower, master.counts.upper)
         if isinstance(root, Relaxed) and not blocks_pay(stages, blocks, root.point, root.bound):
             blocks, tree = [], _plant(task, stages, progress, [])
+    if task.start is not None:
+        _try(task.start, stages, tree)
     tree.dive()
     if blocks and progress.best and not tree.is_done and not task.monitor.should_stop():
         finer = split_blocks(stages, tree.search.oracle, blocks, progress.best)
@@ -55,6 +58,16 @@ def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:
             break
         tree = _plant(task, stages, progress, blocks)
     tree.search.designs.polish()
+
+
+def _try(design: Schedule, stages: Stages, tree: Tree) -> None:
+    """Cost a design before the search, if presolve has left its options."""
+    master = tree.search.master
+    if set(design.values()) <= set(stages.network.case.options):
+        counts = master.counts.at(stages.point(design, {}))
+        is_allowed = ((master.counts.lower <= counts) & (counts <= master.counts.upper)).all()
+        if is_allowed and isinstance(relaxed := master.solve(counts, counts), Relaxed):
+            tree.search.designs.settle(relaxed, 1, insist=True)
 
 
 def _plant(task: Task, stages: Stages, progress: BestSoFar, blocks: list[Ints]) -> Tree:
