@@ -33,10 +33,10 @@ def main() -> None:
                     seconds(partial(write_contents, long_history(count), Path(folder))),
                     f"{file.stat().st_size / 1e6:.1f}",
                     seconds(partial(page.goto, file.as_uri())),
-                    seconds(partial(page.fill, "input", "site 3")),
-                    seconds(partial(page.fill, "input", "meter-777-x")),
+                    seconds(partial(page.fill, "#events input", "site 3")),
+                    seconds(partial(page.fill, "#events input", "meter-777-x")),
                 ]
-                assert page.get_by_role("status").inner_text() == "1–1 of 1"
+                assert page.locator("#events [role=status]").inner_text().startswith("1–1 of 1 ")
                 print(f"| {' | '.join(cells)} |")
 
 

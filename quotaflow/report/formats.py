@@ -5,6 +5,13 @@ import re
 from collections.abc import Sequence
 
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_EVENT_NAMES = {
+    "QuotaWarning": "Early-warning alert",
+    "QuotaExceeded": "Over-quota alert",
+    "DemandPosted": "New demand",
+    "EmissionsReported": "Emissions report",
+    "OrderFilled": "Trade",
+}
 
 
 def number(value: float) -> str:
@@ -55,9 +62,14 @@ def day(time: str | None) -> str:
     return (time or "").partition("T")[0]
 
 
-def spaced(name: str) -> str:
-    """Write a name such as "OrderPlaced" as "Order placed"."""
-    return re.sub(r"(?<=.)(?=[A-Z])", " ", name).capitalize()
+def moment(time: str | None) -> str:
+    """Write an event's time as in "2026-03-31 12:00:00"."""
+    return (time or "").replace("T", " ").removesuffix("Z")
+
+
+def event_name(name: str) -> str:
+    """Write an event's name as the pages do, such as "Order placed" for "OrderPlaced"."""
+    return _EVENT_NAMES.get(name) or re.sub(r"(?<=.)(?=[A-Z])", " ", name).capitalize()
 
 
 def count(amount: int, noun: str) -> str:

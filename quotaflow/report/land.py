@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.vectors import Floats
 
-_DETAIL = 1500
+COAST_STEP = 0.04
+"""How far apart the points of the coast are at its finest, in degrees."""
+_DETAIL = 3600
 """The number of cells across the window. The coast keeps one point in each."""
 
 

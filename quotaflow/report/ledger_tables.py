@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from quotaflow.chain.values import Event
+from quotaflow.report.causes import causes_of
 from quotaflow.report.history import LedgerHistory
 from quotaflow.report.rows import Row, Tables
 from quotaflow.report.sentences import details
@@ -17,6 +18,7 @@ _ENTRIES = {
 
 
 def ledger_tables(history: LedgerHistory) -> Tables:
+    causes = causes_of(history.events)
     return {
         "calendar": calendar_rows(history),
         "positions": [vars(site) for sites in history.standings.values() for site in sites],
@@ -50,6 +52,7 @@ def ledger_tables(history: LedgerHistory) -> Tables:
                 "details": details(event),
                 "tx": event.tx,
                 "time": event.time,
+                "causes": " ".join(causes.get(event.id, ())),
             }
             for event in history.events
         ],

@@ -9,7 +9,7 @@ import numpy as np
 from quotaflow.optimizer.cases.case import Case, Customer, Site
 from quotaflow.optimizer.check.schedule import changes
 from quotaflow.optimizer.results.solution import Solution
-from quotaflow.report.land import land_path, project
+from quotaflow.report.land import COAST_STEP, land_path, project
 from quotaflow.report.rows import Row
 from quotaflow.report.year_tables import has_roadmap
 
@@ -20,8 +20,7 @@ Flow = tuple[Key, Key, float]
 
 _SMALLEST_WINDOW = 0.05
 """The width in degrees below which the places are drawn as a schematic, not on a map."""
-_COAST_WINDOW = 2.0
-"""The width in degrees below which the coast is left out, as it would put ports out at sea."""
+_ROLES = ("supplier", "producer", "center", "customer")
 
 
 def network_view(
@@ -129,16 +128,20 @@ def _map(places: Sequence[Place]) -> dict[str, Any] | None:
     land, cell = land_path(corner, size)
     return {
         "geographic": True,
-        "land": land if extent >= _COAST_WINDOW else "",
-        "points": ((points - corner) / cell).round(2).tolist(),
+        "land": land,
+        "cell": cell,
+        "top": float(corner[1]),
+        "coastStep": max(1.0, COAST_STEP / cell),
+        "points": ((points - corner) / cell).round(3).tolist(),
     }
 
 
 def _schematic(places: Sequence[Place], flows: Sequence[Flow]) -> dict[str, Any]:
-    """Lay places out in three columns, each level with its suppliers so that few flows cross."""
+    """Lay places out in columns, each level with its suppliers so that few flows cross."""
     height: dict[Key, float] = {}
     points = {}
-    for x, role in enumerate(("producer", "center", "customer")):
+    roles = _ROLES if any(_role(place) == "supplier" for place in places) else _ROLES[1:]
+    for x, role in enumerate(roles):
         level: dict[Key, float] = defaultdict(float)
         volume: dict[Key, float] = defaultdict(float)
         for source, target, quantity in flows:
@@ -149,5 +152,5 @@ def _schematic(places: Sequence[Place], flows: Sequence[Flow]) -> dict[str, Any]
         keys.sort(key=lambda key: round(level[key] / volume[key], 9) if volume[key] else 1)
         for row, key in enumerate(keys):
             height[key] = (row + 0.5) / len(keys)
-            points[key] = [x / 2, height[key]]
+            points[key] = [x / (len(roles) - 1), height[key]]
     return {"geographic": False, "land": "", "points": [points[_key(place)] for place in places]}

@@ -3,7 +3,6 @@
 import base64
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -17,7 +16,8 @@ from quotaflow.report import charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
 from quotaflow.report.ledger_opening import ledger_opening
 from quotaflow.report.network import network_view
-from quotaflow.report.rows import Row, Tables, totals
+from quotaflow.report.paging import paged
+from quotaflow.report.rows import Tables, totals
 from quotaflow.report.rules import delivers_baseline_only
 from quotaflow.report.run_charts import path_charts
 from quotaflow.simulation.result import POLICIES, Run
@@ -27,9 +27,9 @@ MOST_PERIODS = 12
 MOST_SITES = 12
 """How many sites get charts of their own over the periods."""
 MOST_ROWS = 500
-"""How many rows the page shows of any table but the events."""
+"""The most rows that a table shows at a time."""
 
-_SCRIPTS = ("layout.js", "labels.js", "network.js", "map.js", "events.js", "start.js")
+_SCRIPTS = ("layout", "search", "table", "events", "labels", "network", "gestures", "map", "start")
 
 
 def render_page(contents: Contents, tables: Tables) -> str:
@@ -47,7 +47,6 @@ def render_page(contents: Contents, tables: Tables) -> str:
         view["opening"] = ledger_opening(history, tables["fines"])
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
-        view["event_data"] = _event_data(tables["events"])
     return environment().get_template("page.html").render(view)
 
 
@@ -72,8 +71,8 @@ def page_style() -> str:
 
 
 def page_script() -> str:
-    """Give the script that draws maps, folds tables and searches events."""
-    return "\n".join(map(_asset, _SCRIPTS))
+    """Give the script that draws the maps and works the tables."""
+    return "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
 
 
 def _has_freight(tables: Tables) -> bool:
@@ -99,16 +98,6 @@ def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
     return periods[:MOST_PERIODS]
 
 
-def _event_data(rows: Sequence[Row]) -> dict[str, Any]:
-    """Pack the events as columns. One whose values repeat holds positions in a list of them."""
-    data: dict[str, Any] = {key: [row[key] for row in rows] for key in ("id", "details")}
-    for key in ("period", "event", "site", "tx", "time"):
-        positions: dict[Any, int] = {}
-        codes = [positions.setdefault(row[key], len(positions)) for row in rows]
-        data[key] = {"values": list(positions), "codes": codes}
-    return data
-
-
 def _asset(name: str) -> str:
     return (files("quotaflow.report") / "assets" / name).read_text(encoding="utf-8")
 
@@ -125,12 +114,13 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    for name in ("number", "exact", "short", "percent", "day", "spaced"):
+    for name in ("number", "exact", "short", "percent", "day", "moment", "event_name"):
         templates.filters[name] = getattr(formats, name)
     templates.globals.update(
         charts=charts,
         year_charts=year_charts,
         totals=totals,
+        paged=paged,
         MOST_SITES=MOST_SITES,
         citations=citations,
         count=formats.count,

@@ -6,8 +6,18 @@ from filelock import FileLock
 import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
-from tests.report.samples import CHINESE, FORMULA, SCRIPT, awkward_years, bare_case, crowded_case
+from tests.browser import LAPTOP, find_chromium, running_chromium
+from tests.report.samples import (
+    CHINESE,
+    FORMULA,
+    SCRIPT,
+    awkward_years,
+    bare_case,
+    city_and_continent,
+    crowded_case,
+)
 from tests.simulation.networks import kiln
+from tests.tools import require
 
 
 def _ledger_alone(folder):
@@ -52,6 +62,7 @@ MAKERS = {
     "example": _solved(quotaflow.example_case),
     "crowded": _solved(crowded_case),
     "schematic": _solved(lambda: crowded_case(coordinates=False)),
+    "city": _solved(city_and_continent),
     "bare": _solved(bare_case),
     "freight": _solved(lambda: quotaflow.example_case("road-rail")),
     "years": _solved(lambda: quotaflow.example_case("retrofit")),
@@ -77,3 +88,29 @@ def sample(tmp_path_factory, worker_id):
         return path
 
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    require(find_chromium(), "Chromium")
+    with running_chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's page. Any console message, error, dialog or request fails the test."""
+    page, troubles = browser.new_page(), []
+    page.on("console", lambda message: troubles.append(message.text))
+    page.on("pageerror", lambda error: troubles.append(str(error)))
+    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda r: r.url.endswith("/report.html") or troubles.append(r.url))
+
+    def open_page(folder, width=LAPTOP):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert troubles == []

@@ -57,6 +57,38 @@ def crowded_case(customers=50, *, coordinates=True):
     )
 
 
+def city_and_continent():
+    """Two depots that share 300 shops in one city in two products, and a customer far away."""
+    places = {"Quay": (38.52, -8.89), "North depot": (38.82, -9.17), "South depot": (38.66, -9.1)}
+    shops = {f"Shop {n}": (38.7 + n % 15 / 100, -9.3 + n // 15 / 100) for n in range(300)}
+    shops["Łódź"] = (51.76, 19.46)
+    return quotaflow.case_from_tables(
+        {"format": 2, "demand.must_serve": True, "transport.cost_per_unit_km": 0.02},
+        sites=[
+            {"site": name, "kind": "center" if "depot" in name else "producer", "status": "open"}
+            | {"lat": lat, "lon": lon}
+            for name, (lat, lon) in places.items()
+        ],
+        options=[{"site": name, "capacity": 0.58 if name == "Quay" else None} for name in places],
+        customers=[
+            {"customer": name, "lat": lat, "lon": lon} for name, (lat, lon) in shops.items()
+        ],
+        products={"product": ["tiles", "glue"], "size": [1e-6, 1e-6]},
+        site_products=[
+            {"site": "North depot", "product": "tiles"},
+            {"site": "South depot", "product": "glue"},
+        ],
+        demand=[
+            {"customer": name, "product": product, "demand": 1080 if name == "Łódź" else 1 + at}
+            for at, name in enumerate(shops)
+            for product in ("tiles", "glue")
+        ],
+        lanes=[{"from": "Quay", "to": depot} for depot in places if depot != "Quay"]
+        + [{"from": depot, "to": shop} for depot in places if depot != "Quay" for shop in shops],
+        warn=lambda _: None,
+    )
+
+
 def bare_case():
     """One scenario, no carbon, no penalty and no coordinates."""
     kinds = {"Plant": "producer", "Depot": "center"}

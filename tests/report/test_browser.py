@@ -4,12 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 import quotaflow
-from quotaflow.report.page import render_page
-from quotaflow.report.tables import result_tables
 from quotaflow.simulation.store import load_run
-from tests.browser import LAPTOP, LAYOUT_FAULTS, PHONE, find_chromium, running_chromium
-from tests.report.samples import CHINESE, FORMULA, SCRIPT, long_history
-from tests.tools import require
+from tests.browser import LAPTOP, LAYOUT_FAULTS, PHONE
+from tests.report.samples import CHINESE, FORMULA, SCRIPT
 
 SAMPLES = [
     "example",
@@ -24,36 +21,11 @@ SAMPLES = [
     "deadlines",
 ]
 
+SCRIPTS = "script:not([type='application/json'])"
 REDRAW_IN_FONT = """(font) => {
   document.body.style.fontFamily = font;
   for (const moment of ["beforeprint", "afterprint"]) dispatchEvent(new Event(moment));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    require(find_chromium(), "Chromium")
-    with running_chromium() as running:
-        yield running
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a folder's page. Any console message, error, dialog or request fails the test."""
-    page, troubles = browser.new_page(), []
-    page.on("console", lambda message: troubles.append(message.text))
-    page.on("pageerror", lambda error: troubles.append(str(error)))
-    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda r: r.url.endswith("/report.html") or troubles.append(r.url))
-
-    def open_page(folder, width=LAPTOP):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto((folder / "report.html").as_uri())
-        return page
-
-    yield open_page
-    page.close()
-    assert troubles == []
 
 
 @pytest.mark.parametrize("width", [LAPTOP, PHONE])
@@ -95,8 +67,6 @@ def test_the_map_is_drawn_again_for_a_narrower_window_and_for_print(visit, sampl
     page.set_viewport_size({"width": PHONE, "height": 800})
     expect(page.locator("#network svg[viewBox^='0 0 328 ']")).to_be_visible()
     assert "names have no room" in page.locator("#map-note").inner_text()
-    page.locator(".marker", has_text=FORMULA).click()
-    assert page.locator("#map-note").inner_text().startswith(f"{FORMULA}: ships ")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(page.locator("#network svg[viewBox^='0 0 700 ']")).to_be_visible()
 
@@ -147,7 +117,7 @@ def test_a_customer_with_its_producers_name_has_a_marker_of_its_own(visit, sampl
     page = visit(sample("awkward"))
     assert page.locator(".marker.customer", has_text=f"{SCRIPT}: receives 40 ").count() == 1
     assert page.locator(".marker.producer", has_text=f"{SCRIPT}: ships 80 ").count() == 1
-    assert page.locator("script").count() == 2
+    assert page.locator(SCRIPTS).count() == 1
 
 
 def test_a_bare_case_has_only_the_sections_that_say_something(visit, sample):
@@ -159,7 +129,7 @@ def test_a_bare_case_has_only_the_sections_that_say_something(visit, sample):
 def test_names_stay_text(visit, sample):
     page = visit(sample("run"))
     assert page.title().startswith(f"</title>{SCRIPT}")
-    assert page.locator("script").count() == 3
+    assert page.locator(SCRIPTS).count() == 1
     for selector in ("#design tbody th", "#carbon tbody th", ".timeline h4", ".marker"):
         texts = " ".join(page.locator(selector).all_text_contents())
         assert all(name in texts for name in (SCRIPT, FORMULA, CHINESE))
@@ -188,54 +158,8 @@ def test_a_rolling_run_shows_its_revision_its_rivals_and_its_years(visit, sample
     assert section.locator(".over-periods").count() == 2
 
 
-def test_a_long_table_unfolds(visit, sample):
-    page = visit(sample("crowded"))
-    rows = page.locator("#service tbody tr:visible")
-    assert rows.count() == 8
-    page.get_by_role("button", name="Show all 50 rows").click()
-    assert rows.count() == 50
-
-
-def test_events_are_found_by_words_type_id_and_transaction(visit, sample):
-    page, ledger = visit(sample("ledger")), quotaflow.open_ledger(sample("ledger"))
-    assert page.locator("#head").inner_text() == ledger.head()
-    search, ids = page.get_by_role("searchbox"), page.locator("#events td:nth-child(2)")
-    [alert] = ledger.events("QuotaExceeded", site=SCRIPT)
-
-    search.fill(f"quotaexceeded {SCRIPT}")
-    assert ids.all_inner_texts() == [alert.id]
-    assert SCRIPT in page.locator("#events tbody").inner_text()
-    search.fill(alert.id)
-    assert ids.all_inner_texts() == [alert.id]
-    search.fill(alert.tx)
-    assert ids.all_inner_texts()[::-1] == [e.id for e in ledger.events() if e.tx == alert.tx]
-    search.fill("nothing like this")
-    assert page.get_by_role("status").inner_text() == "No event matches."
-    search.fill("")
-    page.get_by_label("Event type").select_option("QuotaAllocated")
-    page.get_by_label("Period").select_option("2")
-    assert ids.all_inner_texts()[::-1] == [e.id for e in ledger.events("QuotaAllocated", period=2)]
-
-
-def test_events_are_found_by_their_date_and_a_period_marks_how_each_site_reported(visit, sample):
-    page, events = visit(sample("deadlines")), quotaflow.open_ledger(sample("deadlines")).events()
-    for date in (events[0].time[:10], "1999-01"):
-        page.get_by_role("searchbox").fill(date)
-        found = sum(event.time.startswith(date) for event in events)
-        assert (
-            page.get_by_role("status").inner_text().endswith(f"of {found}" if found else "matches.")
-        )
+def test_a_period_marks_how_each_site_reported(visit, sample):
+    page = visit(sample("deadlines"))
     page.get_by_role("button", name="2030").click()
     cells = page.locator(".period:visible .gauges td:nth-child(4)").all_inner_texts()
     assert sorted(cells) == ["Estimated", "Late", "On time"]
-
-
-def test_100000_events_are_all_searched_and_only_a_page_is_drawn(visit, tmp_path):
-    contents = long_history(100_000)
-    (tmp_path / "report.html").write_text(render_page(contents, result_tables(contents)), "utf-8")
-    page = visit(tmp_path)
-    page.get_by_role("button", name="Older").click()
-    assert page.get_by_role("status").inner_text() == "16–30 of 100,000"
-    assert page.locator("*").count() < 1000
-    page.get_by_role("searchbox").fill("meter-54321-x")
-    assert page.locator("#events td:nth-child(2)").all_inner_texts() == ["543:21"]

@@ -1,95 +1,49 @@
-// The ledger's events. All are searched, but only one page of them is ever in the document.
+// The chain of causes. The address "#event-83:5" shows that event, all that led to it and all it led to.
 
-const PAGE_SIZE = 15;
-const EVENT_COLUMNS = ["event", "id", "time", "period", "site", "details", "tx"];
-const ALERT_TAGS = { QuotaWarning: "tag warning", QuotaExceeded: "tag exceeded" };
+function traceCauses(panel) {
+  const table = panel.querySelector(".table").component;
+  const [ids, causes] = ["Id", "Caused by"].map((heading) => table.columns[table.headings.indexOf(heading)]);
+  const showAll = panel.querySelector("a[href='#events']");
+  let links = null;
 
-function showEvents(panel, data) {
-  const search = panel.querySelector("input");
-  const filters = [...panel.querySelectorAll("select")];
-  const [newer, older] = panel.querySelectorAll("button");
-  const table = panel.querySelector("table");
-  const all = data.id.map((_, row) => row);
-  let [found, page, texts] = [[], 0, null];
-
-  function cell(column, row) {
-    const stored = data[column];
-    return String((stored.codes ? stored.values[stored.codes[row]] : stored[row]) ?? "");
-  }
-
-  function tableRow(row) {
-    const cells = EVENT_COLUMNS.map((name) => cell(name, row));
-    const [event, id, time, period, site, details, tx] = cells;
-    return element(
-      "tr",
-      {},
-      element("th", { scope: "row" }, element("span", { className: ALERT_TAGS[event] ?? "" }, event)),
-      element("td", {}, id),
-      element("td", { className: "time" }, time.replace("T", " ").replace("Z", "")),
-      ...[period, site].map((text) => element("td", {}, text)),
-      element("td", { className: "details" }, details),
-      element("td", {}, element("code", { className: "tx", title: tx }, tx)),
-    );
-  }
-
-  function turnTo(wanted) {
-    page = wanted;
-    const first = page * PAGE_SIZE;
-    const rows = found.slice(first, first + PAGE_SIZE);
-    table.tBodies[0].replaceChildren(...rows.map(tableRow));
-    labelCells(table);
-    const [from, to, total] = [first + 1, first + rows.length, found.length].map((figure) =>
-      figure.toLocaleString("en"),
-    );
-    panel.querySelector("[role=status]").textContent = rows.length
-      ? `${from}–${to} of ${total}`
-      : "No event matches.";
-    newer.disabled = page === 0;
-    older.disabled = first + PAGE_SIZE >= found.length;
-  }
-
-  // Digits turn up in every hash, so a hash is matched only from its "0x".
-  function matcher(word) {
-    if (/^\d+:\d+$/.test(word)) {
-      const cause = new RegExp(`\\b${word}\\b`);
-      return (row) => cause.test(texts[row]);
+  function readLinks() {
+    const rowOf = new Map(table.all.map((row) => [ids.texts[ids.code(row)], row]));
+    const [back, forth] = [new Map(), new Map()];
+    for (const row of table.all) {
+      const text = causes.texts[causes.code(row)];
+      if (!text) continue;
+      back.set(row, text.split(" ").map((id) => rowOf.get(id)));
+      for (const cause of back.get(row)) (forth.get(cause) ?? forth.set(cause, []).get(cause)).push(row);
     }
-    // A date is matched only if it looks like one, since any year or minute would find them all.
-    if (/^\d{4}-\d\d/.test(word)) {
-      return (row) => cell("time", row).startsWith(word) || texts[row].includes(word);
-    }
-    const isHash = word.startsWith("0x");
-    return (row) => texts[row].includes(word) || (isHash && cell("tx", row).startsWith(word));
+    return { rowOf, back, forth };
   }
 
-  function find() {
-    const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
-    const worded = EVENT_COLUMNS.filter((name) => name !== "time" && name !== "tx");
-    if (words.length) {
-      texts ??= all.map((row) => worded.map((name) => cell(name, row)).join(" ").toLowerCase());
-    }
-    const tests = words.map(matcher);
-    for (const { value, dataset } of filters) {
-      if (value) tests.push((row) => cell(dataset.column, row) === value);
-    }
-    found = all.filter((row) => tests.every((test) => test(row))).reverse();
-    turnTo(0);
+  function reached(start, steps) {
+    const found = new Set(steps.get(start));
+    for (const row of found) steps.get(row)?.forEach((next) => found.add(next));
+    return [...found];
   }
 
-  for (const filter of filters) {
-    const values = data[filter.dataset.column].values.filter((value) => value !== null);
-    values.sort((a, b) => (a < b ? -1 : 1));
-    for (const value of values) {
-      filter.add(new Option(typeof value === "number" ? `Period ${value}` : value, value));
-    }
-    filter.onchange = find;
+  function follow() {
+    const id = /^#event-(\d+:\d+)$/.exec(decodeURIComponent(location.hash))?.[1];
+    const row = id ? (links ??= readLinks()).rowOf.get(id) : undefined;
+    showAll.hidden = row === undefined;
+    if (row === undefined) return table.pinned && table.pin(null);
+    const [before, after] = [reached(row, links.back), reached(row, links.forth)];
+    const words = `in the chain of ${id}: ${whole(before.length)} led to it, and it led to ${whole(after.length)}`;
+    table.pin([...before, row, ...after].sort((a, b) => a - b), words, row);
+    panel.scrollIntoView();
   }
-  search.oninput = find;
-  newer.onclick = () => turnTo(page - 1);
-  older.onclick = () => turnTo(page + 1);
-  panel.hidden = false;
-  find();
+
+  table.onShown = () => {
+    for (const cell of panel.querySelectorAll("td.ids")) {
+      const own = cell.textContent.split(" ").filter(Boolean);
+      cell.replaceChildren(...own.flatMap((id) => [element("a", { href: `#event-${id}` }, id), " "]).slice(0, -1));
+    }
+  };
+  addEventListener("hashchange", follow);
+  // The same link again, after a search has taken the table elsewhere.
+  addEventListener("click", ({ target }) => target.closest("a")?.hash === location.hash && follow());
+  table.show();
+  follow();
 }
-
-const eventData = readData("event-data");
-if (eventData) showEvents(document.getElementById("events"), eventData);

@@ -1,36 +1,35 @@
-// Keeping markers and their labels clear of one another. Everything is in pixels.
+// Keeping labels clear of markers and of one another. Everything is in pixels.
 
 const LABEL_HEIGHT = 18;
-const EDGE = 12;
-
-// Push markers apart until none covers another. Places that coincide fan out in a spiral.
-function separate(nodes, width, height) {
-  for (let round = 0, moved = true; moved && round < 40; round++) {
-    moved = false;
-    nodes.forEach((node, place) => {
-      for (let earlier = 0; earlier < place; earlier++) {
-        const other = nodes[earlier];
-        const [dx, dy, room] = [node.x - other.x, node.y - other.y, node.r + other.r + 3];
-        if (Math.abs(dx) >= room || Math.abs(dy) >= room) continue;
-        const lack = room - Math.hypot(dx, dy);
-        if (lack < 0.3) continue;
-        const angle = dx || dy ? Math.atan2(dy, dx) : place * 2.4;
-        for (const [one, push] of [[node, lack * 0.7], [other, -lack * 0.3]]) {
-          one.x = Math.min(Math.max(one.x + push * Math.cos(angle), EDGE), width - EDGE);
-          one.y = Math.min(Math.max(one.y + push * Math.sin(angle), EDGE), height - EDGE);
-        }
-        moved = true;
-      }
-    });
-  }
-}
+const CELL = 48;
+// Any direction will do for a label with a long line.
+const COMPASS = Array.from({ length: 24 }, (_, turn) => (turn * Math.PI) / 12);
 
 function overlaps(a, b) {
   return a.x < b.x + b.w && b.x < a.x + a.w && a.y < b.y + b.h && b.y < a.y + a.h;
 }
 
-// Any direction will do for a label with a long line.
-const COMPASS = Array.from({ length: 24 }, (_, turn) => (turn * Math.PI) / 12);
+// Boxes filed by the cells of a grid, so that a test looks only at those nearby.
+class Boxes {
+  cells = new Map();
+
+  static *keys({ x, y, w, h }) {
+    for (let across = Math.floor(x / CELL); across * CELL <= x + w; across++) {
+      for (let down = Math.floor(y / CELL); down * CELL <= y + h; down++) yield across * 4096 + down;
+    }
+  }
+
+  add(box) {
+    for (const key of Boxes.keys(box)) (this.cells.get(key) ?? this.cells.set(key, []).get(key)).push(box);
+  }
+
+  hit(box, except) {
+    for (const key of Boxes.keys(box)) {
+      if (this.cells.get(key)?.some((other) => other.node !== except && overlaps(box, other))) return true;
+    }
+    return false;
+  }
+}
 
 // Where a label of this width could go, best first. A far one needs a line to its marker.
 function* spots(node, w) {
@@ -56,20 +55,18 @@ function leaderBoxes(node, tip) {
 }
 
 // A function that gives a node's label the best free spot, or nothing if there is none.
-function labelPlacer(nodes, width, height) {
-  const markers = nodes.map(({ x, y, r }) => ({ x: x - r, y: y - r, w: 2 * r, h: 2 * r }));
-  const labels = [];
-  const leaders = [];
+function labelPlacer(nodes, width, height, reserved) {
+  const [taken, labels] = [new Boxes(), new Boxes()];
+  reserved.forEach((box) => taken.add(box));
+  for (const node of nodes) taken.add({ node, x: node.x - node.r, y: node.y - node.r, w: 2 * node.r, h: 2 * node.r });
   return (node, labelWidth) => {
-    const own = markers[nodes.indexOf(node)];
     for (const box of spots(node, labelWidth)) {
       if (box.x < 2 || box.y < 2 || box.x + box.w > width - 2 || box.y + box.h > height - 2) continue;
-      const inTheWay = (other) => other !== own && overlaps(box, other);
-      if (labels.some(inTheWay) || markers.some(inTheWay) || leaders.some(inTheWay)) continue;
+      if (taken.hit(box, node)) continue;
       const leader = box.tip ? leaderBoxes(node, box.tip) : [];
-      if (leader.some((point) => labels.some((label) => overlaps(point, label)))) continue;
-      labels.push(box);
-      leaders.push(...leader);
+      if (leader.some((point) => labels.hit(point, node))) continue;
+      labels.add(box);
+      for (const each of [box, ...leader]) taken.add(each);
       return box;
     }
     return null;
@@ -90,14 +87,33 @@ function placeInTurn(names, place) {
   return boxes;
 }
 
-// Vital names go first. One that the others have boxed in goes before them in the next try.
+// Vital names go first. If they are few, one that the others have boxed in goes first in the next try.
 function arrange(names, newPlacer) {
   let order = names.filter((name) => name.vital);
   let best = { order, count: -1 };
-  for (let attempt = 0; attempt < 6 && best.count < order.length; attempt++) {
+  for (let attempt = 0; attempt < 6 && best.count < order.length && order.length <= 60; attempt++) {
     const boxes = placeInTurn(order, newPlacer());
     if (boxes.size > best.count) best = { order, count: boxes.size };
     order = [...order.filter((name) => !boxes.has(name)), ...boxes.keys()];
   }
   return placeInTurn([...best.order, ...names.filter((name) => !name.vital)], newPlacer());
+}
+
+// A function that fits a name into a width, in the font of a label of this kind.
+function nameFitter(svg, kind) {
+  const sample = draw(svg, "text", { class: `label ${kind}` });
+  const { fontWeight, fontSize, fontFamily } = getComputedStyle(sample);
+  sample.remove();
+  const ruler = document.createElement("canvas").getContext("2d");
+  Object.assign(ruler, { font: `${fontWeight} ${fontSize} ${fontFamily}`, textRendering: "geometricPrecision" });
+  // Long names lose their middle, since they often differ only at the end.
+  return (name, room) => {
+    const letters = [...name];
+    let [text, kept] = [name, Math.min(letters.length, 60)];
+    while (ruler.measureText(text).width > room && --kept > 2) {
+      const tail = Math.floor(kept / 3) || 1;
+      text = `${letters.slice(0, kept - tail).join("")}…${letters.slice(-tail).join("")}`;
+    }
+    return { text, w: ruler.measureText(text).width + 4 };
+  };
 }

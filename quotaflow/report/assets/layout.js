@@ -1,39 +1,9 @@
-// Conveniences on a page that is complete without them: links, folded tables and period tabs.
+// Conveniences on a page that is complete without them: links, tabs and captions.
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
-}
-
-function readData(id) {
-  const holder = document.getElementById(id);
-  return holder && JSON.parse(holder.textContent);
-}
-
-// On a narrow screen a row becomes a card, where each cell shows its heading.
-function labelCells(table) {
-  const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent.trim());
-  for (const row of table.tBodies[0].rows) {
-    [...row.cells].forEach((cell, column) => (cell.dataset.label = headings[column]));
-  }
-  table.classList.add("labelled");
-}
-
-function fold(table) {
-  const rows = [...table.tBodies[0].rows];
-  const extra = rows.slice(Number(table.dataset.fold));
-  if (extra.length < 3) return;
-  const button = element("button", { className: "more" });
-  let folded = false;
-  button.onclick = () => {
-    folded = !folded;
-    extra.forEach((row) => row.classList.toggle("folded", folded));
-    button.textContent = folded ? `Show all ${rows.length} rows` : "Show fewer";
-    if (folded && button.isConnected) button.scrollIntoView({ block: "nearest" });
-  };
-  button.onclick();
-  table.parentElement.after(button);
 }
 
 function addTabs(panels) {

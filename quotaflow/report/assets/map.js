@@ -1,38 +1,40 @@
-// A map's controls, and what it shows for the period and the product that are chosen.
+// A map's controls, and what it shows for the period, the product, the search and the place chosen.
 
 const PRINT_WIDTH = 700;
 const STEP_MS = 1100;
-const DONE = { build: "built", convert: "converted", close: "closed" };
+const MOST_ZOOM = 5000;
+const MOST_LISTED = 12;
+const REACH_PX = 14;
+const DONE = { build: "built", convert: "converted", close: "closed", renew: "renewed" };
+// What the reader chose on each map. It outlives the map, which a live page replaces.
+const mapStates = new Map();
 
-function describePlaces(nodes, period, flows, unit, unsolved) {
+// What each place does in a period, in words.
+function placeStates(view, period, flows, unit) {
   const [running, changes] = [new Set(period.running), new Map(period.changes)];
-  const moved = nodes.map(() => 0);
+  const moved = view.nodes.map(() => 0);
   for (const { source, target, quantity } of flows) {
     moved[source] += quantity;
-    if (nodes[target].role === "customer") moved[target] += quantity;
+    if (view.nodes[target].role === "customer") moved[target] += quantity;
   }
-  nodes.forEach((node, place) => {
+  return view.nodes.map((node, place) => {
     const isOff = node.role !== "customer" && !running.has(place);
     const state = isOff
       ? `${node.role}, not ${node.kind === "idle" ? "built" : "running"}`
       : `${node.role === "customer" ? "receives" : "ships"} ${amount(moved[place])} ${unit}`;
     const change = changes.has(place) ? `; ${DONE[changes.get(place)]}${period.name && ` in ${period.name}`}` : "";
-    for (const shape of node.shapes) {
-      shape.classList.toggle("off", isOff);
-      shape.classList.toggle("changed", changes.has(place));
-      shape.querySelector("title").textContent = `${node.name}: ${unsolved ? node.role : state}${change}`;
-    }
+    return { isOff, isChanged: changes.has(place), words: `${node.name}: ${view.unsolved ? node.role : state}${change}` };
   });
 }
 
-function periodControls(view, choose) {
-  const last = view.periods.length - 1;
-  const slider = element("input", { type: "range", min: 0, max: last, value: 0, ariaLabel: "Period on the map" });
-  const [name, play] = [element("output", {}, view.periods[0].name), element("button", { type: "button" }, "Play")];
+function periodControls(periods, at, choose) {
+  const last = periods.length - 1;
+  const slider = element("input", { type: "range", min: 0, max: last, value: at, ariaLabel: "Period on the map" });
+  const [name, play] = [element("output", {}, periods[at].name), element("button", { type: "button" }, "Play")];
   let timer = 0;
   const show = (position) => {
     slider.value = position;
-    name.value = slider.ariaValueText = view.periods[position].name;
+    name.value = slider.ariaValueText = periods[position].name;
     choose(position);
   };
   const stop = () => {
@@ -46,7 +48,7 @@ function periodControls(view, choose) {
   play.onclick = () => {
     if (timer) return stop();
     const step = () => {
-      show((slider.valueAsNumber + 1) % view.periods.length);
+      show((slider.valueAsNumber + 1) % periods.length);
       if (slider.valueAsNumber === last) stop();
     };
     [timer, play.textContent] = [setInterval(step, STEP_MS), "Pause"];
@@ -55,48 +57,189 @@ function periodControls(view, choose) {
   return [play, slider, name];
 }
 
-function productControl(view, choose) {
+function productControl(view, at, choose) {
   const names = ["All products", ...view.products.map((product) => product.name)];
   const select = element("select", { ariaLabel: "Product on the map" }, ...names.map((name) => new Option(name)));
+  select.selectedIndex = at + 1;
   select.onchange = () => choose(select.selectedIndex - 1);
   return select;
 }
 
-function mountMap(figure) {
-  const view = JSON.parse(figure.querySelector("script").textContent);
-  const [frame, note, scale] = [".drawing", ".map-note", ".scale"].map((part) => figure.querySelector(part));
-  const chosen = { period: 0, product: -1 };
-  let [drawn, drawnWidth] = [null, 0];
+class NetworkMap {
+  constructor(figure, key) {
+    const view = (this.view = JSON.parse(figure.querySelector("script").textContent));
+    [this.frame, this.note, this.scale, this.panel] = [".drawing", ".map-note", ".scale", ".found"].map((part) => figure.querySelector(part));
+    this.periods = view.periods;
+    this.whole = wholeOf(view);
+    this.names = view.nodes.map((node) => folded(node.name));
+    if (view.geographic) view.sides = quietSides(view.nodes, view.periods.flatMap((period) => flowsOf(view, period)));
+    const first = { period: 0, product: -1, search: "", picked: -1, camera: this.whole };
+    key += ` ${view.nodes.length} ${view.periods.length} ${view.products.length} ${this.whole.x}`;
+    this.state = mapStates.get(key) ?? mapStates.set(key, first).get(key);
+    this.addControls();
+    this.addZoom();
+    this.fit();
+  }
 
-  function show(choice = {}) {
-    const { period, product } = Object.assign(chosen, choice);
+  addControls() {
+    const { view, state } = this;
+    const controls = view.periods.length > 1 ? periodControls(view.periods, state.period, (period) => this.show({ period })) : [];
+    if (view.products.length > 1) controls.push(productControl(view, state.product, (product) => this.show({ product })));
+    const search = (this.search = element("input", { type: "search", value: state.search, placeholder: "Find a place", ariaLabel: "Find a place on the map" }));
+    search.oninput = () => {
+      state.search = search.value;
+      const found = this.matches();
+      if (found.length === 1) this.pick(found[0], true);
+      else this.redraw({ picked: -1, camera: this.whole });
+    };
+    search.onkeydown = (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      this.matches().slice(0, 1).forEach((place) => this.pick(place, true));
+    };
+    this.frame.parentElement.before(element("div", { className: "controls" }, ...controls, search));
+  }
+
+  addZoom() {
+    const { frame, state } = this;
+    const about = (k, { x, y }) => this.move({ k, x: x * (1 - k), y: y * (1 - k) });
+    // The buttons zoom on the place that is picked, if it is in view.
+    const focus = () => {
+      const node = this.drawn.nodes[state.picked];
+      return node?.shapes.length ? node : { x: this.drawn.width / 2, y: this.drawn.height / 2 };
+    };
+    const button = (text, ariaLabel, onclick) => element("button", { type: "button", ariaLabel, title: ariaLabel, onclick }, text);
+    const buttons = [
+      button("+", "Zoom in", () => about(2, focus())),
+      button("−", "Zoom out", () => about(0.5, focus())),
+      button("⌂", "Show the whole network", () => this.redraw({ camera: this.whole, picked: -1, search: (this.search.value = "") })),
+    ];
+    frame.after(element("div", { className: this.view.geographic ? "zoom" : "zoom aside" }, ...buttons));
+    const pointAt = followGestures(frame, {
+      canPan: () => state.camera.zoom > 1,
+      preview: ({ k, x, y }) => this.drawn.world.setAttribute("transform", this.view.geographic ? `matrix(${k} 0 0 ${k} ${x} ${y})` : `matrix(1 0 0 ${k} 0 ${y})`),
+      commit: (gesture) => this.move(gesture),
+    });
+    frame.ondblclick = (event) => void (event.target.dataset.place ?? about(2, pointAt(event)));
+    frame.onclick = (event) => {
+      const [place = this.near(pointAt(event))[0] ?? -1, title] = [event.target.dataset.place, event.target.querySelector(":scope > title")];
+      this.show({ picked: Number(place) });
+      if (place < 0 && title) this.note.textContent = title.textContent;
+    };
+  }
+
+  // The places that hold every word of the search. One of exactly that name comes first.
+  matches() {
+    const [tests, wanted] = [wordTests(this.state.search), folded(this.state.search.trim())];
+    const found = tests.length ? [...this.names.keys()].filter((place) => tests.every((test) => test(this.names[place]))) : [];
+    return found.sort((a, b) => (this.names[b] === wanted) - (this.names[a] === wanted));
+  }
+
+  // The places within a finger's reach of a point, nearest first.
+  near({ x, y }) {
+    const distance = (node) => Math.hypot(node.x - x, node.y - y);
+    return this.drawn.nodes.filter((node) => distance(node) < REACH_PX).sort((a, b) => distance(a) - distance(b)).map((node) => node.place);
+  }
+
+  // With `closeUp`, zoom until the place stands clear of its neighbours.
+  pick(picked, closeUp) {
+    const { nodes, across, down } = this.drawn;
+    const [node, { camera }, { x, y }] = [nodes[picked], this.state, this.view.nodes[picked]];
+    const gaps = this.view.nodes.map((other) => Math.hypot((other.x - x) * across, (other.y - y) * down) / camera.zoom);
+    const nearest = gaps.reduce((least, gap) => (gap > 0.02 ? Math.min(least, gap) : least), Infinity);
+    const zoom = closeUp ? Math.max(1, (this.view.geographic ? 44 : 18) / nearest) : camera.zoom;
+    this.redraw({ picked, camera: closeUp || !node.shapes.length ? this.within({ zoom, x, y }) : camera });
+  }
+
+  move({ k, x, y }) {
+    const { width, height, left, top, across, down } = this.drawn;
+    const camera = { zoom: this.state.camera.zoom * k, x: ((width / 2 - x) / k - left) / across, y: ((height / 2 - y) / k - top) / down };
+    this.redraw({ camera: camera.zoom > MOST_ZOOM ? this.state.camera : this.within(camera) });
+  }
+
+  // Keep the frame's middle among the places, so that they cannot be lost.
+  within({ zoom, x, y }) {
+    if (zoom <= 1.001) return this.whole;
+    const clamped = (value, axis) => {
+      const { middle, span } = range(this.view.nodes.map((node) => node[axis]));
+      return Math.min(Math.max(value, middle - span / 2), middle + span / 2);
+    };
+    return { zoom: Math.min(zoom, MOST_ZOOM), x: this.view.geographic ? clamped(x, "x") : 0.5, y: clamped(y, "y") };
+  }
+
+  fit(width = this.frame.clientWidth) {
+    if (width && width !== this.drawn?.width) this.redraw({}, width);
+  }
+
+  print(isPrinting) {
+    this.drawn = null;
+    this.fit(isPrinting ? PRINT_WIDTH : undefined);
+  }
+
+  redraw(choices, width = this.drawn.width) {
+    const { camera, picked } = Object.assign(this.state, choices);
+    this.drawn = drawPlaces(this.frame, this.view, width, camera, picked);
+    this.frame.classList.toggle("zoomed", camera.zoom > 1);
+    this.show();
+  }
+
+  show(choices = {}) {
+    const { view, drawn, periods } = this;
+    const { period, product, picked, camera } = Object.assign(this.state, choices);
     if (!drawn) return;
-    const byPeriod = view.periods.map((each) => flowsOf(view, each, product));
+    if (this.flows?.product !== product) this.flows = { product, byPeriod: periods.map((each) => flowsOf(view, each, product)) };
+    const flows = this.flows.byPeriod[period];
     // One scale for all periods, so that growth shows.
-    const largest = Math.max(...byPeriod.map((flows) => flows[0]?.quantity ?? 0));
+    const largest = Math.max(...this.flows.byPeriod.map((each) => each[0]?.quantity ?? 0));
     const unit = product < 0 && view.products.some(({ size }) => size !== 1) ? "standard units" : "units";
-    drawFlows(drawn.flowLayer, view, drawn.nodes, byPeriod[period], largest);
-    describePlaces(drawn.nodes, view.periods[period], byPeriod[period], unit, view.unsolved);
-    const when = view.periods.length > 1 ? ` in ${view.periods[period].name}` : "";
-    const widest = byPeriod[period][0];
-    if (scale) scale.textContent = widest ? `${when}; the widest is ${amount(widest.quantity)} ${unit}` : `${when}: none`;
-    note.textContent = drawn.unnamed
-      ? `${drawn.unnamed} ${drawn.unnamed > 1 ? "names have" : "name has"} no room: tap or point at a marker to see its name.`
-      : "";
+    drawFlows(drawn, view, flows, largest, picked);
+    const states = placeStates(view, periods[period], flows, unit);
+    drawn.nodes.forEach(({ shapes }, place) => shapes.forEach((shape) => {
+      shape.classList.toggle("off", states[place].isOff);
+      shape.classList.toggle("changed", states[place].isChanged);
+      shape.querySelector("title").textContent = states[place].words;
+    }));
+    drawn.ringLayer.replaceChildren();
+    for (const { x, y, r } of (picked < 0 ? this.matches() : [picked]).map((place) => drawn.nodes[place])) {
+      draw(drawn.ringLayer, "circle", { class: "ring", cx: x, cy: y, r: r + 5 });
+    }
+    const which = (product < 0 ? "" : ` of ${view.products[product].name} alone`) + (periods.length > 1 ? ` in ${periods[period].name}` : "");
+    if (this.scale) this.scale.textContent = flows[0] ? `${which}; the widest is ${amount(flows[0].quantity)} ${unit}` : `${which}: none`;
+    this.note.textContent = [
+      camera.zoom > 1 ? `Zoomed ${amount(camera.zoom)} times.` : "",
+      drawn.unnamed ? `${whole(drawn.unnamed)} ${drawn.unnamed > 1 ? "names have" : "name has"} no room: zoom in, search, or press a marker.` : "",
+    ].join(" ").trim();
+    this.panel.replaceChildren(...this.matchesInWords(), ...(picked < 0 ? [] : this.placeInWords(picked, flows, states[picked].words)));
   }
 
-  function redraw(width) {
-    if (!width || width === drawnWidth) return;
-    drawn = drawPlaces(frame, view, (drawnWidth = width));
-    show();
+  placeButton(place, closeUp = false) {
+    const { name, role } = this.view.nodes[place];
+    return element("button", { type: "button", className: "place", onclick: () => this.pick(place, closeUp) }, element("i", { className: `key ${role}`, title: role }), name);
   }
 
-  const controls = view.periods.length > 1 ? periodControls(view, (period) => show({ period })) : [];
-  if (view.products.length > 1) controls.push(productControl(view, (product) => show({ product })));
-  if (controls.length) frame.before(element("div", { className: "controls" }, ...controls));
-  redraw(frame.clientWidth);
-  showTitlesOnTap(frame, note);
-  addEventListener("resize", () => matchMedia("print").matches || redraw(frame.clientWidth));
-  addEventListener("beforeprint", () => redraw(PRINT_WIDTH));
-  addEventListener("afterprint", () => redraw(frame.clientWidth));
+  listed(lead, places) {
+    const more = places.length > MOST_LISTED ? [`and ${whole(places.length - MOST_LISTED)} more`] : [];
+    return element("p", {}, `${lead} `, ...places.slice(0, MOST_LISTED).map((place) => this.placeButton(place, true)), ...more);
+  }
+
+  matchesInWords() {
+    const [found, search] = [this.matches(), this.state.search.trim()];
+    if (!search || (found.length === 1 && found[0] === this.state.picked)) return [];
+    return [this.listed(found.length ? `Places with “${search}”:` : `No place has “${search}” in its name.`, found)];
+  }
+
+  // A place's figures, and everyone that it receives from and ships to.
+  placeInWords(place, flows, words) {
+    const parts = [element("p", {}, element("b", {}, words))];
+    for (const [heading, here, there] of [["From", "target", "source"], ["To", "source", "target"]]) {
+      const items = flows.filter((flow) => flow[here] === place).map((flow) => element("li", {}, this.placeButton(flow[there]), cargo(this.view, flow)));
+      if (items.length) parts.push(element("div", { className: "partners" }, element("span", {}, heading), element("ul", {}, ...items)));
+    }
+    const others = this.near(this.drawn.nodes[place]).filter((other) => other !== place);
+    return others.length ? [...parts, this.listed("Also here:", others)] : parts;
+  }
+}
+
+function mountMap(figure) {
+  figure.component ??= new NetworkMap(figure, `${[...document.querySelectorAll("figure.network")].indexOf(figure)}`);
 }
