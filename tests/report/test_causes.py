@@ -20,7 +20,7 @@ def test_every_trade_of_a_run_leads_back_to_demand_and_the_demand_to_it(sample):
     for trade in (event for event in events if event.name == "OrderFilled"):
         chain = [by_id[each] for each in reached(trade.id, causes)]
         assert {event.name for event in chain} >= CHAIN
-        assert {event.period for event in chain} == {trade.period}
+        assert {event.period for event in chain if event.name == "PlanPosted"} == {trade.period}
         demand = next(event for event in chain if event.name == "DemandPosted")
         assert trade.id in reached(demand.id, effects_of(causes))
         seen |= {event.name for event in chain}

@@ -7,7 +7,7 @@ from quotaflow.report.page import render_page
 from quotaflow.report.paging import paged
 from quotaflow.report.tables import result_tables
 from tests.browser import PHONE
-from tests.report.samples import SCRIPT, long_history
+from tests.report.samples import CHINESE, SCRIPT, long_history
 
 
 @pytest.fixture
@@ -79,7 +79,8 @@ def test_events_are_found_by_the_words_shown_and_by_type_id_date_and_hash(visit,
         return column(table, 2)[::-1]
 
     assert found("trade") == [event.id for event in ledger.events("OrderFilled")]
-    assert found("alert -") == [e.id for e in events if e.name in ("QuotaWarning", "QuotaExceeded")]
+    alerts = ledger.events("QuotaWarning", "QuotaExceeded", site=CHINESE)
+    assert found(f"alert {CHINESE}") == [event.id for event in alerts] != []
     assert found(f"quotaexceeded {SCRIPT}") == found(alert.id) == [alert.id]
     assert found(alert.tx) == [event.id for event in events if event.tx == alert.tx]
     assert found(alert.tx[-12:]) == found("1999-01") == []
