@@ -152,9 +152,6 @@ class Case:
         How its files were understood, such as the town that each place was matched to.
     other_rows : mapping
         The rows of every other table that has any, by their class. See `rows`.
-    start : int
-        The position of the period that is open on a ledger. `Site.banked_t` and opening stocks
-        enter in it. It comes from no file, and is not in the hash.
     as_read : Case or None
         The case before any `dataclasses.replace`, by which a change that has no effect is told.
     """
@@ -171,7 +168,6 @@ class Case:
     groups: tuple[Group, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
     other_rows: Mapping[type, tuple[Any, ...]] = field(default_factory=dict)
-    start: int = 0
     as_read: "Case | None" = field(default=None, compare=False)
 
     def __post_init__(self) -> None:

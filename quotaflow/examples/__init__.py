@@ -9,6 +9,8 @@ EXAMPLES = {
     "carbon-price": "A glass maker whose best network changes with the carbon price",
     "road-rail": "A maker of building products, whose freight a dearer credit moves to rail",
     "retrofit": "A tile maker under a falling cap, who must choose when to electrify each kiln",
+    "ammonia": "A fertiliser maker who can make ammonia in two ways, or import it across a border",
+    "wait-and-see": "A lime maker for whom capture is worth waiting for, until the price is known",
 }
 
 

@@ -3,10 +3,13 @@
 import csv
 import os
 import re
+import tomllib
 from pathlib import Path
 
+from quotaflow.examples import example_path
 from quotaflow.optimizer.cases.layout import Grid
 from quotaflow.optimizer.cases.schema import TABLES, tables_of
+from quotaflow.optimizer.cases.settings import flatten
 from quotaflow.optimizer.cases.write import write_tables
 
 _INTRODUCTION = """\
@@ -20,18 +23,18 @@ _NEXT = """\
 Run `quotaflow check` on this case to list any problems, and `quotaflow solve` for the decision."""
 
 _SHORT_ABOUT = """\
-Choose one period, such as a year, and one unit of product, and use them throughout.
+Choose one unit of product, and give every figure for one year.
 
 - settings: the carbon price, the cost of unmet demand, and transport rates.
 - sites: each place where you have, or could open, a producer or a center.
 - customers: the forecast for each market.
 
 Goods go from producers to customers, through a center unless transport.direct is true. Each route
-is priced by its distance. For scenarios, products, modes of transport and years, see the tables
-that `quotaflow init --full` writes, and copy those that you need."""
+is priced by its distance. For scenarios, products, modes, years and recipes, see the tables that
+`quotaflow init --full` writes, and copy those that you need."""
 
 _SHORT_SETTINGS = {
-    "format": 2,
+    "format": 3,
     "name": "My network",
     "currency": "EUR",
     "carbon.price_per_t": 80,
@@ -51,7 +54,7 @@ Frankfurt hub|center|50.11|8.68|300000|55000|5|2|700|A center passes goods on.
 Turin hub|center|45.07|7.69|220000|35000|5|2|500|quota_t is the site's free allowance.""",
     "customers": """\
 customer|lat|lon|demand|note
-Cologne|50.94|6.96|18000|demand is the forecast, in units a period.
+Cologne|50.94|6.96|18000|demand is the forecast, in units a year.
 Paris|48.86|2.35|16000|lat and lon are in degrees, north and east.
 Milan|45.46|9.19|14000|""",
 }
@@ -59,11 +62,12 @@ Milan|45.46|9.19|14000|""",
 _FULL_ABOUT = """\
 This case has every table. Only sites and customers are required: delete the others that you do
 not need, and the columns that name their rows. Capacities and rates are in standard units, here
-pallets, and for one period.
+pallets, and for one year. The tables that have no rows here have some in the examples ammonia and
+wait-and-see, which `quotaflow init --example` copies.
 """
 
 _FULL_SETTINGS = {
-    "format": 2,
+    "format": 3,
     "name": "My network",
     "currency": "EUR",
     "rules": "planner",
@@ -97,9 +101,9 @@ Leipzig plant|large|gas|1400000|55000|58|600000|170|true|||||It runs before the 
 Leipzig plant|large|electric|1450000|55000|60|300000|40||9000000|2500000|15|2028|\
 upgrade_cost is for a change from another option.
 Lyon plant|small|electric|650000|30000|62|250000|50||4000000||20||\
-Only the share of life within the periods is charged.
+The life that is left at the end is credited back.
 Frankfurt hub|||300000|55000|5|60000|2|true|||||The two levels are your own labels.
-Turin hub|||220000|35000|5|40000|2||600000||15||fixed_cost is paid in each period.""",
+Turin hub|||220000|35000|5|40000|2||600000||15||fixed_cost is paid in each year.""",
     "customers": """\
 customer|lat|lon|note
 Cologne|50.94|6.96|lat and lon are in degrees, north and east.
@@ -177,11 +181,20 @@ def write_template(path: str | os.PathLike[str], *, full: bool = False) -> None:
         settings, tables, about = _FULL_SETTINGS, _FULL_TABLES, _FULL_ABOUT
     grids = {name: _grid(text) for name, text in tables.items()}
     if full:
-        about += "".join(f"\n- {name}: {TABLES[name].meaning}" for name in tables_of(2))
-        grids = {n: grids.get(n, ([c.name for c in t], [])) for n, t in tables_of(2).items()}
+        about += "".join(f"\n- {name}: {TABLES[name].meaning}" for name in tables_of())
+        grids = {n: grids.get(n, ([c.name for c in t], [])) for n, t in tables_of().items()}
     write_tables(settings, grids, Path(path), f"{_INTRODUCTION}\n\n{about}\n\n{_NEXT}")
 
 
-def _grid(text: str) -> Grid:
-    header, *rows = csv.reader(text.splitlines(), delimiter="|")
-    return header, [[float(c) if re.fullmatch(r"[\d.]+", c) else c for c in row] for row in rows]
+def copy_example(name: str, path: str | os.PathLike[str]) -> None:
+    """Write a bundled case as a new folder or workbook, with its milestones and notes."""
+    folder = example_path(name)
+    texts = {file.name: file.read_text("utf-8") for file in folder.iterdir() if file.is_file()}
+    settings = {"format": 1, **dict(flatten(tomllib.loads(texts["case.toml"])))}
+    grids = {t: _grid(texts[f"{t}.csv"], ",") for t in TABLES if f"{t}.csv" in texts}
+    write_tables(settings, grids, Path(path), texts["README.md"].rstrip())
+
+
+def _grid(text: str, delimiter: str = "|") -> Grid:
+    header, *rows = csv.reader(text.splitlines(), delimiter=delimiter)
+    return header, [[float(c) if re.fullmatch(r"-?[\d.]+", c) else c for c in row] for row in rows]

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.examples import EXAMPLES as EXAMPLES
-from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 
 if TYPE_CHECKING:
@@ -120,9 +119,7 @@ def init_case(path: PathLike, *, example: str | None = None, full: bool = False)
     InputError
         The path is in use, no example has this name, or both `example` and `full` are given.
     """
-    from quotaflow.examples.template import write_template
-    from quotaflow.optimizer.cases.read import read_case
-    from quotaflow.optimizer.cases.write import write_case
+    from quotaflow.examples.template import copy_example, write_template
 
     if example is not None and full:
         raise InputError(
@@ -131,9 +128,7 @@ def init_case(path: PathLike, *, example: str | None = None, full: bool = False)
     if example is None:
         write_template(path, full=full)
     else:
-        folder = example_path(example)
-        about = (folder / "README.md").read_text(encoding="utf-8").rstrip()
-        write_case(read_case(folder), path, about=about)
+        copy_example(example, path)
     return Path(path)
 
 

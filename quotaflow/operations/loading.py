@@ -155,7 +155,7 @@ def example_case(name: str = "car-maker") -> Case:
     Parameters
     ----------
     name
-        "car-maker", "carbon-price", "road-rail" or "retrofit".
+        "car-maker", "carbon-price", "road-rail", "retrofit", "ammonia" or "wait-and-see".
 
     Returns
     -------

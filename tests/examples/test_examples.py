@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from quotaflow import check_case
+from quotaflow import check_case, init_case
 from quotaflow.examples import EXAMPLES, example_path
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.overrides import apply_overrides
@@ -50,9 +50,43 @@ def test_a_dearer_credit_moves_the_building_products_to_rail():
     assert 0 < shares[0] < 0.25 and shares[1] > 0.5
 
 
-@pytest.mark.parametrize(("factor", "years"), [(0.7, []), (1, ["2032"]), (1.25, ["2029"])])
-def test_the_price_decides_when_the_tile_maker_converts_trento(factor, years):
+@pytest.mark.parametrize(("factor", "years"), [(0.7, []), (1, ["2033"]), (1.25, ["2031"])])
+def test_trento_converts_once_the_price_covers_the_annuity(factor, years):
     case = read_case(example_path("retrofit"), [f"scale.price={factor}"])
-    assert (np.diff(arrays.quotas_t(case), axis=0) < 0).all()
+    annuity = 36e6 / sum(1.06**-year for year in range(20))
+    break_even = (annuity + 200_000 + 210_000 * (171 - 150)) / (210_000 * 0.285 + 1400)
+    means = arrays.probabilities(case) @ arrays.prices(case)
+    pays = [p.name for p, mean in zip(case.periods, means, strict=True) if mean > break_even]
+    assert pays[:1] == years
     made = [each for each in changes(case, solve(case, gap=1e-6).design) if each.site == "Trento"]
     assert [(each.action, each.period) for each in made] == [("convert", year) for year in years]
+
+
+@pytest.mark.parametrize(
+    ("factor", "expected"),
+    [
+        (0.5, {("close", "Ghent", "2026")}),
+        (1, {("convert", "Ghent", "2030")}),
+        (1.5, {("close", "Ghent", "2029"), ("build", "Huelva", "2029")}),
+    ],
+)
+def test_the_price_moves_the_route_and_the_place_of_making_ammonia(factor, expected):
+    case = read_case(example_path("ammonia"), [f"scale.price={factor}"])
+    solution = solve(case, gap=1e-6)
+    assert {(c.action, c.site, c.period) for c in changes(case, solution.design)} == expected
+    assert solution.objective < 0
+
+
+def test_the_lime_makers_capture_is_worth_waiting_for():
+    case = read_case(example_path("wait-and-see"))
+    policy, fixed = solve(case, gap=1e-6), solve(case.with_settings(lead=6), gap=1e-6)
+    assert round((fixed.objective - policy.objective) / 1e6) == 33
+    emitted = policy.outcome.by_period.emissions_t[:, :, 0]
+    captures = ["".join("c" if t < 100_000 else "-" for t in path) for path in emitted]
+    assert captures == ["------", "----cc", "--cccc", "--cccc"]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_copy_of_an_example_is_the_same_case(name, tmp_path):
+    for path in (tmp_path / "folder", tmp_path / "book.xlsx"):
+        assert read_case(init_case(path, example=name)) == read_case(example_path(name))

@@ -5,7 +5,7 @@ from quotaflow.examples.template import write_template
 
 @pytest.fixture
 def full(tmp_path):
-    """A case in format 2 that uses every table."""
+    """A case that uses every table of format 2."""
     write_template(tmp_path / "full", full=True)
     return tmp_path / "full"
 

@@ -68,14 +68,13 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
         "settings",
         "notes",
         "other_rows",
-        "start",
         "as_read",
     }:
         first, *rest = getattr(case, table)
         for name, other in altered(first):
             copies[f"{table}.{name}"] = replace(case, **{table: (other, *rest)})
     same = {name for name, copy in copies.items() if case_hash(copy) == case_hash(case)}
-    only_make_other_values = {"format", "rules", "unstated", "fill", "direct", "transfers"}
+    only_make_other_values = {"rules", "unstated", "fill", "direct", "transfers"}
     only_make_other_values |= {"modes.preset", "modes.tonnes_per_unit"}
     assert same == {"name", "sites.banked_t"} | only_make_other_values
 
