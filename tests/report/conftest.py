@@ -6,6 +6,7 @@ from filelock import FileLock
 import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
+from quotaflow.examples import example_path
 from tests.browser import LAPTOP, find_chromium, running_chromium
 from tests.report.samples import (
     CHINESE,
@@ -65,7 +66,7 @@ MAKERS = {
     "city": _solved(city_and_continent),
     "bare": _solved(bare_case),
     "freight": _solved(lambda: quotaflow.example_case("road-rail")),
-    "years": _solved(lambda: quotaflow.example_case("retrofit")),
+    "years": _solved(lambda: quotaflow.read_case(example_path("retrofit"), {"format": 2})),
     "awkward": _solved(awkward_years),
     "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
     "rolling": lambda folder: quotaflow.run(kiln(), folder, scenario="dear", steps=2),
