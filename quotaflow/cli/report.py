@@ -24,7 +24,7 @@ def report(
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Rebuild the HTML report, workbook and CSV files of a solve, a run or a ledger."""
+    """Rebuild the HTML report, workbook and CSV files of a solve, a run, a ledger or a study."""
     from quotaflow.operations.report import report_files, write_report
 
     paths = report_files(write_report(folder, out, rpc=rpc, confirmations=confirmations))

@@ -8,9 +8,10 @@ from quotaflow.report import page
 from quotaflow.report.contents import contents_of
 from quotaflow.report.network import sites_view
 from quotaflow.report.page import environment, page_script, page_style
+from quotaflow.report.study_page import StudyView
 from quotaflow.report.tables import result_tables
 
-__all__ = ["case_view", "environment", "page_script", "page_style", "plan_view"]
+__all__ = ["StudyView", "case_view", "environment", "page_script", "page_style", "plan_view"]
 
 
 def plan_view(solution: Solution) -> dict[str, Any]:

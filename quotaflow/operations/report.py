@@ -25,7 +25,8 @@ def write_report(
     Parameters
     ----------
     source
-        A solution, which is stored in `out` too, or the folder of a solve, a run or a ledger.
+        A solution, which is stored in `out` too, or the folder of a solve, a run, a ledger or
+        a study.
     out
         A new or empty folder. By default the files go into the folder that is the source.
     overwrite
@@ -79,7 +80,7 @@ def result_tables(
     Parameters
     ----------
     source
-        A solution, or the folder of a solve, a run or a ledger.
+        A solution, or the folder of a solve, a run, a ledger or a study.
     rpc, confirmations
         How to reach a ledger on a node, as for `write_report`.
 

@@ -1,4 +1,4 @@
-"""What there is to report: a solution, a run, a ledger's history, or several of them."""
+"""What there is to report: a solution, a run, a ledger's history, studies, or several of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +15,7 @@ from quotaflow.simulation.store import has_run, load_run
 
 if TYPE_CHECKING:
     from quotaflow.chain.access import Access
+    from quotaflow.report.study_page import StudyView
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Contents:
     shadow_prices: Mapping[str, float]
     run: Run | None = None
     history: LedgerHistory | None = None
+    studies: tuple["StudyView", ...] = ()
 
 
 def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = None) -> Contents:
@@ -53,14 +55,26 @@ def read_contents(
     run = load_run(folder) if has_run(folder) else None
     solution = load_solution(folder) if run or (folder / SOLUTION_FILE).exists() else None
     history = _read_history(folder, access) if run or has_ledger(folder) else None
+    studies = _read_studies(folder)
     if solution:
-        return replace(contents_of(solution, shadow_prices), run=run, history=history)
+        contents = contents_of(solution, shadow_prices)
+        return replace(contents, run=run, history=history, studies=studies)
     if history:
-        return Contents(folder.resolve().name, history.currency, None, {}, None, history)
+        return Contents(folder.resolve().name, history.currency, None, {}, None, history, studies)
+    if studies:
+        return Contents(studies[0].study.case, studies[0].study.currency, None, {}, studies=studies)
     raise InputError(
-        f"{folder} holds neither a solution nor a ledger; "
-        "`run`, `solve --out` and `deploy` make folders that do"
+        f"{folder} holds neither a solution nor a ledger nor a study; "
+        "`run`, `solve --out`, `deploy` and `study` make folders that do"
     )
+
+
+def _read_studies(folder: Path) -> tuple["StudyView", ...]:
+    if not any(folder.glob("*.csv")):
+        return ()  # A solve's report need not load the studies.
+    from quotaflow.report.study_folder import read_studies
+
+    return read_studies(folder)
 
 
 def _read_history(folder: Path, access: "Access | None") -> LedgerHistory:

@@ -45,6 +45,8 @@ def render_page(contents: Contents, tables: Tables) -> str:
         view |= plan_view(solution, tables, contents.run)
     elif history:
         view["opening"] = ledger_opening(history, tables["fines"])
+    else:
+        view["opening"] = wording.study_opening([view.study for view in contents.studies])
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
     return environment().get_template("page.html").render(view)
@@ -59,6 +61,7 @@ def plan_view(
     return {
         "opening": wording.plan_opening(solution, tables, run),
         "baseline_only": baseline_only,
+        "a_year": " a year" if (solution.outcome.by_period.years > 1).any() else "",
         "carbon": wording.has_carbon(tables["sites"]),
         "freight": _has_freight(tables),
         "network": network_view(solution, tables["flows"], column, all_sites=all_sites),

@@ -3,15 +3,18 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.studies.catalog import STUDIES
 from quotaflow.optimizer.studies.request import StudyRequest
-from quotaflow.optimizer.studies.result import FORMAT, Study
+from quotaflow.optimizer.studies.result import FORMAT, Panel, Study, StudyColumn
 from quotaflow.optimizer.studies.store import PointStore, digest
 from quotaflow.report.study_charts import draw
+from quotaflow.report.study_page import StudyView, plain_columns
 from quotaflow.tables.write import replace_file, write_csv
 
 
@@ -25,6 +28,54 @@ class _StoredQuestion(BaseModel):
 
     format: int
     question: str
+
+
+class _StoredPage(BaseModel):
+    """How to show a study."""
+
+    title: str
+    columns: tuple[StudyColumn, ...]
+    panels: tuple[Panel, ...]
+
+
+class _StoredStudy(_StoredQuestion):
+    """The keys that a report needs. Earlier releases stored no `page`."""
+
+    study: str
+    case: str
+    currency: str
+    finding: str
+    rows: tuple[dict[str, Any], ...]
+    page: _StoredPage | None = None
+
+
+def read_studies(folder: Path) -> tuple[StudyView, ...]:
+    """Read every study in a folder. A study's JSON file has its CSV file beside it."""
+    files = sorted(folder.glob("*.json"))
+    return tuple(
+        _read_study(file)
+        for file in files
+        if file.stem in STUDIES and file.with_suffix(".csv").exists()
+    )
+
+
+def _read_study(file: Path) -> StudyView:
+    try:
+        stored = _StoredStudy.model_validate_json(file.read_bytes())
+    except ValidationError as error:
+        [fault, *_] = error.errors()
+        place = ".".join(map(str, fault["loc"])) or "its text"
+        raise InputError(f"{file} is not a study as it was saved: {place}: {fault['msg']}") from None
+    if stored.format > FORMAT:
+        raise InputError(f"{file} is from a newer quotaflow; upgrade to read it")
+    title = STUDIES[file.stem].title
+    page = stored.page or _StoredPage(title=title, columns=plain_columns(stored.rows), panels=())
+    keys = {column.key for column in page.columns}.union(*stored.rows)
+    if missing := [key for row in stored.rows for key in keys - row.keys()]:
+        raise InputError(f"{file} is not a study as it was saved: a row lacks {missing[0]}")
+    about = (stored.study, page.title, stored.case, stored.currency, stored.finding)
+    study, png = Study(*about, stored.rows, page.columns, page.panels), file.with_suffix(".png")
+    return StudyView(study, b"" if stored.page or not png.exists() else png.read_bytes())
 
 
 class StudyFolder:
@@ -56,7 +107,9 @@ class StudyFolder:
     def save(self, study: Study) -> None:
         """Write the JSON, the CSV and the chart. The JSON is first, as it says whose they are."""
         chart = draw(f"{study.title}: {study.case}", study.panels)
+        page = _StoredPage(title=study.title, columns=study.columns, panels=study.panels)
         summary = study.summary() | {"question": self._question}
+        summary["page"] = json.loads(page.model_dump_json())
         self._path.mkdir(parents=True, exist_ok=True)
         replace_file(self._json, json.dumps(summary, indent=2, allow_nan=False).encode())
         write_csv(self._csv, list(study.rows[0]), [list(row.values()) for row in study.rows])

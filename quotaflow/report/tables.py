@@ -25,6 +25,8 @@ def result_tables(contents: Contents) -> Tables:
             tables |= run_tables(contents.run, solution)
     if contents.history:
         tables |= ledger_tables(contents.history)
+    for view in contents.studies:
+        tables[f"study_{view.study.name}"] = list(map(dict, view.study.rows))
     return tables
 
 
@@ -40,6 +42,7 @@ def _summary(contents: Contents) -> list[Row]:
         facts |= {"alerts": run.alerts, "orders": run.orders}
     if history := contents.history:
         facts |= {"head": history.head.hash, "head_block": history.head.number}
+    facts |= {f"study_{view.study.name}": view.study.finding for view in contents.studies}
     return [{"key": key, "value": value} for key, value in facts.items() if value is not None]
 
 

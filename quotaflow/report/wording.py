@@ -1,6 +1,8 @@
 """The report's opening, in plain words: the decision and its key figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.results.roadmap import roadmap
@@ -10,6 +12,9 @@ from quotaflow.report.rows import Row, Tables
 from quotaflow.report.rules import delivers_baseline_only, plan_rules, rules_title
 from quotaflow.report.year_tables import has_roadmap
 from quotaflow.simulation.result import Run
+
+if TYPE_CHECKING:
+    from quotaflow.optimizer.studies.result import Study
 
 _LONGEST_HEADLINE = 150
 """A roadmap of more characters than this is counted in the headline, and spelled out below it."""
@@ -27,6 +32,13 @@ class Opening:
     figures: list[tuple[str, str, str, str]]
     rules_title: str = ""
     rules: tuple[tuple[str, str], ...] = ()
+
+
+def study_opening(studies: Sequence["Study"]) -> Opening:
+    """Open with a study's finding or, for several studies, with their number."""
+    if len(studies) > 1:
+        return Opening(f"{len(studies)} studies", "", [])
+    return Opening(studies[0].title, studies[0].finding, [])
 
 
 def has_carbon(sites: list[Row]) -> bool:

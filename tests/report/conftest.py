@@ -55,6 +55,11 @@ def _two_deadlines(folder):
     quotaflow.write_report(folder)
 
 
+def _study(folder):
+    quotaflow.run_study("demand", crowded_case(2), values=[0.5, 1, 2], out=folder)
+    quotaflow.write_report(folder)
+
+
 def _solved(make_case):
     return lambda folder: quotaflow.write_report(quotaflow.solve(make_case()), folder)
 
@@ -70,6 +75,7 @@ MAKERS = {
     "awkward": _solved(awkward_years),
     "run": lambda folder: quotaflow.run(crowded_case(4), folder, periods=2, steps=4),
     "rolling": lambda folder: quotaflow.run(kiln(), folder, scenario="dear", steps=2),
+    "study": _study,
     "ledger": _ledger_alone,
     "deadlines": _two_deadlines,
 }

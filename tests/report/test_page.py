@@ -101,3 +101,9 @@ def test_figures_are_rounded_without_misleading():
     ]
     assert formats.short(1_311_901_791, "RMB") == "1.31 billion RMB"
     assert formats.listing(list("ABCDEFG")) == "A, B, C, D and 3 more"
+
+
+def test_the_baseline_is_shown_and_explained_only_where_it_bears_on_the_plan(solution, sample):
+    assert "Baseline (units)" in words(solution) and "The baseline is the plan" in words(solution)
+    planned = quotaflow.load_solution(sample("crowded"))
+    assert planned.plan.baseline_flow.any() and "aseline" not in words(planned)
