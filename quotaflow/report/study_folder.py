@@ -65,7 +65,9 @@ def _read_study(file: Path) -> StudyView:
     except ValidationError as error:
         [fault, *_] = error.errors()
         place = ".".join(map(str, fault["loc"])) or "its text"
-        raise InputError(f"{file} is not a study as it was saved: {place}: {fault['msg']}") from None
+        raise InputError(
+            f"{file} is not a study as it was saved: {place}: {fault['msg']}"
+        ) from None
     if stored.format > FORMAT:
         raise InputError(f"{file} is from a newer quotaflow; upgrade to read it")
     title = STUDIES[file.stem].title

@@ -18,7 +18,7 @@ def test_a_study_has_a_page_with_its_finding_chart_and_table(visit, sample):
     assert page.locator("img").first.evaluate("(image) => image.naturalWidth") > 500
     rows = page.locator("#study table").first.locator("tbody tr").all_inner_texts()
     for row, shown in zip(stored["rows"], rows, strict=True):
-        assert f"{row['cost']:,.0f}" in shown
+        assert (f"{row['cost']:,.0f}" if row["cost"] else row["status"]) in shown
     assert page.evaluate(LAYOUT_FAULTS) == []
     assert quotaflow.result_tables(sample("study"))["study_demand"] == stored["rows"]
 
