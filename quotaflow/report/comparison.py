@@ -27,6 +27,8 @@ _DONE = {
     "renew": ("renewed", "renewed"),
     "close": ("closed", "closed"),
 }
+_EMITTED = ("carbon", "Emissions", "t CO₂")
+_COUNTED = ("carbon", "Emissions that need credits", "t CO₂")
 _SAME = 1e-7
 """Figures that agree to this share are equal but for the solver's rounding."""
 
@@ -171,6 +173,8 @@ def _costs(a: Solution, b: Solution, is_tie: bool, same_money: bool) -> Iterator
 
 def _service_and_carbon(a: Summarized, b: Summarized) -> Iterator[Row]:
     in_a, in_b = _measures(*a), _measures(*b)
+    if not any(_difference(side[_COUNTED], side[_EMITTED]) for side in (in_a, in_b)):
+        del in_a[_COUNTED], in_b[_COUNTED]
     for measure in in_a | in_b:
         values = in_a.get(measure, 0.0), in_b.get(measure, 0.0)
         if any(values) or measure[1] in ("Demand met", "Emissions"):
@@ -184,8 +188,8 @@ def _measures(solution: Solution, summary: Row) -> dict[tuple[str, str, str], fl
         ("service", "Demand", "units"): probability @ outcome.by_period.demand.sum(axis=1),
         ("service", "Demand met", "%"): 100 * summary["fill_rate"],
         ("service", "Demand met at worst", "%"): 100 * outcome.scenario_fill_rate.min(),
-        ("carbon", "Emissions", "t CO₂"): summary["emissions_t"],
-        ("carbon", "Emissions that need credits", "t CO₂"): carbon.counted_t,
+        _EMITTED: summary["emissions_t"],
+        _COUNTED: carbon.counted_t,
         ("carbon", "Quota", "t CO₂"): carbon.quota_t,
         ("carbon", "Quota of sites that are not built", "t CO₂"): carbon.idle_quota_t,
         ("carbon", "Credits bought", "t"): carbon.bought_t,

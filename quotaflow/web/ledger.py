@@ -1,7 +1,4 @@
-"""The routes of the live ledger. They only read.
-
-A page asks for itself again with `since`, and gets nothing back until the ledger has changed.
-"""
+"""The routes of the live ledger. They only read."""
 
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -48,11 +45,10 @@ def _whole(request: Request, name: str) -> int | None:
 def _live(view: Callable[[Request, Any, EventLog], View]) -> Callable[[Request], Response]:
     """Make a route of a function that is given the ledger's history and its log of events."""
 
+    @pages.live(lambda request: _follower(request).snapshot.version)
     @wraps(view)
     def route(request: Request) -> Response:
         now = request.app.state.follower.snapshot
-        if _whole(request, "since") == now.version:
-            return Response(status_code=204)
         shared = {"now": now, "query": request.query_params}
         if now.history is None:
             return pages.page(request, "web/no_ledger.html", **shared)

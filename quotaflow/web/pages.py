@@ -1,6 +1,8 @@
 """What all routes share: templates, styles and scripts, bodies, downloads and errors."""
 
-from functools import cache
+import hashlib
+from collections.abc import Callable
+from functools import cache, wraps
 from importlib.resources import files
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -8,7 +10,7 @@ from urllib.parse import quote
 import jinja2
 from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 
 from quotaflow.errors import InputError, NotFoundError
@@ -16,6 +18,7 @@ from quotaflow.operations import drawing
 
 _MOST_JSON_BYTES = 2_000_000
 Body = TypeVar("Body", bound=BaseModel)
+Endpoint = Callable[[Request], Response]
 
 
 def address(request: Request, path: str) -> str:
@@ -26,13 +29,36 @@ def address(request: Request, path: str) -> str:
 def page(request: Request, template: str, status: int = 200, **view: Any) -> HTMLResponse:
     state = request.app.state
     view |= {"root": state.root, "folder_name": state.folder.name}
+    view["folder_identity"] = hashlib.sha256(bytes(state.folder)).hexdigest()[:16]
     view["has_ledger"] = state.follower.has_ledger
+    view["version"] = getattr(request.state, "version", None)
     return HTMLResponse(_environment().get_template(template).render(view), status)
+
+
+def live(version_of: Callable[[Request], object]) -> Callable[[Endpoint], Endpoint]:
+    """Keep a page current. It asks for itself with `since`, and gets nothing until that is old."""
+
+    def decorate(endpoint: Endpoint) -> Endpoint:
+        @wraps(endpoint)
+        def route(request: Request) -> Response:
+            request.state.version = str(version_of(request))
+            if request.query_params.get("since") == request.state.version:
+                return Response(status_code=204)
+            return endpoint(request)
+
+        return route
+
+    return decorate
 
 
 def go_to(request: Request, path: str) -> Response:
     """Answer a script's request with the page to show next."""
     return JSONResponse({"next": address(request, path)})
+
+
+def report(content: bytes) -> Response:
+    """Serve a stored report, which allows only its own script by a policy in its head."""
+    return HTMLResponse(content, headers={"Content-Security-Policy": "frame-ancestors 'none'"})
 
 
 def download(content: bytes, name: str, media_type: str) -> Response:
@@ -47,10 +73,13 @@ async def content(request: Request, most_bytes: int) -> bytes:
     if int(request.headers.get("content-length", 0)) > most_bytes:
         raise too_large
     body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > most_bytes:
-            raise too_large
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most_bytes:
+                raise too_large
+    except ClientDisconnect:
+        raise InputError("The upload was broken off") from None
     return bytes(body)
 
 

@@ -15,9 +15,9 @@ from starlette.routing import Mount, Route
 from quotaflow.errors import InputError, QuotaflowError
 from quotaflow.operations.connection import Connection
 from quotaflow.operations.live.follower import Follower
-from quotaflow.operations.what_if.solves import Solves
+from quotaflow.operations.what_if.jobs import Jobs
 from quotaflow.operations.what_if.store import Variants
-from quotaflow.web import ledger, pages, what_if
+from quotaflow.web import ledger, pages, studies, what_if
 from quotaflow.web.guard import Guard
 
 _LOOPBACK = "127.0.0.1"
@@ -41,8 +41,9 @@ class Server:
         self._follower = Follower(folder.resolve(), connection or Connection())
         self._follower.start()
         self._follower.wait_for_first(_MOST_LOADING_S)
+        self._jobs = Jobs()
         settings = uvicorn.Config(
-            _application(folder.resolve(), port, token, self._follower),
+            _application(folder.resolve(), port, token, self._follower, self._jobs),
             log_level="warning",
             lifespan="off",
             ws="none",
@@ -57,24 +58,29 @@ class Server:
             self._server.run([self._socket])
         finally:
             self._follower.stop()
+            for job in self._jobs.running:
+                job.stop()
 
     def stop(self) -> None:
         self._server.should_exit = True
 
 
-def _application(folder: Path, port: int, token: str, follower: Follower) -> Starlette:
+def _application(folder: Path, port: int, token: str, follower: Follower, jobs: Jobs) -> Starlette:
     routes = [Route("/", _home), Route("/assets/{name}", pages.asset)]
+    routes += [*ledger.ROUTES, *studies.ROUTES, *what_if.ROUTES]
     app = Starlette(
-        routes=[Mount(f"/{token}", routes=[*routes, *ledger.ROUTES, *what_if.ROUTES])],
+        routes=[Mount(f"/{token}", routes=routes)],
         middleware=[Middleware(Guard, port=port, token=token)],
         exception_handlers=dict.fromkeys((QuotaflowError, OSError, HTTPException), pages.problem),
     )
     app.state.folder, app.state.root = folder, f"/{token}"
-    app.state.variants, app.state.solves = Variants(folder), Solves()
+    app.state.variants, app.state.jobs = Variants(folder), jobs
     app.state.follower = follower
     return app
 
 
 def _home(request: Request) -> Response:
-    first = "/ledger" if request.app.state.follower.has_ledger else "/what-if"
-    return RedirectResponse(pages.address(request, first))
+    """Lead to the ledger. Until there is one, show the variants, on a page that keeps asking."""
+    if request.app.state.follower.has_ledger:
+        return RedirectResponse(pages.address(request, "/ledger"))
+    return what_if.overview(request)

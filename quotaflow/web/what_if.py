@@ -1,66 +1,80 @@
 """The routes for opening cases, and for changing, solving and comparing their variants."""
 
-import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from quotaflow.errors import InputError
 from quotaflow.operations import drawing
 from quotaflow.operations.cases import EXAMPLES, case_size
 from quotaflow.operations.compare import compare, shown_figure
-from quotaflow.operations.what_if.changes import Changes, has_own_prices, open_settings
-from quotaflow.operations.what_if.solves import Solves
+from quotaflow.operations.what_if.changes import Changes, Terms
+from quotaflow.operations.what_if.jobs import Job, Jobs
 from quotaflow.operations.what_if.store import Variant, Variants
 from quotaflow.web import pages
 
 MOST_UPLOAD_BYTES = 25_000_000
+ONE = "/variants/{number:int}"
 _WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-class _Terms(BaseModel):
+class TypedTerms(BaseModel):
     """How closely, and for how many seconds, to solve."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid")
 
-    gap_percent: float = 0.01
-    time_limit: float | None = None
+    gap_percent: float | str = 0.01
+    time_limit: float | str | None = None
+
+    def terms(self) -> Terms:
+        return Terms.typed(self.gap_percent, self.time_limit)
 
 
-class _NewVariant(_Terms):
+class _NewVariant(TypedTerms):
     name: str = ""
     settings: dict[str, str] = {}
-    factors: dict[str, float] = {}
+    factors: dict[str, float | str] = {}
     statuses: dict[str, str] = {}
+
+
+def jobs(request: Request) -> Jobs:
+    return request.app.state.jobs
+
+
+def variant_of(request: Request) -> Variant:
+    return _variants(request)[request.path_params["number"]]
 
 
 def _variants(request: Request) -> Variants:
     return request.app.state.variants
 
 
-def _solves(request: Request) -> Solves:
-    return request.app.state.solves
-
-
-def _variant(request: Request) -> Variant:
-    return _variants(request)[request.path_params["number"]]
-
-
 def _show(request: Request, variant: Variant) -> Response:
     return pages.go_to(request, f"/variants/{variant.number}")
 
 
+def _version(request: Request) -> int:
+    has_ledger = request.app.state.follower.has_ledger
+    return abs(hash((jobs(request).version, _variants(request).version, has_ledger)))
+
+
+live = pages.live(_version)
+
+
+@live
 def overview(request: Request) -> Response:
-    variants = list(_variants(request))
     return pages.page(
         request,
         "web/what_if.html",
-        variants=variants,
-        solving={variant.number for variant in variants if _solves(request).state(variant)},
+        solving={job.folder for job in jobs(request).running},
+        variants=list(_variants(request)),
         examples=EXAMPLES,
         has_own_case=_variants(request).has_own_case,
         most_bytes=MOST_UPLOAD_BYTES,
@@ -81,10 +95,11 @@ async def open_workbook(request: Request) -> Response:
     return _show(request, await run_in_threadpool(_variants(request).open_workbook, name, content))
 
 
+@live
 def variant_page(request: Request) -> Response:
-    variant = _variant(request)
-    is_solving = _solves(request).state(variant) is not None
-    solution = variant.solution() if variant.headline else None
+    variant = variant_of(request)
+    job, headline = jobs(request).on(variant.folder), variant.headline
+    solution = variant.solution() if headline else None
     case = solution.case if solution else variant.case
     solved = [other for other in _variants(request) if other.headline]
     return pages.page(
@@ -93,11 +108,10 @@ def variant_page(request: Request) -> Response:
         variant=variant,
         case=case,
         size=case_size(case),
-        is_solving=is_solving,
+        job=job,
+        headline=headline,
         solution=solution,
         view=drawing.plan_view(solution) if solution else drawing.case_view(case),
-        settings=open_settings(case),
-        has_own_prices=has_own_prices(case),
         others=[other for other in solved if other.number != variant.number],
     )
 
@@ -106,49 +120,53 @@ async def derive(request: Request) -> Response:
     asked = await pages.parsed(request, _NewVariant)
 
     def make_and_solve() -> Variant:
-        terms = asked.gap_percent / 100, asked.time_limit
-        _solves(request).check(*terms)
+        terms = asked.terms()
+        jobs(request).require_room()
         changes = Changes(asked.settings, asked.factors, asked.statuses)
-        variant = _variants(request).derive(_variant(request), changes, asked.name)
-        _solves(request).start(variant, *terms)
+        variant = _variants(request).derive(variant_of(request), changes, asked.name)
+        jobs(request).start("solve", variant.folder, terms)
         return variant
 
     return _show(request, await run_in_threadpool(make_and_solve))
 
 
 async def solve(request: Request) -> Response:
-    asked, variant = await pages.parsed(request, _Terms), _variant(request)
-    _solves(request).start(variant, asked.gap_percent / 100, asked.time_limit)
+    asked, variant = await pages.parsed(request, TypedTerms), variant_of(request)
+    jobs(request).start("solve", variant.folder, asked.terms())
     return _show(request, variant)
 
 
-def stop(request: Request) -> Response:
-    _solves(request).stop(_variant(request))
-    return JSONResponse({})
+def job_routes(path: str, folder_of: Callable[[Request], Path]) -> list[Route]:
+    """Make the routes that follow, stop and give up the job on a folder."""
 
+    def progress(request: Request) -> Response:
+        job = jobs(request).on(folder_of(request))
+        return JSONResponse(job.progress() if job else {"phase": "ended"})
 
-def progress(request: Request) -> Response:
-    if (state := _solves(request).state(_variant(request))) is None:
-        return JSONResponse({"phase": "ended"})
-    figures = {name: getattr(state.progress, name) for name in ("cost", "bound", "gap", "seconds")}
-    known = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-    return JSONResponse({"phase": state.phase, **known})
+    def end(how: Callable[[Job], None], request: Request) -> Response:
+        if job := jobs(request).on(folder_of(request)):
+            how(job)
+        return JSONResponse({})
+
+    return [
+        Route(f"{path}/progress", progress),
+        Route(f"{path}/stop", partial(end, Job.stop), methods=["POST"]),
+        Route(f"{path}/give-up", partial(end, Job.give_up), methods=["POST"]),
+    ]
 
 
 def remove(request: Request) -> Response:
-    variant = _variant(request)
-    if _solves(request).state(variant):
-        raise InputError("stop the solve before deleting its variant")
+    variant = variant_of(request)
+    if any(job.folder.is_relative_to(variant.folder) for job in jobs(request).running):
+        raise InputError("Stop this variant's solve and its studies before deleting it")
     _variants(request).remove(variant)
     return pages.go_to(request, "/what-if")
 
 
 def file(request: Request) -> Response:
-    variant, name = _variant(request), request.path_params["file"]
+    variant, name = variant_of(request), request.path_params["file"]
     if name == "report":
-        # The report allows only its own script, by a policy in its head.
-        policy = {"Content-Security-Policy": "frame-ancestors 'none'"}
-        return HTMLResponse(variant.report(), headers=policy)
+        return pages.report(variant.report())
     files = {
         "case.xlsx": (variant.case_workbook, _WORKBOOK),
         "results.xlsx": (variant.results_workbook, _WORKBOOK),
@@ -160,6 +178,7 @@ def file(request: Request) -> Response:
     return pages.download(read(), f"variant-{variant.number}-{name}", media_type)
 
 
+@live
 def comparison_page(request: Request) -> Response:
     numbers = [request.query_params.get(side, "") for side in "ab"]
     if not all(number.isdecimal() and len(number) < 10 for number in numbers):
@@ -176,18 +195,16 @@ def comparison_page(request: Request) -> Response:
     )
 
 
-_ONE = "/variants/{number:int}"
 ROUTES = [
     Route("/what-if", overview),
     Route("/open/examples/{name}", open_example, methods=["POST"]),
     Route("/open/folder", open_own_case, methods=["POST"]),
     Route("/open/workbook", open_workbook, methods=["POST"]),
-    Route(_ONE, variant_page),
-    Route(f"{_ONE}/derive", derive, methods=["POST"]),
-    Route(f"{_ONE}/solve", solve, methods=["POST"]),
-    Route(f"{_ONE}/stop", stop, methods=["POST"]),
-    Route(f"{_ONE}/delete", remove, methods=["POST"]),
-    Route(f"{_ONE}/progress", progress),
-    Route(_ONE + "/{file}", file),
+    Route(ONE, variant_page),
+    Route(f"{ONE}/derive", derive, methods=["POST"]),
+    Route(f"{ONE}/solve", solve, methods=["POST"]),
+    Route(f"{ONE}/delete", remove, methods=["POST"]),
+    *job_routes(ONE, lambda request: variant_of(request).folder),
+    Route(ONE + "/{file}", file),
     Route("/compare", comparison_page),
 ]

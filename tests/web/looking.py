@@ -1,10 +1,11 @@
 """What the tests of the local page share."""
 
+import os
 import time
 
 from tests.browser import LAPTOP, LAYOUT_FAULTS, PHONE
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = int(os.environ.get("QUOTAFLOW_PATIENCE_MS", "60000"))
 
 
 def layout_faults(page):

@@ -56,6 +56,16 @@ def test_an_upload_is_limited_whether_or_not_it_states_its_size(address):
         assert requests.post(f"{address}open/workbook", body).status_code == 413
 
 
+def test_an_upload_that_is_broken_off_prints_nothing(serve, tmp_path, capfd):
+    url = urlsplit(serve(tmp_path))
+    with socket.create_connection((url.hostname, url.port)) as browser:
+        head = f"POST {url.path}open/workbook HTTP/1.1\r\nHost: {url.netloc}\r\nContent-Length: 99"
+        browser.sendall(f"{head}\r\n\r\nPK".encode())
+        assert requests.get(url.geturl()).ok
+    serve.stop()
+    assert capfd.readouterr().err == "" and list(tmp_path.iterdir()) == []
+
+
 def test_an_uploads_name_is_no_path(serve, tmp_path):
     (folder := tmp_path / "served").mkdir()
     name = str(tmp_path / "planted.xlsx")

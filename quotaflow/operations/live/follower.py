@@ -1,5 +1,6 @@
 """A thread that follows a folder's ledger, which need not exist yet."""
 
+import math
 import threading
 import time
 from dataclasses import dataclass, replace
@@ -18,13 +19,15 @@ if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger
 
 _POLL_S, _NODE_POLL_S = 0.2, 0.5
+_SILENCE_S = 2.5
+"""A call to a node is tried again for far longer than this, and a page must not wait for that."""
 _BOOK_EVERY_S = 10.0
 """An order may lapse with no event, so the book is read this often in any case."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """What is known of the ledger. `version` rises with each change.
+    """What is known of the ledger. `version` differs after each change.
 
     `trouble` says why the rest, which is then the last that was read, may be out of date.
     """
@@ -43,7 +46,14 @@ class Follower(threading.Thread):
         super().__init__(daemon=True)
         self._folder, self._connection = folder, connection
         self._stopping, self._has_looked = threading.Event(), threading.Event()
-        self.snapshot = Snapshot()
+        self._snapshot, self._asked_node_at = Snapshot(), math.inf
+
+    @property
+    def snapshot(self) -> Snapshot:
+        now = self._snapshot
+        if now.trouble or time.monotonic() < self._asked_node_at + _SILENCE_S:
+            return now
+        return replace(now, version=-now.version, trouble="its node does not answer")
 
     @property
     def has_ledger(self) -> bool:
@@ -67,8 +77,11 @@ class Follower(threading.Thread):
                     self._follow()
                 else:
                     self._publish(Snapshot())
-            except (QuotaflowError, OSError) as error:
-                self._publish(replace(self.snapshot, trouble=str(error)))
+            except Exception as error:  # If this thread ended, a stale page would pass for live.
+                is_foreseen = isinstance(error, QuotaflowError | OSError)
+                trouble = str(error) if is_foreseen else repr(error)
+                self._publish(replace(self._snapshot, trouble=trouble))
+                self._asked_node_at = math.inf
                 self._stopping.wait(1.0)
             self._stopping.wait(_POLL_S)
 
@@ -83,10 +96,11 @@ class Follower(threading.Thread):
     def _follow(self) -> None:
         """Follow one deployment, until the folder holds another."""
         identity, book_read_at = self._identity(), -_BOOK_EVERY_S
-        now = Snapshot(book=self.snapshot.book)
+        now = Snapshot(book=self._snapshot.book)
         with self._open() as ledger:
             pause_s = _POLL_S if ledger.manifest.embedded else _NODE_POLL_S
             while not self._stopping.is_set() and self._identity() == identity:
+                self._asked_node_at = math.inf if ledger.manifest.embedded else time.monotonic()
                 head = ledger.last_block()
                 if has_moved := now.history is None or head != now.history.head:
                     now = _advanced(now, ledger, head)
@@ -98,12 +112,13 @@ class Follower(threading.Thread):
                         time.monotonic(),
                     )
                     self._publish(now)
+                self._asked_node_at = math.inf
                 self._stopping.wait(pause_s)
 
     def _publish(self, new: Snapshot) -> None:
-        old = self.snapshot
+        old = self._snapshot
         if new.history is not old.history or (new.book, new.trouble) != (old.book, old.trouble):
-            self.snapshot = replace(new, version=old.version + 1)
+            self._snapshot = replace(new, version=old.version + 1)
         self._has_looked.set()
 
 

@@ -1,107 +1,113 @@
-"""What a planner may change to make a variant, and the words for each change."""
+"""Applying what a planner typed to a case, with words for each change and for each mistake."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import get_args
 
-import numpy as np
-
 from quotaflow.errors import InputError
 from quotaflow.operations.loading import load_case
-from quotaflow.optimizer.cases import arrays
+from quotaflow.operations.what_if.controls import (
+    SCALES,
+    Control,
+    all_settings,
+    effective_settings,
+    factor_control,
+)
 from quotaflow.optimizer.cases.case import Case, Status
-from quotaflow.optimizer.cases.scales import scale_demand, scale_price, scale_quota
-from quotaflow.optimizer.cases.settings import SETTINGS, settings_by_key
-from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.report.formats import exact, listing
+from quotaflow.tables.columns import LARGEST, Column
 from quotaflow.tables.findings import Warn, quoted
-from quotaflow.tables.sheet import as_text
+from quotaflow.tables.sheet import Sheet
+from quotaflow.tables.values import Converter
 
-_SCALES = {"demand": scale_demand, "quota": scale_quota, "prices": scale_price}
 _LARGEST_FACTOR = 1000
-_NOT_OFFERED = ("name", "currency", "rules", "carbon.alert_at", "carbon.fine_per_t")
-"""These change no plan, or only stand for other settings."""
 _FORCED = {"open": "forced open", "closed": "forced closed", "candidate": "left to the solver"}
 
 
 @dataclass(frozen=True)
 class Changes:
-    """New values of settings, factors on demand, quota or prices, and new statuses of sites."""
+    """New values of settings, factors on the case's tables, and new statuses of sites."""
 
     settings: Mapping[str, str] = field(default_factory=dict)
-    factors: Mapping[str, float] = field(default_factory=dict)
+    factors: Mapping[str, float | str] = field(default_factory=dict)
     statuses: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class OpenSetting:
-    """A setting that may be changed, with its present value as text."""
+class Terms:
+    """The gap to prove, as a share, and the seconds that a solve may take."""
 
-    key: str
-    meaning: str
-    value: str
-    choices: tuple[str, ...]
-    unit: str
+    gap: float = 1e-4
+    time_limit: float | None = None
 
-
-def open_settings(case: Case) -> dict[str, OpenSetting]:
-    """List the settings that bear on this case's plan."""
-    money = case.settings.currency or "money"
-    units = {
-        "carbon.price_per_t": f"{money}/t",
-        "carbon.spread_per_t": f"{money}/t",
-        "demand.penalty_per_unit": f"{money}/unit",
-        "transport.cost_per_unit_km": f"{money}/unit/km",
-        "transport.kg_per_unit_km": "kg/unit/km",
-        "service.max_km": "km",
-    }
-    price_counts = np.isnan(_prices_of_tables(case)).any()
-    idle = _NOT_OFFERED if price_counts else (*_NOT_OFFERED, "carbon.price_per_t")
-    return {
-        key: OpenSetting(
-            key,
-            SETTINGS[key].meaning,
-            "" if value is None else as_text(value),
-            ("true", "false") if SETTINGS[key].flag else SETTINGS[key].choices,
-            units.get(key, ""),
-        )
-        for key, value in settings_by_key(case.settings).items()
-        if key not in idle
-    }
-
-
-def has_own_prices(case: Case) -> bool:
-    """Tell whether scenarios or periods have carbon prices that stand in for the setting."""
-    return not np.isnan(_prices_of_tables(case)).all()
-
-
-def _prices_of_tables(case: Case) -> Floats:
-    return arrays.prices(case.with_settings(price_per_t=np.nan))
+    @classmethod
+    def typed(cls, gap_percent: float | str, time_limit: float | str | None) -> "Terms":
+        if isinstance(gap_percent, str):
+            gap_percent = gap_percent.strip().removesuffix("%")
+        gap = _number(gap_percent, "The gap to prove") / 100
+        if gap >= 1:
+            raise InputError("The gap to prove must be below 100%")
+        if time_limit is None or time_limit == "":
+            return cls(gap)
+        if not (seconds := _number(time_limit, "The time limit")):
+            raise InputError("The time limit must be above 0 seconds, or blank for none")
+        return cls(gap, seconds)
 
 
 def changed(case: Case, changes: Changes, warn: Warn) -> tuple[Case, list[str]]:
     """Give the changed case, and a few words for each thing that now differs."""
-    before = open_settings(case)
+    before = all_settings(case)
     for key in changes.settings.keys() - before.keys():
         raise InputError(f"{quoted(key)} is not a setting that a variant can change")
-    stated = {k: text or "none" for k, text in changes.settings.items() if text != before[k].value}
-    variant = load_case(case, stated, warn=warn)
-    words = [
-        f"{key} = {now.value or 'none'} {now.unit if now.value else ''}".strip()
-        for key, now in open_settings(variant).items()
+    stated = {k: text.strip() for k, text in changes.settings.items() if text != before[k].value}
+    variant = _with_settings(case, stated, before, warn)
+    words = {
+        key: f"{key} = {now.value or 'none'} {now.unit if now.value else ''}".strip()
+        for key, now in all_settings(variant).items()
         if key in stated and now.value != before[key].value
-    ]
-    for name, factor in changes.factors.items():
-        if name not in _SCALES:
-            raise InputError(f"{quoted(name)} cannot be scaled; choose from {', '.join(_SCALES)}")
-        if not (math.isfinite(factor) and 0 <= factor <= _LARGEST_FACTOR):
-            raise InputError(f"the factor on {name} must be from 0 to {_LARGEST_FACTOR:,}")
-        if factor != 1:
-            variant = _SCALES[name](variant, factor)
-            words.append(f"{name} × {exact(factor)}")
+    }
+    for key in sorted(words.keys() - effective_settings(variant)) if words else ():
+        warn(f"{before[key].label} has no effect on the plan of this case.")
+    for name, typed in changes.factors.items():
+        if name not in SCALES:
+            raise InputError(f"{quoted(name)} cannot be scaled; choose from {', '.join(SCALES)}")
+        label = factor_control(name).label.lower()
+        if (factor := _number(typed, f"The factor on {label}", _LARGEST_FACTOR)) != 1:
+            variant = SCALES[name](variant, factor)
+            words[name] = f"{name.replace('_', ' ')} × {exact(factor)}"
     variant, forced = _with_statuses(variant, changes.statuses)
-    return variant, words + forced
+    return variant, [*words.values(), *forced]
+
+
+def _number(typed: float | str, name: str, most: float = LARGEST) -> float:
+    """Read a number as a case's cell is read."""
+    column = Column(name, "number", maximum=most)
+    (value,), faults = Converter(Sheet(name, []), {column: [typed]}).convert(column)
+    if faults:
+        raise InputError(faults[0])
+    return value
+
+
+def _with_settings(
+    case: Case, stated: Mapping[str, str], known: Mapping[str, Control], warn: Warn
+) -> Case:
+    """Override settings. The messages name the page's fields, and no command's flag."""
+    for key, text in stated.items():
+        if not text and key != "service.max_km":
+            raise InputError(f"{known[key].label} needs a value")
+    overrides = {key: text or "none" for key, text in stated.items()}
+
+    def worded(message: str) -> str:
+        for key, text in overrides.items():
+            message = message.removeprefix(f"--set {key}={text}: ")
+        for key, control in known.items():
+            message = message.removeprefix("the case: ").replace(key, control.label)
+        return message
+
+    try:
+        return load_case(case, overrides, warn=lambda message: warn(worded(message)))
+    except InputError as error:
+        raise InputError(*map(worded, error.problems)) from None
 
 
 def _with_statuses(case: Case, statuses: Mapping[str, str]) -> tuple[Case, list[str]]:

@@ -1,7 +1,7 @@
-"""The process that solves one variant: `python -m ... FOLDER GAP SECONDS`.
+"""The process that does one job: `python -m ... solve|study FOLDER GAP SECONDS`.
 
-It prints a line of JSON for its progress. When its input closes it stops and stores the best plan,
-so it ends with the server too.
+It prints a line of JSON for its progress. When its input closes it stops and stores what it has
+found, so it ends with the server too.
 """
 
 import json
@@ -9,45 +9,26 @@ import math
 import os
 import sys
 import threading
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from quotaflow.errors import InfeasibleError, QuotaflowError
+from filelock import FileLock
+
+from quotaflow.errors import CancelledError, InfeasibleError, QuotaflowError
 from quotaflow.operations.solve import appraise, solve
-from quotaflow.operations.what_if.store import (
-    FAILURE,
-    HEADLINE,
-    RESULT,
-    Headline,
-    Variant,
-    appearing,
-)
-from quotaflow.optimizer.results.solution import Progress, Solution
+from quotaflow.operations.what_if.changes import Terms
+from quotaflow.operations.what_if.questions import Question
+from quotaflow.operations.what_if.store import FAILURE, Variant
+from quotaflow.optimizer.results.solution import Progress
 from quotaflow.tables.write import replace_file
 
 _EVERY_S = 0.1
 
 
-class _Teller:
-    """Prints progress, but not more often than a page could show it."""
-
-    def __init__(self) -> None:
-        self._told_at = -math.inf
-
-    def progress(self, now: Progress) -> None:
-        if now.seconds >= self._told_at + _EVERY_S:
-            self._told_at = now.seconds
-            self.tell("searching", now.cost, now.bound)
-
-    def tell(self, phase: str, cost: float = math.inf, bound: float = -math.inf) -> None:
-        try:
-            os.write(1, f"{json.dumps([phase, cost, bound])}\n".encode())
-        except OSError:  # The server has gone. The plan is still worth storing.
-            self._told_at = math.inf
-
-
-def main(folder: Path, gap: float, time_limit: float | None) -> None:
-    cancel, teller = threading.Event(), _Teller()
-
+def main(kind: str, folder: Path, terms: Terms) -> None:
+    cancel = threading.Event()
     # On Windows, loading SciPy hangs while a thread waits on descriptor 0 (numpy#24290).
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -57,35 +38,42 @@ def main(folder: Path, gap: float, time_limit: float | None) -> None:
         cancel.set()
 
     threading.Thread(target=stop_when_input_closes, daemon=True).start()
-    try:
-        case = Variant(folder).case
-        teller.tell("searching")
-        solution = solve(
-            case, gap=gap, time_limit=time_limit, progress=teller.progress, cancel=cancel
-        )
-        teller.tell("reporting", solution.objective, solution.bound)
-        _store(folder, solution, time_limit)
-    except (QuotaflowError, OSError) as error:
-        opening = "Infeasible" if isinstance(error, InfeasibleError) else "No plan"
-        replace_file(folder / FAILURE, f"{opening}: {error}".encode())
+    # The worker of a server that has just ended may still be storing its plan.
+    with FileLock(folder / ".lock"):
+        try:
+            if kind == "study":
+                Question(folder).answer(lambda now: _tell("searching", **asdict(now)), cancel)
+            else:
+                _solve(Variant(folder), terms, cancel)
+        except CancelledError:
+            pass
+        except (QuotaflowError, OSError) as error:
+            opening = "Infeasible" if isinstance(error, InfeasibleError) else "No result"
+            replace_file(folder / FAILURE, f"{opening}: {error}".encode())
 
 
-def _store(folder: Path, solution: Solution, time_limit: float | None) -> None:
-    headline = Headline(
-        status=solution.status,
-        cost=solution.objective,
-        gap=solution.gap if math.isfinite(solution.gap) else None,
-        currency=solution.case.settings.currency,
-        fill_rate=solution.outcome.fill_rate,
-        emissions_t=solution.outcome.emissions_t,
-    )
-    with appearing(folder) as draft:
-        appraise(solution, time_limit=time_limit).save(draft)
-        (draft / HEADLINE).write_text(headline.model_dump_json(), encoding="utf-8")
-        if (folder / RESULT).exists():
-            (folder / RESULT).rename(draft.with_name("earlier"))
-        draft.rename(folder / RESULT)
+def _solve(variant: Variant, terms: Terms, cancel: threading.Event) -> None:
+    """Go on from the stored plan, if there is one, so that neither it nor its bound gets worse."""
+    told_at = -math.inf
+
+    def tell(now: Progress) -> None:
+        nonlocal told_at
+        if now.seconds >= told_at + _EVERY_S:
+            told_at = now.seconds
+            _tell("searching", cost=now.cost, bound=now.bound, gap=now.gap)
+
+    start = variant.solution() if variant.headline else None
+    case = start.case if start else variant.case
+    _tell("searching")
+    solution = solve(case, start=start, **asdict(terms), progress=tell, cancel=cancel)
+    _tell("reporting", cost=solution.objective, bound=solution.bound, gap=solution.gap)
+    variant.keep(appraise(solution, time_limit=terms.time_limit))
+
+
+def _tell(phase: str, **figures: Any) -> None:
+    with suppress(OSError):  # The server has gone. The result is still worth storing.
+        os.write(1, f"{json.dumps({'phase': phase, **figures})}\n".encode())
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3]) or None)
+    main(sys.argv[1], Path(sys.argv[2]), Terms(float(sys.argv[3]), float(sys.argv[4]) or None))

@@ -1,6 +1,17 @@
-// Sending forms and workbooks. The server answers with the page to show next, or with problems.
+// Forms. Their fields are their only state: what is sent is read from them, and the browser keeps a
+// copy of each change, so that it outlives the page. The server answers with the page to show next,
+// or with problems.
 
 const NO_ANSWER = "The server does not answer. Is `quotaflow serve` still running?";
+const NEW_ADDRESS = "The server was started again. Open the new address that it printed, where your variants are.";
+
+// Resolves to the response, or to why there is none.
+async function askServer(address, options) {
+  const response = await fetch(address, options).catch(() => null);
+  const text = await response?.text().catch(() => null);
+  if (typeof text !== "string") return { trouble: NO_ANSWER };
+  return response.status === 403 ? { trouble: NEW_ADDRESS } : { response, text };
+}
 
 function showProblems(form, problems) {
   const list = form.querySelector(".problems");
@@ -9,39 +20,93 @@ function showProblems(form, problems) {
   if (problems.length) list.focus();
 }
 
+// The form takes no input until the answer comes or, if that leads elsewhere, until the page is left.
 async function send(form, address, body) {
-  if (form.ariaBusy) return;
-  form.ariaBusy = "true";
-  const answer = await fetch(address, { method: "POST", body })
-    .then((response) => response.json())
-    .catch(() => ({ problems: [NO_ANSWER] }));
-  form.ariaBusy = null;
+  if (form.inert) return;
+  form.inert = true;
+  const { trouble, response, text } = await askServer(address, { method: "POST", body });
+  const isJson = response?.headers.get("content-type") === "application/json";
+  const answer = isJson ? JSON.parse(text) : { problems: [trouble ?? `The server failed: ${text}`] };
+  if (answer.next) form.dispatchEvent(new Event("accepted"));
+  if (answer.next && answer.next !== location.pathname) return location.assign(answer.next);
+  if (!answer.problems) await refresh();
+  form.inert = false;
   showProblems(form, answer.problems ?? []);
-  if (answer.next) location.assign(answer.next);
+}
+
+function givenValue(field) {
+  if (!field.options) return field.defaultValue;
+  return ([...field.options].find((option) => option.defaultSelected) ?? field.options[0]).value;
+}
+
+function isSameText(a, b) {
+  return a.trim() === b.trim() || (a.trim() !== "" && b.trim() !== "" && Number(a) === Number(b));
 }
 
 function isChanged(field) {
-  return field.options ? !field.selectedOptions[0].defaultSelected : field.value !== field.defaultValue;
+  return !isSameText(field.value, givenValue(field));
+}
+
+// A field that is hidden, because it would have no effect, is not sent.
+function shownFields(form) {
+  return [...form.querySelectorAll("[name]")].filter((field) => !field.closest("[hidden]"));
 }
 
 // A field named "group:key" goes into that group, and only if it was changed.
 function valuesOf(form) {
   const values = {};
-  for (const field of form.querySelectorAll("[name]")) {
+  for (const field of shownFields(form)) {
     const [, group, key] = field.name.match(/^(\w+):(.*)$/s) ?? [];
-    if (!group && field.value) values[field.name] = field.value;
-    if (group && isChanged(field)) (values[group] ??= Object.create(null))[key] = field.value;
+    if (!group) values[field.name] = field.value;
+    else if (isChanged(field)) (values[group] ??= Object.create(null))[key] = field.value;
   }
   return values;
 }
 
-for (const form of document.querySelectorAll("form[data-post]")) {
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
-    send(form, form.dataset.post, JSON.stringify(valuesOf(form)));
-  };
+// A browser may forbid storage, or have none left. The form then works as it stands.
+function withDrafts(field, use) {
+  const keeper = field.name && field.closest("[data-keep]");
+  try {
+    return keeper ? use(localStorage, `quotaflow ${keeper.dataset.keep} ${field.name}`) : null;
+  } catch {
+    return null;
+  }
 }
+
+function keepDraft(field) {
+  withDrafts(field, (drafts, key) => (isChanged(field) ? drafts.setItem(key, field.value) : drafts.removeItem(key)));
+}
+
+function setField(field, value) {
+  field.value = value;
+  keepDraft(field);
+}
+
+function restoreDrafts() {
+  for (const field of document.querySelectorAll("[data-keep] [name]")) {
+    const draft = withDrafts(field, (drafts, key) => drafts.getItem(key));
+    field.value = draft ?? givenValue(field);
+    if (draft !== null) field.closest("details.question")?.setAttribute("open", "");
+  }
+  document.querySelectorAll("form").forEach((form) => (form.inert = false));
+}
+
+restoreDrafts();
+addEventListener("pageshow", ({ persisted }) => persisted && restoreDrafts());
+for (const type of ["input", "change"]) document.addEventListener(type, ({ target }) => keepDraft(target));
+
+// The second click of a double click may land on a button that the first one brought there.
+document.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest("form[data-post] button")?.type === "submit") event.preventDefault();
+});
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (!form.dataset.post) return;
+  event.preventDefault();
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
+  send(form, form.dataset.post, JSON.stringify(valuesOf(form)));
+});
 
 for (const form of document.querySelectorAll("form[data-upload]")) {
   const chooser = form.querySelector("input");

@@ -1,55 +1,81 @@
-// Keeping a ledger's page current. Only the parts that changed are replaced, and focus is kept.
+// Keeping a page current. Only the parts that changed are replaced, and focus and choices are kept.
 
 const POLL_MS = 300;
-const FOCUSABLE = "a, button, select";
+const SLOW_MS = 4000;
+const FOCUSABLE = "a, button, select, input";
+const sourceOfPart = new Map();
+let refreshing = Promise.resolve();
 
 function liveParts(root) {
   return new Map([...root.querySelectorAll("[data-live]")].map((part) => [part.id, part]));
 }
 
-function replacePart(old, fresh) {
-  if (old.matches("select")) {
-    if (old === document.activeElement) return false;
-    fresh.value = old.value;
+function keepChoices(old, fresh) {
+  const lists = (part) => (part.matches("select") ? [part] : [...part.querySelectorAll("select[name]")]);
+  for (const list of lists(old).filter((each) => each.options.length && isChanged(each))) {
+    const same = lists(fresh).find((each) => each.name === list.name);
+    if ([...(same?.options ?? [])].some((option) => option.value === list.value)) same.value = list.value;
   }
-  const focused = [...old.querySelectorAll(FOCUSABLE)].indexOf(document.activeElement);
-  const address = document.activeElement?.href;
-  const wasUnfolded = old.querySelector("button.more") && !old.querySelector(".folded");
+}
+
+function replacePart(old, fresh) {
+  const active = document.activeElement;
+  const focused = [old, ...old.querySelectorAll(FOCUSABLE)].indexOf(active);
+  const opened = [...old.querySelectorAll("details")].map((details) => details.open);
+  keepChoices(old, fresh);
+  fresh.querySelectorAll("details").forEach((details, place) => (details.open = opened[place] ?? details.open));
   old.replaceWith(fresh);
   enhance(fresh);
-  if (wasUnfolded) fresh.querySelectorAll("button.more").forEach((button) => button.click());
   if (focused >= 0) {
-    const stops = [...fresh.querySelectorAll(FOCUSABLE)];
-    const same = stops[focused]?.href === address ? stops[focused] : stops.find((stop) => stop.href === address);
-    (same ?? stops[focused])?.focus({ preventScroll: true });
+    const stops = [fresh, ...fresh.querySelectorAll(FOCUSABLE)];
+    const isSame = (stop) => stop?.tagName === active.tagName && stop.href === active.href && (stop.tagName !== "BUTTON" || stop.textContent === active.textContent);
+    const same = isSame(stops[focused]) ? stops[focused] : stops.find(isSame);
+    same?.focus({ preventScroll: true });
+    if (same?.setSelectionRange && active.selectionStart !== null) same.setSelectionRange(active.selectionStart, active.selectionEnd);
   }
   if (fresh.dataset.announce && fresh.dataset.announce !== old.dataset.announce) {
     document.getElementById("announcement").textContent = `New alert. ${fresh.dataset.announce}`;
   }
-  return true;
+}
+
+function showOffline(why) {
+  const notice = document.getElementById("offline");
+  const words = why && `This page is no longer live. ${why}`;
+  if (notice.textContent !== words) notice.textContent = words;
+  notice.hidden = !why;
+  document.body.classList.toggle("stale", Boolean(why));
+}
+
+async function fetchChanges() {
+  const address = new URL(location);
+  address.searchParams.set("since", document.body.dataset.version);
+  const slow = setTimeout(showOffline, SLOW_MS, "The server is slow to answer.");
+  const { trouble, response, text } = await askServer(address);
+  clearTimeout(slow);
+  // The page has moved: a site was renamed, or a ledger has arrived.
+  if (response?.redirected) return document.querySelector("form[inert]") || location.replace(response.url);
+  const page = new DOMParser().parseFromString(text ?? "", "text/html");
+  showOffline(trouble ?? (response.ok ? "" : (page.querySelector("ul.problems")?.textContent ?? text)));
+  if (response?.status !== 200) return;
+  const [fresh, shown] = [liveParts(page), liveParts(document)];
+  if ([...fresh.keys()].join() !== [...shown.keys()].join()) return location.reload();
+  document.body.dataset.version = page.body.dataset.version;
+  for (const [id, part] of fresh) {
+    const source = part.outerHTML;
+    if (source !== sourceOfPart.get(id)) replacePart(shown.get(id), part);
+    sourceOfPart.set(id, source);
+  }
+  dispatchEvent(new Event("refreshed"));
+}
+
+// One request at a time, so that an older answer never replaces a newer.
+function refresh() {
+  return (refreshing = refreshing.then(fetchChanges, fetchChanges));
 }
 
 async function stayLive() {
-  const sources = new Map();
-  let version = document.getElementById("trouble").dataset.version;
-  for (;;) {
-    const address = new URL(location);
-    address.searchParams.set("since", version);
-    const response = await fetch(address).catch(() => null);
-    const text = await response?.text().catch(() => "");
-    document.getElementById("offline").hidden = Boolean(response?.ok);
-    if (response?.status === 200 && text) {
-      const fresh = liveParts(new DOMParser().parseFromString(text, "text/html"));
-      const shown = liveParts(document);
-      if ([...fresh.keys()].join() !== [...shown.keys()].join()) return location.reload();
-      version = fresh.get("trouble").dataset.version;
-      for (const [id, part] of fresh) {
-        const source = part.innerHTML;
-        if (source !== sources.get(id) && replacePart(shown.get(id), part)) sources.set(id, source);
-      }
-    }
-    await new Promise((wake) => setTimeout(wake, response?.ok ? POLL_MS : 10 * POLL_MS));
-  }
+  await refresh().catch(reportError);
+  setTimeout(stayLive, document.body.matches(".stale") ? 4 * POLL_MS : POLL_MS);
 }
 
-if (document.querySelector("[data-version]")) stayLive();
+if (document.body.dataset.version) stayLive();

@@ -1,27 +1,28 @@
-// The cost, bound and gap of a solve, while it runs.
+// The figures of a solve or a study, while it runs.
 
-const PHASES = {
-  starting: "Starting the solver",
-  searching: "Searching. Stop keeps the best plan so far.",
-  stopping: "Stopping, with the best plan so far",
-  reporting: "Writing the report",
-};
-
-async function followSolve(form) {
-  const status = form.querySelector("[role=status]");
-  const state = await fetch(form.dataset.progress).then((response) => response.json()).catch(() => null);
-  if (state?.phase === "ended") return location.reload();
-  const words = state ? PHASES[state.phase] : NO_ANSWER;
-  if (status.textContent !== words) status.textContent = words;
-  if (state) {
-    const shown = { ...state, gap: state.gap === null ? null : 100 * state.gap };
-    for (const figure of form.querySelectorAll("[data-figure]")) {
-      const value = shown[figure.dataset.figure];
-      figure.textContent = value === null ? "–" : (value < 0 ? "−" : "") + amount(Math.abs(value));
-    }
-    form.querySelector("button").textContent = state.phase === "stopping" ? "Give up now" : "Stop";
-  }
-  setTimeout(followSolve, state ? 250 : 3000, form);
+function phaseInWords(phase, kept) {
+  const words = {
+    starting: "Starting the solver",
+    searching: `Searching. Stop keeps ${kept}.`,
+    stopping: `Stopping, with ${kept}`,
+    reporting: "Writing the report",
+  };
+  return words[phase] ?? "";
 }
 
-document.querySelectorAll("form[data-progress]").forEach(followSolve);
+async function followJob() {
+  const panel = document.querySelector("[data-progress]");
+  const { response, text } = panel && !document.body.matches(".stale") ? await askServer(panel.dataset.progress) : {};
+  if (response?.headers.get("content-type") === "application/json") {
+    const state = JSON.parse(text);
+    const [status, words] = [panel.querySelector("[role=status]"), phaseInWords(state.phase, panel.dataset.kept)];
+    if (status.textContent !== words) status.textContent = words;
+    for (const figure of state.phase === "ended" ? [] : panel.querySelectorAll("[data-figure]")) {
+      const value = (state[figure.dataset.figure] ?? NaN) * Number(figure.dataset.times ?? 1);
+      figure.textContent = Number.isNaN(value) ? "–" : (value < 0 ? "−" : "") + amount(Math.abs(value));
+    }
+  }
+  setTimeout(followJob, 250);
+}
+
+if (document.getElementById("job")) followJob();
