@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
 from quotaflow.errors import InputError, NotFoundError, QuotaflowError
@@ -28,11 +28,14 @@ class _Page:
         number = min(max(_whole(request, "page") or 1, 1), last)
         self.total, self.first = len(rows), (number - 1) * _PAGE_SIZE
         self.rows = rows[self.first : self.first + _PAGE_SIZE]
-        kept = {key: value for key, value in request.query_params.items() if key != "since"}
         self.before, self.after = (
-            f"?{urlencode(kept | {'page': other})}" if 1 <= other <= last else None
+            f"?{urlencode(_asked(request) | {'page': other})}" if 1 <= other <= last else None
             for other in (number - 1, number + 1)
         )
+
+
+def _asked(request: Request) -> dict[str, str]:
+    return {key: value for key, value in request.query_params.items() if key != "since"}
 
 
 def _whole(request: Request, name: str) -> int | None:
@@ -52,7 +55,14 @@ def _live(view: Callable[[Request, Any, EventLog], View]) -> Callable[[Request],
         shared = {"now": now, "query": request.query_params}
         if now.history is None:
             return pages.page(request, "web/no_ledger.html", **shared)
+        for key in ("name", "site"):
+            if (name := request.query_params.get(key)) and now.log.present_name(name) != name:
+                query = _asked(request) | {key: now.log.present_name(name)}
+                return RedirectResponse(f"{request.url.path}?{urlencode(query)}")
         template, own = view(request, now.history, now.log)
+        shared["periods"] = {
+            number: f"Period {number}" for number in reversed(now.history.accounts)
+        }
         return pages.page(request, template, currency=now.history.currency, **shared, **own)
 
     return route
@@ -63,7 +73,6 @@ def overview(request: Request, history: Any, log: EventLog) -> View:
     view = views.overview(history, _whole(request, "period"), request.query_params.get("q", ""))
     alerts = log.search(names=ALERTS)
     return "web/ledger.html", view | {
-        "sites": _Page(request, view["sites"]),
         "alerts": [log.entry(at) for at in alerts[:_LATEST]],
         "alerts_in_all": len(alerts),
     }
@@ -88,14 +97,19 @@ def events(request: Request, _: Any, log: EventLog) -> View:
     words, kind, name = (request.query_params.get(key, "") for key in ("q", "type", "site"))
     names = ALERTS if kind == "alerts" else [kind] if kind else []
     found = _Page(request, log.search(words, names, name, _whole(request, "period")))
-    return "web/events.html", {"found": found, "entries": [log.entry(at) for at in found.rows]}
+    return "web/events.html", {
+        "found": found,
+        "entries": [log.entry(at) for at in found.rows],
+        "types": {"alerts": "All alerts"} | {name: views.event_name(name) for name in log.types},
+        "sites": {name: name for name in log.sites},
+    }
 
 
 @_live
 def event(request: Request, _: Any, log: EventLog) -> View:
     if (at := log.find(request.path_params["id"])) is None:
         raise NotFoundError(f"the ledger has no event {request.path_params['id']}")
-    return "web/event.html", {
+    return "web/event.html", views.event_data(log.events[at]) | {
         "entry": log.entry(at),
         "causes": [log.entry(cause) for cause in log.causes(at)],
         "effects": [log.entry(effect) for effect in log.effects(at)],

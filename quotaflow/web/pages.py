@@ -92,18 +92,20 @@ async def parsed(request: Request, form: type[Body]) -> Body:
 
 
 def problem(request: Request, error: Exception) -> Response:
-    """Show what went wrong: as a page, or as JSON to the script that asked for a change.
+    """Show what went wrong: as a page, or as JSON to the script that asked.
 
-    A fault in the user's input is an ordinary answer to that script, and has the status 200.
+    A fault in the user's input, or a live page that is gone, is an ordinary answer to a script,
+    and has the status 200.
     """
     status, problems = 400, list(getattr(error, "problems", [str(error)]))
     if isinstance(error, HTTPException):
         status, problems = error.status_code, [error.detail]
     elif isinstance(error, NotFoundError):
         status = 404
-    if request.method == "GET":
+    is_poll = "since" in request.query_params
+    if request.method == "GET" and not is_poll:
         return page(request, "web/problem.html", status, problems=problems)
-    return JSONResponse({"problems": problems}, 200 if status == 400 else status)
+    return JSONResponse({"problems": problems}, 200 if status == 400 or is_poll else status)
 
 
 def asset(request: Request) -> Response:

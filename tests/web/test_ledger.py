@@ -1,24 +1,28 @@
 """The live ledger, while other processes write to it."""
 
+import re
 import subprocess
 import sys
 
 import requests
 from playwright.sync_api import expect
 
+import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
+from quotaflow.operations.live.event_log import EventLog
 from tests.report.samples import CHINESE, SCRIPT
-from tests.web.looking import PATIENCE_MS, layout_faults, wait_until
+from tests.web.looking import PATIENCE_MS, layout_faults
 
 SITES = [SiteTerms(SCRIPT, 100), SiteTerms(CHINESE, 50), SiteTerms("A/B?&", 80)]
 
 
 def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, tmp_path):
-    deploy(folder := tmp_path / "ledger", SITES).close()
+    more = [SiteTerms(f"Depot {n}", 5) for n in range(9)]
+    deploy(folder := tmp_path / "ledger", SITES + more).close()
     page = visit(serve(folder))
     page.evaluate("window.wasNotReloaded = true")
-    page.get_by_label("Find a site").fill("half typed")
+    page.get_by_label("Search the table").fill("script")
     expect(page.locator("#alerts")).to_contain_text("No site has come near")
 
     (tmp_path / "reports.csv").write_text(f"report_id,site,emissions_t\nr1,{SCRIPT},130\n")
@@ -26,9 +30,10 @@ def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, t
     subprocess.run(line, check=True, capture_output=True)
     expect(page.locator("#alerts")).to_contain_text("30 t over", timeout=PATIENCE_MS)
     expect(page.locator("#announcement")).to_contain_text(SCRIPT)
-    expect(page.locator("h1")).to_contain_text("1 of 3 sites is over quota")
+    expect(page.locator("h1")).to_contain_text("1 of 12 sites is over quota")
     expect(page.locator("#sites tbody tr").first).to_contain_text(SCRIPT)
-    expect(page.get_by_label("Find a site")).to_have_value("half typed")
+    expect(page.get_by_label("Search the table")).to_have_value("script")
+    expect(page.get_by_label("Search the table")).to_be_focused()
     assert page.evaluate("window.wasNotReloaded")
 
 
@@ -49,8 +54,8 @@ def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_
     page.get_by_role("link", name="All trades").click()
     assert layout_faults(page) == []
     page.locator("tbody th a").click()
-    causes = page.locator("section").first.locator("tbody tr")
-    expect(causes).to_contain_text(["offers to buy 20 t", "230 t over", "meter-7"])
+    causes = page.locator("#causes tbody tr")
+    expect(causes).to_contain_text(["to buy 20 t", "to sell 25 t", "230 t over", "meter-7"])
     assert layout_faults(page) == []
 
     page.get_by_role("link", name="Events").click()
@@ -67,16 +72,55 @@ def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_
     expect(page.locator("h1")).to_have_text("A/B?&")
 
 
-def test_a_ledger_appears_when_it_is_deployed_and_follows_a_change_of_name(serve, tmp_path, access):
-    address = serve(tmp_path)
+def test_a_ledger_appears_when_it_is_deployed_and_follows_a_change_of_name(
+    visit, serve, tmp_path, access
+):
+    page = visit(address := serve(tmp_path))
     assert "no ledger yet" in requests.get(f"{address}ledger").text
     with deploy(tmp_path, [SiteTerms("Essen", 10)], access=access, generation=2) as ledger:
         ledger.emissions.record([Report("r1", "Essen", 11)])
-        wait_until(lambda: "1 t over" in requests.get(f"{address}ledger").text)
+        page.locator("#alerts").get_by_role("link", name="Essen").first.click()
+        expect(page.locator("h1")).to_have_text("Essen")
         ledger.members.rename("Essen", "Ruhr")
-    wait_until(lambda: "Essen" not in requests.get(f"{address}ledger").text)
-    assert "r1" in requests.get(f"{address}ledger/site?name=Ruhr").text
-    assert requests.get(f"{address}ledger/site?name=Essen").status_code == 404
+    expect(page.locator("h1")).to_have_text("Ruhr", timeout=PATIENCE_MS)
+    expect(page.locator("#latest")).to_contain_text("r1")
+    assert requests.get(f"{address}ledger/site?name=Bonn").status_code == 404
+
+
+def test_events_are_found_by_the_words_and_numbers_that_are_shown(tmp_path):
+    with deploy(tmp_path, [SiteTerms("Łódź", 1000), SiteTerms("Bonn", 21_080)]) as ledger:
+        ledger.emissions.record([Report("r1", "Łódź", 1080)])
+        ledger.market.place([Order("Bonn", "sell", 80, 8), Order("Łódź", "buy", 80, 8)])
+        log = EventLog().extended(ledger.events())
+
+    def found(words, **filters):
+        return {log.events[at].name for at in log.search(words, **filters)}
+
+    assert found("trade") == found("trade", site="Bonn") == {"OrderFilled"}
+    assert found("alert") == found("ALERT lodz") == {"QuotaWarning", "QuotaExceeded"}
+    assert found("1080") == found("1,080") == found("alert") | {"EmissionsReported"}
+    assert found(log.events[-1].tx[:12]) >= {log.events[-1].name}
+    assert found("alert", site="Bonn") == set()
+
+
+def test_a_runs_trades_lead_back_to_demand_and_demand_on_to_them(serve, tmp_path):
+    case = quotaflow.generate_case("2x2x3x2", overrides={"carbon.price_per_t": 50})
+    quotaflow.run(case, out=tmp_path / "run", steps=2, periods=1)
+    address = serve(tmp_path / "run")
+
+    def links(path, part):
+        text = requests.get(address + path).text.partition(f'id="{part}"')[2]
+        text = text.partition("</section>")[0]
+        return dict(re.findall(r'<th.*?href="/[^/]+/(ledger/events/[\d:]+)">([^<]+)', text))
+
+    trades = links("ledger", "market")
+    chains = {trade: links(trade, "causes") for trade in trades}
+    assert chains and all("New demand" in chain.values() for chain in chains.values())
+    trade, chain = max(chains.items(), key=lambda each: len(each[1]))
+    assert {"Emissions report", "Shipments reported", "Plan posted"} <= set(chain.values())
+    demand = next(path for path, name in chain.items() if name == "New demand")
+    assert trade in requests.get(address + demand).text
+    assert all(customer.name in requests.get(address + demand).text for customer in case.customers)
 
 
 def test_long_lists_come_in_pages_and_reading_changes_nothing(serve, tmp_path):

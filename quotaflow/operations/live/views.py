@@ -1,10 +1,13 @@
 """What the pages of a ledger and of a site show, in the report's words and drawings."""
 
+from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
+from quotaflow.chain.values import Event
 from quotaflow.errors import NotFoundError
 from quotaflow.report.charts import PeriodChart, Series, period_chart
+from quotaflow.report.formats import event_name as event_name
 from quotaflow.report.history import LedgerHistory, SiteAccount
 from quotaflow.report.ledger_opening import ledger_opening
 from quotaflow.report.ledger_tables import calendar_rows, fine_rows, trade_rows
@@ -36,6 +39,19 @@ def site_view(history: LedgerHistory, name: str) -> dict[str, Any]:
     latest = next((account for account in accounts[::-1] if account.emissions_t), accounts[-1])
     charts = (_running_total(history, latest), _by_period(accounts))
     return {"accounts": accounts, "latest": latest, "drawn": [chart for chart in charts if chart]}
+
+
+def event_data(event: Event) -> dict[str, Any]:
+    """Part an event's data into single fields, and lists of rows."""
+    fields, lists = {}, {}
+    for key, value in event.data.items():
+        if isinstance(value, Mapping):
+            value = [{"name": name, "value": part} for name, part in value.items()]
+        if value and isinstance(value, list):
+            lists[key] = [row if isinstance(row, Mapping) else {"value": row} for row in value]
+        elif value not in (None, "", []):
+            fields[key] = value
+    return {"fields": fields, "lists": lists}
 
 
 def _used(site: SiteAccount) -> float:

@@ -5,12 +5,14 @@
 const NO_ANSWER = "The server does not answer. Is `quotaflow serve` still running?";
 const NEW_ADDRESS = "The server was started again. Open the new address that it printed, where your variants are.";
 
-// Resolves to the response, or to why there is none.
+// Resolves to the response with its text or its JSON, or to why there is none.
 async function askServer(address, options) {
   const response = await fetch(address, options).catch(() => null);
   const text = await response?.text().catch(() => null);
   if (typeof text !== "string") return { trouble: NO_ANSWER };
-  return response.status === 403 ? { trouble: NEW_ADDRESS } : { response, text };
+  if (response.status === 403) return { trouble: NEW_ADDRESS };
+  if (response.headers.get("content-type") === "application/json") return { response, json: JSON.parse(text) };
+  return response.ok ? { response, text } : { trouble: "The server failed. Its terminal says why." };
 }
 
 function showProblems(form, problems) {
@@ -24,9 +26,8 @@ function showProblems(form, problems) {
 async function send(form, address, body) {
   if (form.inert) return;
   form.inert = true;
-  const { trouble, response, text } = await askServer(address, { method: "POST", body });
-  const isJson = response?.headers.get("content-type") === "application/json";
-  const answer = isJson ? JSON.parse(text) : { problems: [trouble ?? `The server failed: ${text}`] };
+  const { trouble, json } = await askServer(address, { method: "POST", body });
+  const answer = json ?? { problems: [trouble] };
   if (answer.next) form.dispatchEvent(new Event("accepted"));
   if (answer.next && answer.next !== location.pathname) return location.assign(answer.next);
   if (!answer.problems) await refresh();

@@ -50,13 +50,13 @@ async function fetchChanges() {
   const address = new URL(location);
   address.searchParams.set("since", document.body.dataset.version);
   const slow = setTimeout(showOffline, SLOW_MS, "The server is slow to answer.");
-  const { trouble, response, text } = await askServer(address);
+  const { trouble, response, text, json } = await askServer(address);
   clearTimeout(slow);
   // The page has moved: a site was renamed, or a ledger has arrived.
   if (response?.redirected) return document.querySelector("form[inert]") || location.replace(response.url);
-  const page = new DOMParser().parseFromString(text ?? "", "text/html");
-  showOffline(trouble ?? (response.ok ? "" : (page.querySelector("ul.problems")?.textContent ?? text)));
-  if (response?.status !== 200) return;
+  showOffline(trouble ?? json?.problems.join(" ").replace(/^./, (first) => first.toUpperCase()) ?? "");
+  if (!text) return;
+  const page = new DOMParser().parseFromString(text, "text/html");
   const [fresh, shown] = [liveParts(page), liveParts(document)];
   if ([...fresh.keys()].join() !== [...shown.keys()].join()) return location.reload();
   document.body.dataset.version = page.body.dataset.version;

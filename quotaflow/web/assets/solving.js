@@ -12,9 +12,8 @@ function phaseInWords(phase, kept) {
 
 async function followJob() {
   const panel = document.querySelector("[data-progress]");
-  const { response, text } = panel && !document.body.matches(".stale") ? await askServer(panel.dataset.progress) : {};
-  if (response?.headers.get("content-type") === "application/json") {
-    const state = JSON.parse(text);
+  const { json: state } = panel && !document.body.matches(".stale") ? await askServer(panel.dataset.progress) : {};
+  if (state?.phase) {
     const [status, words] = [panel.querySelector("[role=status]"), phaseInWords(state.phase, panel.dataset.kept)];
     if (status.textContent !== words) status.textContent = words;
     for (const figure of state.phase === "ended" ? [] : panel.querySelectorAll("[data-figure]")) {
