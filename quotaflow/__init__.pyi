@@ -49,6 +49,7 @@ from quotaflow.operations.run import RunResult as RunResult
 from quotaflow.operations.run import run as run
 from quotaflow.operations.scenario_set import ScenarioSet as ScenarioSet
 from quotaflow.operations.scenarios import make_scenarios as make_scenarios
+from quotaflow.operations.solve import business_case as business_case
 from quotaflow.operations.solve import score as score
 from quotaflow.operations.solve import shadow_prices as shadow_prices
 from quotaflow.operations.solve import solve as solve
@@ -56,6 +57,7 @@ from quotaflow.operations.solve import write_model as write_model
 from quotaflow.operations.study import run_study as run_study
 from quotaflow.optimizer.cases.case import Case as Case
 from quotaflow.optimizer.model.extension import Model as Model
+from quotaflow.optimizer.results.business import BusinessCase as BusinessCase
 from quotaflow.optimizer.results.solution import Progress as Progress
 from quotaflow.optimizer.results.solution import ShadowPrices as ShadowPrices
 from quotaflow.optimizer.results.solution import Solution as Solution

@@ -60,7 +60,7 @@ class Books:
         self.products = len(case.products)
         self.sizes = np.array([product.size for product in case.products], dtype=float)
         self.kinds = np.array([site.kind for site in case.sites], dtype=str)
-        self.probability = np.array([scenario.probability for scenario in case.scenarios], float)
+        self.probability = terms.probabilities(case)
         self.years = np.array(terms.years(case), dtype=float)
         self.forecast, self.demand = terms.demands(case)
         self.processes = chain.Processes(case)

@@ -138,6 +138,7 @@ def _by_product(account: Account, discount: Floats) -> tuple[ProductFigures, ...
         discount @ total(account.lane_cost + account.site_cost, "unit_cost"),
         discount @ mean(account.short) * account.penalty,
         books.years @ total(carbon.lane_kg + carbon.site_kg, "unit_kg") / 1000,
+        discount @ (delivered * account.sale_price).sum(axis=1),
     ]
     rows = zip(account.case.products, np.array(columns).T.tolist(), strict=True)
     return tuple(ProductFigures(product.name, *figures) for product, figures in rows)

@@ -25,6 +25,11 @@ def positions(names: Iterable[str]) -> dict[str, int]:
     return {name: position for position, name in enumerate(names)}
 
 
+def probabilities(case: Case) -> Floats:
+    """Give each scenario's probability."""
+    return np.array([scenario.probability for scenario in case.scenarios], dtype=float)
+
+
 def years(case: Case) -> list[int]:
     """Give the years that each period stands for."""
     return [period.years for period in case.periods]

@@ -1,13 +1,17 @@
 """The changes that a schedule makes, in plain words."""
 
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, Change, changes
-from quotaflow.optimizer.plan import Design
+from quotaflow.optimizer.plan import Design, schedules_of
+from quotaflow.optimizer.results.nodes import Node, design_nodes
 
 _MOST_NAMED = 4
 """Above this many changes of one kind in one period, the roadmap gives their number."""
+_MOST_COURSES = 6
+"""Above this many courses in a period, or conditions for one, a policy gives their number."""
 
 
 def option_label(option: Option, before: Option | None = None) -> str:
@@ -22,23 +26,100 @@ def option_label(option: Option, before: Option | None = None) -> str:
 def roadmap(case: Case, design: Design, first: int = 0) -> str:
     """Say what to do and when, as in "Convert Trento to electric in 2029; close Hamm in 2031.".
 
-    What was done before the period at position `first` is left out.
+    What was done before the period at position `first` is left out. A policy whose
+    scenarios do not all do the same is told as in `policy`.
     """
+    schedules = schedules_of(design, case)
+    if any(
+        (s.periods, s.renewals) != (schedules[0].periods, schedules[0].renewals) for s in schedules
+    ):
+        return " ".join(policy(case, design, first))
     past = {period.name for period in case.periods[:first]}
     ahead = (change for change in changes(case, design) if change.period not in past)
     steps = []
     for period, in_period in groupby(ahead, key=lambda change: change.period):
-        listed = list(in_period)
-        phrases = [
-            f"{action} {_sites(same)}"
-            for action in PART_OF_CHANGE
-            if (same := [change for change in listed if change.action == action])
-        ]
-        steps.append(_series(phrases) + (f" in {period}" if period else ""))
+        steps.append(in_words(in_period) + (f" in {period}" if period else ""))
     if not steps:
         return "Keep the network as it is." if design else "Build nothing."
     text = "; ".join(steps)
     return f"{text[0].upper()}{text[1:]}."
+
+
+def policy(case: Case, design: Design, first: int = 0) -> list[str]:
+    """Say what to do now and what to wait for, with a sentence for each period and course.
+
+    Branches that do the same are merged, and only the news that tells courses apart is named.
+    """
+    sentences = []
+    for t, in_period in groupby(decisions(case, design), key=lambda pair: pair[0].period):
+        courses: dict[str, list[Node]] = {}
+        for node, made in in_period:
+            courses.setdefault(in_words(made), []).append(node)
+        when = "Now" if t == first else f"In {case.periods[t].name}"
+        if t < first or (t > first and list(courses) == [""]):
+            continue
+        if len(courses) == 1:
+            sentences.append(f"{when}: {next(iter(courses)) or 'change nothing'}.")
+        elif len(courses) > _MOST_COURSES:
+            sentences.append(f"{when}: take one of {len(courses)} courses, by branch.")
+        else:
+            for words, nodes in courses.items():
+                others = [node for each in courses.values() if each is not nodes for node in each]
+                if words:
+                    sentences.append(f"{when}, {_condition(case, nodes, others)}: {words}.")
+            sentences[-1] += " Otherwise wait." * ("" in courses)
+    return sentences
+
+
+def decisions(case: Case, design: Design) -> list[tuple[Node, list[Change]]]:
+    """Give each node that has one design with the changes that are made in it."""
+    schedules, found = schedules_of(design, case), []
+    made: dict[int, tuple[Change, ...]] = {}
+    for node in design_nodes(case):
+        path = node.scenarios[0] % len(schedules)
+        if path not in made:
+            made[path] = changes(case, schedules[path])
+        found.append((node, [c for c in made[path] if c.period == case.periods[node.period].name]))
+    return found
+
+
+def _condition(case: Case, nodes: Sequence[Node], others: Sequence[Node]) -> str:
+    """Tell some nodes from the others by as few of their labels as will do."""
+    clauses: list[dict[int, str]] = []
+
+    def holds(clause: dict[int, str], node: Node) -> bool:
+        return all(node.labels[t] == label for t, label in clause.items())
+
+    for node in nodes:
+        if not any(holds(clause, node) for clause in clauses):
+            clause = dict(enumerate(node.labels))
+            for t in sorted(clause, key=lambda t: (bool(node.labels[t]), -t)):
+                shorter = {at: label for at, label in clause.items() if at != t}
+                if not any(holds(shorter, other) for other in others):
+                    clause = shorter
+            clauses.append(clause)
+    if len(clauses) > _MOST_COURSES:
+        return f"in {len(nodes)} of the {len(nodes) + len(others)} branches"
+    return ", or ".join(
+        "if "
+        + " and ".join(
+            f"{case.periods[t].name or 'the period'} brings "
+            + (f"“{label}”" if label else "no news")
+            for t, label in clause.items()
+        )
+        for clause in clauses
+    )
+
+
+def in_words(made: Iterable[Change]) -> str:
+    """Say one period's changes, as in "convert Trento to electric and close Hamm"."""
+    listed = list(made)
+    phrases = [
+        f"{action} {_sites(same)}"
+        for action in PART_OF_CHANGE
+        if (same := [change for change in listed if change.action == action])
+    ]
+    return series(phrases) if phrases else ""
 
 
 def _sites(same_action: list[Change]) -> str:
@@ -54,10 +135,11 @@ def _sites(same_action: list[Change]) -> str:
             names.append(f"{change.site} to {label.replace(', ', ' ')}")
         else:
             names.append(f"{change.site} ({label})")
-    return _series(names)
+    return series(names)
 
 
-def _series(items: list[str]) -> str:
+def series(items: list[str]) -> str:
+    """Join items as in "a, b and c"."""
     if len(items) > 1 and any(" and " in item for item in items):
         return f"{', '.join(items[:-1])}, and {items[-1]}"
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.plan import Design, Plan, Schedule
+from quotaflow.optimizer.plan import Design, Plan, Schedule, schedules_of
 
 
 @dataclass(frozen=True)
@@ -189,6 +189,7 @@ class ProductFigures:
     cost: float
     penalty: float
     emissions_t: float
+    revenue: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +235,18 @@ class Progress:
 
 
 @dataclass(frozen=True, eq=False)
+class Kept:
+    """The cheapest way to run today's network. Where there is none, the `note` says why."""
+
+    plan: Plan | None
+    outcome: Outcome | None
+    note: str = ""
+    covers_forecast: bool = True
+    """False if it had to be excused from carrying the forecast."""
+    is_infeasible: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A checked plan, with a valid lower bound on the cost of every plan.
 
@@ -255,13 +268,16 @@ class Solution:
     """Why the gap was not proven although no limit was reached, with the figures at fault."""
     notes: tuple[str, ...] = ()
     """How the case had to be changed for the question to have an answer."""
+    kept: Kept | None = None
+    """What the business case is measured against, once that has been costed."""
 
     def __repr__(self) -> str:
-        cost = f"{self.objective:,.0f} {self.case.settings.currency}".strip()
-        built = {site for running in self.schedule for site in running}
+        cost = f"cost {money(self.case, self.objective)}"
+        if self.case.has_prices:
+            cost = f"profit {money(self.case, -self.objective)}"
         return (
-            f"<Solution: {self.status}, cost {cost}, gap {self.gap:.4%}, "
-            f"{len(built)} of {len(self.case.sites)} sites built, "
+            f"<Solution: {self.status}, {cost}, gap {self.gap:.4%}, "
+            f"{len(self.built)} of {len(self.case.sites)} sites built, "
             f"fill rate {self.outcome.fill_rate:.1%}, emissions {self.outcome.emissions_t:,.0f} t>"
         )
 
@@ -280,12 +296,27 @@ class Solution:
 
     @property
     def schedule(self) -> tuple[Design, ...]:
-        """The option at each site that runs, for each period in order."""
+        """The option at each site that runs, for each period in order.
+
+        Under a policy it is the first scenario's. `on_branch` gives any other.
+        """
         return Schedule.of(self.design, len(self.case.periods)).periods
 
     @property
+    def built(self) -> set[str]:
+        """The sites that run in any period of any scenario."""
+        schedules = schedules_of(self.design, self.case)
+        return {site for each in schedules for running in each.periods for site in running}
+
+    def on_branch(self, scenarios: Collection[str]) -> "Solution":
+        """Give the plan as it turns out if one of these scenarios comes true, with no bound."""
+        from quotaflow.optimizer.results.branch import on_branch
+
+        return on_branch(self, scenarios)
+
+    @property
     def roadmap(self) -> str:
-        """What to build, convert and close, and when, in one sentence."""
+        """What to build, convert and close, and when, in plain words."""
         from quotaflow.optimizer.results.roadmap import roadmap
 
         return roadmap(self.case, self.design)
@@ -316,6 +347,11 @@ class ShadowPrices(dict[str, float]):
     def __init__(self, by_period: Mapping[str, Mapping[str, float]]) -> None:
         self.by_period = {period: dict(prices) for period, prices in by_period.items()}
         super().__init__(next(iter(self.by_period.values())))
+
+
+def money(case: Case, amount: float) -> str:
+    """Show an amount in the case's currency."""
+    return f"{round(amount):,} {case.settings.currency}".strip()
 
 
 def relative_gap(cost: float, bound: float) -> float:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,7 +16,8 @@ from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
 from quotaflow.optimizer.check.schedule import checked_schedules
 from quotaflow.optimizer.plan import Additions, Design, Plan, Policy, Schedule
-from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.business import keeping_case
+from quotaflow.optimizer.results.solution import Kept, Solution
 from quotaflow.optimizer.results.summary import summarize as summarize
 from quotaflow.tables.write import replace_file
 
@@ -70,6 +71,17 @@ class _StoredPlan(_StoredSchedule):
     additions: Additions | None = None
 
 
+class _StoredKept(BaseModel):
+    """Today's network, as it was costed for the business case."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    plan: _StoredPlan | None
+    note: str
+    covers_forecast: bool
+    is_infeasible: bool
+
+
 class _StoredSolution(_StoredFormat, _StoredPlan):
     """A solution file."""
 
@@ -82,12 +94,13 @@ class _StoredSolution(_StoredFormat, _StoredPlan):
     doubt: str = ""
     notes: tuple[str, ...] = ()
     case: dict[str, Any]
+    kept: _StoredKept | None = None
 
 
 def save_solution(solution: Solution, folder: Path) -> None:
     """Store the plan with the case as it was solved. Its costs are worked out again on loading."""
     case, plan = solution.case, solution.plan
-    arrays = _in_format_2(plan) if case.settings.format < 3 else None
+    arrays = _in_format_2(plan) if case.settings.format < 3 and not solution.kept else None
     stored = {
         "format": 2 if arrays else _FORMAT,
         **{fact: getattr(solution, fact) for fact in _FACTS},
@@ -97,6 +110,11 @@ def save_solution(solution: Solution, folder: Path) -> None:
     }
     if plan.additions:
         stored["additions"] = asdict(plan.additions)
+    if kept := solution.kept:
+        stored["kept"] = {fact: getattr(kept, fact) for fact in _StoredKept.model_fields} | {
+            "plan": kept.plan
+            and _design_to_json(keeping_case(case), kept.plan.design) | _by_name(kept.plan)
+        }
     if solution.bound == -math.inf:
         stored["bound"] = None
     Path(folder).mkdir(parents=True, exist_ok=True)
@@ -145,6 +163,13 @@ def _solution(stored: _StoredSolution) -> Solution:
     facts = {fact: getattr(stored, fact) for fact in _FACTS}
     if stored.bound is None:
         facts["bound"] = -math.inf
+    if stored.kept:
+        kept = Kept(**dict(stored.kept) | {"plan": None, "outcome": None})
+        if stored.kept.plan:
+            keeping = _plan(stored.kept.plan, case, stored.format)
+            outcome = evaluate(keeping_case(case, kept.covers_forecast), keeping)
+            kept = replace(kept, plan=keeping, outcome=outcome)
+        facts["kept"] = kept
     return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)
 
 

@@ -1,17 +1,25 @@
 """A solution as the plain values that commands print."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.check.schedule import changes
-from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.cases.tables import Branch
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.check import terms
+from quotaflow.optimizer.check.account import Account
+from quotaflow.optimizer.plan import Policy, Schedule, schedules_of
+from quotaflow.optimizer.results.business import business_case_of
+from quotaflow.optimizer.results.cash import cash_flows
 from quotaflow.optimizer.results.cautions import cautions, resale
-from quotaflow.optimizer.results.roadmap import option_label, roadmap
+from quotaflow.optimizer.results.chain_tables import chain_tables
+from quotaflow.optimizer.results.footprints import footprints
+from quotaflow.optimizer.results.nodes import Node, design_nodes, nodes_of
+from quotaflow.optimizer.results.roadmap import decisions, in_words, option_label, policy, roadmap
 from quotaflow.optimizer.results.solution import Solution, added_tables
 
 Row = dict[str, Any]
@@ -33,6 +41,7 @@ def summarize(solution: Solution) -> Row:
     A part that the case has no use for, such as `periods` or `products`, is left out.
     """
     case, outcome = solution.case, solution.outcome
+    probability = terms.probabilities(case)
     summary = {
         "case": case.settings.name,
         "currency": case.settings.currency,
@@ -47,6 +56,10 @@ def summarize(solution: Solution) -> Row:
         "costs": outcome.costs.parts(),
         "fill_rate": outcome.fill_rate,
         "emissions_t": outcome.emissions_t,
+        "scopes": _scopes(
+            outcome.by_period.years @ np.tensordot(probability, outcome.by_period.scope_t, 1)
+        ),
+        "cash_flows": cash_flows(case, outcome),
         "sites": _sites(solution),
         "doubt": solution.doubt or None,
         "warnings": cautions(solution),
@@ -61,9 +74,41 @@ def summarize(solution: Solution) -> Row:
         summary["products"] = list(map(asdict, outcome.by_product))
     if case.settings.single_source:
         summary["sources"] = _sources(solution)
-    if outcome.by_table:
-        summary["tables"] = {name: _declared(solution, name) for name in outcome.by_table}
-    return summary
+    if case.has_prices:
+        summary |= {"profit": 0.0 - solution.objective, "revenue": 0.0 - outcome.costs.revenue}
+    if business := business_case_of(solution):
+        summary["business_case"] = business.summary()
+    if case.rows(Branch):
+        summary |= {"policy": policy(case, solution.design), "nodes": _nodes(solution)}
+    tables = {name: _declared(solution, name) for name in outcome.by_table}
+    if case.has_products or case.settings.format >= 3:
+        account = Account(case, solution.plan)
+        summary["footprints"], by_period = footprints(account)
+        tables |= chain_tables(account)
+        if len(case.periods) > 1 and by_period:
+            tables["footprints_by_period"] = by_period
+    return summary | ({"tables": tables} if tables else {})
+
+
+def _scopes(tonnes: Floats) -> Row:
+    return {f"scope_{scope}_t": each for scope, each in enumerate(tonnes.tolist(), 1)}
+
+
+def _placed(solution: Solution, node: Node) -> Row:
+    """Give the columns that say on which branch a policy does something."""
+    is_policy = isinstance(solution.design, Policy)
+    return {"node": node.name, "probability": node.probability} if is_policy else {}
+
+
+def _followed(solution: Solution) -> Iterator[tuple[Row, int, Schedule]]:
+    """Go through the periods, and a policy's nodes, each with the schedule that it follows."""
+    case, schedules = solution.case, schedules_of(solution.design, solution.case)
+    if not isinstance(solution.design, Policy):
+        yield from ((_dated(case, t), t, schedules[0]) for t in range(len(case.periods)))
+        return
+    for node in design_nodes(case):
+        place = _dated(case, node.period) | _placed(solution, node)
+        yield place, node.period, schedules[node.scenarios[0]]
 
 
 def _dated(case: Case, period: int) -> Row:
@@ -79,31 +124,31 @@ def _design(solution: Solution) -> list[Row]:
 
     return [
         {
-            **_dated(solution.case, period),
+            **place,
             "site": site.name,
             "kind": site.kind,
-            **figures(running[site.name]),
+            **figures(schedule.periods[t][site.name]),
         }
-        for period, running in enumerate(solution.schedule)
+        for place, t, schedule in _followed(solution)
         for site in solution.case.sites
-        if site.name in running
+        if site.name in schedule.periods[t]
     ]
 
 
 def _sites(solution: Solution) -> list[Row]:
     """Give a row for each site, with its sums over all periods."""
     case, outcome = solution.case, solution.outcome
-    probability = arrays.probabilities(case)
+    probability = terms.probabilities(case)
     by_site = {
-        "quota_t": outcome.by_period.allowance_t.sum(axis=0),
+        "quota_t": outcome.by_period.years @ outcome.by_period.allowance_t,
         "throughput": probability @ outcome.site_throughput,
         "emissions_t": probability @ outcome.site_emissions_t,
         "bought_t": probability @ outcome.site_bought_t,
         "sold_t": probability @ outcome.site_sold_t,
     }
-    if any(site.benchmark_kg for site in case.sites):
-        by_site["earned_t"] = probability @ outcome.by_period.earned_t.sum(axis=1)
-    built = {site for running in solution.schedule for site in running}
+    if any(site.benchmark_kg for site in case.sites) or outcome.by_period.earned_t.any():
+        by_site["earned_t"] = probability @ (outcome.by_period.years @ outcome.by_period.earned_t)
+    built = solution.built
     return [
         {
             "site": site.name,
@@ -116,28 +161,65 @@ def _sites(solution: Solution) -> list[Row]:
 
 
 def _changes(solution: Solution) -> list[Row]:
+    decided = decisions(solution.case, solution.design)
+    if not isinstance(solution.design, Policy):
+        decided = [(node, made) for node, made in decided if node.scenarios[0] == 0]
     return [
         {
             "period": change.period or None,
+            **_placed(solution, node),
             "site": change.site,
             "action": change.action,
             "before": change.before and option_label(change.before),
             "after": change.after and option_label(change.after),
+            "paid": change.paid,
             "cost": change.cost,
+            "residual": change.residual,
         }
-        for change in changes(solution.case, solution.design)
+        for node, made in decided
+        for change in made
     ]
 
 
+def _nodes(solution: Solution) -> list[Row]:
+    """Give a row for each node of the tree, with what is expected once it is reached."""
+    case, figures, prices = solution.case, solution.outcome.by_period, terms.prices(solution.case)
+    done = {
+        (n.period, s): made for n, made in decisions(case, solution.design) for s in n.scenarios
+    }
+    rows, ids = [], {}
+    for number, node in enumerate(nodes_of(case), 1):
+        t, weights, at = node.period, node.weights(case), (node.scenarios, node.period)
+        made, demand = done[t, node.scenarios[0]], float(weights @ figures.demand[at])
+        ids[node.labels] = number
+        rows.append(
+            {
+                "id": number,
+                "parent": ids.get(node.labels[:-1]),
+                **_dated(case, t),
+                "node": node.name,
+                "branch": node.labels[-1],
+                "probability": node.probability,
+                "scenarios": [case.scenarios[position].name for position in node.scenarios],
+                "decision": in_words(made),
+                "investment": sum((each.paid for each in made if each.action != "close"), 0.0),
+                "price_per_t": float(weights @ prices[..., 0][at]),
+                "emissions_t_per_year": float(weights @ figures.network_emissions_t[at]),
+                "fill_rate": float(weights @ figures.delivered[at]) / demand if demand else 1.0,
+            }
+        )
+    return rows
+
+
 def _periods(solution: Solution) -> list[Row]:
-    """Give a row for each period. Its money is not discounted."""
+    """Give a row for each period. Its money is not discounted, and the rest is for one year."""
     case, figures = solution.case, solution.outcome.by_period
-    probability = arrays.probabilities(case)
+    probability = terms.probabilities(case)
     demand, delivered = probability @ figures.demand, probability @ figures.delivered
     columns = {
         "demand": demand,
         "fill_rate": np.divide(delivered, demand, out=np.ones_like(demand), where=demand > 0),
-        "price_per_t": probability @ arrays.prices(case),
+        "price_per_t": probability @ terms.prices(case)[..., 0],
         "emissions_t": probability @ figures.network_emissions_t,
         "allowance_t": figures.allowance_t.sum(axis=1),
         **{
@@ -148,10 +230,12 @@ def _periods(solution: Solution) -> list[Row]:
     return [
         {
             "period": period.name,
+            "years": period.years,
             "discount": float(figures.discount[position]),
             "cost": figures.costs[position].total,
             "costs": figures.costs[position].parts(),
             **{key: float(values[position]) for key, values in columns.items()},
+            **_scopes(probability @ figures.scope_t[:, position]),
         }
         for position, period in enumerate(case.periods)
     ]
@@ -159,7 +243,7 @@ def _periods(solution: Solution) -> list[Row]:
 
 def _declared(solution: Solution, table: str) -> list[Row]:
     """Give each row of a declared table in each period, with the plan's expected values for it."""
-    case, probability = solution.case, arrays.probabilities(solution.case)
+    case, probability = solution.case, terms.probabilities(solution.case)
     means = {
         name: values[0] if len(values) == 1 else np.tensordot(probability, values, 1)
         for name, values in solution.outcome.by_table[table].items()
@@ -175,10 +259,9 @@ def _declared(solution: Solution, table: str) -> list[Row]:
 
 
 def _sources(solution: Solution) -> list[Row]:
-    case = solution.case
     return [
-        {**_dated(case, period), "customer": customer.name, "site": sources[customer.name]}
-        for period, sources in enumerate(Schedule.of(solution.design, len(case.periods)).sources)
-        for customer in case.customers
-        if customer.name in sources
+        {**place, "customer": customer.name, "site": schedule.sources[t][customer.name]}
+        for place, t, schedule in _followed(solution)
+        for customer in solution.case.customers
+        if customer.name in schedule.sources[t]
     ]

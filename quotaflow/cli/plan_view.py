@@ -18,13 +18,13 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[["Progress"], None]]:
+def live_progress(as_profit: bool = False) -> Iterator[Callable[["Progress"], None]]:
     """One line that keeps up with cost, bound and gap. In a log, a line every few seconds."""
     if err.is_terminal:
         from rich.text import Text
 
         with err.status("Building the model") as status:
-            yield lambda progress: status.update(Text(progress_line(progress)))
+            yield lambda progress: status.update(Text(progress_line(progress, as_profit)))
         return
     due = 1.0
 
@@ -32,17 +32,19 @@ def live_progress() -> Iterator[Callable[["Progress"], None]]:
         nonlocal due
         if progress.seconds >= due:
             due = progress.seconds + _SECONDS_BETWEEN_LINES
-            note(progress_line(progress))
+            note(progress_line(progress, as_profit))
 
     yield log
 
 
-def progress_line(progress: "Progress") -> str:
+def progress_line(progress: "Progress", as_profit: bool = False) -> str:
     def shown(value: float, form: str) -> str:
         return format(value, form) if math.isfinite(value) else "none yet"
 
+    what, sign = ("profit", -1) if as_profit else ("cost", 1)
     return (
-        f"Solving: cost {shown(progress.cost, ',.0f')}, bound {shown(progress.bound, ',.0f')}, "
+        f"Solving: {what} {shown(sign * progress.cost, ',.0f')}, "
+        f"bound {shown(sign * progress.bound, ',.0f')}, "
         f"gap {shown(progress.gap, '.3%')}, {progress.seconds:.0f} s"
     )
 
@@ -50,39 +52,65 @@ def progress_line(progress: "Progress") -> str:
 def print_solution(solution: "Solution", shadow_prices: "ShadowPrices | None" = None) -> None:
     """What to build and when, what it costs, and each built site's carbon position."""
     summary, case = solution.summary(), solution.case
-    _print_headline(solution)
-    if "roadmap" in summary:
-        say(summary["roadmap"], "bold")
+    _print_headline(solution, summary["scopes"])
+    for sentence in summary.get("policy") or filter(None, [summary.get("roadmap")]):
+        say(sentence, "bold")
+    if (business := summary.get("business_case")) and business["status"] != "same":
+        say()
+        for sentence in business["words"]:
+            say(sentence)
     say()
     _print_design(solution, summary["design"])
     _print_costs(solution, summary["costs"])
+    if case.has_periods or summary["cash_flows"][0]["investment"]:
+        _print_cash(summary["cash_flows"], case.settings.currency)
     if case.has_periods:
-        _print_periods(summary["periods"], case.settings.currency)
+        _print_periods(summary["periods"])
     if case.has_products:
-        _print_products(summary["products"])
+        _print_products(summary["products"], _discounted(solution))
+        _print_footprints(summary["footprints"])
     if "modes" in summary:
-        _print_modes(summary["modes"])
+        _print_modes(summary["modes"], _discounted(solution))
     _print_positions(solution, summary["sites"], None if case.has_periods else shadow_prices)
     if case.has_periods and shadow_prices:
-        _print_shadow_prices(solution, shadow_prices)
+        _print_shadow_prices(solution, summary["design"], shadow_prices)
 
 
-def _print_headline(solution: "Solution") -> None:
+def _discounted(solution: "Solution") -> str:
+    """Say how a sum over all periods was made, where it matters."""
+    case = solution.case
+    if sum(period.years for period in case.periods) == 1:
+        return ""
+    return (
+        f", discounted to {case.periods[0].name}"
+        if case.settings.discount_rate
+        else ", not discounted"
+    )
+
+
+def _print_headline(solution: "Solution", scopes: Mapping[str, float]) -> None:
     case, settings, outcome = solution.case, solution.case.settings, solution.outcome
-    cost = f"{solution.objective:,.0f} {settings.currency}".strip()
-    if len(case.periods) > 1:
-        cost += f" over {len(case.periods)} periods"
-        if settings.discount_rate:
-            cost += f", discounted to {case.periods[0].name}"
-    say(f"{settings.name}: total cost {cost}", "bold")
+    what, sign = ("profit", -1) if case.has_prices else ("total cost", 1)
+    amount = f"{round(sign * solution.objective):,} {settings.currency}".strip()
+    if (years := sum(period.years for period in case.periods)) > 1:
+        amount += f" over {years} {'periods' if years == len(case.periods) else 'years'}"
+        amount += _discounted(solution) * bool(settings.discount_rate)
+    say(f"{settings.name}: {what} {amount}", "bold")
     say(proof_line(solution))
     say(
         f"Fill rate {outcome.fill_rate:.1%}, emissions {outcome.emissions_t:,.0f} t"
         + (f", as a mean over {n:,} scenarios." if (n := len(case.scenarios)) > 1 else ".")
     )
+    if scopes["scope_2_t"] or scopes["scope_3_t"]:
+        say(
+            ", ".join(
+                f"scope {n} {t:,.0f} t" for n, t in enumerate(scopes.values(), 1)
+            ).capitalize()
+            + "."
+        )
     own = [product.penalty_per_unit for product in case.products]
     penalties = [settings.penalty_per_unit if each is None else each for each in own]
-    if not any(penalties) and not settings.must_serve:
+    if not any(penalties) and not settings.must_serve and not case.has_prices:
         say("Unmet demand costs nothing in this case, so nothing makes a scenario deliver.")
 
 
@@ -93,7 +121,12 @@ def _print_design(solution: "Solution", design: Sequence[Row]) -> None:
         if any(row[key] for row in design):
             headers[key] = key.replace("_", " ").capitalize()
     title = "What to build"
-    if solution.case.has_periods:
+    if any("node" in row for row in design):
+        first = solution.case.periods[0].name
+        title, design = "What runs now", [row for row in design if row.get("period", "") == first]
+        if any(row["node"] for row in design):
+            headers["node"] = "If"
+    elif solution.case.has_periods:
         title, design = "What runs when", _stretches(solution, design)
         headers["period"] = "Periods"
     print_table(
@@ -126,12 +159,41 @@ def _print_costs(solution: "Solution", costs: Mapping[str, float]) -> None:
     from quotaflow.operations.solve import cost_labels
 
     labels = cost_labels(solution.case)
-    parts = [(labels[part], cost) for part, cost in costs.items() if cost]
+    parts = [(labels[part], cost) for part, cost in costs.items() if cost and part != "revenue"]
+    title, rows = "Cost by part", [*parts, ("Total", solution.objective)]
+    if solution.case.has_prices:
+        rows = [("Revenue", costs.get("revenue", 0.0)), *parts, ("Profit", solution.objective)]
+        title, rows = "Revenue less costs", [(label, -amount) for label, amount in rows]
     print_table(
-        "Cost by part",
-        ["Part", solution.case.settings.currency or "Cost"],
-        ([label, f"{round(cost):,}"] for label, cost in [*parts, ("Total", solution.objective)]),
+        title + _discounted(solution),
+        ["Part", solution.case.settings.currency or "Amount" * solution.case.has_prices or "Cost"],
+        ([label, f"{round(amount):,}"] for label, amount in rows),
     )
+
+
+def _print_cash(periods: Sequence[Row], currency: str) -> None:
+    headers = {
+        "investment": "Invested",
+        "running_costs": "Running",
+        "carbon": "Carbon",
+        "closures": "Closures",
+        "revenue": "Revenue",
+        "residual_value": "Residual",
+        "present_value": "PV",
+    }
+    periods = [
+        {**row, "running_costs": row["running_costs"] + row["shortfall_penalty"]} for row in periods
+    ]
+    largest = max(abs(row[key]) for row in periods for key in headers)
+    unit, name = (
+        (1e6, "million") if largest >= 1e9 else (1e3, "thousand") if largest >= 1e6 else (1, "")
+    )
+    rows = [
+        {"period": row["period"] or "-"} | {k: row[k] / unit for k in headers} for row in periods
+    ]
+    title = f"Cash out, in {name} {currency}" if name or currency else "Cash out"
+    title = " ".join(title.split()) + " (only PV, the present value, is discounted)"
+    _print_figures(title, rows, "period", headers)
 
 
 def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[str, str]) -> None:
@@ -140,6 +202,8 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
     def shown(key: str, value: float | None) -> str:
         if value is None:
             return "-"
+        if key.endswith(("_kg", "kg_per_unit")):
+            return f"{value:,.1f}"
         return f"{value:.1%}" if key == "fill_rate" else f"{round(value):,}"
 
     keys = [key for key in headers if any(row[key] for row in rows)]
@@ -152,14 +216,10 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
     )
 
 
-def _print_periods(periods: Sequence[Row], currency: str) -> None:
-    headers = {
-        "cost": f"Cost {currency}".strip(),
-        "demand": "Demand",
-        "fill_rate": "Fill rate",
-        "emissions_t": "Emissions t",
-    }
-    _print_figures("By period, not discounted", periods, "period", headers)
+def _print_periods(periods: Sequence[Row]) -> None:
+    headers = {"demand": "Demand", "fill_rate": "Fill rate", "emissions_t": "Emissions t"}
+    yearly = ", in each of its years" * any(row["years"] > 1 for row in periods)
+    _print_figures(f"By period{yearly}", periods, "period", headers)
     headers = {
         "price_per_t": "Price/t",
         "allowance_t": "Quota t",
@@ -168,23 +228,45 @@ def _print_periods(periods: Sequence[Row], currency: str) -> None:
         "sold_t": "Sells t",
         "banked_t": "Banks t",
     }
-    _print_figures("Credits by period", periods, "period", headers)
+    _print_figures(f"Credits by period{yearly}", periods, "period", headers)
 
 
-def _print_products(products: Sequence[Row]) -> None:
+def _print_products(products: Sequence[Row], discounted: str) -> None:
     headers = {
         "demand": "Demand",
         "delivered": "Delivered",
+        "revenue": "Revenue",
         "cost": "Running cost",
         "penalty": "Penalty",
         "emissions_t": "Emissions t",
     }
-    _print_figures("By product", products, "product", headers)
+    used = [row for row in products if any(row[key] for key in headers)]
+    _print_figures(
+        f"By product{discounted and ' (money' + discounted[1:] + ')'}", used, "product", headers
+    )
 
 
-def _print_modes(modes: Sequence[Row]) -> None:
+def _print_footprints(footprints: Sequence[Row]) -> None:
+    """What a delivered unit carries, and the tonnes that end elsewhere."""
+    headers = {"kg_per_unit": "kg a unit"} | {f"scope_{n}_kg": f"Scope {n}" for n in (1, 2, 3)}
+    rows = [
+        row
+        if row["fate"] == "delivered"
+        else {**row, "product": f"{row['product'] or ''} ({row['fate']})".strip()}
+        for row in footprints
+        if round(row["emissions_t"], 1)
+    ]
+    _print_figures("Footprints", rows, "product", headers | {"emissions_t": "Emissions t"})
+
+
+def _print_modes(modes: Sequence[Row], discounted: str) -> None:
     headers = {"units": "Units", "unit_km": "Unit-km", "cost": "Cost", "emissions_t": "Emissions t"}
-    _print_figures("Transport by mode", modes, "mode", headers)
+    _print_figures(
+        f"Transport by mode{discounted and ' (money' + discounted[1:] + ')'}",
+        modes,
+        "mode",
+        headers,
+    )
 
 
 def _print_positions(
@@ -216,12 +298,17 @@ def _print_positions(
     )
 
 
-def _print_shadow_prices(solution: "Solution", prices: "ShadowPrices") -> None:
+def _print_shadow_prices(
+    solution: "Solution", design: Sequence[Row], prices: "ShadowPrices"
+) -> None:
     """Each site's lowest and highest, as a column for every period would not fit."""
-    rows = []
+    rows, runs = [], {(row["site"], row["period"]) for row in design}
     for site in solution.case.sites:
-        runs = zip(prices.by_period.items(), solution.schedule, strict=True)
-        own = {name: each[site.name] for (name, each), running in runs if site.name in running}
+        own = {
+            name: each[site.name]
+            for name, each in prices.by_period.items()
+            if (site.name, name) in runs
+        }
         if any(own.values()):
             ends = [pick(own, key=own.__getitem__) for pick in (min, max)]
             rows.append([site.name, *(f"{own[name]:,.2f} in {name}" for name in ends)])
@@ -231,10 +318,12 @@ def _print_shadow_prices(solution: "Solution", prices: "ShadowPrices") -> None:
 
 def proof_line(solution: "Solution") -> str:
     scope = "way to run this design" if solution.design_given else "plan"
-    proof = (
-        f"no {scope} costs less than {math.floor(solution.bound):,} "
-        f"(gap {solution.gap:.4%}; {solution.method}, {solution.seconds:.1f} s)."
-    )
+    bound = "there is no bound yet"
+    if math.isfinite(solution.bound):
+        bound = f"no {scope} costs less than {math.floor(solution.bound):,}"
+        if solution.case.has_prices:
+            bound = f"no {scope} earns more than {-math.floor(solution.bound):,}"
+    proof = f"{bound} (gap {solution.gap:.4%}; {solution.method}, {solution.seconds:.1f} s)."
     if solution.status == "optimal":
         return f"Optimal within the gap: {proof}"
     return f"{'Interrupted' if solution.interrupted else 'Not proven optimal'}: {proof}"

@@ -86,7 +86,7 @@ def solve(
         return
     if out:
         operations.require_unused(out)
-    with live_progress() as progress:
+    with live_progress(case.has_prices) as progress:
         solution = operations.solve(
             case,
             design=given,
@@ -105,7 +105,7 @@ def solve(
     if as_json:
         print_json(appraisal.summary())
     else:
-        print_solution(solution, appraisal.shadow_prices)
+        print_solution(appraisal.solution, appraisal.shadow_prices)
         if appraisal.score:
             _print_score(appraisal.score, case.settings.currency)
     for warning in appraisal.warnings:

@@ -26,6 +26,7 @@ from quotaflow.tables.findings import Warn, issue_warning
 if TYPE_CHECKING:
     from quotaflow.optimizer.methods.task import Spread
     from quotaflow.optimizer.model.extension import Extension
+    from quotaflow.optimizer.results.business import BusinessCase
     from quotaflow.optimizer.solving.scoring import Score
 
 
@@ -212,6 +213,38 @@ def shadow_prices(
         return find_prices(solution, spread=spread, time_limit=time_limit)
 
 
+def business_case(
+    solution: Solution, *, scheduler: str | None = None, time_limit: float | None = None
+) -> "BusinessCase | None":
+    """Compare a plan with keeping today's network, which takes a solve with that design kept.
+
+    Parameters
+    ----------
+    solution
+        The solution whose plan is compared.
+    scheduler
+        The address of a Dask scheduler, whose workers then solve the scenarios.
+    time_limit
+        The seconds after which to settle for the best way to run today's network found so far.
+
+    Returns
+    -------
+    BusinessCase or None
+        The NPV, IRR, payback and tonnes avoided, or a status that says why there are none. It is
+        None if the case has no existing option, or the model was extended.
+    """
+    from quotaflow.optimizer.results.business import business_case_of
+
+    return business_case_of(_with_kept(solution, scheduler, time_limit))
+
+
+def _with_kept(solution: Solution, scheduler: str | None, time_limit: float | None) -> Solution:
+    from quotaflow.optimizer.solving.keeping import with_kept
+
+    with _spreading(scheduler) as spread:
+        return with_kept(solution, time_limit=time_limit, spread=spread)
+
+
 def write_model(
     case: Case | PathLike,
     path: PathLike,
@@ -302,7 +335,7 @@ def appraise(
     seed: int = 0,
     scheduler: str | None = None,
 ) -> Appraisal:
-    """Add shadow prices to a solution, and a score if `fresh` is given or the design was.
+    """Add shadow prices and the business case, and a score if `fresh` or the design is given.
 
     Whoever stops a solve wants its plan now, so a solve that was interrupted or used up its
     `time_limit` gets no shadow prices. Where the solver fails on either, the plan is kept.
@@ -314,6 +347,9 @@ def appraise(
             prices = shadow_prices(solution, scheduler=scheduler, time_limit=seconds_left)
         except (SolverError, InfeasibleError, UnsupportedError) as error:
             failures.append(f"There are no shadow prices: {error}.")
+    if not solution.interrupted:
+        # A plan that took all its time still needs its business case, which is quick beside it.
+        solution = _with_kept(solution, scheduler, time_limit)
     if fresh or solution.design_given:
         try:
             scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)
