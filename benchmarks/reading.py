@@ -90,7 +90,7 @@ def write_chain(folder: Path, recipes: int) -> None:
 
 def seconds_to_read(folder: Path) -> float:
     start = time.process_time()
-    quotaflow.read_case(folder)
+    quotaflow.read_case(folder, warn=lambda _: None)
     return time.process_time() - start
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.endless import endless_earnings
-from quotaflow.optimizer.cases.roles import Roles
+from quotaflow.optimizer.cases.roles import Roles, wanted
 from quotaflow.optimizer.cases.tables import (
     Border,
     Market,
@@ -50,10 +50,7 @@ def _unmakeable(case: Case, roles: Roles) -> list[str]:
         live -= starved.keys()
         lacking |= starved
     offered = set().union(*(at_hand[site.name] & roles.ships[site.name] for site in case.sites))
-    is_wanted = arrays.demands(case).any(axis=(0, 1, 2)) | arrays.forecast(case).any(axis=(0, 1))
-    lost = [
-        p.name for p, w in zip(case.products, is_wanted, strict=True) if w and p.name not in offered
-    ]
+    lost = sorted(wanted(case) - offered)
 
     def describe(index: int) -> str:
         product, steps, seen = lost[index], [], set()
@@ -127,7 +124,7 @@ def chain_warnings(case: Case) -> Iterator[str]:
         "recipes: no process runs {}": [
             *dict.fromkeys(row.recipe for row in case.rows(RecipeLine) if row.recipe not in run)
         ],
-        "products: {} is a by-product with no demand, use, stock or disposal_cost, so the recipes "
+        "products: {} is made but has no demand, use, stock or disposal_cost, so the recipes "
         "that give it cannot run": _dead_ends(case, roles),
         "markets: no site or border is in {}": [
             row.market for row in case.rows(Market) if row.market not in markets
@@ -149,9 +146,5 @@ def _dead_ends(case: Case, roles: Roles) -> list[str]:
     made = {product for recipe in recipes for product in roles.outputs[recipe]}
     made -= {product for recipe in recipes for product in roles.inputs[recipe]}
     made -= {stock.product for stock in case.rows(Stock)}
-    is_wanted = arrays.demands(case).any(axis=(0, 1, 2))
-    return [
-        product.name
-        for product, wanted in zip(case.products, is_wanted, strict=True)
-        if product.name in made and product.disposal_cost is None and not wanted
-    ]
+    made -= wanted(case)
+    return [p.name for p in case.products if p.name in made and p.disposal_cost is None]

@@ -94,7 +94,9 @@ def _best_mix(case: Case, activities: Sequence[_Activity]) -> list[str]:
         ).x
         if mix is not None and costs @ mix < -1e-7 * max(abs(costs) @ mix, 1e-3):
             return [
-                _described(case, scenario, [activities[at] for at in np.flatnonzero(mix > 1e-12)])
+                _described(
+                    case, scenario, [activities[at] for at in np.flatnonzero(mix > 1e-12).tolist()]
+                )
             ]
     return []
 

@@ -63,6 +63,8 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
                 tables |= _scenarios(sheet, sources.format, tables, findings, related)
             elif sheet is not None:
                 tables[name] = _plain(name, sheet, sources.format, findings, related)
+    # A table that may be left out, and has only its header, is as good as left out.
+    tables = {n: t for n, t in tables.items() if t is None or t or not TABLES[n].may_be_empty}
     if "markets" not in tables and (prices := tables.get("prices")) and any(prices["market"]):
         tables["markets"] = _markets_in(prices)
     return {name: tables[name] for name in TABLES if name in tables}
@@ -113,6 +115,8 @@ def _plain(
         table = with_coordinates(table, findings)
     if name in _NAMING:
         check_spellings(table, _NAMING[name], version, findings)
+    if name == "branches":
+        check_spellings(table, "branch", 1, findings)
     if name == "products":
         check_footnotes(table, columns_of(name), findings)
     return with_presets(table, findings) if name == "modes" else table

@@ -2,8 +2,15 @@
 
 from collections import defaultdict
 
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.tables import Process, RecipeLine, Supply
+
+
+def wanted(case: Case) -> set[str]:
+    """Name the products that are in demand, in the forecast or in any scenario."""
+    units = arrays.demands(case).sum(axis=(0, 1, 2)) + arrays.forecast(case).sum(axis=(0, 1))
+    return {product.name for product, total in zip(case.products, units, strict=True) if total}
 
 
 class Roles:

@@ -35,7 +35,7 @@ def _scaled(row: Any, names: str, factor: float) -> Any:
     return replace(row, **{name: _times(getattr(row, name), factor) for name in names.split()})
 
 
-def _scale_columns(columns: dict[type, str], case: Case, factor: float) -> Case:
+def _scale_columns(columns: dict[Any, str], case: Case, factor: float) -> Case:
     for of, names in columns.items():
         case = case.with_rows(of, (_scaled(row, names, factor) for row in case.rows(of)))
     return case

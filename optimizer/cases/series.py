@@ -167,7 +167,7 @@ def _used(
         if name == "supplies" and not rows.keys() & order:
             return "no supply at all"
         if name == "borders" and value is None:
-            region = next((s.region for s in case.sites if s.name == key["from"]), None)
+            region = next((s.region for s in case.sites if s.name == key["from"]), "")
             order = [(region, *each[1:]) for each in order]
             value = next((rows[each] for each in order if rows.get(each) is not None), None)
         if name == "demand" and value is None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Customer, Site
+from quotaflow.optimizer.cases.roles import wanted
 from quotaflow.optimizer.cases.surprises import surprises
 from quotaflow.optimizer.cases.tables import Process, SalePrice, Supply, Trend
 from quotaflow.tables.findings import and_more, quoted
@@ -177,17 +178,15 @@ def _penalty(case: Case) -> Iterator[str]:
     if rules.must_serve:
         return
     cheapest = 0.0 if _is_a_chain(case) else cheapest
-    is_wanted = arrays.demands(case).any(axis=(0, 1, 2)).tolist()
+    in_demand = wanted(case)
     prices = {product.name: product.price or 0.0 for product in case.products}
     for sale in case.rows(SalePrice):
         prices[sale.product] = max(prices[sale.product], sale.price)
-    for product, penalty, wanted in zip(
-        case.products, arrays.penalties(case), is_wanted, strict=True
-    ):
+    for product, penalty in zip(case.products, arrays.penalties(case).tolist(), strict=True):
         worth, least = penalty + prices[product.name], cheapest * product.size
         key = "demand." if product.penalty_per_unit is None else "products: "
         unit = f"a unit of {quoted(product.name)}" if product.name else "a unit"
-        if not wanted or not (worth or rules.penalty_on == "demand"):
+        if product.name not in in_demand or not (worth or rules.penalty_on == "demand"):
             continue
         if worth < least:
             yield (

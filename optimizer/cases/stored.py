@@ -123,7 +123,7 @@ def _row(value: Any) -> dict[str, Any]:
 
     So is one that format 3 added, while it has its default.
     """
-    unsaid = _added_in_3(type(value))
+    unsaid = _added_in_3(value.__class__)
     row = {name: held for name, held in vars(value).items() if held != unsaid.get(name, math.inf)}
     if isinstance(value, Option):
         row.setdefault("capacity", _UNLIMITED)

@@ -214,6 +214,12 @@ def test_each_mistake_in_a_value_chain_is_refused_with_its_cause(tables, message
         bakery(**tables)
 
 
+def test_a_table_with_only_a_header_lists_no_names(full):
+    (full / "processes.csv").write_text("site,recipe\nLyon plant,fire\n")
+    with pytest.raises(InputError, match="the case has no table of recipes"):
+        read_case(full)
+
+
 def test_a_loop_that_feeds_itself_is_not_taken_for_one_that_starves():
     recipes = BAKERY["recipes"] + "\nsow,grain,1,3"
     assert bakery(
@@ -288,6 +294,7 @@ def tree(scenarios, branches):
         (3, options("a,true,,,,", "b,,,5,,c"), "upgrade_from is 'c', which no option has"),
         (3, options("b,,,5,,"), "can never run"),
         (3, {"periods": "period,years\n2030,1\n2035,1"}, "the next begins 5 later"),
+        (3, tree("a,1\nb,2", "a,2031,High\nb,2031,high"), "counts as another branch"),
         (3, tree("a,1\nb,2", "a,2030,x"), "every scenario is told apart in '2030'"),
         (3, tree("a,1\nb,1\nc,2", "a,2031,x"), "'a' and 'b' are told apart in '2031', although"),
     ],
@@ -304,7 +311,10 @@ def test_a_closure_that_one_year_cannot_repay_is_warned_of():
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"products": "product,price\ngrain,\nflour,\nbran,\nbread,9"}, "'bran' is a by-product"),
+        (
+            {"products": "product,price\ngrain,\nflour,\nbran,\nbread,9"},
+            "'bran' is made but has no",
+        ),
         ({"processes": "site,recipe\nOven,bake"}, "'Mill' is a producer with no processes"),
         ({"borders": "from,to,product\nNorth,Suoth,flour"}, "did you mean 'South'"),
         (
