@@ -52,6 +52,11 @@ def study_page(request: Request) -> Response:
     return pages.page(request, "web/study.html", 200, **view)
 
 
+def table(request: Request) -> Response:
+    asked = _question(request)
+    return pages.download(asked.table(), f"{asked.asked.study}.csv", "text/csv")
+
+
 def carry_on(request: Request) -> Response:
     return _run(request, _question(request))
 
@@ -68,6 +73,7 @@ ROUTES = [
     Route(f"{ONE}/studies", overview),
     Route(ONE + "/ask/{name}", start, methods=["POST"]),
     Route(_STUDY, study_page),
+    Route(f"{_STUDY}/table.csv", table),
     Route(f"{_STUDY}/carry-on", carry_on, methods=["POST"]),
     Route(f"{_STUDY}/delete", remove, methods=["POST"]),
     *job_routes(_STUDY, lambda request: _question(request).folder),

@@ -17,6 +17,8 @@ from quotaflow.operations.study import StudyProgress, run_study
 from quotaflow.operations.what_if.changes import Terms
 from quotaflow.operations.what_if.store import Variant, appearing, failure_in, numbers_in
 from quotaflow.optimizer.studies.catalog import STUDIES as STUDIES
+from quotaflow.report.study_folder import read_studies
+from quotaflow.report.study_page import StudyView
 from quotaflow.tables.findings import quoted
 
 _ASKED, _STUDIES = "question.json", "studies"
@@ -48,6 +50,16 @@ class Question:
         with suppress(OSError, ValueError, KeyError):
             return json.loads((self.result / f"{self.asked.study}.json").read_bytes())["finding"]
         return ""
+
+    @property
+    def view(self) -> StudyView | None:
+        """The answer with its charts and its table, once the study has ended."""
+        return next(iter(read_studies(self.result)), None) if self.finding else None
+
+    def table(self) -> bytes:
+        if not self.finding:
+            raise InputError("the study has not ended yet")
+        return (self.result / f"{self.asked.study}.csv").read_bytes()
 
     @property
     def failure(self) -> str:
