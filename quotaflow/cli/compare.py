@@ -32,6 +32,9 @@ def compare(
         return
     for name, folder, gap in zip("AB", (a, b), comparison.gaps, strict=True):
         say(f"{name}: {folder}, " + ("with no bound" if gap is None else f"gap {gap:.4%}"))
+    for name, roadmap in zip("AB", comparison.roadmaps, strict=True):
+        if roadmap:
+            say(f"{name}: {roadmap}")
     say(comparison.headline, "bold")
     say(" ".join(comparison.notes) + "\n")
     _print_tables(comparison)
@@ -48,7 +51,7 @@ def _print_tables(comparison: "Comparison") -> None:
         [f"{row['figure']} ({row['unit']})" if row["unit"] else row["figure"], *shown_figure(row)]
         for row in comparison.figures
     )
-    print_table("Cost, service and carbon", ["Figure", *sides], figures)
+    print_table("Cost, cash, service and carbon", ["Figure", *sides], figures)
     if sites := [[r["site"], r["a"], r["b"]] for r in comparison.sites if r["changed"]]:
         title = _title("Sites that differ", len(sites))
         print_table(title, ["Site", "A", "B"], sites[:_MOST_ROWS], text_columns=3)

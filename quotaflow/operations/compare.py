@@ -3,10 +3,11 @@
 from quotaflow.operations.arguments import PathLike, as_folder
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.results.store import load_solution
+from quotaflow.report.compared_figures import TOPICS
 from quotaflow.report.comparison import Comparison as Comparison
 from quotaflow.report.comparison import comparison_of, shown_figure
 
-__all__ = ["Comparison", "compare", "shown_figure"]
+__all__ = ["TOPICS", "Comparison", "compare", "shown_figure"]
 
 
 def compare(a: Solution | PathLike, b: Solution | PathLike) -> Comparison:

@@ -10,15 +10,13 @@ from typing import Any
 from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.cases.settings import settings_by_key
 from quotaflow.optimizer.cases.stored import case_to_json
-from quotaflow.optimizer.check.schedule import Change, changes
 from quotaflow.optimizer.results.roadmap import option_label
 from quotaflow.optimizer.results.solution import Solution, cost_labels
 from quotaflow.optimizer.studies.estimates import Estimate, percent
+from quotaflow.report.compared_figures import MONEY, PROFIT, TOPICS, TOTAL_COST, plan_figures
 from quotaflow.report.flow_tables import flow_tables
 from quotaflow.report.formats import count, exact, listing, number, short
-from quotaflow.report.plan_totals import carbon_totals
-from quotaflow.report.rows import Row, totals, without_unnamed
-from quotaflow.report.year_tables import has_roadmap
+from quotaflow.report.rows import Row, without_unnamed
 
 _LANE = ("from", "to", "mode", "product")
 _DONE = {
@@ -27,8 +25,7 @@ _DONE = {
     "renew": ("renewed", "renewed"),
     "close": ("closed", "closed"),
 }
-_EMITTED = ("carbon", "Emissions", "t CO₂")
-_COUNTED = ("carbon", "Emissions that need credits", "t CO₂")
+_TWO_CURRENCIES = "The costs are in different currencies."
 _SAME = 1e-7
 """Figures that agree to this share are equal but for the solver's rounding."""
 
@@ -42,7 +39,7 @@ class Comparison:
     Attributes
     ----------
     headline : str
-        The difference in cost, in words.
+        The difference in cost, or in profit where both cases have prices, in words.
     notes : tuple of str
         What else changes, and what to bear in mind.
     within_gaps : bool
@@ -50,8 +47,9 @@ class Comparison:
     gaps : tuple of float
         Each solve's proven gap. It is None for a solve without a bound.
     figures : tuple of dict
-        Each has `topic` (cost, service or carbon), `figure`, `unit`, `a`, `b`, `difference` and
-        `within_gaps`. The gaps bound the total cost alone, so the last is false for the rest.
+        Each has `topic` (cost, cash, service or carbon), `figure`, `unit`, `a`, `b`, `difference`
+        and `within_gaps`. The gaps bound the total alone, so the last is false for the rest. A
+        figure that one plan has no value for, such as a payback, is None there.
     sites : tuple of dict
         Each site that either plan runs or closes: `site`, `kind`, what it does in `a` and `b`,
         `changed`, and `throughput_a`, `throughput_b`, `emissions_t_a` and `emissions_t_b`.
@@ -62,6 +60,11 @@ class Comparison:
     difference_range : tuple of float
         The least and the most by which B's optimum can exceed A's: B's bound less A's cost, and
         B's cost less A's bound. An end is None without a bound, or with two currencies.
+    roadmaps : tuple of str
+        What each plan builds, converts and closes, and on what news. It is blank with no roadmap.
+    periods : tuple of dict
+        If the plans have the same periods, each `period` with `investment_a` and `investment_b`
+        in cash, and a year's `emissions_t_a` and `emissions_t_b`.
     """
 
     headline: str
@@ -73,6 +76,8 @@ class Comparison:
     flows: tuple[Row, ...]
     settings: tuple[Row, ...]
     difference_range: tuple[float | None, ...] = (None, None)
+    roadmaps: tuple[str, ...] = ("", "")
+    periods: tuple[Row, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """Give what `compare --json` prints."""
@@ -82,6 +87,7 @@ class Comparison:
 def comparison_of(a: Solution, b: Solution) -> Comparison:
     cost = Estimate.of_cost(b.objective, b.bound) - Estimate.of_cost(a.objective, a.bound)
     same_money = a.case.settings.currency == b.case.settings.currency
+    as_profit = a.case.has_prices and b.case.has_prices
     summaries = [(solution, solution.summary()) for solution in (a, b)]
     within_gaps, sites = same_money and cost.within_gaps, tuple(_sites(*summaries))
     flows, changed = _flows(a, b), [row["site"] for row in sites if row["changed"]]
@@ -92,29 +98,33 @@ def comparison_of(a: Solution, b: Solution) -> Comparison:
         else "Both run the same sites in the same way."
     ]
     if same_money:
-        notes += _range_in_words(cost, a)
+        notes += _range_in_words(-cost if as_profit else cost, a, as_profit)
     if within_gaps and (changed or flows):
         notes.append("As the costs tie, the other differences may be the solver's free choice.")
     settings = _settings(a, b)
     if tables := differing_tables(a.case, b.case):
         notes.append(f"The cases differ in their tables: {listing(tables)}.")
-    if len(a.case.periods) != len(b.case.periods):
-        notes.append("The plans cover different numbers of periods.")
+    if len({sum(period.years for period in side.case.periods) for side in (a, b)}) > 1:
+        notes.append("The plans cover different numbers of years.")
+    if a.case.has_prices != b.case.has_prices:
+        notes.append("Only one case has selling prices, and its cost is net of its revenue.")
     notes += [
         f"{name} is not proven optimal, so a better plan may exist."
         for name, solution in (("A", a), ("B", b))
         if solution.status != "optimal"
     ]
     return Comparison(
-        headline=_headline(a, cost) if same_money else "The costs are in different currencies.",
+        headline=_headline(a, cost, as_profit) if same_money else _TWO_CURRENCIES,
         notes=tuple(notes),
         within_gaps=within_gaps,
         gaps=(_finite(a.gap), _finite(b.gap)),
-        figures=(*_costs(a, b, within_gaps, same_money), *_service_and_carbon(*summaries)),
+        figures=tuple(_figures(summaries[0], summaries[1], within_gaps, as_profit)),
         sites=sites,
         flows=flows,
         settings=settings,
         difference_range=(_finite(cost.low), _finite(cost.high)) if same_money else (None, None),
+        roadmaps=tuple(summary.get("roadmap", "") for _, summary in summaries),
+        periods=_periods(*(summary for _, summary in summaries)),
     )
 
 
@@ -130,71 +140,67 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _range_in_words(cost: Estimate, a: Solution) -> list[str]:
+def _range_in_words(cost: Estimate, a: Solution, as_profit: bool) -> list[str]:
     """Say how far the gaps could move the difference, unless that is too little to show."""
     low, high = (short(end, a.case.settings.currency) for end in (cost.low, cost.high))
     if low == high or not math.isfinite(cost.high - cost.low):
         return []
     if cost.high - cost.low <= _SAME * abs(a.objective):
         return []
-    return [f"Given the gaps, the cost of B's best plan less that of A's is from {low} to {high}."]
+    what = "profit" if as_profit else "cost"
+    return [f"Given the gaps, B's best {what} less A's is between {low} and {high}."]
 
 
-def _headline(a: Solution, cost: Estimate) -> str:
+def _headline(a: Solution, cost: Estimate, as_profit: bool) -> str:
     if not _difference(a.objective, a.objective + cost.value):
-        return "A and B cost the same."
+        return f"A and B {'make the same profit' if as_profit else 'cost the same'}."
     amount = short(abs(cost.value), a.case.settings.currency)
     share = f" ({percent(abs(cost.value / a.objective))})" if a.objective else ""
     doubt = ", which is within the solver's gaps" if cost.within_gaps else ""
-    return f"B costs {amount}{share} {'more' if cost.value > 0 else 'less'} than A{doubt}."
+    more = "more" if (cost.value > 0) != as_profit else "less"
+    claim = f"makes {amount}{share} {more} profit" if as_profit else f"costs {amount}{share} {more}"
+    return f"B {claim} than A{doubt}."
 
 
 def _difference(a: float, b: float) -> float:
     return 0.0 if math.isclose(a, b, rel_tol=_SAME, abs_tol=1e-9) else b - a
 
 
-def _figure(topic: str, name: str, unit: str, a: float, b: float) -> Row:
-    values = {"a": float(a), "b": float(b), "difference": float(_difference(a, b))}
-    return {"topic": topic, "figure": name, "unit": unit, **values, "within_gaps": False}
+def _figures(a: Summarized, b: Summarized, is_tie: bool, as_profit: bool) -> Iterator[Row]:
+    """Give each figure that either plan has. Money in two currencies has no difference."""
+    in_a, in_b = (plan_figures(*side, as_profit) for side in (a, b))
+    currency, *others = {side[0].case.settings.currency for side in (a, b)}
+    labels = cost_labels(a[0].case) | cost_labels(b[0].case)
+    for figure in sorted(in_a | in_b, key=lambda each: list(TOPICS).index(each.topic)):
+        first, second = (side.get(figure, figure.otherwise) for side in (in_a, in_b))
+        repeats = figure.part_of and all(
+            not _difference(side.get(figure) or 0.0, side[figure.part_of] or 0.0)
+            for side in (in_a, in_b)
+        )
+        if repeats or not (first or second or figure.is_always_shown):
+            continue
+        unit = figure.unit if figure.unit != MONEY else "" if others else currency
+        is_unknown = first is None or second is None or (figure.unit == MONEY and others)
+        difference = None if is_unknown else _difference(first or 0.0, second or 0.0)
+        yield {
+            "topic": figure.topic,
+            "figure": labels.get(figure.name, figure.name),
+            "unit": unit,
+            **{"a": first, "b": second, "difference": difference},
+            "within_gaps": is_tie and figure in (TOTAL_COST, PROFIT) and bool(difference),
+        }
 
 
-def _costs(a: Solution, b: Solution, is_tie: bool, same_money: bool) -> Iterator[Row]:
-    labels = {"total": "Total cost"} | cost_labels(a.case) | cost_labels(b.case)
-    in_a, in_b = ({"total": s.objective} | s.outcome.costs.parts() for s in (a, b))
-    for part, label in labels.items():
-        if part == "total" or in_a.get(part) or in_b.get(part):
-            row = _figure("cost", label, "", in_a.get(part, 0.0), in_b.get(part, 0.0))
-            if same_money:
-                is_doubtful = is_tie and part == "total" and row["difference"] != 0
-                yield row | {"unit": a.case.settings.currency, "within_gaps": is_doubtful}
-            else:
-                yield row | {"difference": None}
-
-
-def _service_and_carbon(a: Summarized, b: Summarized) -> Iterator[Row]:
-    in_a, in_b = _measures(*a), _measures(*b)
-    if not any(_difference(side[_COUNTED], side[_EMITTED]) for side in (in_a, in_b)):
-        del in_a[_COUNTED], in_b[_COUNTED]
-    for measure in in_a | in_b:
-        values = in_a.get(measure, 0.0), in_b.get(measure, 0.0)
-        if any(values) or measure[1] in ("Demand met", "Emissions"):
-            yield _figure(*measure, *values)
-
-
-def _measures(solution: Solution, summary: Row) -> dict[tuple[str, str, str], float]:
-    outcome, carbon = solution.outcome, carbon_totals(summary["sites"])
-    probability = [scenario.probability for scenario in solution.case.scenarios]
-    return {
-        ("service", "Demand", "units"): probability @ outcome.by_period.demand.sum(axis=1),
-        ("service", "Demand met", "%"): 100 * summary["fill_rate"],
-        ("service", "Demand met at worst", "%"): 100 * outcome.scenario_fill_rate.min(),
-        _EMITTED: summary["emissions_t"],
-        _COUNTED: carbon.counted_t,
-        ("carbon", "Quota", "t CO₂"): carbon.quota_t,
-        ("carbon", "Quota of sites that are not built", "t CO₂"): carbon.idle_quota_t,
-        ("carbon", "Credits bought", "t"): carbon.bought_t,
-        ("carbon", "Credits sold", "t"): carbon.sold_t,
-    }
+def _periods(a: Row, b: Row) -> tuple[Row, ...]:
+    """Set the periods of two summaries side by side, if they have the same."""
+    names = [[row["period"] for row in summary.get("periods", ())] for summary in (a, b)]
+    if names[0] != names[1] or len(names[0]) < 2:
+        return ()
+    rows = [{"period": name} for name in names[0]]
+    for table, figure in (("cash_flows", "investment"), ("periods", "emissions_t")):
+        for row, in_a, in_b in zip(rows, a[table], b[table], strict=True):
+            row |= {f"{figure}_a": in_a[figure], f"{figure}_b": in_b[figure]}
+    return tuple(rows)
 
 
 def _sites(a: Summarized, b: Summarized) -> Iterator[Row]:
@@ -214,36 +220,51 @@ def _sites(a: Summarized, b: Summarized) -> Iterator[Row]:
 
 
 def _by_site(solution: Solution, summary: Row) -> dict[str, Row]:
-    steps: dict[str, list[Change]] = defaultdict(list)
-    for change in changes(solution.case, solution.design) if has_roadmap(solution.case) else ():
-        steps[change.site].append(change)
-    rows = {}
-    for row in summary["sites"]:
-        own = steps[name := row["site"]]
-        at_first = own[0].before if own else solution.design.get(name)
-        rows[name] = row | {"runs": _course(at_first, own), "used": row["built"] or bool(own)}
-    return rows
+    steps: dict[str, list[Row]] = defaultdict(list)
+    for change in summary.get("changes", ()):
+        steps[change["site"]].append(change)
+    at_first = solution.design
+    if "changes" in summary:
+        at_first = {option.site: option for option in solution.case.options if option.existing}
+    return {
+        name: row
+        | {"runs": _course(at_first.get(name), steps[name]), "used": row["built"] or steps[name]}
+        for name, row in ((row["site"], row) for row in summary["sites"])
+    }
 
 
-def _course(at_first: Option | None, steps: list[Change]) -> str:
+def _course(at_first: Option | None, steps: list[Row]) -> str:
     """Say what a site does, as in "gas; converted to electric in 2029; closed in 2033"."""
-    phrases = [option_label(at_first) or "runs"] if at_first else []
+    branches: dict[str, list[Row]] = defaultdict(list)
     for step in steps:
-        label = option_label(step.after) if step.after else ""
-        done, with_label = _DONE[step.action]
-        what = with_label.format(label) if label else done
-        phrases.append(f"{what} in {step.period}" if step.period else what)
+        done, with_label = _DONE[step["action"]]
+        what = with_label.format(step["after"]) if step["after"] else done
+        branches[f"{what} in {step['period']}" if step["period"] else what].append(step)
+    phrases = [option_label(at_first) or "runs"] if at_first else []
+    phrases += [what + _condition(same) for what, same in branches.items()]
     return "; ".join(phrases) or "not running"
 
 
+def _condition(steps: list[Row]) -> str:
+    """Say on which branches a policy takes a step, unless it does so on all."""
+    chance = sum(step.get("probability", 1.0) for step in steps)
+    if chance > 1 - _SAME:
+        return ""
+    nodes = listing([f"“{step['node']}”" for step in steps], most=3)
+    return f" after {nodes} ({chance:.0%} likely)"
+
+
+def _moved(solution: Solution) -> dict[tuple[str, ...], float]:
+    years = {period.name: period.years for period in solution.case.periods}
+    moved: dict[tuple[str, ...], float] = defaultdict(float)
+    for row in flow_tables(solution)["flows"]:
+        lane = tuple(row.get(part, "") for part in _LANE)
+        moved[lane] += row["expected"] * years[row.get("period", "")]
+    return moved
+
+
 def _flows(a: Solution, b: Solution) -> tuple[Row, ...]:
-    in_a, in_b = (
-        {
-            tuple(row[part] for part in _LANE): row["expected"]
-            for row in totals(flow_tables(solution)["flows"], _LANE, ["expected"])
-        }
-        for solution in (a, b)
-    )
+    in_a, in_b = _moved(a), _moved(b)
     rows = []
     for lane in in_a | in_b:
         units = {"a": in_a.get(lane, 0.0), "b": in_b.get(lane, 0.0)}
@@ -261,10 +282,10 @@ def _settings(a: Solution, b: Solution) -> tuple[Row, ...]:
 def shown_figure(row: Row) -> tuple[str, str, str]:
     """Write a row's A, B and difference. The last says so if the gaps could explain it."""
     write = partial(exact, decimals=2) if row.get("unit") == "%" else number
-    change = row["difference"]
-    if not change:
-        return write(row["a"]), write(row["b"]), "–" if change is None else "same"
+    a, b = ("–" if row[side] is None else write(row[side]) for side in "ab")
+    if not (change := row["difference"]):
+        return a, b, "–" if change is None else "same"
     signed = f"+{number(change)}" if change > 0 else number(change)
     if row.get("within_gaps"):
         signed += " (within gaps)"
-    return write(row["a"]), write(row["b"]), signed
+    return a, b, signed

@@ -14,7 +14,7 @@ from starlette.routing import Route
 from quotaflow.errors import InputError
 from quotaflow.operations import drawing
 from quotaflow.operations.cases import EXAMPLES, case_size
-from quotaflow.operations.compare import compare, shown_figure
+from quotaflow.operations.compare import TOPICS, compare, shown_figure
 from quotaflow.operations.what_if.changes import Changes, Terms
 from quotaflow.operations.what_if.jobs import Job, Jobs
 from quotaflow.operations.what_if.store import Variant, Variants
@@ -191,6 +191,7 @@ def comparison_page(request: Request) -> Response:
         sides=list(zip("AB", pair, solutions, map(drawing.plan_view, solutions), strict=True)),
         comparison=compare(*solutions),
         shown_figure=shown_figure,
+        topics=TOPICS,
         solved=[variant for variant in _variants(request) if variant.headline],
     )
 

@@ -60,7 +60,7 @@ def test_costs_tie_only_if_the_range_of_their_difference_holds_zero(
     assert [row["figure"] for row in comparison.figures if row["within_gaps"]] == [
         "Total cost"
     ] * is_tie
-    assert f"to {100 + open_in_a} EUR" in " ".join(comparison.notes)
+    assert f"and {100 + open_in_a} EUR" in " ".join(comparison.notes)
 
 
 def test_profits_tie_by_the_same_rule():
@@ -111,3 +111,27 @@ def test_cases_that_differ_only_in_their_tables_are_said_to(plans):
     edited = replace(plan, case=replace(plan.case, sites=sites))
     assert "differ in their tables: sites" in quotaflow.compare(plan, edited).notes[-1]
     assert "tables" not in " ".join(quotaflow.compare(plan, plan).notes)
+
+
+def test_plans_that_sell_are_compared_by_profit_cash_and_scope():
+    a = quotaflow.solve(case := quotaflow.example_case("ammonia"))
+    b = quotaflow.solve(quotaflow.with_overrides(case, {"scale.price": 2}))
+    found, summary = quotaflow.compare(a, b), b.summary()
+    figures = by_name(found.summary())
+    assert b.objective > a.objective and "less profit than A" in found.headline
+    assert figures["Profit"]["b"] == summary["profit"] > 0 and "Total cost" not in figures
+    paid = sum(change["paid"] for change in summary["changes"] if change["action"] != "close")
+    assert figures["Investment, paid in full"]["b"] == pytest.approx(paid) and paid > 0
+    assert sum(row["investment_b"] for row in found.periods) == pytest.approx(paid)
+    scopes = [row["b"] for name, row in figures.items() if "scope" in name]
+    assert len(scopes) > 1 and sum(scopes) == pytest.approx(summary["emissions_t"])
+    demand = sum(row["demand"] * row["years"] for row in summary["periods"])
+    assert figures["Demand"]["b"] == pytest.approx(demand)
+
+
+def test_a_step_that_waits_for_news_is_told_with_its_branch():
+    case = quotaflow.example_case("wait-and-see")
+    rigid = quotaflow.with_overrides(case, {"horizon.lead": len(case.periods)})
+    found = quotaflow.compare(quotaflow.solve(case), quotaflow.solve(rigid))
+    assert any("% likely" in row["a"] and row["changed"] for row in found.sites)
+    assert not any("likely" in row["b"] for row in found.sites) and ", if " in found.roadmaps[0]

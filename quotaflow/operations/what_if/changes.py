@@ -74,7 +74,7 @@ def changed(case: Case, changes: Changes, warn: Warn) -> tuple[Case, list[str]]:
         label = factor_control(name).label.lower()
         if (factor := _number(typed, f"The factor on {label}", _LARGEST_FACTOR)) != 1:
             variant = SCALES[name](variant, factor)
-            words[name] = f"{name.replace('_', ' ')} × {exact(factor)}"
+            words[name] = f"{label} × {exact(factor)}"
     variant, forced = _with_statuses(variant, changes.statuses)
     return variant, [*words.values(), *forced]
 

@@ -22,13 +22,13 @@ SCALES = {
 _PRICE, _PENALTY = "carbon.price_per_t", "demand.penalty_per_unit"
 _MAIN = {
     _PRICE: "Carbon price",
-    _PENALTY: "Shortfall penalty",
     "prices": "Carbon prices",
     "demand": "Demand",
     "quota": "Quota",
-    "penalty": "Shortfall penalties",
     "sale_price": "Selling prices",
     "supply_cost": "Purchase costs",
+    _PENALTY: "Shortfall penalty",
+    "penalty": "Shortfall penalties",
 }
 _FACTOR_MEANINGS = {
     "purchase_limit": "On the credits that each site may buy",
@@ -107,7 +107,8 @@ def controls(case: Case) -> list[Control]:
     for key, when in _idle_when(case).items():
         if key in offered and settings.keys() >= when.keys():
             offered[key] = replace(offered[key], idle_when=when)
-    return list(offered.values())
+    order = {key: place for place, key in enumerate(_MAIN)}
+    return sorted(offered.values(), key=lambda control: order.get(control.key, len(order)))
 
 
 def effective_settings(case: Case) -> set[str]:

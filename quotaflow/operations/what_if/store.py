@@ -54,6 +54,8 @@ class Headline(BaseModel):
     currency: str
     fill_rate: float
     emissions_t: float
+    is_profit: bool = False
+    """Whether the case has selling prices, so that the cost is shown as a profit."""
 
     @classmethod
     def of(cls, solution: Solution) -> "Headline":
@@ -64,6 +66,7 @@ class Headline(BaseModel):
             currency=solution.case.settings.currency,
             fill_rate=solution.outcome.fill_rate,
             emissions_t=solution.outcome.emissions_t,
+            is_profit=solution.case.has_prices,
         )
 
     @property
