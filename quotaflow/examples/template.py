@@ -62,7 +62,7 @@ Milan|45.46|9.19|14000|""",
 _FULL_ABOUT = """\
 This case has every table. Only sites and customers are required: delete the others that you do
 not need, and the columns that name their rows. Capacities and rates are in standard units, here
-pallets, and for one year. The tables that have no rows here have some in the examples ammonia and
+pallets, and for one year. Most tables that have no rows here have some in the examples ammonia and
 wait-and-see, which `quotaflow init --example` copies.
 """
 
