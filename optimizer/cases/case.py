@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from quotaflow.optimizer.cases.lane_table import Lanes
 from quotaflow.optimizer.cases.schema import Row, column, declaration_of
+from quotaflow.optimizer.cases.tables import ActualFlow, SalePrice
 from quotaflow.optimizer.cases.tables import Customer as Customer
 from quotaflow.optimizer.cases.tables import Group as Group
 from quotaflow.optimizer.cases.tables import Kind as Kind
@@ -21,7 +22,6 @@ from quotaflow.optimizer.cases.tables import Option as Option
 from quotaflow.optimizer.cases.tables import Period as Period
 from quotaflow.optimizer.cases.tables import PeriodQuota as PeriodQuota
 from quotaflow.optimizer.cases.tables import Product as Product
-from quotaflow.optimizer.cases.tables import SalePrice
 from quotaflow.optimizer.cases.tables import Site as Site
 from quotaflow.optimizer.cases.tables import SiteProduct as SiteProduct
 from quotaflow.optimizer.cases.tables import Status as Status
@@ -154,6 +154,8 @@ class Case:
         The rows of every other table that has any, by their class. See `rows`.
     as_read : Case or None
         The case before any `dataclasses.replace`, by which a change that has no effect is told.
+    actual_flows : tuple of ActualFlow
+        What moves today, for `compare_with_today`. It changes no plan.
     """
 
     settings: Settings
@@ -169,6 +171,7 @@ class Case:
     notes: tuple[str, ...] = field(default=(), compare=False)
     other_rows: Mapping[type, tuple[Any, ...]] = field(default_factory=dict)
     as_read: "Case | None" = field(default=None, compare=False)
+    actual_flows: tuple[ActualFlow, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lanes", Lanes.of(self.lanes))

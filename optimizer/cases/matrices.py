@@ -1,5 +1,6 @@
 """Lanes as from × to matrices: `lanes` for costs, with `lanes_kg` and `lanes_km` beside it."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +9,23 @@ from functools import cached_property
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.references import names_in
 from quotaflow.optimizer.cases.schema import columns_of
-from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, fold
-from quotaflow.tables.findings import MOST_ALIKE, Findings, and_more, first_few, quoted, suggestion
+from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, fold, words
+from quotaflow.tables.findings import (
+    MOST_ALIKE,
+    Findings,
+    and_more,
+    first_few,
+    listed,
+    quoted,
+    suggestion,
+)
+from quotaflow.tables.guesses import holds_figures
 from quotaflow.tables.header import Header
 from quotaflow.tables.names import name_key
 from quotaflow.tables.read import parse_rows
 from quotaflow.tables.sheet import Sheet, as_text, check_size
 from quotaflow.tables.table import Table
-from quotaflow.tables.units import disagreement
+from quotaflow.tables.units import disagreement, word_set
 
 FIGURES = {"lanes": "unit_cost", "lanes_kg": "unit_kg", "lanes_km": "km"}
 """The column of the lanes that each matrix holds."""
@@ -27,6 +37,12 @@ _LABELS = (
 )
 _KEYS = ("from", "to", "mode", "product")
 _SIDE = "the row's name"
+_DIRECTIONS = dict.fromkeys(
+    word_set("from origin origins source sources von de depuis desde 起点 出发地 始发地"), "from"
+) | dict.fromkeys(
+    word_set("to destination destinations dest target nach ziel vers destino 终点 目的地"), "to"
+)
+_PLAIN_WORDS = word_set("ship site sites name city town place location row rows column columns")
 
 
 @dataclass(frozen=True)
@@ -49,7 +65,12 @@ class Ends:
         for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
             is_place = [self.spelled(cell) in self.every for cell in row]
             if any(is_place[1:]):
-                return None if is_place[0] and "from" not in map(fold, map(as_text, row)) else index
+                below = sheet.rows[index + 1 : index + 2]
+                names_side = any(
+                    _direction(as_text(cell)) for cell in row if cell not in self.every
+                )
+                starts_with_figure = any(holds_figures(each[:1]) for each in below)
+                return index if not is_place[0] or names_side or starts_with_figure else None
         return None
 
     @cached_property
@@ -85,7 +106,7 @@ def read_matrix(
     top = ends.header_in(sheet)
     if top is None:
         raise InputError(f"{sheet.source}: must be a matrix, with sites or customers as headings")
-    header, places = _header(sheet, top, figure, ends)
+    header, places = _header(sheet, top, figure, ends, findings)
     at = set(map(header.positions.get, places))
     rows = [
         [("" if i in at and _says_no_lane(cell) else cell) for i, cell in enumerate(row)]
@@ -103,7 +124,8 @@ def read_matrix(
         for index, name in enumerate(matrix[_SIDE])
         if name is not None and name not in every
     ][:MOST_ALIKE]
-    return _lanes(matrix, places, figure, ends, findings)
+    is_turned = _is_turned(sheet, header, set(matrix[_SIDE]), set(places), ends)
+    return _lanes(matrix, places, is_turned, figure, ends, findings)
 
 
 def with_figure(lanes: Table, other: Table, figure: str, findings: Findings) -> Table:
@@ -142,26 +164,67 @@ def _says_no_lane(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in _NO_LANE
 
 
-def _header(sheet: Sheet, top: int, figure: str, ends: Ends) -> tuple[Header, list[str]]:
+def _direction(corner: str) -> str | None:
+    """Say whether a text calls the rows origins ("from") or destinations ("to")."""
+    return next((_DIRECTIONS[word] for word in words(corner) if word in _DIRECTIONS), None)
+
+
+def _is_turned(sheet: Sheet, header: Header, sides: set[str], tops: set[str], ends: Ends) -> bool:
+    """Tell whether the rows are destinations: by the names if they can tell, else by the corner."""
+    only_targets = ends.customers - ends.sources
+    only_sources = ends.sources - ends.centers - ends.customers
+    if not only_targets.isdisjoint(tops | sides):
+        return only_targets.isdisjoint(tops)
+    if only_sources.isdisjoint(tops) != only_sources.isdisjoint(sides):
+        return only_sources.isdisjoint(sides)
+    corner = header.texts[header.positions[_SIDE]]
+    if fold(corner) == fold(sheet.own_headings.get("from", "")):
+        return False
+    if _direction(corner) is None:
+        side = header.positions[_SIDE]  # "From" may stand over the headings instead.
+        above = [as_text(cell) for row in sheet.rows[: header.top] for cell in row[side + 1 :]]
+        return any(set(map(_direction, words(text))) == {"from"} for text in above)
+    if _direction(corner) == "to" and not _says_no_more(re.split(r"[\\/|(]", corner)[0]):
+        raise InputError(
+            f"{sheet.where(header.top)}: {quoted(corner)} may say that the rows are destinations; "
+            "write 'to \\ from' there if they are, and 'from \\ to' if they are origins"
+        )
+    return _direction(corner) == "to"
+
+
+def _says_no_more(text: str) -> bool:
+    """Tell "Ship to" from "Cost to serve"."""
+    return set(words(text)) <= {*_DIRECTIONS, *_PLAIN_WORDS}
+
+
+def _header(
+    sheet: Sheet, top: int, figure: str, ends: Ends, findings: Findings
+) -> tuple[Header, list[str]]:
     """Place the column of names, any of mode and product, and a column for each place."""
     texts, where = [ends.spelled(cell) for cell in sheet.rows[top]], sheet.where(top)
     every, labels = ends.every, Headings(_LABELS, sheet.own_headings)
     below = sheet.rows[top + 1 : top + HEADER_WITHIN]
     used = (at for row in below for at, cell in enumerate(row) if ends.spelled(cell) in every)
-    side = min((at for at in used if at < len(texts) and texts[at] not in every), default=0)
+    counts = Counter(at for at in used if at < len(texts) and texts[at] not in every)
+    side = max(counts, key=lambda at: (bool(_direction(texts[at])), counts[at], -at), default=0)
     for text in (ends.spelled(cell) for row in sheet.rows[: top + 1] for cell in row):
         if text not in every and (cause := disagreement(text, figure)):
             raise InputError(
                 f"{where}: {quoted(text)} {cause}; convert the figures and the heading"
             )
     positions: dict[str, int] = {_SIDE: side}
-    places, strange = [], []
+    places, strange, ignored = [], [], []
+    first_place = next((at for at, text in enumerate(texts) if text in every), 0)
     for at, text in enumerate(texts):
         name = text if text in every else labels.name_of(text)
         if at == side or not text or (not name and fold(text) in REMARKS):
             continue
         if name is None:
-            strange.append(text)
+            # Figures under a strange heading among the places may be those of a misspelt place.
+            cells = [row[at] for row in below if at < len(row) and not _says_no_lane(row[at])]
+            has_words = any(map(as_text, cells)) and not holds_figures(cells)
+            is_before = at < side < first_place
+            (ignored if has_words or is_before else strange).append(text)
         elif positions.setdefault(name, at) != at:
             raise InputError(f"{where}: column {quoted(text)} appears twice")
         elif text in every:
@@ -177,15 +240,20 @@ def _header(sheet: Sheet, top: int, figure: str, ends: Ends) -> tuple[Header, li
                 ),
             )
         )
-    texts[side] = texts[side] or "from"
+    if ignored:
+        findings.warnings.append(f"{where}: not read, as they name no place: {listed(ignored)}")
+    texts[side] = texts[side] or _SIDE
     return Header(top, texts, positions), places
 
 
 def _lanes(
-    matrix: Table, places: Sequence[str], figure: str, ends: Ends, findings: Findings
+    matrix: Table,
+    places: Sequence[str],
+    is_turned: bool,
+    figure: str,
+    ends: Ends,
+    findings: Findings,
 ) -> Table:
-    only_customers = ends.customers - ends.sources
-    is_turned = only_customers.isdisjoint(places) and not only_customers.isdisjoint(matrix[_SIDE])
     targets = ends.centers | ends.customers
     lanes, numbers, impossible = [], [], []
     for index, (side, mode, product, *values) in enumerate(

@@ -7,7 +7,9 @@ from quotaflow.optimizer.cases.schema import FLAGS
 from quotaflow.optimizer.cases.settings import Entry
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
-from quotaflow.tables.sheet import as_text
+from quotaflow.tables.joins import heading_of
+
+_NO_HEADINGS = ("source", "sheet", "skipincomplete")
 
 
 @dataclass
@@ -34,10 +36,10 @@ def own_tables(
     for entry in filter(is_about_a_table, entries):
         _, name, key = (part.strip() for part in [*entry.key.split(".", 2), "", ""][:3])
         table = next((table for table in tables if fold(table) == fold(name)), None)
-        text = "" if entry.value is None else as_text(entry.value)
+        text = heading_of(entry.value)
         if table is None:
             cause = f"this case's format has no table {quoted(name)}{suggestion(name, tables)}"
-        elif not key or isinstance(entry.value, list):
+        elif not key or (isinstance(entry.value, list) and fold(key) in _NO_HEADINGS):
             cause = (
                 f'{entry.key} must hold keys such as source = "{table}.csv", each with one value'
             )

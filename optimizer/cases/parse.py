@@ -14,7 +14,8 @@ from quotaflow.optimizer.cases.matrices import (
     read_matrix,
     with_figure,
 )
-from quotaflow.optimizer.cases.places import PLACE, with_coordinates
+from quotaflow.optimizer.cases.orders import ORDERS, sheets_from_orders
+from quotaflow.optimizer.cases.places import PLACE, far_places, with_coordinates
 from quotaflow.optimizer.cases.presets import with_presets
 from quotaflow.optimizer.cases.references import names_in
 from quotaflow.optimizer.cases.rules import SET_FORMAT_2
@@ -49,6 +50,8 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
     tables: Tables = {}
     # Lanes and scenarios come last, because their shapes depend on the other tables.
     for name in sorted(tables_of(sources.format), key=lambda name: name in ("lanes", "scenarios")):
+        if name == "lanes" and ORDERS in sources.sheets:
+            _add_orders(sources, tables, findings)
         has_matrices = name == "lanes" and not FIGURES.keys().isdisjoint(sources.sheets)
         if name not in sources.sheets and not has_matrices:
             continue
@@ -65,9 +68,25 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
                 tables[name] = _plain(name, sheet, sources.format, findings, related)
     # A table that may be left out, and has only its header, is as good as left out.
     tables = {n: t for n, t in tables.items() if t is None or t or not TABLES[n].may_be_empty}
+    if sources.format > 1:
+        findings.warnings += far_places([tables.get("sites"), tables.get("customers")])
     if "markets" not in tables and (prices := tables.get("prices")) and any(prices["market"]):
         tables["markets"] = _markets_in(prices)
     return {name: tables[name] for name in TABLES if name in tables}
+
+
+def _add_orders(sources: Sources, tables: Tables, findings: Findings) -> None:
+    """Put the rows that order lines give under those of the case's own tables."""
+    tables.setdefault("customers", None)
+    if (orders := sources.sheets[ORDERS]) is None:
+        return
+    with findings.collecting():
+        for name, sheet in sheets_from_orders(orders, tables, findings).items():
+            added = _plain(name, sheet, sources.format, findings, (), " in a table customers")
+            if own := tables.get(name):
+                tables[name] = added.after(own)
+            elif own is not None or name not in sources.sheets:
+                tables[name] = added
 
 
 def _markets_in(prices: Table) -> Table:
@@ -107,12 +126,17 @@ def _columns(name: str, version: int) -> Sequence[Column]:
 
 
 def _plain(
-    name: str, sheet: Sheet, version: int, findings: Findings, related: Sequence[Sheet]
+    name: str,
+    sheet: Sheet,
+    version: int,
+    findings: Findings,
+    related: Sequence[Sheet],
+    placed_in: str = "",
 ) -> Table:
     table = parse_sheet(sheet, _columns(name, version), findings, related)
     table = _with_defaults(with_whole_periods(table, columns_of(name)), columns_of(name))
     if table.has("place"):
-        table = with_coordinates(table, findings)
+        table = with_coordinates(table, findings, placed_in)
     if name in _NAMING:
         check_spellings(table, _NAMING[name], version, findings)
     if name == "branches":

@@ -16,7 +16,7 @@ from quotaflow.optimizer.cases.overrides import idle_price
 from quotaflow.optimizer.cases.parse import parse_tables, unread_parts
 from quotaflow.optimizer.cases.references import rows_breaking
 from quotaflow.optimizer.cases.rules import check_tables, set_format
-from quotaflow.optimizer.cases.schema import TABLES, required_tables, tables_of
+from quotaflow.optimizer.cases.schema import TABLES, tables_of
 from quotaflow.optimizer.cases.series import filled, gap_warnings, with_years
 from quotaflow.optimizer.cases.settings import (
     Entry,
@@ -81,7 +81,7 @@ def case_from_tables(
             findings.problems.append(
                 f"settings: format {sources.format} has no table {name}{advice}"
             )
-    for name in required_tables(sources.format):
+    for name in sources.required:
         if name not in sources.sheets:
             sources.sheets[name] = None
             findings.problems.append(f"settings: format {sources.format} needs the table {name}")

@@ -9,6 +9,8 @@ from typing import Any
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.matrices import FIGURES
+from quotaflow.optimizer.cases.orders import COLUMNS as ORDER_COLUMNS
+from quotaflow.optimizer.cases.orders import ORDERS
 from quotaflow.optimizer.cases.own_tables import OwnTable, is_about_a_table, own_tables
 from quotaflow.optimizer.cases.schema import (
     LATEST_FORMAT,
@@ -22,6 +24,7 @@ from quotaflow.optimizer.cases.strays import start_of, stray_warning
 from quotaflow.tables.columns import REMARKS, Column, Headings, fold, looks_like, words
 from quotaflow.tables.encoding import decode
 from quotaflow.tables.findings import Findings, listed, quoted, suggestion
+from quotaflow.tables.joins import with_joined
 from quotaflow.tables.read import load_sheet
 from quotaflow.tables.sheet import Sheet, as_text, read_bytes
 from quotaflow.tables.source import TableSource
@@ -58,7 +61,19 @@ class Sources:
     @property
     def tables(self) -> list[str]:
         """Name the tables that the case's format reads."""
-        return list({**tables_of(self.format), **(FIGURES if self.format > 1 else {})})
+        return [*dict.fromkeys([*tables_of(self.format), *(*FIGURES, ORDERS) * (self.format > 1)])]
+
+    @property
+    def required(self) -> list[str]:
+        """Name the tables that the case must have. Order lines stand in for the customers."""
+        has_orders = ORDERS in self.own or ORDERS in self.sheets
+        return [t for t in required_tables(self.format) if t != "customers" or not has_orders]
+
+    def columns(self, table: str) -> Sequence[Column]:
+        """Give the columns by which a table's header is found."""
+        if table == ORDERS:
+            return ORDER_COLUMNS
+        return columns_of("lanes" if table in FIGURES else table, self.format)
 
     def take_table_settings(self, findings: Findings) -> None:
         """Move the keys of `[tables.NAME]` out of the settings and overrides, into `own`."""
@@ -75,9 +90,10 @@ class Sources:
                 source, sheet=own.sheet, columns=own.columns, skip_incomplete=own.skip_incomplete
             )
         self.sheets[table] = None
-        columns = columns_of("lanes" if table in FIGURES else table, self.format)
+        columns, needs = self.columns(table), ["demand"] if table == ORDERS else []
         with findings.collecting():
-            self.sheets[table] = load_sheet(source, columns, table, findings, f"tables.{table}")
+            sheet = load_sheet(source, columns, table, findings, f"tables.{table}", needs)
+            self.sheets[table] = sheet
 
 
 def open_case(path: Path, findings: Findings, overrides: Sequence[Entry] = ()) -> Sources:
@@ -157,17 +173,18 @@ def _open_workbook(
         sources.sheets[table], own = None, sources.own.get(table, OwnTable())
         if title:
             with findings.collecting():
-                sources.sheets[table] = replace(
+                sheet = replace(
                     book.sheet(title),
                     own_headings=own.columns,
                     skip_incomplete=own.skip_incomplete,
                     section=f"tables.{table}",
                 )
+                sources.sheets[table] = with_joined(sheet, sources.columns(table))
     for title in strays:
-        sheet = None
+        stray = None
         with Findings().collecting():
-            sheet = book.sheet(title)
-        warning = stray_warning(book.source, "sheet", title, sheet, found)
+            stray = book.sheet(title)
+        warning = stray_warning(book.source, "sheet", title, stray, found)
         findings.warnings += [warning] if warning else []
     return sources
 
@@ -187,8 +204,10 @@ def _find(
         if own.source
     }
     free = {name: stem for name, stem in stems.items() if name not in named.values()}
-    usual = [table for table in sources.tables if table not in named]
-    found = named | _match(free, usual, required_tables(sources.format), where, what, findings)
+    # A file of orders may lie beside a case for other uses, so it is read only if it is asked for.
+    asked = [table for table in sources.tables if table != ORDERS or table in sources.own]
+    usual = [table for table in asked if table not in named]
+    found = named | _match(free, usual, sources.required, where, what, findings)
     sources.unread = [n for n, stem in free.items() if _table(stem) not in (None, *sources.tables)]
     findings.problems += [
         f"{sources.settings_source}: [tables.{table}] is given, but there is no {what} for it; "
@@ -201,6 +220,7 @@ def _find(
         name
         for name, stem in free.items()
         if _table(stem) in (None, *named)
+        and name not in found.values()
         and fold(stem) not in REMARKS | {"readme"}
         and not any(_is_misspelt(stem, table) for table in misspelt)
     ]

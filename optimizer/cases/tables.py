@@ -142,6 +142,18 @@ class Lane:
     capacity: float = _since_2("The most that it carries in a period", inf)
 
 
+@table("actual_flows", "from to mode product", since=2, part="actual_flows", feature="")
+@dataclass(frozen=True, kw_only=True)
+class ActualFlow:
+    """What moves today. It changes no plan: `solve` sets its cost beside the plan's."""
+
+    source: str = column("A site", name="from", refers="sites")
+    target: str = column("A site or a customer", name="to")
+    mode: str = column("Its mode", "", blank="the cheapest")
+    product: str = column("A name from `products`", "", refers="products", blank="all")
+    units: float = column("The units of the product, or standard units, for a period of demand")
+
+
 @table("modes", "mode", since=2, part="modes", may_be_empty=False, feature="")
 @dataclass(frozen=True)
 class Mode:

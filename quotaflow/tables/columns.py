@@ -73,6 +73,9 @@ class Headings:
         self.columns = columns
         self.own = own or {}
         self._mapped = {fold(heading): name for name, heading in self.own.items() if heading}
+        self._parts = {
+            fold(part): name for name, text in self.own.items() for part in text.split("+") if part
+        }
         self._kinds = {column.name: column.kind for column in columns}
         self._folded = _unshared(
             {(fold(spelling), c.name) for c in columns for spelling in (c.name, *c.aliases)}
@@ -108,7 +111,11 @@ class Headings:
 
     def count(self, row: Sequence[Any]) -> int:
         """Count the columns that a row names."""
-        return len({self.name_of(cell) for cell in row if cell != ""} - {None})
+        return len({self.part_of(cell) for cell in row if cell != ""} - {None})
+
+    def part_of(self, cell: Any) -> str | None:
+        """Name the column that a header cell stands for, or is to be joined into."""
+        return self.name_of(cell) or (self._parts.get(fold(as_text(cell))) if self.own else None)
 
     def find_row(self, sheet: Sheet) -> int:
         """Find the header: the first of the top rows with the most known headings.

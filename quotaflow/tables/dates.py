@@ -43,13 +43,19 @@ _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _FILLERS = frozenset({"st", "nd", "rd", "th", "of", "de", "年", "月", "日", "년", "월", "일"})
 _MARKS = dict.fromkeys(("q", "qtr", "quarter", "quartal", "季度"), "q")
 _MARKS |= dict.fromkeys(("w", "wk", "week", "kw", "cw", "周"), "w") | {"m": "m"}
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
-_SERIALS = range(25_569, 73_051)
-"""The numbers by which a spreadsheet stores the days from 1970 to 2099."""
+_SERIAL_YEARS = range(1970, 2100)
+_YEAR_AND_NUMBER = re.compile(r"(\d{4})[-/. ]?(\d\d?)|(\d\d?)[-/. ](\d{4})")
+_HEADED = {
+    "W": re.compile(r"week|woche|semaine|semana|周|(?<![a-z])(wk|kw|cw)(?![a-z])"),
+    "Q": re.compile(r"quarter|quartal|trimestre|季|(?<![a-z])qtr(?![a-z])"),
+}
 
 
 class Span(NamedTuple):
-    """A stretch of the calendar. Weeks are those of ISO 8601, which start on Monday."""
+    """A stretch of the calendar. Weeks are those of ISO 8601, which start on Monday.
+
+    A week 53 that ISO 8601 lacks, as a spreadsheet counts it, is held as starting on 28 December.
+    """
 
     start: date
     length: Length
@@ -64,6 +70,8 @@ class Span(NamedTuple):
 
     def within(self, length: Length) -> "Span":
         """Find the longer span that holds this one. A week belongs where its Thursday does."""
+        if length == self.length:
+            return self
         day = self.start + timedelta(3 if self.length == "week" else 0)
         starts = {
             "day": day,
@@ -76,9 +84,16 @@ class Span(NamedTuple):
 
     def following(self) -> "Span":
         """Give the next span of this length."""
-        return Span(self.end + timedelta(1), self.length)
+        return Span(self.end + timedelta(1), "day").within(self.length)
+
+    @property
+    def is_extra_week(self) -> bool:
+        """Whether it is a week 53 that ISO 8601 lacks."""
+        return self.length == "week" and self.start.weekday() != 0
 
     def __str__(self) -> str:
+        if self.is_extra_week:
+            return f"{self.start.year}-W53"
         if self.length == "quarter":
             return f"{self.start.year}-Q{(self.start.month + 2) // 3}"
         forms = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
@@ -102,12 +117,21 @@ def without_time(text: str, *, only_midnight: bool = False) -> str:
     return text[: found.start()]
 
 
-def serial_day(text: str) -> Span | None:
+def serial_day(text: str, day_zero: date) -> Span | None:
     """Read the number that a spreadsheet shows for a date whose format has been lost."""
     found = re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text)
-    if not found or int(found[1]) not in _SERIALS:
+    if not found or (day := day_zero + timedelta(int(found[1]))).year not in _SERIAL_YEARS:
         return None
-    return Span(_SPREADSHEET_EPOCH + timedelta(int(found[1])), "day")
+    return Span(day, "day")
+
+
+def as_headed(text: str, heading: str) -> str:
+    """Read 202404 or 2024-4 as a week or a quarter, and not as April, if its heading says so."""
+    marks = [mark for mark, words in _HEADED.items() if words.search(heading.casefold())]
+    found = _YEAR_AND_NUMBER.fullmatch(text)
+    if len(marks) != 1 or not found or int(year := found[1] or found[4]) not in YEARS:
+        return text
+    return f"{year}-{marks[0]}{int(found[2] or found[3]):0{2 if marks == ['W'] else 1}}"
 
 
 def date_readings(text: str) -> Readings:
@@ -209,6 +233,10 @@ def _numbered(mark: str, tokens: list[str], numbers: list[str]) -> Span:
     year, number = (first, second) if is_year_first else (second, first)
     if len(number) > 2:
         raise ValueError("two years")
+    if mark == "w" and int(number) == 53:
+        last = date(_year(year), 12, 28)
+        is_iso = last.isocalendar().week == 53
+        return Span(last - timedelta(last.weekday() if is_iso else 0), "week")
     if mark == "w":
         return Span(date.fromisocalendar(_year(year), int(number), 1), "week")
     if mark == "q":

@@ -8,6 +8,7 @@ languages, and the choice is always reported.
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from quotaflow.errors import InputError
 from quotaflow.tables.findings import Warn, quoted
@@ -26,22 +27,40 @@ _WESTERN_SIGNS = "€£¥°²³µ·×–—‘’‚“”„…«»®©™§º�
 
 
 def decode(data: bytes, source: str, warn: Warn) -> str:
-    text = _decode(data, source, warn)
+    text = _decode(data, source, warn)[0]
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{source}, row {line}: damaged or not text; {_FIX}")
     return text
 
 
-def _decode(data: bytes, source: str, warn: Warn) -> str:
+def encoding_of(blocks: Iterable[bytes], source: str, warn: Warn) -> str:
+    """Name the encoding of a file that is given in blocks of whole lines."""
+    line = 0
+    for block in blocks:
+        if not line and (marked := _marked(block)):
+            return marked
+        if (found := _decode(block, source, warn, line)[1]) != "utf-8":
+            return found
+        line += block.count(b"\n")
+    return "utf-8"
+
+
+def _marked(data: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if not marked and data[:1000].count(0) > len(data[:1000]) / 10:
         little = data[1:1000:2].count(0) > data[0:1000:2].count(0)
         marked = "utf-16-le" if little else "utf-16-be"
+    return marked
+
+
+def _decode(data: bytes, source: str, warn: Warn, lines_before: int = 0) -> tuple[str, str]:
+    """Give the text, and the name of its encoding."""
+    marked = _marked(data)
     try:
-        return data.decode(marked or "utf-8")
+        return data.decode(marked or "utf-8"), marked or "utf-8"
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = lines_before + data.count(b"\n", 0, error.start) + 1
         if marked:
             raise InputError(f"{source}, row {line}: damaged or not text; {_FIX}") from error
 
@@ -57,7 +76,7 @@ def _decode(data: bytes, source: str, warn: Warn) -> str:
     if len(readings) == 1:
         ((name, text),) = readings.items()
         warn(f"{source}: read as {name}, giving {_example(text)}; if that is wrong, {_FIX}")
-        return text
+        return text, name
     cause = " or ".join(f"{name} ({_example(text)})" for name, text in readings.items())
     cause = f"could be {cause}" if cause else "is not UTF-8, UTF-16, GB18030 or Windows-1252"
     raise InputError(f"{source}, row {line}: the text's encoding {cause}; {_FIX}")

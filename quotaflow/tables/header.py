@@ -10,7 +10,7 @@ from quotaflow.tables.columns import HEADER_WITHIN, REMARKS, Column, Headings, f
 from quotaflow.tables.findings import Findings, first_few, listed, quoted, suggestion
 from quotaflow.tables.guesses import likely_headings
 from quotaflow.tables.sheet import Sheet, as_text
-from quotaflow.tables.units import disagreement, unit_of
+from quotaflow.tables.units import disagreement, may_be_tonnes, unit_of
 
 _MOST_PAIRS = 10_000
 """With more pairs of absent columns and strange headings, no likeness is looked for."""
@@ -35,7 +35,8 @@ def find_header(sheet: Sheet, columns: Sequence[Column], findings: Findings) -> 
     problems += _add_usual_positions(headings, texts, positions, where)
     problems += _unit_problems(sheet, columns, texts, positions, where, findings)
 
-    used = set(positions.values())
+    joined = {fold(part) for heading in sheet.own_headings.values() for part in heading.split("+")}
+    used = {*positions.values(), *(at for at, text in enumerate(texts) if fold(text) in joined)}
     strangers = [t for at, t in enumerate(texts) if at not in used and t and fold(t) not in REMARKS]
     absent = [
         column
@@ -104,9 +105,11 @@ def _own_positions(
         elif heading and found:
             problems.append(f"{where}: heading {quoted(heading)} appears twice")
         elif heading:
+            parts = [part.strip() for part in heading.split("+")]
+            absent = next((part for part in parts if fold(part) not in map(fold, texts)), heading)
             problems.append(
-                f"{where}: there is no heading {quoted(heading)} for column {name}; the headings "
-                f"are {listed(filter(None, texts))}{suggestion(heading, texts)}"
+                f"{where}: there is no heading {quoted(absent)} for column {name}; the headings "
+                f"are {listed(filter(None, texts))}{suggestion(absent, texts)}"
             )
     return positions, problems
 
@@ -148,7 +151,12 @@ def _unit_problems(
             continue
         needed = unit_of(column.name)
         has_unit = needed.mass or needed.per_mass or needed.length
-        if column.name in sheet.own_headings and not has_unit:
+        if may_be_tonnes(text, column.name) and column.name in sheet.own_headings:
+            findings.warnings.append(f"{where}: {quoted(text)} is read as metric tons")
+        elif may_be_tonnes(text, column.name):
+            start = f"{where}: {quoted(text)} {cause}; if they are metric tons, say so with "
+            problems.append(mapping_advice(sheet, start, {column.name: text}))
+        elif column.name in sheet.own_headings and not has_unit:
             findings.warnings.append(
                 f"{where}: {quoted(text)} {cause}; they are read as they stand"
             )

@@ -14,8 +14,10 @@ from quotaflow.tables.encoding import decode
 from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning, listed
 from quotaflow.tables.header import Header, find_header
 from quotaflow.tables.incomplete import incomplete_rows, list_left_out, with_skipping_advice
+from quotaflow.tables.joins import heading_of, with_joined
 from quotaflow.tables.layout import check_shape, rows_under
-from quotaflow.tables.sheet import Sheet, check_size, read_bytes, sheet_from_memory
+from quotaflow.tables.long_text import is_long_text, read_narrowly
+from quotaflow.tables.sheet import Sheet, as_text, check_size, read_bytes, sheet_from_memory
 from quotaflow.tables.source import TableSource
 from quotaflow.tables.table import Table
 from quotaflow.tables.totals import without_totals
@@ -40,16 +42,23 @@ def read_table(
 
 
 def load_sheet(
-    source: Any, columns: Sequence[Column], name: str, findings: Findings, section: str = ""
+    source: Any,
+    columns: Sequence[Column],
+    name: str,
+    findings: Findings,
+    section: str = "",
+    needs: Collection[str] = (),
 ) -> Sheet:
     """Fetch the cells. The columns only help to choose a delimiter or a sheet.
 
-    `section` is where a case's settings say how to read this table.
+    `section` is where a case's settings say how to read this table. Of a long text file whose
+    header names the columns that it `needs`, the unknown columns are not kept.
     """
     wanted = source if isinstance(source, TableSource) else TableSource(source)
-    own = {str(column): str(heading or "") for column, heading in wanted.columns.items()}
-    sheet = _fetch(wanted, Headings(columns, own), name, findings, section)
-    return replace(sheet, own_headings=own, skip_incomplete=wanted.skip_incomplete, section=section)
+    own = {str(column): heading_of(heading) for column, heading in wanted.columns.items()}
+    sheet = _fetch(wanted, Headings(columns, own), name, findings, section, needs)
+    sheet = replace(sheet, own_headings=own, skip_incomplete=wanted.skip_incomplete)
+    return with_joined(replace(sheet, section=section), columns)
 
 
 def parse_sheet(
@@ -119,9 +128,16 @@ def parse_rows(
 
 
 def _fetch(
-    wanted: TableSource, headings: Headings, name: str, findings: Findings, section: str
+    wanted: TableSource,
+    headings: Headings,
+    name: str,
+    findings: Findings,
+    section: str,
+    needs: Collection[str],
 ) -> Sheet:
     is_file = isinstance(wanted.table, str | os.PathLike)
+    if needs and is_file and wanted.sheet is None and is_long_text(Path(wanted.table)):
+        return read_narrowly(Path(wanted.table), headings, needs, findings.warnings.append)
     data = read_bytes(Path(wanted.table)) if is_file else b""
     if is_workbook(data):
         book = Workbook(data, str(wanted))
@@ -142,13 +158,13 @@ def _choose_sheet(book: Workbook, name: str, headings: Headings, section: str) -
     if len(named) == 1:
         return book.sheet(named[0])
     needed = {column.name for column in headings.columns if column.required}
-    filled, fitting = {}, {}
+    filled, fitting, found = {}, {}, {}
     for title in named:
         with Findings().collecting():
             sheet = book.sheet(title)
             header = sheet.rows[headings.find_row(sheet)]
-            filled[title] = sheet
-            if needed <= set(map(headings.name_of, header)):
+            filled[title], found[title] = sheet, listed(filter(None, map(as_text, header)), 12)
+            if needed <= set(map(headings.part_of, header)):
                 fitting[title] = sheet
     if len(choice := fitting or filled) == 1:
         return next(iter(choice.values()))
@@ -158,5 +174,6 @@ def _choose_sheet(book: Workbook, name: str, headings: Headings, section: str) -
             f"({listed(fitting or named)}) have the columns {', '.join(sorted(needed))}; "
             "name the one to read with ",
             f"the setting {section}.sheet" if section else Argument("sheet"),
-        )
+        ),
+        *(f"{book.source}, sheet {title}: the headings are {found[title]}" for title in choice),
     )

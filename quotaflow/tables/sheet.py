@@ -16,6 +16,8 @@ MOST_ROWS = 1_100_000
 MOST_COLUMNS = 16_000
 MOST_CELLS = 16_000_000
 
+DAY_ZERO, DAY_ZERO_1904 = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)
+
 CONTINUED = " (continued)"
 """The end of the heading of a workbook's column that holds the rest of another's long texts."""
 
@@ -46,6 +48,8 @@ class Sheet:
         What the user asked for, as in `TableSource`.
     section
         Where a case's settings say how to read this table, as in "tables.sites".
+    day_zero
+        The date from which the workbook numbers its days.
     """
 
     source: str
@@ -57,6 +61,7 @@ class Sheet:
     own_headings: Mapping[str, str] = field(default_factory=dict)
     skip_incomplete: bool = False
     section: str = ""
+    day_zero: datetime.date = DAY_ZERO
 
     def number_of(self, index: int) -> int:
         """Give the number that the user knows a row by."""

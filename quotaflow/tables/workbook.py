@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from typing import Any, Protocol
 from xml.etree import ElementTree
 
@@ -39,6 +40,7 @@ _DAMAGE = (
 
 class _Book(Protocol):
     names: list[str]
+    day_zero: date
 
     def cells(self, name: str, source: str) -> Cells: ...
 
@@ -87,7 +89,7 @@ class Workbook:
                 if any(map(as_text, rows[row])):
                     _put(rows, row, merge.left, rows[merge.top][merge.left])
         _join_continued(rows)
-        return Sheet(source, rows, merges=merges)
+        return Sheet(source, rows, merges=merges, day_zero=self._book.day_zero)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

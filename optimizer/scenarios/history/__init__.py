@@ -63,7 +63,7 @@ def read_history(
     }
     findings = Findings()
     with findings.collecting():
-        sheet = load_sheet(source, COLUMNS, "history", findings)
+        sheet = load_sheet(source, COLUMNS, "history", findings, needs=("customer", "demand"))
         records = read_records(sheet, set(known["customer"]), per is not None, findings)
         is_stated = "customer" in sheet.own_headings
         del sheet

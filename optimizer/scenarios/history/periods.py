@@ -125,7 +125,7 @@ def summed_per(
 ) -> Records:
     """Label each figure with the week, month, quarter or year that holds its date."""
     spans = _every_span(records, order, findings)
-    check_lengths(records, [name for name in spans if not serial_day(name)], findings)
+    check_lengths(records, [name for name in spans if date_readings(name)], findings)
     name, span = next(iter(spans.items()))
     if LENGTHS.index(span.length) > LENGTHS.index(per):
         start = f"{records.where_is('scenario', name)}: {quoted(name)} is a {span.length}"
@@ -154,7 +154,7 @@ def _is_quarter(text: str) -> bool:
 
 def _every_span(records: Records, order: DateOrder | None, findings: Findings) -> dict[str, Span]:
     readings = {name: date_readings(name) for name in records.axes["scenario"].names}
-    serials = {name: day for name in readings if (day := serial_day(name))}
+    serials = {name: day for name in readings if (day := serial_day(name, records.day_zero))}
     if bad := [name for name, found in readings.items() if not found and name not in serials]:
         raise InputError(
             *first_few(
@@ -162,7 +162,7 @@ def _every_span(records: Records, order: DateOrder | None, findings: Findings) -
                 range(len(bad)),
                 lambda i: (
                     f"{records.where_is('scenario', bad[i])}: {quoted(bad[i])} is not a date; "
-                    "write it as in 2024-01-31"
+                    "write it as in 2024-01-31, 2024-Q1, or 2024-W05 for an ISO week from 1 to 53"
                 ),
             )
         )
@@ -171,6 +171,12 @@ def _every_span(records: Records, order: DateOrder | None, findings: Findings) -
         for name, day in list(serials.items())[:1]
     ]
     spans = _spans(records, readings, order) | serials
+    findings.warnings += [
+        f"{records.where_is('scenario', name)}: {span.start.year} has 52 ISO weeks, so week 53 is "
+        "taken as its last days, as a spreadsheet counts; it may be shorter than the others"
+        for name, span in spans.items()
+        if span.is_extra_week
+    ][:1]
     _doubt_half_converted(records, readings, spans, findings)
     return spans
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import compress
 
 import numpy as np
@@ -29,6 +30,7 @@ class Records:
     """Whether customers or periods run across the top."""
     lists_scenarios: bool
     """Whether the table has a column `scenario`, and so is no record of the past."""
+    day_zero: date
 
     def where(self, cells: Flags) -> str:
         """Name the first row with one of these cells, to start a message."""

@@ -11,9 +11,11 @@ from quotaflow.optimizer.cases.lane_table import Labels
 from quotaflow.optimizer.scenarios.history.periods import is_a_series, joined_date, names_a_period
 from quotaflow.optimizer.scenarios.history.records import AXES, Records, across, combined, down
 from quotaflow.tables.columns import HEADER_WITHIN, LARGEST, REMARKS, Column, Headings, fold
+from quotaflow.tables.dates import as_headed
 from quotaflow.tables.findings import Findings, listed, quoted
 from quotaflow.tables.guesses import holds_figures, names_a_field, rank
 from quotaflow.tables.header import Header, find_header
+from quotaflow.tables.namesakes import merged_namesakes
 from quotaflow.tables.read import parse_rows
 from quotaflow.tables.sheet import Sheet, as_text
 from quotaflow.tables.table import Table
@@ -62,7 +64,8 @@ def read_records(sheet: Sheet, known: Collection[str], summed: bool, findings: F
     required = [replace(c, required=True) if c.name in needed else c for c in columns]
     header = find_header(sheet, required, findings)
     table = parse_rows(sheet, header, columns, findings)
-    return _records(table, times, ["demand"], {}, findings)
+    findings.warnings += merged_namesakes(sheet, header, "customer")
+    return _records(sheet, table, times, ["demand"], {}, findings)
 
 
 def _read_top(sheet: Sheet, known: Collection[str]) -> _Top:
@@ -106,7 +109,8 @@ def _periods_across(top: _Top, times: Sequence[str]) -> list[int]:
         return []
     if "scenario" in top.named:
         return []
-    dated = [at for at in top.others if names_a_period(top.texts[at])]
+    corner = " ".join(top.texts)
+    dated = [at for at in top.others if names_a_period(as_headed(top.texts[at], corner))]
     if not dated and "customer" in top.named:
         figures = [at for at, cells in top.others.items() if holds_figures(cells)]
         dated = [at for at in figures if not hints_at_total(top.texts[at])]
@@ -178,11 +182,14 @@ def _read_pivot(
         text or side if at in positions.values() else text for at, text in enumerate(top.texts)
     ]
     table = parse_rows(sheet, Header(top.row, texts, positions | headed), columns, findings)
-    on_top = {"customer" if side == "period" else "period": across(titles)}
-    return _records(table, times, titles, on_top, findings)
+    corner = " ".join(as_text(cell) for row in sheet.rows[: top.row + 1] for cell in row)
+    labels = titles if side == "period" else [as_headed(title, corner) for title in titles]
+    on_top = {"customer" if side == "period" else "period": across(labels)}
+    return _records(sheet, table, times, titles, on_top, findings)
 
 
 def _records(
+    sheet: Sheet,
     table: Table,
     times: Sequence[str],
     figures: Sequence[str],
@@ -195,6 +202,10 @@ def _records(
         raise InputError(f"{table.source}: has a header but no rows")
     labels = {n: down([text or "" for text in table[n]]) for n in _LABELS if table.has(n)}
     parts = {name: labels[name] for name in times}
+    if len(times) == 1:
+        ((name, given),) = parts.items()
+        headed = Labels.of([as_headed(text, table.headings[name]) for text in given.names])
+        parts[name] = Labels(headed.names, headed.codes[given.codes])
     if "period" in on_top:
         parts["period"] = on_top["period"]
     axes: dict[str, Labels] = {
@@ -209,4 +220,6 @@ def _records(
         axes["period" if "scenario" in axes else "scenario"] = when
     amounts = np.array([table[name] for name in figures], dtype=float).T
     unlabelled = dict.fromkeys(AXES, across([""]))
-    return Records(table, amounts, unlabelled | axes, bool(on_top), "scenario" in labels)
+    return Records(
+        table, amounts, unlabelled | axes, bool(on_top), "scenario" in labels, sheet.day_zero
+    )

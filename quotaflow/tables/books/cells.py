@@ -6,7 +6,7 @@ from typing import Any
 from quotaflow.tables.sheet import Merge, Unreadable
 
 NOT_CALCULATED = Unreadable(
-    "is a formula with no stored result; open the workbook and save it again"
+    "is a formula with no stored result; open the workbook, recalculate it and save it again"
 )
 
 

@@ -5,6 +5,7 @@ it opens the file, where one element may stand for a million rows. So the XML is
 """
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from itertools import product
@@ -14,11 +15,12 @@ from xml.etree.ElementTree import Element
 from python_calamine import CalamineWorkbook
 
 from quotaflow.tables.books.cells import NOT_CALCULATED, Cells, error_cell
-from quotaflow.tables.sheet import Merge, Unreadable, check_size
+from quotaflow.tables.sheet import DAY_ZERO, DAY_ZERO_1904, Merge, Unreadable, check_size
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_FROM_1904 = re.compile(rb"null-date[^>]*1904-01-01")
 _PARAGRAPH = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}p"
 
 
@@ -29,6 +31,8 @@ class OdsBook:
         self._marks = dict(_look_over(archive, source))
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self.names = list(self._marks)
+        with archive.open("content.xml") as content:
+            self.day_zero = DAY_ZERO_1904 if _FROM_1904.search(content.read(10**6)) else DAY_ZERO
 
     def cells(self, name: str, source: str) -> Cells:
         rows = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)

@@ -5,14 +5,18 @@ look over. So xlrd reads it.
 """
 
 import io
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import xlrd
 
-from quotaflow.tables.books.cells import Cells, DamagedError, error_cell
-from quotaflow.tables.sheet import Merge, check_size
+from quotaflow.tables.books.cells import NOT_CALCULATED, Cells, DamagedError, error_cell
+from quotaflow.tables.sheet import DAY_ZERO, DAY_ZERO_1904, Merge, check_size
+
+_FORMULA, _RECALCULATED = 0x0006, 0x01C1
+_EMPTY_TEXT = b"\x03\0\0\0\0\0\xff\xff"
 
 
 class XlsBook:
@@ -28,6 +32,8 @@ class XlsBook:
                 ragged_rows=True,
             )
         self.names: list[str] = self._book.sheet_names()
+        self.day_zero = DAY_ZERO_1904 if self._book.datemode else DAY_ZERO
+        self._is_stale = _was_never_calculated(self._book)
 
     def cells(self, name: str, source: str) -> Cells:
         with _reading():
@@ -43,6 +49,8 @@ class XlsBook:
     def _value(self, cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return error_cell(xlrd.error_text_from_code.get(cell.value, ""))
+        if self._is_stale and cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+            return NOT_CALCULATED
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -51,6 +59,22 @@ class XlsBook:
             except OverflowError:
                 return cell.value
         return cell.value
+
+
+def _was_never_calculated(book: Any) -> bool:
+    """Tell whether all formulas hold an empty text, and no spreadsheet has marked the file.
+
+    xlrd gives only a formula's result, so the file's records are looked over.
+    """
+    at, end, results = book.base, min(book.base + book.stream_len, len(book.mem)), set()
+    while at + 4 <= end:
+        kind, length = struct.unpack_from("<HH", book.mem, at)
+        if kind == _RECALCULATED:
+            return False
+        if kind == _FORMULA:
+            results.add(bytes(book.mem[at + 10 : at + 18]))
+        at += 4 + length
+    return results == {_EMPTY_TEXT}
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook
 
 from quotaflow.tables.books.cells import NOT_CALCULATED, Cells, error_cell
-from quotaflow.tables.sheet import Merge, Unreadable, check_size
+from quotaflow.tables.sheet import DAY_ZERO, DAY_ZERO_1904, Merge, Unreadable, check_size
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br=["\']([A-Z]{1,3})(\d+)["\'][^>]*(?<!/)>(?!</)')
 _UNPLACED_CELL = re.compile(rb"""<(?:\w+:)?c(?:[>/]|\s(?!r=)(?![^>]*\br=))""")
@@ -28,6 +28,7 @@ _TYPE = re.compile(rb"""\bt=["'](\w+)""")
 _STYLE = re.compile(rb"""\ss=["']\d+["']""")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_ARRAY = re.compile(rb"""[<:]f\s(?=[^>]*array)[^>]*?ref=["'][A-Z]+\d+:([A-Z]{1,3})(\d+)""")
 _MERGE = re.compile(rb"""mergeCell\s[^>]*?ref=["']([A-Z]{1,3})(\d+):([A-Z]{1,3})(\d+)""")
 _LAST_DAY = 2_958_465
 """The number of 31 December 9999. A larger one is no date or duration, whatever its format."""
@@ -38,7 +39,11 @@ class XlsxBook:
 
     def __init__(self, data: bytes, archive: zipfile.ZipFile) -> None:
         self._archive = archive
-        self._parts = _sheet_parts(archive)
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        self._parts = _sheet_parts(archive, book)
+        self._is_stale = _is(book, "calcPr", "fullCalcOnLoad", True)
+        self._is_stale |= _is(book, "calcPr", "calcOnSave", False)
+        self.day_zero = DAY_ZERO_1904 if _is(book, "workbookPr", "date1904", True) else DAY_ZERO
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self.names = list(self._parts)
 
@@ -48,7 +53,7 @@ class XlsxBook:
         if _UNPLACED_CELL.search(xml):
             xml = _with_places(xml)
         check_size(source, *_extent(xml))
-        cells = Cells([], dict(_unreadable_cells(xml)), list(_merges(xml)))
+        cells = Cells([], dict(_unreadable_cells(xml, self._is_stale)), list(_merges(xml)))
         del xml
         try:
             cells.rows = _values(self._book, name)
@@ -74,7 +79,12 @@ def _values(book: CalamineWorkbook, name: str) -> list[list[Any]]:
     return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def _is(book: ElementTree.Element, part: str, attribute: str, value: bool) -> bool:
+    spellings = ("1", "true") if value else ("0", "false")
+    return any(each.get(attribute) in spellings for each in book.iterfind(f"{{*}}{part}"))
+
+
+def _sheet_parts(archive: zipfile.ZipFile, book: ElementTree.Element) -> dict[str, str]:
     """Find where in the archive each worksheet is."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {
@@ -82,7 +92,6 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
         for link in links
         if link.attrib["Type"].endswith("/worksheet")
     }
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     return {
         sheet.attrib["name"]: targets[value]
         for sheet in book.iterfind("{*}sheets/{*}sheet")
@@ -134,19 +143,29 @@ def _extent(xml: bytes) -> tuple[int, int]:
     return max(map(int, rows), default=0), max(map(_column_number, columns), default=0)
 
 
-def _unreadable_cells(xml: bytes) -> Iterator[tuple[tuple[int, int], Unreadable]]:
+def _unreadable_cells(xml: bytes, is_stale: bool) -> Iterator[tuple[tuple[int, int], Unreadable]]:
+    """Find errors, and formulas without a result.
+
+    A library that cannot calculate stores 0 or nothing, and asks for the book to be calculated
+    when it is opened, which `is_stale` says. An array formula's further cells hold only that 0.
+    """
     if not _SUSPECT.search(xml):
         return
+    array_ends: dict[int, int] = {}
     for cell in _CELL.finditer(xml):
         kind, value = _TYPE.search(cell[1]), _VALUE.search(cell[2])
-        if kind and kind[1] == b"e":
-            unreadable = error_cell(value[1].decode(errors="replace") if value else "")
-        elif not value and _FORMULA.search(cell[2]) and not (kind and kind[1] == b"str"):
-            unreadable = NOT_CALCULATED
-        else:
+        is_error, is_text = (bool(kind and kind[1] == letters) for letters in (b"e", b"str"))
+        is_formula = bool(_FORMULA.search(cell[2]))
+        if not (is_error or is_formula or array_ends) or not (place := _PLACE.search(cell[1])):
             continue
-        if place := _PLACE.search(cell[1]):
-            yield (int(place[2]) - 1, _column_number(place[1]) - 1), unreadable
+        row, column = int(place[2]) - 1, _column_number(place[1]) - 1
+        if is_stale and (array := _ARRAY.search(cell[2])):
+            array_ends |= dict.fromkeys(range(column, _column_number(array[1])), int(array[2]))
+        lacks_result = (not value or value[1] == b"0") if is_stale else not (value or is_text)
+        if is_error:
+            yield (row, column), error_cell(value[1].decode(errors="replace") if value else "")
+        elif lacks_result and (is_formula or row < array_ends.get(column, 0)):
+            yield (row, column), NOT_CALCULATED
 
 
 def _merges(xml: bytes) -> Iterator[Merge]:
