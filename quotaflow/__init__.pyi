@@ -14,9 +14,15 @@ from quotaflow.errors import PrecisionError as PrecisionError
 from quotaflow.errors import QuotaflowError as QuotaflowError
 from quotaflow.errors import SolverError as SolverError
 from quotaflow.errors import UnsupportedError as UnsupportedError
+from quotaflow.operations.appraisal import Saving as Saving
+from quotaflow.operations.appraisal import Service as Service
+from quotaflow.operations.appraisal import compare_with_today as compare_with_today
+from quotaflow.operations.appraisal import cost_to_serve as cost_to_serve
 from quotaflow.operations.calendar import Closing as Closing
 from quotaflow.operations.calendar import Payment as Payment
 from quotaflow.operations.calendar import Settlement as Settlement
+from quotaflow.operations.candidates import Candidates as Candidates
+from quotaflow.operations.candidates import propose_sites as propose_sites
 from quotaflow.operations.cases import CaseCheck as CaseCheck
 from quotaflow.operations.cases import check_case as check_case
 from quotaflow.operations.cases import generate_case as generate_case

@@ -65,7 +65,7 @@ def periods_covered(
             f"scaled up to a whole one; if the case's costs are for a shorter period, give per "
             f"{_SETTINGS}"
         )
-    return count, f" for a {per}: the mean of the {count:.3g} from {first} to {last}"
+    return count, f" for a {per}: they run from {first} to {last}, and are divided by {count:.3g}"
 
 
 def _readings(lines: Table, day_zero: date) -> dict[str, Readings]:
@@ -92,7 +92,9 @@ def _covered(spans: Sequence[Span], per: str) -> tuple[float, date, date]:
     """Count the periods. It is a whole number if the usual gaps between orders explain the rest."""
     first, last = spans[0].start, max(span.end for span in spans)
     gaps = [max((b.start - a.end).days - 1, 0) for a, b in pairwise(spans)] or [0]
-    days = (last - first).days + 1 + median(gaps)
-    whole = max(round(days / _DAYS[per]), 1)
-    slack = min(max(gaps) + 4, _DAYS[per] / 4) if per != "week" else 2
-    return whole if abs(days - whole * _DAYS[per]) <= slack else days / _DAYS[per], first, last
+    days, length = (last - first).days + 1, _DAYS[per]
+    whole = max(round(days / length), 1)
+    # Calendar months and years of 53 weeks differ a little from the mean.
+    play = min(7.0, length / 12)
+    is_whole = -play <= whole * length - days <= play + min(max(gaps), length / 4)
+    return whole if is_whole else (days + median(gaps)) / length, first, last

@@ -1,7 +1,7 @@
 """Laying a case out as tables, without the optional tables and columns that would say nothing."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
 from typing import Any
 
@@ -52,6 +52,17 @@ def scenario_table(customers: Sequence[str], scenarios: Sequence[Scenario]) -> G
     pairs = zip(_scenario_rows(scenarios), scenarios, strict=True)
     rows = [row | dict(zip(customers, each.demand, strict=True)) for row, each in pairs]
     return _grid(scenario_columns(customers), rows)
+
+
+def site_table(case: Case, names: Collection[str]) -> Grid:
+    """Lay out some sites, each with its first option in its own row."""
+    first = {option.site: option for option in reversed(case.options)}
+    rows = [
+        TABLES["options"].cells(first[site.name]) | TABLES["sites"].cells(site)
+        for site in case.sites
+        if site.name in names
+    ]
+    return _grid(tables_of()["sites"], rows)
 
 
 class _DemandLayout:

@@ -68,8 +68,13 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
                 tables[name] = _plain(name, sheet, sources.format, findings, related)
     # A table that may be left out, and has only its header, is as good as left out.
     tables = {n: t for n, t in tables.items() if t is None or t or not TABLES[n].may_be_empty}
+    sites, customers = tables.get("sites"), tables.get("customers")
     if sources.format > 1:
-        findings.warnings += far_places([tables.get("sites"), tables.get("customers")])
+        findings.warnings += far_places([sites, customers])
+    if sites and customers and (flows := tables.get("actual_flows")):
+        findings.problems += flows.unknown(
+            "to", Ends.of(sites, customers).every, "sites or customers"
+        )
     if "markets" not in tables and (prices := tables.get("prices")) and any(prices["market"]):
         tables["markets"] = _markets_in(prices)
     return {name: tables[name] for name in TABLES if name in tables}

@@ -244,7 +244,9 @@ def _named_source(
 
 
 def _is_misspelt(stem: str, table: str) -> bool:
-    if table not in (*TABLES, "settings") or _table(stem) or fold(stem) == "settings":
+    if table not in (*TABLES, "settings") or _table(stem) or fold(stem) in ("settings", ORDERS):
+        return False
+    if table == "actual_flows":  # Cases older than this table may hold a flows.csv.
         return False
     return looks_like(stem, table) and not set(words(table)) <= set(words(stem))
 

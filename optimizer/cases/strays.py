@@ -5,7 +5,7 @@ from pathlib import Path
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.schema import tables_of
-from quotaflow.tables.columns import HEADER_WITHIN, Headings
+from quotaflow.tables.columns import HEADER_WITHIN, Headings, fold
 from quotaflow.tables.delimited import split_text
 from quotaflow.tables.encoding import decode
 from quotaflow.tables.findings import listed, quoted
@@ -36,6 +36,8 @@ def stray_warning(
     """Word a warning for a file or sheet that is not read, unless it plainly holds no table."""
     start = f"{where}: {what} {quoted(name)} is ignored"
     general = "to use it, name it as a table's source under [tables.NAME] in the settings"
+    if fold(name.partition(".")[0]) == "orders":
+        return f"{start}; to sum its lines into demand, set tables.orders.source to {quoted(name)}"
     if sheet is None:
         return f"{start}; {general}"
     rows = [row for row in sheet.rows[:HEADER_WITHIN] if any(map(as_text, row))]

@@ -16,6 +16,7 @@ import typer
 from quotaflow import __version__
 from quotaflow.cli import (
     calendar,
+    candidates,
     cases,
     compare,
     compliance,
@@ -46,7 +47,7 @@ app = typer.Typer(
 )
 for panel, modules in {
     "Design and run a network": (run, solve, study, compare, report, serve),
-    "Prepare a case": (cases, scenarios),
+    "Prepare a case": (cases, candidates, scenarios),
     "Operate a ledger, step by step": (consortium, compliance, calendar, steps, dealing, orders),
     "Inspect a ledger or a node": (inspection, doctor),
     "Keep a ledger's sites": (members,),

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from quotaflow.cli.appraisal_view import print_saving, print_service
 from quotaflow.cli.common import CaseArgument, JsonOption, SetOption, command, note, print_json, say
 from quotaflow.cli.loading import load_case, print_warning
 from quotaflow.cli.plan_view import live_progress, print_solution
@@ -67,6 +68,15 @@ def solve(
         typer.Option(metavar="NAME", help="Hand the extensive form to another Pyomo solver."),
     ] = None,
     scheduler: SchedulerOption = None,
+    band: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="KM",
+            min=0,
+            max=1e6,
+            help="Count the demand met within this distance. Repeatable.",
+        ),
+    ] = None,
     column: ColumnOption = None,
     sheet: SheetOption = None,
     overrides: SetOption = None,
@@ -100,12 +110,16 @@ def solve(
             warn=print_warning,
         )
     appraisal = operations.appraise(
-        solution, time_limit=time_limit, fresh=fresh, seed=seed, scheduler=scheduler
+        solution, time_limit=time_limit, fresh=fresh, seed=seed, scheduler=scheduler, bands_km=band
     )
     if as_json:
         print_json(appraisal.summary())
     else:
         print_solution(appraisal.solution, appraisal.shadow_prices)
+        if appraisal.service:
+            print_service(appraisal.service)
+        if appraisal.saving:
+            print_saving(appraisal.saving)
         if appraisal.score:
             _print_score(appraisal.score, case.settings.currency)
     for warning in appraisal.warnings:

@@ -5,7 +5,7 @@ Pyomo and SciPy take a second to load, so each function imports the solver when 
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +24,7 @@ from quotaflow.optimizer.solving.designs import read_design
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
+    from quotaflow.operations.appraisal import Saving, Service
     from quotaflow.optimizer.methods.task import Spread
     from quotaflow.optimizer.model.extension import Extension
     from quotaflow.optimizer.results.business import BusinessCase
@@ -299,11 +300,18 @@ class Appraisal:
     score: "Score | None"
     failures: tuple[str, ...] = ()
     """Why either of those is missing, where the solver could not work it out."""
+    service: "Service | None" = None
+    saving: "Saving | None" = None
+    """The comparison with today, in a case that has actual flows."""
 
     @property
     def warnings(self) -> list[str]:
         """The solution's warnings, and then the failures."""
-        return [*self.solution.warnings, *self.failures]
+        return [
+            *self.solution.warnings,
+            *self.failures,
+            *(self.saving.warnings if self.saving else ()),
+        ]
 
     def summary(self) -> dict[str, Any]:
         """Return the plain values that `solve --json` prints."""
@@ -312,6 +320,8 @@ class Appraisal:
             "warnings": self.warnings,
             "shadow_prices": prices,
             "score": self.score.summary() if self.score else None,
+            "service": self.service.summary() if self.service else None,
+            "saving": self.saving.summary() if self.saving else None,
         }
         if self.solution.case.has_periods:
             summary["shadow_prices_by_period"] = prices.by_period if prices else None
@@ -334,13 +344,16 @@ def appraise(
     fresh: int | None = None,
     seed: int = 0,
     scheduler: str | None = None,
+    bands_km: Sequence[float] | None = None,
 ) -> Appraisal:
     """Add shadow prices and the business case, and a score if `fresh` or the design is given.
 
     Whoever stops a solve wants its plan now, so a solve that was interrupted or used up its
     `time_limit` gets no shadow prices. Where the solver fails on either, the plan is kept.
     """
-    prices, scored, failures = None, None, []
+    from quotaflow.operations.appraisal import compare_with_today, cost_to_serve
+
+    prices, scored, saving, failures = None, None, None, []
     seconds_left = (time_limit or math.inf) - solution.seconds
     if not solution.interrupted and seconds_left > 0:
         try:
@@ -350,12 +363,18 @@ def appraise(
     if not solution.interrupted:
         # A plan that took all its time still needs its business case, which is quick beside it.
         solution = _with_kept(solution, scheduler, time_limit)
+    if solution.case.actual_flows and not solution.interrupted:
+        try:
+            saving = compare_with_today(solution, time_limit=time_limit)
+        except (SolverError, InfeasibleError, InputError) as error:
+            failures.append(f"There is no comparison with today: {error}.")
     if fresh or solution.design_given:
         try:
             scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)
         except (SolverError, InfeasibleError) as error:
             failures.append(f"There is no score on fresh scenarios: {error}.")
-    return Appraisal(solution, prices, scored, tuple(failures))
+    service = cost_to_serve(solution, bands_km=bands_km)
+    return Appraisal(solution, prices, scored, tuple(failures), service, saving)
 
 
 def require_unused(folder: PathLike) -> None:

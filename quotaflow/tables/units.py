@@ -68,6 +68,7 @@ _SCALES |= {
     if len(unit) > 2
 }
 _SCALES |= {f"t{code}" for code in _CURRENCIES if len(code) == 3}
+_SCALES |= {size + unit for size in "万千亿" for unit in "件台辆箱个"}
 _OTHER_SCALES = re.compile(r"10\s*(?:\^|\*\*)\s*\d|10[³⁶⁹]|[万千亿][元件台辆箱个]")
 _FILLERS = word_set("per in of co2 co2e co2eq eq e metric period degrees deg % $ ¥ °")
 _KNOWN = {*_MASSES, *_LENGTHS, *_CURRENCIES, *_SPANS, *_COUNTS, *_SCALES, *_FILLERS}

@@ -69,6 +69,7 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
         "notes",
         "other_rows",
         "as_read",
+        "actual_flows",
     }:
         first, *rest = getattr(case, table)
         for name, other in altered(first):
