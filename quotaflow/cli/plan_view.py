@@ -129,17 +129,29 @@ def _print_design(solution: "Solution", design: Sequence[Row]) -> None:
     elif solution.case.has_periods:
         title, design = "What runs when", _stretches(solution, design)
         headers["period"] = "Periods"
+    volumes = _volumes(solution) if any(row["capacity"] is None for row in design) else {}
     print_table(
         "The given design" if solution.design_given else title,
-        [*headers.values(), "Capacity", "Fixed cost"],
+        [*headers.values(), "Capacity", *["Mean volume"] * bool(volumes), "Fixed cost"],
         (
             [row[key] for key in headers]
             + ["unlimited" if row["capacity"] is None else f"{row['capacity']:,.0f}"]
+            + ([f"{volumes[row['site']]:,.0f}"] if volumes else [])
             + [f"{row['fixed_cost']:,.0f}"]
             for row in design
         ),
         text_columns=len(headers),
     )
+
+
+def _volumes(solution: "Solution") -> dict[str, float]:
+    """Give each site's expected throughput in a year, over the periods in which it has any."""
+    case = solution.case
+    by_period = [each.probability for each in case.scenarios] @ (
+        solution.outcome.by_period.throughput.swapaxes(0, 1)
+    )
+    means = by_period.sum(axis=0) / (by_period > 0).sum(axis=0).clip(min=1)
+    return {site.name: mean for site, mean in zip(case.sites, means.tolist(), strict=True)}
 
 
 def _stretches(solution: "Solution", design: Sequence[Row]) -> list[Row]:
