@@ -162,7 +162,8 @@ class Today:
 
     def _is_in_use(self) -> list[bool]:
         """Keep today's lanes, and all into a place whose supply of some product is not given."""
-        ways, products = defaultdict(set), defaultdict(set)
+        ways: dict[str, set[_Way]] = defaultdict(set)
+        products = defaultdict(set)
         for (target, product), units in self._received.items():
             ways[target] |= set(units)
             products[target].add(product)

@@ -81,7 +81,8 @@ def propose(case: Case, count: int, kind: str | None, like: str | None, warn: Wa
         towns = _towns_near(points, weights, peers, count)
 
     def nearest(sites: Sequence[Site]) -> Floats:
-        return distances_km(points, [(s.lat, s.lon) for s in sites]).min(axis=1, initial=np.inf)
+        places = np.array([(site.lat, site.lon) for site in sites], dtype=float)
+        return distances_km(points, places).min(axis=1, initial=np.inf)
 
     distance = distances_km(points, [town[-2:] for town in towns])
     fixed = nearest([site for site in peers if site.status == "open"])
@@ -94,13 +95,14 @@ def propose(case: Case, count: int, kind: str | None, like: str | None, warn: Wa
     owner, km = reach.argmin(axis=1), reach.min(axis=1)
     shares, far = (np.bincount(owner, w, len(chosen) + 1) for w in (weights, weights * km))
 
-    taken = {name_key(each.name) for each in (*case.sites, *case.customers)}  # type: ignore[attr-defined]
+    taken = {name_key(site.name) for site in case.sites}
+    taken |= {name_key(customer.name) for customer in case.customers}
     proposed = []
     for at in np.argsort(-shares[:-1], kind="stable"):
         town = towns[chosen[at]]
         name = _free_name(f"{town.name} {_NOUNS[kind]}", taken)
         mean_km = float(far[at] / shares[at]) if shares[at] else 0.0
-        proposed.append(Candidate(name, str(town), *town[-2:], float(shares[at]), mean_km))
+        proposed.append(Candidate(name, str(town), town.lat, town.lon, float(shares[at]), mean_km))
     grown = _with_sites(case, proposed, model or Site("", kind), warn)  # type: ignore[arg-type]
     before = float(weights @ nearest(peers)) if peers else None
     return Candidates(
@@ -143,13 +145,13 @@ def _demand(case: Case, warn: Warn) -> tuple[Floats, Floats]:
     while len(points) > _MOST_POINTS:
         cell = np.unique((points / degrees).round(), axis=0, return_inverse=True)[1].ravel()
         sums = np.column_stack([np.bincount(cell, units * axis) for axis in points.T])
-        units, degrees = np.bincount(cell, units), 1.5 * degrees
+        units, degrees = np.bincount(cell, units).astype(float), 1.5 * degrees
         points = sums / units[:, None]
     return points, units / units.sum()
 
 
 def _towns_near(points: Floats, weights: Floats, peers: Sequence[Site], count: int) -> list[Town]:
-    """List the towns that are worth trying, largest first: those near demand, and not in suburbs."""
+    """List the towns that are worth trying, largest first: near demand, and no suburbs."""
     towns = sorted(large_towns(), reverse=True)
     places = np.array([town[-2:] for town in towns])
     away, pull = np.empty(len(towns)), np.empty(len(towns))
@@ -187,7 +189,8 @@ def _with_sites(case: Case, proposed: Sequence[Candidate], model: Site, warn: Wa
         warn(f"the proposals take the region and market of {quoted(model.name)}; check them")
     grown = replace(case, sites=(*case.sites, *sites))
     copied: dict[type, list[Any]] = {Option: options or [Option("")]}
-    copied |= {of: [r for r in case.rows(of) if r.site == model.name] for of in (Process, Supply)}
+    copied[Process] = [row for row in case.rows(Process) if row.site == model.name]
+    copied[Supply] = [row for row in case.rows(Supply) if row.site == model.name]
     for of, rows in copied.items():
         added = (replace(row, site=site.name) for site in sites for row in rows)
         grown = grown.with_rows(of, (*grown.rows(of), *added))
