@@ -4,7 +4,7 @@ from typing import Any
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.results.solution import Solution
-from quotaflow.report import page
+from quotaflow.report import plan_page
 from quotaflow.report.contents import contents_of
 from quotaflow.report.network import sites_view
 from quotaflow.report.page import environment, page_script, page_style
@@ -17,7 +17,7 @@ __all__ = ["StudyView", "case_view", "environment", "page_script", "page_style",
 def plan_view(solution: Solution) -> dict[str, Any]:
     """Give a plan's opening words, tables and map. The map has the sites that do not run too."""
     tables = result_tables(contents_of(solution, {}))
-    return {"tables": tables, **page.plan_view(solution, tables, all_sites=True)}
+    return {"tables": tables, **plan_page.plan_view(solution, tables, all_sites=True)}
 
 
 def case_view(case: Case) -> dict[str, Any]:

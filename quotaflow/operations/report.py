@@ -50,6 +50,7 @@ def write_report(
     """
     from quotaflow.chain.manifest import has_ledger
     from quotaflow.optimizer.results.store import save_solution
+    from quotaflow.optimizer.solving.keeping import with_kept
     from quotaflow.report import write
 
     target = None if out is None else Path(out)
@@ -61,7 +62,7 @@ def write_report(
         raise InputError("a solution's report needs a folder: give `out`")
     if has_ledger(target):
         raise InputError(f"{target} holds a ledger, whose solution must stay; choose another")
-    save_solution(source, target)
+    save_solution(with_kept(source), target)
     return write.write_report(target)
 
 
@@ -99,7 +100,9 @@ def result_tables(
     from quotaflow.report import contents, tables
 
     if isinstance(source, Solution):
-        return tables.result_tables(contents.contents_of(source))
+        from quotaflow.optimizer.solving.keeping import with_kept
+
+        return tables.result_tables(contents.contents_of(with_kept(source)))
     access = _access(rpc, confirmations)
     return tables.result_tables(contents.read_contents(as_folder(source), access))
 

@@ -2,33 +2,29 @@
 
 import numpy as np
 
-from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.model.arcs import Arcs
+from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.rows import Row, Tables, totals, without_unnamed
 
-LEGS = ("producer to center", "center to center", "producer to customer", "center to customer")
+_ENDS = ("producer", "center", "customer")
+LEGS = tuple(f"{a} to {b}" for b in _ENDS for a in ("supplier", "producer", "center"))
 
 _NOISE = 1e-9
 """The share of a product's largest flow below which a flow is taken for the solver's rounding."""
 
 
-def flow_tables(solution: Solution) -> Tables:
-    """Give the flows, their sums by leg, and each customer's service."""
-    case, plan = solution.case, solution.plan
-    arcs, probability = Arcs(case), arrays.probabilities(case)
-    shape = (len(case.periods), len(arcs))
-    expected = (probability @ plan.flows).reshape(shape)
-    flows = _flows(case, arcs, plan.baseline_flow.reshape(shape), expected)
+def flow_tables(solution: Solution, account: Account | None = None) -> Tables:
+    """Give a year's flows in each period, their sums by leg, and each customer's service."""
+    account = account or Account(solution.case, solution.plan)
+    case, books = account.case, account.books
+    flows = _flows(account)
     legs = totals(flows, ("period", "leg", "mode", "product"), ("expected", "cost", "emissions_t"))
     legs.sort(key=lambda row: (LEGS.index(row["leg"]), row["mode"], row["product"]))
-
-    demand = np.tensordot(probability, arrays.demands(case), 1)
-    delivered = (arcs.delivered @ expected.T).T.reshape(demand.shape)
-    service = np.array([arrays.forecast(case), demand, delivered])
-    by_customer = (service @ arrays.sizes(case)).sum(axis=1).T.tolist()
+    demand, delivered = books.mean(books.demand), books.mean(account.goods.delivered)
+    service = np.array([books.forecast, demand, delivered])
+    by_customer = (books.years @ (service @ books.sizes)).T.tolist()
     is_divided = case.has_products or case.has_periods
     return {
         "flows": without_unnamed(flows),
@@ -41,26 +37,28 @@ def flow_tables(solution: Solution) -> Tables:
     }
 
 
-def _flows(case: Case, arcs: Arcs, baseline: Floats, expected: Floats) -> list[Row]:
+def _flows(account: Account) -> list[Row]:
     """List each product on each lane in each period, where either plan moves it."""
+    case, books = account.case, account.books
+    baseline, expected = (books.mean(goods.flows) for goods in (account.baseline, account.goods))
     larger, largest = np.maximum(baseline, expected), np.zeros(len(case.products))
-    np.maximum.at(largest, arcs.product, larger.max(axis=0))
+    np.maximum.at(largest, books.product, larger.max(axis=0))
     rows = []
-    for period, arc in np.argwhere(larger > _NOISE * largest[arcs.product]).tolist():
-        lane, units = arcs.lane[arc], expected.item(period, arc)
-        end = "customer" if arcs.is_delivery[arc] else "center"
+    for period, arc in np.argwhere(larger > _NOISE * largest[books.product]).tolist():
+        lane, units = books.lane[arc], expected.item(period, arc)
+        end = "customer" if books.customer[arc] >= 0 else books.kinds[books.target[arc]]
         rows.append(
             {
                 "period": case.periods[period].name,
                 "from": case.lanes.sources[lane],
                 "to": case.lanes.targets[lane],
                 "mode": case.lanes.modes[lane],
-                "product": case.products[arcs.product[arc]].name,
+                "product": case.products[books.product[arc]].name,
                 "baseline": baseline.item(period, arc),
                 "expected": units,
-                "cost": units * arcs.transport_cost.item(arc),
-                "emissions_t": units * arcs.transport_kg.item(arc) / 1000,
-                "leg": f"{case.sites[arcs.source[arc]].kind} to {end}",
+                "cost": units * account.lane_cost.item(period, arc),
+                "emissions_t": units * account.carbon.lane_kg.item(period, arc) / 1000,
+                "leg": f"{books.kinds[books.source[arc]]} to {end}",
             }
         )
     return rows

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import accumulate
+from unicodedata import east_asian_width
 
 _SCALES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _EVENT_NAMES = {
@@ -88,3 +90,10 @@ def listing(names: Sequence[str], most: int = 5) -> str:
 
 def _signed(text: str) -> str:
     return text.replace("-", "−")
+
+
+def clipped(name: str, letters: int) -> str:
+    """Shorten a name to the width of so many letters, of which a Chinese character takes two."""
+    widths = accumulate(1 + (east_asian_width(letter) in "WF") for letter in name)
+    kept = sum(width <= letters for width in widths)
+    return name if kept == len(name) else f"{name[: kept - 1]}…"

@@ -1,13 +1,14 @@
 """What the page's script needs to draw the network: places, flows and land."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from quotaflow.optimizer.cases.case import Case, Customer, Site
-from quotaflow.optimizer.check.schedule import changes
+from quotaflow.optimizer.plan import schedules_of
+from quotaflow.optimizer.results.roadmap import decisions
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.land import COAST_STEP, land_path, project
 from quotaflow.report.rows import Row
@@ -24,57 +25,85 @@ _ROLES = ("supplier", "producer", "center", "customer")
 
 
 def network_view(
-    solution: Solution, flow_rows: Sequence[Row], column: str, *, all_sites: bool = False
+    solution: Solution,
+    flow_rows: Sequence[Row],
+    column: str,
+    *,
+    all_sites: bool = False,
+    branches: Sequence[tuple[Solution, Sequence[Row]]] = (),
 ) -> dict[str, Any]:
     """Lay the network out as a map or, if a place in use has no coordinates, as a schematic.
 
     `column` says which of the flows to draw. Places come in the order in which they get labels,
-    and keep their positions through the periods. Each period lists the places that run and those
-    that change, and its flows as positions of a source, a target, a mode and a product, and units.
-    A schematic has the sites that never run only if `all_sites` asks for them.
+    and keep their positions through the periods, and through `branches`, each of which is a
+    solution with its flows. A schematic has the sites that never run only if `all_sites` asks.
     """
     case = solution.case
-    rows = [row for row in flow_rows if row[column] > 1e-9]
     sizes = {product.name: product.size for product in case.products}
     flows: list[Flow] = [
-        (
-            (row["from"], False),
-            (row["to"], row["leg"].endswith("customer")),
-            row[column] * sizes[row.get("product", "")],
-        )
-        for row in rows
+        (*_ends(row), row[column] * sizes[row.get("product", "")])
+        for row in flow_rows
+        if row[column] > 1e-9
     ]
     received: dict[Key, float] = defaultdict(float)
     for _, target, quantity in flows:
         received[target] += quantity
-    steps = changes(case, solution.design) if has_roadmap(case) else ()
-    in_use = {change.site for change in steps}.union(*solution.schedule)
+    in_use = solution.built | {option.site for option in case.options if option.existing}
     used: list[Place] = [site for site in case.sites if site.name in in_use]
     used += sorted(case.customers, key=lambda customer: -received[_key(customer)])
     idle = [site for site in case.sites if site.name not in in_use]
     view, places = _layout(used, idle, flows, all_sites)
     index = {_key(place): position for position, place in enumerate(places)}
-    modes, products = mode_names(case), list(sizes)
-    drawn = defaultdict(list)
-    for row, (source, target, _) in zip(rows, flows, strict=True):
-        if source in index and target in index:
-            what = modes.index(row.get("mode", "")), products.index(row.get("product", ""))
-            units = float(f"{row[column]:.7g}")
-            drawn[row.get("period", "")].append([index[source], index[target], *what, units])
-    periods = [
-        {
-            "name": period.name,
-            "running": [index[name, False] for name in design],
-            "changes": [[index[c.site, False], c.action] for c in steps if c.period == period.name],
-            "flows": drawn[period.name],
-        }
-        for period, design in zip(case.periods, solution.schedule, strict=True)
-    ]
     return view | {
-        "modes": modes,
+        "modes": mode_names(case),
         "products": [{"name": name, "size": size} for name, size in sizes.items()],
-        "periods": periods,
+        "yearly": any(period.years > 1 for period in case.periods),
+        "periods": _periods(solution, flow_rows, column, index),
+        "branches": [_periods(*branch, column, index) for branch in branches],
     }
+
+
+def _periods(
+    solution: Solution, flow_rows: Sequence[Row], column: str, index: Mapping[Key, int]
+) -> list[dict[str, Any]]:
+    """List each period's places that run or change, and its flows.
+
+    A flow is the positions of its source, target, mode and product, and then its units. `varies`
+    has the places that change on some branches only.
+    """
+    case, modes = solution.case, mode_names(solution.case)
+    products = {product.name: at for at, product in enumerate(case.products)}
+    flows = defaultdict(list)
+    for row in flow_rows:
+        source, target = _ends(row)
+        if row[column] > 1e-9 and source in index and target in index:
+            what = modes.index(row.get("mode", "")), products[row.get("product", "")]
+            units = float(f"{row[column]:.7g}")
+            flows[row.get("period", "")].append([index[source], index[target], *what, units])
+    schedules = [each.periods for each in schedules_of(solution.design, case)]
+    decided = decisions(case, solution.design) if has_roadmap(case) else []
+    periods = []
+    for t, period in enumerate(case.periods):
+        courses = [
+            {(index[change.site, False], change.action) for change in made}
+            for node, made in decided
+            if node.period == t
+        ]
+        changes = sorted(set().union(*courses))
+        periods.append(
+            {
+                "name": period.name,
+                "running": sorted({index[site, False] for each in schedules for site in each[t]}),
+                "changes": changes,
+                "varies": [c[0] for c in changes if not all(c in course for course in courses)],
+                "flows": flows[period.name],
+            }
+        )
+    return periods
+
+
+def _ends(flow: Row) -> tuple[Key, Key]:
+    return (flow["from"], False), (flow["to"], flow["leg"].endswith("customer"))
 
 
 def sites_view(case: Case) -> dict[str, Any]:

@@ -11,16 +11,15 @@ import jinja2
 from markupsafe import Markup
 
 from quotaflow.optimizer.cases.presets import citations
-from quotaflow.optimizer.results.solution import Solution
-from quotaflow.report import charts, formats, wording, year_charts
+from quotaflow.optimizer.results.footprints import RULE
+from quotaflow.report import chain_charts, charts, formats, wording, year_charts
 from quotaflow.report.contents import Contents
 from quotaflow.report.ledger_opening import ledger_opening
-from quotaflow.report.network import network_view
 from quotaflow.report.paging import paged
-from quotaflow.report.rows import Tables, totals
-from quotaflow.report.rules import delivers_baseline_only
+from quotaflow.report.plan_page import plan_view
+from quotaflow.report.rows import Tables, over_years, totals
 from quotaflow.report.run_charts import path_charts
-from quotaflow.simulation.result import POLICIES, Run
+from quotaflow.simulation.result import POLICIES
 
 MOST_PERIODS = 12
 """How many periods the page shows in detail. The exports have them all."""
@@ -29,7 +28,7 @@ MOST_SITES = 12
 MOST_ROWS = 500
 """The most rows that a table shows at a time."""
 
-_SCRIPTS = ("layout", "search", "table", "events", "labels", "network", "gestures", "map", "start")
+_SCRIPTS = "layout search table events labels network gestures map branches start".split()
 
 
 def render_page(contents: Contents, tables: Tables) -> str:
@@ -42,7 +41,7 @@ def render_page(contents: Contents, tables: Tables) -> str:
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     if solution:
-        view |= plan_view(solution, tables, contents.run)
+        view |= plan_view(solution, tables, contents.run, with_branches=True)
     elif history:
         view["opening"] = ledger_opening(history, tables["fines"])
     else:
@@ -50,22 +49,6 @@ def render_page(contents: Contents, tables: Tables) -> str:
     if history:
         view["shown_periods"] = _periods_to_show(contents, tables)
     return environment().get_template("page.html").render(view)
-
-
-def plan_view(
-    solution: Solution, tables: Tables, run: Run | None = None, *, all_sites: bool = False
-) -> dict[str, Any]:
-    """Give a plan's opening words and its map, and say which parts of a page it calls for."""
-    baseline_only = delivers_baseline_only(solution)
-    column = "baseline" if baseline_only else "expected"
-    return {
-        "opening": wording.plan_opening(solution, tables, run),
-        "baseline_only": baseline_only,
-        "a_year": " a year" if (solution.outcome.by_period.years > 1).any() else "",
-        "carbon": wording.has_carbon(tables["sites"]),
-        "freight": _has_freight(tables),
-        "network": network_view(solution, tables["flows"], column, all_sites=all_sites),
-    }
 
 
 def page_style() -> str:
@@ -76,13 +59,6 @@ def page_style() -> str:
 def page_script() -> str:
     """Give the script that draws the maps and works the tables."""
     return "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
-
-
-def _has_freight(tables: Tables) -> bool:
-    """Tell whether there is more to say of the flows than one list of lanes."""
-    legs = {row["leg"] for row in tables["legs"] if row["expected"]}
-    is_divided = any(tables[name] for name in ("modes", "products", "years"))
-    return bool(legs) and (is_divided or len(legs) > 2)
 
 
 def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
@@ -117,11 +93,14 @@ def environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    for name in ("number", "exact", "short", "percent", "day", "moment", "event_name"):
+    for name in ("number", "exact", "short", "percent", "day", "moment", "event_name", "clipped"):
         templates.filters[name] = getattr(formats, name)
     templates.globals.update(
         charts=charts,
         year_charts=year_charts,
+        chain_charts=chain_charts,
+        FOOTPRINT_RULE=RULE,
+        over_years=over_years,
         totals=totals,
         paged=paged,
         MOST_SITES=MOST_SITES,

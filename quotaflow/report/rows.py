@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from quotaflow.optimizer.cases.case import Case
+
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
 
@@ -24,3 +26,15 @@ def totals(rows: Iterable[Row], by: Sequence[str], figures: Sequence[str]) -> li
         for figure in figures:
             group[figure] += row[figure]
     return [dict(zip(by, key, strict=True)) | group for key, group in sums.items()]
+
+
+def over_years(
+    case: Case, rows: Iterable[Row], by: Sequence[str], figures: Sequence[str]
+) -> list[Row]:
+    """Add up figures that are for one year of their period, over all the years."""
+    years = {period.name: period.years for period in case.periods}
+    return totals(
+        (row | {key: row[key] * years[row.get("period", "")] for key in figures} for row in rows),
+        by,
+        figures,
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Group, Settings
+from quotaflow.optimizer.cases.tables import Branch, Market
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, exact, gap_percent, listing, number
 
@@ -25,9 +26,14 @@ _RULE_SETS = {
 def delivers_baseline_only(solution: Solution) -> bool:
     """Tell whether a shortfall is free, so that the case's scenarios have no reason to ship."""
     case = solution.case
-    if case.settings.must_serve or arrays.penalties(case).any():
+    if case.settings.must_serve or case.has_prices or arrays.penalties(case).any():
         return False
     return case.settings.cover_forecast
+
+
+def is_discounted(case: Case) -> bool:
+    """Tell whether discounting changes any sum."""
+    return bool(case.settings.discount_rate) and sum(period.years for period in case.periods) > 1
 
 
 def rules_title(settings: Settings) -> str:
@@ -55,6 +61,7 @@ def plan_rules(solution: Solution, carbon: bool) -> dict[str, str]:
             else "Operating costs count once, for what is shipped."
         ),
         "Time": _time_rule(case),
+        "Limits": _limits_rule(case),
     }
     if settings.cvar_weight:
         rules["Risk"] = (
@@ -69,16 +76,16 @@ def _proof(solution: Solution) -> str:
     stopped = "The search was interrupted. " if solution.interrupted else ""
     if not math.isfinite(solution.gap):
         return f"Not proven optimal. {stopped}There is no bound on what a better plan would save."
-    floor = f"{number(math.floor(solution.bound))} {solution.case.settings.currency}".strip()
+    currency, earns = solution.case.settings.currency, solution.case.has_prices
+    floor = -math.floor(solution.bound) if earns else math.floor(solution.bound)
+    better, gain = ("earns more", "gain") if earns else ("costs less", "save")
+    beyond = f"{better} than {number(floor)} {currency}".strip()
     if solution.status == "optimal" and solution.gap < 1e-9:
-        return f"Proven optimal: no {scope} costs less."
+        return f"Proven optimal: no {scope} {better}."
     gap = gap_percent(max(solution.gap, 1e-9))
     if solution.status == "optimal":
-        return f"Proven within {gap} of the optimum: no {scope} costs less than {floor}."
-    return (
-        f"Not proven optimal. {stopped}A better {scope} could save up to {gap}, "
-        f"but none costs less than {floor}."
-    )
+        return f"Proven within {gap} of the optimum: no {scope} {beyond}."
+    return f"Not proven optimal. {stopped}A better {scope} could {gain} up to {gap}, but none {beyond}."
 
 
 def _carbon_rule(case: Case) -> str:
@@ -90,6 +97,8 @@ def _carbon_rule(case: Case) -> str:
             varying = [w for axis, w in enumerate(_PRICE_AXES) if np.ptp(prices, axis=axis).any()]
             price = f"{exact(prices.min(), 2)} to {price}, by {listing(varying)}"
         sentences = [f"Credits trade at {price}."]
+        if markets := [row.market for row in case.rows(Market)]:
+            sentences.append(f"Prices differ in {listing(markets)}.")
         if settings.spread_per_t:
             sentences.append(f"A sale earns {_money(settings.spread_per_t, settings)} less.")
         if np.isfinite(arrays.purchase_limits_t(case)).any():
@@ -115,6 +124,8 @@ def _shortfall_rule(solution: Solution) -> str:
     settings, penalties = solution.case.settings, arrays.penalties(solution.case)
     if delivers_baseline_only(solution):
         return "Unmet demand costs nothing, so only the baseline plan delivers."
+    if solution.case.has_prices and not (penalties.any() or settings.must_serve):
+        return "Demand is a ceiling on sales, and what is not sold earns nothing."
     sentences = ["All demand must be met."] if settings.must_serve else []
     if not settings.must_serve or (settings.penalty_on != "demand" and penalties.any()):
         penalty = _money(penalties.max(), settings)
@@ -139,14 +150,33 @@ def _group_rule(group: Group) -> str:
 
 
 def _time_rule(case: Case) -> str:
-    if len(case.periods) < 2:
+    settings, years = case.settings, sum(period.years for period in case.periods)
+    if years < 2:
         return ""
-    rate = case.settings.discount_rate
-    discounting = f"discounted at {exact(100 * rate)}% each" if rate else "not discounted"
-    rule = f"{len(case.periods)} periods, {discounting}."
-    if len(case.scenarios) > 1:
-        rule += " The schedule is the same in all scenarios. Flows and trades foresee their own."
-    return rule
+    span = count(len(case.periods), "period") + f" of {years} years in all" * (years > len(case.periods))
+    each = "a year" if settings.format >= 3 else "each"
+    rate = exact(100 * settings.discount_rate)
+    sentences = [f"{span}, {f'discounted at {rate}% {each}' if settings.discount_rate else 'not discounted'}."]
+    if not settings.reversible:
+        sentences.append("Changes are final.")
+    if case.rows(Branch):
+        after = f"{count(settings.lead, 'period')} after it" if settings.lead else "at once"
+        sentences.append(f"Sites can follow news {after}. Stocks and banks foresee nothing.")
+    elif len(case.scenarios) > 1:
+        sentences.append("The schedule is the same in all scenarios. Flows and trades foresee their own.")
+    return " ".join(sentences)
+
+
+def _limits_rule(case: Case) -> str:
+    limited = {
+        "A budget limits investment": [p.name for p in case.periods if p.budget < math.inf],
+        "A cap limits all emissions": [p.name for p in case.periods if p.cap_t < math.inf],
+    }
+    return " ".join(
+        f"{rule}." if len(names) == len(case.periods) else f"{rule} in {listing(names)}."
+        for rule, names in limited.items()
+        if names
+    )
 
 
 def _money(amount: float, settings: Settings) -> str:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.settings import settings_by_key
+from quotaflow.optimizer.check import terms
+from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.results.solution import Solution, cost_labels
 from quotaflow.report.contents import Contents
 from quotaflow.report.flow_tables import flow_tables
@@ -14,50 +15,62 @@ from quotaflow.report.rows import Row, Tables, without_unnamed
 from quotaflow.report.run_tables import run_tables
 from quotaflow.report.year_tables import year_tables
 
-_HEADLINE = ("status", "method", "objective", "bound", "gap", "design_given")
+_HEADLINE = (
+    *("status", "method", "objective", "bound", "gap", "design_given"),
+    *("fill_rate", "emissions_t", "profit", "revenue"),
+)
 
 
 def result_tables(contents: Contents) -> Tables:
-    tables: Tables = {"summary": _summary(contents)}
+    tables: Tables = {"summary": []}
     if solution := contents.solution:
-        tables |= _plan_tables(solution, contents.shadow_prices)
+        tables |= plan_tables(solution, contents.shadow_prices)
         if contents.run:
             tables |= run_tables(contents.run, solution)
     if contents.history:
         tables |= ledger_tables(contents.history)
     for view in contents.studies:
         tables[f"study_{view.study.name}"] = list(map(dict, view.study.rows))
-    return tables
+    named = _keyed({"name": contents.name, "currency": contents.currency})
+    facts = [*named, *tables["summary"], *_keyed(_other_facts(contents))]
+    return tables | {"summary": list({row["key"]: row for row in facts}.values())}
 
 
-def _summary(contents: Contents) -> list[Row]:
-    facts: Row = {"name": contents.name, "currency": contents.currency}
-    if solution := contents.solution:
-        facts |= {key: getattr(solution, key) for key in _HEADLINE}
-        facts["fill_rate"] = solution.outcome.fill_rate
-        facts["emissions_t"] = solution.outcome.emissions_t
-        facts |= settings_by_key(solution.case.settings)
+def _keyed(facts: Row) -> list[Row]:
+    return [{"key": key, "value": value} for key, value in facts.items() if value is not None]
+
+
+def _other_facts(contents: Contents) -> Row:
+    facts: Row = {}
     if run := contents.run:
         facts |= {"ledger_cost": run.ledger_cost, "periods": len(run.periods)}
         facts |= {"alerts": run.alerts, "orders": run.orders}
     if history := contents.history:
         facts |= {"head": history.head.hash, "head_block": history.head.number}
-    facts |= {f"study_{view.study.name}": view.study.finding for view in contents.studies}
-    return [{"key": key, "value": value} for key, value in facts.items() if value is not None]
+    return facts | {f"study_{view.study.name}": view.study.finding for view in contents.studies}
 
 
-def _plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tables:
+def plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tables:
     summary, labels = solution.summary(), cost_labels(solution.case)
+    account = Account(solution.case, solution.plan)
+    facts = {key: summary.get(key) for key in _HEADLINE} | summary["scopes"]
+    business = dict(summary.get("business_case", {}))
+    business_years = business.pop("years", [])
     return {
+        "summary": _keyed(facts | settings_by_key(solution.case.settings)),
         "design": summary["design"],
         "roadmap": without_unnamed(summary.get("changes", [])),
+        "nodes": summary.get("nodes", []),
+        "business_case": _keyed(business),
+        "business_years": business_years,
+        "cash_flows": summary["cash_flows"],
         "costs": [
             {"part": part, "label": labels[part], "cost": cost}
             for part, cost in summary["costs"].items()
         ],
-        "sites": _sites(solution, summary["sites"], shadow_prices),
-        **flow_tables(solution),
-        **{name: summary.get(name, []) for name in ("modes", "products", "sources")},
+        "sites": _sites(solution, account, summary["sites"], shadow_prices),
+        **flow_tables(solution, account),
+        **{name: summary.get(name, []) for name in ("modes", "products", "sources", "footprints")},
         **summary.get("tables", {}),
         "scenarios": _scenarios(solution),
         **year_tables(solution, summary.get("periods", []), shadow_prices),
@@ -65,13 +78,15 @@ def _plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tabl
     }
 
 
-def _sites(solution: Solution, rows: list[Row], shadow_prices: Mapping[str, float]) -> list[Row]:
+def _sites(
+    solution: Solution, account: Account, rows: list[Row], shadow_prices: Mapping[str, float]
+) -> list[Row]:
     """Add to each site's expected figures how far it may go, and what its quota is worth."""
-    case, figures = solution.case, solution.outcome.by_period
-    free_t = figures.allowance_t + figures.earned_t
-    is_over = (figures.emissions_t > free_t * (1 + 1e-7) + 1e-6).any(axis=1)
-    chances = np.minimum(arrays.probabilities(case) @ is_over, 1.0)
-    limits_t = arrays.purchase_limits_t(case).sum(axis=0).tolist()
+    carbon, books = account.carbon, account.books
+    free_t = carbon.allowance_t + carbon.earned_t
+    is_over = (carbon.emissions_t > free_t * (1 + 1e-7) + 1e-6).any(axis=1)
+    chances = np.minimum(books.probability @ is_over, 1.0)
+    limits_t = (books.years @ terms.allocations(solution.case)[1]).tolist()
     return [
         row
         | {
@@ -86,16 +101,17 @@ def _sites(solution: Solution, rows: list[Row], shadow_prices: Mapping[str, floa
 
 def _scenarios(solution: Solution) -> list[Row]:
     case, outcome = solution.case, solution.outcome
-    prices = arrays.prices(case).mean(axis=1)
+    years = outcome.by_period.years
+    prices = terms.prices(case)[..., 0] @ years / years.sum()
     return [
         {
             "scenario": scenario.name,
             "probability": scenario.probability,
             "price_per_t": prices.item(place),
-            "demand": float(outcome.by_period.demand[place].sum()),
+            "demand": float(outcome.by_period.demand[place] @ years),
             "cost": outcome.costs.first_stage + outcome.scenario_cost.item(place),
             "fill_rate": outcome.scenario_fill_rate.item(place),
-            "emissions_t": float(outcome.by_period.network_emissions_t[place].sum()),
+            "emissions_t": float(outcome.by_period.network_emissions_t[place] @ years),
         }
         for place, scenario in enumerate(case.scenarios)
     ]

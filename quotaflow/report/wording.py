@@ -1,15 +1,16 @@
 """The report's opening, in plain words: the decision and its key figures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.results.roadmap import roadmap
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.results.roadmap import policy, roadmap
 from quotaflow.optimizer.results.solution import Solution
-from quotaflow.report.formats import count, listing, percent, short
+from quotaflow.report.formats import count, exact, listing, number, percent, short
+from quotaflow.report.plan_totals import carbon_totals
 from quotaflow.report.rows import Row, Tables
-from quotaflow.report.rules import delivers_baseline_only, plan_rules, rules_title
+from quotaflow.report.rules import delivers_baseline_only, is_discounted, plan_rules, rules_title
 from quotaflow.report.year_tables import has_roadmap
 from quotaflow.simulation.result import Run
 
@@ -19,19 +20,24 @@ if TYPE_CHECKING:
 _LONGEST_HEADLINE = 150
 """A roadmap of more characters than this is counted in the headline, and spelled out below it."""
 
+Figure = tuple[str, str, str, str]
+
 
 @dataclass(frozen=True)
 class Opening:
     """The words at the top of a report.
 
     Each of `figures` is a label, a value, its unit and a remark. Each rule has a label.
+    `later` is what follows the headline, such as what a policy does after now.
     """
 
     headline: str
     summary: str
-    figures: list[tuple[str, str, str, str]]
+    figures: list[Figure]
     rules_title: str = ""
     rules: tuple[tuple[str, str], ...] = ()
+    later: Sequence[str] = ()
+    business_figures: Sequence[Figure] = ()
 
 
 def study_opening(studies: Sequence["Study"]) -> Opening:
@@ -48,15 +54,19 @@ def has_carbon(sites: list[Row]) -> bool:
 def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening:
     """Word the decision, as a roadmap where the case has periods or a network that exists."""
     case, settings = solution.case, solution.case.settings
-    if settings.cvar_weight:
-        article, cost_name = "a", "risk-weighted cost"
-    elif len(case.scenarios) > 1:
-        article, cost_name = "an", "expected cost"
-    else:
-        article, cost_name = "a", "total cost"
-    at_cost = f"{article} {cost_name} of {short(solution.objective, settings.currency)}"
+    noun, amount = ("profit", -solution.objective) if case.has_prices else ("cost", solution.objective)
+    if noun == "profit" and amount < 0:
+        noun, amount = "loss", -amount
+    basis = "risk-weighted" if settings.cvar_weight else "expected" if case.scenarios[1:] else "total"
+    name = f"{basis} {noun}"
+    at_cost = f"{'an' if basis == 'expected' else 'a'} {name} of {short(amount, settings.currency)}"
+    if case.has_periods:
+        at_cost += ", discounted" if is_discounted(case) else ", not discounted"
     tell = _as_roadmap if has_roadmap(case) else _as_design
     headline, sentences = tell(solution, tables, at_cost)
+    later: list[str] = []
+    if any(row.get("node") for row in tables["roadmap"]):
+        headline, *later = policy(case, solution.design)
     rules = plan_rules(solution, has_carbon(tables["sites"]))
     if run:
         rules["Ledger"] = (
@@ -66,26 +76,28 @@ def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening
     return Opening(
         headline=headline,
         summary=" ".join(f"{text[0].upper()}{text[1:]}." for text in sentences),
-        figures=_plan_figures(solution, tables["sites"], cost_name),
+        figures=[_money_figure(solution, tables, name, amount), *_plan_figures(solution, tables)],
         rules_title=rules_title(settings),
         rules=tuple(rules.items()),
+        later=later,
+        business_figures=_business_figures(tables["business_case"], case),
     )
 
 
 def _as_design(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, list[str]]:
     built = {
         kind: [row["site"] for row in tables["design"] if row["kind"] == kind]
-        for kind in ("producer", "center")
+        for kind in ("supplier", "producer", "center")
     }
-    what = listing([count(len(names), kind) for kind, names in built.items() if names])
+    what = listing([count(len(n), kind) for kind, n in built.items() if n and kind != "supplier"])
     if solution.design_given:
         headline = f"The given network of {what or 'no sites'} has {at_cost}."
     else:
         headline = f"Build {what or 'nothing'}, at {at_cost}."
-    roles = {"producer": "make at", "center": "ship through"}
+    roles = {"supplier": "buy from", "producer": "make at", "center": "ship through"}
     actions = [f"{roles[kind]} {listing(names)}" for kind, names in built.items() if names]
-    sentences = [", and ".join(actions)] if actions else []
-    if idle := len(solution.case.sites) - len(solution.design):
+    sentences = [("; " if actions[2:] else ", and ").join(actions)] if actions else []
+    if idle := len(solution.case.sites) - len(solution.built):
         sentences.append(f"{count(idle, 'other site')} {'is' if idle == 1 else 'are'} not built")
     return headline, sentences
 
@@ -93,12 +105,16 @@ def _as_design(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, l
 def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, list[str]]:
     case, years = solution.case, tables["years"]
     headline, sentences = roadmap(case, solution.design), []
-    span = f"from {years[0]['period']} to {years[-1]['period']}" if len(years) > 1 else ""
-    if len(headline) > _LONGEST_HEADLINE:
+    span = ""
+    if len(years) > 1:
+        start, end, length = years[0]["period"], years[-1]["period"], years[-1]["years"]
+        span = f"from {start} to {int(end) + length - 1 if end.isdecimal() and len(end) == 4 else end}"
+    is_policy = any(row.get("node") for row in tables["roadmap"])
+    if len(headline) > _LONGEST_HEADLINE and not is_policy:
         sentences.append(headline.removesuffix("."))
         sites = {
             action: {row["site"] for row in tables["roadmap"] if row["action"] == action}
-            for action in ("build", "convert", "close")
+            for action in ("build", "convert", "renew", "close")
         }
         counted = listing([f"{key} {count(len(n), 'site')}" for key, n in sites.items() if n])
         headline = f"{counted.capitalize()} {span}".strip() + "."
@@ -110,7 +126,8 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
         start_t, end_t = (year["allowance_t"] + year["earned_t"] for year in (first, last))
         allowance = f", and the free allowance {_course(start_t, end_t, 's')}"
         what = "expected emissions" if len(case.scenarios) > 1 else "emissions"
-        where = "" if case.settings.count_transport else " at the sites"
+        where = " at the sites" if any(y["scope_2_t"] or y["scope_3_t"] for y in years) else ""
+        what = f"yearly {what}" if any(year["years"] > 1 for year in years) else what
         sentences.append(f"{what}{where} {emissions}{allowance if start_t or end_t else ''}")
     return headline, sentences
 
@@ -123,35 +140,62 @@ def _course(first_t: float, last_t: float, ending: str) -> str:
     return f"{'fall' if last_t < first_t else 'rise'}{ending} from {start} to {end}"
 
 
-def _plan_figures(
-    solution: Solution, sites: list[Row], cost_name: str
-) -> list[tuple[str, str, str, str]]:
-    outcome, settings = solution.outcome, solution.case.settings
-    scenarios = len(solution.case.scenarios)
-    case, costs = solution.case, outcome.costs
-    building = f"{short(costs.fixed + costs.building)} of it to build"
-    if has_roadmap(case):
-        building = f"{short(costs.building + costs.upgrading + costs.closing)} of it for changes"
-    figures = [(cost_name.capitalize(), short(solution.objective), settings.currency, building)]
+def _money_figure(solution: Solution, tables: Tables, name: str, amount: float) -> Figure:
+    case, costs = solution.case, solution.outcome.costs
+    remark = f"{short(costs.fixed + costs.building)} of it to build"
+    if case.has_prices:
+        remark = f"revenue {short(-costs.revenue)}, costs {short(costs.total - costs.revenue)}"
+    elif has_roadmap(case):
+        invested = sum(row["investment"] for row in tables["cash_flows"])
+        remark = f"invests {short(invested)}, not discounted" if invested else "with no investment"
+    label = name.capitalize() + (", discounted" if is_discounted(case) else "")
+    return label, short(amount), case.settings.currency, remark
+
+
+def _business_figures(rows: list[Row], case: Case) -> list[Figure]:
+    found = {row["key"]: row["value"] for row in rows}
+    if found.get("status") != "compared":
+        return []
+
+    def figure(label: str, key: str, unit: str, show: Callable[[float], str], none: str) -> Figure:
+        low, high = (
+            show(found[end + key]) if end + key in found else none.lower()
+            for end in ("lowest_", "highest_")
+        )
+        remark = f"{low} to {high} by scenario" if low != high and key in found else ""
+        return (label, show(found[key]), unit, remark) if key in found else (label, none, "", "")
+
+    currency, rate = case.settings.currency, exact(100 * case.settings.discount_rate)
+    return [
+        figure(f"NPV at {rate}%", "npv", currency, short, ""),
+        ("Extra cash out", short(found["investment"]), currency, "in full, not discounted"),
+        figure("IRR", "irr", "", "{:.1%}".format, "No single one"),
+        figure("Payback", "payback_years", "years", number, "Not reached"),
+        figure("Emissions avoided", "avoided_t", "t CO₂", short, ""),
+    ]
+
+
+def _plan_figures(solution: Solution, tables: Tables) -> list[Figure]:
+    case, outcome, sites = solution.case, solution.outcome, tables["sites"]
+    scenarios, years, figures = len(case.scenarios), outcome.by_period.years, []
     if delivers_baseline_only(solution):
-        forecast = float((arrays.forecast(case) @ arrays.sizes(case)).sum())
+        forecast = sum(row["forecast"] for row in tables["customers"])
         customers = count(len(case.customers), "customer")
         figures.append(("Forecast met", short(forecast), "units", f"for {customers}"))
     else:
         basis = f"on average over {scenarios:,} scenarios" if scenarios > 1 else "the fill rate"
         figures.append(("Demand met", percent(outcome.fill_rate), "", basis))
     if has_carbon(sites):
-        quota = short(sum(s["quota_t"] + s.get("earned_t", 0) for s in sites if s["built"]), "t")
-        remark = f"built sites’ quota: {quota}"
-        if not settings.count_transport:
-            counted = short(sum(site["emissions_t"] for site in sites), "t")
-            remark = f"{counted} at sites; quota {quota}"
-        over_time = f" over {len(case.periods)} periods" if len(case.periods) > 1 else ""
-        figures.append((f"Emissions{over_time}", short(outcome.emissions_t), "t CO₂", remark))
-        bought_t, sold_t = (sum(site[key] for site in sites) for key in ("bought_t", "sold_t"))
-        if bought_t or sold_t:
-            remark = f"and {short(sold_t, 't')} to sell"
-            if idle_t := sum(site["sold_t"] for site in sites if not site["built"]):
-                remark += f", {idle_t / sold_t:.0%} by unbuilt sites"
-            figures.append(("Credits to buy", short(bought_t), "t", remark))
+        total = carbon_totals(sites)
+        remark = f"built sites’ quota: {short(total.quota_t, 't')}"
+        if outcome.by_period.scope_t[..., 1:].any():
+            remark = f"{short(total.counted_t, 't')} at sites; quota {short(total.quota_t, 't')}"
+        span = count(round(years.sum()), "year" if (years > 1).any() else "period")
+        label = f"Emissions over {span}" if years.sum() > 1 else "Emissions"
+        figures.append((label, short(outcome.emissions_t), "t CO₂", remark))
+        if total.bought_t or total.sold_t:
+            remark = f"and {short(total.sold_t, 't')} to sell"
+            if total.idle_sold_t:
+                remark += f", {total.idle_sold_t / total.sold_t:.0%} by unbuilt sites"
+            figures.append(("Credits to buy", short(total.bought_t), "t", remark))
     return figures

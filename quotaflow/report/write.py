@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 PAGE = "report.html"
 WORKBOOK = "results.xlsx"
 CSV_FOLDER = "csv"
+_ONLY_WITH_ROWS = "purchases runs stock sales disposals borders footprints_by_period".split()
+"""The tables that a plan lists only if they have rows. An earlier report may have left them."""
 
 
 def write_report(
@@ -35,13 +37,13 @@ def write_contents(contents: Contents, out: Path) -> Path:
     tables = result_tables(contents)
     page = render_page(contents, tables)
     sheets = {
-        name: (list(rows[0]), [list(row.values()) for row in rows])
+        name: (list(rows[0]), [list(map(_cell, row.values())) for row in rows])
         for name, rows in tables.items()
         if rows
     }
     (out / CSV_FOLDER).mkdir(parents=True, exist_ok=True)
     replace_file(out / PAGE, page.encode())
-    for name in tables:
+    for name in {*tables, *_ONLY_WITH_ROWS}:
         path = out / CSV_FOLDER / f"{name}.csv"
         if name in sheets:
             write_csv(path, *sheets[name])
@@ -49,6 +51,10 @@ def write_contents(contents: Contents, out: Path) -> Path:
             path.unlink(missing_ok=True)
     write_workbook(out / WORKBOOK, sheets)
     return out / PAGE
+
+
+def _cell(value: object) -> object:
+    return "; ".join(value) if isinstance(value, list) else value
 
 
 def require_unused(folder: Path) -> None:

@@ -1,25 +1,26 @@
 """The drawings of a plan over time. Each is made from rows of the report's tables alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-from quotaflow.optimizer.results.roadmap import option_label
+from quotaflow.optimizer.plan import schedules_of
+from quotaflow.optimizer.results.roadmap import decisions, option_label
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.charts import PeriodChart, Series, period_chart
 from quotaflow.report.rows import Row
 
-_COST_GROUPS = {
-    "Fixed": ("fixed",),
-    "Making and handling": ("production", "handling"),
-    "Transport": ("transport",),
-    "Baseline plan": ("baseline",),
-    "Credits bought": ("credits_bought",),
-    "Shortfall penalty": ("penalty",),
-    "Building, converting and closing": ("building", "upgrading", "closing"),
-    "Credits sold": ("credits_sold",),
+CASH = {
+    "running_costs": "Running costs",
+    "carbon": "Carbon",
+    "shortfall_penalty": "Shortfall penalty",
+    "investment": "Investment",
+    "closures": "Closures",
+    "revenue": "Revenue",
 }
+"""The columns of the table `cash_flows` that are cash, with their names."""
+_CASH_TONES = (1, 4, 5, 6, 7, 2)
 _SHADES = 4
 
 
@@ -27,8 +28,8 @@ _SHADES = 4
 class Stretch:
     """Periods in a row in which a site runs one option, or none.
 
-    `label` is None while it does not run. `shade` is the same for one control level at all sites,
-    and `action` is the change with which the stretch begins, if any.
+    `label` is None while it does not run. `shade` is the same for one control level at all sites, or
+    -1 for none. `action` is the change with which the stretch begins, if any.
     """
 
     periods: int
@@ -38,40 +39,46 @@ class Stretch:
 
 
 def site_timelines(solution: Solution) -> dict[str, list[Stretch]]:
-    """Give the stretches of each site that ever runs, or that exists at the start."""
-    existing = {option.site: option for option in solution.case.options if option.existing}
-    schedule = solution.schedule
+    """Give the stretches of each site that ever runs, or that exists at the start.
+
+    Where the branches of a policy differ, the stretch says so.
+    """
+    case = solution.case
+    schedules = [each.periods for each in schedules_of(solution.design, case)]
+    levels = list(dict.fromkeys(option.control_level for option in case.options))
+    actions: dict[tuple[str, int], str] = {}
+    for _, nodes in groupby(decisions(case, solution.design), lambda pair: pair[0].period):
+        done = [{(c.site, node.period, c.action) for c in made} for node, made in nodes]
+        for site, period, action in set.intersection(*done):
+            actions[site, period] = action
+    shown = solution.built | {option.site for option in case.options if option.existing}
     timelines: dict[str, list[Stretch]] = {}
-    in_use = [option for design in schedule for option in design.values()]
-    levels = list(dict.fromkeys(option.control_level for option in in_use))
-    for site in sorted(solution.case.sites, key=lambda site: site.kind != "producer"):
-        before = existing.get(site.name)
-        options = [design.get(site.name) for design in schedule]
-        if not before and not any(options):
+    for site in sorted(case.sites, key=lambda site: site.kind != "producer"):
+        if site.name not in shown:
             continue
         stretches = timelines[site.name] = []
-        for option, run in groupby(options):
-            action = "close" if option is None else "convert" if before else "build"
-            stretches.append(
-                Stretch(
-                    periods=len(list(run)),
-                    label=option_label(option) if option else None,
-                    shade=levels.index(option.control_level) % _SHADES if option else 0,
-                    action="" if option == before else action,
-                )
+        for t in range(len(case.periods)):
+            option, *others = dict.fromkeys(each[t].get(site.name) for each in schedules)
+            stretch = Stretch(
+                periods=1,
+                label="by branch" if others else option_label(option) if option else None,
+                shade=-1 if others or not option else levels.index(option.control_level) % _SHADES,
+                action=actions.get((site.name, t), ""),
             )
-            before = option
+            if t and replace(stretches[-1], periods=1, action="") == stretch:
+                stretch = replace(stretches[-1], periods=stretches.pop().periods + 1)
+            stretches.append(stretch)
     return timelines
 
 
-def emissions_chart(rows: Sequence[Row], title: str) -> PeriodChart | None:
+def emissions_chart(rows: Sequence[Row], title: str, unit: str = "t") -> PeriodChart | None:
     """Draw emissions against the free allowance, from `years` or one site's `site_years`."""
     is_earned = any(row["earned_t"] for row in rows)
     allowance = "Allowance, with what output earns" if is_earned else "Allowance"
     emitted = "counted_t" if "counted_t" in rows[0] else "emissions_t"
     return period_chart(
         title,
-        "t",
+        unit,
         _column(rows, "period"),
         quantity="CO₂",
         lines=[Series("Expected emissions", "emitted", _column(rows, emitted))],
@@ -80,11 +87,11 @@ def emissions_chart(rows: Sequence[Row], title: str) -> PeriodChart | None:
     )
 
 
-def credits_chart(rows: Sequence[Row], title: str) -> PeriodChart | None:
+def credits_chart(rows: Sequence[Row], title: str, unit: str = "t") -> PeriodChart | None:
     """Draw the credits bought, sold and banked, from `years` or one site's `site_years`."""
     return period_chart(
         title,
-        "t",
+        unit,
         _column(rows, "period"),
         quantity="Credits",
         columns=[
@@ -107,14 +114,49 @@ def price_chart(years: Sequence[Row], title: str, currency: str) -> PeriodChart 
     )
 
 
-def cost_chart(years: Sequence[Row], title: str, currency: str) -> PeriodChart | None:
-    """Draw each period's expected cost by part, before discounting."""
+def scope_chart(years: Sequence[Row], unit: str) -> PeriodChart | None:
+    """Draw all emissions by scope, if any lie outside scope 1."""
     columns = [
-        Series(name, f"tone-{tone}", [sum(y.get(f"{p}_cost", 0.0) for p in parts) for y in years])
-        for tone, (name, parts) in enumerate(_COST_GROUPS.items())
+        Series(f"Scope {scope}", f"scope-{scope}", _column(years, f"scope_{scope}_t"))
+        for scope in (1, 2, 3)
     ]
+    if not any(value for series in columns[1:] for value in series.values):
+        return None
     periods = _column(years, "period")
-    return period_chart(title, currency or "money", periods, quantity="Cost", columns=columns)
+    return period_chart("Emissions by scope", unit, periods, quantity="CO₂", columns=columns)
+
+
+def cash_chart(cash_flows: Sequence[Row], currency: str) -> PeriodChart | None:
+    """Draw what each period pays, and below zero what it takes in."""
+    columns = [
+        Series(name, f"tone-{tone}", _column(cash_flows, column))
+        for tone, (column, name) in zip(_CASH_TONES, CASH.items(), strict=True)
+    ]
+    periods = [row["period"] or "" for row in cash_flows]
+    title = "Paid in each period, not discounted"
+    return period_chart(title, currency or "money", periods, quantity="Cash out", columns=columns)
+
+
+def cumulative_chart(business_years: Sequence[Row], currency: str) -> PeriodChart | None:
+    """Draw the cash that a plan gains over keeping today's network: each year's, and so far."""
+    if len(business_years) < 2:
+        return None
+    rows = business_years
+    return period_chart(
+        "Cumulative cash against keeping",
+        currency or "money",
+        ["End" if row["residual_value"] else str(row["year"]) for row in rows],
+        quantity="Gain",
+        columns=[
+            Series("Cash out", "tone-6", [-row["cash_out"] for row in rows]),
+            Series("Savings", "tone-3", _column(rows, "savings")),
+            Series("Residual value, not cash", "tone-7", _column(rows, "residual_value")),
+        ],
+        lines=[
+            Series("Cumulative cash, not discounted", "tone-0", _column(rows, "cumulative")),
+            Series("Discounted, ending at the NPV", "tone-4", _column(rows, "cumulative_discounted")),
+        ],
+    )
 
 
 def _column(rows: Sequence[Row], name: str) -> list[Any]:

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.plan import schedules_of
 from quotaflow.optimizer.results.roadmap import option_label
 from quotaflow.optimizer.results.solution import ShadowPrices, Solution
 from quotaflow.report.rows import Row, Tables
 
 _CREDITS = ("earned_t", "bought_t", "sold_t", "banked_t")
+_OF_NO_PERIOD = ("risk", "added", "residual")
 
 
 def has_roadmap(case: Case) -> bool:
@@ -44,7 +46,7 @@ def _spread(name: str, values: Floats, probability: Floats) -> Row:
 def _years(solution: Solution, periods: list[Row]) -> list[Row]:
     probability, prices = arrays.probabilities(solution.case), arrays.prices(solution.case)
     counted_t = solution.outcome.by_period.emissions_t.sum(axis=2)
-    parts = [part for part in solution.outcome.costs.parts() if part not in ("risk", "added")]
+    parts = [part for part in solution.outcome.costs.parts() if part not in _OF_NO_PERIOD]
     return [
         {column: value for column, value in row.items() if column != "costs"}
         | _spread("counted_t", counted_t[:, at], probability)
@@ -56,20 +58,23 @@ def _years(solution: Solution, periods: list[Row]) -> list[Row]:
 
 def _site_years(solution: Solution, shadow_prices: Mapping[str, Mapping[str, float]]) -> list[Row]:
     case, figures = solution.case, solution.outcome.by_period
-    probability = arrays.probabilities(case)
+    probability, schedules = arrays.probabilities(case), schedules_of(solution.design, case)
+    designs = [[each.periods[at] for each in schedules] for at in range(len(case.periods))]
     return [
         {
             "period": period.name,
             "site": site.name,
-            "runs": site.name in design,
-            "option": option_label(design[site.name]) if site.name in design else "",
+            "runs": any(site.name in design for design in own),
+            "option": " or ".join(
+                dict.fromkeys(option_label(d[site.name]) for d in own if site.name in d)
+            ),
             "throughput": float(probability @ figures.throughput[:, at, place]),
             **_spread("emissions_t", figures.emissions_t[:, at, place], probability),
             "allowance_t": figures.allowance_t.item(at, place),
             **{key: float(probability @ getattr(figures, key)[:, at, place]) for key in _CREDITS},
             "shadow_price_per_t": shadow_prices.get(period.name, {}).get(site.name),
         }
-        for at, (period, design) in enumerate(zip(case.periods, solution.schedule, strict=True))
+        for at, (period, own) in enumerate(zip(case.periods, designs, strict=True))
         for place, site in enumerate(case.sites)
     ]
 

@@ -22,7 +22,7 @@ function placeStates(view, period, flows, unit) {
     const state = isOff
       ? `${node.role}, not ${node.kind === "idle" ? "built" : "running"}`
       : `${node.role === "customer" ? "receives" : "ships"} ${amount(moved[place])} ${unit}`;
-    const change = changes.has(place) ? `; ${DONE[changes.get(place)]}${period.name && ` in ${period.name}`}` : "";
+    const change = changes.has(place) ? `; ${DONE[changes.get(place)]}${period.name && ` in ${period.name}`}${period.varies.includes(place) ? " on some branches" : ""}` : "";
     return { isOff, isChanged: changes.has(place), words: `${node.name}: ${view.unsolved ? node.role : state}${change}` };
   });
 }
@@ -171,6 +171,12 @@ class NetworkMap {
     if (width && width !== this.drawn?.width) this.redraw({}, width);
   }
 
+  showBranch(number, name) {
+    this.periods = number ? this.view.branches[number - 1] : this.view.periods;
+    [this.flows, this.branch] = [null, number ? ` after “${name}”` : " over all branches"];
+    this.show();
+  }
+
   print(isPrinting) {
     this.drawn = null;
     this.fit(isPrinting ? PRINT_WIDTH : undefined);
@@ -191,7 +197,7 @@ class NetworkMap {
     const flows = this.flows.byPeriod[period];
     // One scale for all periods, so that growth shows.
     const largest = Math.max(...this.flows.byPeriod.map((each) => each[0]?.quantity ?? 0));
-    const unit = product < 0 && view.products.some(({ size }) => size !== 1) ? "standard units" : "units";
+    const unit = (product < 0 && view.products.some(({ size }) => size !== 1) ? "standard units" : "units") + (view.yearly ? " a year" : "");
     drawFlows(drawn, view, flows, largest, picked);
     const states = placeStates(view, periods[period], flows, unit);
     drawn.nodes.forEach(({ shapes }, place) => shapes.forEach((shape) => {
@@ -203,7 +209,7 @@ class NetworkMap {
     for (const { x, y, r } of (picked < 0 ? this.matches() : [picked]).map((place) => drawn.nodes[place])) {
       draw(drawn.ringLayer, "circle", { class: "ring", cx: x, cy: y, r: r + 5 });
     }
-    const which = (product < 0 ? "" : ` of ${view.products[product].name} alone`) + (periods.length > 1 ? ` in ${periods[period].name}` : "");
+    const which = (product < 0 ? "" : ` of ${view.products[product].name} alone`) + (periods.length > 1 ? ` in ${periods[period].name}` : "") + (this.branch ?? "");
     if (this.scale) this.scale.textContent = flows[0] ? `${which}; the widest is ${amount(flows[0].quantity)} ${unit}` : `${which}: none`;
     this.note.textContent = [
       camera.zoom > 1 ? `Zoomed ${amount(camera.zoom)} times.` : "",

@@ -3,8 +3,9 @@ function enhance(root) {
   root.querySelectorAll(".table").forEach(mountTable);
   root.querySelectorAll("#events[data-causes]").forEach(traceCauses);
   root.querySelectorAll("figure.network").forEach(mountMap);
-  for (const figure of root.querySelectorAll("figure.over-periods")) {
-    showTitlesOnTap(figure.querySelector(".chart"), figure.querySelector("figcaption"));
+  root.querySelectorAll("#branch-choice").forEach(mountBranches);
+  for (const figure of root.querySelectorAll("figure.over-periods, figure.sankey")) {
+    showTitlesOnTap(figure.querySelector(".chart, svg"), figure.querySelector("figcaption"));
   }
   const periodPanels = [...root.querySelectorAll(".period")];
   if (periodPanels.length > 1) addTabs(periodPanels);
