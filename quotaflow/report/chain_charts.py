@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.tables import RecipeLine
+from quotaflow.optimizer.cases.tables import RecipeLine, Supply
 from quotaflow.report.charts import PeriodChart, Series, period_chart
 from quotaflow.report.rows import Row, Tables, over_years
 from quotaflow.report.sankey import Sankey, Stage, sankey
@@ -16,17 +16,22 @@ _SCOPES = {
     3: ("scope-3", "Scope 3"),
 }
 _REST = {1: "Sites and their lanes", 2: "Other energy", 3: "Suppliers and freight"}
+_UNCREDITED = "Removals not credited to a product"
 
 Link = tuple[Stage, Stage, float]
 
 
 def materials(case: Case, tables: Tables) -> Sankey | None:
-    """Draw what each recipe takes and gives over the horizon, and where the products end."""
+    """Draw what each recipe takes and gives over the horizon, and where the products end.
+
+    Energy, which is what scope 2 buys, is left out: its units would dwarf the rest.
+    """
     runs = {
         row["recipe"]: row["runs_per_year"]
         for row in over_years(case, tables.get("runs", []), ["recipe"], ["runs_per_year"])
     }
     sizes = {product.name: product.size for product in case.products}
+    sizes |= {row.product: 0.0 for row in case.rows(Supply) if row.scope == 2}
     links: list[Link] = []
     for line in case.rows(RecipeLine):
         product, recipe = ("product", line.product), ("recipe", line.recipe)
@@ -48,7 +53,7 @@ def carbon(case: Case, tables: Tables, scopes: Mapping[str, float]) -> Sankey | 
         unborne_t = total_t - sum(tonnes for source, _, tonnes in links if source == scope)
         links += [
             (("source", _REST[number]), scope, rest_t),
-            (scope, ("fate", "In no product"), unborne_t),
+            (scope, ("fate", "In no product" if unborne_t > 0 else _UNCREDITED), unborne_t),
         ]
     return sankey("Carbon", "t", links)
 
@@ -114,7 +119,7 @@ def _stacked(
     by_name: dict[str, list[float]] = defaultdict(lambda: [0.0] * len(periods))
     for period, name, amount in amounts:
         by_name[name or "Goods"][periods[period]] += amount
-    if not by_name or not case.has_periods:
+    if not by_name or len(periods) < 2:
         return None
     ranked = sorted(by_name.items(), key=lambda item: -sum(item[1]))
     if len(ranked) > len(_TONES):

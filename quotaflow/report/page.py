@@ -28,7 +28,18 @@ MOST_SITES = 12
 MOST_ROWS = 500
 """The most rows that a table shows at a time."""
 
-_SCRIPTS = "layout search table events labels network gestures map branches start".split()
+_SCRIPTS = [
+    "layout",
+    "search",
+    "table",
+    "events",
+    "labels",
+    "network",
+    "gestures",
+    "map",
+    "branches",
+    "start",
+]
 
 
 def render_page(contents: Contents, tables: Tables) -> str:
@@ -41,7 +52,7 @@ def render_page(contents: Contents, tables: Tables) -> str:
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     if solution:
-        view |= plan_view(solution, tables, contents.run, with_branches=True)
+        view |= plan_view(solution, tables, contents.run)
     elif history:
         view["opening"] = ledger_opening(history, tables["fines"])
     else:

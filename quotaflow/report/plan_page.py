@@ -32,13 +32,12 @@ def plan_view(
     run: Run | None = None,
     *,
     all_sites: bool = False,
-    with_branches: bool = False,
 ) -> dict[str, Any]:
     """Give a plan's opening words and its map, and say which parts of a page it calls for."""
     baseline_only, years = delivers_baseline_only(solution), solution.outcome.by_period.years
     facts: Row = {row["key"]: row["value"] for row in tables["summary"]}
     business = {row["key"]: row["value"] for row in tables["business_case"]}
-    tree = tree_of(tables["nodes"]) if tables["nodes"] and with_branches else None
+    tree = tree_of(tables["nodes"]) if tables["nodes"] else None
     branches = [Branch("All branches, on average", solution, tables), *_branches(solution, tree)]
     column = "baseline" if baseline_only else "expected"
     others = [(branch.solution, branch.tables["flows"]) for branch in branches[1:]]
@@ -50,7 +49,7 @@ def plan_view(
         "branches": branches,
         "baseline_only": baseline_only,
         "over_time": years.sum() > 1,
-        "discounted": is_discounted(solution.case),
+        "discounted": is_discounted(solution),
         "a_year": " a year" if (years > 1).any() else "",
         "carbon": wording.has_carbon(tables["sites"]),
         "freight": _has_freight(tables),

@@ -6,7 +6,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Group, Settings
-from quotaflow.optimizer.cases.tables import Branch, Market
+from quotaflow.optimizer.cases.tables import Branch, Market, Process
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, exact, gap_percent, listing, number
 
@@ -31,9 +31,11 @@ def delivers_baseline_only(solution: Solution) -> bool:
     return case.settings.cover_forecast
 
 
-def is_discounted(case: Case) -> bool:
-    """Tell whether discounting changes any sum."""
-    return bool(case.settings.discount_rate) and sum(period.years for period in case.periods) > 1
+def is_discounted(solution: Solution) -> bool:
+    """Tell whether discounting changes any sum. A residual value lies at least a year ahead."""
+    outcome = solution.outcome
+    is_later = outcome.by_period.years.sum() > 1 or outcome.scenario_residual.any()
+    return bool(solution.case.settings.discount_rate and is_later)
 
 
 def rules_title(settings: Settings) -> str:
@@ -85,7 +87,8 @@ def _proof(solution: Solution) -> str:
     gap = gap_percent(max(solution.gap, 1e-9))
     if solution.status == "optimal":
         return f"Proven within {gap} of the optimum: no {scope} {beyond}."
-    return f"Not proven optimal. {stopped}A better {scope} could {gain} up to {gap}, but none {beyond}."
+    doubt = f"A better {scope} could {gain} up to {gap}, but none {beyond}."
+    return f"Not proven optimal. {stopped}{doubt}"
 
 
 def _carbon_rule(case: Case) -> str:
@@ -112,7 +115,7 @@ def _quota_rule(case: Case) -> str:
     sentences = [f"Only sites that {'run' if case.has_periods else 'are built'} get quota."]
     if case.settings.quota_for_closed_sites:
         sentences = ["Every site gets its quota, even if it is not built."]
-    if any(site.benchmark_kg for site in case.sites):
+    if any(row.benchmark_kg for row in case.rows(Process)) or any(s.benchmark_kg for s in case.sites):
         sentences.append("Output earns free credits too.")
     if case.settings.bank_share and len(case.periods) > 1:
         share = exact(100 * case.settings.bank_share)
@@ -153,17 +156,21 @@ def _time_rule(case: Case) -> str:
     settings, years = case.settings, sum(period.years for period in case.periods)
     if years < 2:
         return ""
-    span = count(len(case.periods), "period") + f" of {years} years in all" * (years > len(case.periods))
+    span = count(len(case.periods), "period")
+    if years > len(case.periods):
+        span += f" of {years} years in all"
     each = "a year" if settings.format >= 3 else "each"
-    rate = exact(100 * settings.discount_rate)
-    sentences = [f"{span}, {f'discounted at {rate}% {each}' if settings.discount_rate else 'not discounted'}."]
+    discounting = f"discounted at {exact(100 * settings.discount_rate)}% {each}"
+    sentences = [f"{span}, {discounting if settings.discount_rate else 'not discounted'}."]
     if not settings.reversible:
         sentences.append("Changes are final.")
     if case.rows(Branch):
         after = f"{count(settings.lead, 'period')} after it" if settings.lead else "at once"
         sentences.append(f"Sites can follow news {after}. Stocks and banks foresee nothing.")
     elif len(case.scenarios) > 1:
-        sentences.append("The schedule is the same in all scenarios. Flows and trades foresee their own.")
+        sentences.append(
+            "The schedule is the same in all scenarios. Flows and trades foresee their own."
+        )
     return " ".join(sentences)
 
 

@@ -54,14 +54,18 @@ def has_carbon(sites: list[Row]) -> bool:
 def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening:
     """Word the decision, as a roadmap where the case has periods or a network that exists."""
     case, settings = solution.case, solution.case.settings
-    noun, amount = ("profit", -solution.objective) if case.has_prices else ("cost", solution.objective)
+    noun, amount = (
+        ("profit", -solution.objective) if case.has_prices else ("cost", solution.objective)
+    )
     if noun == "profit" and amount < 0:
         noun, amount = "loss", -amount
-    basis = "risk-weighted" if settings.cvar_weight else "expected" if case.scenarios[1:] else "total"
+    basis = (
+        "risk-weighted" if settings.cvar_weight else "expected" if case.scenarios[1:] else "total"
+    )
     name = f"{basis} {noun}"
     at_cost = f"{'an' if basis == 'expected' else 'a'} {name} of {short(amount, settings.currency)}"
-    if case.has_periods:
-        at_cost += ", discounted" if is_discounted(case) else ", not discounted"
+    if len(case.periods) > 1 or is_discounted(solution):
+        at_cost += ", discounted" if is_discounted(solution) else ", not discounted"
     tell = _as_roadmap if has_roadmap(case) else _as_design
     headline, sentences = tell(solution, tables, at_cost)
     later: list[str] = []
@@ -108,7 +112,9 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
     span = ""
     if len(years) > 1:
         start, end, length = years[0]["period"], years[-1]["period"], years[-1]["years"]
-        span = f"from {start} to {int(end) + length - 1 if end.isdecimal() and len(end) == 4 else end}"
+        span = (
+            f"from {start} to {int(end) + length - 1 if end.isdecimal() and len(end) == 4 else end}"
+        )
     is_policy = any(row.get("node") for row in tables["roadmap"])
     if len(headline) > _LONGEST_HEADLINE and not is_policy:
         sentences.append(headline.removesuffix("."))
@@ -148,7 +154,7 @@ def _money_figure(solution: Solution, tables: Tables, name: str, amount: float) 
     elif has_roadmap(case):
         invested = sum(row["investment"] for row in tables["cash_flows"])
         remark = f"invests {short(invested)}, not discounted" if invested else "with no investment"
-    label = name.capitalize() + (", discounted" if is_discounted(case) else "")
+    label = name.capitalize() + (", discounted" if is_discounted(solution) else "")
     return label, short(amount), case.settings.currency, remark
 
 

@@ -16,7 +16,15 @@ if TYPE_CHECKING:
 PAGE = "report.html"
 WORKBOOK = "results.xlsx"
 CSV_FOLDER = "csv"
-_ONLY_WITH_ROWS = "purchases runs stock sales disposals borders footprints_by_period".split()
+_ONLY_WITH_ROWS = [
+    "purchases",
+    "runs",
+    "stock",
+    "sales",
+    "disposals",
+    "borders",
+    "footprints_by_period",
+]
 """The tables that a plan lists only if they have rows. An earlier report may have left them."""
 
 

@@ -28,8 +28,8 @@ _SHADES = 4
 class Stretch:
     """Periods in a row in which a site runs one option, or none.
 
-    `label` is None while it does not run. `shade` is the same for one control level at all sites, or
-    -1 for none. `action` is the change with which the stretch begins, if any.
+    `label` is None while it does not run. `shade` is the same for one control level at all sites,
+    or -1 for none. `action` is the change with which the stretch begins, if any.
     """
 
     periods: int
@@ -154,7 +154,9 @@ def cumulative_chart(business_years: Sequence[Row], currency: str) -> PeriodChar
         ],
         lines=[
             Series("Cumulative cash, not discounted", "tone-0", _column(rows, "cumulative")),
-            Series("Discounted, ending at the NPV", "tone-4", _column(rows, "cumulative_discounted")),
+            Series(
+                "Discounted, ending at the NPV", "tone-4", _column(rows, "cumulative_discounted")
+            ),
         ],
     )
 

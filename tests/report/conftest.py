@@ -14,7 +14,9 @@ from tests.report.samples import (
     SCRIPT,
     awkward_years,
     bare_case,
+    chain_case,
     city_and_continent,
+    tree_case,
     crowded_case,
 )
 from tests.simulation.networks import kiln
@@ -69,6 +71,8 @@ MAKERS = {
     "crowded": _solved(crowded_case),
     "schematic": _solved(lambda: crowded_case(coordinates=False)),
     "city": _solved(city_and_continent),
+    "chain": _solved(chain_case),
+    "tree": _solved(tree_case),
     "bare": _solved(bare_case),
     "freight": _solved(lambda: quotaflow.example_case("road-rail")),
     "years": _solved(lambda: quotaflow.read_case(example_path("retrofit"), {"format": 2})),

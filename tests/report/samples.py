@@ -4,6 +4,8 @@ import quotaflow
 from quotaflow.chain.values import Block, Event
 from quotaflow.report.contents import Contents
 from quotaflow.report.history import LedgerHistory
+from tests.optimizer.mill import mill
+from tests.optimizer.works import works
 
 SCRIPT = "<script>alert(1)</script>"
 FORMULA = "=1+1"
@@ -161,4 +163,39 @@ def awkward_years():
         ],
         periods=[{"period": name, "price_per_t": 50 + at} for at, name in enumerate(periods)],
         warn=lambda _: None,
+    )
+
+
+def chain_case():
+    """A mill with two routes to steel, one of which recycles its own scrap, and a mine abroad."""
+    recipes = [("melt", "ore", 2, 0), ("melt", "power", 1, 0), ("melt", "steel", 0, 1)]
+    recipes += [("melt", "slag", 0, 0.5), (SCRIPT, "slag", 1, 0), (SCRIPT, "steel", 0, 0.5)]
+    recipes += [(SCRIPT, "power", 1, 0), ("grind", "steel", 1, 0), ("grind", "slag", 0, 1)]
+    return mill(
+        "currency=EUR",
+        recipes=[dict(zip(("recipe", "product", "input", "output"), r, strict=True)) for r in recipes],
+        processes=[
+            {"site": "Mill", "recipe": "melt", "unit_cost": 9, "unit_kg": 1000},
+            {"site": "Mill", "recipe": SCRIPT, "unit_kg": -50, "capacity": 20},
+        ],
+        stocks=[{"site": "Mill", "product": "steel", "holding_cost": 2, "closing": 30}],
+    )
+
+
+def tree_case():
+    """A works that converts in 2034 only if 2032 brings a high price."""
+    high = f"{SCRIPT} high"
+    options = {
+        "coal": {"existing": True, "unit_cost": 10, "unit_kg": 1000},
+        "gas": {"unit_cost": 30, "unit_kg": 200, "upgrade_cost": 6000, "life": 10},
+    }
+    return works(
+        "carbon.price_per_t=10",
+        options=options,
+        scenarios=[{"scenario": "cheap", "Town": 100}, {"scenario": "dear", "Town": 120}],
+        prices=[{"scenario": "dear", "period": p, "price_per_t": 90} for p in (2034, 2036)],
+        branches=[
+            {"scenario": scenario, "period": 2032, "branch": branch}
+            for scenario, branch in (("cheap", "low"), ("dear", high))
+        ],
     )

@@ -16,6 +16,8 @@ SAMPLES = [
     "freight",
     "years",
     "awkward",
+    "chain",
+    "tree",
     "run",
     "ledger",
     "deadlines",

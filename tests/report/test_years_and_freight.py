@@ -133,11 +133,10 @@ def test_columns_stack_away_from_zero_and_fit_their_axis():
     assert charts.period_chart("", "t", ["x", "y"], quantity="q", lines=[nothing]) is None
 
 
-def test_the_cost_chart_leaves_out_no_part_and_can_be_drawn_on_its_own(sample):
-    _, tables = results(sample, "years")
-    years = [row | {"period": f"{row['period']:.0f}"} for row in tables["years"]]
-    drawn = year_charts.cost_chart(years, SCRIPT, "EUR")
+def test_the_cash_chart_leaves_out_no_cash_and_can_be_drawn_on_its_own(sample):
+    rows = quotaflow.load_solution(sample("awkward")).summary()["cash_flows"]
+    drawn = year_charts.cash_chart(rows, "EUR")
     heights = np.sum([series.values for series in drawn.columns], axis=0)
-    assert heights == pytest.approx([row["cost"] for row in years])
+    assert heights == pytest.approx([row["present_value"] for row in rows])
     html = environment().get_template("drawings.html").module.over_periods(drawn)
     assert html.count('class="column') == len(drawn.blocks()) and SCRIPT not in html
