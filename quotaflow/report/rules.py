@@ -115,7 +115,9 @@ def _quota_rule(case: Case) -> str:
     sentences = [f"Only sites that {'run' if case.has_periods else 'are built'} get quota."]
     if case.settings.quota_for_closed_sites:
         sentences = ["Every site gets its quota, even if it is not built."]
-    if any(row.benchmark_kg for row in case.rows(Process)) or any(s.benchmark_kg for s in case.sites):
+    if any(row.benchmark_kg for row in case.rows(Process)) or any(
+        s.benchmark_kg for s in case.sites
+    ):
         sentences.append("Output earns free credits too.")
     if case.settings.bank_share and len(case.periods) > 1:
         share = exact(100 * case.settings.bank_share)

@@ -16,8 +16,8 @@ from tests.report.samples import (
     bare_case,
     chain_case,
     city_and_continent,
-    tree_case,
     crowded_case,
+    tree_case,
 )
 from tests.simulation.networks import kiln
 from tests.tools import require

@@ -173,7 +173,9 @@ def chain_case():
     recipes += [(SCRIPT, "power", 1, 0), ("grind", "steel", 1, 0), ("grind", "slag", 0, 1)]
     return mill(
         "currency=EUR",
-        recipes=[dict(zip(("recipe", "product", "input", "output"), r, strict=True)) for r in recipes],
+        recipes=[
+            dict(zip(("recipe", "product", "input", "output"), r, strict=True)) for r in recipes
+        ],
         processes=[
             {"site": "Mill", "recipe": "melt", "unit_cost": 9, "unit_kg": 1000},
             {"site": "Mill", "recipe": SCRIPT, "unit_kg": -50, "capacity": 20},

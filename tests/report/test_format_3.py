@@ -30,7 +30,9 @@ def test_the_page_opens_with_the_business_case_and_shows_outlays_in_full(sample)
 
 
 def test_a_share_of_an_outlay_is_never_shown_as_what_is_paid():
-    options = "site,fixed_cost,existing,build_cost,life\nMill,1,true,,\nHub,9000,true,,\nDock,2,,800,8"
+    options = (
+        "site,fixed_cost,existing,build_cost,life\nMill,1,true,,\nHub,9000,true,,\nDock,2,,800,8"
+    )
     solution = quotaflow.solve(tiny(options=options))
     assert solution.outcome.costs.building == 100
     assert "Dock build 800 " in words(solution) and "(share charged) 100 " in words(solution)
@@ -66,7 +68,9 @@ def test_the_diagrams_lose_no_tonne_and_no_unit(sample):
     assert [materials[name] for name in ("Delivered", "Left in stock")] == pytest.approx([500, 30])
     assert materials["steel"] == pytest.approx(530) and "power" not in materials
     [routes] = chain_charts.route_charts(solution.case, tables)
-    assert {series.name: series.values for series in routes.columns}[SCRIPT] == pytest.approx([10, 10])
+    assert {series.name: series.values for series in routes.columns}[SCRIPT] == pytest.approx(
+        [10, 10]
+    )
 
 
 def test_a_loop_is_cut_at_its_smallest_link_and_all_bands_run_to_the_right():
@@ -78,7 +82,10 @@ def test_a_loop_is_cut_at_its_smallest_link_and_all_bands_run_to_the_right():
 
 def test_the_tree_lists_what_all_branches_do_before_their_news():
     def node(number, parent, period, branch="", decision=""):
-        return dict(id=number, parent=parent, period=period, branch=branch, decision=decision)
+        return {"id": number, "parent": parent, "period": period} | {
+            "branch": branch,
+            "decision": decision,
+        }
 
     nodes = [node(1, None, "1"), node(2, 1, "2", "up", "a"), node(3, 1, "2", "", "a")]
     tree = tree_of([*nodes, node(4, 2, "3", "", "b"), node(5, 3, "3")])
@@ -108,5 +115,7 @@ def test_a_branch_that_is_picked_shows_in_the_map_the_cash_and_the_emissions(vis
 def test_the_exports_have_a_row_for_each_node(sample):
     _, tables = results(sample, "tree")
     assert [row["scenarios"] for row in tables["nodes"]] == ["cheap; dear", *["cheap", "dear"] * 3]
-    late = [(row["node"], row["control_level"]) for row in tables["design"] if row["period"] == 2036]
+    late = [
+        (row["node"], row["control_level"]) for row in tables["design"] if row["period"] == 2036
+    ]
     assert late == [("2032: low", "coal"), (f"2032: {SCRIPT} high", "gas")]

@@ -103,8 +103,9 @@ def test_a_case_that_names_no_period_mode_or_product_has_no_such_column_or_table
 
 def test_the_page_passes_on_what_banking_earns_from_resale(sample):
     solution, tables = results(sample, "years")
-    [warning] = solution.warnings
-    assert tables["warnings"] == [{"warning": warning}] and warning in words(solution)
+    assert tables["warnings"] == [{"warning": warning} for warning in solution.warnings]
+    assert all(warning in words(solution) for warning in solution.warnings)
+    assert "Banking earns" in words(solution)
 
 
 def test_demand_that_must_be_served_is_not_called_free_to_leave():
