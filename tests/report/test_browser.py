@@ -79,9 +79,12 @@ def test_the_map_steps_through_the_years(visit, sample):
     assert "ships" in hamm.text_content() and "not running" in opole.text_content()
     assert page.locator("path.flow", has_text="Opole →").count() == 0
     place = opole.get_attribute("x")
-    page.get_by_label("Period on the map").fill("4")
-    assert page.locator(".network output").inner_text() == "2031"
-    assert "closed in 2031" in hamm.text_content() and "built in 2031" in opole.text_content()
+    for change in quotaflow.load_solution(sample("years")).summary()["changes"]:
+        year, done = change["period"], change["action"][:4]
+        page.get_by_label("Period on the map").fill(str(int(year) - 2027))
+        assert page.locator(".network output").inner_text() == year
+        state = page.locator(".marker", has_text=f"{change['site']}:").text_content()
+        assert f"; {done}" in state and state.endswith(f" in {year}")
     assert page.locator("path.flow", has_text="Hamm →").count() == 0
     assert page.locator("path.flow", has_text="Opole →").count() > 0
     assert opole.get_attribute("x") == place
@@ -98,7 +101,7 @@ def test_each_sites_timeline_changes_under_the_year_of_its_change(visit, sample)
         converted = page.locator(".schedule tr", has_text="Trento").locator(".convert")
         assert converted.inner_text() == "electric"
         assert converted.bounding_box()["x"] == pytest.approx(year["x"], abs=3)
-    chart = page.locator(".over-periods").first
+    chart = page.locator("#years .over-periods").first
     assert chart.locator("polygon.band").count() == chart.locator("polyline.allowed").count() == 1
     chart.locator(".reading").first.click()
     assert "Allowance: 159,000 t" in chart.locator("figcaption").inner_text()
