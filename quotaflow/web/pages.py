@@ -109,14 +109,14 @@ def problem(request: Request, error: Exception) -> Response:
 
 
 def asset(request: Request) -> Response:
-    """Serve the report's style or script, followed by the page's own."""
+    """Serve the report's style or script, and then the page's own. Only first.js comes before."""
     name = request.path_params["name"]
     if name not in ("page.css", "page.js"):
         raise HTTPException(404)
     is_style = name.endswith(".css")
     own = sorted((files(__package__) / "assets").iterdir(), key=lambda file: file.name)
-    parts = [drawing.page_style() if is_style else drawing.page_script()]
-    parts += [file.read_text("utf-8") for file in own if file.name.endswith(name[4:])]
+    parts = [file.read_text("utf-8") for file in own if file.name.endswith(name[4:])]
+    parts.insert(*((0, drawing.page_style()) if is_style else (1, drawing.page_script())))
     return Response("\n".join(parts), media_type="text/css" if is_style else "text/javascript")
 
 

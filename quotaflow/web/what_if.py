@@ -112,6 +112,7 @@ def variant_page(request: Request) -> Response:
         headline=headline,
         solution=solution,
         view=drawing.plan_view(solution) if solution else drawing.case_view(case),
+        sections=drawing.plan_sections(solution) if solution else "",
         others=[other for other in solved if other.number != variant.number],
     )
 

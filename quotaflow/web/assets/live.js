@@ -3,12 +3,7 @@
 const POLL_MS = 300;
 const SLOW_MS = 4000;
 const FOCUSABLE = "a, button, select, input";
-const sourceOfPart = new Map();
 let refreshing = Promise.resolve();
-
-function liveParts(root) {
-  return new Map([...root.querySelectorAll("[data-live]")].map((part) => [part.id, part]));
-}
 
 function keepChoices(old, fresh) {
   const lists = (part) => (part.matches("select") ? [part] : [...part.querySelectorAll("select[name]")]);
