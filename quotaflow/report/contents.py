@@ -1,12 +1,15 @@
 """What there is to report: a solution, a run, a ledger's history, studies, or several of them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import InputError, SolverError, UnsupportedError
+from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
+from quotaflow.optimizer.appraisal.saving import Saving, saving_on_today
+from quotaflow.optimizer.appraisal.service import Service, service_of
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.results.store import SOLUTION_FILE, load_solution
 from quotaflow.report.history import LedgerHistory
@@ -29,13 +32,23 @@ class Contents:
     run: Run | None = None
     history: LedgerHistory | None = None
     studies: tuple["StudyView", ...] = ()
+    service: Service | None = None
+    saving: Saving | None = None
 
 
-def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = None) -> Contents:
-    """Gather the contents of a solution's report.
+def contents_of(
+    solution: Solution,
+    shadow_prices: Mapping[str, float] | None = None,
+    service: Service | None = None,
+    saving: Saving | None = None,
+) -> Contents:
+    """Gather the contents of a solution's report, and work out those that are not given.
 
-    Shadow prices are worked out unless they are given. An empty mapping leaves them out.
+    Shadow prices and the saving on today take solves, which empty `shadow_prices` leave out.
     """
+    if saving is None and shadow_prices != {} and solution.case.actual_flows:
+        with suppress(UnsupportedError, SolverError, InfeasibleError):
+            saving = saving_on_today(solution)
     if shadow_prices is None:
         from quotaflow.optimizer.solving.shadow import shadow_prices as work_out
 
@@ -43,12 +56,18 @@ def contents_of(solution: Solution, shadow_prices: Mapping[str, float] | None = 
             shadow_prices = work_out(solution)
         except (UnsupportedError, SolverError):
             shadow_prices = {}
-    settings = solution.case.settings
-    return Contents(settings.name, settings.currency, solution, shadow_prices)
+    settings, service = solution.case.settings, service or service_of(solution)
+    return Contents(
+        settings.name, settings.currency, solution, shadow_prices, service=service, saving=saving
+    )
 
 
 def read_contents(
-    folder: Path, access: "Access | None" = None, shadow_prices: Mapping[str, float] | None = None
+    folder: Path,
+    access: "Access | None" = None,
+    shadow_prices: Mapping[str, float] | None = None,
+    service: Service | None = None,
+    saving: Saving | None = None,
 ) -> Contents:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
@@ -57,7 +76,7 @@ def read_contents(
     history = _read_history(folder, access) if run or has_ledger(folder) else None
     studies = _read_studies(folder)
     if solution:
-        contents = contents_of(solution, shadow_prices)
+        contents = contents_of(solution, shadow_prices, service, saving)
         return replace(contents, run=run, history=history, studies=studies)
     if history:
         return Contents(folder.resolve().name, history.currency, None, {}, None, history, studies)

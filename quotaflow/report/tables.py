@@ -13,6 +13,7 @@ from quotaflow.report.flow_tables import flow_tables
 from quotaflow.report.ledger_tables import ledger_tables
 from quotaflow.report.rows import Row, Tables, without_unnamed
 from quotaflow.report.run_tables import run_tables
+from quotaflow.report.service_tables import service_tables
 from quotaflow.report.year_tables import year_tables
 
 _HEADLINE = (
@@ -25,6 +26,9 @@ def result_tables(contents: Contents) -> Tables:
     tables: Tables = {"summary": []}
     if solution := contents.solution:
         tables |= plan_tables(solution, contents.shadow_prices)
+        tables |= service_tables(contents.service, contents.saving)
+        if contents.saving:
+            tables["warnings"] += [{"warning": warning} for warning in contents.saving.warnings]
         if contents.run:
             tables |= run_tables(contents.run, solution)
     if contents.history:
@@ -41,7 +45,10 @@ def _keyed(facts: Row) -> list[Row]:
 
 
 def _other_facts(contents: Contents) -> Row:
-    facts: Row = {}
+    facts: Row = {
+        "saving": contents.saving and contents.saving.total,
+        "unassigned_cost": contents.service and contents.service.other_cost,
+    }
     if run := contents.run:
         facts |= {"ledger_cost": run.ledger_cost, "periods": len(run.periods)}
         facts |= {"alerts": run.alerts, "orders": run.orders}

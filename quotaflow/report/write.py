@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.errors import InputError
+from quotaflow.optimizer.appraisal.saving import Saving
+from quotaflow.optimizer.appraisal.service import Service
 from quotaflow.report.contents import Contents, read_contents
 from quotaflow.report.page import render_page
 from quotaflow.report.tables import result_tables
@@ -33,12 +35,15 @@ def write_report(
     access: "Access | None" = None,
     shadow_prices: Mapping[str, float] | None = None,
     out: Path | None = None,
+    service: Service | None = None,
+    saving: Saving | None = None,
 ) -> Path:
     """Write the page, the workbook and the CSV files from what the folder holds.
 
     They go into `out`, by default the folder itself, and replace earlier ones. Returns the page.
     """
-    return write_contents(read_contents(Path(folder), access, shadow_prices), Path(out or folder))
+    contents = read_contents(Path(folder), access, shadow_prices, service, saving)
+    return write_contents(contents, Path(out or folder))
 
 
 def write_contents(contents: Contents, out: Path) -> Path:

@@ -23,7 +23,10 @@ from tests.optimizer.random_cases import random_case
 
 def words(solution):
     contents = contents_of(solution, {})
-    page = render_page(contents, result_tables(contents))
+    return text_of(render_page(contents, result_tables(contents)))
+
+
+def text_of(page):
     page = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.S)
     return " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
 
