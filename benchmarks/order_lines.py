@@ -1,6 +1,6 @@
-"""A million order lines as scenarios. Run as `python -m benchmarks.order_lines`.
+"""A million order lines as scenarios, and as a case. Run as `python -m benchmarks.order_lines`.
 
-Each file is made up, and goes through the `scenarios` command in a process of its own. The demand
+Each file is made up, and goes through `scenarios` or `read_case` in a process of its own. The demand
 that comes out is checked against the lines that went in. It prints a Markdown table.
 """
 
@@ -24,6 +24,18 @@ _START = datetime.datetime(2022, 1, 1)
 _SHORT = ("date", "customer", "product", "demand")
 _LONG = ("Order no", "Booked", "Sold-to party", "Material", "Qty", "Net value", "Currency", "Clerk")
 _MAPPING = ("date=Booked", "customer=Sold-to party", "product=Material", "demand=Qty")
+_CASE = """format = 2
+demand.must_serve = true
+transport.cost_per_unit_km = 0.1
+[tables.orders]
+source = "f.csv"
+place = ["City", "State", "Country"]
+demand = "Qty"
+date = "Ordered"
+site = "Depot"
+"""
+_READ = """import sys, quotaflow
+print(sum(each.demand for each in quotaflow.read_case(sys.argv[1], warn=print).customers))"""
 
 
 @dataclass(frozen=True)
@@ -38,6 +50,7 @@ class Job:
     is_export: bool = False
     share_of_lines: float = 1.0
     is_refused: bool = False
+    is_case: bool = False
 
 
 JOBS = (
@@ -54,6 +67,7 @@ JOBS = (
         20,
         "month",
     ),
+    Job("21 columns; 600 towns with their states, as a case", "f.csv", 600, 2000, "", is_case=True),
     Job("Twice the lines", "d.csv", 500, 20, "year", share_of_lines=2, is_refused=True),
     Job("5,000 customers and 500 products, by week", "e.csv", 5000, 500, "week", is_refused=True),
 )
@@ -74,6 +88,33 @@ def lines(job: Job, count: int, amounts: list[int]) -> Iterator[Sequence[Any]]:
             yield moment.date(), *names, amount
 
 
+def wide_lines(job: Job, count: int, amounts: list[int]) -> Iterator[Sequence[Any]]:
+    """Make a retailer's export, in which most columns are of no use to a case."""
+    from quotaflow.optimizer.cases.towns import find_towns, large_towns
+
+    draw = random.Random(1)
+    towns = [town for town in sorted(large_towns(), reverse=True) if town.country == "US"][:900]
+    found = find_towns([f"{town.name}, {town.region}, US" for town in towns])
+    towns = [t for t, m in zip(towns, found.values(), strict=False) if m.towns == [t]]
+    others = [f"Field {number}" for number in range(12)]
+    yield "Row", "Order", "Ordered", "City", "State", "Country", "Depot", "Item", "Qty", *others
+    for number in range(count):
+        day, town = _START + datetime.timedelta(draw.randrange(1096)), towns[number % job.customers]
+        item = f"Desk “Oslo”, {draw.randrange(job.products)} cm, in oak veneer"
+        amounts.append(amount := draw.randint(1, 40))
+        yield (
+            *(
+                number,
+                f"US-{number:09}",
+                f"{day:%m/%d/%Y}",
+                town.name,
+                town.region,
+                "United States",
+            ),
+            *("Works", item, amount, *(f"{draw.random() * 1000:.6f}" for _ in others)),
+        )
+
+
 def write(path: Path, rows: Iterator[Sequence[Any]], delimiter: str) -> None:
     if path.suffix == ".csv":
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -89,9 +130,14 @@ def write(path: Path, rows: Iterator[Sequence[Any]], delimiter: str) -> None:
 def measure(job: Job, count: int, folder: Path) -> str:
     source, out, count = folder / job.file, folder / "out.csv", int(count * job.share_of_lines)
     amounts: list[int] = []
-    write(source, lines(job, count, amounts), ";" if job.is_export else ",")
+    rows = (wide_lines if job.is_case else lines)(job, count, amounts)
+    write(source, rows, ";" if job.is_export else ",")
     command = [sys.executable, "-m", "quotaflow", "scenarios", str(source), "--per", job.per]
     command += ["--out", str(out), *(f"--column={pair}" for pair in _MAPPING if job.is_export)]
+    if job.is_case:
+        (folder / "case.toml").write_text(_CASE, encoding="utf-8")
+        (folder / "sites.csv").write_text("site,kind,lat,lon\nWorks,producer,35,-90\n")
+        command = [sys.executable, "-c", _READ, str(folder)]
     start = time.perf_counter()
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(command, stdout=log, stderr=log)
@@ -99,6 +145,8 @@ def measure(job: Job, count: int, folder: Path) -> str:
     seconds, printed = time.perf_counter() - start, (folder / "log").read_text()
     if job.is_refused:
         assert "over the limit" in printed, printed
+    elif job.is_case:
+        assert status == 0 and abs(3 * float(printed.split()[-1]) - sum(amounts)) < 1, printed
     else:
         assert status == 0, printed
         with out.open(encoding="utf-8-sig") as file:

@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from quotaflow.errors import InfeasibleError, SolverError, UnsupportedError
@@ -84,13 +85,13 @@ def saving_on_today(
         # A low penalty must not let today drop a customer whom it does serve.
         must_serve = routed.settings.must_serve or not today.sells
         as_is = cheapest(routed.with_settings(must_serve=must_serve), extend=shares)
-    except InfeasibleError as error:
+    except InfeasibleError:
         if free.settings.penalty_on == "demand" and not free.settings.baseline_cost:
             free, routed = (each.with_settings(cover_forecast=False) for each in (free, routed))
-        as_is = cheapest(routed, extend=shares)
+        as_is = cheapest(routed, extend=shares and partial(shares, may_go_short=True))
         warnings.append(
-            f"Today's routes cannot meet all demand within the case's limits ({error}), so today's "
-            "cost includes what goes short."
+            "Today's routes cannot meet all demand within the case's capacities and limits, in "
+            "some scenario or period. Today's cost includes what goes short."
         )
     return Saving(as_is, cheapest(free), plan, tuple(warnings))
 

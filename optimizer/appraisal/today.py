@@ -44,7 +44,7 @@ class Today:
         self.as_routed = replace(self.case, lanes=self.case.lanes.take(self._is_in_use()))
         self.warnings += self._mismatches()
 
-    def keep_shares(self, model: Model) -> None:
+    def keep_shares(self, model: Model, may_go_short: bool = False) -> None:
         """Add the rows that split each place's supply as today, in each scenario and period."""
         case, offered = model.case, self._offered(model.case)
         demands = [*arrays.demands(case), arrays.forecast(case)]
@@ -62,8 +62,8 @@ class Today:
                     if is_sale and stage is not model:
                         usual = self._wanted(self._forecast, target, product)
                         share = min(sum(units.values()) / usual, 1.0) if usual else 0.0
-                        wanted = self._wanted(demand[at], target, product)
-                        stage.add_constraint(total == share * wanted)
+                        sold = share * self._wanted(demand[at], target, product)
+                        stage.add_constraint(total <= sold if may_go_short else total == sold)
 
     @property
     def needs_shares(self) -> bool:

@@ -7,7 +7,7 @@ to what leaves it.
 
 import numpy as np
 
-from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.check import terms
 from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.check.schedule import changes
@@ -91,14 +91,7 @@ class Tracing:
         givers = np.append(start, processes.site[taker] * books.products + taken)
         leaving = np.append(self.units, runs[taker] * processes.input[taker, taken])
         share = _shares(givers, leaving)
-        # Joint products share a process by their standard units, but for what is thrown away.
-        used = np.bincount(givers, leaving, stops)
-        kept = np.divide(
-            used, used + self.expected(goods.disposal).ravel(), np.zeros(stops), where=used > 0
-        )
-        maker, made = np.nonzero(processes.output * runs[:, None])
-        outputs = processes.site[maker] * books.products + made
-        joint = _shares(maker, processes.output[maker, made] * books.sizes[made] * kept[outputs])
+        maker, outputs, joint = self._outputs(runs, np.bincount(givers, leaving, stops), start)
 
         arcs = len(start)
         sources = np.concatenate([start[inward], givers[arcs:], stops + maker])
@@ -111,13 +104,29 @@ class Tracing:
         arising[linked] = np.linalg.solve(system, arising[linked])
         return own + share[:arcs, None] * arising[start]
 
+    def _outputs(self, runs: Floats, used: Floats, start: Ints) -> tuple[Ints, Ints, Floats]:
+        """List each process with the stops that bear it, and their shares.
 
-def _shares(owner: np.ndarray, amounts: Floats) -> Floats:
+        Joint products share it by their standard units, but for what is thrown away. One that
+        gives nothing of use, such as a scrubber, is borne by all that its site ships.
+        """
+        books, processes = self._books, self._books.processes
+        thrown = self.expected(self._account.goods.disposal).ravel()
+        kept = np.divide(used, used + thrown, np.zeros(len(used)), where=used > 0)
+        shipped = np.bincount(start, self.units, len(used)).reshape(-1, books.products)
+        units = processes.output * kept.reshape(shipped.shape)[processes.site]
+        units = np.where(units.any(axis=1, keepdims=True), units, shipped[processes.site])
+        maker, made = np.nonzero(units * runs[:, None])
+        shares = _shares(maker, units[maker, made] * books.sizes[made])
+        return maker, processes.site[maker] * books.products + made, shares
+
+
+def _shares(owner: Ints, amounts: Floats) -> Floats:
     """Give each amount's share of its owner's."""
     totals = np.bincount(owner, amounts)[owner]
     return np.divide(amounts, totals, np.zeros(len(amounts)), where=totals > 0)
 
 
-def _numbered(*stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _numbered(*stops: Ints) -> tuple[Ints, Ints]:
     distinct, positions = np.unique(np.concatenate(stops), return_inverse=True)
     return distinct, positions.reshape(len(stops), -1)

@@ -50,7 +50,8 @@ def assert_takes_the_same_calls(name, released, current):
     before, now = ({p[0]: p[2] for p in listed} for listed in (released, current))
     assert before.keys() <= now.keys(), name
     for parameter, default in now.items():
-        if before.get(parameter) != "required":
+        # A default that is a row may gain fields.
+        if before.get(parameter) != "required" and "=" not in before.get(parameter, ""):
             assert default == before.get(parameter, default) != "required", (name, parameter)
 
 

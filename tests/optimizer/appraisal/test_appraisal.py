@@ -73,6 +73,13 @@ def test_a_firm_that_sells_is_costed_at_what_it_sells_today():
     assert found.today.objective == pytest.approx(500 + 4 * (4 - 50))
 
 
+def test_a_firm_whose_capacity_limits_its_sales_in_a_boom_is_still_costed():
+    tables = {"products": rows("product,price", "goods,50")}
+    tables["scenarios"] = rows("scenario,demand_factor", "usual,1", "boom,4")
+    found = saving(depots("B,y,20", settings={"format": 3, "demand.penalty_per_unit": 0}, **tables))
+    assert found.today.objective == pytest.approx(500 + (20 + 60) / 2 * (6 - 50))
+
+
 def test_a_flow_without_a_lane_is_a_warning_that_leaves_the_plan_standing():
     result = appraise(quotaflow.solve(depots("W,x,10")))
     assert (
