@@ -1,7 +1,7 @@
 """A million order lines as scenarios, and as a case. Run as `python -m benchmarks.order_lines`.
 
-Each file is made up, and goes through `scenarios` or `read_case` in a process of its own. The demand
-that comes out is checked against the lines that went in. It prints a Markdown table.
+Each file is made up, and goes through `scenarios` or `read_case` in a process of its own. The
+demand that comes out is checked against the lines that went in. It prints a Markdown table.
 """
 
 import argparse

@@ -82,6 +82,7 @@ def parse_tables(sources: Sources, findings: Findings) -> Tables:
 
 def _add_orders(sources: Sources, tables: Tables, findings: Findings) -> None:
     """Put the rows that order lines give under those of the case's own tables."""
+    unreadable = {name for name, table in tables.items() if table is None}
     tables.setdefault("customers", None)
     if (orders := sources.sheets[ORDERS]) is None:
         return
@@ -90,7 +91,7 @@ def _add_orders(sources: Sources, tables: Tables, findings: Findings) -> None:
             added = _plain(name, sheet, sources.format, findings, (), " in a table customers")
             if own := tables.get(name):
                 tables[name] = added.after(own)
-            elif own is not None or name not in sources.sheets:
+            elif name not in unreadable:
                 tables[name] = added
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 _SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _AFFIXES = re.compile(r"([+-]?)\s*([$€£¥]?)\s*([+-]?)(.*?)\s*([$€£¥%]?)", re.DOTALL)
+_NEGATIVE = re.compile(r"\((.+)\)|(.*\d)-")
+"""A negative number as accounts and ERP systems write it: (5) and 5-."""
 _EXPONENT = r"(?:[eE][+-]?\d{1,3})?"
 _FORMS = {
     # Groups of two before the last three are the Indian style, as in 12,34,567.
@@ -26,6 +28,8 @@ AMBIGUOUS_POINT = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\deE])")
 def readings(text: str) -> dict[str, Decimal]:
     """Read `text` under each decimal mark, "." or ",", that makes sense of it."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip().removeprefix("'")
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     parts = _AFFIXES.fullmatch(text) if len(text) <= 400 else None
     if not parts or (parts[1] and parts[3]):
         return {}

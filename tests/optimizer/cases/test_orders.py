@@ -10,7 +10,7 @@ LINES = [
     "03.01.2023,Aue,SN,50.5,12.7,Works,nut,10",
     "20.06.2023,AUE,SN,50.7,12.7,works,bolt,30",
     "15.01.2024,Aue,NW,51,8.3,,nut,8",
-    "28.12.2024,Aue,SN,50.5,12.7,Works,nut,-4",
+    "28.12.2024,Aue,SN,50.5,12.7,Works,nut,4-",
 ]
 MAPPING = {"customer": ["Town", "Land"], "lat": "y", "lon": "x", "demand": "Qty", "date": "When"}
 SETTINGS = {"format": 2, "demand.must_serve": True, "transport.cost_per_unit_km": 1}
