@@ -1,6 +1,6 @@
 """Today's network: its sites, and the shares in which each place is supplied."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -94,7 +94,8 @@ class Today:
         running |= {flow.source for flow in self._flows}
         running |= {flow.target for flow in self._flows if flow.target not in self._customers}
         known = {site.kind for site in case.sites if site.name in running} | {"center"}
-        if free := sorted({site.kind for site in case.sites} - known):
+        unknown = Counter(site.kind for site in case.sites if site.kind not in known)
+        if free := sorted(kind for kind, count in unknown.items() if count > 1):
             self.warnings.append(
                 f"No {' or '.join(free)} is marked as existing or has actual flows, so today is "
                 "taken to have the best of them."
@@ -107,8 +108,8 @@ class Today:
         )
         lasting = {o.site for o in case.options if o.existing and not o.last_period}
         options = tuple(o for o in case.options if o.existing or o.site not in lasting)
-        counts = [o.site for o in options if o.site in running - marked]
-        if several := [site for site in dict.fromkeys(counts) if counts.count(site) > 1]:
+        counts = Counter(o.site for o in options if o.site in running and o.site not in marked)
+        if several := [site for site, count in counts.items() if count > 1]:
             self.warnings.append(
                 f"No option is marked as existing at {listed(several, 4)}, so today is taken to "
                 "have the best one."

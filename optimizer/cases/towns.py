@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,16 +94,15 @@ def distances_km(starts: ArrayLike, ends: ArrayLike) -> Floats:
 def find_towns(places: Collection[str]) -> dict[str, Match]:
     """Find what each text, such as "Lyon" or "Portland, Oregon, US", may mean."""
     found = {place: Match([]) for place in places}
-    queries = {place: _queries(place) for place in places}
-    # Each list is searched for the text as it stands, and only then for its other readings.
-    for population in _POPULATIONS:
-        open_places = [place for place in places if found[place] == Match([])]
-        cities = _cities(population) if open_places else ()
-        named = _towns_named([query for place in open_places for query in queries[place]], cities)
-        for place in open_places:
-            for query in queries[place]:
+    # Both lists are searched for the text as it stands, and only then for its other readings.
+    for readings, population in product((slice(1), slice(1, None)), _POPULATIONS):
+        queries = {p: _queries(p)[readings] for p in places if found[p] == Match([])}
+        asked = [query for own in queries.values() for query in own]
+        named = _towns_named(asked, _cities(population)) if asked else {}
+        for place, own in queries.items():
+            for query in own:
                 towns = _rivals(query.name, _fitting(query, named.get(query.name, [])))
-                if towns or (query is queries[place][0] and _areas_meant(place, query)):
+                if towns or _areas_meant(place, query):
                     found[place] = _unless_an_area(place, query, towns)
                     break
     return found
@@ -130,20 +130,20 @@ def _cities(population: int) -> Collection[Any]:
 
 
 def _parts(place: str) -> list[str]:
-    first, *others = (_POSTCODE.sub("", part.strip()) for part in re.split("[,，()]", place))
+    first, *others = (_POSTCODE.sub("", part.strip()) for part in re.split("[,，]", place))
     return [first, *filter(None, others)]
 
 
 def _queries(place: str) -> list[_Query]:
-    """Read a text as it stands, then with "St" for "Saint" and so on, then as "Atlanta GA"."""
+    """Read a text as it stands, then with "St" for "Saint" and so on, then as "Atlanta (GA)"."""
     first, *within = _parts(place)
-    words = name_key(first).split()
-    queries = [_Query(" ".join(words), tuple(within))]
+    queries = [_Query(name_key(first), tuple(within))]
+    words = name_key(re.sub("[()]", " ", first)).split()
     queries.append(_Query(" ".join(_OTHER_FORMS.get(w, w) for w in words), tuple(within)))
     for count in (1, 2):
         if len(words) > count and _areas_of(last := " ".join(words[-count:]), True):
             queries.append(_Query(" ".join(words[:-count]), (last, *within)))
-    return queries
+    return list(dict.fromkeys(queries))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -72,7 +72,7 @@ def case_from_tables(
     *,
     sites: Any,
     options: Any = None,
-    customers: Any,
+    customers: Any = None,
     lanes: Any = None,
     scenarios: Any = None,
     outages: Any = None,

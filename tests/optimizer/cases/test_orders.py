@@ -19,11 +19,12 @@ SITES = [{"site": "Works", "kind": "producer", "lat": 50, "lon": 10}]
 
 @pytest.fixture
 def read(tmp_path):
-    def case(lines=LINES, customers=None, **keys):
+    def case(lines=LINES, **keys):
         (path := tmp_path / "export.csv").write_text("\n".join([HEADER, *lines]))
+        own = {"customers": keys.pop("customers")} if "customers" in keys else {}
         orders, case.warnings = TableSource(path, columns=MAPPING | keys), []
         return quotaflow.case_from_tables(
-            SETTINGS, sites=SITES, customers=customers, orders=orders, warn=case.warnings.append
+            SETTINGS, sites=SITES, orders=orders, **own, warn=case.warnings.append
         )
 
     return case

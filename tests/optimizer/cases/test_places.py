@@ -22,6 +22,8 @@ LATITUDES = {
     "Perth, WA": -32.0,
     "Ontario, California": 34.1,
     "Saint Louis MO 63101": 38.6,
+    "Frankfurt (Oder)": 52.3,
+    "Paris (France)": 48.9,
     "Berlin": 52.5,
     "Wien": 48.2,
     "New York": 40.7,
