@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from quotaflow.report.rows import Row
 
+_OF_A_NODE = ("node", "probability", "residual")
+
 
 @dataclass
 class Fork:
@@ -53,3 +55,17 @@ def tree_of(nodes: Sequence[Row]) -> Fork:
         return fork
 
     return grown({"id": None, "decision": "", "probability": 1.0}, "", "")
+
+
+def merged(changes: Sequence[Row]) -> list[Row]:
+    """Give one row for a change that several nodes make. One that is certain names no node."""
+    alike: dict[tuple[object, ...], list[Row]] = {}
+    for row in changes:
+        key = tuple(value for column, value in row.items() if column not in _OF_A_NODE)
+        alike.setdefault(key, []).append(row)
+    rows = []
+    for same in alike.values():
+        chance = sum(row.get("probability", 1.0) for row in same)
+        nodes = [row["node"] or "no news" for row in same] if chance < 1 - 1e-9 else []
+        rows.append(same[0] | {"node": "; or ".join(nodes), "probability": chance})
+    return rows

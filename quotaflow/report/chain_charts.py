@@ -6,9 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.tables import RecipeLine, Supply
 from quotaflow.report.charts import PeriodChart, Series, period_chart
+from quotaflow.report.formats import listing
 from quotaflow.report.rows import Row, Tables, over_years
 from quotaflow.report.sankey import Sankey, Stage, sankey
 
+_DWARFS = 5
+"""How many times all other purchases a product may be, and still be drawn beside them."""
 _TONES = (0, 2, 6, 1, 4, 3, 5, 7)
 _SCOPES = {
     1: ("scope-1", "Scope 1"),
@@ -24,14 +27,22 @@ Link = tuple[Stage, Stage, float]
 def materials(case: Case, tables: Tables) -> Sankey | None:
     """Draw what each recipe takes and gives over the horizon, and where the products end.
 
-    Energy, which is what scope 2 buys, is left out: its units would dwarf the rest.
+    Energy, which is what scope 2 buys, is left out. So is a purchase whose units dwarf all others.
     """
     runs = {
         row["recipe"]: row["runs_per_year"]
         for row in over_years(case, tables.get("runs", []), ["recipe"], ["runs_per_year"])
     }
     sizes = {product.name: product.size for product in case.products}
-    sizes |= {row.product: 0.0 for row in case.rows(Supply) if row.scope == 2}
+    bought = over_years(case, tables.get("purchases", []), ["product"], ["units_per_year"])
+    amounts = {row["product"]: row["units_per_year"] * sizes[row["product"]] for row in bought}
+    energy = {row.product for row in case.rows(Supply) if row.scope == 2}
+    left_out = [
+        name
+        for name, amount in amounts.items()
+        if name in energy or 0 < _DWARFS * (sum(amounts.values()) - amount) < amount
+    ]
+    sizes |= dict.fromkeys(left_out, 0.0)
     links: list[Link] = []
     for line in case.rows(RecipeLine):
         product, recipe = ("product", line.product), ("recipe", line.recipe)
@@ -41,7 +52,8 @@ def materials(case: Case, tables: Tables) -> Sankey | None:
         if row["units"]:
             fate = ("fate", row["fate"].capitalize())
             links.append((("product", row["product"]), fate, row["units"] * sizes[row["product"]]))
-    return sankey("Materials", "standard units", links)
+    title = f"Materials, without {listing(left_out)}" if left_out else "Materials"
+    return sankey(title, "standard units", links)
 
 
 def carbon(case: Case, tables: Tables, scopes: Mapping[str, float]) -> Sankey | None:

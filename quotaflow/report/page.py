@@ -13,6 +13,7 @@ from markupsafe import Markup
 from quotaflow.optimizer.cases.presets import citations
 from quotaflow.optimizer.results.footprints import RULE
 from quotaflow.report import chain_charts, charts, formats, wording, year_charts
+from quotaflow.report.branches import merged
 from quotaflow.report.contents import Contents
 from quotaflow.report.ledger_opening import ledger_opening
 from quotaflow.report.paging import paged
@@ -112,6 +113,7 @@ def environment() -> jinja2.Environment:
         chain_charts=chain_charts,
         FOOTPRINT_RULE=RULE,
         over_years=over_years,
+        merged=merged,
         totals=totals,
         paged=paged,
         MOST_SITES=MOST_SITES,

@@ -160,7 +160,7 @@ def _time_rule(case: Case) -> str:
         return ""
     span = count(len(case.periods), "period")
     if years > len(case.periods):
-        span += f" of {years} years in all"
+        span += f", {years} years in all"
     each = "a year" if settings.format >= 3 else "each"
     discounting = f"discounted at {exact(100 * settings.discount_rate)}% {each}"
     sentences = [f"{span}, {discounting if settings.discount_rate else 'not discounted'}."]

@@ -115,7 +115,7 @@ function flowPath(a, b, mode, geographic) {
 
 // `largest` is the quantity that gets the full width. The flows of the place `picked` stand out.
 function drawFlows({ flowLayer, nodes }, view, flows, largest, picked) {
-  const widest = flows.length > 60 ? 6 : 9;
+  const widest = flows.length > 400 ? 3 : flows.length > 60 ? 6 : 9;
   flowLayer.replaceChildren();
   for (const flow of flows) {
     const { source, target, mode, quantity } = flow;

@@ -34,13 +34,13 @@ class Column {
     return (this.words ??= this.texts.map((text, code) => folded(`${text} ${also(code)}`)));
   }
 
-  // Each distinct cell's place in rising order: by its figure if the column holds figures.
+  // Each distinct cell's place in rising order: figures by their size, and then words.
   get ranks() {
     if (this.places) return this.places;
     const figures = this.texts.map(figureIn);
-    const compare = figures.some(Number.isNaN)
-      ? (a, b) => collator.compare(this.texts[a], this.texts[b])
-      : (a, b) => (figures[a] > figures[b]) - (figures[a] < figures[b]);
+    const isWord = (code) => Number.isNaN(figures[code]);
+    const compare = (a, b) =>
+      isWord(a) || isWord(b) ? isWord(a) - isWord(b) || collator.compare(this.texts[a], this.texts[b]) : (figures[a] > figures[b]) - (figures[a] < figures[b]);
     const order = [...figures.keys()].sort(compare);
     this.places = [];
     order.forEach((code, at) => (this.places[code] = at && !compare(order[at - 1], code) ? this.places[order[at - 1]] : at));
@@ -49,9 +49,9 @@ class Column {
 }
 
 function figureIn(text) {
-  if (["", "–", "same"].includes(text)) return 0;
+  if (["", "-", "–", "same"].includes(text)) return 0;
   if (["unlimited", "no quota"].includes(text)) return Infinity;
-  const found = /^(?:.* → )?[<>+]?(−?[\d,]+(?:\.\d+)?)%?(?: (\S+).*)?$/.exec(text);
+  const found = /^(?:.* → )?[<>+]?([−-]?\d[\d,]*(?:\.\d+)?)%?(?: ([a-zA-Z(]\S*).*)?$/.exec(text);
   return found ? Number(found[1].replace("−", "-").replaceAll(",", "")) * (SCALES[found[2]] ?? 1) : NaN;
 }
 
