@@ -71,6 +71,8 @@ def plan_opening(solution: Solution, tables: Tables, run: Run | None) -> Opening
     later: list[str] = []
     if any(row.get("node") for row in tables["roadmap"]):
         headline, *later = policy(case, solution.design)
+    elif has_roadmap(case) and headline != solution.roadmap:
+        later = [line for line in policy(case, solution.design) if line != "Now: change nothing."]
     rules = plan_rules(solution, has_carbon(tables["sites"]))
     if run:
         rules["Ledger"] = (
@@ -117,7 +119,6 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
         )
     is_policy = any(row.get("node") for row in tables["roadmap"])
     if len(headline) > _LONGEST_HEADLINE and not is_policy:
-        sentences.append(headline.removesuffix("."))
         sites = {
             action: {row["site"] for row in tables["roadmap"] if row["action"] == action}
             for action in ("build", "convert", "renew", "close")
