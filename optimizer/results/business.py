@@ -36,7 +36,7 @@ class BusinessCase:
     npv, irr, payback_years, avoided_t
         Those of the expected cash and tonnes. `irr` is None unless there is exactly one, and
         `payback_years` if the cash does not come back. Each has a `lowest_` and a `highest_` over
-        the scenarios, which is None where a scenario has no such figure.
+        the scenarios. Those of the IRR are over the scenarios that have one.
     chance_of_loss
         The probability of a negative NPV.
     investment
@@ -155,7 +155,11 @@ def _compared(case: Case, plan: Outcome, kept: Outcome) -> BusinessCase:
         ("payback_years", _paybacks(cumulative)),
         ("avoided_t", avoided_t.sum(axis=1)),
     ]:
-        ends = {"": values[0], "lowest_": values[1:].min(), "highest_": values[1:].max()}
+        ends = {
+            "": values[0],
+            "lowest_": np.fmin.reduce(values[1:]),
+            "highest_": np.fmax.reduce(values[1:]),
+        }
         figures |= {end + name: float(x) if np.isfinite(x) else None for end, x in ends.items()}
     columns = {
         "cash_out": 0.0 - spared,
@@ -223,12 +227,12 @@ def _paybacks(cumulative: Floats) -> Floats:
 
 
 def _findings(case: Case, found: Any) -> Iterator[str]:
-    def spread(name: str, show: Any) -> str:
+    def spread(name: str, show: Any, where: str = "by scenario") -> str:
         ends = [getattr(found, f"{end}_{name}") for end in ("lowest", "highest")]
         low, high = ("never" if end is None else show(end) for end in ends)
-        return f" ({low} to {high} by scenario)" if low != high else ""
+        return f" ({low} to {high} {where})" if low != high else ""
 
-    whole, percent = "{:,.0f}".format, "{:.1%}".format
+    whole, percent, in_years = "{:,.0f}".format, "{:.1%}".format, "{:.0f} years".format
     yield (
         f"Against keeping today's network, the plan has an NPV of {money(case, found.npv)} at "
         f"{case.settings.discount_rate * 100:g}%{spread('npv', whole)}."
@@ -240,17 +244,21 @@ def _findings(case: Case, found: Any) -> Iterator[str]:
     )
     back = "does not come back within the horizon"
     if found.payback_years is not None:
-        years = f"{found.payback_years:.0f} years" if found.payback_years else "the same year"
-        back = f"comes back within {years}"
+        back = f"comes back within {found.payback_years:.0f} years"
+    if found.payback_years == 0:
+        back = "its savings cover as it is paid"
     if found.investment > 0:
         yield (
             f"It pays {money(case, found.investment)} more for investments and closures, not "
-            f"discounted, which {back}{spread('payback_years', whole)}."
+            f"discounted, which {back}{spread('payback_years', in_years)}."
         )
     if found.irr is not None:
-        yield f"Its IRR is {found.irr:.1%}{spread('irr', percent)}."
+        rates = spread("irr", percent, "in the scenarios that have one")
+        yield f"Its IRR is {found.irr:.1%}{rates}."
     else:
         yield f"There is no single IRR: {_why_no_irr(found)}."
+    if not any(getattr(found, f"{end}_avoided_t") for end in ("lowest", "highest")):
+        return
     verb = "avoids" if found.avoided_t >= 0 else "adds"
     tonnes = spread("avoided_t", lambda t: whole(t if found.avoided_t >= 0 else -t))
     yield f"It {verb} {abs(found.avoided_t):,.0f} t of emissions{tonnes}."
@@ -272,11 +280,12 @@ def _caveats(solution: Solution, kept: Outcome, found: Any, today: Schedule) -> 
     if ends:
         yield f"Keeping means closing {series(ends)}, as the case allows no longer."
     if abs(plan.fill_rate - kept.fill_rate) >= 0.005:
-        penalty = kept.costs.penalty - plan.costs.penalty
-        yield f"Today's network would serve {kept.fill_rate:.1%} of demand" + (
-            f", and {money(case, penalty)} of the NPV is shortfall penalty that the plan avoids."
-            if penalty > notable
-            else f", and the plan {plan.fill_rate:.1%}."
-        )
-    if (residual := found.years[-1]["residual_value"] * end_discount(case)) > notable:
-        yield f"{money(case, residual)} of the NPV is residual value, which is not cash."
+        yield f"Keeping serves {kept.fill_rate:.1%} of demand, and the plan {plan.fill_rate:.1%}."
+    not_cash = {
+        "shortfall penalty that the plan avoids": kept.costs.penalty - plan.costs.penalty,
+        "residual value, which is not cash": found.years[-1]["residual_value"] * end_discount(case),
+    }
+    for what, part in not_cash.items():
+        if part > notable:
+            without = money(case, found.npv - part)
+            yield f"Without {money(case, part)} of {what}, the NPV would be {without}."

@@ -76,6 +76,12 @@ def print_solution(solution: "Solution", shadow_prices: "ShadowPrices | None" = 
         _print_shadow_prices(solution, summary["design"], shadow_prices)
 
 
+def _number(value: float) -> str:
+    from quotaflow.operations.solve import number
+
+    return number(value).replace("−", "-")
+
+
 def _discounted(solution: "Solution") -> str:
     """Say how a sum over all periods was made, where it matters."""
     case = solution.case
@@ -98,13 +104,13 @@ def _print_headline(solution: "Solution", scopes: Mapping[str, float]) -> None:
     say(f"{settings.name}: {what} {amount}", "bold")
     say(proof_line(solution))
     say(
-        f"Fill rate {outcome.fill_rate:.1%}, emissions {outcome.emissions_t:,.0f} t"
+        f"Fill rate {outcome.fill_rate:.1%}, emissions {_number(outcome.emissions_t)} t"
         + (f", as a mean over {n:,} scenarios." if (n := len(case.scenarios)) > 1 else ".")
     )
     if scopes["scope_2_t"] or scopes["scope_3_t"]:
         say(
             ", ".join(
-                f"scope {n} {t:,.0f} t" for n, t in enumerate(scopes.values(), 1)
+                f"scope {n} {_number(t)} t" for n, t in enumerate(scopes.values(), 1)
             ).capitalize()
             + "."
         )
@@ -135,9 +141,9 @@ def _print_design(solution: "Solution", design: Sequence[Row]) -> None:
         [*headers.values(), "Capacity", *["Mean volume"] * bool(volumes), "Fixed cost"],
         (
             [row[key] for key in headers]
-            + ["unlimited" if row["capacity"] is None else f"{row['capacity']:,.0f}"]
-            + ([f"{volumes[row['site']]:,.0f}"] if volumes else [])
-            + [f"{row['fixed_cost']:,.0f}"]
+            + ["unlimited" if row["capacity"] is None else _number(row["capacity"])]
+            + ([_number(volumes[row["site"]])] if volumes else [])
+            + [_number(row["fixed_cost"])]
             for row in design
         ),
         text_columns=len(headers),
@@ -214,9 +220,7 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
     def shown(key: str, value: float | None) -> str:
         if value is None:
             return "-"
-        if key.endswith(("_kg", "kg_per_unit")):
-            return f"{value:,.1f}"
-        return f"{value:.1%}" if key == "fill_rate" else f"{round(value):,}"
+        return f"{value:.1%}" if key == "fill_rate" else _number(value)
 
     keys = [key for key in headers if any(row[key] for row in rows)]
     if not keys:

@@ -21,6 +21,7 @@ from quotaflow.optimizer.results.solution import ShadowPrices as ShadowPrices
 from quotaflow.optimizer.results.solution import Solution as Solution
 from quotaflow.optimizer.results.solution import cost_labels as cost_labels
 from quotaflow.optimizer.solving.designs import read_design
+from quotaflow.report.formats import number as number
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:

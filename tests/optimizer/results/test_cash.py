@@ -72,7 +72,7 @@ def test_residual_value_counts_in_the_npv_and_never_pays_anything_back():
     assert found.payback_years is None
     assert found.years[-1]["cumulative"] == pytest.approx(4 * 4000 - 20_000)
     assert "does not come back" in " ".join(found.words)
-    assert "is residual value, which is not cash" in found.words[-1]
+    assert "of residual value, which is not cash, the NPV would be -" in found.words[-1]
 
 
 def test_a_policy_has_a_range_and_each_branch_its_own_case(converted):
@@ -114,4 +114,5 @@ def test_an_npv_that_is_avoided_penalty_says_so():
     case = works(options=OPTIONS | {"coal": OPTIONS["coal"] | {"last_period": 2034}})
     words = " ".join(quotaflow.business_case(following(case, ACT)).words)
     assert "closing Works after 2034" in words
-    assert f"75.0% of demand, and {1e5 * (1.1**-6 + 1.1**-7):,.0f} EUR of the NPV is" in words
+    assert "Keeping serves 75.0% of demand" in words
+    assert f"Without {1e5 * (1.1**-6 + 1.1**-7):,.0f} EUR of shortfall penalty" in words
