@@ -129,7 +129,8 @@ def checked_schedules(case: Case, design: Design) -> tuple[list[Schedule], Ints]
 
     If all scenarios share one schedule, there is one position.
     """
-    schedules, distinct, followed = schedules_of(design, case), [], []
+    schedules, followed = schedules_of(design, case), []
+    distinct: list[Schedule] = []
     if len(schedules) not in (1, len(case.scenarios)):
         raise PlanError(f"the plan has {len(schedules)} schedules, unlike its case's scenarios")
     known: dict[Any, int] = {}

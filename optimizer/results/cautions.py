@@ -46,6 +46,7 @@ def cautions(solution: Solution) -> list[str]:
         *_kept_for_quota(solution, paths),
         *_kept_for_credit(solution, paths),
     ]
+    found += _capped(solution)
     if case.settings.format < 3:
         found += _older_rules(case, paths[0][0])
     resold = resale(solution)
@@ -152,6 +153,20 @@ def _kept_for_credit(solution: Solution, paths: list[tuple[Schedule, Floats]]) -
             f"{site} runs with little or no output{in_period(case, last)}, and is credited a "
             f"residual value of {money(case, credit)}, discounted, which it would lose by closing. "
             "An idle site may not be worth that."
+        )
+
+
+def _capped(solution: Solution) -> Iterator[str]:
+    """Name the periods in which a scenario is at the cap and leaves demand unserved."""
+    case, figures = solution.case, solution.outcome.by_period
+    caps_t = np.array([period.cap_t for period in case.periods])
+    is_short = figures.delivered < (1 - 1e-3) * figures.demand
+    is_held = is_short & (figures.network_emissions_t >= (1 - 1e-6) * caps_t)
+    if (periods := np.flatnonzero(terms.probabilities(case) @ is_held)).size:
+        names = ", ".join(case.periods[t].name for t in periods)
+        yield (
+            f"The plan is at its cap in {names} and leaves demand unserved. "
+            "If others serve that demand, their emissions are not counted."
         )
 
 

@@ -127,7 +127,7 @@ def _bearing_outputs(account: Account) -> Flags:
     gives, takes, is_needed = processes.output > 0, processes.input > 0, is_demanded
     while (more := takes[gives @ is_needed].any(axis=0) & ~is_needed).any():
         is_needed = is_needed | more
-    must_be_used = [product.disposal_cost is None for product in account.case.products]
+    must_be_used = np.array([product.disposal_cost is None for product in account.case.products])
     main = gives & (is_demanded | (is_needed & must_be_used))
     needed = gives & is_needed
     fallback = np.where(needed.any(axis=1, keepdims=True), needed, gives)

@@ -164,7 +164,7 @@ def _solution(stored: _StoredSolution) -> Solution:
     if stored.bound is None:
         facts["bound"] = -math.inf
     if stored.kept:
-        kept = Kept(**dict(stored.kept) | {"plan": None, "outcome": None})
+        kept = Kept(None, None, **stored.kept.model_dump(exclude={"plan"}))
         if stored.kept.plan:
             keeping = _plan(stored.kept.plan, case, stored.format)
             outcome = evaluate(keeping_case(case, kept.covers_forecast), keeping)

@@ -44,3 +44,9 @@ def test_a_site_that_idles_for_its_residual_value_is_named():
     idling = following(case, "new new new new", output=[100.0, 100, 100, 1])
     credit = f"{-idling.outcome.costs.residual:,.0f} EUR"
     assert f"no output in 2036, and is credited a residual value of {credit}" in idling.warnings[0]
+
+
+def test_a_cap_that_is_met_by_not_serving_is_named():
+    case = works(periods={"period": [2030, 2032, 2034, 2036], "cap_t": [100, 100, 100, 60]})
+    (warning,) = following(case, "coal coal coal coal", output=[100.0, 50, 100, 60]).warnings
+    assert warning.startswith("The plan is at its cap in 2036 and leaves demand unserved")
