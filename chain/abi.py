@@ -3,6 +3,7 @@
 import functools
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -26,6 +27,12 @@ class Decoded:
 
     name: str
     args: Mapping[str, Any]
+
+
+class Garbled(str):
+    """Bytes from the chain that are not UTF-8, as text with escapes. `raw` has the bytes."""
+
+    raw: bytes
 
 
 class Artifact:
@@ -125,10 +132,29 @@ def _encode(inputs: Sequence[Parameter], args: Sequence[Any]) -> bytes:
     import eth_abi
     from eth_abi.exceptions import EncodingError
 
+    types = [_type(item) for item in inputs]
     try:
-        return eth_abi.encode([_type(item) for item in inputs], args)
+        with suppress(EncodingError):
+            return eth_abi.encode(types, args)
+        # An id that is not text is given as bytes.
+        return eth_abi.encode(
+            [own.replace("string", "bytes") for own in types],
+            [
+                _as_bytes(item["type"], item, value)
+                for item, value in zip(inputs, args, strict=True)
+            ],
+        )
     except (EncodingError, UnicodeError) as error:
         raise LedgerInputError(f"a value does not fit the contracts: {error}") from None
+
+
+def _as_bytes(kind: str, item: Parameter, value: Any) -> Any:
+    if kind.endswith("]"):
+        return [_as_bytes(kind.rpartition("[")[0], item, element) for element in value]
+    if kind == "tuple":
+        parts = zip(item["components"], value, strict=True)
+        return [_as_bytes(part["type"], part, field) for part, field in parts]
+    return value.encode() if kind == "string" and isinstance(value, str) else value
 
 
 def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:
@@ -147,14 +173,23 @@ def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:
 
 
 def _tidy(kind: str, item: Parameter, value: Any) -> Any:
-    if kind.endswith("[]"):
-        return [_tidy(kind[:-2], item, element) for element in value]
+    if kind.endswith("]"):
+        return [_tidy(kind.rpartition("[")[0], item, element) for element in value]
     if kind == "tuple":
         parts = zip(item["components"], value, strict=True)
         return {part["name"]: _tidy(part["type"], part, field) for part, field in parts}
     if kind == "string":
-        return value.decode(errors="backslashreplace")
+        return _text(value)
     return checksummed(value) if kind == "address" else value
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        text = Garbled(raw.decode(errors="backslashreplace"))
+        text.raw = raw
+        return text
 
 
 def _topic(kind: str, topic: bytes) -> Any:

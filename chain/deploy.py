@@ -30,7 +30,7 @@ from quotaflow.chain.values import LaneFactor, ProductFactor, Role, Rules, SiteT
 
 EMBEDDED_CHAIN_ID = 1337
 
-_NO_ORIGIN = (0, NOBODY, bytes(32))
+_NO_ORIGIN = (0, NOBODY, bytes(32), 0)
 
 
 def deploy(
@@ -43,6 +43,10 @@ def deploy(
     trading: bool = True,
     first_period: int = 1,
     fine_per_t: float = 0.0,
+    attest: bool = False,
+    band: float = Rules.band,
+    min_lot_t: float = 0.0,
+    members_only: bool = False,
     price_per_t: float | None = None,
     spread_per_t: float = 0.0,
     case_hash: str | None = None,
@@ -58,7 +62,10 @@ def deploy(
     at hand and the money is play money. `currency` only labels prices.
     """
     folder, access, consortium = Path(folder), access or Access(), consortium or Consortium()
-    rules = Rules(alert_at, trading, units.checked_period(first_period), fine_per_t)
+    first_period = units.checked_period(first_period)
+    rules = Rules(
+        alert_at, trading, first_period, fine_per_t, attest, band, min_lot_t, members_only
+    )
     units.ALERT_SHARE.to_chain(alert_at)
     units.hash_to_chain(case_hash)
     for price in (price_per_t or 0, spread_per_t, fine_per_t):

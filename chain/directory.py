@@ -15,7 +15,10 @@ ROLE_IDS = {
     Role.FEED: keccak(b"DEMAND_FEED"),
     Role.PLANNER: keccak(b"PLANNER"),
 }
-MEMBERSHIP = ("SiteRegistered", "SiteRenamed", "SiteRekeyed", "SiteRetired")
+MEMBERSHIP = (
+    *("SiteRegistered", "SiteRenamed", "SiteRekeyed"),
+    *("SiteRetired", "SiteReinstated", "SiteCarried"),
+)
 """The events from which a directory learns its sites."""
 
 _PARTIES = ("owner", "buyer", "seller", "sender", "recipient")
@@ -53,8 +56,10 @@ class Directory:
             self.sites_by_address[event.data["address"]] = site
         if event.name in ("SiteRegistered", "SiteRenamed") and "name" in event.data:
             self.renamed[site] = event.data["name"]
-        elif event.name == "SiteRetired":
+        elif event.name == "SiteRetired" or event.data.get("retired_in"):
             self.retired.add(site)
+        elif event.name == "SiteReinstated":
+            self.retired.discard(site)
         elif event.name == "ForecastPosted":
             listed = event.data.get("points") or [(name, "") for name in event.data["demand"]]
             earlier = self.points if event.data.get("page", {}).get("start") else {}

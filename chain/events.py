@@ -2,7 +2,7 @@
 
 from quotaflow.chain.abi import Decoded, artifact
 from quotaflow.chain.backends.protocol import Log
-from quotaflow.chain.descriptions import market, planning, registry, shipping
+from quotaflow.chain.descriptions import accounts, market, planning, registry, shipping
 from quotaflow.chain.directory import Directory
 from quotaflow.chain.errors import LedgerInputError, nearest
 from quotaflow.chain.generations import contract_name
@@ -13,11 +13,19 @@ NOBODY = "0x" + "0" * 40
 ALERTS = ("QuotaWarning", "QuotaExceeded")
 EMITTING = ("EmissionsReported", "EmissionsEstimated", "EmissionsCorrected")
 
-_DESCRIBERS = registry.DESCRIBERS | shipping.DESCRIBERS | market.DESCRIBERS | planning.DESCRIBERS
+_DESCRIBERS = (
+    accounts.DESCRIBERS
+    | registry.DESCRIBERS
+    | shipping.DESCRIBERS
+    | market.DESCRIBERS
+    | planning.DESCRIBERS
+)
 _IN_THE_OPEN_PERIOD = {
     "OrderCancelled",
     "CreditsTransferred",
+    "OrderRemoved",
     "FinePaid",
+    "FineRefunded",
     "SiteRenamed",
     "SiteRekeyed",
 }

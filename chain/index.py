@@ -4,7 +4,6 @@ import functools
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from typing import Any
 
 from quotaflow.chain.backends.protocol import Log
@@ -13,6 +12,7 @@ from quotaflow.chain.directory import MEMBERSHIP, Directory
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.events import EMITTING, decode, describe
 from quotaflow.chain.manifest import DATABASE, MANIFEST, Manifest
+from quotaflow.chain.units import time_text
 from quotaflow.chain.values import Block, Event
 
 COLUMNS = "name, block, log, tx, site, period, data, other_site, report_id"
@@ -149,12 +149,18 @@ class EventIndex:
         found = self._select("name = ? ORDER BY period DESC, serial DESC LIMIT 1", name)
         return found[0] if found else None
 
-    def sites_with(self, names: Sequence[str], period: int) -> set[str]:
-        """Return the sites that have an event of one of these types in a period."""
-        condition = f"{self._visible()} AND name IN ({_marks(names)}) AND period = ?"
-        sql = f"SELECT DISTINCT site FROM events WHERE {condition}"
-        renamed = {} if self.first_names else self._stored_directory().renamed
-        return {renamed.get(site, site) for (site,) in self._store.query(sql, *names, period)}
+    def last_fill(self, least_t: float) -> Event | None:
+        """Return the newest trade of at least so many tonnes."""
+        large = "name = 'OrderFilled' AND json_extract(data, '$.tonnes') >= ?"
+        found = self._select(f"{large} ORDER BY period DESC, serial DESC LIMIT 1", least_t)
+        return found[0] if found else None
+
+    def with_last_reports(self, names: Sequence[str]) -> list[Event]:
+        """Return the events of some types, among them each site's last report of each period."""
+        reports = f"{self._visible()} AND name = 'EmissionsReported'"
+        last = f"SELECT max(serial) FROM events WHERE {reports} GROUP BY period, site"
+        named = f"SELECT serial FROM events WHERE name IN ({_marks(names)})"
+        return self._select(f"serial IN ({named} UNION {last}) ORDER BY serial", *names)
 
     def entries(self, report_ids: Sequence[str]) -> dict[str, list[Event]]:
         """Return the reports, estimates and corrections under each id that has been used."""
@@ -208,9 +214,7 @@ class EventIndex:
 
 @functools.lru_cache(maxsize=64)
 def _time(timestamp: int | None) -> str:
-    if timestamp is None:
-        return ""
-    return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return "" if timestamp is None else time_text(timestamp)
 
 
 def _marks(values: Sequence[Any]) -> str:

@@ -130,7 +130,7 @@ class Ledger:
         return int(self._session.view("registry", "period", at=at))
 
     def rules(self) -> Rules:
-        """Return the settings that were fixed at deployment."""
+        """Return the ledger's settings."""
         return read_rules(self._session)
 
     def case_hash(self) -> str | None:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Self
@@ -17,6 +18,7 @@ MANIFEST = "ledger.json"
 UNFINISHED = "ledger.json.partial"
 DATABASE = "ledger.sqlite"
 LOCK = "ledger.lock"
+SUCCESSOR = "migrated-to.txt"
 
 Address = Annotated[str, Field(pattern="^0x[0-9a-fA-F]{40}$")]
 Count = Annotated[int, Field(ge=0, strict=True)]
@@ -72,6 +74,18 @@ class _Stamp(BaseModel):
 def has_ledger(folder: Path) -> bool:
     """Whether a deployment has finished in this folder."""
     return (Path(folder) / MANIFEST).is_file()
+
+
+def note_successor(folder: Path, new_folder: Path) -> None:
+    """Leave word in a ledger's folder that another continues it, if the folder can be written."""
+    with suppress(OSError):
+        (folder / SUCCESSOR).write_bytes(os.fsencode(new_folder.resolve()) + b"\n")
+
+
+def successor(folder: Path) -> str | None:
+    """Return the folder to which a ledger has been migrated, if it has."""
+    file = folder / SUCCESSOR
+    return file.read_text("utf-8", "replace").strip() if file.is_file() else None
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -1,16 +1,15 @@
-"""Carrying a generation 1 ledger over to new contracts. The old one is only read."""
+"""Carrying a ledger over to the newest contracts. The old chain is only read."""
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from quotaflow.chain import units
 from quotaflow.chain.access import Access
-from quotaflow.chain.audit.tally import Tally
+from quotaflow.chain.audit.tally import SiteTally, Tally
 from quotaflow.chain.audit.verify import BlockProgress, audited_tally
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.members import granting, minting
@@ -23,14 +22,13 @@ from quotaflow.chain.deploy import (
 )
 from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
-from quotaflow.chain.generations import NEWEST
+from quotaflow.chain.generations import NEWEST, Feature
 from quotaflow.chain.keys import Key
 from quotaflow.chain.ledger import Ledger, open_session
+from quotaflow.chain.manifest import note_successor
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block, Order, Role
-
-_MOST_NAMED = 10
 
 
 def migrate(
@@ -38,16 +36,16 @@ def migrate(
     folder: Path,
     access: Access,
     *,
-    fine_per_t: float = 0.0,
+    changes: Mapping[str, Any] | None = None,
     progress: BlockProgress = lambda done, total: None,
     before_opening: Callable[[], None] = lambda: None,
 ) -> Ledger:
     """Audit the ledger in `source`, and open one in `folder` that starts where it stands.
 
+    `changes` are the fields of its `Rules` that are to differ from the old one's.
     The folder holds a ledger only once all is done, which includes `before_opening`. So after a
     failure or a kill just call again.
     """
-    units.SCENARIO_PRICE.to_chain(fine_per_t)
     refuse_to_overwrite(folder)
     reader = open_session(source, access)
     with closing(reader.store), reader.writing():
@@ -70,22 +68,27 @@ def migrate(
             generation=NEWEST.number,
         )
         manifest = replace(manifest, currency=was.currency, key_salt=was.key_salt)
-        rules = replace(old.rules(), first_period=tally.period, fine_per_t=fine_per_t)
-        origin = (was.chain_id, was.contracts["registry"], bytes.fromhex(head.hash[2:]))
+        rules = replace(old.rules(), first_period=tally.period, **(changes or {}))
+        has_deadlines = was.adapter.has(Feature.DEADLINES)
+        settled = tally.settled if has_deadlines else tally.period - 1
+        origin = (was.chain_id, was.contracts["registry"], bytes.fromhex(head.hash[2:]), settled)
         with founding(folder, manifest, access) as session:
             new = Ledger(session)
             create_contracts(session, key, rules, old.case_hash(), origin)
             session.send(_opening(session, key, tally))
-            session.send(_reports(session, key, tally))
+            session.send(_history(session, key, tally, reader.view("accounts", "finePerTonne")))
             session.send([session.call(key, "registry", "finishMigration")])
             new.shipping.set_lanes(old.shipping.lanes())
-            new.shipping.set_factors(old.shipping.factors())
+            new.shipping.set_products(old.shipping.products())
+            # Nothing more is earned until the regulator has given a ceiling.
+            new.shipping.set_factors(replace(row, ceiling_t=0) for row in old.shipping.factors())
             if was.test_currency and new.has_key(Role.MARKET_MAKER):
                 new.market.place(_quote(old))
             # On a node, other parties write without our lock.
             if old.last_block() != head:
                 raise LedgerError(f"{source} was written to during the migration: migrate again")
             before_opening()
+    note_successor(source, folder)
     return new
 
 
@@ -96,16 +99,12 @@ def _require_quiet(old: Ledger) -> None:
     period = old.period()
     if old.calendar.is_closing():
         raise LedgerInputError(f"period {period} is being closed: `quotaflow close` finishes that")
-    problems = []
-    if reports := old.events(["EmissionsReported"], period=period):
-        problems.append(f"period {period} has {len(reports):,} report(s): close it first")
-    sites = {position.address for position in old.positions().values()}
-    if orders := sorted(order.order for order in old.market.book() if order.address in sites):
-        named = ", ".join(map(str, orders[:_MOST_NAMED]))
-        more = f" and {len(orders) - _MOST_NAMED:,} more" if len(orders) > _MOST_NAMED else ""
-        problems.append(f"sites have orders on the book ({named}{more}): cancel them first")
-    if problems:
-        raise LedgerInputError("\n".join(f"{old.folder}: {problem}" for problem in problems))
+    if old.calendar.is_settling():
+        raise LedgerInputError("a period is being settled: `quotaflow settle` finishes that")
+    if reports := old.events(["EmissionsReported", "EmissionsEstimated"], period=period):
+        raise LedgerInputError(
+            f"{old.folder}: period {period} has {len(reports):,} report(s): close it first"
+        )
 
 
 def _audited(old: Ledger, access: Access, progress: BlockProgress) -> tuple[Block, Tally]:
@@ -123,8 +122,9 @@ def _opening(session: Session, key: Key, tally: Tally) -> Iterator[Paged[Any]]:
     roles = sorted(tally.roles - {(ROLE_IDS[Role.REGULATOR], key.address)})
     yield from granting(session, key, roles)
     held = tally.credits + tally.escrow
+    settled = session.view("registry", "lastSettled")
     rows = [
-        (s.name, s.account, (s.quota, s.limit), held.pop(s.account, 0), s.bought, s.owed)
+        (s.name, s.account, s.limit, s.bought, _balances(s, held.pop(s.account, 0), settled))
         for s in tally.sites
     ]
     yield Paged(rows, lambda _, page: session.call(key, "registry", "carrySites", page))
@@ -135,17 +135,34 @@ def _opening(session: Session, key: Key, tally: Tally) -> Iterator[Paged[Any]]:
         yield minting(session, key, [*traders, session.manifest.market_maker])
 
 
-def _reports(session: Session, key: Key, tally: Tally) -> Iterator[Paged[Any]]:
-    """Yield the writes that keep the old reports' ids in use, and open to correction."""
+def _balances(site: SiteTally, credits: int, settled: int) -> tuple[Any, ...]:
+    """Return a site's opening balances, as `Accounts.CarriedAccount` has them."""
+    asked = site.emitted_through(site.period - 1), site.emitted_through(settled)
+    states = site.joined_in, site.retired_in, site.fined, site.fines
+    return site.quota, credits, site.owed, *asked, *states
+
+
+def _history(session: Session, key: Key, tally: Tally, fine: int) -> Iterator[Call | Paged[Any]]:
+    """Yield the writes that keep the old periods and their entries open to correction."""
     by_site = defaultdict(list)
     for (number, report_id), entry in tally.entries.items():
-        by_site[number].append((report_id, entry.period, entry.grams, entry.corrected))
+        by_site[number].append((report_id, entry.period, entry.grams, entry.claim, entry.corrected))
 
-    def carrying(number: int, _: int, page: Sequence[Any]) -> Call:
-        return session.call(key, "registry", "carryReports", number, page)
+    def carrying(part: str, function: str, number: int, _: int, page: Sequence[Any]) -> Call:
+        return session.call(key, part, function, number, page)
 
-    for number, rows in by_site.items():
-        yield Paged(rows, functools.partial(carrying, number))
+    for period in sorted(tally.held) if fine else ():
+        yield session.call(key, "accounts", "setFine", period, fine)
+    for number, site in enumerate(tally.sites, 1):
+        periods = [
+            (when, own.quota, own.earned, own.emitted, own.reported, own.estimated, own.margin)
+            for when, own in sorted(site.periods.items())
+            if 0 < when < site.period
+        ]
+        yield Paged(periods, functools.partial(carrying, "accounts", "carryPeriods", number))
+        yield Paged(
+            by_site[number], functools.partial(carrying, "registry", "carryReports", number)
+        )
 
 
 def _quote(old: Ledger) -> list[Order]:

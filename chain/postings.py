@@ -19,7 +19,7 @@ def postings(events: Iterable[Event]) -> Iterator[list[Event]]:
             yield [event]
             continue
         step = event.data.get("step")
-        topic = (event.name, step, step and event.period)
+        topic = (event.name, event.data.get("party"), step, step is not None and event.period)
         if page["start"] == 0:
             begun[topic] = []
         begun.setdefault(topic, []).append(event)

@@ -13,6 +13,17 @@ _MESSAGES = {
     "AlreadyCorrected": 'report "{reportId}" has been corrected: correct its correction instead',
     "AlreadyEstimated": "the emissions of {site} in period {period} have been estimated",
     "AlreadyExpired": "the order would have lapsed before it was placed",
+    "CreditsWithheld": "{account} must keep these credits: `quotaflow status` says why",
+    "DeadlineHeld": "the deadline of period {period} has been held",
+    "DeadlineNotReached": "period {period} cannot be settled before {notBefore}",
+    "EmptyId": "an entry needs an id",
+    "LastRegulator": "appoint another regulator before dismissing the last",
+    "LotTooSmall": "{grams} would rest on the book, where the least is {leastGrams}",
+    "NotAMember": "{site} joined after period {period}",
+    "NotAMemberOfTheMarket": "only sites and the market maker may place orders, not {account}",
+    "OtherFigures": "{site} has no figure for period {period}, or it has just changed",
+    "TextTooLong": "an id or a text has {length} bytes, and may have 1,024",
+    "UnknownRecipe": '{site} has no recipe or supply called "{name}"',
     "AlreadyReported": "{site} has reported for period {period}, so it cannot be estimated",
     "DuplicateOrder": "that reference was used for order {order}",
     "DuplicateTransfer": 'the reference "{ref}" was used for an earlier transfer',
@@ -40,8 +51,8 @@ _MESSAGES = {
     "SafeERC20FailedOperation": "the settlement token refused a payment",
     "SelfTrade": "orders {buyOrder} and {sellOrder} have the same owner",
     "SiteInArrears": (
-        "{account} missed a deadline, and cannot sell or transfer credits until it has "
-        "surrendered the tonnes that it owes"
+        "{account} missed a deadline, and cannot sell or transfer credits until it has made good "
+        "what it lacked: `quotaflow status` says what"
     ),
     "SiteIsRetired": "{site} has been retired, and gets no more quota",
     "TradingOff": "trading is off on this ledger",
@@ -72,10 +83,12 @@ def refusal(data: bytes, directory: Directory) -> RefusedError:
 def _word(name: str, value: Any, directory: Directory) -> str:
     if name == "site" and 0 < value <= len(directory.names):
         return directory.names[value - 1]
-    if name in ("grams", "roomGrams"):
+    if name in ("grams", "roomGrams", "leastGrams"):
         return units.tonnes_text(units.TONNES.from_chain(value))
     if name in ("money", "due"):
         return f"{directory.money(value):,.2f}"
+    if name == "notBefore":
+        return units.time_text(value)
     if name == "neededRole":
         return next((role.value for role, known in ROLE_IDS.items() if known == value), "admin")
     return directory.label(str(value))

@@ -48,6 +48,7 @@ class Session:
         self._keys = access.keys
         self._attempt: str | None = None
         self._view_rows = _FIRST_VIEW_ROWS
+        self._constants: dict[tuple[str, str], Any] = {}
         self.backend: Backend
         if manifest.embedded:
             self.backend = EmbeddedChain(store, manifest.chain_id, self.index)
@@ -141,6 +142,12 @@ class Session:
             return contract.decode_result(function, result)
 
         return self.generation.view(read, part, function, *args)
+
+    def constant(self, part: str, name: str, at: Block | None = None) -> Any:
+        """Read a setting that never changes, once."""
+        if (part, name) not in self._constants:
+            self._constants[part, name] = self.view(part, name, at=at)
+        return self._constants[part, name]
 
     def view_all(
         self, part: str, function: str, at: Block, rows: Callable[[Any], list[Any]] = list

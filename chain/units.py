@@ -2,28 +2,35 @@
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from datetime import UTC, datetime
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from quotaflow.chain.errors import LedgerInputError
 
 NO_LIMIT = 2**64 - 1
 NO_PRICE = 2**256 - 1
+UNLIMITED = BARRED = 2**256 - 1
+"""What an account may sell if nothing is withheld from it, and what is withheld if it is barred."""
+SCOPES = (1, 2, 3)
 MAX_TEXT_BYTES = 1024
 LAST_PERIOD = 4_000_000_000
+_LAST_TIME = 253_402_300_799
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A quantity stored with `digits` decimals, from 0 to `most`."""
+    """A quantity stored with `digits` decimals, from `least` to `most`."""
 
     what: str
     digits: int
     most: float
     rounding: str = ROUND_HALF_EVEN
+    least: float = 0
 
     def to_chain(self, value: float) -> int:
-        if not 0 <= value <= self.most:
-            raise LedgerInputError(f"{self.what} must be from 0 to {self.most:g}, not {value}")
+        if not self.least <= value <= self.most:
+            limits = f"from {self.least:g} to {self.most:g}"
+            raise LedgerInputError(f"{self.what} must be {limits}, not {value}")
         # Through its shortest decimal form, so that 0.1 is a tenth exactly.
         exact = Decimal(repr(float(value))).scaleb(self.digits)
         return int(exact.to_integral_value(self.rounding))
@@ -37,6 +44,10 @@ class Scale:
 
 
 TONNES = Scale("tonnes", 6, 1e12)
+SIGNED_TONNES = Scale("tonnes", 6, 1e12, least=-1e12)
+CEILING = Scale("a ceiling on earned quota", 6, 1e12, ROUND_CEILING)
+BAND = Scale("market.band", 6, 1e6)
+FIGURE = Scale("a figure", 9, 1e30, least=-1e30)
 DEMAND = Scale("demand", 9, 1e18)
 SHARE = Scale("a share", 18, 1)
 SIZE = Scale("a product's size", 18, 1e15, ROUND_FLOOR)
@@ -45,6 +56,7 @@ SCENARIO_PRICE = Scale("a price", 18, 1e15)
 # Flows and factors round down, so that rounding cannot push a site at its cap over it.
 FLOW = Scale("a flow", 9, 1e18, ROUND_FLOOR)
 KILOGRAMS = Scale("an emission factor", 12, 1e15, ROUND_FLOOR)
+SIGNED_KILOGRAMS = Scale("an emission factor", 12, 1e15, ROUND_FLOOR, -1e15)
 
 
 def price_scale(decimals: int) -> Scale:
@@ -84,6 +96,18 @@ def checked_name(text: str, what: str) -> str:
     if not 0 < len(encoded) <= MAX_TEXT_BYTES or encoded.decode() != text:
         raise LedgerInputError(f"{what} must be text of 1 to {MAX_TEXT_BYTES:,} bytes")
     return text
+
+
+def checked_id(report_id: str) -> str:
+    """Return a report's id, if the contracts take it and a command line can name it."""
+    if "\0" in checked_name(report_id, "a report id"):
+        raise LedgerInputError("a report id cannot hold a NUL character")
+    return report_id
+
+
+def time_text(seconds: int) -> str:
+    """Write seconds since 1970 as a time in UTC. One beyond the year 9999 is written as its end."""
+    return datetime.fromtimestamp(min(seconds, _LAST_TIME), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def tonnes_text(tonnes: float) -> str:

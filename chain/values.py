@@ -67,7 +67,9 @@ class SiteFactors:
     """What a site emits once a period, and for each standard unit that it ships.
 
     Each such unit also earns `benchmark_kg` of quota. With `lanes_outside`, what its lanes emit is
-    recorded, and does not count against its quota.
+    recorded in scope 3, and does not count against its quota. With a `scope`, nothing that it emits
+    does: 1 is for a site in another market, and 3 for a supplier. `ceiling_t` is the most quota
+    that its output and net removals can earn in a period.
     """
 
     site: str
@@ -75,6 +77,34 @@ class SiteFactors:
     unit_kg: float = 0.0
     benchmark_kg: float = 0.0
     lanes_outside: bool = False
+    scope: int = 0
+    ceiling_t: float = math.inf
+
+
+@dataclass(frozen=True)
+class RecipeFactor:
+    """What a run of a recipe emits at a site, or removes if that is negative, and what it earns.
+
+    With a `scope` of 2 or 3, it is what buying a unit of the product `name` emits upstream.
+    """
+
+    site: str
+    name: str
+    unit_kg: float
+    benchmark_kg: float = 0.0
+    scope: int = 0
+
+
+def excess_t(emissions_t: float, quota_t: float) -> float:
+    """Return the emissions above a quota."""
+    return max(0.0, round(emissions_t - quota_t, 6))
+
+
+def alert_level(emissions_t: float, quota_t: float, alert_at: float) -> str | None:
+    """Return "exceeded" above a quota, and "warning" from its share `alert_at` on."""
+    if excess_t(emissions_t, quota_t):
+        return "exceeded"
+    return "warning" if emissions_t > 0 and emissions_t >= round(alert_at * quota_t, 9) else None
 
 
 @dataclass(frozen=True)
@@ -84,9 +114,13 @@ class Position:
     `credits_t` are free to use and `escrowed_t` are on offer. `owed_t` is the debt brought into
     the period, less what the site has surrendered since: negative if it has paid ahead.
 
-    `quota_t` includes the `earned_t` that output has earned. `overdue_t` is the part of the debt
-    whose deadline has passed, and `fines_due` is money. A site is `barred` from selling and
-    transferring from a deadline that it missed until it has surrendered those tonnes.
+    `quota_t` includes the `earned_t` that output and net removals have earned, and `emissions_t` is
+    negative for a net removal. `overdue_t` is the part of the debt whose deadline has passed.
+    `fines_due` is money, and `fines_overpaid` is owed to the site.
+
+    A site cannot sell or transfer while it is `frozen` or `barred`, which it is while it has an
+    overdue debt, or a settled period that lacks a figure or a required attestation. `withheld_t`
+    is what it must keep for any reason, and is infinite if that is all.
     """
 
     site: str
@@ -103,11 +137,33 @@ class Position:
     fines_due: float = 0.0
     retired: bool = False
     barred: bool = False
+    frozen: bool = False
+    fines_overpaid: float = 0.0
+    withheld_t: float = 0.0
+
+    @property
+    def due_t(self) -> float:
+        """All that the site has yet to surrender so far. It is negative if it has paid ahead."""
+        return round(self.owed_t + max(self.emissions_t, 0.0), 6) + 0.0
+
+    @property
+    def excess_t(self) -> float:
+        """The open period's emissions above its quota."""
+        return excess_t(self.emissions_t, self.quota_t)
+
+    @property
+    def sellable_t(self) -> float:
+        """The free credits that the site may offer or transfer."""
+        return max(0.0, round(self.credits_t - min(self.withheld_t, self.credits_t), 6))
+
+    def alert(self, alert_at: float) -> str | None:
+        """Return "exceeded" or "warning" if the emissions have reached that level."""
+        return alert_level(self.emissions_t, self.quota_t, alert_at)
 
     @property
     def surplus_t(self) -> float:
         """The free credits beyond all that is due so far. It is negative if the site is short."""
-        return round(self.credits_t - self.owed_t - self.emissions_t, 6) + 0.0
+        return round(self.credits_t - self.due_t, 6) + 0.0
 
     @property
     def short_t(self) -> float:
@@ -134,12 +190,19 @@ class Periods:
 
 @dataclass(frozen=True)
 class Rules:
-    """The settings that are fixed at deployment. `fine_per_t` is in the market's currency."""
+    """The settings of a ledger. All are fixed at deployment but `fine_per_t`.
+
+    That is in the market's currency, and is the last deadline's, or else the first's.
+    """
 
     alert_at: float
     trading: bool
     first_period: int = 1
     fine_per_t: float = 0.0
+    attest: bool = False
+    band: float = 0.5
+    min_lot_t: float = 0.0
+    members_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -168,11 +231,17 @@ class Report:
 
 @dataclass(frozen=True)
 class Shipments:
-    """What a site shipped, by target or by route. The contract works out the emissions."""
+    """A site's output, from which the contract works out its emissions and earned quota.
+
+    It has what the site shipped, by target or by route, its `runs` by recipe and its `purchases`
+    by product.
+    """
 
     report_id: str
     site: str
     quantities: Mapping[str, float] | Mapping[Route, float]
+    runs: Mapping[str, float] = field(default_factory=dict)
+    purchases: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -263,7 +332,7 @@ class RestingOrder:
     """An order on the book. `owner` is a site's name, "market maker" or an address.
 
     `fillable_t` is how much of it can trade now. A bid is held to its owner's purchase limit, and
-    nothing can fill of a lapsed order or of a barred site's offer.
+    an offer to what its owner may sell. Nothing can fill of a lapsed order.
     """
 
     order: int

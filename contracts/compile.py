@@ -19,7 +19,7 @@ import solcx
 
 ROOT = Path(__file__).resolve().parent.parent
 # contracts/src holds the newest generation. The folders of earlier ones are never written again.
-GENERATION = 2
+GENERATION = 3
 ARTIFACTS = ROOT / "chain" / "artifacts" / str(GENERATION)
 SOLC_VERSION = json.loads((ROOT / "package.json").read_text())["devDependencies"]["solc"]
 SETTINGS = {
@@ -82,7 +82,7 @@ def compile_files(files: Iterable[Path], **settings: Any) -> dict[str, dict[str,
         name: artifact(contract)
         for contracts in compiled.values()
         for name, contract in contracts.items()
-        if contract["evm"]["bytecode"]["object"]
+        if contract["evm"]["bytecode"]["object"] and contract["abi"]
     }
 
 

@@ -19,7 +19,6 @@ from quotaflow.operations.appraisal import Service as Service
 from quotaflow.operations.appraisal import compare_with_today as compare_with_today
 from quotaflow.operations.appraisal import cost_to_serve as cost_to_serve
 from quotaflow.operations.calendar import Closing as Closing
-from quotaflow.operations.calendar import Payment as Payment
 from quotaflow.operations.calendar import Settlement as Settlement
 from quotaflow.operations.candidates import Candidates as Candidates
 from quotaflow.operations.candidates import propose_sites as propose_sites
@@ -33,6 +32,7 @@ from quotaflow.operations.compliance import Recording as Recording
 from quotaflow.operations.deployment import Deployment as Deployment
 from quotaflow.operations.deployment import deploy as deploy
 from quotaflow.operations.doctor import doctor as doctor
+from quotaflow.operations.fines import Payment as Payment
 from quotaflow.operations.governance import NewKey as NewKey
 from quotaflow.operations.governance import keygen as keygen
 from quotaflow.operations.inspection import LedgerStatus as LedgerStatus

@@ -29,6 +29,8 @@ class Trading:
         Whether the orders were only worked out.
     head
         The hash of the newest block afterwards.
+    notes
+        Which orders were passed over, and why a surplus is kept, in sentences.
     """
 
     orders: tuple[Order, ...]
@@ -39,6 +41,7 @@ class Trading:
     withdrawn: tuple[int, ...]
     dry_run: bool
     head: str
+    notes: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
@@ -49,6 +52,7 @@ class Trading:
             "unsold": [asdict(site) for site in self.unsold],
             "dry_run": self.dry_run,
             "head": self.head,
+            "notes": list(self.notes),
         }
 
 

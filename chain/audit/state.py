@@ -10,6 +10,7 @@ from quotaflow.chain.clients.positions import read_positions, read_supply
 from quotaflow.chain.generations import Feature, contract_name
 from quotaflow.chain.manifest import MANIFEST
 from quotaflow.chain.session import Session
+from quotaflow.chain.units import BARRED
 from quotaflow.chain.values import Block
 
 Comparison = tuple[str, Any, Any]
@@ -40,6 +41,9 @@ def check_state(session: Session, head: Block, tally: Tally) -> Iterator[str]:
         label, stated = session.view("market", "currencyLabel", at=head), session.manifest.currency
         if label != stated:
             yield f'{MANIFEST} calls the currency "{stated}", but the contract calls it "{label}"'
+    maker = session.view("market", "MAKER", at=head)
+    if maker not in (None, session.manifest.market_maker):
+        yield f"{MANIFEST} names another market maker than the contract, which has {maker}"
     rows = read_positions(session, head)
     comparisons = [*_sites(session, head, tally, rows), *_credits(session, head, tally, rows)]
     if session.generation.has(Feature.DEADLINES):
@@ -55,9 +59,9 @@ def _sites(session: Session, head: Block, tally: Tally, rows: list[Any]) -> Iter
     yield "the currency's decimals", session.manifest.currency_decimals, decimals
     yield "the number of sites", len(tally.sites), len(rows)
     for site, row in zip(tally.sites, rows, strict=False):
-        yield f"{site.name}, address", site.account, row["site"]["account"]
+        yield f"{site.name}, address", site.account, row["account"]
         for amount in ("quota", "limit", "emitted", "bought", "owed"):
-            actual = row["site"][f"{amount}Grams"]
+            actual = row[f"{amount}Grams"]
             yield f"{site.name}, {amount} grams", getattr(site, amount), actual
 
 
@@ -67,18 +71,22 @@ def _deadlines(
     yield "the last settled period", tally.settled, session.view("registry", "lastSettled", at=head)
     ahead = session.view("registry", "settlingCount", at=head)
     for place, (site, row) in enumerate(zip(tally.sites, rows, strict=False)):
-        held = row["site"]
-        settled = tally.settled + 1 if place < ahead else tally.settled
-        yield f"{site.name}, earned grams", site.earned, held["earnedGrams"]
-        yield f"{site.name}, overdue grams", site.owed_through(settled), held["overdueGrams"]
-        yield f"{site.name}, fines due", site.fines, held["finesDue"]
-        yield f"{site.name}, retired", site.retired, held["retired"]
-        yield f"{site.name}, barred from selling", site.barred, held["fined"]
+        if place < ahead:
+            tally.hold_deadline(site, tally.settled + 1)
+        yield f"{site.name}, earned grams", site.periods[site.period].earned, row["earnedGrams"]
+        yield f"{site.name}, overdue grams", site.owed_through(site.settled), row["overdueGrams"]
+        yield f"{site.name}, fines due", site.fines, row["finesDue"]
+        yield f"{site.name}, retired", bool(site.retired_in), row["retired"]
+        yield f"{site.name}, frozen", site.frozen, row["frozen"]
+        withheld, held_back = tally.withheld(site), row["withheldGrams"]
+        yield f"{site.name}, barred from selling", withheld == BARRED, held_back == BARRED
+        if BARRED not in (withheld, held_back):
+            yield f"{site.name}, withheld grams", withheld, held_back
 
 
 def _credits(session: Session, head: Block, tally: Tally, rows: list[Any]) -> Iterator[Comparison]:
     label = session.index.directory().label
-    holdings = {row["site"]["account"]: [row["creditGrams"], row["escrowedGrams"]] for row in rows}
+    holdings = {row["account"]: [row["creditGrams"], row["escrowedGrams"]] for row in rows}
     for account in {**tally.credits, **holdings}:
         free, escrowed = holdings.get(account) or session.view(
             "credits", "holdingOf", account, at=head

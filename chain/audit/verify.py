@@ -287,10 +287,14 @@ def _with_origin(audit: Audit, new: _Examination, origin: Path) -> Audit:
         problems = [f"{origin}: {problem}" for problem in old_audit.problems]
         return replace(audit, problems=tuple(problems), unfinished=old_audit.unfinished)
     ended = [event for block, event in old.record if block <= old.kept_block]
-    opened = takewhile(lambda event: event.name != "MigrationFinished", events)
-    problems = list(check_opening(Tally.of(ended), Tally.of(opened)))
+    opening = Tally.of(takewhile(lambda event: event.name != "MigrationFinished", events))
+    problems = list(check_opening(Tally.of(ended), opening))
     if len({(rules.alert_at, rules.trading) for rules in (old.rules, new.rules) if rules}) > 1:
         problems.append("the warning level or the rule on trading is not that of the old ledger")
+    decimals = manifest.currency_decimals
+    rates = {rate for period, rate in opening.fines_set.items() if period <= opening.settled}
+    if old.rules and rates - {units.price_scale(decimals).to_chain(old.rules.fine_per_t)}:
+        problems.append("the fine at past deadlines is not that of the old ledger")
     carried = read_manifest(new.folder)
     if manifest.market_maker != carried.market_maker:
         problems.append(f"the market maker is not the old ledger's, {manifest.market_maker}")

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from quotaflow.chain.generations import Feature
+from quotaflow.chain.pricing import is_dust
 from quotaflow.chain.session import Session
+from quotaflow.chain.units import TONNES
 from quotaflow.chain.values import Block
 
 
@@ -19,6 +21,11 @@ class Offer:
     last_period: int
     lapsed: bool
     fillable: int = 0
+
+    @property
+    def is_dust(self) -> bool:
+        """Whether it is too small to be worth the gas of clearing it."""
+        return is_dust(TONNES.from_chain(self.grams))
 
     def meets(self, owner: str, buying: bool, price: int) -> bool:
         """Tell whether another party's order at this price would trade with this one."""
@@ -51,25 +58,24 @@ def read_book(session: Session, at: Block | None = None) -> list[Offer]:
 
 
 def read_live_book(session: Session) -> list[Offer]:
-    """Read the book with what can fill of each order. A buyer's best bids use up its room first."""
+    """Read the book with what can fill of each order.
+
+    A site's best orders are the first to use up what it may buy, or sell.
+    """
     at = session.backend.head()
     offers = read_book(session, at)
     sites = session.directory().sites_by_address
-    fines = session.index.find(["SiteSettled"])
-    ever_short = {event.site for event in fines if event.data["shortfall_t"]}
-    rooms: dict[str, int] = {}
+    rooms: dict[tuple[str, bool], int] = {}
     for offer in offers:
         if offer.lapsed:
             continue
         offer.fillable = offer.grams
         if offer.owner not in sites:
             continue
-        if offer.buying:
-            if offer.owner not in rooms:
-                rooms[offer.owner] = session.view("registry", "purchaseRoom", offer.owner, at=at)
-            offer.fillable = min(offer.grams, rooms[offer.owner])
-            rooms[offer.owner] -= offer.fillable
-        elif sites[offer.owner] in ever_short:
-            may_sell = session.view("registry", "maySell", offer.owner, at=at)
-            offer.fillable = offer.grams if may_sell else 0
+        side = (offer.owner, offer.buying)
+        if side not in rooms:
+            view = "purchaseRoom" if offer.buying else "sellable"
+            rooms[side] = session.view("registry", view, offer.owner, at=at)
+        offer.fillable = min(offer.grams, rooms[side])
+        rooms[side] -= offer.fillable
     return offers

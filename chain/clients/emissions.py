@@ -1,4 +1,4 @@
-"""Reports of emissions, estimates and corrections. A report's id belongs to its site."""
+"""Reports of emissions, estimates and attestations. A report's id belongs to its site."""
 
 import functools
 import itertools
@@ -7,23 +7,20 @@ from dataclasses import replace
 
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.calendar import read_periods
+from quotaflow.chain.clients.corrections import Corrections, unused_id
 from quotaflow.chain.errors import LedgerInputError, refuse
-from quotaflow.chain.events import ALERTS
+from quotaflow.chain.events import ALERTS, EMITTING
 from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
-from quotaflow.chain.session import Session
-from quotaflow.chain.units import TONNES, checked_name, checked_period, tonnes_text
+from quotaflow.chain.units import TONNES, checked_id, checked_name, checked_period, tonnes_text
 from quotaflow.chain.values import Event, Periods, Recorded, Report, Role
 
 _REPORTS_PER_SEND = 1000
 """How many reports are stored, and counted as progress, at a time."""
 
 
-class Emissions:
-    """The client for reports, estimates and corrections."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
+class Emissions(Corrections):
+    """The client for reports, estimates, corrections and attestations."""
 
     def record(
         self,
@@ -57,7 +54,7 @@ class Emissions:
         return Recorded(recorded, len(reports) - recorded, tuple(alerts))
 
     def estimate(self, site: str, emissions_t: float, period: int, reason: str) -> list[Event]:
-        """As a verifier, enter a figure for a site that reported none in an unsettled period.
+        """As a verifier, enter a figure for a site that reported none in a period.
 
         Its id is "estimate-" and the period. The same estimate again gives no events.
         """
@@ -75,70 +72,30 @@ class Emissions:
                     f"{site} has been estimated at {tonnes_text(stated)} for period {period} "
                     f'("{done.data["reason"]}"): correct "{done.data["report_id"]}" instead'
                 )
-            self._require_reportable(period, read_periods(session))
-            report_id = self._unused_id(site, f"estimate-{period}", f"estimate-{period}/")
+            periods = read_periods(session)
+            if period > periods.settled or not session.generation.has(Feature.RESTATEMENT):
+                self._require_reportable(period, periods)
+            report_id = unused_id(session, site, f"estimate-{period}", f"estimate-{period}/")
             args = (number, period, report_id, grams, reason)
             return session.send_as(Role.VERIFIER, "registry", "estimate", *args)
 
-    def correct(
-        self,
-        report_id: str,
-        emissions_t: float,
-        *,
-        reason: str = "",
-        correction_id: str | None = None,
-        site: str | None = None,
-    ) -> list[Event]:
-        """As a verifier, replace a report's tonnes by a new entry, which can be corrected in turn.
-
-        The same correction again changes nothing, and gives no events.
-        """
+    def attest(self, site: str, period: int) -> list[Event]:
+        """As a verifier, sign off a site's figures as they stand. Again, it gives no events."""
         session = self._session
-        grams = TONNES.to_chain(emissions_t)
-        checked_name(report_id, "a report id")
+        session.require(Feature.REMEDIES, "an attestation")
         with session.writing():
-            site = self._owner(report_id, site)
-            for done in session.index.find(["EmissionsCorrected"], site):
-                if done.data["corrects"] != report_id:
-                    continue
-                if (
-                    done.data["emissions_t"] == TONNES.from_chain(grams)
-                    and reason in ("", done.data["reason"])
-                    and correction_id in (None, done.data["report_id"])
-                ):
-                    return []
+            number, period = session.directory().number(site), checked_period(period)
+            sums, _, earned, reported, estimated, attested, _ = session.view(
+                "accounts", "periodOf", number, period
+            )
+            if not (reported or estimated):
                 raise LedgerInputError(
-                    f'report "{report_id}" has been replaced by "{done.data["report_id"]}": '
-                    "correct that instead"
+                    f"{site} has no figure for period {period}: `quotaflow estimate` enters one"
                 )
-            new_id = correction_id or self._unused_id(site, None, f"{report_id}/correction-")
-            if self._is_used(site, checked_name(new_id, "a report id")):
-                raise LedgerInputError(f'the id "{new_id}" is taken: give the correction another')
-            args = (session.directory().number(site), new_id, report_id, grams, reason)
-            return session.send_as(Role.VERIFIER, "registry", "correct", *args)
-
-    def _owner(self, report_id: str, site: str | None) -> str:
-        """Return the site whose report this is."""
-        if site is not None:
-            self._session.directory().number(site)
-        entries = self._session.index.entries([report_id]).get(report_id, [])
-        sites = [str(entry.site) for entry in entries if site in (None, entry.site)]
-        if len(sites) > 1:
-            raise LedgerInputError(f'several sites have a report "{report_id}": name the site')
-        if not sites:
-            hint = ": `quotaflow estimate` enters a figure for a site that reported none"
-            raise LedgerInputError(f'there is no report "{report_id}"{hint if site else ""}')
-        return sites[0]
-
-    def _is_used(self, site: str, report_id: str) -> bool:
-        entries = self._session.index.entries([report_id]).get(report_id, [])
-        return any(entry.site == site for entry in entries)
-
-    def _unused_id(self, site: str, first: str | None, stem: str) -> str:
-        """Return `first`, or else the stem with the lowest number, that the site has not used."""
-        numbered = (f"{stem}{number}" for number in itertools.count(1))
-        candidates = itertools.chain([first] if first else [], numbered)
-        return next(candidate for candidate in candidates if not self._is_used(site, candidate))
+            if attested:
+                return []
+            args = (number, period, sums["emittedGrams"], earned)
+            return session.send_as(Role.VERIFIER, "accounts", "attest", *args)
 
     def _check(self, reports: Sequence[Report]) -> list[Report]:
         """Return the reports that have not counted yet, each with its period, site by site."""
@@ -158,7 +115,7 @@ class Emissions:
         for place, report in enumerate(reports, 1):
             try:
                 directory.number(report.site)
-                key = (report.site, checked_name(report.report_id, "a report id"))
+                key = (report.site, checked_id(report.report_id))
                 TONNES.to_chain(report.emissions_t)
                 period = periods.open if report.period is None else checked_period(report.period)
                 if key in counted:
@@ -188,7 +145,7 @@ class Emissions:
         if period > periods.open:
             raise LedgerInputError(f"period {period} has not opened: period {periods.open} is open")
         self._session.require(Feature.DEADLINES, f"a late report, for period {period},")
-        if period < periods.first:
+        if period < periods.first and period <= periods.settled:
             raise LedgerInputError(
                 f"period {period} is before this ledger's first, which is {periods.first}"
             )
@@ -198,9 +155,9 @@ class Emissions:
     def _require_withdrawn(self, estimate: Event) -> None:
         """Refuse a report beside an estimate, unless that has been corrected to nothing."""
         session = self._session
-        number = session.directory().number(str(estimate.site))
-        _, _, grams, _, stands, _ = session.view("registry", "periodOf", number, estimate.period)
-        if stands and grams:
+        entries = session.index.find(EMITTING, estimate.site, estimate.period)
+        stands = all(entry.name != "EmissionsReported" for entry in entries)
+        if stands and entries[-1].data["emissions_t"]:
             raise LedgerInputError(
                 f"the emissions of {estimate.site} in period {estimate.period} have been "
                 f'estimated, so a report would count twice: correct "{estimate.data["report_id"]}" '

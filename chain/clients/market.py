@@ -1,12 +1,14 @@
 """The order book: reading it, placing and cancelling orders, and the market maker's quote."""
 
+import functools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from quotaflow.chain import units
+from quotaflow.chain import pricing, units
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.clients.book import Offer, read_book, read_live_book
 from quotaflow.chain.errors import LedgerInputError, RefusedError
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
 from quotaflow.chain.units import TONNES, tonnes_text
@@ -39,13 +41,24 @@ class Market:
             for offer in read_live_book(self._session)
         ]
 
-    def prices(self) -> Prices:
+    def prices(self, book: Sequence[RestingOrder] | None = None) -> Prices:
         """Return the best prices at which anything can trade."""
-        live = [order for order in self.book() if order.fillable_t]
+        live = [order for order in (self.book() if book is None else book) if order.fillable_t]
         return Prices(
             next((order.price_per_t for order in live if order.side == "buy"), None),
             next((order.price_per_t for order in live if order.side == "sell"), None),
         )
+
+    def reference_per_t(self, book: Sequence[RestingOrder]) -> float | None:
+        """Return the market maker's price, or else that of the last trade of a tonne or more."""
+        quote = pricing.maker_quote(book, self._session.manifest.market_maker)
+        return quote.get("sell", quote.get("buy")) if quote else self._last_per_t()
+
+    def band(self, book: Sequence[RestingOrder]) -> pricing.Band:
+        """Return the prices within which a party trades if it names none."""
+        share = units.BAND.from_chain(self._session.constant("market", "BAND_PPM"))
+        maker = self._session.manifest.market_maker
+        return pricing.price_band(book, maker, self._last_per_t(), share)
 
     def money(self, party: Party) -> float:
         """Return what a party can spend, in the market's currency."""
@@ -68,28 +81,21 @@ class Market:
                 if refused.reason == "ERC20InsufficientBalance":
                     self._explain_shortage(fresh)
                 raise
-            left = sum(TONNES.to_chain(order.tonnes) for order in fresh) - sum(
-                TONNES.to_chain(event.data["tonnes"]) for event in events if "cost" in event.data
-            )
-            if left:
-                events += self.cross()
-            return events
+            unfilled = _unfilled(events)
+            return events + (self.cross(unfilled) if unfilled else [])
 
-    def cancel(self, order_ids: Iterable[int]) -> list[Event]:
+    def cancel(self, order_ids: Iterable[int], book: Iterable[Offer] | None = None) -> list[Event]:
         """Cancel orders under their owners' keys. Any party's key will do for a lapsed one."""
         session = self._session
         with session.writing():
-            book = {offer.id: offer for offer in read_book(session)}
+            has_key = functools.cache(session.has_key)
             sites = session.directory().sites_by_address
             by_party: dict[Party, list[bytes]] = defaultdict(list)
-            for number in dict.fromkeys(order_ids):
-                if number not in book:
-                    raise LedgerInputError(f"order {number} is not on the book")
-                offer = book[number]
+            for offer in self._resting(order_ids, book):
                 owner: Party = sites.get(offer.owner, Role.MARKET_MAKER)
                 stand_ins: list[Party] = [*Role, *sites.values()] if offer.lapsed else []
-                party = next(filter(session.has_key, [*stand_ins, owner]), owner)
-                by_party[party].append(session.encode("market", "cancel", number))
+                party = next(filter(has_key, [owner, *stand_ins]), owner)
+                by_party[party].append(session.encode("market", "cancel", offer.id))
             return session.send(
                 [
                     call
@@ -97,6 +103,18 @@ class Market:
                     for call in session.bundle(session.key(party), "market", encoded)
                 ]
             )
+
+    def remove(self, order_ids: Iterable[int], reason: str) -> list[Event]:
+        """As the regulator, return anyone's orders to their owners."""
+        session = self._session
+        session.require(Feature.REMEDIES, "cancelling another party's order")
+        units.checked_name(reason.strip(), "the reason for cancelling an order")
+        with session.writing():
+            calls = [
+                session.encode("market", "remove", offer.id, reason)
+                for offer in self._resting(order_ids)
+            ]
+            return session.send(session.bundle(session.key(Role.REGULATOR), "market", calls))
 
     def quote(
         self, price_per_t: float, spread_per_t: float = 0.0, tonnes: float | None = None
@@ -112,7 +130,7 @@ class Market:
         bid = ask - self._price_scale.to_chain(spread_per_t)
         maker = session.manifest.market_maker
         with session.atomic():
-            if not session.view("registry", "TRADING"):
+            if not session.constant("registry", "TRADING"):
                 return []
             own = [offer for offer in read_book(session) if offer.owner == maker]
             wanted = [(False, ask), (True, bid)] if bid >= 0 else [(False, ask)]
@@ -125,7 +143,7 @@ class Market:
             depth = min(stock / _GRAMS_PER_TONNE, TONNES.most) if tonnes is None else tonnes
             grams = TONNES.to_chain(depth)
             cash = session.view("currency", "balanceOf", maker)
-            sell_grams = min(grams, stock)
+            sell_grams, least = min(grams, stock), session.constant("market", "MIN_LOT_GRAMS") or 1
             buy_grams = min(grams, cash * _GRAMS_PER_TONNE // bid) if bid > 0 else grams
             return events + self.place(
                 Order(
@@ -135,28 +153,30 @@ class Market:
                     self._price_scale.from_chain(price),
                 )
                 for buying, price in wanted
-                if (buy_grams if buying else sell_grams)
+                if (buy_grams if buying else sell_grams) >= least
             )
 
-    def cross(self) -> list[Event]:
-        """Trade resting orders that meet, as orders placed in the same block may."""
+    def cross(self, order_ids: Collection[int] | None = None) -> list[Event]:
+        """Trade resting orders, or these among them, with those that meet them and are no dust.
+
+        Orders placed in the same block may meet, and so may more than one transaction can fill.
+        """
         session = self._session
-        events: list[Event] = []
-        while True:
-            book = read_live_book(session)
-            pairs = (
-                (buy, sell)
-                for buy in book
-                if buy.buying and buy.fillable
-                for sell in book
-                if sell.meets(buy.owner, True, buy.price)
-            )
-            pair = next(pairs, None)
-            if pair is None:
-                return events
-            parties: list[Party] = [*Role, *session.directory().names]
-            key = session.key(next(filter(session.has_key, parties)))
-            events += session.send([session.call(key, "market", "cross", pair[0].id, pair[1].id)])
+        book, calls = read_live_book(session), []
+        least = session.constant("market", "MIN_LOT_GRAMS")
+        for order in sorted(book, key=lambda offer: -offer.id):
+            if order.fillable and (order_ids is None or order.id in order_ids):
+                older = book if order_ids else [offer for offer in book if offer.id < order.id]
+                for other in _met(older, order, least):
+                    pair = (order.id, other) if order.buying else (other, order.id)
+                    calls.append(session.encode("market", "cross", *pair))
+        if not calls:
+            return []
+        parties: list[Party] = [*Role, *session.directory().names]
+        owners = {offer.owner for offer in book if offer.id in (order_ids or ())}
+        keys = filter(None, map(session.key_at, sorted(owners)))
+        key = next(keys, None) or session.key(next(filter(session.has_key, parties)))
+        return session.send_in_order(session.bundle(key, "market", calls)[0])
 
     def approve(self, amounts: Mapping[Party, int]) -> None:
         """Let the market take these amounts from their parties: of real money, no more."""
@@ -169,6 +189,21 @@ class Market:
                 amount = 2**256 - 1 if session.manifest.test_currency else needed
                 calls.append(session.call(key, "currency", "approve", market, amount))
         session.send(calls)
+
+    def _last_per_t(self) -> float | None:
+        fill = self._session.events().last_fill(1.0)
+        return fill and fill.data["price_per_t"]
+
+    def _resting(
+        self, order_ids: Iterable[int], book: Iterable[Offer] | None = None
+    ) -> list[Offer]:
+        numbers = list(dict.fromkeys(order_ids))
+        if not numbers:
+            return []
+        resting = {offer.id: offer for offer in book or read_book(self._session)}
+        if missing := [number for number in numbers if number not in resting]:
+            raise LedgerInputError(f"order {missing[0]} is not on the book")
+        return [resting[number] for number in numbers]
 
     def _was_placed(self, order: Order) -> bool:
         owner = self._session.addresses(order.party)[0]
@@ -185,13 +220,8 @@ class Market:
             raise LedgerInputError("an order must be for at least one gram (0.000001 t)")
         if not all(n is None or 0 < n < 2**32 for n in (order.last_period, order.expires_in_s)):
             raise LedgerInputError("an order's last period and lifetime must be from 1 to 2^32")
-        against: list[int] = []
-        left = grams
-        for offer in book:
-            if left and offer.meets(key.address, buying, price):
-                against.append(offer.id)
-                taken = min(left, offer.fillable)
-                left, offer.fillable = left - taken, offer.fillable - taken
+        new = Offer(0, key.address, buying, grams, price, 0, False, grams)
+        against = _met(book, new, session.constant("market", "MIN_LOT_GRAMS"), is_new=True)
         expires_at = session.backend.now() + order.expires_in_s if order.expires_in_s else 0
         request = (buying, grams, price, order.last_period or 0, expires_at, order.ref, order.cause)
         return Paged(against, lambda _, page: session.call(key, "market", "place", request, page))
@@ -235,6 +265,40 @@ class Market:
                     f"it has {has}",
                     "ERC20InsufficientBalance",
                 )
+
+
+def _met(book: Iterable[Offer], order: Offer, least: int, *, is_new: bool = False) -> list[int]:
+    """List the offers that an order trades with, and strike what they trade from both sides.
+
+    The market sends back a remainder under `least` grams, that of a new order only at the end.
+    """
+    met, wanted_t = [], TONNES.from_chain(order.fillable)
+    for offer in book:
+        if not order.fillable:
+            break
+        if offer.meets(order.owner, order.buying, order.price) and not pricing.is_dust(
+            TONNES.from_chain(offer.fillable), wanted_t
+        ):
+            met.append(offer.id)
+            taken = min(order.fillable, offer.fillable)
+            for side in (order, offer):
+                side.grams, side.fillable = side.grams - taken, side.fillable - taken
+                if side.grams < least and not (is_new and side is order):
+                    side.fillable = 0
+    return met
+
+
+def _unfilled(events: Iterable[Event]) -> set[int]:
+    """Return the orders that these events have placed, and left on the book."""
+    left: dict[int, float] = {}
+    for event in events:
+        if event.name == "OrderPlaced":
+            left[event.data["order"]] = event.data["tonnes"]
+            continue
+        for key in ("order", "buy_order", "sell_order"):
+            if event.data.get(key) in left:
+                left[event.data[key]] = round(left[event.data[key]] - event.data["tonnes"], 6)
+    return {number for number, tonnes in left.items() if tonnes > 0}
 
 
 def _tonnes_within(grams: int) -> float:

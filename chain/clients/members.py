@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from quotaflow.chain.clients.calendar import terms_in
-from quotaflow.chain.clients.positions import encode_terms
+from quotaflow.chain.clients.positions import encode_terms, read_position
 from quotaflow.chain.directory import ROLE_IDS
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.generations import Feature
@@ -54,7 +54,31 @@ class Members:
             number = directory.number(site)
             if site in directory.retired:
                 return []
-            return session.send_as(Role.REGULATOR, "registry", "retireSite", number)
+            return session.send_as(Role.REGULATOR, "accounts", "retireSite", number)
+
+    def reinstate(self, site: str) -> list[Event]:
+        """Undo a site's retirement."""
+        session = self._session
+        session.require(Feature.REMEDIES, "reinstating a site")
+        with session.writing():
+            number = session.directory().number(site)
+            if site in session.directory().retired:
+                return session.send_as(Role.REGULATOR, "accounts", "reinstateSite", number)
+            if not session.index.find(["SiteReinstated"], site):
+                raise LedgerInputError(f"{site} has never been retired")
+            return []
+
+    def freeze(self, site: str, reason: str = "", *, frozen: bool = True) -> list[Event]:
+        """Stop a site from selling and transferring credits, or let it again."""
+        session = self._session
+        session.require(Feature.REMEDIES, "freezing a site")
+        with session.writing():
+            number = session.directory().number(site)
+            if not (frozen or session.index.find(["SiteFrozen"], site)):
+                raise LedgerInputError(f"{site} has never been frozen")
+            if read_position(session, site).frozen == frozen:
+                return []
+            return session.send_as(Role.REGULATOR, "accounts", "setFrozen", number, frozen, reason)
 
     def rename(self, site: str, name: str) -> list[Event]:
         """Give a site another name."""

@@ -10,11 +10,10 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from eth_hash.auto import keccak
-
 from quotaflow.chain import units
 from quotaflow.chain.backends.protocol import Call
 from quotaflow.chain.descriptions.planning import COUNT_BYTES, by_point
+from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.postings import joined, postings, whole
 from quotaflow.chain.session import Progress, Session
@@ -32,7 +31,10 @@ from quotaflow.chain.values import (
     Role,
 )
 
-_FORECAST, _DESIGN, _DEMAND, _PLAN = range(4)
+FigureKey = tuple[str, str, str]
+"""A figure's kind, and two names whose meaning depends on that."""
+
+_FORECAST, _DESIGN, _DEMAND, _PLAN, _FEED_FIGURES, _PLANNER_FIGURES = range(6)
 """The contract's topics."""
 _POINTS_PER_PIECE, _OUTAGES_PER_PIECE = 256, 16
 """A scenario goes in pieces of a fixed size, of which a page takes as many as fit."""
@@ -200,6 +202,27 @@ class Planning:
         plans = self.by_step("PlanPosted", period)
         return kept_in(plans[max(plans)]) if plans else {}
 
+    def post_figures(
+        self, party: Role, period: int, step: int, figures: Mapping[FigureKey, float]
+    ) -> None:
+        """As the feed or the planner, post other figures, in place of its last for this step.
+
+        Period 0 is every period, and step 0 the whole period.
+        """
+        self._session.require(Feature.VALUE_CHAINS, "posting other figures")
+        rows = [(*key, units.FIGURE.to_chain(value)) for key, value in figures.items()]
+        by_planner = party is Role.PLANNER
+        part = _Part("postFigures", period, (rows,), lambda _, page: (step, by_planner, page))
+        topic = _PLANNER_FIGURES if by_planner else _FEED_FIGURES
+        self._post_parts(party, (topic, period, step), [part])
+
+    def figures(self, party: Role, period: int, step: int) -> dict[FigureKey, float]:
+        """Return the other figures that a party last posted for a step."""
+        found = whole(self._session.events().find(["FiguresPosted"], period=period or None))
+        place = (party.value, period or None, step)
+        own = [e for e in found if (e.data["party"], e.period, e.data["step"]) == place]
+        return figures_in(own[-1]) if own else {}
+
     def by_step(self, name: str, period: int) -> dict[int, Event]:
         """Return the latest whole `DemandPosted` or `PlanPosted` of each step of a period."""
         events = whole(self._session.events().find([name], period=period))
@@ -216,7 +239,7 @@ class Planning:
         """Send the pages that the contract lacks. `progress` counts up to `count`."""
         session, total = self._session, sum(part.size for part in parts)
         contents = [(part.period, part.between(0, part.size)) for part in parts]
-        digest = keccak(repr(contents).encode())[:-COUNT_BYTES] + count.to_bytes(COUNT_BYTES)
+        digest = session.generation.digest(contents)[:-COUNT_BYTES] + count.to_bytes(COUNT_BYTES)
 
         def page(part: _Part, offset: int, start: int, items: Sequence[int]) -> Call:
             end = start + len(items)
@@ -255,6 +278,11 @@ def decode_flows(rows: Iterable[tuple[Any, ...]]) -> tuple[Flow, ...]:
 def flows_in(plan: Event) -> tuple[Flow, ...]:
     """Return the flows of a `PlanPosted` event."""
     return tuple(Flow(**flow) for flow in plan.data["flows"])
+
+
+def figures_in(posted: Event) -> dict[FigureKey, float]:
+    """Return the figures of a whole `FiguresPosted` event."""
+    return {(r["kind"], r["subject"], r["name"]): r["value"] for r in posted.data["figures"]}
 
 
 def kept_in(plan: Event) -> Mapping[str, float]:

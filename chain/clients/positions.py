@@ -1,5 +1,6 @@
 """Reading sites' positions and the supply of credits from the contracts."""
 
+import math
 from typing import Any
 
 from quotaflow.chain import units
@@ -18,15 +19,18 @@ def encode_terms(terms: SiteTerms) -> Terms:
 
 
 def read_rules(session: Session, at: Block | None = None) -> Rules:
-    """Read the settings that were fixed at deployment."""
-
-    def constant(name: str) -> Any:
-        return session.view("registry", name, at=at)
-
-    alert_at, trading = units.ALERT_SHARE.from_chain(constant("ALERT_PPM")), constant("TRADING")
-    price = units.price_scale(session.manifest.currency_decimals)
-    fine_per_t = price.from_chain(constant("FINE_PER_TONNE"))
-    return Rules(alert_at, trading, constant("FIRST_PERIOD"), fine_per_t)
+    """Read the ledger's settings."""
+    constant, price = session.constant, units.price_scale(session.manifest.currency_decimals)
+    return Rules(
+        alert_at=units.ALERT_SHARE.from_chain(constant("registry", "ALERT_PPM", at)),
+        trading=constant("registry", "TRADING", at),
+        first_period=constant("registry", "FIRST_PERIOD", at),
+        fine_per_t=price.from_chain(session.view("accounts", "finePerTonne", at=at)),
+        attest=constant("accounts", "ATTEST", at),
+        band=units.BAND.from_chain(constant("market", "BAND_PPM", at)),
+        min_lot_t=TONNES.from_chain(constant("market", "MIN_LOT_GRAMS", at)),
+        members_only=constant("market", "MEMBERS_ONLY", at),
+    )
 
 
 def read_positions(session: Session, at: Block) -> list[dict[str, Any]]:
@@ -43,7 +47,7 @@ def read_position(session: Session, site: str) -> Position:
 
 def read_terms(session: Session) -> list[Terms]:
     """Read each site's allocated quota and its purchase limit, in the order of registration."""
-    sites = [row["site"] for row in read_positions(session, session.backend.head())]
+    sites = read_positions(session, session.backend.head())
     return [(site["quotaGrams"], site["limitGrams"]) for site in sites]
 
 
@@ -56,23 +60,25 @@ def read_supply(session: Session, at: Block) -> tuple[int, int, int, int]:
     return issued, circulating - escrowed, escrowed, surrendered
 
 
-def to_position(name: str, row: dict[str, Any], directory: Directory) -> Position:
+def to_position(name: str, site: dict[str, Any], directory: Directory) -> Position:
     """Convert a contract's row to a planner's units."""
-    site = row["site"]
-    earned = site["earnedGrams"]
+    earned, withheld = site["earnedGrams"], site["withheldGrams"]
     return Position(
         site=name,
         address=site["account"],
         quota_t=TONNES.from_chain(site["quotaGrams"] + earned),
         purchase_limit_t=units.limit_from_chain(site["limitGrams"]),
         emissions_t=TONNES.from_chain(site["emittedGrams"]),
-        credits_t=TONNES.from_chain(row["creditGrams"]),
-        escrowed_t=TONNES.from_chain(row["escrowedGrams"]),
+        credits_t=TONNES.from_chain(site["creditGrams"]),
+        escrowed_t=TONNES.from_chain(site["escrowedGrams"]),
         bought_t=TONNES.from_chain(site["boughtGrams"]),
         owed_t=TONNES.from_chain(site["owedGrams"]),
         earned_t=TONNES.from_chain(earned),
         overdue_t=TONNES.from_chain(max(0, site["overdueGrams"])),
-        fines_due=directory.money(site["finesDue"]),
+        fines_due=directory.money(max(0, site["finesDue"])),
         retired=site["retired"],
-        barred=site["fined"],
+        barred=withheld == units.BARRED,
+        frozen=site["frozen"],
+        fines_overpaid=directory.money(max(0, -site["finesDue"])),
+        withheld_t=math.inf if withheld >= units.BARRED - 1 else TONNES.from_chain(withheld),
     )

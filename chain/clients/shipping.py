@@ -1,6 +1,7 @@
 """Emission factors, and the shipments whose emissions the contracts work out from them."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -11,12 +12,21 @@ from quotaflow.chain.events import ALERTS
 from quotaflow.chain.generations import Feature
 from quotaflow.chain.paging import Paged
 from quotaflow.chain.session import Session
-from quotaflow.chain.units import FLOW, KILOGRAMS, SIZE, checked_name
+from quotaflow.chain.units import (
+    CEILING,
+    FLOW,
+    KILOGRAMS,
+    SIGNED_KILOGRAMS,
+    SIZE,
+    TONNES,
+    checked_id,
+)
 from quotaflow.chain.values import (
     Event,
     Flow,
     LaneFactor,
     ProductFactor,
+    RecipeFactor,
     Recorded,
     Role,
     Route,
@@ -24,7 +34,8 @@ from quotaflow.chain.values import (
     SiteFactors,
 )
 
-Piece = dict[Route, float]
+Piece = dict[Route | tuple[str, bool], float]
+"""Quantities by route, or by the name of a recipe or product and whether it is a purchase."""
 
 _BYTES_PER_SHIPMENT = 352
 
@@ -51,6 +62,15 @@ class Shipping:
             (event.site, row["product"]): ProductFactor(str(event.site), **row)
             for event in self._session.events().find(["ProductsSet"])
             for row in event.data["products"]
+        }
+        return list(found.values())
+
+    def recipes(self) -> list[RecipeFactor]:
+        """Return each site's recipes and purchases as they now stand."""
+        found = {
+            (event.site, row["name"], bool(row["scope"])): RecipeFactor(str(event.site), **row)
+            for event in self._session.events().find(["RecipesSet"])
+            for row in event.data["recipes"]
         }
         return list(found.values())
 
@@ -88,6 +108,32 @@ class Shipping:
                     by_site[row.site].append((row.product, *encoded))
             self._set_by_site("setProducts", by_site)
 
+    def set_recipes(self, recipes: Iterable[RecipeFactor]) -> None:
+        """As the regulator, say what sites can run and buy, or change the factors of that."""
+        with self._session.writing():
+            standing = set(self.recipes())
+            by_site = defaultdict(list)
+            for row in recipes:
+                self._session.require(Feature.VALUE_CHAINS, "a recipe or a purchase")
+                kg = SIGNED_KILOGRAMS.to_chain(row.unit_kg), KILOGRAMS.to_chain(row.benchmark_kg)
+                unit_kg, benchmark_kg = map(KILOGRAMS.from_chain, kg)
+                if replace(row, unit_kg=unit_kg, benchmark_kg=benchmark_kg) not in standing:
+                    by_site[row.site].append((row.name, *kg, row.scope))
+            self._set_by_site("setRecipes", by_site)
+
+    def as_held(self, row: SiteFactors) -> SiteFactors:
+        """Return a site's factors as `factors` would give them back."""
+        has_ceiling = self._session.generation.has(Feature.VALUE_CHAINS)
+        return replace(
+            row,
+            fixed_kg=KILOGRAMS.rounded(row.fixed_kg),
+            unit_kg=KILOGRAMS.rounded(row.unit_kg),
+            benchmark_kg=KILOGRAMS.rounded(row.benchmark_kg),
+            ceiling_t=CEILING.rounded(min(row.ceiling_t, CEILING.most))
+            if has_ceiling
+            else math.inf,
+        )
+
     def set_factors(self, factors: Iterable[SiteFactors]) -> None:
         """As the regulator, set sites' own factors."""
         session = self._session
@@ -95,21 +141,28 @@ class Shipping:
             standing = {row.site: row for row in self.factors()}
             encoded = []
             for row in factors:
-                number = session.directory().number(row.site)
-                figures = row.fixed_kg, row.unit_kg, row.benchmark_kg
-                fixed_kg, unit_kg, benchmark_kg = map(KILOGRAMS.rounded, figures)
-                rounded = SiteFactors(row.site, fixed_kg, unit_kg, benchmark_kg, row.lanes_outside)
-                if rounded == standing.get(row.site, SiteFactors(row.site, 0.0)):
+                number, held = session.directory().number(row.site), self.as_held(row)
+                if held == standing.get(
+                    row.site, self.as_held(SiteFactors(row.site, 0, ceiling_t=0))
+                ):
                     continue
-                if benchmark_kg or row.lanes_outside:
+                if held.benchmark_kg or row.lanes_outside:
                     session.require(Feature.NETWORKS, "a benchmark, or a lane outside the quota,")
-                new = [*map(KILOGRAMS.to_chain, figures), row.lanes_outside]
-                encoded.append(session.encode("shipping", "setFactors", number, *new))
+                if row.scope:
+                    session.require(Feature.VALUE_CHAINS, "a site outside the quota")
+                figures = map(KILOGRAMS.to_chain, (row.fixed_kg, row.unit_kg, row.benchmark_kg))
+                new = (
+                    *figures,
+                    row.lanes_outside,
+                    row.scope,
+                    TONNES.to_chain(min(held.ceiling_t, TONNES.most)),
+                )
+                encoded.append(session.encode("shipping", "setFactors", number, new))
             if encoded:
                 session.send(session.bundle(session.key(Role.REGULATOR), "shipping", encoded))
 
     def report_shipments(self, reports: Sequence[Shipments]) -> Recorded:
-        """Report shipments, each under its site's key. Repeats are skipped.
+        """Report output, each under its site's key. Repeats are skipped.
 
         A long list goes under several ids: its own, and that followed by "#2", "#3" and so on.
         """
@@ -122,11 +175,15 @@ class Shipping:
             calls, whole = [], {}
             for report, report_id, piece in pieces:
                 key = session.key(report.site)
-                rows = [(*self._checked(to), FLOW.to_chain(n)) for to, n in piece.items()]
+                rows = [(*what, FLOW.to_chain(quantity)) for what, quantity in piece.items()]
+                shipments = [(*self._checked(row[:3]), row[3]) for row in rows if len(row) == 4]
+                if runs := [row for row in rows if len(row) == 3]:
+                    session.require(Feature.VALUE_CHAINS, "a report of runs or purchases")
                 whole[report.site, report_id] = report.site, report.report_id
                 if not self._has_counted(report.site, piece, counted.get(report_id, [])):
-                    args = (period, report_id, rows)
-                    calls.append(session.call(key, "shipping", "reportShipments", *args))
+                    call = ("reportOutput", runs) if runs else ("reportShipments",)
+                    args = (call[0], period, report_id, shipments, *call[1:])
+                    calls.append(session.call(key, "shipping", *args))
             events = session.send(calls)
         booked = [event for event in events if event.name == "EmissionsReported"]
         recorded = len({whole[str(event.site), event.data["report_id"]] for event in booked})
@@ -138,37 +195,38 @@ class Shipping:
         return [report_id for report_id, _ in self._pieces(report)]
 
     def _pieces(self, report: Shipments) -> Iterator[tuple[str, Piece]]:
-        checked_name(report.report_id, "a report id")
+        checked_id(report.report_id)
         routes = {
             (lane, "", "") if isinstance(lane, str) else lane: quantity
             for lane, quantity in report.quantities.items()
         }
         pieces: list[Piece] = [{}]
         size = 0
-        for route in sorted(routes):
-            own = _BYTES_PER_SHIPMENT + len("".join(route).encode(errors="replace"))
+        rows: list[tuple[Any, float]] = sorted(routes.items())
+        for is_purchase, made in ((False, report.runs), (True, report.purchases)):
+            rows += [((name, is_purchase), made[name]) for name in sorted(made)]
+        for what, quantity in rows:
+            names = "".join(name for name in what if isinstance(name, str))
+            own = _BYTES_PER_SHIPMENT + len(names.encode(errors="replace"))
             if size + own > self._session.generation.most_report_bytes and pieces[-1]:
                 pieces.append({})
                 size = 0
-            pieces[-1][route] = routes[route]
+            pieces[-1][what] = quantity
             size += own
         for number, piece in enumerate(pieces, 1):
             yield report.report_id if number == 1 else f"{report.report_id}#{number}", piece
 
     def _has_counted(self, site: str, piece: Piece, entries: list[Event]) -> bool:
         """Tell whether these very shipments are on the ledger, under the id of these entries."""
-        flows = [
-            Flow(site, target, FLOW.rounded(quantity), mode, product)
-            for (target, mode, product), quantity in piece.items()
-        ]
+        rounded = {what: FLOW.rounded(quantity) for what, quantity in piece.items()}
         return any(
-            event.data["report_id"] == entry.data["report_id"] and shipped_in(event) == flows
+            event.data["report_id"] == entry.data["report_id"] and _piece_in(event) == rounded
             for entry in entries
             if entry.site == site
             for event in self._session.index.find(["ShipmentsReported"], site, entry.period)
         )
 
-    def _checked(self, route: Route) -> Route:
+    def _checked(self, route: tuple[Any, ...]) -> tuple[Any, ...]:
         if any(route[1:]):
             self._session.require(Feature.NETWORKS, "a lane with a mode or a product")
         return route
@@ -185,6 +243,13 @@ class Shipping:
         session.send(
             Paged(rows, functools.partial(setting, number(site))) for site, rows in by_site.items()
         )
+
+
+def _piece_in(report: Event) -> Piece:
+    piece: Piece = {(f.target, f.mode, f.product): f.quantity for f in shipped_in(report)}
+    for key, is_purchase in (("runs", False), ("purchases", True)):
+        piece |= {(name, is_purchase): own for name, own in report.data.get(key, {}).items()}
+    return piece
 
 
 def shipped_in(report: Event) -> list[Flow]:

@@ -52,4 +52,10 @@ DESCRIBERS: dict[str, Describer] = {
     "OrderPlaced": _order_placed,
     "OrderFilled": _order_filled,
     "OrderCancelled": _order,
+    "OrderRemoved": lambda args, directory: {
+        "order": args["order"],
+        "owner": directory.label(args["owner"]),
+        "reason": args["reason"],
+        "signer": args["signer"],
+    },
 }

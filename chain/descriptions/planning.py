@@ -6,7 +6,7 @@ from typing import Any
 from quotaflow.chain import units
 from quotaflow.chain.descriptions import Args, Data, Describer
 from quotaflow.chain.directory import Directory
-from quotaflow.chain.values import Point
+from quotaflow.chain.values import Point, Role
 
 COUNT_BYTES = 4
 """A forecast's digest ends with the number of its scenarios, which its pages do not tell."""
@@ -101,10 +101,17 @@ def _demand(args: Args, directory: Directory) -> Data:
     return steps | _scenario(args["actual"], directory) | _page(args)
 
 
+def _figures(args: Args, _: Directory) -> Data:
+    figures = [row | {"value": units.FIGURE.from_chain(row["value"])} for row in args["figures"]]
+    party = Role.PLANNER if args["byPlanner"] else Role.FEED
+    return {"step": args["step"], "party": party.value, "figures": figures} | _page(args)
+
+
 DESCRIBERS: dict[str, Describer] = {
     "ForecastPosted": _forecast,
     "ScenarioPosted": lambda args, directory: _scenario(args["scenario"], directory) | _page(args),
     "DemandPosted": _demand,
     "DesignCommitted": _design,
     "PlanPosted": _plan,
+    "FiguresPosted": _figures,
 }

@@ -3,7 +3,7 @@
 import math
 
 from quotaflow.chain import units
-from quotaflow.chain.descriptions import Args, Data, Describer
+from quotaflow.chain.descriptions import Args, Data, Describer, by_scope, identified
 from quotaflow.chain.directory import ROLE_IDS, Directory
 
 _tonnes = units.TONNES.from_chain
@@ -32,16 +32,20 @@ def _registered(args: Args, directory: Directory) -> Data:
     return {"address": args["account"], "name": args["name"]}
 
 
-def _corrected(args: Args, _: Directory) -> Data:
-    data = {
-        "report_id": args["reportId"],
-        "corrects": args["corrects"],
+def _corrected(args: Args, directory: Directory) -> Data:
+    right = args.get("right", args)
+    data = identified(directory, report_id=args["reportId"], corrects=args["corrects"]) | {
         "old_t": _tonnes(args["oldGrams"]),
-        "emissions_t": _tonnes(args["grams"]),
+        "emissions_t": _tonnes(right["grams"]),
         "reason": args["reason"],
     }
     if "signer" in args:
         data["signer"] = args["signer"]
+    if "right" in args:
+        data |= {
+            "claim_t": _tonnes(right["claimGrams"]),
+            "scopes_t": by_scope(right["outsideGrams"]),
+        }
     return data
 
 
@@ -54,24 +58,34 @@ def _announced(args: Args, directory: Directory) -> Data:
 
 
 def _carried_site(args: Args, directory: Directory) -> Data:
-    return _terms(args, directory) | {
+    args = {**args, **args.get("balances", {})}
+    data = _terms(args, directory) | {
         "credits_t": _tonnes(args["creditGrams"]),
         "bought_t": _tonnes(args["boughtGrams"]),
         "owed_t": _tonnes(args["owedGrams"]),
     }
+    if "balances" in args:
+        overdue = max(args["owedGrams"] - args["closedGrams"] + args["settledGrams"], 0)
+        data |= {"overdue_t": _tonnes(overdue), "fines_due": directory.money(args["finesDue"])}
+        data |= {"barred": args["barred"], "retired_in": args["retiredIn"] or None}
+    return data
 
 
-def _carried_reports(args: Args, _: Directory) -> Data:
+def _carried_reports(args: Args, directory: Directory) -> Data:
     reports = [
-        {
-            "report_id": report["id"],
-            "period": report["period"],
-            "emissions_t": _tonnes(report["grams"]),
-            "corrected": report["corrected"],
-        }
+        identified(directory, report_id=report["id"])
+        | {"period": report["period"], "emissions_t": _tonnes(report["grams"])}
+        | {"corrected": report["corrected"]}
+        | ({"claim_t": _tonnes(report["claimGrams"])} if report.get("claimGrams") else {})
         for report in args["reports"]
     ]
     return {"reports": reports}
+
+
+def _origin(args: Args, _: Directory) -> Data:
+    data = {"chain_id": args["chainId"], "registry": args["registry"]}
+    data["head"] = "0x" + args["head"].hex()
+    return data | ({"settled": args["lastSettled"]} if "lastSettled" in args else {})
 
 
 def _nothing(args: Args, _: Directory) -> Data:
@@ -82,7 +96,6 @@ DESCRIBERS: dict[str, Describer] = {
     "RoleGranted": _role,
     "RoleRevoked": _role,
     "SiteRegistered": _registered,
-    "SiteRetired": _nothing,
     "SiteRenamed": lambda args, _: {"old_name": args["oldName"], "name": args["name"]},
     "SiteRekeyed": lambda args, _: {"old_address": args["oldAccount"], "address": args["account"]},
     "QuotaAllocated": _terms,
@@ -91,41 +104,28 @@ DESCRIBERS: dict[str, Describer] = {
     "QuotaExceeded": lambda args, directory: (
         _alert(args, directory) | {"excess_t": _tonnes(args["emittedGrams"] - args["quotaGrams"])}
     ),
-    "EmissionsReported": lambda args, _: {
-        "report_id": args["reportId"],
-        "emissions_t": _tonnes(args["grams"]),
-        "total_t": _tonnes(args["totalGrams"]),
-    },
-    "EmissionsEstimated": lambda args, _: {
-        "report_id": args["reportId"],
-        "emissions_t": _tonnes(args["grams"]),
-        "reason": args["reason"],
-        "signer": args["signer"],
-    },
+    "EmissionsReported": lambda args, directory: (
+        identified(directory, report_id=args["reportId"])
+        | {
+            "emissions_t": _tonnes(args["grams"]),
+            "total_t": _tonnes(args["totalGrams"]),
+        }
+    ),
+    "EmissionsEstimated": lambda args, directory: (
+        identified(directory, report_id=args["reportId"])
+        | {
+            "emissions_t": _tonnes(args["grams"]),
+            "reason": args["reason"],
+            "signer": args["signer"],
+        }
+    ),
     "EmissionsCorrected": _corrected,
-    "CreditsSurrendered": lambda args, _: {
-        "tonnes": _tonnes(args["grams"]),
-        "shortfall_t": _tonnes(args["shortfallGrams"]),
-    },
     "PeriodOpened": _nothing,
     "CloseBegun": lambda args, _: {"digest": args["digest"].hex(), "changes": args["total"]},
     "TermsAnnounced": _announced,
     "PeriodClosed": _nothing,
-    "SiteSettled": lambda args, directory: {
-        "tonnes": _tonnes(args["grams"]),
-        "shortfall_t": _tonnes(args["shortfallGrams"]),
-        "fine": directory.money(args["fine"]),
-    },
     "PeriodSettled": _nothing,
-    "FinePaid": lambda args, directory: {
-        "fine": directory.money(args["money"]),
-        "payee": args["payee"],
-    },
-    "MigrationBegun": lambda args, _: {
-        "chain_id": args["chainId"],
-        "registry": args["registry"],
-        "head": "0x" + args["head"].hex(),
-    },
+    "MigrationBegun": _origin,
     "SiteCarried": _carried_site,
     "ReportsCarried": _carried_reports,
     "MigrationFinished": _nothing,

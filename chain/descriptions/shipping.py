@@ -1,7 +1,7 @@
 """The events of emission factors and shipments."""
 
 from quotaflow.chain import units
-from quotaflow.chain.descriptions import Args, Data, Describer
+from quotaflow.chain.descriptions import Args, Data, Describer, by_scope, identified
 from quotaflow.chain.directory import Directory
 
 _kg = units.KILOGRAMS.from_chain
@@ -40,21 +40,37 @@ def _products(args: Args, _: Directory) -> Data:
     return {"products": products}
 
 
+def _recipes(args: Args, _: Directory) -> Data:
+    recipes = [
+        {
+            "name": recipe["name"],
+            "unit_kg": _kg(recipe["nanogramsPerRun"]),
+            "benchmark_kg": _kg(recipe["benchmarkNanograms"]),
+            "scope": recipe["scope"],
+        }
+        for recipe in args["recipes"]
+    ]
+    return {"recipes": recipes}
+
+
 def _factors(args: Args, _: Directory) -> Data:
+    args = args.get("factors", args)
     data: Data = {"fixed_kg": _kg(args["fixedNanograms"]), "unit_kg": _kg(args["nanogramsPerUnit"])}
     if "benchmarkNanograms" in args:
         data["benchmark_kg"] = _kg(args["benchmarkNanograms"])
         data["lanes_outside"] = args["lanesOutside"]
+    if "scope" in args:
+        data |= {"scope": args["scope"], "ceiling_t": _tonnes(args["ceilingGrams"])}
     return data
 
 
-def _shipments(args: Args, _: Directory) -> Data:
+def _shipments(args: Args, directory: Directory) -> Data:
     shipments = args["shipments"]
     totals: dict[str, int] = {}
     for shipment in shipments:
         totals[shipment["target"]] = totals.get(shipment["target"], 0) + shipment["quantity"]
     quantities = {target: units.FLOW.from_chain(total) for target, total in totals.items()}
-    data: Data = {"report_id": args["reportId"], "quantities": quantities}
+    data = identified(directory, report_id=args["reportId"]) | {"quantities": quantities}
     if not all(map(_is_plain, shipments)):
         data["shipments"] = [
             _route(shipment) | {"quantity": units.FLOW.from_chain(shipment["quantity"])}
@@ -62,12 +78,28 @@ def _shipments(args: Args, _: Directory) -> Data:
         ]
     if "outsideGrams" in args:
         data["outside_t"] = _tonnes(args["outsideGrams"])
-    return data
+    return data | _output(args) if "runs" in args else data
+
+
+def _output(args: Args) -> Data:
+    made: Data = {"runs": {}, "purchases": {}}
+    for run in args["runs"]:
+        own = made["purchases" if run["purchase"] else "runs"]
+        own[run["name"]] = own.get(run["name"], 0.0) + units.FLOW.from_chain(run["quantity"])
+    _, *outside, claim = args["grams"]
+    return made | {
+        "outside_t": _tonnes(sum(outside)),
+        "scopes_t": by_scope(outside),
+        "fixed_t": _tonnes(args["fixedGrams"]),
+        "claim_t": _tonnes(claim),
+    }
 
 
 DESCRIBERS: dict[str, Describer] = {
     "LanesSet": _lanes,
     "ProductsSet": _products,
+    "RecipesSet": _recipes,
+    "FixedEmissionsReset": lambda args, _: {},
     "FactorsSet": _factors,
     "ShipmentsReported": _shipments,
     "QuotaEarned": lambda args, _: {

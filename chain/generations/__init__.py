@@ -7,8 +7,9 @@ contracts change, one new adapter goes between the newest and the one before, an
 
 from quotaflow.chain.generations.first import First
 from quotaflow.chain.generations.newest import Feature, Generation, contract_name
+from quotaflow.chain.generations.second import Second
 
 NEWEST = Generation()
-GENERATIONS = {generation.number: generation for generation in (First(), NEWEST)}
+GENERATIONS = {generation.number: generation for generation in (First(), Second(), NEWEST)}
 
 __all__ = ["GENERATIONS", "NEWEST", "Feature", "Generation", "contract_name"]

@@ -6,13 +6,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from quotaflow.chain import units
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.generations.newest import Client, Feature, Generation, Origin, Read
+from quotaflow.chain.generations.newest import Client, Feature, Origin, Read
+from quotaflow.chain.generations.second import Second
 from quotaflow.chain.values import Rules
 
 if TYPE_CHECKING:
     from quotaflow.chain.manifest import Manifest
 
-_CONSTANTS = {"FIRST_PERIOD": 1, "FINE_PER_TONNE": 0, "lastSettled": 0, "settlingCount": 0}
+_CONSTANTS = {
+    "FIRST_PERIOD": 1,
+    "FINE_PER_TONNE": 0,
+    "lastSettled": 0,
+    "settlingCount": 0,
+    "maySell": True,
+}
 _NO_DEADLINES = {
     "earnedGrams": 0,
     "overdueGrams": 0,
@@ -22,7 +29,7 @@ _NO_DEADLINES = {
 }
 
 
-class First(Generation):
+class First(Second):
     """One product, no deadlines, and a registry that works out shipments itself."""
 
     number = 1

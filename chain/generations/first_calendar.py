@@ -1,14 +1,13 @@
 """Closing a period on generation 1, whose contracts cannot keep the terms of a close."""
 
 import os
-from collections.abc import Iterable, Sequence
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from quotaflow.chain.clients.book import Offer
 from quotaflow.chain.clients.calendar import Calendar, Changes, needs_first_terms
 from quotaflow.chain.errors import LedgerInputError
-from quotaflow.chain.values import Event, SiteTerms
+from quotaflow.chain.values import Event
 
 _FILE = "closing.json"
 
@@ -22,14 +21,14 @@ class _Note(BaseModel):
 class FirstCalendar(Calendar):
     """The calendar that notes the terms of an unfinished close in the ledger's folder."""
 
-    def close(self, period: int, terms: Iterable[SiteTerms] = ()) -> list[Event]:
+    def close(self, *args: Any, **options: Any) -> list[Event]:
         with self._session.writing():
-            events = super().close(period, terms)
+            events = super().close(*args, **options)
             if not self.is_closing():
                 (self._session.folder / _FILE).unlink(missing_ok=True)
             return events
 
-    def _begin(self, period: int, changes: Changes, ending: Sequence[Offer]) -> list[Event]:
+    def _begin(self, period: int, changes: Changes) -> list[Event]:
         session = self._session
         if not session.manifest.embedded:  # An embedded chain keeps a whole close or none of it.
             note = _Note(registry=session.address("registry"), period=period, changes=changes)
@@ -37,9 +36,7 @@ class FirstCalendar(Calendar):
                 stream.write(note.model_dump_json())
                 stream.flush()
                 os.fsync(stream.fileno())
-        # These contracts let only its owner take back an offer before the period has closed.
-        sites = session.directory().sites_by_address
-        return self._market.cancel(o.id for o in ending if session.has_key(sites[o.owner]))
+        return []
 
     def _unannounced(self, period: int, given: Changes | None) -> Changes:
         """Read the note or, if the close began in another folder, go by the sites that are done."""

@@ -1,8 +1,11 @@
 """The newest contracts, and the points at which an older generation's adapter may differ."""
 
+import json
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from eth_hash.auto import keccak
 
 from quotaflow.chain import units
 from quotaflow.chain.values import Rules
@@ -13,8 +16,8 @@ if TYPE_CHECKING:
 Client = TypeVar("Client")
 Read = Callable[..., Any]
 """Calls a view as the ledger's own contracts have it, given its part, name and arguments."""
-Origin = tuple[int, str, bytes]
-"""The chain, the registry and the head of the ledger that a new one continues."""
+Origin = tuple[int, str, bytes, int]
+"""The chain, registry, head and last settled period of the ledger that a new one continues."""
 
 
 class Feature(Enum):
@@ -32,13 +35,19 @@ class Feature(Enum):
     CURRENCY_LABEL = auto()
     OWN_HEAD = auto()
     """Every release that made such a ledger gave a block with its own events as the head."""
+    RESTATEMENT = auto()
+    """Earned quota, surrenders, fines and bars that follow a correction or a late estimate."""
+    REMEDIES = auto()
+    """Attestation, dates and new fines for deadlines, waivers, freezing and removing orders."""
+    VALUE_CHAINS = auto()
+    """Recipes, purchases, removals, scopes, ceilings on earned quota, and other figures."""
 
 
 class Generation:
     """The newest contracts, for which nothing needs translating."""
 
-    number: ClassVar[int] = 2
-    format: ClassVar[int] = 2
+    number: ClassVar[int] = 3
+    format: ClassVar[int] = 3
     """That of `ledger.json`. The first release knows no generations, and refuses any but 1."""
     parts: ClassVar[tuple[str, ...]] = (
         "registry",
@@ -46,15 +55,17 @@ class Generation:
         "market",
         "planning",
         "shipping",
+        "accounts",
         "currency",
     )
     """The contracts, in the order in which they are deployed."""
     links: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        "registry": ("credits", "market", "shipping"),
-        "credits": ("registry", "market"),
-        "market": ("registry", "credits", "currency"),
+        "registry": ("credits", "market", "shipping", "accounts"),
+        "credits": ("registry", "market", "accounts"),
+        "market": ("registry", "credits", "currency", "accounts"),
         "planning": ("registry",),
         "shipping": ("registry",),
+        "accounts": ("registry", "credits", "market"),
     }
     """The other contracts that each one names."""
     lacks: ClassVar[frozenset[Feature]] = frozenset()
@@ -74,8 +85,17 @@ class Generation:
         return function, *args
 
     def view(self, read: Read, part: str, function: str, *args: Any) -> Any:
-        """Answer a view as the newest contracts would."""
-        return read(part, function, *args)
+        """Answer a view as the newest contracts would. A position is one row, with its standing."""
+        answer = read(part, function, *args)
+        if function != "positions":
+            return answer
+        rows = zip(answer, read("accounts", "standings", *args), strict=False)
+        return [row["site"] | row | standing for row, standing in rows]
+
+    def digest(self, content: Any, *, of_close: bool = False) -> bytes:
+        """Hash a close's terms or a posting: Keccak-256 of its JSON, in UTF-8 with no spaces."""
+        text = json.dumps(content, separators=(",", ":"), ensure_ascii=False, default=bytes.hex)
+        return keccak(text.encode(errors="replace"))
 
     def client(self, newest: type[Client]) -> type[Client]:
         """Return the client to use in place of one whose calls cannot be translated singly."""
@@ -86,10 +106,15 @@ class Generation:
     ) -> dict[str, list[Any]]:
         """Return what each contract but the currency is created with."""
         arguments = self._linked(manifest, case_hash)
+        alert_ppm = units.ALERT_SHARE.to_chain(rules.alert_at)
+        settled = origin[3] if origin[0] else rules.first_period - 1
+        own = [alert_ppm, rules.trading, rules.first_period, settled]
+        arguments["registry"] = [arguments["registry"], own, origin[:3]]
         fine = units.price_scale(manifest.currency_decimals).to_chain(rules.fine_per_t)
-        own = [units.ALERT_SHARE.to_chain(rules.alert_at), rules.trading, rules.first_period, fine]
-        arguments["registry"] = [arguments["registry"], own, origin]
-        arguments["market"].append(manifest.currency)
+        arguments["accounts"] += [rules.attest, fine, settled]
+        limits = units.TONNES.to_chain(rules.min_lot_t), units.BAND.to_chain(rules.band)
+        market = [*limits, rules.members_only, manifest.market_maker]
+        arguments["market"] += [manifest.currency, market]
         return arguments
 
     def _linked(self, manifest: "Manifest", case_hash: bytes) -> dict[str, list[Any]]:

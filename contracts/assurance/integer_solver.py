@@ -27,9 +27,15 @@ COMPARISONS = {
     z3.Z3_OP_UGEQ: operator.ge,
     z3.Z3_OP_UGT: operator.gt,
 }
+SIGNED = {
+    z3.Z3_OP_SLEQ: operator.le,
+    z3.Z3_OP_SLT: operator.lt,
+    z3.Z3_OP_SGEQ: operator.ge,
+    z3.Z3_OP_SGT: operator.gt,
+}
 CONNECTIVES = {z3.Z3_OP_AND: z3.And, z3.Z3_OP_OR: z3.Or, z3.Z3_OP_NOT: z3.Not}
 MOST_FIELDS = 8
-"""A word joined from more parts is a sign's extension, bit by bit, and is left unknown."""
+"""A word that is joined from more parts, besides the copies of a sign, is left unknown."""
 MAPPING = re.compile(r"storage_0x[0-9a-f]+_\d+_[1-9]|f_sha3")
 """How halmos begins the names of a mapping's states, and of hashes."""
 CONFIRMING_STEPS = 20_000_000
@@ -70,6 +76,15 @@ class Ranged:
             return Ranged(once, 0, size - 1)
         return Ranged(term % size, 0, size - 1)
 
+    def signed(self, bits: int) -> "Ranged":
+        """Read a word of this width, to which the term is congruent, in two's complement."""
+        half = 2 ** (bits - 1)
+        return (
+            (self + Ranged.of(half)).wrapped(bits) + Ranged.of(-half)
+            if self.low < -half or self.high >= half
+            else self
+        )
+
 
 def _product(left: Any, right: Any) -> Any:
     """Multiply within the branches of a choice, so that equal products look equal."""
@@ -78,6 +93,26 @@ def _product(left: Any, right: Any) -> Any:
             condition, then, otherwise = choice.children()
             return z3.If(condition, _product(then, other), _product(otherwise, other))
     return z3.simplify(left * right, som=True)
+
+
+def _is_flag(word: Any) -> bool:
+    """Tell whether a word is a choice between two constants, as a comparison's result is."""
+    return z3.is_app_of(word, z3.Z3_OP_ITE) and all(map(z3.is_bv_value, word.children()[1:]))
+
+
+def _sign_extended(word: Any) -> Any:
+    """Give the narrower word whose sign this one extends, which z3 spells bit by bit, or None."""
+    if z3.is_app_of(word, z3.Z3_OP_SIGN_EXT):
+        return word.arg(0)
+    if not z3.is_app_of(word, z3.Z3_OP_CONCAT) or word.num_args() <= MOST_FIELDS:
+        return None
+    sign, *parts = word.children()
+    rest = list(itertools.dropwhile(sign.eq, parts))
+    if sign.size() > 1 or not 0 < len(rest) <= MOST_FIELDS:
+        return None
+    narrow = z3.Concat(rest) if len(rest) > 1 else rest[0]
+    top = narrow.size() - 1
+    return narrow if z3.simplify(z3.Extract(top, top, narrow)).eq(z3.simplify(sign)) else None
 
 
 def _field(word: Any, high: int, low: int) -> Any:
@@ -109,6 +144,8 @@ class Translation:
             return CONNECTIVES[kind](*map(self.formula, parts))
         if kind in COMPARISONS and len(parts) == 2 and z3.is_bv(parts[0]):
             return COMPARISONS[kind](*(self.word(part).term for part in parts))
+        if kind in SIGNED:
+            return SIGNED[kind](*(self._congruent(part).signed(part.size()).term for part in parts))
         if kind == z3.Z3_OP_EQ and z3.is_bool(parts[0]):
             return self.formula(parts[0]) == self.formula(parts[1])
         return formula if z3.is_true(formula) or z3.is_false(formula) else z3.FreshBool()
@@ -127,6 +164,13 @@ class Translation:
             return self._read(parts[0], parts[1], word.size() - 1, 0)
         if kind == z3.Z3_OP_BADD:
             return functools.reduce(operator.add, map(self._congruent, parts))
+        if kind == z3.Z3_OP_BSUB:
+            return self._congruent(parts[0]) + self._congruent(parts[1]) * Ranged.of(-1)
+        if kind == z3.Z3_OP_BNOT:
+            return self._congruent(parts[0]) * Ranged.of(-1) + Ranged.of(-1)
+        if kind == z3.Z3_OP_BMUL and (flags := [part for part in parts if _is_flag(part)]):
+            others = (self._congruent(part) for part in parts if not part.eq(flags[0]))
+            return functools.reduce(operator.mul, others, self.word(flags[0]))
         if kind == z3.Z3_OP_BMUL:
             read = self._congruent if any(map(z3.is_bv_value, parts)) else self.word
             return functools.reduce(operator.mul, map(read, parts))
@@ -136,6 +180,8 @@ class Translation:
             if z3.is_select(parts[0]):
                 return self._read(parts[0].arg(0), parts[0].arg(1), *word.params())
             return self.word(parts[0]).over(2 ** word.params()[1])
+        if (narrow := _sign_extended(word)) is not None:
+            return self._congruent(narrow).signed(narrow.size())
         if kind == z3.Z3_OP_CONCAT and len(parts) <= MOST_FIELDS:
             total = Ranged.of(0)
             for part in parts:

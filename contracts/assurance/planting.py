@@ -8,8 +8,10 @@ from pathlib import Path
 
 from contracts.assurance import checks
 
-PARTS_OF_REGISTRY = ("Sites", "Quotas", "Reports")
-NEED_NO_IR = ("Registry", "Credits")
+WHOLES = dict.fromkeys(("Sites", "Calendar", "Reports"), "Registry")
+WHOLES |= dict.fromkeys(("Debts", "Fines", "Figures"), "Accounts")
+"""The contract of which each of these sources is a part."""
+NEED_NO_IR = ("Credits", "Accounts")
 """The compiler's older pipeline can build these, in less than half the time."""
 
 
@@ -54,7 +56,7 @@ class Fault:
 
     def build(self, copy: Path) -> None:
         """Compile only the contract that has the fault."""
-        name = "Registry" if self.source in PARTS_OF_REGISTRY else self.source
+        name = WHOLES.get(self.source, self.source)
         compile_files = runpy.run_path(str(copy / "contracts" / "compile.py"))["compile_files"]
         file = copy / "contracts" / "src" / f"{name}.sol"
         artifact = compile_files([file], viaIR=name not in NEED_NO_IR)[name]

@@ -8,9 +8,15 @@ from pathlib import Path
 
 from contracts.assurance import checks
 
-PROOFS = ("RegistryLimitProof", "RoundingProof", "CreditsLimitProof", "SupplyProof")
+PROOFS = (
+    "IssuanceProof",
+    "RegistryLimitProof",
+    "RoundingProof",
+    "CreditsLimitProof",
+    "SupplyProof",
+)
 LONG = (
-    *("bookShipments", "reportEmissions", "correct"),
+    *("bookOutput", "bookLate", "reportEmissions", "correct"),
     *("changeTerms", "closePeriod", "settlePeriod", "place"),
 )
 """The calls with the most paths, which only `--long` proves."""
@@ -23,8 +29,8 @@ OPTIONS = (
     # An overflow in a proof's own arithmetic must fail it, and not drop the path.
     *("--panic-error-codes", "*"),
 )
-BOUNDED_LOOPS = {"check_settlePeriod(uint32,uint32)"}
-"""Its page has one site, but halmos cannot always tell in time that the loop ends there."""
+BOUNDED_LOOPS = ("check_settlePeriod(", "check_settle(", "check_bookLate(")
+"""These follow a loop over sites, later periods or past deadlines for one turn."""
 
 # halmos prints in full each contract that Forge has not compiled.
 NOISE = re.compile(r"^(WARNING +unknown deployed bytecode:| +(0x)?[0-9a-f]+) *\n", re.MULTILINE)
@@ -58,5 +64,6 @@ def proof(copy: Path, contract: str, only: str) -> str:
     if complaint:
         return NOISE.sub("", complaint)
     [tests] = json.loads(results.read_text())["test_results"].values()
-    cut_short = {test["name"] for test in tests if test["num_bounded_loops"]} - BOUNDED_LOOPS
+    bounded = [test["name"] for test in tests if test["num_bounded_loops"]]
+    cut_short = [name for name in bounded if not name.startswith(BOUNDED_LOOPS)]
     return f"A loop was cut short in {', '.join(sorted(cut_short))}" if cut_short else ""

@@ -18,7 +18,7 @@ from quotaflow.chain.database import Store
 from quotaflow.chain.keys import Key
 
 CHAIN_ID = 1337
-CONTRACTS = ("Registry", "Credits", "Market", "Planning", "Shipping", "TestCurrency")
+CONTRACTS = ("Registry", "Credits", "Market", "Planning", "Shipping", "Accounts", "TestCurrency")
 NO_ORIGIN = (0, "0x" + "00" * 20, bytes(32))
 ROLES = {"verifier": "VERIFIER", "feed": "DEMAND_FEED", "planner": "PLANNER"}
 
@@ -64,6 +64,9 @@ class Rig:
         first_period: int = 1,
         fine_per_tonne: int = 0,
         origin: tuple[int, str, bytes] = NO_ORIGIN,
+        attest: bool = False,
+        min_lot: int = 0,
+        members_only: bool = False,
     ) -> None:
         self._store = Store.create()
         self._evm = Evm(self._store, CHAIN_ID)
@@ -74,12 +77,15 @@ class Rig:
             name: created_address(address("regulator"), nonce)
             for nonce, name in enumerate(CONTRACTS)
         }
-        registry, credits, market, _, shipping, currency = self.addresses.values()
-        rules = (alert_ppm, trading, first_period, fine_per_tonne)
+        registry, credits, market, _, shipping, accounts, currency = self.addresses.values()
+        settled = max(first_period - 1, 0)
+        rules = (alert_ppm, trading, first_period, settled)
+        market_rules = (min_lot, 500_000, members_only, address("maker"))
         arguments = {
-            "Registry": ((credits, market, shipping), rules, origin),
-            "Credits": (registry, market),
-            "Market": (registry, credits, currency, "EUR"),
+            "Registry": ((credits, market, shipping, accounts), rules, origin),
+            "Credits": (registry, market, accounts),
+            "Market": (registry, credits, currency, accounts, "EUR", market_rules),
+            "Accounts": (registry, credits, market, attest, fine_per_tonne, settled),
             "Planning": (registry, bytes(32)),
             "Shipping": (registry,),
             "TestCurrency": (),

@@ -1,31 +1,33 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {Quotas} from "../src/Quotas.sol";
+import {Calendar} from "../src/Calendar.sol";
+import {IRegistry} from "../src/IRegistry.sol";
 import {Registry} from "../src/Registry.sol";
 import {Reports} from "../src/Reports.sol";
 import {Anything, Symbolic, vm} from "./Symbolic.sol";
 
-/// @dev No call takes a site past its purchase limit: every gram that a site gains was either
-/// issued in that call or counted as bought, and the count rises only to within the limit. Only
+/// @dev No call takes a site past its purchase limit: every gram that a site gains was
+/// counted as bought, and the count rises only to within the limit. Only
 /// calls of `Credits` and `Registry` write these figures, and the sender here may be any contract.
+/// What `Accounts` issues and returns is the subject of another proof, so here it does nothing.
 abstract contract PurchaseLimit is Symbolic {
     struct Site {
         address key;
         uint256 limit;
         uint256 bought;
         uint256 owned;
-        uint256 issued;
     }
 
     uint256 private constant SITES_SLOT = 5;
     uint256 private constant MOST = 1e60;
 
     function setUp() external {
-        bytes memory rules = abi.encode(900_000, true, 1, 100e18);
-        bytes memory links = abi.encode(CREDITS, MARKET, SHIPPING);
+        bytes memory rules = abi.encode(900_000, true, 1, 0);
+        bytes memory links = abi.encode(CREDITS, MARKET, SHIPPING, ACCOUNTS);
         _install("Registry", address(REGISTRY), bytes.concat(links, rules, abi.encode(0, 0, 0)));
-        _install("Credits", address(CREDITS), abi.encode(REGISTRY, MARKET));
+        _install("Credits", address(CREDITS), abi.encode(REGISTRY, MARKET, ACCOUNTS));
+        vm.etch(address(ACCOUNTS), type(Anything).runtimeCode);
         vm.etch(address(MARKET), type(Anything).runtimeCode);
     }
 
@@ -45,9 +47,8 @@ abstract contract PurchaseLimit is Symbolic {
         bool same = _both(has.limit == was.limit, has.bought >= was.bought);
         holds = _both(holds, _implies(!newTerms, same));
         unchecked {
-            bool issued = has.owned + was.issued <= was.owned + has.issued;
             bool bought = has.owned + was.bought <= was.owned + has.bought;
-            assert(_both(holds, _implies(has.owned > was.owned, _implies(!issued, bought))));
+            assert(_both(holds, _implies(has.owned > was.owned, bought)));
         }
     }
 
@@ -56,15 +57,14 @@ abstract contract PurchaseLimit is Symbolic {
         (site.key, site.limit) = (address(uint160(word)), uint64(word >> 160));
         site.bought = uint64(vm.load(address(REGISTRY), _slot(SITES_SLOT, id, 1)));
         (uint256 free, uint256 escrowed) = CREDITS.holdingOf(site.key);
-        site.issued = CREDITS.issued();
-        vm.assume(_both(_both(free < MOST, escrowed < MOST), site.issued < MOST));
+        vm.assume(_both(free < MOST, escrowed < MOST));
         unchecked {
             site.owned = free + escrowed;
         }
     }
 
-    function _terms() internal view returns (Quotas.Terms memory) {
-        return Quotas.Terms(_grams(), _grams());
+    function _terms() internal view returns (Calendar.Terms memory) {
+        return Calendar.Terms(_grams(), _grams());
     }
 
     function _grams() internal view returns (uint64) {
@@ -102,30 +102,34 @@ contract CreditsLimitProof is PurchaseLimit {
     }
 
     function check_issue(address to, uint256 grams) external {
-        _isTheRegistrys(abi.encodeCall(CREDITS.issue, (to, grams)));
+        _isTheAccounts(abi.encodeCall(CREDITS.issue, (to, grams)));
     }
 
     function check_revoke(address from, uint256 grams) external {
-        _isTheRegistrys(abi.encodeCall(CREDITS.revoke, (from, grams)));
+        _isTheAccounts(abi.encodeCall(CREDITS.revoke, (from, grams)));
     }
 
     function check_surrender(address from, uint256 grams) external {
-        _isTheRegistrys(abi.encodeCall(CREDITS.surrender, (from, grams)));
+        _isTheAccounts(abi.encodeCall(CREDITS.surrender, (from, grams)));
+    }
+
+    function check_restore(address to, uint256 grams) external {
+        _isTheAccounts(abi.encodeCall(CREDITS.restore, (to, grams)));
     }
 
     function check_rekey(address old, address account) external {
-        _isTheRegistrys(abi.encodeCall(CREDITS.rekey, (old, account)));
+        _isTheAccounts(abi.encodeCall(CREDITS.rekey, (old, account)));
     }
 
     function _keeps(bytes memory call) private {
         _keepsTheLimit(address(CREDITS), call, false);
     }
 
-    /// @dev Such a call is covered as a part of each call of the registry that makes it.
-    function _isTheRegistrys(bytes memory call) private {
+    /// @dev Such a call is no purchase. A new key is covered with the call that gives it.
+    function _isTheAccounts(bytes memory call) private {
         address sender = vm.randomAddress();
         _succeeds(sender, address(CREDITS), call);
-        assert(sender == address(REGISTRY));
+        assert(sender == address(ACCOUNTS));
     }
 }
 
@@ -136,28 +140,20 @@ contract RegistryLimitProof is PurchaseLimit {
         unchecked {
             id = REGISTRY.siteCount() + 1;
         }
-        Site memory was = _site(id);
-        vm.assume(was.bought == 0);
-        Quotas.NewSite[] memory list = new Quotas.NewSite[](1);
-        list[0] = Quotas.NewSite(_text(), account, _terms());
+        vm.assume(_site(id).bought == 0);
+        Calendar.NewSite[] memory list = new Calendar.NewSite[](1);
+        list[0] = Calendar.NewSite(_text(), account, _terms());
         _succeeds(
             vm.randomAddress(), address(REGISTRY), abi.encodeCall(REGISTRY.registerSites, (list))
         );
         Site memory has = _site(id);
-        unchecked {
-            bool counted = has.owned + was.issued == has.bought + has.issued;
-            assert(_both(counted, has.bought <= has.limit));
-        }
+        assert(_both(has.owned == has.bought, has.bought <= has.limit));
     }
 
     function check_registerSites(address account) external {
-        Quotas.NewSite[] memory list = new Quotas.NewSite[](1);
-        list[0] = Quotas.NewSite(_text(), account, _terms());
+        Calendar.NewSite[] memory list = new Calendar.NewSite[](1);
+        list[0] = Calendar.NewSite(_text(), account, _terms());
         _keeps(abi.encodeCall(REGISTRY.registerSites, (list)));
-    }
-
-    function check_retireSite(uint32 id) external {
-        _keeps(abi.encodeCall(REGISTRY.retireSite, (id)));
     }
 
     function check_renameSite(uint32 id) external {
@@ -165,7 +161,10 @@ contract RegistryLimitProof is PurchaseLimit {
     }
 
     function check_rekeySite(uint32 id, address account) external {
-        vm.assume(REGISTRY.siteOf(_site(id).key) == id);
+        _install("Accounts", address(ACCOUNTS), abi.encode(REGISTRY, CREDITS, MARKET, false, 0, 0));
+        address key = _site(id).key;
+        vm.assume(REGISTRY.siteOf(key) == id);
+        vm.assume(address(uint160(vm.load(address(ACCOUNTS), _slot(0, id, 0)))) == key);
         _keeps(abi.encodeCall(REGISTRY.rekeySite, (id, account)));
     }
 
@@ -189,10 +188,6 @@ contract RegistryLimitProof is PurchaseLimit {
         _keeps(abi.encodeCall(REGISTRY.countPurchase, (seller, buyer, grams)));
     }
 
-    function check_countFinePaid(address payer, address payee, uint256 money) external {
-        _keeps(abi.encodeCall(REGISTRY.countFinePaid, (payer, payee, money)));
-    }
-
     function check_changeTerms(uint32 period, uint32 id) external {
         _keepsTheLimit(
             address(REGISTRY), abi.encodeCall(REGISTRY.changeTerms, (period, id, _terms())), true
@@ -204,19 +199,19 @@ contract RegistryLimitProof is PurchaseLimit {
     }
 
     function check_beginClose(uint32 period, bytes32 digest, uint32 total, uint32 id) external {
-        Quotas.Change[] memory list = new Quotas.Change[](1);
-        list[0] = Quotas.Change(id, _terms());
+        Calendar.Change[] memory list = new Calendar.Change[](1);
+        list[0] = Calendar.Change(id, _terms());
         _keeps(abi.encodeCall(REGISTRY.beginClose, (period, digest, total, list)));
     }
 
     function check_announceTerms(uint32 period, uint32 id) external {
-        Quotas.Change[] memory list = new Quotas.Change[](1);
-        list[0] = Quotas.Change(id, _terms());
+        Calendar.Change[] memory list = new Calendar.Change[](1);
+        list[0] = Calendar.Change(id, _terms());
         _keeps(abi.encodeCall(REGISTRY.announceTerms, (period, list)));
     }
 
     function check_closePeriod(uint32 period, uint32 settled) external {
-        Quotas.Terms[] memory list = new Quotas.Terms[](1);
+        Calendar.Terms[] memory list = new Calendar.Terms[](1);
         list[0] = _terms();
         _keepsTheLimit(
             address(REGISTRY), abi.encodeCall(REGISTRY.closePeriod, (period, settled, list)), true
@@ -234,31 +229,30 @@ contract RegistryLimitProof is PurchaseLimit {
         _keeps(abi.encodeCall(REGISTRY.reportEmissions, (period, list)));
     }
 
-    function check_bookShipments(uint32 id, uint32 period, bytes19 digest) external {
-        _keeps(
-            abi.encodeCall(
-                REGISTRY.bookShipments, (id, period, _text(), digest, _grams(), _grams())
-            )
-        );
+    function check_bookOutput(uint32 id, uint32 period, bytes14 digest, int72 grams) external {
+        IRegistry.Output memory output = IRegistry.Output(grams, _grams(), _grams());
+        _keeps(abi.encodeCall(REGISTRY.bookOutput, (id, period, _text(), digest, output)));
     }
 
     function check_estimate(uint32 id, uint32 period, uint64 grams) external {
         _keeps(abi.encodeCall(REGISTRY.estimate, (id, period, _text(), grams, _text())));
     }
 
-    function check_correct(uint32 id, uint64 grams) external {
-        _keeps(abi.encodeCall(REGISTRY.correct, (id, _text(), _text(), grams, _text())));
+    function check_correct(uint32 id, int72 grams) external {
+        Reports.Correction memory right = Reports.Correction(grams, _grams(), [grams, grams, grams]);
+        _keeps(abi.encodeCall(REGISTRY.correct, (id, _text(), _text(), right, _text())));
     }
 
-    function check_carrySites(address account, uint128 grams, int96 owed) external {
+    function check_carrySites(address account) external {
         Registry.CarriedSite[] memory list = new Registry.CarriedSite[](1);
-        list[0] = Registry.CarriedSite(_text(), account, _terms(), grams, _grams(), owed);
+        (list[0].name, list[0].account) = (_text(), account);
+        (list[0].limitGrams, list[0].boughtGrams) = (_grams(), _grams());
         _keeps(abi.encodeCall(REGISTRY.carrySites, (list)));
     }
 
     function check_carryReports(uint32 id, uint32 period, bool corrected) external {
         Registry.CarriedReport[] memory list = new Registry.CarriedReport[](1);
-        list[0] = Registry.CarriedReport(_text(), period, _grams(), corrected);
+        list[0] = Registry.CarriedReport(_text(), period, _grams(), _grams(), corrected);
         _keeps(abi.encodeCall(REGISTRY.carryReports, (id, list)));
     }
 

@@ -20,10 +20,14 @@ contract Till {
     }
 }
 
-/// @dev A registry and credits that allow everything, up to an unknown purchase room.
+/// @dev A registry and credits that allow everything, up to unknown amounts to buy and to sell.
 contract Lenient {
     function purchaseRoom(address) external view returns (uint256) {
         return vm.randomUint(64);
+    }
+
+    function sellable(address) external view returns (uint256) {
+        return vm.randomUint(256);
     }
 
     fallback(bytes calldata) external returns (bytes memory) {
@@ -46,7 +50,9 @@ contract RoundingProof is Symbolic {
         vm.etch(address(REGISTRY), type(Lenient).runtimeCode);
         vm.etch(address(CREDITS), type(Lenient).runtimeCode);
         vm.etch(CURRENCY, type(Till).runtimeCode);
-        _install("Market", address(MARKET), abi.encode(REGISTRY, CREDITS, CURRENCY, ""));
+        Market.Rules memory rules;
+        bytes memory arguments = abi.encode(REGISTRY, CREDITS, CURRENCY, ACCOUNTS, "", rules);
+        _install("Market", address(MARKET), arguments);
         // Who is paid and where an order stands in the book do not bear on how much is paid.
         vm.store(address(MARKET), _slot(2, uint160(OLDER), 0), 0);
         vm.store(address(MARKET), _slot(2, uint160(NEWER), 0), 0);
@@ -59,6 +65,12 @@ contract RoundingProof is Symbolic {
         _rest(1, OLDER, _fork(buying));
         _empty(2);
         _keepsTheMoney(OLDER, abi.encodeCall(MARKET.cancel, (1)));
+    }
+
+    function check_remove(bool buying) external {
+        _rest(1, OLDER, _fork(buying));
+        _empty(2);
+        _keepsTheMoney(NEWER, abi.encodeCall(MARKET.remove, (1, "")));
     }
 
     function check_cross(bool bidFirst) external {

@@ -6,6 +6,7 @@ import {Anything, Symbolic, vm} from "./Symbolic.sol";
 /// @dev issued = held + escrowed + surrendered. Only calls of `Credits` write its storage, so it is
 /// enough that each keeps the equation, whatever the registry answers. A call names at most two
 /// accounts: it must leave every other account alone, and change both sides by the same amount.
+/// Nobody but `Accounts` changes what is issued or surrendered.
 contract SupplyProof is Symbolic {
     struct Totals {
         uint256 issued;
@@ -18,7 +19,7 @@ contract SupplyProof is Symbolic {
 
     function setUp() external {
         vm.etch(address(REGISTRY), type(Anything).runtimeCode);
-        _install("Credits", address(CREDITS), abi.encode(REGISTRY, MARKET));
+        _install("Credits", address(CREDITS), abi.encode(REGISTRY, MARKET, ACCOUNTS));
     }
 
     function check_transfer(address a, address b, uint256 grams) external {
@@ -47,6 +48,10 @@ contract SupplyProof is Symbolic {
 
     function check_surrender(address a, address b, uint256 grams) external {
         _keepsTheSum(vm.randomAddress(), abi.encodeCall(CREDITS.surrender, (a, grams)), a, b);
+    }
+
+    function check_restore(address a, address b, uint256 grams) external {
+        _keepsTheSum(vm.randomAddress(), abi.encodeCall(CREDITS.restore, (b, grams)), a, b);
     }
 
     function check_rekey(address a, address b) external {
@@ -78,6 +83,8 @@ contract SupplyProof is Symbolic {
         Totals memory has = _totals(a, b);
         (uint256 freeNow, uint256 escrowedNow) = CREDITS.holdingOf(other);
         assert(_both(freeNow == free, escrowedNow == escrowed));
+        bool same = _both(has.issued == was.issued, has.surrendered == was.surrendered);
+        assert(_implies(!same, sender == address(ACCOUNTS)));
         unchecked {
             assert(has.market - has.escrowed == was.market - was.escrowed);
             assert(has.supply - has.held - has.escrowed == was.supply - was.held - was.escrowed);

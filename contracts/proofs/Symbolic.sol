@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
+import {Accounts} from "../src/Accounts.sol";
 import {Credits} from "../src/Credits.sol";
 import {Market} from "../src/Market.sol";
 import {Registry} from "../src/Registry.sol";
@@ -30,6 +31,7 @@ abstract contract Symbolic {
     Market internal constant MARKET = Market(address(0x1003));
     address internal constant SHIPPING = address(0x1004);
     address internal constant CURRENCY = address(0x1005);
+    Accounts internal constant ACCOUNTS = Accounts(address(0x1006));
 
     /// @dev Run a constructor elsewhere and keep only the code, so nothing that it stored is known.
     function _install(string memory name, address where, bytes memory arguments) internal {
@@ -73,9 +75,9 @@ abstract contract Symbolic {
     }
 }
 
-/// @dev A contract that accepts every call, and answers with an unknown word.
+/// @dev A contract that accepts every call, and answers with unknown words.
 contract Anything {
     fallback(bytes calldata) external returns (bytes memory) {
-        return abi.encode(vm.randomUint(256));
+        return abi.encode(vm.randomUint(256), vm.randomUint(256), vm.randomUint(256));
     }
 }

@@ -2,7 +2,7 @@
 pragma solidity 0.8.39;
 
 import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
-import {IRegistry, WrongCaller} from "./IRegistry.sol";
+import {IRegistry, requireShort, WrongCaller} from "./IRegistry.sol";
 
 /// @title Carbon credits: one credit is a tonne, counted in grams
 /// @notice Always: issued = held + escrowed + surrendered, where escrowed is the market's balance.
@@ -13,14 +13,16 @@ contract Credits is ERC20 {
         uint96 grams;
     }
 
-    /// @notice The registry, which issues credits and allows each change of owner.
+    /// @notice The registry, which allows each change of owner.
     IRegistry public immutable REGISTRY;
     /// @notice The order book, whose balance is all the credits on offer.
     address public immutable MARKET;
+    /// @notice The contract that issues credits and takes them back.
+    address public immutable ACCOUNTS;
 
-    /// @notice Grams issued, less those revoked when a quota was cut.
+    /// @notice Grams issued, less those revoked when a quota or earned quota fell.
     uint256 public issued;
-    /// @notice Grams given up against emissions.
+    /// @notice Grams given up against emissions, less those returned.
     uint256 public surrendered;
     /// @notice Grams that each account has on offer in the market.
     mapping(address owner => uint256 grams) public escrowOf;
@@ -35,51 +37,69 @@ contract Credits is ERC20 {
         _;
     }
 
-    /// @notice Name the registry and the market, which need not exist yet.
-    constructor(IRegistry registry, address market) ERC20("Carbon credit", "tCO2") {
-        REGISTRY = registry;
-        MARKET = market;
+    /// @notice Name the other contracts, which need not exist yet.
+    /// @param registry The registry.
+    /// @param market The order book.
+    /// @param accounts The accounts.
+    constructor(IRegistry registry, address market, address accounts)
+        ERC20("Carbon credit", "tCO2")
+    {
+        (REGISTRY, MARKET, ACCOUNTS) = (registry, market, accounts);
     }
 
     /// @notice Transfer credits under a reference that the sender can use once, so that sending
     /// the call twice cannot move them twice.
+    /// @param to Who gets them.
+    /// @param grams How many.
+    /// @param ref The sender's own name for the transfer.
     function transferOnce(address to, uint96 grams, string calldata ref) external {
+        requireShort(ref);
         Receipt storage receipt = _receipt(msg.sender, ref);
         require(receipt.to == address(0), DuplicateTransfer(ref));
         (receipt.to, receipt.grams) = (to, grams);
         _transfer(msg.sender, to, grams);
     }
 
-    /// @notice For `Registry`: create credits. An allocation is not a purchase.
-    function issue(address to, uint256 grams) external only(address(REGISTRY)) {
+    /// @notice For `Accounts`: create credits. An allocation is not a purchase.
+    /// @param to Who gets them.
+    /// @param grams How many.
+    function issue(address to, uint256 grams) external only(ACCOUNTS) {
         issued += grams;
         _create(to, grams);
     }
 
-    /// @notice For `Registry`: undo the issue of up to `most` grams, as far as `from` holds them.
-    function revoke(address from, uint256 most)
-        external
-        only(address(REGISTRY))
-        returns (uint256 grams)
-    {
+    /// @notice For `Accounts`: undo the issue of up to `most` grams, as far as `from` holds them.
+    /// @param from The site's key.
+    /// @param most The most to take.
+    /// @return grams What was taken from its free credits.
+    function revoke(address from, uint256 most) external only(ACCOUNTS) returns (uint256 grams) {
         grams = _burnUpTo(from, most);
         issued -= grams;
     }
 
-    /// @notice For `Registry`: retire up to `most` grams against emissions, as far as `from` holds
+    /// @notice For `Accounts`: retire up to `most` grams against emissions, as far as `from` holds
     /// them.
-    function surrender(address from, uint256 most)
-        external
-        only(address(REGISTRY))
-        returns (uint256 grams)
-    {
+    /// @param from The site's key.
+    /// @param most The most to take.
+    /// @return grams What was taken from its free credits.
+    function surrender(address from, uint256 most) external only(ACCOUNTS) returns (uint256 grams) {
         grams = _burnUpTo(from, most);
         surrendered += grams;
     }
 
-    /// @notice For `Registry`: move a site's free and escrowed credits to its new key. The owner
+    /// @notice For `Accounts`: undo the surrender of credits that turned out not to be due.
+    /// @param to The site's key.
+    /// @param grams How many.
+    function restore(address to, uint256 grams) external only(ACCOUNTS) {
+        surrendered -= grams;
+        _create(to, grams);
+    }
+
+    /// @notice For `Accounts`: move a site's free and escrowed credits to its new key. The owner
     /// stays the same, so this shows as a burn and a mint, not as a transfer.
-    function rekey(address old, address account) external only(address(REGISTRY)) {
+    /// @param old The key that is replaced.
+    /// @param account The new key.
+    function rekey(address old, address account) external only(ACCOUNTS) {
         uint256 escrowed = escrowOf[old];
         delete escrowOf[old];
         escrowOf[account] += escrowed;
@@ -87,18 +107,25 @@ contract Credits is ERC20 {
     }
 
     /// @notice For `Market`: lock credits behind a sell order.
+    /// @param seller The order's owner.
+    /// @param grams How many.
     function escrow(address seller, uint256 grams) external only(MARKET) {
         escrowOf[seller] += grams;
         super._update(seller, MARKET, grams);
     }
 
     /// @notice For `Market`: give unsold credits back to their owner. That is not a purchase.
+    /// @param seller The order's owner.
+    /// @param grams How many.
     function release(address seller, uint256 grams) external only(MARKET) {
         escrowOf[seller] -= grams;
         super._update(MARKET, seller, grams);
     }
 
     /// @notice For `Market`: hand escrowed credits to their buyer.
+    /// @param seller Whose escrow they are in.
+    /// @param buyer Who gets them.
+    /// @param grams How many.
     function deliver(address seller, address buyer, uint256 grams) external only(MARKET) {
         escrowOf[seller] -= grams;
         super._update(MARKET, buyer, grams);
@@ -106,11 +133,18 @@ contract Credits is ERC20 {
     }
 
     /// @notice An account's free and escrowed grams.
+    /// @param owner Any account.
+    /// @return free What it can use.
+    /// @return escrowed What it has on offer.
     function holdingOf(address owner) external view returns (uint256 free, uint256 escrowed) {
         return (balanceOf(owner), escrowOf[owner]);
     }
 
     /// @notice The transfer that a sender made under a reference. `to` is 0 if it made none.
+    /// @param sender Any account.
+    /// @param ref Its name for the transfer.
+    /// @return to Who got the credits.
+    /// @return grams How many.
     function transferred(address sender, string calldata ref)
         external
         view
@@ -121,7 +155,8 @@ contract Credits is ERC20 {
     }
 
     /// @notice Credits have 6 decimals, so the smallest unit is a gram.
-    function decimals() public pure override returns (uint8) {
+    /// @return digits Always 6.
+    function decimals() public pure override returns (uint8 digits) {
         return 6;
     }
 

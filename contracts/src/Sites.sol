@@ -3,14 +3,16 @@ pragma solidity 0.8.39;
 
 import {AccessControl} from "@openzeppelin/contracts/access/AccessControl.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {Accounts} from "./Accounts.sol";
 import {Credits} from "./Credits.sol";
 import {
+    BARRED,
     IRegistry,
     KeyReplaced,
     NotASite,
     PurchaseLimitExceeded,
     REGULATOR,
-    SiteInArrears,
+    requireShort,
     UnknownSite,
     WrongCaller
 } from "./IRegistry.sol";
@@ -26,28 +28,24 @@ abstract contract Sites is IRegistry, AccessControl {
         Credits credits;
         Market market;
         address shipping;
+        Accounts accounts;
     }
 
-    /// @dev A site has to surrender `owedGrams` and its emissions of the open period.
-    /// `overdueGrams` is the part of that whose deadline has passed. Every surrender is taken off
-    /// both, so the oldest debt is paid first, and both may be negative.
+    /// @dev A site's key, and what it may acquire and has acquired in the open period.
     struct Site {
         address account;
         uint64 limitGrams;
-        bool retired;
-        bool fined;
         uint64 boughtGrams;
-        int96 owedGrams;
-        int96 overdueGrams;
-        uint256 finesDue;
     }
 
     /// @notice The contract that holds the credits.
     Credits public immutable CREDITS;
     /// @notice The order book.
     Market public immutable MARKET;
-    /// @notice The contract that computes emissions from shipments.
+    /// @notice The contract that computes emissions from output.
     address public immutable SHIPPING;
+    /// @notice The contract that keeps each site's quota, debt and fines.
+    Accounts public immutable ACCOUNTS;
     /// @notice Whether credits may change hands at all.
     bool public immutable TRADING;
 
@@ -57,14 +55,15 @@ abstract contract Sites is IRegistry, AccessControl {
     uint32 public siteCount;
     /// @inheritdoc IRegistry
     bool public closing;
-    /// @notice Whether opening balances are still being carried over from an older ledger.
+    /// @inheritdoc IRegistry
     bool public migrating;
     /// @notice How many sites an unfinished close has dealt with.
-    uint32 public settledCount;
+    uint32 public closingCount;
     /// @notice How many sites an unfinished settlement has dealt with, or 0 if none is under way.
     uint32 public settlingCount;
     /// @notice The latest period whose deadline has passed, or the one before the first.
     uint32 public lastSettled;
+    uint32 private _regulators;
 
     /// @inheritdoc IRegistry
     mapping(address account => uint32 site) public siteOf;
@@ -75,13 +74,20 @@ abstract contract Sites is IRegistry, AccessControl {
 
     mapping(uint32 id => Site site) internal _sites;
 
-    /// @notice A site joined, with `account` as its key.
+    /// @notice A site joined.
+    /// @param site Its number, which never changes.
+    /// @param account Its key.
+    /// @param name Its name.
     event SiteRegistered(uint32 indexed site, address indexed account, string name);
-    /// @notice A site was retired during `period`, and gets no more quota.
-    event SiteRetired(uint32 indexed site, uint32 indexed period);
     /// @notice A site took a new name.
+    /// @param site The site's number.
+    /// @param oldName The name that it had.
+    /// @param name The name that it has.
     event SiteRenamed(uint32 indexed site, string oldName, string name);
-    /// @notice A site's key was replaced by `account`.
+    /// @notice A site's key was replaced.
+    /// @param site The site's number.
+    /// @param oldAccount The key that it had.
+    /// @param account The key that it has.
     event SiteRekeyed(uint32 indexed site, address indexed oldAccount, address indexed account);
 
     /// @notice The name is empty, or a site has it.
@@ -90,8 +96,10 @@ abstract contract Sites is IRegistry, AccessControl {
     error WrongName(uint32 site, string name);
     /// @notice The account is or was a site's key, or holds more than the site may acquire.
     error AccountUnavailable(address account);
-    /// @notice The site has been retired.
-    error SiteIsRetired(uint32 site);
+    /// @notice The site is barred, and can part with no credits.
+    error SiteInArrears(address account);
+    /// @notice The site must keep these credits: it is frozen or retired, or they are unattested.
+    error CreditsWithheld(address account);
     /// @notice The ledger is paused until the close of this period is finished.
     error PeriodClosing(uint32 period);
     /// @notice The ledger is paused until the settlement of this period is finished.
@@ -100,24 +108,19 @@ abstract contract Sites is IRegistry, AccessControl {
     error MigrationUnfinished();
     /// @notice Credits cannot change hands on this ledger.
     error TradingOff();
+    /// @notice The last regulator cannot go, or no period could ever close again.
+    error LastRegulator();
 
     constructor(Links memory links, bool trading) {
         (CREDITS, MARKET, SHIPPING) = (links.credits, links.market, links.shipping);
-        TRADING = trading;
+        (ACCOUNTS, TRADING) = (links.accounts, trading);
         _grantRole(REGULATOR, msg.sender);
     }
 
-    /// @notice As the regulator, end a site's quota after the open period. Its debts stay, and it
-    /// can still report, trade and surrender.
-    function retireSite(uint32 id) external onlyRole(REGULATOR) {
-        _requireOpen();
-        Site storage site = _site(id);
-        require(!site.retired, SiteIsRetired(id));
-        site.retired = true;
-        emit SiteRetired(id, period);
-    }
-
     /// @notice As the regulator, rename a site. It keeps its number, and the old name is free.
+    /// @param id The site's number.
+    /// @param oldName The name that it has.
+    /// @param name Its new name.
     function renameSite(uint32 id, string calldata oldName, string calldata name)
         external
         onlyRole(REGULATOR)
@@ -131,6 +134,8 @@ abstract contract Sites is IRegistry, AccessControl {
 
     /// @notice As the regulator, replace a site's key. Its credits, orders, debts and purchase
     /// limit follow, and the old key can never hold credits or place orders again.
+    /// @param id The site's number.
+    /// @param account The new key. What it holds already counts as bought.
     function rekeySite(uint32 id, address account) external onlyRole(REGULATOR) {
         _requireOpen();
         address old = _site(id).account;
@@ -138,7 +143,7 @@ abstract contract Sites is IRegistry, AccessControl {
         delete siteOf[old];
         isReplaced[old] = true;
         emit SiteRekeyed(id, old, account);
-        CREDITS.rekey(old, account);
+        ACCOUNTS.rekey(id, account);
         MARKET.rekey(old, account);
     }
 
@@ -146,7 +151,8 @@ abstract contract Sites is IRegistry, AccessControl {
     function countPurchase(address seller, address buyer, uint256 grams) external {
         _requireCaller(address(CREDITS));
         tradingPeriod();
-        require(maySell(seller), SiteInArrears(seller));
+        uint256 withheld = _withheld(seller);
+        if (withheld != 0) _requireKept(seller, _owned(seller), withheld);
         uint32 id = siteOf[buyer];
         if (id == 0) {
             require(!isReplaced[buyer], KeyReplaced(buyer));
@@ -164,16 +170,24 @@ abstract contract Sites is IRegistry, AccessControl {
     }
 
     /// @inheritdoc IRegistry
-    function tradingPeriod() public view returns (uint32) {
-        require(TRADING, TradingOff());
-        _requireOpen();
-        return period;
+    function sellable(address account) external view returns (uint256 grams) {
+        uint256 withheld = _withheld(account);
+        return withheld == 0 ? type(uint256).max : _less(_owned(account), withheld);
     }
 
     /// @inheritdoc IRegistry
-    function maySell(address account) public view returns (bool) {
-        uint32 id = siteOf[account];
-        return id == 0 || !_sites[id].fined;
+    function requireMayOffer(address account, uint256 grams) external view {
+        uint256 withheld = _withheld(account);
+        if (withheld == 0) return;
+        (uint256 free,) = CREDITS.holdingOf(account);
+        _requireKept(account, _less(free, grams), withheld);
+    }
+
+    /// @inheritdoc IRegistry
+    function tradingPeriod() public view returns (uint32 number) {
+        require(TRADING, TradingOff());
+        _requireOpen();
+        return period;
     }
 
     function _enrol(string calldata name, address account, uint64 limitGrams)
@@ -185,6 +199,17 @@ abstract contract Sites is IRegistry, AccessControl {
         _takeName(id, name);
         _takeAccount(id, account);
         emit SiteRegistered(id, account, name);
+        ACCOUNTS.open(id, account, period, lastSettled);
+    }
+
+    function _grantRole(bytes32 role, address account) internal override returns (bool granted) {
+        granted = super._grantRole(role, account);
+        if (granted && role == REGULATOR) ++_regulators;
+    }
+
+    function _revokeRole(bytes32 role, address account) internal override returns (bool revoked) {
+        revoked = super._revokeRole(role, account);
+        if (revoked && role == REGULATOR) require(--_regulators != 0, LastRegulator());
     }
 
     /// @dev The ledger is paused between the pages of a close, a settlement or a migration.
@@ -208,11 +233,12 @@ abstract contract Sites is IRegistry, AccessControl {
         require(id != 0, NotASite(account));
     }
 
-    function _room(Site storage site) internal view returns (uint64 grams) {
-        return site.limitGrams > site.boughtGrams ? site.limitGrams - site.boughtGrams : 0;
+    function _less(uint256 amount, uint256 taken) internal pure returns (uint256) {
+        return amount > taken ? amount - taken : 0;
     }
 
     function _takeName(uint32 id, string calldata name) private {
+        requireShort(name);
         require(bytes(name).length != 0 && siteNamed[name] == 0, NameUnavailable(name));
         siteNamed[name] = id;
     }
@@ -220,8 +246,7 @@ abstract contract Sites is IRegistry, AccessControl {
     /// @dev Credits that the account already has count against the site's purchase limit.
     function _takeAccount(uint32 id, address account) private {
         Site storage site = _sites[id];
-        (uint256 free, uint256 escrowed) = CREDITS.holdingOf(account);
-        uint256 held = free + escrowed;
+        uint256 held = _owned(account);
         require(
             siteOf[account] == 0 && !isReplaced[account] && held <= _room(site),
             AccountUnavailable(account)
@@ -229,5 +254,24 @@ abstract contract Sites is IRegistry, AccessControl {
         siteOf[account] = id;
         site.account = account;
         site.boughtGrams += held.toUint64();
+    }
+
+    function _room(Site storage site) private view returns (uint64 grams) {
+        return uint64(_less(site.limitGrams, site.boughtGrams));
+    }
+
+    function _owned(address account) private view returns (uint256) {
+        (uint256 free, uint256 escrowed) = CREDITS.holdingOf(account);
+        return free + escrowed;
+    }
+
+    function _withheld(address account) private view returns (uint256) {
+        uint32 id = siteOf[account];
+        return id == 0 ? 0 : ACCOUNTS.withheld(id);
+    }
+
+    function _requireKept(address account, uint256 kept, uint256 withheld) private pure {
+        require(withheld != BARRED, SiteInArrears(account));
+        require(kept >= withheld, CreditsWithheld(account));
     }
 }

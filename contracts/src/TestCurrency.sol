@@ -10,6 +10,8 @@ contract TestCurrency is ERC20, Ownable {
     constructor() ERC20("Test currency", "TEST") Ownable(msg.sender) {}
 
     /// @notice As the deployer, give each account the same amount.
+    /// @param accounts Who gets money.
+    /// @param amount How much each gets, in the smallest unit.
     function mint(address[] calldata accounts, uint256 amount) external onlyOwner {
         for (uint256 i = 0; i < accounts.length; ++i) {
             _mint(accounts[i], amount);
@@ -17,6 +19,8 @@ contract TestCurrency is ERC20, Ownable {
     }
 
     /// @notice As the deployer, move all the money of a lost key to the one that replaces it.
+    /// @param from The lost key.
+    /// @param to The new one.
     function reassign(address from, address to) external onlyOwner {
         _transfer(from, to, balanceOf(from));
     }

@@ -54,7 +54,7 @@ def _key(section: str, meaning: str, default: Any = MISSING, **options: Any) -> 
 
 
 _carbon, _demand, _transport = (partial(_key, each) for each in ("carbon", "demand", "transport"))
-_horizon = partial(_key, "horizon")
+_horizon, _market = partial(_key, "horizon"), partial(_key, "market")
 _OF_YEARS: dict[str, Any] = {"since": 3, "feature": ""}
 _IN_PAPER: dict[str, Any] = {"since": 2, "feature": ""}
 
@@ -109,6 +109,10 @@ class Settings:
         "How the periods between milestones are filled in", "none", compare=False, **_OF_YEARS
     )
     lead: int = _horizon("The periods from news to a change of sites", 1, maximum=1e4, **_OF_YEARS)
+    attest: bool = _carbon("Whether a ledger waits for the verifier to sign off", False)
+    band: float = _market("How far from the reference price a site trades", 0.5, maximum=1e6)
+    min_lot_t: float = _market("The least that may rest on the book", 0.0, maximum=1e12)
+    members_only: bool = _market("Whether only sites and the market maker place orders", False)
     unstated: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 

@@ -30,7 +30,12 @@ _RULES: dict[str, dict[str, Any]] = {
 PLANNER_RULES = tuple(f"{key}={as_text(value)}" for key, value in _RULES["planner"].items())
 
 
-_SECTIONS = ("", "carbon", "demand", "transport", "service", "horizon", "risk")
+_SECTIONS = ("", "carbon", "demand", "transport", "service", "horizon", "risk", "market")
+LEDGER_RULES = (
+    *("carbon.fine_per_t", "carbon.attest"),
+    *("market.band", "market.min_lot_t", "market.members_only"),
+)
+"""The settings that only a ledger goes by, and that a migration can change."""
 SETTINGS = {
     setting.key: setting
     for setting in sorted(columns_in(Settings), key=lambda each: _SECTIONS.index(each.section))
@@ -59,11 +64,12 @@ def format_of_settings(settings: Settings) -> int:
 
 
 def settings_by_key(settings: Settings) -> dict[str, Any]:
-    """Give the value of each key that the settings' format has, and the fine only if it is set."""
+    """Give the value of each key that the settings' format has, and a ledger's if it is set."""
     version = format_of_settings(settings)
     values = {key: getattr(settings, s.field) for key, s in SETTINGS.items() if s.since <= version}
-    if not settings.fine_per_t:
-        del values["carbon.fine_per_t"]
+    for key in LEDGER_RULES:
+        if values[key] == getattr(Settings, SETTINGS[key].field):
+            del values[key]
     return values
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,10 +12,12 @@ Obstacle = Literal[
     "purchase limit",
     "market",
     "price ceiling",
+    "price floor",
     "budget",
     "money",
     "paid ahead",
     "barred",
+    "withheld",
     "refused",
 ]
 
@@ -70,13 +72,16 @@ def find_deals(
     room_t: Mapping[str, float],
     *,
     max_price_per_t: float = math.inf,
+    min_price_per_t: float = 0.0,
     budget: float = math.inf,
+    is_dust: Callable[[float, float], bool] = lambda tonnes, wanted_t: False,
 ) -> tuple[list[Deal], dict[str, Obstacle]]:
     """Serve each site in turn from a book that is sorted best first, with one deal a price.
 
     `room_t` is what each party with a purchase limit may still buy, by a deal or by its bids on
     the book. Only what would trade at once is asked for, so nothing is left resting. Credits are
-    not given away. The second result says what stopped each site that is not served in full.
+    not given away, and an order that `is_dust` beside a site's need is passed over. The second
+    result says what stopped each site that is not served in full.
     """
     depth_t = [quote.tonnes for quote in book]
     room = defaultdict(lambda: math.inf, room_t)
@@ -93,6 +98,11 @@ def find_deals(
             price = quote.price_per_t
             if quote.side == side or quote.owner == need.site or (side == "sell" and not price):
                 continue
+            if is_dust(quote.tonnes, abs(need.surplus_t)):
+                continue
+            if side == "sell" and price < min_price_per_t:
+                obstacle = "price floor"
+                break
             buyer = need.site if side == "buy" else quote.owner
             tonnes = min(left_t, room[buyer], depth_t[place])
             if side == "buy" and tonnes:

@@ -1,4 +1,4 @@
-"""Commands of the compliance calendar: `close`, `settle` and `pay`."""
+"""Commands of the compliance calendar: `close`, `settle`, `pay`, `waive` and `refund`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -24,9 +24,13 @@ from quotaflow.cli.table_options import (
 )
 from quotaflow.operations.outcome import tonnes_text
 
+DryRunOption = Annotated[
+    bool, typer.Option("--dry-run", help="Say what would happen, and send nothing. Needs no key.")
+]
+
 
 def register(app: typer.Typer) -> None:
-    for function in (close, settle, pay):
+    for function in (close, settle, pay, waive, refund):
         app.command()(function)
 
 
@@ -45,6 +49,14 @@ def close(
         int | None,
         typer.Option(metavar="P", min=1, help="Close only this period, so that a repeat is safe."),
     ] = None,
+    deadline: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="It cannot be settled before this date or time, in UTC."),
+    ] = None,
+    fine_per_t: Annotated[
+        float | None, typer.Option(metavar="X", help="The fine at its deadline and at later ones.")
+    ] = None,
+    dry_run: DryRunOption = False,
     column: ColumnOption = None,
     sheet: SheetOption = None,
     skip_incomplete: SkipIncompleteOption = False,
@@ -59,14 +71,25 @@ def close(
     """
     ledger = client(folder, rpc, keystore, confirmations)
     table = table_source(quotas, column, sheet, skip_incomplete)
-    done = ledger.close_period(period, quotas=table, warn=print_warning)
+    done = ledger.close_period(
+        period,
+        quotas=table,
+        deadline=deadline,
+        fine_per_t=fine_per_t,
+        dry_run=dry_run,
+        warn=print_warning,
+    )
     print_notes(done.notes)
     if as_json:
         return print_json(done.summary())
+    _print_dry_run(dry_run)
     state = "is closed" if done.closed_now else "had closed already"
     say(f"Period {done.closed} {state}: {tonnes_text(done.surrendered_t)} surrendered.")
     _print_shortfalls(done.shortfalls, {})
-    _print_silent(done.silent)
+    _print_sites(done.silent, "reported nothing")
+    if done.deadline or fine_per_t is not None:
+        when = f"from {done.deadline} on" if done.deadline else "at any time"
+        say(f"It can be settled {when}, with a fine of {done.fine_per_t:,.2f} a tonne.")
     say(f"Period {done.period} is open. Head: {done.head}")
 
 
@@ -74,6 +97,7 @@ def close(
 def settle(
     folder: FolderArgument,
     period: Annotated[int, typer.Option(metavar="P", min=1, help="The closed period to settle.")],
+    dry_run: DryRunOption = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -82,23 +106,62 @@ def settle(
     """As the regulator, hold a closed period's deadline. Periods are settled in order.
 
     Sites surrender from all their free credits. What is still missing stays owed, and is fined.
+    A site that has no figure is barred until `estimate` enters one.
     """
-    done = client(folder, rpc, keystore, confirmations).settle(period)
+    done = client(folder, rpc, keystore, confirmations).settle(period, dry_run=dry_run)
     print_notes(done.notes)
     if as_json:
         return print_json(done.summary())
+    _print_dry_run(dry_run)
     state = "is settled" if done.settled_now else "had been settled already"
     say(f"Period {done.period} {state}: {tonnes_text(done.surrendered_t)} surrendered.")
     fines = {
         site: f"{fine:,.2f} {done.currency}".strip() for site, fine in done.fines.items() if fine
     }
     _print_shortfalls(done.shortfalls, fines)
-    _print_silent(done.silent)
-    say(f"It now takes corrections only. Head: {done.head}")
+    _print_sites(done.silent, "reported nothing")
+    _print_sites(done.unattested, "had no attestation")
+    _print_sites(done.barred, "cannot sell or transfer credits")
+    say(f"It takes no more reports. Head: {done.head}")
 
 
 @command
 def pay(
+    folder: FolderArgument,
+    site: SiteArgument,
+    amount: Annotated[float | None, typer.Option(metavar="X", help="Pay only this much.")] = None,
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As a site, pay its fines to the regulator. The missing tonnes stay owed."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.pay(site, amount), as_json)
+
+
+@command
+def waive(
+    folder: FolderArgument,
+    site: SiteArgument,
+    amount: Annotated[float, typer.Argument(metavar="AMOUNT", help="How much to remit.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")],
+    period: Annotated[
+        int | None,
+        typer.Option(metavar="P", min=1, help="That of this period. By default the latest first."),
+    ] = None,
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the regulator, remit some of a site's unpaid fines. The missing tonnes stay owed."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.waive(site, amount, reason=reason, period=period), as_json)
+
+
+@command
+def refund(
     folder: FolderArgument,
     site: SiteArgument,
     rpc: RpcOption = None,
@@ -106,8 +169,14 @@ def pay(
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """As a site, pay all its fines to the regulator. The missing tonnes stay owed."""
-    print_posting(client(folder, rpc, keystore, confirmations).pay(site), as_json)
+    """As the regulator, give a site back what it paid of a fine that a correction has undone."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.refund(site), as_json)
+
+
+def _print_dry_run(dry_run: bool) -> None:
+    if dry_run:
+        say("Dry run: nothing was sent. This is how it would stand.", "yellow")
 
 
 def _print_shortfalls(owing: Mapping[str, float], fines: Mapping[str, str]) -> None:
@@ -121,8 +190,8 @@ def _print_shortfalls(owing: Mapping[str, float], fines: Mapping[str, str]) -> N
         say(f"  and {len(owing) - MOST_SHOWN:,} more")
 
 
-def _print_silent(sites: Sequence[str]) -> None:
+def _print_sites(sites: Sequence[str], what: str) -> None:
     if sites:
         more = f" and {len(sites) - MOST_SHOWN:,} more" if len(sites) > MOST_SHOWN else ""
         named = ", ".join(sites[:MOST_SHOWN])
-        say(f"{counted(len(sites), 'site')} reported nothing: {named}{more}")
+        say(f"{counted(len(sites), 'site')} {what}: {named}{more}")

@@ -1,4 +1,4 @@
-"""Commands that keep the emission accounts: `record`, `estimate`, `correct` and `surrender`."""
+"""Commands on the emission accounts: `record`, `estimate`, `correct`, `attest` and `surrender`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -22,11 +22,12 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
+from quotaflow.errors import InputError
 from quotaflow.operations.outcome import describe_shortages
 
 
 def register(app: typer.Typer) -> None:
-    for function in (record, estimate, correct, surrender):
+    for function in (record, estimate, correct, attest, surrender):
         app.command()(function)
 
 
@@ -79,7 +80,9 @@ def estimate(
     emissions_t: Annotated[
         float, typer.Argument(metavar="TONNES", help="Its emissions in the whole period.")
     ],
-    period: Annotated[int, typer.Option(metavar="P", min=1, help="A period that is not settled.")],
+    period: Annotated[
+        int, typer.Option(metavar="P", min=1, help="The open period or an earlier one.")
+    ],
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why and how, for the record.")],
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
@@ -88,7 +91,8 @@ def estimate(
 ) -> None:
     """As a verifier, enter a figure for a site that reported none.
 
-    Its id is estimate-P, under which it can be corrected.
+    Its id is estimate-P, under which it can be corrected. After the deadline, the site surrenders
+    and is fined as if it had reported on time.
     """
     ledger = client(folder, rpc, keystore, confirmations)
     print_posting(ledger.estimate(site, emissions_t, period=period, reason=reason), as_json)
@@ -104,6 +108,14 @@ def correct(
         str | None, typer.Option("--id", help="The new entry's id, if not REPORT_ID/correction-1.")
     ] = None,
     site: Annotated[str | None, typer.Option(help="Whose report, if the id is shared.")] = None,
+    earned: Annotated[
+        float | None,
+        typer.Option(metavar="TONNES", help="The quota that its output should have earned."),
+    ] = None,
+    outside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SCOPE=TONNES", help="Its emissions outside the quota. Repeatable."),
+    ] = None,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
@@ -111,13 +123,35 @@ def correct(
 ) -> None:
     """As a verifier, correct a report by a new entry that names it.
 
-    If its period has closed, the difference goes to what the site owes.
+    The site's credits, debt, fines and bar become what they would be had the report been right.
+    What a report of output earns falls in proportion with its emissions, unless it is given.
     """
     ledger = client(folder, rpc, keystore, confirmations)
     done = ledger.correct(
-        report_id, emissions_t, reason=reason, correction_id=correction_id, site=site
+        report_id,
+        emissions_t,
+        reason=reason,
+        correction_id=correction_id,
+        site=site,
+        earned_t=earned,
+        outside_t=dict(map(_scope_and_tonnes, outside or ())),
     )
     print_posting(done, as_json)
+
+
+@command
+def attest(
+    folder: FolderArgument,
+    site: SiteArgument,
+    period: Annotated[int, typer.Option(metavar="P", min=1, help="The period to sign off.")],
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As a verifier, sign off a site's total for a period. A later entry withdraws that."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.attest(site, period=period), as_json)
 
 
 @command
@@ -131,3 +165,11 @@ def surrender(
 ) -> None:
     """As a site, surrender credits for what is due so far. `close` does this for every site."""
     print_posting(client(folder, rpc, keystore, confirmations).surrender(site), as_json)
+
+
+def _scope_and_tonnes(text: str) -> tuple[int, float]:
+    scope, _, tonnes = text.partition("=")
+    try:
+        return int(scope), float(tonnes)
+    except ValueError:
+        raise InputError(f'--outside takes a scope and tonnes, as in 3=120, not "{text}"') from None

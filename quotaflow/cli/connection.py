@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from quotaflow.cli.loading import print_warning
 from quotaflow.operations.connection import PASSWORD_VARIABLE, Connection
 from quotaflow.operations.ledger import LedgerClient
 
@@ -60,7 +61,7 @@ def client(
     confirmations: int | None = None,
 ) -> LedgerClient:
     """Return the ledger that a command's options name."""
-    return LedgerClient(folder, connect(rpc, keystore, confirmations))
+    return LedgerClient(folder, connect(rpc, keystore, confirmations), warn=print_warning)
 
 
 def password_for(keystore: Path, *, confirm: bool = False) -> str:

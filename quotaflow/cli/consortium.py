@@ -114,10 +114,10 @@ def migrate(
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """As the regulator, carry a generation 1 ledger over to generation 2, and leave it as it was.
+    """As the regulator, carry a ledger over to the newest generation of contracts.
 
-    Its open period must have no reports, and its sites no orders. --set carbon.fine_per_t=100
-    gives the new ledger a fine.
+    Its open period must have no reports. Debts, fines and bars come over, and credits on offer go
+    to their owners. --set changes the fine, carbon.attest or the rules of the market.
     """
     from quotaflow.operations import migration
 

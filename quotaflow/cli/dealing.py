@@ -19,7 +19,7 @@ from quotaflow.cli.common import (
     say,
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
-from quotaflow.cli.event_view import figure
+from quotaflow.cli.event_view import figure, print_notes
 from quotaflow.operations.dealing import Order, Round, Trading, Uncovered
 from quotaflow.operations.outcome import details, tonnes_text
 
@@ -30,7 +30,10 @@ SitesOption = Annotated[
     ),
 ]
 MaxPriceOption = Annotated[
-    float | None, typer.Option(metavar="PRICE", help="Pay no more than this for a tonne.")
+    float | None,
+    typer.Option(
+        metavar="PRICE", help="The most to pay for a tonne. By default the market's band."
+    ),
 ]
 DryRunOption = Annotated[
     bool, typer.Option("--dry-run", help="Show the orders and place none. Needs no key.")
@@ -40,11 +43,13 @@ _OBSTACLES = {
     "trading is off": "trading is off on this ledger",
     "purchase limit": "its purchase limit allows no more",
     "market": "the market offers no more",
-    "price ceiling": "the market asks more than the price ceiling",
+    "price ceiling": "the market asks more than the price ceiling (see --max-price)",
+    "price floor": "the market bids less than the price floor (see --min-price)",
     "budget": "the budget allows no more",
     "money": "it has no more money",
     "paid ahead": "that much is paid ahead to the regulator, and counts against its next emissions",
-    "barred": "it was fined, and may not sell until it has made good the tonnes",
+    "barred": "it is barred until it has made good what it lacked at a deadline",
+    "withheld": "it must keep them, and `quotaflow status` says why",
 }
 
 
@@ -59,9 +64,17 @@ def trade(
     sites: SitesOption = None,
     sell: Annotated[
         bool | None,
-        typer.Option(help="Sell a surplus now, or not at all. By default after the last step."),
+        typer.Option(
+            help="Sell a surplus now, or not at all. By default once no period can need it."
+        ),
     ] = None,
     max_price: MaxPriceOption = None,
+    min_price: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PRICE", help="The least to take for a tonne. By default the market's band."
+        ),
+    ] = None,
     dry_run: DryRunOption = False,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
@@ -70,8 +83,9 @@ def trade(
 ) -> None:
     """As a site, buy the credits that its position lacks, or sell those that it can spare."""
     done = client(folder, rpc, keystore, confirmations).trade(
-        sites, sell=sell, max_price=max_price, dry_run=dry_run
+        sites, sell=sell, max_price=max_price, min_price=min_price, dry_run=dry_run
     )
+    print_notes(done.notes)
     if as_json:
         print_json(done.summary())
     else:
@@ -106,7 +120,8 @@ def watch(
     whom = agent.sites[0] if len(agent.sites) == 1 else f"{len(agent.sites):,} sites"
     if dry_run:
         whom += " as a dry run"
-    ceiling, most = ("none" if limit is None else f"{limit:,.2f}" for limit in (max_price, budget))
+    ceiling = "the market's band" if max_price is None else f"{max_price:,.2f}"
+    most = "none" if budget is None else f"{budget:,.2f}"
     terms = f"Price ceiling: {ceiling}. Budget: {most}. Spent so far: {agent.spent:,.2f}."
     with suppress(KeyboardInterrupt):
         note(f"Watching {whom}. {terms}" if once else f"Watching {whom}. {terms} Ctrl-C stops.")

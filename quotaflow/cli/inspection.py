@@ -56,7 +56,7 @@ def status(
     _print_calendar(state)
     sites, supply = state.sites.values(), state.supply
     emitted, quota = sum(s.emissions_t for s in sites), sum(s.quota_t for s in sites)
-    over = sum(site.emissions_t > site.quota_t for site in sites)
+    over = sum(bool(site.excess_t) for site in sites)
     say(
         f"Emissions: {tonnes_text(emitted)} against quotas of {tonnes_text(quota)}. "
         f"{over:,} of {len(sites):,} sites are over."
@@ -199,7 +199,8 @@ def _print_positions(state: LedgerStatus) -> None:
 
 def _flags(state: LedgerStatus, name: str) -> str:
     site = state.sites[name]
-    states = {"short": site.short_t, "barred": site.barred, "retired": site.retired}
+    states = {"short": site.short_t, "silent": state.silent.get(name), "barred": site.barred}
+    states |= {"frozen": site.frozen, "retired": site.retired}
     return ", ".join(filter(None, [state.alert(name), *filter(states.get, states)]))
 
 
@@ -218,10 +219,23 @@ def _print_calendar(state: LedgerStatus) -> None:
         first, last = state.unsettled[0], state.unsettled[-1]
         periods = f"period {first}" if first == last else f"periods {first} to {last}"
         say(f"Closed and not yet settled: {periods}.")
+    for period, time in sorted(state.deadlines.items()):
+        say(f"Period {period} cannot be settled before {time}.")
+    for period in (*state.unsettled, state.period):
+        if signed := sum(period in periods for periods in state.attested.values()):
+            say(f"Attested for period {period}: {counted(signed, 'site')}.")
+    for name, reasons in list(state.bars.items())[: event_view.MOST_SHOWN]:
+        sellable = tonnes_text(state.sites[name].sellable_t)
+        say(f"{name} may sell {sellable}: it {', and '.join(reasons)}.")
+    if (others := len(state.bars) - event_view.MOST_SHOWN) > 0:
+        say(f"{counted(others, 'more site')} must keep credits, as --json shows.")
     if short := [site.short_t for site in state.sites.values() if site.short_t]:
         say(f"Short of credits: {counted(len(short), 'site')}, by {tonnes_text(sum(short))}.")
-    if fines := {site.site: site.fines_due for site in state.sites.values() if site.fines_due}:
-        listed = [f"{site} {fine:,.2f}" for site, fine in fines.items()][: event_view.MOST_SHOWN]
-        more = "; ..." if len(fines) > len(listed) else ""
-        total = f"{sum(fines.values()):,.2f} {state.currency}".strip()
-        say(f"Fines due: {total} ({'; '.join(listed)}{more}).")
+    for title, key in (("Fines due", "fines_due"), ("Fines overpaid", "fines_overpaid")):
+        if fines := {name: fine for name, s in state.sites.items() if (fine := getattr(s, key))}:
+            listed = [f"{site} {fine:,.2f}" for site, fine in fines.items()][
+                : event_view.MOST_SHOWN
+            ]
+            more = "; ..." if len(fines) > len(listed) else ""
+            total = f"{sum(fines.values()):,.2f} {state.currency}".strip()
+            say(f"{title}: {total} ({'; '.join(listed)}{more}).")

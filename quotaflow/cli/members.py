@@ -1,4 +1,4 @@
-"""Commands on a ledger's sites: `site add`, `retire`, `rename` and `rekey`, and `allocate`."""
+"""Commands on a ledger's sites: `site` and its subcommands, and `allocate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -26,9 +26,9 @@ from quotaflow.cli.table_options import (
 def register(app: typer.Typer) -> None:
     app.command()(allocate)
     site = typer.Typer(
-        help="As the regulator, add, retire, rename or rekey a site.", no_args_is_help=True
+        help="As the regulator, add, retire, freeze, rename or rekey a site.", no_args_is_help=True
     )
-    for function in (add, retire, rename, rekey):
+    for function in (add, retire, reinstate, freeze, unfreeze, rename, rekey):
         site.command()(function)
     app.add_typer(site, name="site", rich_help_panel="Keep a ledger's sites")
 
@@ -94,9 +94,53 @@ def retire(
 ) -> None:
     """As the regulator, give a site no more quota after the open period.
 
-    Its debts stay, and it can still report unsettled periods, trade and surrender.
+    Its debts stay, and it cannot sell or transfer until its last period is reported and covered.
     """
     print_posting(client(folder, rpc, keystore, confirmations).retire_site(site), as_json)
+
+
+@command
+def reinstate(
+    folder: FolderArgument,
+    site: SiteArgument,
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the regulator, undo a site's retirement."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.reinstate_site(site), as_json)
+
+
+@command
+def freeze(
+    folder: FolderArgument,
+    site: SiteArgument,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")] = "",
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the regulator, stop a site from selling and transferring credits."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.freeze_site(site, reason=reason), as_json)
+
+
+@command
+def unfreeze(
+    folder: FolderArgument,
+    site: SiteArgument,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")] = "",
+    rpc: RpcOption = None,
+    keystore: KeystoreOption = None,
+    confirmations: ConfirmationsOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """As the regulator, let a frozen site sell and transfer credits again."""
+    ledger = client(folder, rpc, keystore, confirmations)
+    print_posting(ledger.unfreeze_site(site, reason=reason), as_json)
 
 
 @command

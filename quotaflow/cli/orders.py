@@ -56,7 +56,9 @@ def order(
     tonnes: Annotated[float, typer.Argument(metavar="TONNES", help="How many credits.")],
     price: Annotated[
         float | None,
-        typer.Option(help="The worst price per tonne to accept. By default the best on the book."),
+        typer.Option(
+            help="The worst price per tonne to accept. By default within the market's band."
+        ),
     ] = None,
     last_period: Annotated[
         int | None, typer.Option(metavar="P", help="Let the order lapse after this period.")
@@ -72,7 +74,7 @@ def order(
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """As a site, place a limit order for credits. What does not fill at once stays on the book."""
+    """As a site, place an order. With a price, what does not fill stays on the book."""
     done = client(folder, rpc, keystore, confirmations).order(
         site,
         "buy" if direction is Direction.BUY else "sell",
@@ -92,13 +94,19 @@ def order(
 def cancel(
     folder: FolderArgument,
     orders: Annotated[list[int], typer.Argument(metavar="ORDER...", help="As `book` lists them.")],
+    reason: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="As the regulator, cancel anyone's, and say why."),
+    ] = None,
     rpc: RpcOption = None,
     keystore: KeystoreOption = None,
     confirmations: ConfirmationsOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Cancel your orders, or any that have lapsed. Their escrow goes back to their owners."""
-    print_posting(client(folder, rpc, keystore, confirmations).cancel(orders), as_json)
+    print_posting(
+        client(folder, rpc, keystore, confirmations).cancel(orders, reason=reason), as_json
+    )
 
 
 @command

@@ -1,15 +1,17 @@
-"""Operations of the compliance calendar: closing a period, its deadline, and fines."""
+"""Operations of the compliance calendar: closing a period, and its deadline."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Any
 
-from quotaflow.chain.errors import LedgerError, LedgerInputError
-from quotaflow.chain.units import checked_period, tonnes_text
+from quotaflow.chain.errors import LedgerInputError
+from quotaflow.chain.generations import Feature
+from quotaflow.chain.units import checked_period, time_text
 from quotaflow.chain.values import Event, SiteTerms
 from quotaflow.errors import Advice, Argument
 from quotaflow.operations.handle import LedgerHandle
-from quotaflow.operations.outcome import Posting
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
@@ -38,6 +40,12 @@ class Closing:
         What the caller should know besides, in sentences.
     silent
         The sites that have neither a report nor an estimate for the closed period.
+    deadline
+        The time before which it cannot be settled, in UTC, or None.
+    fine_per_t
+        The fine at that deadline.
+    dry_run
+        Whether this is only what would happen.
     """
 
     closed: int
@@ -48,6 +56,9 @@ class Closing:
     head: str
     notes: tuple[str, ...] = ()
     silent: tuple[str, ...] = ()
+    deadline: str | None = None
+    fine_per_t: float = 0.0
+    dry_run: bool = False
 
     @property
     def shortfall_t(self) -> float:
@@ -56,7 +67,15 @@ class Closing:
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
-        keys = ("closed", "period", "surrendered_t", "shortfall_t", "shortfalls", "head")
+        keys: tuple[str, ...] = (
+            "closed",
+            "period",
+            "surrendered_t",
+            "shortfall_t",
+            "shortfalls",
+            "head",
+        )
+        keys += ("deadline", "fine_per_t", "dry_run")
         own = {key: getattr(self, key) for key in keys}
         return own | {"silent": list(self.silent), "closed_now": self.closed_now}
 
@@ -83,6 +102,12 @@ class Settlement:
         The hash of the ledger's newest block afterwards.
     notes
         What the caller should know besides, in sentences.
+    unattested
+        The sites that have a figure, and lack an attestation that the rules ask for.
+    barred
+        The sites that the deadline leaves unable to sell or transfer credits.
+    dry_run
+        Whether this is only what would happen.
     """
 
     period: int
@@ -94,6 +119,9 @@ class Settlement:
     silent: tuple[str, ...]
     head: str
     notes: tuple[str, ...] = ()
+    unattested: tuple[str, ...] = ()
+    barred: tuple[str, ...] = ()
+    dry_run: bool = False
 
     @property
     def shortfall_t(self) -> float:
@@ -104,25 +132,22 @@ class Settlement:
         """Return what the command prints with --json."""
         keys = ("period", "settled_now", "surrendered_t", "shortfall_t", "shortfalls", "fines")
         own = {key: getattr(self, key) for key in keys}
-        return own | {"currency": self.currency, "silent": list(self.silent), "head": self.head}
-
-
-@dataclass(frozen=True)
-class Payment(Posting):
-    """The result of paying fines. It is a `Posting` with the amount that was `paid` besides."""
-
-    paid: float
-
-    def summary(self) -> dict[str, Any]:
-        """Return what the command prints with --json."""
-        return {"paid": self.paid} | super().summary()
+        own |= {key: list(getattr(self, key)) for key in ("silent", "unattested", "barred")}
+        return own | {"currency": self.currency, "head": self.head, "dry_run": self.dry_run}
 
 
 class CalendarMethods(LedgerHandle):
     """The methods of a `LedgerClient` that close and settle periods."""
 
     def close_period(
-        self, period: int | None = None, *, quotas: Any = None, warn: Warn = issue_warning
+        self,
+        period: int | None = None,
+        *,
+        quotas: Any = None,
+        deadline: str | date | None = None,
+        fine_per_t: float | None = None,
+        dry_run: bool = False,
+        warn: Warn = issue_warning,
     ) -> Closing:
         """As the regulator, close the open period and open the next.
 
@@ -136,6 +161,13 @@ class CalendarMethods(LedgerHandle):
         quotas
             A table of the next period's site, quota_t and optionally purchase_limit_t. Sites
             that it leaves out keep theirs. Without it, a case with periods gives them.
+        deadline
+            The date or time, such as "2032-09-30", before which the period cannot be settled. It
+            is in UTC unless it says otherwise. Naming the period again can change it.
+        fine_per_t
+            The fine at this period's deadline and at later ones.
+        dry_run
+            Say what would happen, and send nothing. That needs no key.
         warn
             Is given each warning about the table. By default it issues an `InputWarning`.
 
@@ -154,38 +186,49 @@ class CalendarMethods(LedgerHandle):
         """
         from quotaflow.operations.ledger_tables import read_next_terms
 
-        with self._open() as ledger, ledger.attempt("close") as earlier:
+        rules: dict[str, Any] = {"deadline_s": _seconds(deadline), "fine_per_t": fine_per_t}
+        with self._open() as ledger, _attempt(ledger, dry_run, "close") as earlier:
             period = checked_period(period or _period_to_close(ledger, earlier))
             terms = []
             if quotas is not None:
                 terms = read_next_terms(quotas, ledger, period, warn)
             elif period == ledger.period() and not ledger.calendar.is_closing():
                 terms = _terms_from_case(ledger, period)
-            events = earlier + ledger.close_period(period, terms)
-            surrenders = ledger.events(["CreditsSurrendered"], period=period)
+            calendar, was_open = ledger.calendar, ledger.period() == period
+            foreseen = calendar.foresee_close(period, terms, **rules) if dry_run else []
+            events = [] if dry_run else earlier + calendar.close(period, terms, **rules)
+            surrenders = ledger.events(["CreditsSurrendered"], period=period) + foreseen
             last = {str(event.site): event.data["shortfall_t"] for event in surrenders}
             owing = {site: tonnes for site, tonnes in last.items() if tonnes}
+            has_closed = any(e.name == "PeriodClosed" and e.period == period for e in events)
             return Closing(
                 closed=period,
-                period=ledger.period(),
-                closed_now=any(e.name == "PeriodClosed" and e.period == period for e in events),
+                period=period + 1 if was_open else ledger.period(),
+                closed_now=was_open or has_closed,
                 surrendered_t=_total_t(surrenders),
                 shortfalls=owing,
                 head=ledger.last_block().hash,
-                notes=(*_on_offer(ledger, owing), *_freed_late(events, owing)),
-                silent=tuple(ledger.calendar.silent(period)),
+                notes=tuple(_on_offer(ledger, owing)),
+                silent=tuple(calendar.silent(period)),
+                deadline=calendar.deadline(period)
+                if deadline is None
+                else time_text(rules["deadline_s"]),
+                fine_per_t=calendar.fine_per_t(period) if fine_per_t is None else float(fine_per_t),
+                dry_run=dry_run,
             )
 
-    def settle(self, period: int) -> Settlement:
+    def settle(self, period: int, *, dry_run: bool = False) -> Settlement:
         """As the regulator, hold the deadline of a closed period. Periods are settled in order.
 
         Sites surrender from all their free credits. What is still owed for this period and earlier
-        ones stays owed, and is fined. Afterwards the period takes corrections only.
+        ones stays owed, and is fined. A site with no figure is barred until it is estimated.
 
         Parameters
         ----------
         period
             The period to settle. For one that is settled, the result is given again.
+        dry_run
+            Say what would happen, and send nothing. That needs no key.
 
         Returns
         -------
@@ -195,58 +238,61 @@ class CalendarMethods(LedgerHandle):
         Raises
         ------
         LedgerError
-            If the period has not closed or is not the next, the regulator's key is missing, or
-            the ledger has generation 1.
+            If the period has not closed or is not the next, its deadline is still to come, the
+            regulator's key is missing, or the ledger has generation 1.
         """
-        with self._open() as ledger, ledger.attempt("settle", period) as earlier:
-            events = earlier + ledger.calendar.settle(period)
-            sites = ledger.events(["SiteSettled"], period=period)
+        with self._open() as ledger, _attempt(ledger, dry_run, "settle", period) as earlier:
+            calendar = ledger.calendar
+            foreseen = calendar.foresee_settlement(period) if dry_run else []
+            events = [] if dry_run else earlier + calendar.settle(period)
+            sites = ledger.events(["SiteSettled"], period=period) + foreseen
             short = {str(event.site): event.data for event in sites if event.data["shortfall_t"]}
+            compliance = calendar.compliance()
+            members = [own for own in compliance.accounts.get(period, {}).values() if own.liable]
+            silent = tuple(own.site for own in members if own.silent)
+            waiting = members if compliance.needs_attestation else []
+            unattested = tuple(own.site for own in waiting if own.has_figure and not own.attested)
+            bars_silence = ledger.manifest.adapter.has(Feature.RESTATEMENT)
+            barred = (*short, *(silent if bars_silence else ()), *unattested)
+            if not (foreseen or events):
+                barred = tuple(site for site in barred if ledger.position(site).barred)
             return Settlement(
                 period=period,
-                settled_now=any(event.name == "PeriodSettled" for event in events),
+                settled_now=bool(foreseen) or any(e.name == "PeriodSettled" for e in events),
                 surrendered_t=_total_t(sites),
                 shortfalls={site: data["shortfall_t"] for site, data in short.items()},
                 fines={site: data["fine"] for site, data in short.items()},
                 currency=ledger.manifest.currency,
-                silent=tuple(ledger.calendar.silent(period)),
+                silent=silent,
                 head=ledger.last_block().hash,
                 notes=tuple(_on_offer(ledger, short)),
+                unattested=unattested,
+                barred=tuple(dict.fromkeys(barred)),
+                dry_run=dry_run,
             )
 
-    def pay(self, site: str) -> Payment:
-        """As a site, pay all its fines to the regulator, in the market's currency.
 
-        Parameters
-        ----------
-        site
-            The site's name.
+def _attempt(
+    ledger: "Ledger", dry_run: bool, *request: object
+) -> AbstractContextManager[list[Event]]:
+    return nullcontext([]) if dry_run else ledger.attempt(*request)
 
-        Returns
-        -------
-        Payment
-            The amount. There are no events if the site had paid already.
 
-        Raises
-        ------
-        LedgerError
-            If the site has never been fined, lacks the money or its key, or the ledger has
-            generation 1.
-        """
-        with self._open() as ledger, ledger.attempt("pay", site) as earlier:
-            events = earlier + ledger.calendar.pay(site)
-            if not events and not ledger.events(["FinePaid"], site):
-                raise LedgerError(f"{site} has no fine to pay")
-            position, notes = ledger.position(site), []
-            if not events:
-                notes.append(f"{site} has paid all its fines already.")
-            if position.barred:
-                notes.append(
-                    f"{site} cannot sell or transfer credits until it has surrendered the "
-                    f"{tonnes_text(position.overdue_t)} that are overdue."
-                )
-            paid = sum((event.data["fine"] for event in events), 0.0)
-            return Payment.of(ledger, events, paid=paid, notes=tuple(notes))
+def _seconds(deadline: str | date | None) -> int | None:
+    """Convert a date or a time to seconds since 1970. A date is its own first moment."""
+    if deadline is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(str(deadline).strip())
+        seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        seconds = -1
+    if seconds < 0:
+        raise LedgerInputError(
+            f'the deadline "{deadline}" is not a date from 1970 on, such as 2032-09-30 or '
+            "2032-09-30T17:00+02:00"
+        )
+    return int(seconds)
 
 
 def _terms_from_case(ledger: "Ledger", period: int) -> list[SiteTerms]:
@@ -289,16 +335,3 @@ def _on_offer(ledger: "Ledger", owing: Mapping[str, Any]) -> list[str]:
         for site in owing
         if site in sellers
     ]
-
-
-def _freed_late(events: Sequence[Event], owing: Mapping[str, float]) -> Iterator[str]:
-    """Explain the shortfalls of sites whose offers generation 1 could free only after the close."""
-    has_closed = False
-    for event in events:
-        has_closed = has_closed or event.name == "PeriodClosed"
-        is_offer = event.name == "OrderCancelled" and event.data["side"] == "sell"
-        if has_closed and is_offer and event.site in owing:
-            yield (
-                f"{event.site} had {tonnes_text(event.data['tonnes'])} on offer until the period "
-                "ended, which only its own key could free in time. It can surrender them now."
-            )

@@ -1,4 +1,4 @@
-"""Operations on the emission accounts: reports, estimates, corrections and surrender."""
+"""Operations on the emission accounts: entries, attestations and surrender."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ from quotaflow.operations.outcome import (
     CountProgress,
     Posting,
     ignore_count,
-    shortage_notes,
     shortages,
+    standing_notes,
 )
 from quotaflow.tables.findings import Warn, issue_warning
 
@@ -112,7 +112,8 @@ class ComplianceMethods(LedgerHandle):
         emissions_t
             What it is taken to have emitted in the whole period.
         period
-            The open period, or one that is not yet settled.
+            The open period or an earlier one. After the deadline, the site surrenders and is fined
+            as if it had reported on time.
         reason
             Why it is estimated, and how, for the record.
 
@@ -124,12 +125,12 @@ class ComplianceMethods(LedgerHandle):
         Raises
         ------
         LedgerError
-            If the site has a figure for the period, the period is settled, the verifier's key is
-            missing, or the ledger has generation 1.
+            If the site has a figure for the period, the verifier's key is missing, or the ledger
+            has generation 1, or 2 and the period is settled.
         """
         with self._open() as ledger:
             events = ledger.emissions.estimate(site, emissions_t, period, reason)
-            return Posting.of(ledger, events, notes=shortage_notes(ledger, [site]))
+            return Posting.of(ledger, events, notes=standing_notes(ledger, site))
 
     def correct(
         self,
@@ -139,21 +140,31 @@ class ComplianceMethods(LedgerHandle):
         reason: str = "",
         correction_id: str | None = None,
         site: str | None = None,
+        earned_t: float | None = None,
+        outside_t: Mapping[int, float] | None = None,
     ) -> Posting:
         """As a verifier, correct a report by a new entry that names it.
+
+        The site's credits, debt, fines and bar become what they would be had the report been right.
+        Before generation 3, only its debt changes.
 
         Parameters
         ----------
         report_id
             The report to correct, or an earlier correction.
         emissions_t
-            Its right figure. If its period has closed, the difference goes to what the site owes.
+            Its right figure, which only for a report of output may be negative. 0 withdraws it.
         reason
             Why it is corrected, for the record.
         correction_id
             The new entry's id. By default it is `report_id` followed by "/correction-1".
         site
             Whose report it is, if several sites have used the id.
+        earned_t
+            The quota that its output should have earned, before the site's ceiling. By default
+            that falls in proportion with its emissions, and never rises.
+        outside_t
+            Its right emissions outside the quota, by scope. By default they fall likewise.
 
         Returns
         -------
@@ -165,12 +176,50 @@ class ComplianceMethods(LedgerHandle):
         LedgerError
             If there is no such report, it has been replaced, or the verifier's key is missing.
         """
+        from quotaflow.tables.sheet import as_text
+
         with self._open() as ledger:
+            # `record` reads an id as a cell, and another client may have left it untidy.
+            is_exact = isinstance(report_id, str) and ledger.emissions.is_known(report_id, site)
             events = ledger.emissions.correct(
-                report_id, emissions_t, reason=reason, correction_id=correction_id, site=site
+                report_id if is_exact else as_text(report_id),
+                emissions_t,
+                reason=reason,
+                correction_id=None if correction_id is None else as_text(correction_id),
+                site=site,
+                earned_t=earned_t,
+                outside_t=outside_t,
             )
-            corrected = {str(event.site) for event in events}
-            return Posting.of(ledger, events, notes=shortage_notes(ledger, corrected))
+            notes = standing_notes(ledger, str(events[0].site)) if events else ()
+            return Posting.of(ledger, events, notes=notes)
+
+    def attest(self, site: str, *, period: int) -> Posting:
+        """As a verifier, sign off a site's total for a period. A later entry withdraws that.
+
+        With `carbon.attest`, the quota that it earned cannot leave it until then, and it is barred
+        from the deadline on.
+
+        Parameters
+        ----------
+        site
+            The site's name.
+        period
+            A period for which it has a report or an estimate.
+
+        Returns
+        -------
+        Posting
+            The attestation, with the figures. There are no events if it stands already.
+
+        Raises
+        ------
+        LedgerError
+            If the site has no figure, the verifier's key is missing, or the ledger has a
+            generation before 3.
+        """
+        with self._open() as ledger:
+            events = ledger.emissions.attest(site, period)
+            return Posting.of(ledger, events, notes=standing_notes(ledger, site))
 
     def surrender(self, site: str) -> Posting:
         """As a site, surrender credits for what is due so far.
@@ -192,7 +241,7 @@ class ComplianceMethods(LedgerHandle):
         """
         with self._open() as ledger, ledger.attempt("surrender", site) as earlier:
             held = ledger.position(site)
-            is_due = round(held.owed_t + held.emissions_t, 6) > 0
+            is_due = held.due_t > 0
             if earlier and not (is_due and held.credits_t):
                 return Posting.of(ledger, earlier)
             if is_due and not held.credits_t:

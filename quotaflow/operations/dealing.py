@@ -42,6 +42,7 @@ class DealingMethods(LedgerHandle):
         *,
         sell: bool | None = None,
         max_price: float | None = None,
+        min_price: float | None = None,
         dry_run: bool = False,
     ) -> Trading:
         """As sites, buy the credits that their positions lack, or sell those that they can spare.
@@ -51,9 +52,11 @@ class DealingMethods(LedgerHandle):
         sites
             One site's name, or several. By default they are all whose keys are at hand.
         sell
-            Whether to sell a surplus now. By default a site sells after its last step.
-        max_price
-            The most to pay for a tonne.
+            Whether to sell a surplus now. By default a site sells after its last step, and keeps
+            what an unreported or unsettled period may still need.
+        max_price, min_price
+            The most to pay for a tonne, and the least to take. By default they are `market.band`
+            above and below the reference price.
         dry_run
             Work out the orders and place none. That needs no key.
 
@@ -71,8 +74,15 @@ class DealingMethods(LedgerHandle):
 
         with self._open() as ledger:
             acting = acting_sites(ledger, sites, signing=not dry_run)
-            ceiling = _or_any(max_price)
-            return trade(ledger, acting, sell=sell, max_price_per_t=ceiling, dry_run=dry_run)
+            return trade(
+                ledger,
+                acting,
+                sell=sell,
+                max_price_per_t=max_price,
+                min_price_per_t=min_price,
+                dry_run=dry_run,
+                wary=True,
+            )
 
     def watch(
         self,
@@ -91,7 +101,7 @@ class DealingMethods(LedgerHandle):
         sites
             One site's name, or several. By default they are all whose keys are at hand.
         max_price
-            The most to pay for a tonne.
+            The most to pay for a tonne. By default it is `market.band` above the reference price.
         budget
             The most to spend for these sites, earlier starts included.
         dry_run
@@ -114,7 +124,7 @@ class DealingMethods(LedgerHandle):
         from quotaflow.simulation.steps import watch as agent
         from quotaflow.simulation.steps.trade import acting_sites, check_limits
 
-        ceiling, most = _or_any(max_price), _or_any(budget)
+        ceiling, most = max_price, math.inf if budget is None else budget
         check_limits(ceiling, most)
         with self._open() as ledger:
             acting = acting_sites(ledger, sites, signing=not dry_run)
@@ -130,7 +140,3 @@ class DealingMethods(LedgerHandle):
                         return
 
         return Watch(tuple(acting), spent, rounds)
-
-
-def _or_any(limit: float | None) -> float:
-    return math.inf if limit is None else limit

@@ -18,21 +18,16 @@ from quotaflow.operations.ledger_tables import read_sites
 from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.bridge import deploy_case
 from quotaflow.optimizer.cases.case import Case, Settings
-from quotaflow.optimizer.cases.settings import Entry, build_settings, override_entries
+from quotaflow.optimizer.cases.settings import LEDGER_RULES, Entry, build_settings, override_entries
 from quotaflow.optimizer.cases.sources import is_case
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, Warn, issue_warning
 
 _LEFT_BY_A_KILL = (LOCK, "case", ".case.partial")
 _PRICE = "carbon.price_per_t"
-FINE = "carbon.fine_per_t"
 _LEDGER_SETTINGS = (
-    _PRICE,
-    "carbon.spread_per_t",
-    "carbon.trading",
-    "carbon.alert_at",
-    FINE,
-    "currency",
+    *(_PRICE, "carbon.spread_per_t", "carbon.trading", "carbon.alert_at"),
+    *(*LEDGER_RULES, "currency"),
 )
 
 
@@ -185,6 +180,10 @@ def deploy(
             trading=settings.trading,
             first_period=1 if first_period is None else first_period,
             fine_per_t=settings.fine_per_t,
+            attest=settings.attest,
+            band=settings.band,
+            min_lot_t=settings.min_lot_t,
+            members_only=settings.members_only,
             price_per_t=settings.price_per_t if fold(_PRICE) in given else None,
             spread_per_t=settings.spread_per_t,
             currency=settings.currency,

@@ -1,8 +1,8 @@
 """Operations that read a ledger, and need no key."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.values import Event, Position, RestingOrder, Supply
@@ -44,7 +44,18 @@ class LedgerStatus:
     unsettled
         The closed periods that still take reports.
     fine_per_t
-        The fine for each tonne that is missing at a deadline.
+        The fine for each tonne that is missing at the next deadline.
+    deadlines
+        The time before which each unsettled period cannot be settled, in UTC, if it has one.
+    reference_per_t
+        The market maker's price, or else that of the last trade of a tonne or more, or None.
+    attest, band, min_lot_t, members_only
+        The settings `carbon.attest`, `market.band`, `market.min_lot_t` and `market.members_only`.
+    silent, attested
+        For each site, the closed periods for which it has no figure, and the periods for which its
+        figures are attested.
+    bars
+        For each site that may not part with all its credits, why not.
     """
 
     period: int
@@ -62,14 +73,19 @@ class LedgerStatus:
     settling: int | None = None
     unsettled: tuple[int, ...] = ()
     fine_per_t: float = 0.0
+    deadlines: Mapping[int, str] = field(default_factory=dict)
+    reference_per_t: float | None = None
+    attest: bool = False
+    band: float = 0.5
+    min_lot_t: float = 0.0
+    members_only: bool = False
+    silent: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    attested: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    bars: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def alert(self, site: str) -> str | None:
         """Return "exceeded" or "warning" if a site's emissions have reached that level."""
-        position = self.sites[site]
-        if position.emissions_t > position.quota_t:
-            return "exceeded"
-        threshold_t = round(self.alert_at * position.quota_t, 9)
-        return "warning" if position.emissions_t and position.emissions_t >= threshold_t else None
+        return self.sites[site].alert(self.alert_at)
 
     def summary(self) -> dict[str, Any]:
         """Return what the command prints with --json."""
@@ -77,6 +93,9 @@ class LedgerStatus:
         sites = [self._site_summary(position) for position in self.sites.values()]
         own = {key: getattr(self, key) for key in keys}
         own |= {key: getattr(self, key) for key in ("generation", "currency", "fine_per_t")}
+        for key in ("reference_per_t", "attest", "band", "min_lot_t", "members_only"):
+            own[key] = getattr(self, key)
+        own["deadlines"] = {str(period): time for period, time in self.deadlines.items()}
         own |= {"closing": self.closing is not None, "settling": self.settling is not None}
         return own | {
             "unsettled": list(self.unsettled),
@@ -93,6 +112,11 @@ class LedgerStatus:
             "short": site.short_t > 0,
             "short_t": site.short_t,
             "alert": self.alert(site.site),
+            "withheld_t": min(site.withheld_t, site.credits_t + site.escrowed_t),
+            "sellable_t": site.sellable_t,
+            "silent": list(self.silent.get(site.site, ())),
+            "attested": list(self.attested.get(site.site, ())),
+            "bars": list(self.bars.get(site.site, ())),
         }
 
 
@@ -132,9 +156,11 @@ class LedgerView(LedgerHandle):
     def status(self) -> LedgerStatus:
         """Return the positions with their alerts, the supply of credits and the best prices."""
         with self._read() as ledger:
-            head, rules, prices = ledger.head(), ledger.rules(), ledger.market.prices()
+            head, rules, book = ledger.head(), ledger.rules(), ledger.market.book()
             calendar, last = ledger.calendar, ledger.last_block(head)
-            periods = calendar.periods(head)
+            periods, prices = calendar.periods(head), ledger.market.prices(book)
+            positions, past = ledger.positions(head), calendar.compliance()
+            accounts = {site: past.of_site(site) for site in positions}
             return LedgerStatus(
                 period=periods.open,
                 block=last.number,
@@ -145,12 +171,30 @@ class LedgerView(LedgerHandle):
                 ask_per_t=prices.ask_per_t,
                 currency=ledger.manifest.currency,
                 supply=ledger.supply(head),
-                sites=ledger.positions(head),
+                sites=positions,
                 generation=ledger.manifest.generation,
                 closing=periods.open if calendar.is_closing(head) else None,
                 settling=periods.settled + 1 if calendar.is_settling(head) else None,
                 unsettled=calendar.unsettled(periods),
-                fine_per_t=rules.fine_per_t,
+                fine_per_t=calendar.fine_per_t(periods.settled + 1),
+                deadlines={p: time for p, time in past.deadlines.items() if p > periods.settled},
+                reference_per_t=ledger.market.reference_per_t(book),
+                attest=rules.attest,
+                band=rules.band,
+                min_lot_t=rules.min_lot_t,
+                members_only=rules.members_only,
+                silent={
+                    site: [a.period for a in own if a.silent and a.period < periods.open]
+                    for site, own in accounts.items()
+                },
+                attested={
+                    site: [a.period for a in own if a.attested] for site, own in accounts.items()
+                },
+                bars={
+                    site: past.bars(site, held)
+                    for site, held in positions.items()
+                    if held.withheld_t
+                },
             )
 
     def book(self) -> OrderBook:

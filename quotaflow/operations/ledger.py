@@ -5,6 +5,7 @@ from quotaflow.operations.calendar import CalendarMethods
 from quotaflow.operations.compliance import ComplianceMethods
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.dealing import DealingMethods
+from quotaflow.operations.fines import FineMethods
 from quotaflow.operations.governance import GovernanceMethods
 from quotaflow.operations.inspection import LedgerView
 from quotaflow.operations.market import MarketMethods
@@ -15,6 +16,7 @@ from quotaflow.operations.steps import StepMethods
 class LedgerClient(
     ComplianceMethods,
     CalendarMethods,
+    FineMethods,
     MembershipMethods,
     MarketMethods,
     GovernanceMethods,

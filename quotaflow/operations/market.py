@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from quotaflow.chain import pricing
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.units import TONNES, price_scale, tonnes_text
 from quotaflow.chain.values import Event, Order, Side
@@ -52,7 +53,7 @@ class MarketMethods(LedgerHandle):
         expires_in: int | None = None,
         ref: str = "",
     ) -> Placement:
-        """As a site, place a limit order. What does not fill at once stays on the book.
+        """As a site, place a limit order. With a price, what does not fill stays on the book.
 
         Parameters
         ----------
@@ -63,7 +64,8 @@ class MarketMethods(LedgerHandle):
         tonnes
             How many credits.
         price
-            The worst price per tonne to accept. By default it is the best on the book.
+            The worst price per tonne to accept. Without one, the order trades at once as far as it
+            can within `market.band` of the reference price, and nothing of it stays on the book.
         last_period
             The period after which the order lapses.
         expires_in
@@ -81,27 +83,36 @@ class MarketMethods(LedgerHandle):
         ------
         LedgerError
             If the site lacks credits, money, room under its purchase limit or its key, or if
-            there is no `price` and nobody takes the other side.
+            there is no `price` and nobody takes the other side within the band.
         """
         asked = (site, side, tonnes, price, last_period, expires_in, ref)
         with self._open() as ledger, ledger.attempt("order", *asked) as earlier:
             request = Order(site, side, tonnes, price or 0.0, ref, "", last_period, expires_in)
+            passed: tuple[str, ...] = ()
             if earlier:
-                events = earlier + ledger.market.cross()
+                events = earlier + ledger.market.cross([earlier[0].data["order"]])
             elif used := _placed_under(ledger, site, ref):
                 _require_same(ledger, used, request, has_price=price is not None)
                 note = f'"{ref}" was placed before, as order {used.data["order"]}.'
                 return Placement.of(ledger, [], order=None, filled_t=0, open_t=0.0, notes=(note,))
             else:
-                limit = _best_price(ledger, site, side) if price is None else price
-                events = ledger.market.place([replace(request, price_per_t=limit)])
+                if price is None:
+                    request, passed = _within_band(ledger, request)
+                events = ledger.market.place([request])
             if not events:
                 raise LedgerInputError(f'{site} has used the reference "{ref}" for another order')
             placed = events[0].data
             fills = [e for e in events if e.data.get(f"{side}_order") == placed["order"]]
             filled_t = round(sum(fill.data["tonnes"] for fill in fills), 6)
-            open_t = round(placed["tonnes"] - filled_t, 6)
-            notes = _repeat_notes(earlier, "order")
+            ended = [
+                e
+                for e in events
+                if e.name == "OrderCancelled" and e.data["order"] == placed["order"]
+            ]
+            open_t = 0.0 if ended else round(placed["tonnes"] - filled_t, 6)
+            notes = _repeat_notes(earlier, "order") + passed
+            if ended:
+                notes += (f"The last {tonnes_text(ended[0].data['tonnes'])} are too few to rest.",)
             if side == "sell":
                 notes += shortage_notes(ledger, [site])
             return Placement.of(
@@ -142,13 +153,15 @@ class MarketMethods(LedgerHandle):
             notes = _repeat_notes(earlier, "transfer") + shortage_notes(ledger, [sender])
             return Posting.of(ledger, events, notes=notes)
 
-    def cancel(self, orders: int | Iterable[int]) -> Posting:
+    def cancel(self, orders: int | Iterable[int], *, reason: str | None = None) -> Posting:
         """Cancel your orders, or any that have lapsed. Their escrow goes back to their owners.
 
         Parameters
         ----------
         orders
             The number of an order, or several, as `book` lists them.
+        reason
+            With a reason, for the record, the regulator cancels them, whoever's they are.
 
         Returns
         -------
@@ -163,7 +176,9 @@ class MarketMethods(LedgerHandle):
         numbers = [orders] if isinstance(orders, int) else list(orders)
         with self._open() as ledger, ledger.attempt("cancel", *numbers) as earlier:
             done = {event.data["order"] for event in earlier}
-            events = ledger.market.cancel(number for number in numbers if number not in done)
+            left = [number for number in numbers if number not in done]
+            market = ledger.market
+            events = market.cancel(left) if reason is None else market.remove(left, reason)
             return Posting.of(ledger, earlier + events)
 
     def quote(
@@ -218,12 +233,25 @@ class MarketMethods(LedgerHandle):
             return Posting.of(ledger, events, notes=tuple(notes))
 
 
-def _best_price(ledger: "Ledger", site: str, side: Side) -> float:
-    for resting in ledger.market.book():
-        if resting.side != side and resting.owner != site and resting.fillable_t:
-            return resting.price_per_t
-    wanted = "sell" if side == "buy" else "buy"
-    raise LedgerError(f"nobody offers to {wanted}: give a price to leave an order on the book")
+def _within_band(ledger: "Ledger", order: Order) -> tuple[Order, tuple[str, ...]]:
+    """Cut an order that names no price to what can trade, and say what it passes over."""
+    site, side, book = str(order.party), order.side, ledger.market.book()
+    held, wanted_t = ledger.position(site), TONNES.rounded(order.tonnes)
+    if not wanted_t or side not in ("buy", "sell"):
+        return order, ()
+    found = pricing.reach(book, site, side, wanted_t, ledger.market.band(book))
+    if found.price_per_t is None:
+        other = "sell" if side == "buy" else "buy"
+        within = " at a price that is safe to take unasked" if found.notes else ""
+        problem = f"nobody offers to {other}{within}: give a price to leave an order on the book"
+        raise LedgerError(" ".join([f"{problem}." if found.notes else problem, *found.notes]))
+    price = pricing.meeting_price(side, found.price_per_t)
+    if wanted_t > (held.purchase_room_t if side == "buy" else held.sellable_t):
+        return replace(order, price_per_t=price), ()  # The ledger will say why it refuses this.
+    notes = found.notes
+    if left_t := round(wanted_t - found.tonnes, 6):
+        notes += (f"{tonnes_text(left_t)} found no match, and rest only if you give a price.",)
+    return replace(order, tonnes=found.tonnes, price_per_t=price), notes
 
 
 def _repeat_notes(earlier: list[Event], what: str) -> tuple[str, ...]:
@@ -240,12 +268,26 @@ def _placed_under(ledger: "Ledger", site: str, ref: str) -> Event | None:
     return next((event for event in placed if event.data["ref"] == ref), None)
 
 
+def _could_take_more(ledger: "Ledger", placed: Event) -> bool:
+    """Tell whether the book cannot have cut an order short, as its last match is still there."""
+    side, number = placed.data["side"], placed.data["order"]
+    fills = [
+        e for e in ledger.events(["OrderFilled"], placed.site) if e.data[f"{side}_order"] == number
+    ]
+    other = fills and fills[-1].data["sell_order" if side == "buy" else "buy_order"]
+    return not fills or any(
+        order.order == other and order.fillable_t for order in ledger.market.book()
+    )
+
+
 def _require_same(ledger: "Ledger", placed: Event, order: Order, *, has_price: bool) -> None:
     """Refuse an order that is not the one that was placed under its reference."""
-    was = placed.data
+    was, tonnes = placed.data, TONNES.rounded(order.tonnes)
     price = price_scale(ledger.manifest.currency_decimals).rounded(order.price_per_t)
     if (
-        (order.side, TONNES.rounded(order.tonnes)) != (was["side"], was["tonnes"])
+        order.side != was["side"]
+        or tonnes < was["tonnes"]
+        or (tonnes > was["tonnes"] and (has_price or _could_take_more(ledger, placed)))
         or (has_price and price != was["price_per_t"])
         or order.last_period != was["last_period"]
         or (order.expires_in_s is None) != (was["expires_at"] is None)

@@ -59,7 +59,8 @@ class MembershipMethods(LedgerHandle):
     def retire_site(self, site: str) -> Posting:
         """As the regulator, give a site no more quota after the open period.
 
-        Its debts stay, and it can still report unsettled periods, trade and surrender.
+        Its debts stay, and it can still report, buy and surrender. It can part with no credits
+        until its last period is reported, nor then with those that it owes.
 
         Parameters
         ----------
@@ -84,6 +85,82 @@ class MembershipMethods(LedgerHandle):
                     "`quotaflow allocate` can cut that."
                 )
             return Posting.of(ledger, events, notes=tuple(notes))
+
+    def reinstate_site(self, site: str) -> Posting:
+        """As the regulator, undo a site's retirement.
+
+        Parameters
+        ----------
+        site
+            The site's name.
+
+        Returns
+        -------
+        Posting
+            The reinstatement. The same one again gives no events.
+
+        Raises
+        ------
+        LedgerError
+            If the site was never retired, the regulator's key is missing, or the ledger has a
+            generation before 3.
+        """
+        with self._open() as ledger:
+            events = ledger.members.reinstate(site)
+            note = f"{site} has no quota in the open period: `quotaflow allocate` gives it one."
+            return Posting.of(
+                ledger, events, notes=() if ledger.position(site).quota_t else (note,)
+            )
+
+    def freeze_site(self, site: str, *, reason: str = "") -> Posting:
+        """As the regulator, stop a site from selling and transferring credits.
+
+        It can still report, buy and surrender.
+
+        Parameters
+        ----------
+        site
+            The site's name.
+        reason
+            Why, for the record.
+
+        Returns
+        -------
+        Posting
+            The freeze. There are no events if the site was frozen already.
+
+        Raises
+        ------
+        LedgerError
+            If the site is unknown, the regulator's key is missing, or the ledger has a
+            generation before 3.
+        """
+        with self._open() as ledger:
+            return Posting.of(ledger, ledger.members.freeze(site, reason))
+
+    def unfreeze_site(self, site: str, *, reason: str = "") -> Posting:
+        """As the regulator, let a frozen site sell and transfer credits again.
+
+        Parameters
+        ----------
+        site
+            The site's name.
+        reason
+            Why, for the record.
+
+        Returns
+        -------
+        Posting
+            The end of the freeze. The same one again gives no events.
+
+        Raises
+        ------
+        LedgerError
+            If the site was never frozen, the regulator's key is missing, or the ledger has a
+            generation before 3.
+        """
+        with self._open() as ledger:
+            return Posting.of(ledger, ledger.members.freeze(site, reason, frozen=False))
 
     def rename_site(self, site: str, name: str) -> Posting:
         """As the regulator, rename a site. Its whole history is then listed under the new name.

@@ -1,8 +1,8 @@
 """Carrying a ledger over to the newest contracts."""
 
 import shutil
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from quotaflow.chain import migration
@@ -10,9 +10,11 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
 from quotaflow.operations.arguments import Overrides, PathLike, as_folder, assignments
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password
-from quotaflow.operations.deployment import FINE, Deployment, ledger_settings, require_unused
+from quotaflow.operations.deployment import Deployment, ledger_settings, require_unused
 from quotaflow.operations.outcome import CountProgress, ignore_count
 from quotaflow.optimizer.bridge import CASE_FOLDER
+from quotaflow.optimizer.cases.settings import LEDGER_RULES
+from quotaflow.tables.columns import fold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,20 +49,21 @@ def migrate(
     development_keys: bool = False,
     progress: CountProgress = ignore_count,
 ) -> Migration:
-    """As the regulator, carry a generation 1 ledger over to generation 2.
+    """As the regulator, carry a ledger over to the newest generation of contracts.
 
-    Sites, addresses, roles, terms, credits, debts, past reports and emission factors come over.
-    The old ledger is audited first, and is left as it was. The new one is on the same node, or
-    has an embedded chain of its own.
+    Sites, addresses, roles, terms, credits, debts, fines, bars, past reports and emission factors
+    come over. The old ledger is audited first, and its chain is left as it was. The new one is on
+    the same node, or has an embedded chain of its own.
 
     Parameters
     ----------
     folder
-        The old ledger. Its open period must have no reports, and its sites no orders.
+        The old ledger. Its open period must have no reports.
     out
         A new or empty folder for the new ledger.
     overrides
-        The new ledger's fine, as in `{"carbon.fine_per_t": 100}`. By default there is none.
+        Other rules than the old ledger's: `carbon.fine_per_t`, `carbon.attest`, `market.band`,
+        `market.min_lot_t` and `market.members_only`.
     rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
         As for `open_ledger`.
     progress
@@ -79,13 +82,15 @@ def migrate(
         If the old ledger is not ready or fails its audit, or the regulator's key is missing.
     """
     source, target = as_folder(folder), as_folder(out)
-    settings, _ = ledger_settings(assignments(overrides), (FINE,), "a migration")
+    settings, given = ledger_settings(assignments(overrides), LEDGER_RULES, "a migration")
+    fields = [key.partition(".")[2] for key in LEDGER_RULES if fold(key) in given]
+    changes = {name: getattr(settings, name) for name in fields}
     connection = Connection(
         rpc, keys, keystores, password, confirmations, max_fee_gwei, development_keys
     )
     if has_ledger(target):
         with connection.read(source) as old, connection.read(target) as new:
-            if _continues(old, new, settings.fine_per_t):
+            if _continues(old, new, changes):
                 return _result(new, connection, (f"{source} had been carried over already.",))
     require_unused(target)
 
@@ -97,7 +102,7 @@ def migrate(
         source,
         target,
         connection.access(),
-        fine_per_t=settings.fine_per_t,
+        changes=changes,
         progress=progress,
         before_opening=copy_case,
     )
@@ -105,15 +110,18 @@ def migrate(
         return _result(new, connection, tuple(_notes(old, new)))
 
 
-def _continues(old: Ledger, new: Ledger, fine_per_t: float) -> bool:
+def _continues(old: Ledger, new: Ledger, changes: Mapping[str, Any]) -> bool:
     """Tell whether a ledger is what migrating another, as it now stands, has given."""
     origin = {
         "chain_id": old.manifest.chain_id,
         "registry": old.manifest.contracts["registry"],
         "head": old.last_block().hash,
     }
-    begun = [event.data for event in new.events(["MigrationBegun"])]
-    return begun == [origin] and new.rules().fine_per_t == fine_per_t
+    begun = [{key: e.data[key] for key in origin} for e in new.events(["MigrationBegun"])]
+    rules = new.rules()
+    return begun == [origin] and rules == replace(
+        old.rules(), first_period=rules.first_period, **changes
+    )
 
 
 def _result(new: Ledger, connection: Connection, notes: tuple[str, ...]) -> Migration:
@@ -129,8 +137,10 @@ def _notes(old: Ledger, new: Ledger) -> Iterator[str]:
     )
     if left := len([o for o in old.market.book() if not o.lapsed]) - len(new.market.book()):
         yield (
-            f"{left:,} order(s) stayed on the old book, for their owners to cancel and place "
-            "again. The credits behind them came over."
+            f"{left:,} order(s) stayed on the old book, for their owners to place again. The "
+            "credits on offer came over, and a bid's money comes back when it is cancelled there."
         )
+    if any(row.benchmark_kg for row in old.shipping.factors()):
+        yield "Output earns no quota until `quotaflow permit` has given each site its ceiling."
     if old.events(["ForecastPosted", "DesignCommitted"]):
         yield "The forecast and the design are for their own parties to post again."

@@ -20,6 +20,7 @@ __all__ = [
     "ignore_count",
     "shortage_notes",
     "shortages",
+    "standing_notes",
     "tonnes_text",
     "write_csv",
 ]
@@ -81,6 +82,21 @@ def shortages(ledger: "Ledger", sites: Collection[str]) -> dict[str, float]:
 def shortage_notes(ledger: "Ledger", sites: Collection[str]) -> tuple[str, ...]:
     """Say which of these sites are short of credits."""
     return describe_shortages(shortages(ledger, sites))
+
+
+def standing_notes(ledger: "Ledger", site: str) -> tuple[str, ...]:
+    """Say what a site lacks, what it owes or is owed in fines, and why it may not sell."""
+    held, currency = ledger.position(site), ledger.manifest.currency
+    notes = list(describe_shortages({site: held.short_t} if held.short_t else {}))
+    if held.fines_due:
+        notes.append(f"{site} owes {f'{held.fines_due:,.2f} {currency}'.strip()} in fines.")
+    if held.fines_overpaid:
+        money = f"{held.fines_overpaid:,.2f} {currency}".strip()
+        notes.append(f"{site} has overpaid {money} in fines, which `quotaflow refund` gives back.")
+    if held.barred:
+        reasons = ", and ".join(ledger.calendar.compliance().bars(site, held))
+        notes.append(f"{site} cannot sell or transfer credits: it {reasons}.")
+    return tuple(notes)
 
 
 def describe_shortages(short: Mapping[str, float]) -> tuple[str, ...]:

@@ -21,6 +21,21 @@ _SENTENCES = {
     "QuotaEarned": "{tonnes} by the output in report {report_id}",
     "EmissionsEstimated": "{emissions_t} in estimate {report_id}. {reason}",
     "SiteSettled": "{tonnes} surrendered, {shortfall_t} still owed, fine {fine}",
+    "RulesSet": "a fine of {fine_per_t} per t; attestation is needed: {attest}",
+    "DeadlineSet": "not before {deadline}",
+    "DeadlineMissed": "barred until its figures are there and, if need be, attested",
+    "FineSet": "{fine_per_t} per t, at this deadline and later ones",
+    "FineRevised": "{shortfall_t} missing at the deadline: the fine of {old_fine} becomes {fine}",
+    "FineWaived": "{fine}. {reason}",
+    "FineRefunded": "{fine} from {payer}",
+    "EmissionsAttested": "{emissions_t} emitted, {earned_t} earned",
+    "CreditsCollected": "{tonnes}, which it would have surrendered earlier",
+    "CreditsReturned": "{tonnes}, which it need not have surrendered",
+    "SiteReinstated": "is no longer retired",
+    "SiteFrozen": "cannot sell or transfer credits. {reason}",
+    "SiteUnfrozen": "is no longer frozen. {reason}",
+    "OrderRemoved": "order {order} goes back to {owner}. {reason}",
+    "FixedEmissionsReset": "its next report of output books its fixed emissions",
     "FinePaid": "{fine} to {payee}",
     "QuotaAllocated": "quota {quota_t}, purchase limit {purchase_limit_t}",
     "QuotaChanged": "quota {quota_t}, purchase limit {purchase_limit_t}",
@@ -57,7 +72,7 @@ def _words(key: str, value: Any) -> str:
     if isinstance(value, float):
         in_tonnes = key == "tonnes" or (key.endswith("_t") and not key.endswith("_per_t"))
         text = tonnes_text(value).removesuffix("" if in_tonnes else " t")
-        return f"{value:,.2f}" if key in ("cost", "fine") else text
+        return f"{value:,.2f}" if key in ("cost", "fine", "old_fine") else text
     if isinstance(value, Mapping):
         items = [f"{name} {_words('', part)}" for name, part in value.items()]
     elif isinstance(value, list):

@@ -1,12 +1,12 @@
 """Turning deals into orders that are safe to repeat, and placing them."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from quotaflow.chain.errors import RefusedError
 from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.pricing import meeting_price
 from quotaflow.chain.values import Event, Order
 from quotaflow.optimizer.period.deals import Deal
 
@@ -33,7 +33,7 @@ def orders_for(
         causes = ledger.events(["QuotaExceeded"], deal.site, period) if deal.side == "buy" else []
         causes = causes or ledger.events(_POSITION_EVENTS, deal.site, period)
         ref = f"{agent}/{period}/{count[deal.site]}"
-        price = _meeting_price(deal)
+        price = meeting_price(deal.side, deal.price_per_t)
         cause = causes[-1].id if causes else ""
         orders.append(Order(deal.site, deal.side, deal.tonnes, price, ref, cause, period))
     return orders
@@ -46,16 +46,6 @@ def place(
     events, refusals = _send(ledger, orders)
     fills = tuple(event for event in events if event.name == "OrderFilled")
     return _as_filled(ledger, orders, events), fills, refusals
-
-
-def _meeting_price(deal: Deal) -> float:
-    """Choose a price that is sure to meet the resting order, at whose price the trade is made.
-
-    A float may not hold all of that order's digits.
-    """
-    if round(deal.price_per_t, 9) == deal.price_per_t:
-        return deal.price_per_t
-    return math.nextafter(deal.price_per_t, math.inf if deal.side == "buy" else 0.0)
 
 
 def _send(ledger: Ledger, orders: Sequence[Order]) -> tuple[list[Event], dict[str, str]]:

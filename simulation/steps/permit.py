@@ -1,11 +1,11 @@
 """The regulator's part: the emission factors of what runs, and each period's quotas."""
 
-import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quotaflow.chain.ledger import Ledger
+from quotaflow.chain.units import TONNES
 from quotaflow.chain.values import LaneFactor, ProductFactor, SiteFactors, SiteTerms
 from quotaflow.optimizer.bridge import position_of, read_schedule, terms_in
 from quotaflow.optimizer.cases import arrays
@@ -29,14 +29,10 @@ def needs_permit(ledger: Ledger, case: Case) -> bool:
         return False
     due = _permit(ledger, case)
     on_chain = {row.site: row for row in ledger.shipping.factors()}
-    return bool(due.lanes or due.products or due.withdrawn) or not all(
-        math.isclose(there, wanted, abs_tol=1e-9)
-        for row in due.factors
-        for there, wanted in zip(
-            astuple(on_chain.get(row.site, SiteFactors(row.site, 0.0)))[1:],
-            astuple(row)[1:],
-            strict=True,
-        )
+    unset = {row.site: SiteFactors(row.site, 0.0, ceiling_t=0.0) for row in due.factors}
+    held = ledger.shipping.as_held
+    return bool(due.lanes or due.products or due.withdrawn) or any(
+        held(row) != on_chain.get(row.site, held(unset[row.site])) for row in due.factors
     )
 
 
@@ -73,7 +69,14 @@ def _permit(ledger: Ledger, case: Case) -> _Permit:
     outside = not case.settings.count_transport
     benchmarks_kg = arrays.benchmarks_kg(built.case)[0].tolist()
     factors = [
-        SiteFactors(site.name, option.fixed_kg, option.unit_kg, benchmark_kg, outside)
+        SiteFactors(
+            site.name,
+            option.fixed_kg,
+            option.unit_kg,
+            benchmark_kg,
+            outside,
+            ceiling_t=min(benchmark_kg and benchmark_kg * option.capacity / 1000, TONNES.most),
+        )
         for site, benchmark_kg in zip(case.sites, benchmarks_kg, strict=True)
         if (option := built.design.get(site.name))
     ]

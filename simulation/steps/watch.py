@@ -24,7 +24,7 @@ def watch(
     ledger: Ledger,
     sites: Sequence[str],
     *,
-    max_price_per_t: float = math.inf,
+    max_price_per_t: float | None = None,
     budget: float = math.inf,
     dry_run: bool = False,
     poll_s: float = 0.2,
@@ -73,7 +73,11 @@ def spent(ledger: Ledger, sites: Sequence[str]) -> float:
 
 
 def _cover(
-    ledger: Ledger, sites: Sequence[str], max_price_per_t: float, budget: float, dry_run: bool
+    ledger: Ledger,
+    sites: Sequence[str],
+    max_price_per_t: float | None,
+    budget: float,
+    dry_run: bool,
 ) -> Trading:
     def attempt(*, dry_run: bool) -> Trading:
         left = max(0.0, budget - spent(ledger, sites)) if math.isfinite(budget) else budget
@@ -85,6 +89,7 @@ def _cover(
             budget=left,
             dry_run=dry_run,
             agent=AGENT,
+            wary=True,
         )
 
     # Looking first leaves the writer's lock to others while there is nothing to buy.

@@ -59,7 +59,7 @@ def test_a_first_generation_ledger_takes_every_request_and_is_carried_over(acces
     ("alter", "problem"),
     [
         (lambda tally: tally.credits.update({tally.sites[1].account: 1}), "B, grams of credits"),
-        (lambda tally: tally.sites[0].charges.update({0: -1}), "A, owed grams"),
+        (lambda tally: setattr(tally.sites[0], "paid", 1), "A, owed grams"),
         (lambda tally: tally.roles.add((bytes(32), STRANGER.address)), "the regulator"),
     ],
 )

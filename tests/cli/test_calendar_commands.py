@@ -102,7 +102,7 @@ def test_a_released_ledger_says_what_it_cannot_do_and_migrates(tmp_path):
     ):
         assert f"`quotaflow migrate {old} --out NEW`" in cli(line, 2).stderr
     refusal = cli(f"migrate {old} --out new", 2).stderr
-    assert "close it first" in refusal and "cancel them first" in refusal
+    assert "close it first" in refusal
     cli(f"cancel {old} 3")
     cli(f"close {old}")
     assert all(event["time"] for event in data(f"events {old}"))

@@ -35,8 +35,27 @@ def estimate(number, grams, report_id="e", period=1):
     return ("verifier", "Registry.estimate", number, period, report_id, grams, "why")
 
 
-def correct(old_id, grams, new_id="c", number=1):
-    return ("verifier", "Registry.correct", number, new_id, old_id, grams, "why")
+def correct(old_id, grams, new_id="c", number=1, claim=0):
+    return ("verifier", "Registry.correct", number, new_id, old_id, (grams, claim, [0] * 3), "why")
+
+
+def attest(number, emitted, earned=0, period=1):
+    return ("verifier", "Accounts.attest", number, period, emitted, earned)
+
+
+def account(function, *args):
+    return ("regulator", f"Accounts.{function}", *args)
+
+
+def factors(number, fixed=0, unit=0, benchmark=0, outside=False, scope=0, ceiling=2**64 - 1):
+    own = (fixed, unit, benchmark, outside, scope, ceiling)
+    return ("regulator", "Shipping.setFactors", number, own)
+
+
+def carried(name, terms, credits=0, bought=0, owed=0, closed=0, barred=False, fines=0):
+    """A site of an older ledger, whose closed periods are all settled."""
+    balances = (terms[0], credits, owed, closed, closed, 1, 0, barred, fines)
+    return (name, address(name), terms[1], bought, balances)
 
 
 def ship(site, report_id, *shipments, period=1):
@@ -91,7 +110,8 @@ def fields(events, name, *wanted):
 def position(rig, number=1):
     """A site's position as one dictionary, with "Grams" left off its keys."""
     [row] = rig.view("Registry.positions", number - 1, 1)
-    flat = row.pop("site") | row
+    [standing] = rig.view("Accounts.standings", number - 1, 1)
+    flat = row.pop("site") | row | standing | {"barred": standing["withheldGrams"] == 2**256 - 1}
     return {key.removesuffix("Grams"): value for key, value in flat.items()}
 
 

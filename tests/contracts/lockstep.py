@@ -12,8 +12,16 @@ PARTIES = ["plant", "depot", "trader", "newcomer", "spare"]
 COMPARED = {
     "EmissionsReported": ("site", "period", "grams", "totalGrams"),
     "EmissionsEstimated": ("site", "period", "grams", "signer"),
-    "EmissionsCorrected": ("site", "period", "oldGrams", "grams", "signer"),
-    "ShipmentsReported": ("site", "period", "outsideGrams"),
+    "EmissionsCorrected": ("site", "period", "oldGrams", "signer"),
+    "EmissionsAttested": ("site", "period"),
+    "CreditsReturned": ("site", "period", "grams"),
+    "CreditsCollected": ("site", "period", "grams"),
+    "DeadlineMissed": ("site", "period", "silent"),
+    "FineRevised": ("site", "period", "shortfallGrams", "oldFine", "fine"),
+    "FineWaived": ("site", "period", "money"),
+    "FineRefunded": ("site", "money"),
+    "FiguresPosted": ("period", "step", "byPlanner"),
+    "ShipmentsReported": ("site", "period", "grams"),
     "QuotaEarned": ("site", "period", "grams"),
     "QuotaWarning": ("site", "period", "emittedGrams", "quotaGrams"),
     "QuotaExceeded": ("site", "period", "emittedGrams", "quotaGrams"),
@@ -37,6 +45,25 @@ def agree(contracts, model):
 
 def copied(model):
     return pickle.loads(pickle.dumps(model))
+
+
+def expected_of(model, site):
+    return {
+        "account": site.account,
+        "limitGrams": site.limit,
+        "boughtGrams": site.now.bought,
+        "creditGrams": model.credits[site.account],
+        "escrowedGrams": model.escrowed(site.account),
+        "quotaGrams": site.now.quota,
+        "earnedGrams": site.now.earned,
+        "emittedGrams": site.emitted(site.period),
+        "owedGrams": site.due(site.period - 1),
+        "overdueGrams": site.due(site.settled),
+        "finesDue": model.fines_due(site),
+        "withheldGrams": model.withheld(site.account),
+        "retired": bool(site.retired),
+        "frozen": site.frozen,
+    }
 
 
 class Lockstep:
@@ -75,7 +102,7 @@ class Lockstep:
         self.seen.update(event[0] for event in events)
         if contract == "Planning":
             self._compare_postings()
-        else:
+        elif not self.model.migrating:
             self._compare_sites()
         if contract == "Market" or function == "rekeySite":
             self._compare_book()
@@ -90,30 +117,15 @@ class Lockstep:
             agree(view("Credits.holdingOf", account), holding)
             agree(view("TestCurrency.balanceOf", account), model.money[account])
         escrowed = view("Credits.balanceOf", self.rig.addresses["Market"])
-        surrendered = sum(site.surrendered for site in model.sites)
-        agree(view("Credits.surrendered"), surrendered)
-        agree(view("Credits.issued"), model.credits.total() + escrowed + surrendered)
+        agree(view("Credits.surrendered"), model.surrendered)
+        agree(view("Credits.issued"), model.credits.total() + escrowed + model.surrendered)
 
     def _compare_sites(self):
         model = self.model
         positions = self.rig.view("Registry.positions", 0, len(PARTIES))
-        for position, site in zip(positions, model.sites, strict=True):
-            expected = {
-                "account": site.account,
-                "quotaGrams": site.now.quota,
-                "limitGrams": site.limit,
-                "emittedGrams": site.now.emitted,
-                "boughtGrams": site.now.bought,
-                "owedGrams": site.due(site.period) - site.now.emitted,
-                "earnedGrams": site.now.earned,
-                "overdueGrams": site.due(site.settled),
-                "finesDue": site.fines,
-                "retired": site.retired,
-                "fined": site.fined,
-            }
-            agree(position["site"], expected)
-            agree(position["creditGrams"], model.credits[site.account])
-            agree(position["escrowedGrams"], model.escrowed(site.account))
+        standings = self.rig.view("Accounts.standings", 0, len(PARTIES))
+        for position, standing, site in zip(positions, standings, model.sites, strict=True):
+            agree(position.pop("site") | position | standing, expected_of(model, site))
 
     def _compare_book(self):
         agree(

@@ -8,7 +8,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from contracts.assurance.rig import address
 from tests.contracts.lockstep import PARTIES, Lockstep, copied
-from tests.contracts.reference.planning import DEMAND, DESIGN, FORECAST, PLAN
+from tests.contracts.reference.planning import DEMAND, DESIGN, FEED_FIGURES, FORECAST, PLAN
 
 NAMES = {address(party): party for party in PARTIES}
 
@@ -61,12 +61,11 @@ class Moves(RuleBasedStateMachine):
 
     def an_emission(self, data, site, period):
         """Often one that lands the site on, or a gram from, an alert's threshold."""
-        figures = site.periods[period] if site else None
         edges = [
-            int(share * (figures.quota + figures.earned)) + step - figures.emitted
+            int(share * site.allowance(period)) + step - site.emitted(period)
             for share in (self.model.alert_at, 1)
             for step in (0, 1, -1)
-            if figures
+            if site
         ]
         return data.draw(st.sampled_from([*(grams for grams in edges if grams > 0), 4, 0, 25, 70]))
 
@@ -132,7 +131,12 @@ class Calendar(Moves):
     def pay(self, data, payee, part):
         sender = self.a_site(data)
         site = self.model.site_of(address(sender))
-        self.call(sender, "Market.payFine", address(payee), int(part * site.fines) if site else 1)
+        self.call(
+            sender,
+            "Market.payFine",
+            address(payee),
+            max(int(part * self.model.fines_due(site)), 0) if site else 1,
+        )
 
     @rule(sender=regulators, number=site_numbers, party=mostly(PARTIES[3:], PARTIES))
     def rekey(self, sender, number, party):
@@ -154,7 +158,8 @@ class Compliance(Calendar):
     @rule(sender=regulators, number=site_numbers, name=st.sampled_from([*PARTIES, ""]))
     def rename_or_retire(self, sender, number, name):
         if name in PARTIES[:2]:
-            self.call(sender, "Registry.retireSite", number)
+            function = "retireSite" if name == PARTIES[0] else "reinstateSite"
+            self.call(sender, f"Accounts.{function}", number)
         else:
             self.call(sender, "Registry.renameSite", number, self.model.sites[0].name, name)
 
@@ -177,7 +182,7 @@ class Compliance(Calendar):
         known = [(site.number, old) for site in self.model.sites for old in site.entries]
         number, old = data.draw(mostly(known, [(1, "unknown"), (9, "a")]))
         grams = self.an_emission(data, self.model.sites[number % 2 - 1], self.model.period)
-        self.call(sender, "Registry.correct", number, name, old, grams, "audit")
+        self.call(sender, "Registry.correct", number, name, old, (grams, 0, [0] * 3), "audit")
 
     @rule(data=st.data())
     def transfer(self, data):
@@ -195,21 +200,49 @@ class Shipping(Moves):
             "regulator", "Shipping.setProducts", number, [(name, halves * 5 * 10**17, factor)]
         )
 
-    @rule(number=site_numbers, factors=st.tuples(billionths, billionths, billionths, st.booleans()))
+    @rule(
+        number=site_numbers,
+        factors=st.tuples(
+            billionths,
+            billionths,
+            billionths,
+            st.booleans(),
+            mostly([0], [1, 3]),
+            st.sampled_from([99, 3]),
+        ),
+    )
     def set_factors(self, number, factors):
-        self.call("regulator", "Shipping.setFactors", number, *factors)
+        self.call("regulator", "Shipping.setFactors", number, factors)
 
     @rule(data=st.data(), slip=slips, ids=st.lists(report_ids, min_size=1, max_size=3))
     def ship(self, data, slip, ids):
         sender, period = self.a_site(data), self.model.period + slip
         for report_id in ids:
             loads = data.draw(st.lists(lanes, max_size=3))
-            self.call(sender, "Shipping.reportShipments", period, report_id, loads)
+            runs = data.draw(st.lists(st.tuples(products, st.booleans(), billionths), max_size=1))
+            function = ("Shipping.reportOutput", runs) if runs else ("Shipping.reportShipments",)
+            self.call(sender, function[0], period, report_id, loads, *function[1:])
+
+    @rule(
+        number=site_numbers,
+        name=products,
+        factor=billionths,
+        sign=st.sampled_from([1, -9]),
+        scope=mostly([0], [2, 3] * 4),
+    )
+    def set_recipe(self, number, name, factor, sign, scope):
+        self.call(
+            "regulator", "Shipping.setRecipes", number, [(name, sign * factor, factor, scope)]
+        )
+
+    @rule(sender=verifiers, number=site_numbers)
+    def reset_fixed(self, sender, number):
+        self.call(sender, "Shipping.resetFixed", number)
 
     @rule(retire=mostly([False], [True] * 2), terms=terms)
     def close(self, retire, terms):
         if retire:
-            self.call("regulator", "Registry.retireSite", 1)
+            self.call("regulator", "Accounts.retireSite", 1)
         self.call("regulator", "Registry.closePeriod", self.model.period, 0, [terms] * 2)
 
 
@@ -245,6 +278,18 @@ class Trading(Calendar):
         buy = self.an_order(data, lambda order: order.buying)
         sell = self.an_order(data, lambda order: not order.buying)
         self.call(self.a_party(data), "Market.cross", buy, sell)
+
+    @rule(
+        data=st.data(),
+        sender=regulators,
+        number=site_numbers,
+        frozen=mostly([None], [True, False] * 3),
+    )
+    def remove_or_freeze(self, data, sender, number, frozen):
+        if frozen is None:
+            self.call(sender, "Market.remove", self.an_order(data, bool), "why")
+        else:
+            self.call(sender, "Accounts.setFrozen", number, frozen, "why")
 
     @rule(data=st.data())
     def cancel(self, data):
@@ -305,6 +350,11 @@ class Posting(Moves):
         period = self.model.period + slip
         page = self.a_page(data, PLAN, period, step)
         self.call(sender, "Planning.postPlan", page, period, step, [], [], "")
+
+    @rule(data=st.data(), sender=st.sampled_from(["feed", "planner"]), by_planner=st.booleans())
+    def figures(self, data, sender, by_planner):
+        page = self.a_page(data, FEED_FIGURES + by_planner, self.model.period, 1)
+        self.call(sender, "Planning.postFigures", page, self.model.period, 1, by_planner, [])
 
     @rule(close=mostly([False], [True] * 3))
     def close(self, close):

@@ -10,12 +10,14 @@ from contracts.assurance.rig import load
 from contracts.compile import ROOT
 
 SUBJECTS = {
+    # These set a new account's opening balances.
+    "IssuanceProof": ("Accounts", {"open", "carryAccount", "carryPeriods"}),
     "SupplyProof": ("Credits", set()),
     "CreditsLimitProof": ("Credits", set()),
     # A multicall is a sequence of the other calls.
     "RegistryLimitProof": ("Registry", {"multicall"}),
-    # A fine goes straight from the site to the regulator, and a new key moves no money.
-    "RoundingProof": ("Market", {"multicall", "payFine", "rekey"}),
+    # A fine goes straight between the site and the regulator, and a new key moves no money.
+    "RoundingProof": ("Market", {"multicall", "payFine", "refundFine", "rekey"}),
 }
 
 

@@ -3,9 +3,11 @@
 import itertools
 
 from tests.contracts.calls import (
+    account,
     close,
     correct,
     estimate,
+    factors,
     fields,
     holds,
     names,
@@ -32,9 +34,9 @@ def emit(rig, site, grams, period=1):
 
 def with_factors(rig, lane, fixed=0, unit=0, benchmark=0):
     """Site A ships to K by road. The factors are in grams."""
-    factors = (round(grams * BILLION) for grams in (fixed, unit, benchmark))
+    own = (round(grams * BILLION) for grams in (fixed, unit, benchmark))
     run(rig, ("regulator", "Shipping.setLanes", 1, [("K", "road", "", round(lane * BILLION))]))
-    run(rig, ("regulator", "Shipping.setFactors", 1, *factors, False))
+    run(rig, factors(1, *own))
 
 
 def load(units, mode="road"):
@@ -113,7 +115,7 @@ def test_shipments_count_once_and_need_a_lane_of_their_own_site_and_mode(rig):
 def test_output_earns_quota_until_the_site_retires(rig):
     with_factors(rig, lane=0, benchmark=0.4)
     run(rig, *(ship("A", f"s{number}", load(1)) for number in range(5)))
-    run(rig, regulate("retireSite", 1), ship("A", "after", load(5)))
+    run(rig, account("retireSite", 1), ship("A", "after", load(5)))
     holds(rig, earned=2, credit=102)
 
 
@@ -133,10 +135,9 @@ def test_a_correction_needs_a_report_of_that_site_and_an_id_of_its_own(rig):
     refuses(rig, "UnknownSite", correct("s", 2, "d", number=9))
 
 
-def test_correcting_a_settled_period_changes_what_is_owed_and_fires_no_alert(rig):
+def test_correcting_a_settled_period_changes_what_was_surrendered_and_fires_no_alert(rig):
     run(rig, report("A", 30), report("A", 10, "s"), close(1), settle(1))
     assert alerts(rig, correct("r", 145)) == []
-    holds(rig, emitted=0, owed=115, overdue=115)
-    run(rig, close(2), correct("s", 0, "d"), report("A", 12, "t", period=3))
-    paid = run(rig, ("A", "Registry.surrender", 3))
-    assert fields(paid, "CreditsSurrendered", "grams", "shortfallGrams") == [(2, 0)]
+    holds(rig, emitted=0, owed=0, overdue=0, credit=45)
+    run(rig, close(2), correct("s", 0, "d"))
+    holds(rig, owed=0, credit=155)

@@ -5,8 +5,10 @@ from tests.contracts.calls import (
     ORIGIN,
     TERMS,
     cancel,
+    carried,
     close,
     correct,
+    factors,
     fields,
     holds,
     names,
@@ -48,7 +50,7 @@ def test_only_registered_sites_have_terms_lanes_and_factors(rig):
         regulate("changeTerms", 1, 4, (1, 1)),
         ("regulator", "Shipping.setLanes", 0, []),
         ("regulator", "Shipping.setProducts", 4, []),
-        ("regulator", "Shipping.setFactors", 4, 1, 1, 1, False),
+        factors(4),
     )
 
 
@@ -80,7 +82,7 @@ def test_what_stays_owed_is_fined_again_at_each_deadline(rig):
     assert fields(first, "SiteSettled", "grams", "shortfallGrams", "fine") == [(200, 150, 450)]
     second = run(rig, close(2), settle(2))
     assert fields(second, "SiteSettled", "grams", "shortfallGrams", "fine") == [(100, 50, 150)]
-    holds(rig, owed=50, finesDue=600, fined=True)
+    holds(rig, owed=50, finesDue=600, barred=True)
 
 
 def test_nothing_moves_while_a_period_is_half_closed(rig):
@@ -126,9 +128,9 @@ def test_credits_cannot_be_overspent_or_sent_into_the_markets_escrow(rig):
 
 def test_a_carried_debt_is_due_at_the_first_deadline_and_trading_can_be_off():
     rig = Rig(trading=False, first_period=2, fine_per_tonne=10**6, origin=ORIGIN)
-    run(rig, regulate("carrySites", [("A", address("A"), (10, 5), 3, 2, 20)]))
+    run(rig, regulate("carrySites", [carried("A", (10, 5), 3, 2, 20, closed=50)]))
     run(rig, regulate("finishMigration"))
-    holds(rig, quota=10, credit=3, bought=2, owed=20, fined=False)
+    holds(rig, quota=10, credit=3, bought=2, owed=20, barred=False)
     refuses(rig, "TradingOff", transfer("A", "B", 1), order("A", "sell", 1))
     run(rig, regulate("closePeriod", 2, 0, [(10, 5)]), settle(2))
-    holds(rig, credit=0, owed=7, finesDue=7, fined=True)
+    holds(rig, credit=0, owed=7, finesDue=7, barred=True)

@@ -7,8 +7,12 @@ from tests.contracts.calls import (
     ORIGIN,
     PAGE,
     SCENARIO,
+    account,
+    attest,
+    carried,
     correct,
     estimate,
+    factors,
     names,
     pay,
     refuses,
@@ -27,7 +31,8 @@ NO_ROLE = "AccessControlUnauthorizedAccount"
 
 # In an order in which each succeeds for its rightful caller, on a ledger that is migrating.
 ROLE_CALLS = [
-    regulate("carrySites", [("A", address("A"), (1, 1), 0, 0, 0)]),
+    regulate("carrySites", [carried("A", (1, 1))]),
+    account("carryPeriods", 1, []),
     regulate("carryReports", 1, []),
     regulate("finishMigration"),
     register("B"),
@@ -35,14 +40,25 @@ ROLE_CALLS = [
     regulate("issue", ANYONE, 1),
     regulate("renameSite", 2, "B", "D"),
     rekey(2, "spare"),
-    regulate("retireSite", 2),
+    account("retireSite", 2),
+    account("reinstateSite", 2),
+    account("setFrozen", 2, True, ""),
+    account("setDeadline", 1, 1),
+    account("setFine", 1, 10**6),
     regulate("grantRole", VERIFIER, ANYONE),
     regulate("revokeRole", VERIFIER, ANYONE),
     ("regulator", "Shipping.setLanes", 1, []),
     ("regulator", "Shipping.setProducts", 1, []),
-    ("regulator", "Shipping.setFactors", 1, 1, 1, 1, False),
+    ("regulator", "Shipping.setRecipes", 1, []),
+    factors(1),
+    ("verifier", "Shipping.resetFixed", 1),
+    ("anyone", "Market.place", (False, 1, 1, 0, 0, "", ""), []),
+    ("regulator", "Market.remove", 1, ""),
     estimate(1, 1),
-    correct("e", 2),
+    correct("e", 9),
+    attest(1, 9),
+    ("feed", "Planning.postFigures", PAGE, 1, 1, False, []),
+    ("planner", "Planning.postFigures", PAGE, 1, 1, True, []),
     ("feed", "Planning.postForecast", (b"p" * 32, 0, 1, 2), 0, [], [], []),
     ("feed", "Planning.postScenarios", (b"p" * 32, 1, 2, 2), 0, [SCENARIO]),
     ("feed", "Planning.postDemand", PAGE, 1, 1, 1, SCENARIO),
@@ -52,22 +68,37 @@ ROLE_CALLS = [
     regulate("announceTerms", 1, []),
     regulate("closePeriod", 1, 0, [(1, 1)] * 2),
     settle(1),
+    account("waiveFine", 1, 1, 1, ""),
 ]
-SITE_CALLS = [report("A", 1), ship("A", "s"), ("A", "Registry.surrender", 1), pay("A", 1)]
+SITE_CALLS = [
+    report("A", 1),
+    ship("A", "s"),
+    ("A", "Registry.surrender", 1),
+    pay("A", 1),
+    ("A", "Shipping.reportOutput", 1, "s", [], []),
+]
 CONTRACT_CALLS = [
     *(
         ("Credits." + name, ANYONE, 1)
-        for name in ["issue", "revoke", "surrender", "escrow", "release"]
+        for name in ["issue", "revoke", "surrender", "restore", "escrow", "release"]
     ),
     ("Credits.deliver", ANYONE, ANYONE, 1),
     ("Credits.rekey", ANYONE, ANYONE),
     ("Market.rekey", ANYONE, ANYONE),
     ("Registry.countPurchase", ANYONE, ANYONE, 1),
-    ("Registry.countFinePaid", ANYONE, ANYONE, 1),
-    ("Registry.bookShipments", 1, 1, "s", bytes(19), 1, 1),
+    ("Registry.bookOutput", 1, 1, "s", bytes(14), (1, 1, 1)),
+    ("Accounts.countFine", ANYONE, ANYONE, 1, False),
+    ("Accounts.open", 1, ANYONE, 1, 1),
+    ("Accounts.rekey", 1, ANYONE),
+    ("Accounts.issue", ANYONE, 1),
+    ("Accounts.book", 1, 1, (0, 0, 1, 1, 1)),
+    ("Accounts.square", 1, 1, "s"),
+    ("Accounts.carryAccount", 1, carried("A", (1, 1))[-1]),
+    *((f"Accounts.{name}", 1, 1) for name in ["allocate", "close"]),
+    *((f"Accounts.{name}", 1) for name in ["surrender", "settle", "holdDeadline"]),
 ]
 OPEN_TO_ALL = {
-    *("place", "cancel", "cross", "multicall", "renounceRole"),
+    *("place", "cancel", "cross", "multicall", "renounceRole", "refundFine"),
     *("approve", "transfer", "transferFrom", "transferOnce"),
 }
 
@@ -76,7 +107,7 @@ def test_each_duty_belongs_to_one_role_alone():
     rig = Rig(origin=ORIGIN)
     for role, *call in ROLE_CALLS:
         others = sorted({"A", "regulator", *ROLES} - {role})
-        refuses(rig, NO_ROLE, *((other, *call) for other in others))
+        refuses(rig, NO_ROLE, *((other, *call) for other in others if role != "anyone"))
         assert run(rig, (role, *call))
 
 
@@ -115,4 +146,4 @@ def test_no_function_escapes_these_tests():
         for entry in load(name).entries("function")
         if entry["stateMutability"] not in ("view", "pure") and entry["name"] not in OPEN_TO_ALL
     }
-    assert changing == tested
+    assert changing == tested - {"Market.place"}

@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from contracts.assurance.rig import NO_ORIGIN, ROLES, Rig, address
+from tests.contracts.calls import carried
 from tests.contracts.lockstep import PARTIES, Lockstep
 from tests.contracts.moves import Compliance, Posting, Shipping, Trading
 from tests.contracts.reference import Reference
@@ -34,23 +35,25 @@ ROUND = settings(
 
 
 @functools.cache
-def opening(alert_at=Fraction(9, 10), trading=True, migrated=False):
+def opening(alert_at=Fraction(9, 10), trading=True, migrated=False, attest=False, lot=0):
     """Two sites with a lane and a product each, a trader with credits, and money for all."""
     origin = (1, address("old registry"), bytes(32)) if migrated else NO_ORIGIN
-    rig = Rig(int(alert_at * 10**6), trading, FIRST_PERIOD, FINE, origin)
+    rig = Rig(int(alert_at * 10**6), trading, FIRST_PERIOD, FINE, origin, attest, lot)
     money = {address(party): CASH for party in PARTIES}
     rig.send("regulator", "TestCurrency.mint", list(money), CASH)
     for party in PARTIES:
         rig.send(party, "TestCurrency.approve", rig.addresses["Market"], 2**256 - 1)
     roles = {role: address(role) for role in ["regulator", *ROLES]}
-    model = Reference(roles, money, alert_at, trading, FIRST_PERIOD, FINE, migrated)
+    model = Reference(roles, money, alert_at, trading, FIRST_PERIOD, FINE, migrated, attest, lot)
     both = Lockstep(rig, model, Counter())
     regulate = functools.partial(both.call, "regulator")
     regulate("Registry.issue", address("trader"), 99)
     plant, depot = ((party, address(party), TERMS) for party in PARTIES[:2])
     if migrated:
-        regulate("Registry.carrySites", [(*plant, 3, 2, 50), (*depot, 31, 0, -4)])
-        regulate("Registry.carryReports", 1, [("a", 2012, 9, True), ("b", 2012, 7, False)])
+        old = [carried("plant", TERMS, 3, 2, 50, closed=57), carried("depot", TERMS, 31, 0, -4)]
+        regulate("Registry.carrySites", old)
+        regulate("Accounts.carryPeriods", 1, [(2012, 20, 0, 57, True, False, -50)])
+        regulate("Registry.carryReports", 1, [("a", 2012, 9, 0, True), ("b", 2012, 57, 0, False)])
         regulate("Registry.finishMigration")
     else:
         regulate("Registry.registerSites", [plant, depot])
@@ -76,14 +79,16 @@ MACHINES = {
     ),
     "trading": (
         Trading,
-        {},
-        "OrderFilled OrderCancelled PurchaseLimitExceeded SiteInArrears KeyReplaced FinePaid",
+        {"lot": 2},
+        "OrderFilled OrderCancelled PurchaseLimitExceeded SiteInArrears KeyReplaced FinePaid "
+        "CreditsWithheld LotTooSmall",
     ),
     "shipping": (Shipping, {}, f"{ALERTS} ShipmentsReported QuotaEarned UnknownLane"),
     "posting": (
         Posting,
         {},
-        "ForecastPosted ScenarioPosted DemandPosted DesignCommitted PlanPosted PageOutOfOrder",
+        "ForecastPosted ScenarioPosted DemandPosted DesignCommitted PlanPosted PageOutOfOrder "
+        "FiguresPosted",
     ),
 }
 

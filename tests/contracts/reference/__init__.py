@@ -2,8 +2,9 @@
 
 Each public method stands for the contract function of that name, with the sender first. It
 raises `Refusal` with the error that the contract must give, and may by then have changed the
-model: call it on a copy. The model keeps every period's figures and sums them when asked, where
-the contracts keep running totals, and it rewrites each order at a rekey, where they touch none.
+model: call it on a copy. The model keeps every entry, and works out each sum and fine afresh when
+asked, where the contracts keep running totals. It rewrites each order at a rekey, where they touch
+none.
 """
 
 from tests.contracts.reference.emissions import Emissions

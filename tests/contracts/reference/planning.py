@@ -2,7 +2,7 @@
 
 from tests.contracts.reference.state import State, demand
 
-FORECAST, DESIGN, DEMAND, PLAN = range(4)
+FORECAST, DESIGN, DEMAND, PLAN, FEED_FIGURES, PLANNER_FIGURES = range(6)
 
 
 class Planning(State):
@@ -40,6 +40,12 @@ class Planning(State):
         demand(period == self.period, "WrongPeriod")
         self._add((PLAN, period, step), page)
         self.events.append(("PlanPosted", period, step))
+
+    def post_figures(self, sender, page, period, step, by_planner, figures):
+        self._role(sender, "planner" if by_planner else "feed")
+        demand(not 0 < period < self.period, "WrongPeriod")
+        self._add((PLANNER_FIGURES if by_planner else FEED_FIGURES, period, step), page)
+        self.events.append(("FiguresPosted", period, step, by_planner))
 
     def _add(self, topic, page):
         """Add a page, and say whether its posting now has them all."""

@@ -1,22 +1,14 @@
 """The model's members, quotas and calendar."""
 
-import math
-from fractions import Fraction
-
-from tests.contracts.reference.state import TONNE, Site, State, demand
+from tests.contracts.reference.accounts import Accounts
+from tests.contracts.reference.state import Levy, Site, Verdict, demand, short
 
 
-class Quotas(State):
+class Quotas(Accounts):
     def register_sites(self, sender, rows):
         self._regulated(sender, self.period)
         for name, account, terms in rows:
             self._allocate(self._enrol(name, account, terms[1]), terms)
-
-    def retire_site(self, sender, number):
-        self._regulated(sender, self.period)
-        site = self._numbered(number)
-        demand(not site.retired, "SiteIsRetired")
-        site.retired = True
 
     def rename_site(self, sender, number, old_name, name):
         self._role(sender, "regulator")
@@ -56,9 +48,9 @@ class Quotas(State):
         quota, site.limit = terms
         rise = quota - site.now.quota
         demand(rise <= 0 or not site.retired, "SiteIsRetired")
-        issued = max(rise, -self.credits[site.account])
-        self.credits[site.account] += issued
-        self._move(site, period, quota=rise, cut=issued - rise)
+        before, site.now.quota = self._alerts(site, period), quota
+        self._issue(site, rise)
+        self._fire(site, period, before)
 
     def surrender(self, sender, period):
         self._open(period)
@@ -88,23 +80,36 @@ class Quotas(State):
             self._open(self.period)
         demand(self.last_settled + 1 == period < self.period, "NotNextToSettle")
         demand(done == self.settling_count, "WrongPage")
+        if not done:
+            self._hold(period)
         for site in self.sites[done : done + count]:
-            site.settled = period
-            paid, missing = self._surrender(site, period)
-            fine = math.ceil(Fraction(missing * self.fine, TONNE))
-            site.fines, site.fined = site.fines + fine, missing > 0
-            if paid or missing:
-                self.events.append(("SiteSettled", site.number, period, paid, missing, fine))
+            self._settle(site, period)
         if self.settling_count == len(self.sites):
             self.last_settled = period
 
     def carry_sites(self, sender, rows):
         self._migrating(sender)
-        for name, account, (quota, limit), credits, bought, owed in rows:
+        for name, account, limit, bought, balances in rows:
             site = self._enrol(name, account, limit)
-            site.now.quota, site.carried = quota, owed
+            site.now.quota, credits, owed, closed, settled, *states, barred, fines = balances
+            site.joined, site.retired = states
             site.now.bought += bought
+            site.paid, site.money_paid, site.levies = closed - owed, -fines, 1
             self.credits[account] += credits
+            self.surrendered += max(site.paid, 0)
+            site.grace = 0 if barred else max(settled - site.paid, 0)
+            site.levy = Levy(1, site.paid + credits * (closed <= site.paid), closed)
+            site.verdicts[site.settled] = Verdict(
+                1, site.paid + credits * (settled <= site.paid), {}
+            )
+
+    def carry_periods(self, sender, number, rows):
+        """The model sums the entries that come over, and takes no period that has earned."""
+        self._migrating(sender)
+        for period, quota, _, _, reported, estimated, _ in rows:
+            figures = self._numbered(number).periods[period]
+            figures.quota, figures.reported, figures.estimated = quota, reported, estimated
+            figures.attested = True
 
     def finish_migration(self, sender):
         self._migrating(sender)
@@ -116,12 +121,13 @@ class Quotas(State):
 
     def _enrol(self, name, account, limit):
         self._free(name)
-        site = Site(len(self.sites) + 1, name, limit, self.period, self.last_settled)
+        site = Site(len(self.sites) + 1, name, limit, self.period, self.last_settled, self.period)
         self._give_key(site, account)
         self.sites.append(site)
         return site
 
     def _free(self, name):
+        short(name)
         demand(name and all(site.name != name for site in self.sites), "NameUnavailable")
 
     def _give_key(self, site, account):
@@ -135,15 +141,3 @@ class Quotas(State):
         quota, site.limit = terms
         site.now.quota = 0 if site.retired else quota
         self.credits[site.account] += site.now.quota
-
-    def _surrender_all(self, site):
-        amounts = self._surrender(site, self.period)
-        self.events.append(("CreditsSurrendered", site.number, self.period, *amounts))
-
-    def _surrender(self, site, last):
-        due = max(site.due(last), 0)
-        paid = min(due, self.credits[site.account])
-        self.credits[site.account] -= paid
-        site.surrendered += paid
-        site.lift_bar_if_made_good()
-        return paid, due - paid

@@ -30,7 +30,8 @@ def test_a_bid_whose_owner_has_no_room_is_passed_over(ledger):
     assert ledger.positions()["B"].escrowed_t == 0
 
 
-def test_what_a_correction_left_paid_ahead_is_not_offered(ledger):
+def test_what_a_correction_left_paid_ahead_is_not_offered(small):
+    ledger = small(2)
     emit(ledger, "A", 100)
     ledger.close_period(1)
     ledger.emissions.correct("r1", 40)
