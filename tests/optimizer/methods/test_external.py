@@ -44,7 +44,7 @@ def test_another_solver_reaches_the_same_optimum(solver):
 @pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_another_solver_takes_uneven_figures_and_any_network(solver, seed):
     drawn = draw(seed)
-    assert verdict(drawn.case(), exact_optimum(drawn), "auto", solver) == "right"
+    assert verdict(drawn, exact_optimum(drawn), "auto", solver) == "right"
 
 
 @pytest.mark.parametrize("solver", PROGRAMS, indirect=True)

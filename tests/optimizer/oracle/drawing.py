@@ -24,9 +24,29 @@ def draw(seed):
     return _Drawing(seed).drawn
 
 
-class _Drawing:
+class Dice:
+    """Seeded figures for the tables of `self.drawn`."""
+
     def __init__(self, seed):
-        self.rng = rng = random.Random(seed)
+        self.rng = random.Random(seed)
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def near(self, size, low=0.5, high=1.5):
+        return float(f"{size * self.rng.uniform(low, high):.3g}")
+
+    def or_huge(self, figure, probability):
+        return max(figure, self.rng.choice(HUGE)) if self.chance(probability) else figure
+
+    def add(self, table, **row):
+        self.drawn.tables.setdefault(table, []).append(row)
+
+
+class _Drawing(Dice):
+    def __init__(self, seed):
+        super().__init__(seed)
+        rng = self.rng
         self.general = seed % 2 == 1
         # From light products in millions to a few costly units.
         self.volume, self.worth, self.weight = rng.choice(
@@ -47,20 +67,8 @@ class _Drawing:
         self.lanes()
         self.outages()
 
-    def chance(self, probability):
-        return self.rng.random() < probability
-
     def feature(self, probability):
         return self.general and self.chance(probability)
-
-    def near(self, size, low=0.5, high=1.5):
-        return float(f"{size * self.rng.uniform(low, high):.3g}")
-
-    def or_huge(self, figure, probability):
-        return max(figure, self.rng.choice(HUGE)) if self.chance(probability) else figure
-
-    def add(self, table, **row):
-        self.drawn.tables.setdefault(table, []).append(row)
 
     def settings(self):
         rng = self.rng

@@ -8,12 +8,14 @@ import quotaflow
 from quotaflow.optimizer.solving import solve as solving
 from tests.optimizer.oracle.drawing import draw
 from tests.optimizer.oracle.exact import exact_optimum
+from tests.optimizer.oracle.roadmaps import draw_roadmap
 from tests.optimizer.oracle.verdict import first_choice, verdict
 
 WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
 BASELINE_SHORT_BY_A_HAIR = 932
 OPTIMUM_LOST_IN_PRESOLVE = 1633
 DESIGNS_THAT_CANNOT_BE_COSTED = 166
+ROADMAPS = [2, 4, 5, 6, 8, 9, 10, 11, 12, 16, 17, 18]
 MAY_REFUSE = {(DESIGNS_THAT_CANNOT_BE_COSTED, "bigm")}
 """Nothing else may be refused, left unproven or settled by a fallback."""
 
@@ -33,9 +35,17 @@ def test_claims_hold_on_figures_of_very_different_sizes(seed):
     case, optimum = drawn.case(), exact_optimum(drawn)
     other = ["extensive", "extensive", "bigm", "benders"][seed % 4]
     for method in sorted({"auto", "benders", other} - {first_choice(case)}):
-        allowed = ("right", "refused") if (seed, method) in MAY_REFUSE else "right"
-        said = verdict(case, optimum, method)
+        allowed = ("right", "refused", "unproven") if (seed, method) in MAY_REFUSE else "right"
+        said = verdict(drawn, optimum, method)
         assert said.startswith(allowed), (method, said)
+
+
+@pytest.mark.parametrize("seed", ROADMAPS)
+def test_claims_hold_on_roadmaps_value_chains_and_trees(seed):
+    drawn = draw_roadmap(seed)
+    optimum = exact_optimum(drawn)
+    for method in ("auto", "extensive"):
+        assert verdict(drawn, optimum, method).startswith(("right", "fallback")), method
 
 
 def test_the_verdict_counts_a_method_that_fails_behind_auto(monkeypatch):
@@ -45,8 +55,8 @@ def test_the_verdict_counts_a_method_that_fails_behind_auto(monkeypatch):
     drawn = draw(0)
     case, optimum = drawn.case(), exact_optimum(drawn)
     monkeypatch.setitem(solving._METHODS, first_choice(case), failing)
-    assert verdict(case, optimum, "auto").startswith("fallback")
-    assert verdict(case, optimum, first_choice(case)).startswith("refused")
+    assert verdict(drawn, optimum, "auto").startswith("fallback")
+    assert verdict(drawn, optimum, first_choice(case)).startswith("refused")
 
 
 @pytest.mark.parametrize(
@@ -55,7 +65,7 @@ def test_the_verdict_counts_a_method_that_fails_behind_auto(monkeypatch):
 )
 def test_the_verdict_catches_a_false_claim(factor, fault):
     drawn = draw(0)
-    assert fault in verdict(drawn.case(), exact_optimum(drawn) * factor, "auto")
+    assert fault in verdict(drawn, exact_optimum(drawn) * factor, "auto")
 
 
 def test_a_penalty_that_is_never_paid_does_not_change_the_cost():

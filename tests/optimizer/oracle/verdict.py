@@ -10,19 +10,24 @@ GAP = 1e-6
 _ROUNDING = 2e-7
 
 
-def verdict(case, optimum, method, solver=None):
+def verdict(drawn, optimum, method, solver=None):
     """One of right, fallback, refused and unproven if nothing false was claimed, or else false.
 
     A fallback is a right answer that `auto` owes to its second choice of method.
     """
     try:
+        case = drawn.case()
         solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60, solver=solver)
     except quotaflow.InfeasibleError:
         return "right" if optimum == math.inf else f"false: infeasible, but {optimum} is possible"
     except (quotaflow.SolverError, quotaflow.UnsupportedError) as error:
         return f"refused: {error}"
+    except quotaflow.InputError as error:
+        return "right" if math.isinf(optimum) else f"refused: {error}"
     if optimum == math.inf:
         return "false: a plan for an infeasible case"
+    if optimum == -math.inf:
+        return "false: a plan for a case that earns without limit"
     size = max(abs(optimum), 1.0)
     if solution.objective < optimum - _ROUNDING * size:
         return f"false: a cost of {solution.objective}, below the optimum of {optimum}"
