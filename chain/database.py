@@ -6,11 +6,11 @@ reading it needs neither free space nor the right to write.
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from quotaflow.chain.errors import LedgerError, LedgerInputError, UnavailableError
+from quotaflow.chain.errors import DamagedError, LedgerError, LedgerInputError, UnavailableError
 
 FORMAT = 1
 _SCHEMA = (
@@ -31,12 +31,23 @@ _SCHEMA = (
     f"PRAGMA user_version = {FORMAT}",
 )
 
+_RESTORE = (
+    "Put back a copy of the folder, check that with `quotaflow verify`, and repeat what was "
+    "entered since"
+)
+_DELETE = (
+    "The ledger itself is on the node: delete this file, and it is read afresh. If a command was "
+    "cut short, look at `quotaflow events` before you repeat it"
+)
+
 
 class Store:
     """A connection that raises `LedgerError`. Without a file it is a scratch database."""
 
-    def __init__(self, file: Path | None = None) -> None:
+    def __init__(self, file: Path | None = None, *, is_cache: bool = False) -> None:
         self.file = file
+        self._remedy = _DELETE if is_cache else _RESTORE
+        self._is_checked = False
         self.rollbacks = 0
         """The number of rollbacks so far, by which a cache notices that its rows were undone."""
         self._depth = 0
@@ -49,24 +60,60 @@ class Store:
     @classmethod
     def create(cls, file: Path | None = None) -> "Store":
         store = cls(file)
-        with store.transaction():
-            if not store.value("PRAGMA user_version"):
-                for statement in _SCHEMA:
-                    store.query(statement)
+        store._add_tables()
         return store
 
     @classmethod
-    def open(cls, file: Path) -> "Store":
-        if not file.is_file():
-            raise LedgerError(f"{file} is missing")
-        store = cls(file)
-        version = store.value("PRAGMA user_version")
-        if version != FORMAT:
-            store.close()
-            raise LedgerInputError(
-                f"{file} has format {version}, and this quotaflow reads {FORMAT}"
-            )
+    def open(cls, file: Path, *, is_cache: bool = False) -> "Store":
+        """Open a file that is whole. A cache of a node's events is made if there is none."""
+        if not (is_cache or file.is_file()):
+            raise DamagedError(f"{file} is missing, and with it the chain. Put back a copy")
+        store = cls(file, is_cache=is_cache)
+        with ExitStack() as on_failure:
+            on_failure.callback(store.close)
+            if not store._checked_size():
+                if not is_cache:
+                    raise store.damaged("it is empty")
+                store._add_tables()
+            version = store.value("PRAGMA user_version")
+            if not version:
+                raise store.damaged("it holds no ledger")
+            if version != FORMAT:
+                raise LedgerInputError(
+                    f"{file} has format {version}, and this quotaflow reads {FORMAT}"
+                )
+            on_failure.pop_all()
         return store
+
+    def _add_tables(self) -> None:
+        with self.transaction():
+            if not self.value("PRAGMA user_version"):
+                for statement in _SCHEMA:
+                    self.query(statement)
+
+    def _checked_size(self) -> int:
+        """SQLite itself would read the missing end of a last page as zeros."""
+        assert self.file is not None
+        self.query("BEGIN")  # No writer can change the file until this ends.
+        try:
+            expected = int(self.value("PRAGMA page_count") * self.value("PRAGMA page_size"))
+            size = self.file.stat().st_size
+        finally:
+            self._db.rollback()
+        if size < expected:
+            raise self.damaged(f"it is cut short, at {size:,} of {expected:,} bytes")
+        return size
+
+    def _check_pages(self) -> None:
+        """Read every page before the first write, which would else go ahead beside a broken one."""
+        if not self._is_checked and (found := self.value("PRAGMA quick_check(1)")) != "ok":
+            raise self.damaged(found.splitlines()[-1])
+        self._is_checked = True
+
+    def damaged(self, cause: object) -> DamagedError:
+        """Return the error that says what is wrong with the file, and what can be done."""
+        place = self.file or "the ledger's temporary copy"
+        return DamagedError(f"{place} is damaged: {cause}. {self._remedy}")
 
     def query(self, sql: str, *values: Any) -> list[Any]:
         try:
@@ -94,6 +141,7 @@ class Store:
         nested = self._depth > 0
         if nested and not self._db.in_transaction:
             raise LedgerError(f"{self.file}: an earlier failure has undone this group of writes")
+        self._check_pages()
         self.query("SAVEPOINT inner" if nested else "BEGIN IMMEDIATE")
         self._depth += 1
         try:
@@ -137,7 +185,7 @@ class Store:
                 "last block: free some space and repeat the command"
             )
         if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")):
-            return LedgerError(f"{place} is damaged: {error}")
+            return self.damaged(error)
         if kind.startswith(("SQLITE_BUSY", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_NOMEM")):
             return UnavailableError(f"{place}: {error}")
         return LedgerError(f"{place}: {error}")

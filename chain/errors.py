@@ -21,6 +21,10 @@ class UnavailableError(LedgerError):
     """A node or a disk was out of reach, or would not answer. The ledger may be sound."""
 
 
+class DamagedError(LedgerError):
+    """A ledger's database is not as it was written."""
+
+
 class LedgerInputError(LedgerError, ValueError):
     """The request itself was wrong: an unknown site, a missing key, a folder with no ledger."""
 

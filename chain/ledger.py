@@ -271,8 +271,7 @@ def open_session(folder: Path, access: Access) -> Session:
             raise LedgerInputError(f"{folder} holds an embedded chain, so it takes no node's URL")
         return Session(folder, manifest, Store.open(folder / DATABASE), access)
     # For a node the file is only a cache, so ledger.json is all that a party needs.
-    file = folder / DATABASE
-    store = Store.open(file) if file.exists() and file.stat().st_size else Store.create(file)
+    store = Store.open(folder / DATABASE, is_cache=True)
     session = Session(folder, manifest, store, access)
     if not session.backend.code(manifest.contracts["registry"]):
         store.close()

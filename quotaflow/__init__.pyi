@@ -2,6 +2,7 @@
 from quotaflow.chain.audit.verify import Audit as Audit
 from quotaflow.chain.doctor.checks import Diagnosis as Diagnosis
 from quotaflow.chain.doctor.checks import NodeCheck as NodeCheck
+from quotaflow.chain.errors import DamagedError as DamagedError
 from quotaflow.chain.errors import LedgerError as LedgerError
 from quotaflow.chain.errors import LedgerInputError as LedgerInputError
 from quotaflow.chain.errors import UnavailableError as UnavailableError

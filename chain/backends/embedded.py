@@ -15,7 +15,6 @@ from quotaflow.chain.backends.protocol import (
     transaction_hash,
 )
 from quotaflow.chain.database import Store
-from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.index import EventIndex
 from quotaflow.chain.values import Block
 
@@ -63,7 +62,7 @@ class EmbeddedChain:
     def head(self) -> Block:
         head = self._index.last_block()
         if head is None:
-            raise LedgerError(f"{self._store.file} is damaged: it has no blocks")
+            raise self._store.damaged("it has no blocks")
         return head
 
     def now(self) -> int:

@@ -130,7 +130,7 @@ class _StateTable(BaseDB):
                 raise KeyError(key)
             if len(key) == 32:
                 if not isinstance(value, bytes) or keccak(value) != key:
-                    raise LedgerError(f"the stored state is damaged at key 0x{key.hex()}")
+                    raise self._store.damaged(f"the state at key 0x{key.hex()} was altered")
                 self._cache[key] = value
         return value
 

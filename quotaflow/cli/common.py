@@ -15,7 +15,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from quotaflow import LedgerError, LedgerInputError
+from quotaflow import DamagedError, LedgerError, LedgerInputError
 from quotaflow.errors import Advice, Argument, InfeasibleError, InputError, SolverError
 
 FAILED = 1
@@ -114,6 +114,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             _stop("Error: " + "\n".join(map(with_flags, error.problems)), BAD_INPUT)
         except (LedgerError, SolverError) as error:
             message = with_flags(error.args[0]) if len(error.args) == 1 else error
+            if isinstance(error, DamagedError) and options.get("as_json"):
+                print_json({"status": "damaged", "reason": str(error)})
             _stop(f"Error: {message}", BAD_INPUT if isinstance(error, LedgerInputError) else FAILED)
         except BrokenPipeError:  # The reader, say `head`, has seen enough.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,13 +8,15 @@ import time
 from contextlib import closing
 
 import pytest
+from typer.testing import CliRunner
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.audit.verify import verify
 from quotaflow.chain.clients.shipping import Shipping
-from quotaflow.chain.errors import LedgerError, LedgerInputError
+from quotaflow.chain.errors import DamagedError, LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
+from quotaflow.cli import app
 from tests.ledgers import deploy_small, emit, reverts, start
 
 REPORTS = 1200
@@ -86,6 +88,41 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_ledger_readable(embedded
     assert "Traceback" not in message
     assert verify(embedded.folder).ok
     assert emit(embedded, "A", 95) == ["QuotaWarning"]
+
+
+PAGE = 4096
+DAMAGE = {
+    "empty": lambda whole, _: b"",
+    "a byte short": lambda whole, _: whole[:-1],
+    "a page short": lambda whole, _: whole[:-PAGE],
+    "no database": lambda whole, _: b"report_id,site\n" * 100,
+    "a blank page": lambda whole, at: whole[:at] + bytes(PAGE) + whole[at + PAGE :],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_refused_untouched_with_what_can_be_done(embedded, reports, damage):
+    file, sql = embedded.folder / "ledger.sqlite", "SELECT rootpage FROM sqlite_schema WHERE name=?"
+    unread_page = embedded._session.store.value(sql, "pending")
+    damaged = DAMAGE[damage](file.read_bytes(), (unread_page - 1) * PAGE)
+    file.write_bytes(damaged)
+    refusal = CliRunner().invoke(app, ["record", str(embedded.folder), str(reports), "--json"])
+    said = json.loads(refusal.stdout)
+    assert (refusal.exit_code, said["status"], file.read_bytes()) == (1, "damaged", damaged)
+    assert "ledger.sqlite is damaged" in said["reason"] and "Put back a copy" in said["reason"]
+    audit = CliRunner().invoke(app, ["verify", str(embedded.folder), "--json"])
+    assert audit.exit_code == 1 and "is damaged" in json.loads(audit.stdout)["problems"][0]
+
+
+def test_a_damaged_index_of_a_nodes_events_need_only_be_deleted(anvil, deployed, tmp_path):
+    folder = shutil.copytree(deployed(anvil), tmp_path / "ledger")
+    file = folder / "ledger.sqlite"
+    file.write_bytes(file.read_bytes()[:-100])
+    with pytest.raises(DamagedError, match="delete this file"):
+        Ledger.open(folder, Access(anvil))
+    file.unlink()
+    with Ledger.open(folder, Access(anvil)) as ledger:
+        assert emit(ledger, "A", 95) == ["QuotaWarning"]
 
 
 def test_a_process_goes_on_after_the_disk_has_room_again(embedded):
