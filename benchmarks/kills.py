@@ -1,6 +1,6 @@
 """Kill every command that writes with SIGKILL at a random moment, repeat it, and compare.
 
-python -m benchmarks.kills [--kills 300] [--chain embedded anvil hardhat] [--story NAME...]
+python -m benchmarks.kills [--kills 300] [--chain embedded anvil hardhat geth] [--story NAME...]
 
 Each story is first played unbroken. Then it is played again and again with each command killed
 and repeated. After each repeat the ledger must hold what the unbroken one held, and at the end it
@@ -26,6 +26,7 @@ from pathlib import Path
 from quotaflow import cli
 from tests import stories
 from tests.anvil import running_anvil
+from tests.geth import running_geth
 from tests.hardhat import running_hardhat
 
 Plot = Callable[[stories.Story], None]
@@ -37,6 +38,7 @@ CHAINS: dict[str, Callable[[], AbstractContextManager[str | None]]] = {
     # Anvil's blocks come by the clock, so that a kill can leave transactions in its pool.
     "anvil": lambda: running_anvil("--gas-limit", str(SMALL_BLOCK_GAS), "--block-time", "0.2"),
     "hardhat": lambda: running_hardhat(blockGasLimit=SMALL_BLOCK_GAS),
+    "geth": lambda: running_geth(block_gas=SMALL_BLOCK_GAS),
 }
 PLOTS: dict[str, Plot] = {
     "consortium": stories.consortium,

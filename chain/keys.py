@@ -20,6 +20,8 @@ from quotaflow.chain.values import Party, Role
 KEY_VARIABLE = "QUOTAFLOW_KEY"
 DEVELOPMENT_CHAINS = frozenset({1337, 31337})
 OFF_DEVELOPMENT = "development keys are refused on this chain"
+GETH_DEVELOPER = "0x71562b71999873DB5b286dF957af199Ec94617F7"
+"""The account that `geth --dev` funds, and whose key it prints."""
 
 _LARGEST_KEYSTORE_BYTES = 10_000
 _TOOL_ACCOUNTS = frozenset(
@@ -38,6 +40,7 @@ _TOOL_ACCOUNTS = frozenset(
         "0xFE3B557E8Fb62b89F4916B721be55cEb828dBd73",
         "0x627306090abaB3A6e1400e9345bC60c78a8BEf57",
         "0xf17f52151EbEF6C7334FAD080c5704D77216b732",
+        GETH_DEVELOPER,
     }
 )
 

@@ -28,7 +28,7 @@ def listening(name, command, **options):
     """Runs a node, and yields its URL once it has printed its port."""
     process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
     try:
-        matches = (re.search(r"127\.0\.0\.1:\d+", line) for line in process.stdout)
+        matches = (re.search(r"127\.0\.0\.1:[1-9]\d*", line) for line in process.stdout)
         address = next(filter(None, matches), None)
         if address is None:
             raise RuntimeError(f"{name} stopped before it was listening")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from quotaflow.chain.backends.faults import NodeError
 from quotaflow.chain.backends.rpc import Rpc
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.errors import RefusedError
@@ -82,6 +83,16 @@ def cut_short(ledger, after):
 def node(url):
     """Asks a node anything."""
     return Rpc(url, wait_s=5).ask
+
+
+def give_ether(url, address, wei=10**20):
+    """Anvil and Hardhat can set a balance. geth's own account must pay, in a block."""
+    ask = node(url)
+    try:
+        ask("hardhat_setBalance", address, hex(wei))
+    except NodeError:
+        gift = {"from": ask("eth_accounts")[0], "to": address, "value": hex(wei)}
+        ask("eth_getTransactionReceipt", ask("eth_sendTransaction", gift), needed=True)
 
 
 def start(*args, **options):

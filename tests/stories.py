@@ -19,7 +19,7 @@ from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import SiteTerms
 from quotaflow.operations.loading import example_case
 from quotaflow.optimizer.cases.write import write_case
-from tests.ledgers import node
+from tests.ledgers import give_ether
 from tests.simulation.networks import two_plants, with_prices
 
 _TWO_PLANTS = with_prices(two_plants(quota_for_closed_sites=False, spread_per_t=5), 40, 60)
@@ -36,16 +36,16 @@ class Story:
     def __init__(self, plot, root, rpc=None, behind=None, sites=4):
         root.mkdir(parents=True)
         self.root, self.rpc, self.sites = root, rpc, sites
-        self.faucet = node(behind or rpc) if rpc else None
+        self.faucet = behind or rpc
         self.lines, self.secrets, self.ledgers = [], {}, ("ledger",)
         plot(self)
 
     def address(self, party):
-        """A party's address. On a node it gets ether, by a method that Anvil knows too."""
+        """A party's address. On a node it gets ether."""
         if party not in self.secrets:
             self.secrets[party] = keccak(party.encode())
             if self.faucet:
-                self.faucet("hardhat_setBalance", self.address(party), hex(10**20))
+                give_ether(self.faucet, self.address(party))
         return Key(self.secrets[party]).address
 
     def table(self, name, header, rows):

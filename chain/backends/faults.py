@@ -53,7 +53,7 @@ _WORDS = {
     Fault.OUT_OF_GAS: (
         r"out ?of ?gas|gas required exceeds|intrinsic gas|floor data gas|insufficient.gas"
         r"|block gas limit|gas limit (reached|too high|cap)|gaslimitexceeded"
-        r"|max transaction gas|completed due to an exception"
+        r"|max transaction gas|greater than the cap|completed due to an exception"
     ),
     Fault.OVER_FEE_CAP: r"exceeds the configured cap|transaction fee cap exceeded",
     Fault.OVERSIZED: (

@@ -14,8 +14,6 @@ from quotaflow.chain.values import Block
 if TYPE_CHECKING:
     from quotaflow.chain.backends.outbox import Flight
 
-MAX_GAS = 2**24
-"""Ethereum's cap on one transaction (EIP-7825)."""
 MAX_CALL_BYTES = 131_072 - 256
 """The most data in one call: geth's and Reth's limit on a transaction, less its other fields."""
 

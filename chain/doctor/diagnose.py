@@ -90,14 +90,18 @@ class _Examination:
             yield NodeCheck(name, "failed", Advice("`deploy` would fail, because ", *parts, "."))
             return
         detail = (
-            f"A transaction may have {gas.most():,} gas, and the largest contract needs "
-            f"{largest:,}. Longer writes go in pages."
+            f"A deployment fits: a transaction may have {gas.most():,} gas, and the largest "
+            f"contract needs {largest:,}. Longer writes go in pages."
         )
         yield NodeCheck(name, "ok", detail)
         purse = Purse(rpc, self._blocks, 0, play_ether=salt is not None)
         creation_gas = sum(needs.values())
-        total_gas = creation_gas + len(sites) * funds.SITE_GAS + lanes * funds.LANE_GAS
-        yield from funds.check_balances(purse, addresses, price_wei, creation_gas, total_gas)
+        listing_gas = len(sites) * funds.SITE_GAS + lanes * funds.LANE_GAS
+        total_gas = creation_gas + listing_gas * gas.storage_factor
+        write_gas = funds.FIRST_WRITE_GAS * gas.storage_factor
+        yield from funds.check_balances(
+            purse, addresses, price_wei, creation_gas, total_gas, write_gas
+        )
 
     def _creations(self, token: str | None) -> dict[str, Call]:
         key = development_key(Role.REGULATOR, _SALT)

@@ -14,8 +14,8 @@ from quotaflow.errors import Advice, Argument
 SITE_GAS = 200_000
 LANE_GAS = 60_000
 """About what the registration of a site, and of a lane, adds to a deployment."""
-_FIRST_WRITE_GAS = 400_000
-"""About what a party's first report or order is sent with."""
+FIRST_WRITE_GAS = 400_000
+"""About what a party's first report or order is sent with. All three are at Cancun's prices."""
 _REGULATOR = f"the {Role.REGULATOR.value}"
 _MOST_SHOWN = 20
 
@@ -57,7 +57,12 @@ def named_parties(
 
 
 def check_balances(
-    purse: Purse, addresses: Mapping[str, str], price_wei: int, creation_gas: int, total_gas: int
+    purse: Purse,
+    addresses: Mapping[str, str],
+    price_wei: int,
+    creation_gas: int,
+    total_gas: int,
+    write_gas: int,
 ) -> Iterator[NodeCheck]:
     """Check that the regulator can pay for the deployment, and each other party for a write."""
     needs = f"A deployment needs about {ether(total_gas * price_wei)} at hand"
@@ -84,7 +89,7 @@ def check_balances(
             yield NodeCheck("balances", "warning" if held < total_gas * price_wei else "ok", has)
     others = {party: address for party, address in addresses.items() if address != regulator}
     if others:
-        yield _check_others(purse, others, _FIRST_WRITE_GAS * price_wei)
+        yield _check_others(purse, others, write_gas * price_wei)
 
 
 def ether(wei: int) -> str:

@@ -21,15 +21,17 @@ _LAG_S = 1.0
 
 def check_progress(rpc: Rpc, head: Header, *, is_development: bool) -> NodeCheck:
     """Check that the node has caught up, and that its chain keeps time."""
-    if _answer(rpc, "eth_syncing")[0]:
+    if _lacks_blocks(_answer(rpc, "eth_syncing")[0]):
         detail = "The node is still syncing, so it would show old state and refuse transactions."
         return NodeCheck("blocks", "failed", detail)
+    if is_development:  # Its blocks come on demand, so their dates say nothing.
+        return NodeCheck("blocks", "ok", f"Block {number_of(head):,} is the newest.")
     age_s = round(time.time() - int(head["timestamp"], 16))
     newest = f"Block {number_of(head):,}, the newest,"
     if age_s < -_AHEAD_S:
         detail = f"{newest} is dated {-age_s:,} s ahead of this computer. Check both clocks."
         return NodeCheck("blocks", "warning", detail)
-    if age_s > _STALE_S and not is_development:
+    if age_s > _STALE_S:
         detail = (
             f"{newest} is {age_s // 60:,} minutes old. Unless blocks are made on demand, the "
             "network has stopped, and every write would wait in vain."
@@ -82,6 +84,17 @@ def check_states(rpc: Rpc, head: Header) -> NodeCheck:
         detail += ", so `verify` may not finish on a busy chain."
         return NodeCheck("state", "warning", detail)
     return NodeCheck("state", "ok", f"{detail}, which is enough.")
+
+
+def _lacks_blocks(progress: Any) -> bool:
+    """geth also reports progress while it only indexes transactions, as on a chain of no blocks."""
+    if not isinstance(progress, dict) or "txIndexRemainingBlocks" not in progress:
+        return bool(progress)
+    indexing, current, highest = (
+        int(progress.get(key, "0x0"), 16)
+        for key in ("txIndexRemainingBlocks", "currentBlock", "highestBlock")
+    )
+    return current < highest or not indexing
 
 
 def _largest(allows: Callable[[int], bool], most: int) -> int:

@@ -41,6 +41,7 @@ def details(diagnosis, name):
 
 def test_a_sound_node_passes_with_its_limits_measured_and_gets_no_transaction(besu, chain):
     besu.quirks += [quirks.rate_limit(), quirks.log_range(150), quirks.recent_states(128)]
+    besu.quirks.append(quirks.indexing())
     before = node(chain)("eth_blockNumber")
     found = quotaflow.doctor(besu.url, SITES, regulator=REGULATOR)
     assert {check.status for check in found.checks} == {"ok"}
@@ -75,6 +76,12 @@ def test_it_fails_for_the_reason_that_deploy_does(anvil, tmp_path, options, caus
         with pytest.raises(quotaflow.LedgerError, match=cause):
             quotaflow.deploy(SITES, tmp_path, rpc=url)
     assert cause in problem
+
+
+def test_the_most_gas_is_what_the_node_says(besu):
+    besu.quirks.append(quirks.estimate_cap(3_000_000))
+    [problem] = quotaflow.doctor(besu.url, regulator=REGULATOR).problems
+    assert "the gas limit is 3,000,000. That is the node's own cap" in problem
 
 
 def test_the_ether_that_it_asks_for_is_enough_and_half_of_it_is_not(besu, chain, tmp_path):

@@ -82,10 +82,16 @@ def _as_of(last, method, params, ask):
 
 
 def indexing():
-    """geth on a new chain: a hash that is not mined, or only just, is an error and not null."""
+    """geth on a new chain: a hash that is not mined, or only just, is an error and not null.
+
+    Meanwhile it reports progress as if it were syncing, though it lacks no block.
+    """
     asked = set()
 
     def quirk(method, params, ask):
+        if method == "eth_syncing":
+            blocks = {"currentBlock": hex(height(ask)), "highestBlock": "0x0"}
+            return {"result": blocks | {"txIndexRemainingBlocks": "0x1"}}
         answer = ask(method, *params)
         if method in LOOK_UPS and (params[0] not in asked or answer.get("result") is None):
             asked.add(params[0])
@@ -150,6 +156,20 @@ def transaction_gas(most):
         if method == SEND and offer(params)[2] > most:
             return error("exceeds max transaction gas limit", -32000)
         return ask(method, *params)
+
+    return quirk
+
+
+def estimate_cap(most):
+    """geth: an estimate stops at the fork's cap on a transaction or the node's own, and says so."""
+
+    def quirk(method, params, ask):
+        if method != "eth_estimateGas":
+            return ask(method, *params)
+        answer = ask(method, params[0] | {"gas": hex(most)}, *params[1:])
+        if "gas" in answer.get("error", {}).get("message", "").lower():
+            return error(f"gas required exceeds allowance ({most})", -32000)
+        return answer
 
     return quirk
 

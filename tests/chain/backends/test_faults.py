@@ -28,6 +28,8 @@ WORDS = {
         "Transaction gas limit cap exceeded",
         "exceeds max transaction gas limit",
         "gas limit reached",
+        "transaction gas limit too high (cap: 16777216, tx: 20000000)",
+        "transaction gas limit (60000000) is greater than the cap (16777216)",
         "Transaction processing could not be completed due to an exception",
     ],
     Fault.OVER_FEE_CAP: [
