@@ -46,8 +46,9 @@ def main() -> None:
         page.goto(quotaflow.write_report(solution, Path(folder, "years")).as_uri())
         page.get_by_label("Period on the map").fill("4")
         page.get_by_label("Period on the map").blur()
-        strips = [("main", ".figures"), (".opening", ".opening"), (".schedule", "#roadmap .legend")]
-        save(page, "roadmap.png", [*strips, (".over-periods", ".over-periods")])
+        strips = [("main", "header .figures"), ("#business h2", "#business .pair")]
+        strips += [(".opening", ".opening"), (".schedule", "#roadmap .legend")]
+        save(page, "roadmap.png", strips)
 
 
 if __name__ == "__main__":

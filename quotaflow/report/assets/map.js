@@ -206,8 +206,8 @@ class NetworkMap {
       shape.querySelector("title").textContent = states[place].words;
     }));
     drawn.ringLayer.replaceChildren();
-    for (const { x, y, r } of (picked < 0 ? this.matches() : [picked]).map((place) => drawn.nodes[place])) {
-      draw(drawn.ringLayer, "circle", { class: "ring", cx: x, cy: y, r: r + 5 });
+    for (const { x, y, kind } of (picked < 0 ? this.matches() : [picked]).map((place) => drawn.nodes[place])) {
+      draw(drawn.ringLayer, "circle", { class: "ring", cx: x, cy: y, r: RADIUS[kind] + 5 });
     }
     const which = (product < 0 ? "" : ` of ${view.products[product].name} alone`) + (periods.length > 1 ? ` in ${periods[period].name}` : "") + (this.branch ?? "");
     if (this.scale) this.scale.textContent = flows[0] ? `${which}; the widest is ${amount(flows[0].quantity)} ${unit}` : `${which}: none`;
