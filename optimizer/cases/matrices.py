@@ -213,7 +213,9 @@ def _header(
                 f"{where}: {quoted(text)} {cause}; convert the figures and the heading"
             )
     positions: dict[str, int] = {_SIDE: side}
-    places, strange, ignored = [], [], []
+    places = []
+    strange: list[str] = []
+    ignored: list[str] = []
     first_place = next((at for at, text in enumerate(texts) if text in every), 0)
     for at, text in enumerate(texts):
         name = text if text in every else labels.name_of(text)

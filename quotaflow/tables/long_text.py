@@ -38,8 +38,8 @@ def read_narrowly(path: Path, headings: Headings, needs: Collection[str], warn: 
     If the header lacks a column that it `needs`, the table has another shape, and all are kept.
     """
     source, known = str(path), {column.name for column in headings.columns}
-    with path.open("rb") as file:
-        encoding = encoding_of(_blocks(file), source, warn)
+    with path.open("rb") as raw:
+        encoding = encoding_of(_blocks(raw), source, warn)
     try:
         with path.open(encoding=encoding, newline="") as file:
             start = split_text(next(_blocks(file)), source, headings.count)
