@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
-from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import splu
 
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.check.account import Account
@@ -102,6 +100,9 @@ class _Trace:
 
     def fates(self) -> tuple[Floats, Floats]:
         """Give the units by period, fate and product, and their tonnes with an axis for scopes."""
+        from scipy.sparse.csgraph import dijkstra  # Slow to load, and most cases have no recipes.
+        from scipy.sparse.linalg import splu
+
         start, end, units = map(np.concatenate, zip(*self._links, strict=True))
         count = len(self.emitted_t)
         backwards = csr_array((units, (end, start)), shape=(count, count))
