@@ -91,7 +91,9 @@ class Tracing:
         givers = np.append(start, processes.site[taker] * books.products + taken)
         leaving = np.append(self.units, runs[taker] * processes.input[taker, taken])
         share = _shares(givers, leaving)
-        maker, outputs, joint = self._outputs(runs, np.bincount(givers, leaving, stops).astype(float), start)
+        maker, outputs, joint = self._outputs(
+            runs, np.bincount(givers, leaving, stops).astype(float), start
+        )
 
         arcs = len(start)
         sources = np.concatenate([start[inward], givers[arcs:], stops + maker])

@@ -100,7 +100,8 @@ class _Trace:
 
     def fates(self) -> tuple[Floats, Floats]:
         """Give the units by period, fate and product, and their tonnes with an axis for scopes."""
-        from scipy.sparse.csgraph import dijkstra  # Slow to load, and most cases have no recipes.
+        # These are slow to load.
+        from scipy.sparse.csgraph import dijkstra
         from scipy.sparse.linalg import splu
 
         start, end, units = map(np.concatenate, zip(*self._links, strict=True))

@@ -335,7 +335,12 @@ class Appraisal:
 
         require_unused(folder)
         save_solution(self.solution, as_folder(folder))
-        return write_report(as_folder(folder), shadow_prices=self.shadow_prices or {})
+        return write_report(
+            as_folder(folder),
+            shadow_prices=self.shadow_prices or {},
+            service=self.service,
+            saving=self.saving,
+        )
 
 
 def appraise(
