@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from quotaflow.optimizer.methods.milp import Search, search_highs, solve_program
@@ -39,7 +40,7 @@ def complete(task: Task, assembly: Assembly) -> Model | None:
     network = assembly.compiled.network
     if task.emissions_cap_t is not None:
         emitted_t = assembly.sums(assembly.compiled.expressions["emitted_t"])
-        expected_t = network.probability.repeat(network.periods) @ emitted_t
+        expected_t = np.outer(network.probability, network.years).ravel() @ emitted_t
         expected_t[0] -= task.emissions_cap_t
         assembly.add_rows(csr_array([expected_t]))
     return Model(assembly, task.extension) if task.extension else None

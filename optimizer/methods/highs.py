@@ -17,6 +17,7 @@ INFEASIBLE = (
 )
 CUT_OFF = highspy.HighsModelStatus.kObjectiveBound
 STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+NODE_LIMIT = highspy.HighsModelStatus.kSolutionLimit
 _ERROR = highspy.HighsStatus.kError
 _REMEDIES: tuple[dict[str, Any], ...] = (
     {},

@@ -63,7 +63,7 @@ class Scenarios:
 
         Raises `OutOfTime` once `time.time()` has passed the deadline.
         """
-        solve = partial(_solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
+        solve = partial(solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
         jobs = list(zip(self._batches, self._warm, strict=True))
         results = list(self._spread(solve, jobs))
         parts, self._warm = [part for part, _ in results], [warm for _, warm in results]
@@ -85,7 +85,7 @@ class Scenarios:
         self._warm = [own or theirs[i * len(theirs) // count] for i, own in enumerate(self._warm)]
 
 
-def _solve_batch(
+def solve_batch(
     whole: Subproblem,
     point: Floats,
     job: tuple[Batch, Warm | None],

@@ -16,7 +16,7 @@ _SIZE = 2.0**8
 """The size that a column's values and a row's largest term are given."""
 _COST_SIZE = 2.0**20
 _PASSES = 12
-_SPECK, _FAINT = 1e-9, 1e-6
+_SPECK, FAINT = 1e-9, 1e-6
 """Shares of a row's largest term."""
 
 
@@ -89,7 +89,7 @@ def has_faint_terms(scaled: Scaled) -> bool:
     """Tell whether a row holds a term that is small enough to be near a solver's tolerances."""
     matrix = coo_array(scaled.program.matrix)
     reach = np.abs(matrix.data) * scaled.column_size[matrix.col]
-    return bool(((reach > 0) & (reach < _FAINT * _SIZE)).any())
+    return bool(((reach > 0) & (reach < FAINT * _SIZE)).any())
 
 
 def magnitudes(program: Program) -> Floats:

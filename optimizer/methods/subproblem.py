@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
-from quotaflow.optimizer.methods.stages import Part
+from quotaflow.optimizer.methods.path import Part
 
 _REACH = 4.0
 """A variable with no bound is taken to stay within this many times its likely size."""

@@ -1,8 +1,10 @@
 """`--method benders`: one branch-and-bound tree over the design, with cuts from the scenarios."""
 
 import math
+from dataclasses import replace
 
 from quotaflow.errors import InfeasibleError
+from quotaflow.optimizer.cases.tables import Branch, Process
 from quotaflow.optimizer.cases.vectors import Ints
 from quotaflow.optimizer.methods.benders.blocks import blocks_pay, first_blocks, split_blocks
 from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
@@ -12,6 +14,7 @@ from quotaflow.optimizer.methods.benders.oracle import Oracle
 from quotaflow.optimizer.methods.benders.root import tighten, widest
 from quotaflow.optimizer.methods.benders.tree import Tree, improve_and_prove
 from quotaflow.optimizer.methods.highs import OutOfTime
+from quotaflow.optimizer.methods.roadmap import solve_roadmap
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.model.network import Network
@@ -24,6 +27,11 @@ _OFF_SCALE = 64
 
 def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
+    removes = task.emissions_cap_t is not None and any(p.unit_kg < 0 for p in case.rows(Process))
+    if len(case.periods) > 1 or case.rows(Branch) or removes:
+        return solve_roadmap(
+            replace(task, case=case, start=task.start if case is task.case else None)
+        )
     stages = Stages(Network(case), task.emissions_cap_t, baseline_apart=True)
     progress = BestSoFar(task)
     try:
