@@ -103,5 +103,5 @@ def _read_history(folder: Path, access: "Access | None") -> LedgerHistory:
         head = ledger.last_block()
         # Another process may write meanwhile, and the page must match the head that it shows.
         events = [event for event in ledger.events() if event.block <= head.number]
-        manifest = ledger.manifest
-    return LedgerHistory(events, head, manifest.embedded, manifest.currency)
+        manifest, alert_at = ledger.manifest, ledger.rules().alert_at
+    return LedgerHistory(events, head, manifest.embedded, manifest.currency, alert_at)

@@ -1,51 +1,24 @@
-"""A ledger's events, added up by period and site."""
+"""A ledger's events, with its dates, trades and standings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from quotaflow.chain.standing import SiteAccount, Standings
 from quotaflow.chain.values import Block, Event
-
-_OPENING_AN_ACCOUNT = ("QuotaAllocated", "SiteCarried", "EmissionsReported", "EmissionsEstimated")
-
-
-@dataclass
-class SiteAccount:
-    """A site's figures for one period.
-
-    `shortfall_t` is what it owed after surrendering at the close, and `overdue_t` what it owed for
-    this and earlier periods after the deadline. `quota_t` includes `earned_t`, and `emissions_t`
-    includes `late_t` and `estimated_t`, which are as first entered.
-    """
-
-    period: int
-    site: str
-    quota_t: float = 0.0
-    emissions_t: float = 0.0
-    bought_t: float = 0.0
-    sold_t: float = 0.0
-    shortfall_t: float = 0.0
-    warnings: int = 0
-    excesses: int = 0
-    earned_t: float = 0.0
-    reports: int = 0
-    late_t: float = 0.0
-    estimated_t: float = 0.0
-    overdue_t: float = 0.0
-    fine: float = 0.0
-
-    @property
-    def excess_t(self) -> float:
-        return max(0.0, round(self.emissions_t - self.quota_t, 6))
 
 
 @dataclass(frozen=True)
 class PeriodDates:
-    """When a period opened, closed and was settled, in UTC. What has yet to happen is None."""
+    """When a period opened, closed and was settled, in UTC. What has yet to happen is None.
+
+    It cannot be settled before its `deadline`, if it was given one.
+    """
 
     opened: str | None
     closed: str | None
     settled: str | None
+    deadline: str | None = None
 
     @property
     def state(self) -> str:
@@ -57,15 +30,24 @@ class PeriodDates:
 
 @dataclass(frozen=True)
 class LedgerHistory:
-    """A ledger's events, up to and including the block `head`."""
+    """A ledger's events, up to and including the block `head`.
+
+    A site is warned when it has used the share `alert_at` of its quota.
+    """
 
     events: Sequence[Event]
     head: Block
     embedded: bool
     currency: str
+    alert_at: float = 1.0
 
     def named(self, *names: str) -> list[Event]:
         return [event for event in self.events if event.name in names]
+
+    @cached_property
+    def now(self) -> Standings:
+        """Every figure of every site, as the ledger works them out."""
+        return Standings(self.events)
 
     @cached_property
     def closes(self) -> dict[int | None, Event]:
@@ -74,14 +56,23 @@ class LedgerHistory:
 
     @cached_property
     def dates(self) -> dict[int, PeriodDates]:
-        """The dates of each period that has any event."""
+        """The dates of each period. Those from before a migration are blank."""
         opened: dict[int, str] = {}
         for event in self.events:
             if event.period is not None:
                 opened.setdefault(event.period, event.time)
         closed = {period: event.time for period, event in self.closes.items()}
         settled = {event.period: event.time for event in self.named("PeriodSettled")}
-        return {p: PeriodDates(opened[p], closed.get(p), settled.get(p)) for p in sorted(opened)}
+        now = self.now
+        return {
+            period: PeriodDates(
+                opened.get(period),
+                closed.get(period, "" if period < now.period else None),
+                settled.get(period, "" if period <= now.settled else None),
+                now.deadlines.get(period),
+            )
+            for period in sorted({*opened, *now.accounts})
+        }
 
     def is_late(self, event: Event) -> bool:
         """Tell whether an event came after the close of the period that it is booked to."""
@@ -91,19 +82,7 @@ class LedgerHistory:
     @cached_property
     def accounts(self) -> dict[int, list[SiteAccount]]:
         """Each site's account in every period."""
-        periods: dict[int, dict[str, SiteAccount]] = {}
-        for event in self.events:
-            if event.period is None or event.site is None:
-                continue
-            sites = periods.setdefault(event.period, {})
-            # A retired site gets no quota, and may still be fined.
-            if event.name in _OPENING_AN_ACCOUNT or event.name == "SiteSettled":
-                sites.setdefault(event.site, SiteAccount(event.period, event.site))
-            if event.name == "OrderFilled":
-                _trade(event, sites)
-            elif event.site in sites:
-                _apply(event, sites[event.site], self.is_late(event))
-        return {period: list(sites.values()) for period, sites in sorted(periods.items()) if sites}
+        return {period: list(sites.values()) for period, sites in sorted(self.now.accounts.items())}
 
     @cached_property
     def standings(self) -> dict[int, list[SiteAccount]]:
@@ -111,7 +90,7 @@ class LedgerHistory:
         return {
             period: sites
             for period, sites in self.accounts.items()
-            if period in self.closes
+            if period < self.now.period
             or not self.closes
             or any(site.emissions_t or site.bought_t or site.sold_t for site in sites)
         }
@@ -131,42 +110,3 @@ class LedgerHistory:
             (fill, causes.get(fill.data["buy_order"]) or causes.get(fill.data["sell_order"]))
             for fill in self.named("OrderFilled")
         ]
-
-
-def _apply(event: Event, account: SiteAccount, is_late: bool) -> None:
-    data = event.data
-    match event.name:
-        case "QuotaAllocated" | "QuotaChanged" | "SiteCarried":
-            account.quota_t = _add(data["quota_t"], account.earned_t)
-        case "QuotaEarned":
-            account.earned_t = _add(account.earned_t, data["tonnes"])
-            account.quota_t = _add(account.quota_t, data["tonnes"])
-        case "EmissionsReported":
-            account.emissions_t, account.reports = data["total_t"], account.reports + 1
-            account.estimated_t = 0.0  # A report is taken only once an estimate is withdrawn.
-            if is_late:
-                account.late_t = _add(account.late_t, data["emissions_t"])
-        case "EmissionsEstimated":
-            account.emissions_t = account.estimated_t = data["emissions_t"]
-        case "EmissionsCorrected":
-            account.emissions_t = _add(account.emissions_t, data["emissions_t"] - data["old_t"])
-        case "QuotaWarning":
-            account.warnings += 1
-        case "QuotaExceeded":
-            account.excesses += 1
-        case "CreditsSurrendered":
-            account.shortfall_t = data["shortfall_t"]
-        case "SiteSettled":
-            account.overdue_t, account.fine = data["shortfall_t"], data["fine"]
-
-
-def _trade(fill: Event, sites: dict[str, SiteAccount]) -> None:
-    if buyer := sites.get(fill.data["buyer"]):
-        buyer.bought_t = _add(buyer.bought_t, fill.data["tonnes"])
-    if seller := sites.get(fill.data["seller"]):
-        seller.sold_t = _add(seller.sold_t, fill.data["tonnes"])
-
-
-def _add(total_t: float, more_t: float) -> float:
-    """Add tonnes in whole grams, as the ledger does, so that a site at its quota stays there."""
-    return round(total_t + more_t, 6)

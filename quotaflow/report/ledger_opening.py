@@ -1,70 +1,106 @@
-"""The opening of the report on a ledger that has no plan."""
+"""The opening of a ledger's page: who owes, who is barred and who is silent, and then a period."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from quotaflow.report.formats import count, day, number, percent, short
-from quotaflow.report.history import LedgerHistory, SiteAccount
+from quotaflow.chain.standing import SiteAccount
+from quotaflow.report.formats import count, day, listing, number, percent, short
+from quotaflow.report.history import LedgerHistory
 from quotaflow.report.rows import Row
-from quotaflow.report.wording import Opening
+from quotaflow.report.wording import Figure, Opening
 
 
 def ledger_opening(
-    history: LedgerHistory, fines: Sequence[Row], period: int | None = None
+    history: LedgerHistory, standing: Sequence[Row], period: int | None = None
 ) -> Opening:
-    """Word how the sites stand in a period, by default the latest that has emissions."""
+    """Word how the sites stand now, from the table `standing`, and how they did in a period.
+
+    By default that is the latest period that has emissions.
+    """
     if period is None and (period := history.latest) is None:
         return Opening("The ledger has no sites yet.", "", [])
-    sites, closed = history.accounts[period], period in history.closes
-    over = [site for site in sites if site.excess_t]
-    emissions_t = sum(site.emissions_t for site in sites)
-    quota_t = sum(site.quota_t for site in sites)
-    if over:
-        singular, plural = ("was", "were") if closed else ("is", "are")
-        headline = (
-            f"{len(over):,} of {count(len(sites), 'site')} {plural if len(over) > 1 else singular} "
+    sites, troubles = history.accounts[period], list(_troubles(standing))
+    sentences = [_against_quota(history, period, sites), *_period_in_words(history, period, sites)]
+    if troubles:
+        sentences.insert(0, f"{listing([counted for counted, _ in troubles])}.")
+    elif history.closes:
+        sentences.append("No site owes credits, is barred or is silent.")
+    figures = _figures(sites, standing, period, history.currency)
+    return Opening(sentences[0], " ".join(sentences[1:]), figures, later=[n for _, n in troubles])
+
+
+def _troubles(standing: Sequence[Row]) -> Iterator[tuple[str, str]]:
+    """Give each kind of trouble that there is, counted and with the sites' names."""
+    if owing := sorted((row for row in standing if row["owed_t"] > 0), key=lambda r: -r["owed_t"]):
+        total = short(sum(row["owed_t"] for row in owing), "t")
+        named = listing([f"{row['site']} ({short(row['owed_t'], 't')})" for row in owing])
+        overdue_t = sum(row["overdue_t"] for row in owing)
+        late = f" Of that, {short(overdue_t, 't')} is past its deadline." if overdue_t else ""
+        verb = "owe" if owing[1:] else "owes"
+        yield f"{count(len(owing), 'site')} {verb} {total}", f"Owing credits: {named}.{late}"
+    for state, lead in (
+        ("barred", "Barred from selling"),
+        ("frozen", "Frozen"),
+        ("silent", "Silent, with no figure for a closed period"),
+    ):
+        if names := [row["site"] for row in standing if row[state]]:
+            counted = f"{count(len(names), 'site')} {'are' if names[1:] else 'is'} {state}"
+            yield counted, f"{lead}: {listing(names)}."
+
+
+def _against_quota(history: LedgerHistory, period: int, sites: Sequence[SiteAccount]) -> str:
+    one, many = ("was", "were") if period < history.now.period else ("is", "are")
+    if over := [site for site in sites if site.excess_t]:
+        return (
+            f"{len(over):,} of {count(len(sites), 'site')} {many if over[1:] else one} "
             f"over quota in period {period}, by {short(sum(s.excess_t for s in over), 't')} in all."
         )
-    elif emissions_t:
-        headline = f"No site {'was' if closed else 'is'} over quota in period {period}."
-    else:
-        headline = f"No emissions have been reported in period {period}."
-
-    warnings, excesses = sum(s.warnings for s in sites), sum(s.excesses for s in sites)
-    share = f"{percent(emissions_t / quota_t)} of quota" if quota_t else "with no quota"
-    figures = [
-        ("Emissions", short(emissions_t), "t CO₂", share),
-        ("Quota", short(quota_t), "t CO₂", f"for {count(len(sites), 'site')}"),
-        ("Over-quota alerts", f"{excesses:,}", "", f"and {count(warnings, 'early warning')}"),
-    ]
-    bought_t, sold_t = sum(s.bought_t for s in sites), sum(s.sold_t for s in sites)
-    if bought_t or sold_t:
-        figures.append(("Credits bought", short(bought_t), "t", f"and {short(sold_t, 't')} sold"))
-    if fines:
-        fined, unpaid = (sum(row[key] for row in fines) for key in ("fined", "unpaid"))
-        remark = f"of {short(fined)} in all periods"
-        figures.append(("Unpaid fines", short(unpaid), history.currency, remark))
-    return Opening(headline, " ".join(_summary(history, period, sites)), figures)
+    if not any(site.emissions_t for site in sites):
+        return f"No emissions have been reported in period {period}."
+    which = " that has reported" if any(site.silent for site in sites) else ""
+    return f"No site{which} {one} over quota in period {period}."
 
 
-def _summary(history: LedgerHistory, period: int, sites: Sequence[SiteAccount]) -> list[str]:
+def _period_in_words(
+    history: LedgerHistory, period: int, sites: Sequence[SiteAccount]
+) -> Iterator[str]:
     dates = history.dates[period]
     when = day(dates.settled or dates.closed)
-    sentences = [f"The period {f'was {dates.state} on {when}' if when else f'is {dates.state}'}."]
+    yield f"The period {f'was {dates.state} on {when}' if when else f'is {dates.state}'}."
+    if dates.deadline and dates.settled is None:
+        yield f"Its deadline is {day(dates.deadline)}."
     worst = max(sites, key=lambda site: site.excess_t)
     if worst.excess_t:
-        sentences.append(f"The largest excess is {number(worst.excess_t)} t, at {worst.site}.")
-    if dates.settled is None:
-        if owed_t := sum(site.shortfall_t for site in sites):
-            sentences.append(f"Credits for {number(owed_t)} t were still owed at the close.")
-    elif owing := [site for site in sites if site.overdue_t]:
+        yield f"The largest excess is {number(worst.excess_t)} t, at {worst.site}."
+    if owing := [site for site in sites if site.overdue_t]:
         fine = sum(site.fine for site in owing)
-        sentences.append(
+        yield (
             f"At the deadline, {count(len(owing), 'site')} still owed credits for "
             f"{number(sum(site.overdue_t for site in owing))} t"
             + (f", which drew fines of {short(fine, history.currency)}." if fine else ".")
         )
-    else:
-        sentences.append("Every site had surrendered enough credits by the deadline.")
+    elif dates.settled and not any(site.silent for site in sites):
+        yield "Every site had surrendered enough credits by the deadline."
     if estimated := sum(bool(site.estimated_t) for site in sites):
-        sentences.append(f"The verifier estimated the emissions of {count(estimated, 'site')}.")
-    return sentences
+        yield f"The verifier estimated the emissions of {count(estimated, 'site')}."
+
+
+def _figures(
+    sites: Sequence[SiteAccount], standing: Sequence[Row], period: int, currency: str
+) -> list[Figure]:
+    emissions_t, quota_t, bought_t, sold_t, warnings, excesses = (
+        sum(getattr(site, key) for site in sites)
+        for key in ("emissions_t", "quota_t", "bought_t", "sold_t", "warnings", "excesses")
+    )
+    share = f"{percent(emissions_t / quota_t)} of quota" if quota_t else "with no quota"
+    figures = [
+        (f"Emissions in period {period}", short(emissions_t), "t CO₂", share),
+        ("Quota", short(quota_t), "t CO₂", f"for {count(len(sites), 'site')}"),
+        ("Over-quota alerts", f"{excesses:,}", "", f"and {count(warnings, 'early warning')}"),
+    ]
+    if bought_t or sold_t:
+        figures.append(("Credits bought", short(bought_t), "t", f"and {short(sold_t, 't')} sold"))
+    due, overpaid = (sum(row[key] for row in standing) for key in ("fines_due", "fines_overpaid"))
+    if due or overpaid:
+        remark = f"and {short(overpaid)} owed to sites" if overpaid else "from all periods"
+        figures.append(("Unpaid fines", short(due), currency, remark))
+    return figures

@@ -1,10 +1,9 @@
 """The tables of a ledger's history."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable
 
-from quotaflow.chain.values import Event
+from quotaflow.chain.standing import SiteAccount
 from quotaflow.report.causes import causes_of
 from quotaflow.report.history import LedgerHistory
 from quotaflow.report.rows import Row, Tables
@@ -15,13 +14,24 @@ _ENTRIES = {
     "EmissionsEstimated": "estimate",
     "EmissionsCorrected": "correction",
 }
+_RULINGS = (
+    *("EmissionsAttested", "DeadlineSet", "DeadlineMissed", "QuotaChanged", "OrderRemoved"),
+    *("FineSet", "FineRevised", "FineWaived", "FineRefunded"),
+    *("SiteFrozen", "SiteUnfrozen", "SiteRetired", "SiteReinstated"),
+)
+_INNER = ("scopes_t", "has_figure", "liable", "awaited")
+_OF_A_POSITION = (
+    *("credits_t", "escrowed_t", "owed_t", "overdue_t", "short_t", "sellable_t"),
+    *("fines_due", "fines_overpaid", "barred", "frozen", "retired"),
+)
 
 
 def ledger_tables(history: LedgerHistory) -> Tables:
     causes = causes_of(history.events)
     return {
         "calendar": calendar_rows(history),
-        "positions": [vars(site) for sites in history.standings.values() for site in sites],
+        "standing": standing_rows(history),
+        "positions": [_position(site) for sites in history.standings.values() for site in sites],
         "alerts": [
             {"id": event.id, "period": event.period, "event": event.name, "site": event.site}
             | {key: event.data[key] for key in ("emissions_t", "quota_t")}
@@ -29,6 +39,11 @@ def ledger_tables(history: LedgerHistory) -> Tables:
             for event in history.named("QuotaWarning", "QuotaExceeded")
         ],
         "trades": trade_rows(history),
+        "transfers": [
+            {"id": event.id, "time": event.time, "period": event.period}
+            | {key: event.data[key] for key in ("sender", "recipient", "tonnes")}
+            for event in history.named("CreditsTransferred")
+        ],
         "late_entries": [
             {"id": e.id, "time": e.time, "period": e.period, "site": e.site}
             | {"kind": _ENTRIES[e.name]}
@@ -43,6 +58,11 @@ def ledger_tables(history: LedgerHistory) -> Tables:
             for event in history.named("SiteSettled")
         ],
         "fines": fine_rows(history),
+        "rulings": [
+            {"id": e.id, "time": e.time, "period": e.period, "event": e.name, "site": e.site}
+            | {"details": details(e)}
+            for e in history.named(*_RULINGS)
+        ],
         "events": [
             {
                 "id": event.id,
@@ -59,6 +79,26 @@ def ledger_tables(history: LedgerHistory) -> Tables:
     }
 
 
+def standing_rows(history: LedgerHistory) -> list[Row]:
+    """Give how each site stands now, those in trouble first."""
+    now, rows = history.now, []
+    for site, position in now.positions().items():
+        silent = [a.period for a in now.of_site(site) if a.silent and a.period < now.period]
+        rows.append(
+            {"site": site}
+            | {key: getattr(position, key) for key in _OF_A_POSITION}
+            | {"silent": ", ".join(map(str, silent)), "why": "; ".join(now.bars(site, position))}
+        )
+    return sorted(
+        rows, key=lambda r: (-max(r["owed_t"], 0), not r["why"], not r["silent"], -r["short_t"])
+    )
+
+
+def _position(account: SiteAccount) -> Row:
+    row = {key: value for key, value in vars(account).items() if key not in _INNER}
+    return row | {"outside_t": account.outside_t, "silent": account.silent}
+
+
 def trade_rows(history: LedgerHistory) -> list[Row]:
     return [
         {"id": fill.id, "period": fill.period}
@@ -71,6 +111,7 @@ def trade_rows(history: LedgerHistory) -> list[Row]:
 def calendar_rows(history: LedgerHistory) -> list[Row]:
     return [
         {"period": period, **vars(history.dates[period]), "sites": len(sites)}
+        | {"silent": sum(site.silent for site in sites) if period < history.now.period else 0}
         | {
             key: _sum(getattr(site, key) for site in sites)
             for key in ("quota_t", "emissions_t", "late_t", "estimated_t", "overdue_t", "fine")
@@ -80,19 +121,13 @@ def calendar_rows(history: LedgerHistory) -> list[Row]:
 
 
 def fine_rows(history: LedgerHistory) -> list[Row]:
-    fined: dict[str | None, list[Event]] = defaultdict(list)
-    paid: dict[str | None, list[Event]] = defaultdict(list)
-    for event in history.named("SiteSettled", "FinePaid"):
-        if event.data["fine"]:
-            (paid if event.name == "FinePaid" else fined)[event.site].append(event)
-    rows = []
-    for site, events in fined.items():
-        total, covered = (_sum(e.data["fine"] for e in each) for each in (events, paid[site]))
-        rows.append(
-            {"site": site, "periods": ", ".join(str(event.period) for event in events)}
-            | {"fined": total, "paid": covered, "unpaid": _sum([total, -covered])}
-            | {"last_paid": paid[site][-1].time if paid[site] else None}
-        )
+    rows: list[Row] = [
+        {"site": site, "periods": ", ".join(map(str, fines.periods))}
+        | {"fined": fines.fined, "paid": fines.paid, "unpaid": max(fines.balance, 0.0)}
+        | {"last_paid": fines.last_paid, "waived": fines.waived}
+        | {"overpaid": max(0.0, -fines.balance)}
+        for site, fines in history.now.fines.items()
+    ]
     return sorted(rows, key=lambda row: (-row["unpaid"], -row["fined"]))
 
 

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-from collections import Counter
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -20,10 +19,10 @@ from quotaflow.report.paging import paged
 from quotaflow.report.plan_page import plan_view
 from quotaflow.report.rows import Tables, over_years, totals
 from quotaflow.report.run_charts import path_charts
-from quotaflow.simulation.result import POLICIES
+from quotaflow.simulation.result import POLICIES, Period, Run
 
 MOST_PERIODS = 12
-"""How many periods the page shows in detail. The exports have them all."""
+"""How many periods of a run get charts of their steps."""
 MOST_SITES = 12
 """How many sites get charts of their own over the periods."""
 MOST_ROWS = 500
@@ -55,11 +54,10 @@ def render_page(contents: Contents, tables: Tables) -> str:
     if solution:
         view |= plan_view(solution, tables, contents.run)
     elif history:
-        view["opening"] = ledger_opening(history, tables["fines"])
+        view["opening"] = ledger_opening(history, tables["standing"])
     else:
         view["opening"] = wording.study_opening([view.study for view in contents.studies])
-    if history:
-        view["shown_periods"] = _periods_to_show(contents, tables)
+    view["timelines"] = _periods_to_chart(contents.run)
     return environment().get_template("page.html").render(view)
 
 
@@ -73,20 +71,10 @@ def page_script() -> str:
     return "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
 
 
-def _periods_to_show(contents: Contents, tables: Tables) -> list[int]:
-    """Choose the periods to show in detail, with the one to open at first.
-
-    A run's periods are alternatives, so those with the most alerts are picked. On any other
-    ledger the latest matter most.
-    """
-    history = contents.history
-    assert history
-    periods = sorted(history.standings, reverse=True)
-    periods.sort(key=lambda period: period != history.latest)
-    if contents.run:
-        alerts = Counter(row["period"] for row in tables["alerts"])
-        periods.sort(key=lambda period: (-alerts[period], period))
-    return periods[:MOST_PERIODS]
+def _periods_to_chart(run: Run | None) -> list[Period]:
+    """Choose the periods whose steps are charted: those with the most alerts, the most first."""
+    periods = [period for period in run.periods if len(period.steps) > 1] if run else []
+    return sorted(periods, key=lambda period: -period.alerts)[:MOST_PERIODS]
 
 
 def _asset(name: str) -> str:

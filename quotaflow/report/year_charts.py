@@ -49,8 +49,8 @@ def site_timelines(solution: Solution) -> dict[str, list[Stretch]]:
     actions: dict[tuple[str, int], str] = {}
     for _, nodes in groupby(decisions(case, solution.design), lambda pair: pair[0].period):
         done = [{(c.site, node.period, c.action) for c in made} for node, made in nodes]
-        for site, period, action in set.intersection(*done):
-            actions[site, period] = action
+        for name, period, action in set.intersection(*done):
+            actions[name, period] = action
     shown = solution.built | {option.site for option in case.options if option.existing}
     timelines: dict[str, list[Stretch]] = {}
     for site in sorted(case.sites, key=lambda site: site.kind != "producer"):

@@ -57,6 +57,24 @@ def _two_deadlines(folder):
     quotaflow.write_report(folder)
 
 
+def _troubles(folder):
+    """A site in debt past its deadline, a silent one, a frozen one, and one corrected to order."""
+    sites = {"site": [SCRIPT, CHINESE, FORMULA, "Fine"], "quota_t": [100, 50, 20, 100]}
+    quotaflow.deploy(sites, folder, overrides={"carbon.fine_per_t": 2, "currency": "CHF"})
+    ledger = quotaflow.open_ledger(folder)
+    reported = {"site": [SCRIPT, FORMULA, "Fine"], "emissions_t": [1700, 5, 150]}
+    ledger.record(reported | {"report_id": ["a", "b", "c"]})
+    ledger.correct("c", 40, reason="A slip")
+    ledger.transfer("Fine", FORMULA, 12.5)
+    ledger.close_period()
+    ledger.attest("Fine", period=1)
+    ledger.settle(1)
+    ledger.waive(SCRIPT, 200, reason=SCRIPT)
+    ledger.freeze_site(FORMULA, reason="An inquiry")
+    ledger.record([{"report_id": "d", "site": "Fine", "emissions_t": 1}])
+    quotaflow.write_report(folder)
+
+
 def _study(folder):
     quotaflow.run_study("demand", crowded_case(2), values=[0.5, 1, 2], out=folder)
     quotaflow.write_report(folder)
@@ -81,6 +99,7 @@ MAKERS = {
     "rolling": lambda folder: quotaflow.run(kiln(), folder, scenario="dear", steps=2),
     "study": _study,
     "ledger": _ledger_alone,
+    "troubles": _troubles,
     "deadlines": _two_deadlines,
 }
 

@@ -21,6 +21,7 @@ SAMPLES = [
     "run",
     "ledger",
     "deadlines",
+    "troubles",
 ]
 
 SCRIPTS = "script:not([type='application/json'])"
@@ -164,7 +165,10 @@ def test_a_rolling_run_shows_its_revision_its_rivals_and_its_years(visit, sample
 
 
 def test_a_period_marks_how_each_site_reported(visit, sample):
-    page = visit(sample("deadlines"))
-    page.get_by_role("button", name="2030").click()
-    cells = page.locator(".period:visible .gauges td:nth-child(4)").all_inner_texts()
-    assert sorted(cells) == ["Estimated", "Late", "On time"]
+    table = visit(sample("deadlines")).locator("#periods .table").first
+    table.get_by_label("Period").select_option("2030")
+    assert sorted(table.locator("td:nth-child(5)").all_inner_texts()) == [
+        "Estimated",
+        "Late",
+        "On time",
+    ]

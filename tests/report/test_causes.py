@@ -38,7 +38,7 @@ def test_a_correction_names_its_report_and_a_payment_its_fine(sample):
 
 def test_the_page_follows_a_trade_to_its_demand_and_back(visit, sample):
     page = visit(sample("run"))
-    page.locator("#periods .trades a:visible").first.click()
+    page.locator("#periods .trades a").first.click()
     table, marked = page.locator("#events"), page.locator("#events .marked th")
     assert marked.text_content() == "Trade"
     trade = page.url

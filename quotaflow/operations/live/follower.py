@@ -128,7 +128,9 @@ def _advanced(before: Snapshot, ledger: "Ledger", head: Block) -> Snapshot:
     if (new := _continuation(log, ledger)) is None:
         log, new = EventLog(), ledger.events()
     log = log.extended([event for event in new if event.block <= head.number])
-    history = LedgerHistory(log.events, head, ledger.manifest.embedded, ledger.manifest.currency)
+    manifest = ledger.manifest
+    alert_at = before.history.alert_at if before.history else ledger.rules().alert_at
+    history = LedgerHistory(log.events, head, manifest.embedded, manifest.currency, alert_at)
     return replace(before, history=history, log=log)
 
 

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
+from quotaflow.chain.standing import SiteAccount
 from quotaflow.chain.values import Event
 from quotaflow.errors import NotFoundError
 from quotaflow.report.charts import PeriodChart, Series, period_chart
 from quotaflow.report.formats import event_name as event_name
-from quotaflow.report.history import LedgerHistory, SiteAccount
+from quotaflow.report.history import LedgerHistory
 from quotaflow.report.ledger_opening import ledger_opening
-from quotaflow.report.ledger_tables import calendar_rows, fine_rows, trade_rows
+from quotaflow.report.ledger_tables import calendar_rows, fine_rows, standing_rows, trade_rows
 
 _MOST_POINTS = 40
 _LATEST_TRADES = 10
@@ -23,7 +24,7 @@ def overview(history: LedgerHistory, period: int | None, words: str) -> dict[str
     sites = [site for site in accounts if words.casefold() in site.site.casefold()]
     fines = fine_rows(history)
     return {
-        "opening": ledger_opening(history, fines, shown),
+        "opening": ledger_opening(history, standing_rows(history), shown),
         "period": shown,
         "sites": sorted(sites, key=lambda site: (-site.excess_t, -_used(site))),
         "tables": {"calendar": calendar_rows(history), "fines": fines},

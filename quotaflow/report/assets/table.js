@@ -92,7 +92,7 @@ class Table {
     [this.leastSize, this.pinned, this.filters] = [size, null, []];
     this.sortable = this.all.length > 2 && !this.table.matches(".schedule");
     if (this.sortable) this.addSorting();
-    if (this.isPaged || this.all.length > 16 || holder.dataset.filters) this.addControls();
+    if (this.isPaged || (this.all.length > 10 && this.table.matches(".stack")) || holder.dataset.filters) this.addControls();
     this.find();
   }
 
