@@ -66,7 +66,10 @@ function columnsOf(holder, table) {
 function labelCells(table, headings) {
   if (!table.matches(".stack")) return;
   for (const row of table.tBodies[0].rows) {
-    [...row.cells].forEach((cell, column) => (cell.dataset.label = headings[column]));
+    [...row.cells].forEach((cell, column) => {
+      cell.dataset.label = headings[column];
+      cell.classList.toggle("blank", !cell.firstElementChild && ["", "–"].includes(cell.textContent.trim()));
+    });
   }
   table.classList.add("labelled");
 }
