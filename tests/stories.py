@@ -74,7 +74,7 @@ class Story:
 
 
 def consortium(story):
-    """Two years of a scheme: late reports, a newcomer, trades, a fine and a lost key."""
+    """Two years of a scheme: late reports, a newcomer, trades, a revised fine and a lost key."""
     sites, reports = story.sites, 3
     draw, address = random.Random(sites).randrange, story.address
     names = ["Mill", "Kiln", *(f"Works {number}" for number in range(3, sites + 1))]
@@ -112,11 +112,20 @@ def consortium(story):
         f"estimate ledger '{names[-1]}' 210 --period 2030 --reason silent",
         "correct ledger 2030/fire 450 --reason meter",
         f"site add ledger {members('new.csv', joining)}",
+        "attest ledger Kiln --period 2030",
         "settle ledger --period 2030",
+        "waive ledger Mill 100 --reason hardship",
+        "pay ledger Mill --amount 250",
         "pay ledger Mill",
+        "correct ledger 2030/fire/correction-1 445 --reason audit",
+        "refund ledger Mill",
         "order ledger Mill buy 40 --price 82",
         "surrender ledger Mill",
         "cancel ledger 4",
+        "site freeze ledger Kiln --reason inquiry",
+        "site unfreeze ledger Kiln",
+        "site retire ledger 'New 1'",
+        "site reinstate ledger 'New 1'",
         "site rename ledger Kiln Oven",
         f"site rekey ledger Mill {address('new key')}",
         f"site retire ledger '{names[-1]}'",

@@ -1,6 +1,7 @@
 """Whole histories end on each node as they do on the embedded chain, kills or none."""
 
 import functools
+import re
 from contextlib import chdir, suppress
 
 import pytest
@@ -16,6 +17,9 @@ from tests.chain.backends.proxy import running_proxy
 from tests.chain.backends.quirks import CONSORTIUM_NODE, every_quirk
 from tests.hardhat import find_hardhat, running_hardhat
 from tests.tools import require
+
+ONLY_ON_NODES = re.compile("CloseBegun|TermsAnnounced")
+"""What lets a close go on after a kill. The embedded chain keeps all of a close or none."""
 
 
 class Killed(BaseException):
@@ -35,7 +39,8 @@ def play(story, *, killed=False):
                 app, command, env=story.environment(), catch_exceptions=False
             )
             assert result.exit_code == 0, (command, result.output)
-    return story.outcome()
+    outcome = story.outcome()
+    return {fact: count for fact, count in outcome.items() if not ONLY_ON_NODES.search(fact)}
 
 
 @pytest.fixture(scope="module")
