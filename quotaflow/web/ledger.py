@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
-from quotaflow.errors import InputError, NotFoundError, QuotaflowError
+from quotaflow.errors import InputError, NotFoundError
 from quotaflow.operations.live import views
 from quotaflow.operations.live.event_log import ALERTS, EventLog
 from quotaflow.operations.live.follower import Follower
@@ -81,14 +81,10 @@ def overview(request: Request, history: Any, log: EventLog) -> View:
 @_live
 def site(request: Request, history: Any, log: EventLog) -> View:
     name = request.query_params.get("name", "")
-    view, follower = views.site_view(history, name), _follower(request)
-    try:
-        position = follower.position(name)
-    except QuotaflowError:  # The page says that the ledger is out of reach, and shows the rest.
-        position = None
+    view = views.site_view(history, name)
     found = log.search(site=name)
     entries = [log.entry(at) for at in found[:_LATEST]]
-    own = {"name": name, "position": position, "entries": entries, "events_in_all": len(found)}
+    own = {"name": name, "entries": entries, "events_in_all": len(found)}
     return "web/site.html", view | own
 
 

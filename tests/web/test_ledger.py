@@ -3,14 +3,18 @@
 import re
 import subprocess
 import sys
+from urllib.parse import urlsplit
 
+import psutil
 import requests
 from playwright.sync_api import expect
 
 import quotaflow
+from quotaflow.chain.access import Access
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
 from quotaflow.operations.live.event_log import EventLog
+from tests.anvil import running_anvil
 from tests.report.samples import CHINESE, SCRIPT
 from tests.web.looking import PATIENCE_MS, layout_faults
 
@@ -22,7 +26,7 @@ def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, t
     deploy(folder := tmp_path / "ledger", SITES + more).close()
     page = visit(serve(folder))
     page.evaluate("window.wasNotReloaded = true")
-    page.get_by_label("Search the table").fill("script")
+    page.locator("#sites input").fill("script")
     expect(page.locator("#alerts")).to_contain_text("No site has come near")
 
     (tmp_path / "reports.csv").write_text(f"report_id,site,emissions_t\nr1,{SCRIPT},130\n")
@@ -32,8 +36,8 @@ def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, t
     expect(page.locator("#announcement")).to_contain_text(SCRIPT)
     expect(page.locator("h1")).to_contain_text("1 of 12 sites is over quota")
     expect(page.locator("#sites tbody tr").first).to_contain_text(SCRIPT)
-    expect(page.get_by_label("Search the table")).to_have_value("script")
-    expect(page.get_by_label("Search the table")).to_be_focused()
+    expect(page.locator("#sites input")).to_have_value("script")
+    expect(page.locator("#sites input")).to_be_focused()
     assert page.evaluate("window.wasNotReloaded")
 
 
@@ -139,3 +143,33 @@ def test_long_lists_come_in_pages_and_reading_changes_nothing(serve, tmp_path):
 def test_a_damaged_ledger_is_said_to_be_so(serve, tmp_path):
     (tmp_path / "ledger.json").write_text("{")
     assert "ledger.json is damaged" in requests.get(serve(tmp_path)).text
+
+
+def test_a_sites_page_keeps_its_figures_in_an_outage_and_then_catches_up(
+    visit, serve, tmp_path, anvil_installed
+):
+    with running_anvil() as url, deploy(tmp_path, SITES[1:], access=Access(rpc=url)) as ledger:
+        (node,) = (c for c in psutil.Process().children() if listens(c, urlsplit(url).port))
+        page = visit(f"{serve(tmp_path)}ledger/site?name={CHINESE}")
+        spare = page.locator(".figures > div", has_text="To spare")
+        node.suspend()
+        try:
+            expect(page.locator("#trouble")).to_contain_text("not answer", timeout=PATIENCE_MS)
+            page.reload()
+            expect(spare).to_contain_text("50")
+            expect(page.locator("footer")).not_to_contain_text("Live")
+        finally:
+            node.resume()
+        ledger.emissions.record([Report("r1", CHINESE, 50.4)])
+        lede = "50.4 t against a quota of 50 t, which is 0.4 t over"
+        expect(page.locator(".lede")).to_contain_text(lede, timeout=PATIENCE_MS)
+        expect(page.locator("#trouble")).to_be_empty(timeout=PATIENCE_MS)
+        expect(page.locator("#standing")).to_contain_text("Short")
+
+        node.kill()
+        expect(page.locator("#trouble")).to_contain_text("out of date", timeout=PATIENCE_MS)
+        expect(page.locator(".lede")).to_contain_text(lede)
+
+
+def listens(process, port):
+    return any(connection.laddr.port == port for connection in process.net_connections())

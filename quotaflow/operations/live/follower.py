@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.chain.manifest import DATABASE, MANIFEST, has_ledger
-from quotaflow.chain.values import Block, Event, Position, RestingOrder
+from quotaflow.chain.values import Block, Event, RestingOrder
 from quotaflow.errors import QuotaflowError
 from quotaflow.operations.connection import Connection
 from quotaflow.operations.folders import confined
@@ -64,11 +64,6 @@ class Follower(threading.Thread):
 
     def stop(self) -> None:
         self._stopping.set()
-
-    def position(self, site: str) -> Position:
-        """Ask the contracts where one site stands."""
-        with self._open() as ledger:
-            return ledger.position(site)
 
     def run(self) -> None:
         while not self._stopping.is_set():

@@ -18,13 +18,14 @@ _LATEST_TRADES = 10
 
 
 def overview(history: LedgerHistory, period: int | None, words: str) -> dict[str, Any]:
-    """Give one period's sites, those furthest over quota first, and the calendar and trades."""
+    """Give the sites' standing, one period's accounts, the calendar and the latest trades."""
     shown = period if period in history.accounts else history.latest
     accounts = [] if shown is None else history.accounts[shown]
     sites = [site for site in accounts if words.casefold() in site.site.casefold()]
-    fines = fine_rows(history)
+    fines, standing = fine_rows(history), standing_rows(history)
     return {
-        "opening": ledger_opening(history, standing_rows(history), shown),
+        "opening": ledger_opening(history, standing, shown),
+        "standing": standing,
         "period": shown,
         "sites": sorted(sites, key=lambda site: (-site.excess_t, -_used(site))),
         "tables": {"calendar": calendar_rows(history), "fines": fines},
@@ -33,13 +34,21 @@ def overview(history: LedgerHistory, period: int | None, words: str) -> dict[str
 
 
 def site_view(history: LedgerHistory, name: str) -> dict[str, Any]:
-    """Give a site's account in each period, and its charts."""
-    accounts = [site for sites in history.accounts.values() for site in sites if site.site == name]
-    if not accounts:
+    """Give how a site stands now, its account in each period, and its charts."""
+    now = history.now
+    if not (accounts := now.of_site(name)):
         raise NotFoundError(f"the ledger has no site called {name}")
     latest = next((account for account in accounts[::-1] if account.emissions_t), accounts[-1])
     charts = (_running_total(history, latest), _by_period(accounts))
-    return {"accounts": accounts, "latest": latest, "drawn": [chart for chart in charts if chart]}
+    return {
+        "position": now.position(name),
+        "standing": [row for row in standing_rows(history) if row["site"] == name],
+        "fines": now.fines.get(name),
+        "deadlines": {p: time for p, time in now.deadlines.items() if p > now.settled},
+        "accounts": accounts,
+        "latest": latest,
+        "drawn": [chart for chart in charts if chart],
+    }
 
 
 def event_data(event: Event) -> dict[str, Any]:
