@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from quotaflow.chain.errors import nearest
-from quotaflow.errors import InputError
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.tables import Stock
 from quotaflow.optimizer.period.outlook import in_period
 from quotaflow.tables.columns import Column
 from quotaflow.tables.findings import Warn, issue_warning
@@ -21,9 +22,12 @@ MOST_STEPS = 1000
 _COMMON_SHAPE, _OWN_SHAPE = 8.0, 4.0
 
 
-def check_stream(steps: int, seed: int) -> None:
+def check_stream(case: Case, steps: int, seed: int) -> None:
     if not (isinstance(steps, int) and 1 <= steps <= MOST_STEPS):
         raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS:,}, not {steps}")
+    if steps > 1 and case.rows(Stock):
+        cause = " must be 1 in a case with stocks, which are planned for a whole period at once"
+        raise InputError(Advice(Argument("steps"), cause))
     if not (isinstance(seed, int) and seed >= 0):
         raise InputError(f"the seed must be a whole number from 0, not {seed}")
 
@@ -64,9 +68,15 @@ def named_scenario(case: Case, name: str) -> Scenario:
     return replace(scenarios[name], probability=1.0)
 
 
+def over_the_period(case: Case, path: Scenario, position: int) -> Scenario:
+    """Cut a period out of a path, with the demand of all its years, as the ledger has it."""
+    actual, years = in_period(case, path, position), case.periods[position].years
+    return replace(actual, demand=tuple(units * years for units in actual.demand))
+
+
 def coming_true(case: Case, path: Scenario, position: int) -> Scenario:
     """Cut a period out of a path. Only the last has its name, which would give the rest away."""
-    actual = in_period(case, path, position)
+    actual = over_the_period(case, path, position)
     is_last = position == len(case.periods) - 1
     return actual if is_last else replace(actual, name="", probability=1.0)
 

@@ -40,6 +40,8 @@ def require_keys(ledger: Ledger, case: Case) -> None:
     roles = [Role.REGULATOR, Role.FEED, Role.PLANNER]
     if case.settings.trading and has_own_prices(case):
         roles.append(Role.MARKET_MAKER)
+    if ledger.rules().attest:
+        roles.append(Role.VERIFIER)
     missing = [f"the {role.value}" for role in roles if not ledger.has_key(role)]
     _refuse(missing + [f'site "{s}"' for s in _signing_sites(case) if not ledger.has_key(s)])
 

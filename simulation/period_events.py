@@ -9,11 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from quotaflow.chain.clients.planning import kept_in
-from quotaflow.chain.clients.shipping import shipped_in
 from quotaflow.chain.events import ALERTS, EMITTING
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.postings import whole
-from quotaflow.chain.values import Event, Flow, RestingOrder
+from quotaflow.chain.values import Event, RestingOrder
 from quotaflow.optimizer.bridge import moved_t
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.simulation.result import Alert, Timeline, Trade
@@ -63,7 +62,7 @@ class PeriodEvents:
         self.period, self._sites = period, sites
         self.demand: dict[int, Event] = {}
         self.plans: dict[int, Event] = {}
-        self.shipped: list[Flow] = []
+        self.reports: list[Event] = []
         self.orders: list[Event] = []
         self._running_book: Book = before._running_book if before else Book()
         self.book = list(self._running_book.resting.values())
@@ -102,6 +101,14 @@ class PeriodEvents:
     def owed_at_close_t(self) -> float:
         """What all sites still owed when the period closed."""
         return float(self._total("shortfall").sum())
+
+    @property
+    def scopes_t(self) -> tuple[float, ...]:
+        """The emissions in scopes 1, 2 and 3. A ledger without scopes has only lanes outside."""
+        inside_t, outside_t = (self._total(name).sum() for name in ("emitted", "outside"))
+        abroad_t, bought_t = (self._totals_t["scope"][scope] for scope in "12")
+        scopes_t = inside_t + abroad_t, bought_t, outside_t - abroad_t - bought_t
+        return tuple(round(float(tonnes), 6) + 0.0 for tonnes in scopes_t)
 
     def usable_t(self, sets_aside: bool) -> Floats:
         """Return each site's opening credits or debt. What it did not bank may be set aside."""
@@ -160,7 +167,8 @@ class PeriodEvents:
             self._banked_in_t = before._banked_t
         gained_t = self.given_t + self._total("earned") + self._array(moved_t(self._fills))
         gained_t += [self.terms(site)[0] for site in self._sites]
-        emitted_t = self._total("emitted") - self._total("late")
+        # A net removal has come as earned quota.
+        emitted_t = np.maximum(self._total("emitted") - self._total("late"), 0.0)
         self._closing_t: Floats = np.round(self._opening_t + gained_t - emitted_t, 6)
         keep_t = self._array(kept_in(self.plans[max(self.plans)]) if self.plans else {})
         self._banked_t: Floats = np.clip(self._closing_t, 0.0, keep_t)
@@ -185,8 +193,10 @@ class PeriodEvents:
                 self.plans[data["step"]] = event
                 self.book = list(self._running_book.resting.values())
             case "ShipmentsReported":
-                self.shipped += shipped_in(event)
+                self.reports.append(event)
                 totals_t["outside"][site] += data.get("outside_t", 0.0)
+                for scope, tonnes in data.get("scopes_t", {}).items():
+                    totals_t["scope"][scope] += tonnes
             case name if name in EMITTING:
                 self._emitted_t[site, step] += _change_t(event)
                 totals_t["emitted"][site] += _change_t(event)

@@ -1,19 +1,24 @@
 """Taking every party's steps in turn, from wherever the ledger stands."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from quotaflow.chain.ledger import Ledger
 from quotaflow.optimizer.bridge import lapses
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.model.chain import Chain
+from quotaflow.optimizer.period.ahead import Carried
+from quotaflow.optimizer.period.built import is_at_home
 from quotaflow.optimizer.period.outlook import has_own_prices
+from quotaflow.optimizer.period.review import likeliest
+from quotaflow.optimizer.plan import Policy
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.simulation.demand import coming_true, draw_scenario, named_scenario, split_demand
 from quotaflow.simulation.folder import RunRequest
 from quotaflow.simulation.steps import design
-from quotaflow.simulation.steps.feed import post_forecast, post_instalment
+from quotaflow.simulation.steps.feed import post_forecast, post_instalment, post_news
 from quotaflow.simulation.steps.permit import needs_permit, next_terms, permit
 from quotaflow.simulation.steps.plan import plan_flows
 from quotaflow.simulation.steps.ship import read_progress, ship
@@ -61,9 +66,11 @@ def play_periods(
         report("Running the periods", turn * steps, count * steps)
         if not so_far.demand and has_own_prices(solved):
             ledger.market.quote(solved.price_in(path, position), solved.settings.spread_per_t)
+        if not so_far.demand:
+            post_news(ledger, solved, path)
         _settle_design(ledger, case, first if replay else None, solver)
         instalments = split_demand(coming_true(solved, path, position), steps, request.seed, period)
-        keep_t = _banked_in_model(first, row, position) if replay else None
+        carried = _carried_in_model(first, row, position) if replay else None
         # The last step posted is taken up again, since a kill may have cut it short.
         for step in range(max(len(so_far.demand), 1), steps + 1):
             if step > 1:
@@ -71,24 +78,27 @@ def play_periods(
             with ledger.atomic():
                 if step not in so_far.demand:
                     post_instalment(ledger, case, instalments[step - 1], step, steps)
-                play_step(ledger, case, fresh_start=replay, keep_t=keep_t)
+                play_step(ledger, case, fresh_start=replay, carried=carried)
         # A close that was cut short has its terms already, or needs the same again.
         ledger.close_period(period, next_terms(ledger, case, period, again=replay))
     report("Running the periods", count * request.steps, count * request.steps)
 
 
 def play_step(
-    ledger: Ledger, case: Case, *, fresh_start: bool = False, keep_t: Floats | None = None
+    ledger: Ledger, case: Case, *, fresh_start: bool = False, carried: Carried | None = None
 ) -> None:
-    """Plan, ship and trade whatever demand is waiting on the ledger."""
+    """Plan, ship and trade whatever demand is waiting. If need be, the verifier attests first."""
     so_far = read_progress(ledger)
     while so_far.step is not None:
         if not so_far.is_shipping(so_far.step):
-            plan_flows(ledger, case, so_far, so_far.step, fresh_start=fresh_start, keep_t=keep_t)
+            plan_flows(ledger, case, so_far, so_far.step, fresh_start=fresh_start, carried=carried)
         ship(ledger)
         so_far = read_progress(ledger)
     if not ledger.calendar.is_closing():
-        sites = [site.name for site in case.sites]
+        if so_far.steps in so_far.plans and ledger.rules().attest:
+            for site in so_far.built:
+                ledger.emissions.attest(site, so_far.period)
+        sites = [site.name for site in compress(case.sites, is_at_home(case))]
         trade(ledger, sites, fresh_start=fresh_start or lapses(case))
 
 
@@ -102,16 +112,19 @@ def _settle_design(
     ledger: Ledger, case: Case, replayed: Solution | None, solver: design.Solver
 ) -> None:
     """Have the open period's design committed and permitted. A replay keeps the model's own."""
-    if replayed is None:
-        if design.needs_review(ledger, case):
-            design.review_schedule(ledger, case, solver)
-    elif ledger.planning.design() is None:
+    if replayed and ledger.planning.design() is None:
         with ledger.atomic():
-            design.commit(ledger, case, replayed.design, replayed.plan.baseline_flow)
+            design.commit(ledger, case, *likeliest(replayed))
+    if (not replayed or isinstance(replayed.design, Policy)) and design.needs_review(ledger, case):
+        design.review_schedule(ledger, case, solver)
     if needs_permit(ledger, case):
         permit(ledger, case)
 
 
-def _banked_in_model(solution: Solution, row: int, position: int) -> Floats:
-    banked_t = solution.plan.banked_t
-    return np.zeros(len(solution.case.sites)) if banked_t is None else banked_t[row, position]
+def _carried_in_model(solution: Solution, row: int, position: int) -> Carried:
+    case, arrays = solution.case, solution.plan.second_stage
+    banked_t, stock = (arrays.get(name) for name in ("banked_t", "stock"))
+    return Carried(
+        np.zeros(len(case.sites)) if banked_t is None else banked_t[row, position],
+        np.zeros(0) if stock is None else stock[row, position, Chain(case).stocked],
+    )

@@ -12,28 +12,34 @@ from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.errors import InfeasibleError, SolverError
 from quotaflow.optimizer.bridge import (
-    ArcNames,
+    ActivityNames,
     deployed_case,
+    figures,
     lapses,
-    position_of,
-    read_instalment,
-    read_schedule,
+    read_ahead,
+    read_instalments,
+    with_accounts,
     with_market,
 )
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Scenario
+from quotaflow.optimizer.cases.changes import periods_between
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError
-from quotaflow.optimizer.period.ahead import built_in
-from quotaflow.optimizer.period.baseline import rerouted
-from quotaflow.optimizer.period.built import BuiltNetwork, with_terms
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.period.ahead import Ahead
+from quotaflow.optimizer.period.baseline import has_routes, rerouted
+from quotaflow.optimizer.period.built import BuiltNetwork, as_offered
+from quotaflow.optimizer.period.outlook import after_news
+from quotaflow.optimizer.period.review import differ
+from quotaflow.optimizer.plan import Policy as Adapting
+from quotaflow.optimizer.plan import Schedule
 from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.scenarios.news import News
 from quotaflow.simulation.demand import add_up
 from quotaflow.simulation.folder import RunRequest, load_request
 from quotaflow.simulation.period_events import PeriodEvents, read_period_events
-from quotaflow.simulation.policies import costs_with_trades, play
+from quotaflow.simulation.policies import Trades, costs_with_trades, play
 from quotaflow.simulation.result import (
     POLICIES,
     PathScore,
@@ -46,6 +52,7 @@ from quotaflow.simulation.result import (
 )
 from quotaflow.simulation.rolling import (
     Circumstances,
+    one_schedule,
     path_score,
     roll,
     with_changes,
@@ -58,10 +65,10 @@ _ROUNDING_T = 2e-6
 
 @dataclass(frozen=True)
 class _Played:
-    """A rebuilt period, with the design that ran and what any rival would have faced."""
+    """A rebuilt period, with the schedule that stood in it and what any rival would have faced."""
 
     period: Period
-    design: Design
+    schedule: Schedule
     circumstances: Circumstances
 
 
@@ -76,7 +83,7 @@ def reconcile(
     with ledger.under_first_names():
         solution = committed_solution(ledger, deployed_case(ledger))
         case, head = solution.case, ledger.last_block()
-        played = list(_rebuild(ledger, case, replay, progress))
+        played = list(_rebuild(ledger, solution, replay, progress))
         owed_t = {site: held.owed_t for site, held in ledger.positions().items() if held.owed_t > 0}
     if not played:
         raise LedgerInputError(f"{ledger.folder} has no closed period with demand to reconcile")
@@ -89,7 +96,17 @@ def reconcile(
         periods=_weighted([each.period for each in played]),
         strategies=_strategies(solution, played, solver) if is_one_path else {},
         owed_t=owed_t,
+        follows_policy=isinstance(solution.design, Adapting),
+        planned=roadmap(case, solution.design),
+        done=_done(case, played[-1]) if case.has_periods and not replay else "",
     )
+
+
+def _done(case: Case, last: _Played) -> str:
+    """Say what was changed in the periods up to this one."""
+    count = [period.name for period in case.periods].index(last.period.name) + 1
+    so_far = periods_between(case, 0, count)
+    return roadmap(so_far, as_offered(so_far, last.schedule.between(0, count)))
 
 
 def request_solver(request: RunRequest) -> Solver:
@@ -98,32 +115,35 @@ def request_solver(request: RunRequest) -> Solver:
 
 
 def _rebuild(
-    ledger: Ledger, case: Case, replay: bool, progress: Callable[[int, int], None] | None
+    ledger: Ledger, first: Solution, replay: bool, progress: Callable[[int, int], None] | None
 ) -> Iterator[_Played]:
-    periods, names = ledger.calendar.periods(), ArcNames(case)
-    ran: list[Design] = []
-    planned = None
+    case, periods, before = first.case, ledger.calendar.periods(), None
     for events in read_period_events(ledger, [site.name for site in case.sites]):
         turn = events.period - periods.first
-        position = position_of(ledger, case, events.period)
         if events.demand or (case.has_periods and ledger.planning.design(events.period)):
-            schedule, baseline = read_schedule(ledger, case, events.period)
-            designs = [*ran[:position], *schedule.periods]
-            ran, whole = designs[: position + 1], Schedule(designs[0], designs[1:])
-            is_revised, planned = bool(position) and whole != planned, whole
+            ahead = read_ahead(ledger, case, events.period)
+            position, schedule = ahead.position, ahead.schedule
+            is_revised = before is not None and position > 0 and differ(schedule, before)
+            before = schedule
         if events.demand:
-            built = built_in(case, position, schedule, baseline)
-            period, met = _period(built, names, events, sets_aside=replay or lapses(case))
+            period, met = _period(ledger, ahead, events, sets_aside=replay or lapses(case))
+            period = replace(period, costs=with_changes(period.costs, case, position, schedule))
             if case.has_periods:
+                is_policy = isinstance(first.design, Adapting)
+                planned = schedule if is_policy else Schedule.of(first.design, len(case.periods))
                 period = replace(
                     period,
-                    costs=with_changes(period.costs, case, position, whole),
                     name=case.periods[position].name,
                     path=turn // len(case.periods) + 1,
                     discount=float(arrays.discounts(case)[position]),
-                    revision=roadmap(case, whole, position) if is_revised else "",
+                    revision=roadmap(case, schedule, position)
+                    if is_revised and not is_policy
+                    else "",
+                    years=case.periods[position].years,
+                    planned=choices(case, planned.periods[position]),
+                    branch=figures.branch_taken(ledger, case, events.period) or "",
                 )
-            yield _Played(period, dict(schedule), met)
+            yield _Played(period, schedule, met)
         if progress:
             progress(turn + 1, periods.open - periods.first)
 
@@ -147,26 +167,40 @@ def _strategies(
     circumstances = [each.circumstances for each in played]
     scores = [(each.period.costs, each.period.policies["adaptive"]) for each in played]
     found: dict[Strategy, PathScore] = {
-        "rolling": path_score(first.case, [each.design for each in played], scores),
-        "first_schedule": roll(first, circumstances, None),
+        "rolling": path_score(first.case, played[-1].schedule, scores)
     }
     # There may be no schedule that keeps every rule on this path, or none may be found in time.
+    with suppress(InfeasibleError, SolverError):
+        kept = one_schedule(first.case, solver) if isinstance(first.design, Adapting) else first
+        found["first_schedule"] = roll(kept, circumstances, None)
     with suppress(InfeasibleError, SolverError):
         found["hindsight"] = with_hindsight(first.case, circumstances, solver)
     return found
 
 
 def _period(
-    built: BuiltNetwork, names: ArcNames, events: PeriodEvents, *, sets_aside: bool
+    ledger: Ledger, ahead: Ahead, events: PeriodEvents, *, sets_aside: bool
 ) -> tuple[Period, Circumstances]:
-    case = built.case
-    instalments = [read_instalment(case, posted) for posted in events.demand.values()]
-    actual, flows = add_up(instalments), names.totals(events.shipped)
+    news, told = figures.read_news(ledger, ahead.case, events.period)
+    built, abroad_t = _as_played(ledger, ahead, events.period, news)
+    case, years, names = built.case, built.years, ActivityNames(built)
+    instalments = read_instalments(case, events.demand.values(), 0)
+    actual, levels = add_up(instalments), names.reported(events.reports)
     timelines = [events.timeline(site.name, site.name in built.design) for site in case.sites]
+    # Emissions reported by other means bind every policy. A gram of rounding binds none.
+    other_t = np.array([site.emissions_t - site.late_t for site in timelines])
+    other_t -= (built.fixed_t + built.by_site(levels * built.emitted_t)) * years * built.is_at_home
+    other_t[(other_t > 0) & (other_t < _ROUNDING_T)] = 0.0
+    given_t = events.given_t - other_t
+    opening = _opening(built, events, events.usable_t(sets_aside) + given_t, actual)
+    rival = BuiltNetwork(opening, built.design, built.baseline_flow)
+    keep_t = np.array([site.banked_t for site in timelines]) + abroad_t
+    # Sites in other markets trade off the ledger, at the prices that were posted on it.
+    abroad, is_abroad = Trades(rival, levels, keep_t), ~built.is_at_home
+    paid = events.money("buyer") + abroad.paid @ is_abroad
+    earned = events.money("seller") + abroad.earned @ is_abroad
     try:
-        costs = costs_with_trades(
-            built, actual, flows, events.money("buyer"), events.money("seller")
-        )
+        costs = costs_with_trades(rival, actual, levels, paid, earned)
     except PlanError as error:
         raise LedgerError(
             f"the shipments of period {events.period} do not add up: {error}"
@@ -174,24 +208,18 @@ def _period(
     as_run = PolicyScore(
         cost=costs.total - costs.first_stage,
         demand=built.standard_units(actual.demand),
-        delivered=built.standard_units(built.delivered(flows)),
+        delivered=built.standard_units(built.delivered(levels)),
         emissions_t=sum(site.emissions_t + site.outside_t for site in timelines),
         shortfall_t=sum(site.shortfall_t for site in timelines),
     )
-    # Emissions reported by other means bind every policy. A gram of rounding binds none.
-    other_t = np.array([site.emissions_t - site.late_t for site in timelines])
-    other_t -= built.fixed_t + built.by_source(flows * built.emitted_t)
-    other_t[(other_t > 0) & (other_t < _ROUNDING_T)] = 0.0
-    given_t = events.given_t - other_t
-    opening = _opening(case, events, events.usable_t(sets_aside) + given_t)
-    rival = BuiltNetwork(opening, built.design, built.baseline_flow)
     # What was reported or corrected after the close is no policy's doing, and is added to each.
     more_t = float(other_t.sum()) + sum(site.late_t for site in timelines)
     late_debt_t = as_run.shortfall_t - events.owed_at_close_t
-    keep_t = np.array([site.banked_t for site in timelines])
     policies: dict[Policy, PolicyScore] = {"adaptive": as_run}
     for policy in list(POLICIES)[1:]:
-        if policy != "baseline" or case.settings.cover_forecast:
+        if policy == "hindsight" and len(instalments) == 1:
+            policies[policy] = policies["myopic"]  # Both know all the demand.
+        elif policy != "baseline" or has_routes(built):
             score = play(policy, rival, instalments, keep_t)
             shortfall_t = max(round(score.shortfall_t + late_debt_t, 6), 0.0)
             emissions_t = score.emissions_t + more_t
@@ -202,41 +230,61 @@ def _period(
         weight=actual.probability,
         price_per_t=opening.settings.price_per_t,
         costs=costs,
-        flows=tuple(flows.tolist()),
+        flows=tuple((levels[: len(built.arcs)] * years).tolist()),
         steps=tuple(_step(built, names, events, step) for step in events.demand),
         sites=tuple(timelines),
         policies=policies,
         orders=sum(order.site is not None for order in events.orders),
         design=choices(case, built.design),
+        scopes_t=events.scopes_t,
     )
     # A rival that ran an idle site would have had the quota that the permit took from it.
     quota_t, limit_t = arrays.quotas_t(opening)[0], arrays.purchase_limits_t(opening)[0]
     if not case.settings.quota_for_closed_sites:
-        quota_t = np.where(built.is_built, quota_t, events.last_quota_t)
-    return period, Circumstances(instalments, period.price_per_t, quota_t, limit_t, given_t)
+        quota_t = np.where(built.is_built | is_abroad, quota_t, events.last_quota_t / years)
+    price = period.price_per_t
+    return period, Circumstances(instalments, price, quota_t, limit_t, given_t, news, told)
 
 
-def _opening(case: Case, events: PeriodEvents, credits_t: Floats) -> Case:
+def _as_played(
+    ledger: Ledger, ahead: Ahead, period: int, news: News
+) -> tuple[BuiltNetwork, Floats]:
+    """Give a period's network with its news and stocks, and what sites banked in other markets."""
+    case = figures.with_carried_in(ledger, ahead.case, period, ahead.position)
+    built = replace(ahead, case=after_news(case, ahead.position, news)).built
+    if carried := figures.read_carried(ledger, case, period):
+        return built.storing(carried.stock), carried.credits_t
+    return built.storing(built.chain.opening), np.zeros(len(case.sites))
+
+
+def _opening(
+    built: BuiltNetwork, events: PeriodEvents, credits_t: Floats, actual: Scenario
+) -> Case:
     """Return the case with the credits, limits and price that the period offered any policy."""
+    case = built.case
     terms = [events.terms(site.name) for site in case.sites]
     quota_t = np.array([quota for quota, _ in terms])
     limit_t = np.array([math.inf if limit is None else limit for _, limit in terms])
-    case = with_terms(case, quota_t, np.maximum(limit_t - events.received_t, 0.0))
-    sites = zip(case.sites, credits_t.tolist(), strict=True)
-    case = replace(case, sites=tuple(replace(site, banked_t=t) for site, t in sites))
-    case = case.with_settings(quota_for_closed_sites=True)
-    return with_market(case, events.book) if case.settings.trading else case
+    if not case.settings.quota_for_closed_sites:
+        # An idle site at home keeps whatever quota the regulator has left to it.
+        credits_t = credits_t + quota_t * ~built.is_built
+    case = with_accounts(case, 0, quota_t, np.maximum(limit_t - events.received_t, 0.0), credits_t)
+    if case.settings.trading:
+        return with_market(case, events.book)
+    return (
+        case if actual.price_per_t is None else case.with_settings(price_per_t=actual.price_per_t)
+    )
 
 
-def _step(built: BuiltNetwork, names: ArcNames, events: PeriodEvents, step: int) -> Step:
+def _step(built: BuiltNetwork, names: ActivityNames, events: PeriodEvents, step: int) -> Step:
     posted, plan = events.demand[step], events.plans.get(step)
-    flows = names.totals(flows_in(plan) if plan else ())
+    flows = names.levels(flows_in(plan) if plan else ())
     cause = events.cause_of_plan(step) or posted
     return Step(
         step=step,
-        demand=built.standard_units(read_instalment(built.case, posted).demand),
+        demand=built.standard_units(read_instalments(built.case, [posted], 0)[0].demand),
         delivered=built.standard_units(built.delivered(flows)),
-        rerouted=round(rerouted(built, flows), 6),
+        rerouted=round(rerouted(built, flows) * built.years, 6),
         cause=cause.id,
         cause_event=cause.name,
         cause_site=cause.site,

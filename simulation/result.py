@@ -23,6 +23,10 @@ STRATEGIES: Mapping[Strategy, str] = {
     "hindsight": "Hindsight",
 }
 """Each way to play a path of several periods. The rolling one ran on the ledger."""
+_WITH_A_POLICY: Mapping[Strategy, str] = {
+    "rolling": "Follow the policy",
+    "first_schedule": "Keep the best single schedule",
+}
 
 
 @dataclass(frozen=True)
@@ -170,6 +174,14 @@ class Period:
     discount: float = 1.0
     revision: str = ""
     """The roadmap from this period on, if the planner revised it when the period opened."""
+    years: int = 1
+    """The years that it stands for. Its amounts are for them all, and its costs as of its start."""
+    planned: tuple[Choice, ...] = ()
+    """What the first schedule had it run, beside `design`, which ran."""
+    branch: str = ""
+    """The label of the branch that was taken in it, in a case that has any."""
+    scopes_t: tuple[float, ...] = ()
+    """Its emissions in scopes 1, 2 and 3."""
 
     @property
     def label(self) -> str:
@@ -205,6 +217,16 @@ class Run:
     """The rolling run beside its rivals, once it has played all the periods of one path."""
     owed_t: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     """What sites owe for closed periods, with all corrections so far."""
+    follows_policy: bool = field(default=False, kw_only=True)
+    """Whether the plan was a policy, which the run followed and did not revise."""
+    planned: str = field(default="", kw_only=True)
+    """The first schedule or the policy, in words."""
+    done: str = field(default="", kw_only=True)
+    """What was built, converted, renewed and closed, if one path of periods was played."""
+
+    @property
+    def strategy_labels(self) -> Mapping[Strategy, str]:
+        return {**STRATEGIES, **_WITH_A_POLICY} if self.follows_policy else STRATEGIES
 
     def __repr__(self) -> str:
         return (
@@ -254,6 +276,12 @@ class Run:
         return self.policies["adaptive"].emissions_t
 
     @property
+    def scopes_t(self) -> tuple[float, ...]:
+        """The emissions in scopes 1, 2 and 3, as a weighted mean over the scenarios."""
+        own = [(period.weight, period.scopes_t) for period in self.periods if period.scopes_t]
+        return tuple(sum(weight * tonnes[at] for weight, tonnes in own) for at in range(3))
+
+    @property
     def alerts(self) -> int:
         return sum(period.alerts for period in self.periods)
 
@@ -273,9 +301,13 @@ class Run:
             "costs": self.costs.parts(),
             "fill_rate": self.fill_rate,
             "emissions_t": self.emissions_t,
+            "scopes_t": list(self.scopes_t),
             "policies": {name: score.summary() for name, score in self.policies.items()},
             "strategies": {name: asdict(score) for name, score in self.strategies.items()},
             "owed_t": dict(self.owed_t),
+            "follows_policy": self.follows_policy,
+            "planned": self.planned,
+            "done": self.done,
             "by_period": [period.summary() for period in self.periods],
         }
 

@@ -36,6 +36,7 @@ from quotaflow.simulation.keys import require_keys, settle_parties
 from quotaflow.simulation.play import StageProgress, design_first, play_periods
 from quotaflow.simulation.reconcile import reconcile, request_solver
 from quotaflow.simulation.result import Run
+from quotaflow.simulation.steps.design import check_playable
 from quotaflow.simulation.store import has_run, save_run
 
 
@@ -128,7 +129,8 @@ def _settle(
             )
     if has_ledger(folder) and request.consortium != (earlier or RunRequest(digest)).consortium:
         raise InputError(f"{folder} has its parties already: leave their addresses out")
-    check_stream(request.steps, request.seed)
+    check_playable(case)
+    check_stream(case, request.steps, request.seed)
     check_request(request.method, request.gap, request.time_limit, None)
     if not has_ledger(folder) and (reasons := explain_infeasible(case)):
         raise InfeasibleError("; ".join(reasons))

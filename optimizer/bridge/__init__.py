@@ -12,13 +12,20 @@ from quotaflow.optimizer.bridge.deployment import (
     stored_case,
     terms_in,
 )
-from quotaflow.optimizer.bridge.holdings import lapses, moved_t, set_aside_t, with_market
-from quotaflow.optimizer.bridge.names import ArcNames, demand_points, position_of
-from quotaflow.optimizer.bridge.postings import read_instalment, read_schedule
+from quotaflow.optimizer.bridge.holdings import (
+    lapses,
+    moved_t,
+    set_aside_t,
+    with_accounts,
+    with_market,
+)
+from quotaflow.optimizer.bridge.names import ActivityNames, ArcNames, demand_points, position_of
+from quotaflow.optimizer.bridge.postings import read_ahead, read_instalments
 from quotaflow.optimizer.bridge.problems import read_for_design, read_for_step, read_opening
 
 __all__ = [
     "CASE_FOLDER",
+    "ActivityNames",
     "ArcNames",
     "demand_points",
     "deploy_case",
@@ -26,13 +33,14 @@ __all__ = [
     "lapses",
     "moved_t",
     "position_of",
+    "read_ahead",
     "read_for_design",
     "read_for_step",
-    "read_instalment",
+    "read_instalments",
     "read_opening",
-    "read_schedule",
     "set_aside_t",
     "stored_case",
     "terms_in",
+    "with_accounts",
     "with_market",
 ]

@@ -17,6 +17,7 @@ from quotaflow.optimizer.cases.hashing import case_hash
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.period import outlook
+from quotaflow.optimizer.period.built import is_at_home
 
 CASE_FOLDER = "case"
 
@@ -73,8 +74,13 @@ def deploy_case(
 
 
 def terms_in(case: Case, position: int) -> list[SiteTerms]:
-    """List the sites' quotas and limits in the period at this position."""
-    quotas, limits = arrays.quotas_t(case)[position], arrays.purchase_limits_t(case)[position]
+    """List the sites' quotas and limits for all the years of the period at this position.
+
+    Suppliers and sites in other markets have no quota on the ledger.
+    """
+    years = case.periods[position].years
+    quotas = arrays.quotas_t(case)[position] * years * is_at_home(case)
+    limits = arrays.purchase_limits_t(case)[position] * years
     rows = zip(case.sites, quotas.tolist(), limits.tolist(), strict=True)
     return [SiteTerms(site.name, quota, limit, site.address) for site, quota, limit in rows]
 

@@ -1,18 +1,24 @@
-"""What the ledger calls a case's arcs, demands and periods."""
+"""What the ledger calls a case's activities, demands and periods."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
+from quotaflow.chain.clients.shipping import shipped_in
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import (
-    Flow,
-    Point,
-)
+from quotaflow.chain.values import Event, Flow, Point
+from quotaflow.optimizer.bridge.figures import PURCHASE, RUNS
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.tables import Process
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.arcs import Arcs
+from quotaflow.optimizer.period.built import BuiltNetwork
+from quotaflow.optimizer.scenarios.news import Key
+
+MAKING = "making"
 
 
 class ArcNames:
@@ -52,6 +58,74 @@ class ArcNames:
                 return arc
         how = (f" by {flow.mode}" if flow.mode else "") + (flow.product and f" for {flow.product}")
         raise LedgerError(f"the case has no lane from {flow.source} to {flow.target}{how}")
+
+
+class ActivityNames:
+    """Turns a year's levels into the ledger's flows, runs and purchases, which are for the period.
+
+    A producer without processes whose output is not what it ships reports runs of `MAKING`.
+    """
+
+    def __init__(self, built: BuiltNetwork) -> None:
+        self._built, case, chain = built, built.case, built.chain
+        rows, products = case.rows(Process), len(case.products)
+        at_any_level = {(row.site, row.recipe) for row in rows if not row.control_level}
+        self.processes: dict[tuple[str, str], int] = {}
+        """The position of each process that can run, by its site and name."""
+        for at, row in enumerate(rows):
+            option = built.design.get(row.site)
+            if option and row.control_level in ("", option.control_level):
+                is_twin = row.control_level and (row.site, row.recipe) in at_any_level
+                name = f"{row.recipe} ({row.control_level})" if is_twin else row.recipe
+                self.processes[row.site, name] = at
+        self.purchases = {
+            (case.sites[place // products].name, case.products[place % products].name): at
+            for at, place in enumerate(chain.bought.tolist())
+            if built.is_built[place // products]
+        }
+        holds = np.isin(range(len(case.sites)), np.append(chain.bought, chain.stocked) // products)
+        self.reports_runs = chain.has_processes | (chain.is_plain & holds)
+        self.makers = np.flatnonzero(chain.is_plain & holds & built.is_built).tolist()
+
+    @cached_property
+    def _arcs(self) -> ArcNames:
+        return ArcNames(self._built.case)
+
+    def flows(self, levels: Floats) -> tuple[Flow, ...]:
+        """List the flows that are not zero."""
+        return self._arcs.listed(levels[: len(self._built.arcs)] * self._built.years)
+
+    def figures(self, levels: Floats) -> dict[Key, float]:
+        """Give the runs and purchases that are not zero."""
+        built, of_kind = self._built, self._built.activities.of_kind
+        made = built.throughput(levels)
+        found = {(RUNS, built.case.sites[at].name, MAKING): made[at] for at in self.makers}
+        for kind, named in ((RUNS, self.processes), (PURCHASE, self.purchases)):
+            found |= {(kind, a, b): levels[of_kind[kind][at]] for (a, b), at in named.items()}
+        return {key: float(level) * built.years for key, level in found.items() if level > 0}
+
+    def levels(self, flows: Iterable[Flow], reports: Iterable[Event] = ()) -> Floats:
+        """Add up flows, and reports' runs and purchases. What is left over was disposed of."""
+        built, of_kind = self._built, self._built.activities.of_kind
+        levels = built.idle()
+        levels[of_kind["flow"]] = self._arcs.totals(flows)
+        kinds = (RUNS, "runs", self.processes), (PURCHASE, "purchases", self.purchases)
+        for report, (kind, field, named) in itertools.product(reports, kinds):
+            for name, level in report.data.get(field, {}).items():
+                if (at := named.get((str(report.site), name))) is not None:
+                    levels[of_kind[kind][at]] += level
+                elif name != MAKING:
+                    raise LedgerError(f"the case has no {field} of {name} at {report.site}")
+        levels /= built.years
+        left_over = built.activities.balance @ levels - built.stored
+        levels[of_kind["disposal"]] = np.maximum(left_over[built.chain.disposed], 0.0)
+        return levels
+
+    def reported(self, reports: Sequence[Event]) -> Floats:
+        """Add up the levels in `ShipmentsReported` events."""
+        if not reports:
+            return self._built.idle()
+        return self.levels((flow for report in reports for flow in shipped_in(report)), reports)
 
 
 def position_of(ledger: Ledger, case: Case, period: int | None = None) -> int:

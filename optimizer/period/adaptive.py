@@ -28,14 +28,14 @@ _ROUNDING = 1e-12
 
 
 def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], steps: int) -> Floats:
-    """Choose the flows that meet the last instalment of `seen`, after those `shipped` before it.
+    """Choose the levels that meet the last instalment of `seen`, after those `shipped` before it.
 
     `built.case` gives each site's credits as if nothing had been shipped yet. At the last step
     nothing is left to forecast, so with one step this is the model's second stage.
     """
     now = seen[-1]
-    if not built.is_open.any() or not any(now.demand):
-        return np.zeros(len(shipped))
+    if built.chain.is_empty and not (built.is_open.any() and any(now.demand)):
+        return built.idle()
     rests = rests_of(built.case, seen, steps)
     # Demand that earlier steps left unmet is lost.
     so_far = built.delivered(shipped) + now.demand
@@ -49,7 +49,7 @@ def plan_step(built: BuiltNetwork, shipped: Floats, seen: Sequence[Scenario], st
         case, built.design, built.baseline_flow, shipped, Tree.apart(len(demands), 1)
     )
     values = recourse.solve(partial(_now_and_later, recourse, rests))
-    return built.within(recourse.flows(values), built.room_t(shipped))
+    return built.within(recourse.levels(values), built.room_t(shipped))
 
 
 def rests_of(case: Case, seen: Sequence[Scenario], steps: int) -> Floats:
@@ -59,24 +59,29 @@ def rests_of(case: Case, seen: Sequence[Scenario], steps: int) -> Floats:
 
 
 def beyond_cap_t(built: BuiltNetwork, shipped: Floats) -> Floats:
-    """Return the tonnes by which each site is beyond its cap. All it can do is stop emitting."""
+    """Return the tonnes by which each site is beyond its cap, over the whole period.
+
+    All that it can do is stop emitting.
+    """
     beyond_t = -built.spare_t(shipped) - built.limit_t
-    rounding_t = _ROUNDING * (np.abs(built.allowance_t) + built.fixed_t + built.shipping_t(shipped))
-    return np.maximum(beyond_t + np.abs(rounding_t), 0.0)
+    rounding_t = _ROUNDING * (np.abs(built.allowance_t) + built.fixed_t + built.taken_t(shipped))
+    return np.maximum(beyond_t + np.abs(rounding_t), 0.0) * built.years
 
 
 def _now_and_later(recourse: Recourse, rests: Floats, program: Program) -> Program:
-    """Make each rest's flows this step's plus later ones. This step is the first scenario."""
+    """Make each rest's levels this step's plus later ones. This step is the first scenario."""
     if not (samples := len(rests)):
         return program
-    size, flows = len(program.cost), recourse.columns("flow")
+    size, flows = len(program.cost), recourse.activities
     now, later = flows[0], flows[1:].ravel()
     also_now = sparse.coo_array(
         (np.ones(len(later)), (later, np.tile(now, samples))), shape=(size, size)
     )
     # Demand that this step leaves unmet is lost, so later flows meet the rest alone.
     deliveries = sparse.kron(sparse.eye_array(samples), recourse.arcs.delivered)
-    deliveries = deliveries @ sparse.eye_array(size, format="csr")[later]
+    deliveries = (
+        deliveries @ sparse.eye_array(size, format="csr")[recourse.columns("flow")[1:].ravel()]
+    )
     cost = program.cost.copy()
     cost[recourse.columns_of_first_scenario] *= samples * _WEIGHT_OF_NOW / (1 - _WEIGHT_OF_NOW)
     cost[now] += samples * program.cost[now]

@@ -9,6 +9,11 @@ from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.period.built import MOST_LEGS, BuiltNetwork, ratio
 
 
+def has_routes(built: BuiltNetwork) -> bool:
+    """Tell whether there is a baseline of routes alone, which can be followed in its shares."""
+    return built.case.settings.cover_forecast and built.chain.is_empty
+
+
 def follow_baseline(built: BuiltNetwork, instalments: Sequence[Scenario]) -> Floats:
     """Return the period's flows. A route stops when it meets a capacity or a site's cap."""
     shipped = np.zeros(len(built.arcs))
@@ -52,7 +57,7 @@ def along_baseline(built: BuiltNetwork, demand: Floats, running: Flags) -> Float
 
 def rerouted(built: BuiltNetwork, flows: Floats) -> float:
     """Count the standard units that left the baseline's routes, on the leg where most did."""
-    if not built.case.settings.cover_forecast:
+    if not has_routes(built):
         return 0.0
     arcs, usual = built.arcs, along_baseline(built, built.delivered(flows), built.is_open)
     extra = np.maximum(flows - usual, 0.0) * arcs.size

@@ -13,20 +13,19 @@ from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.changes import flat_demand, periods_between
+from quotaflow.optimizer.cases.changes import flat_demand
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period.built import ratio
-from quotaflow.optimizer.plan import Design
+from quotaflow.optimizer.scenarios.news import (
+    CAPACITY,
+    News,
+    news_keys,
+    news_table,
+    with_news_table,
+)
 
 _PRIOR_PATHS = 2.0
 """How many paths' worth of belief goes to a slope of 1, at which a surprise lasts for good."""
-
-
-def rest_after(case: Case, period: int, running: Design, seen: Sequence[Scenario]) -> Case:
-    """Cut the case to the periods from this one on, given the design and demand of the last."""
-    if seen:
-        case = after_demand(case, period - 1, np.sum([part.demand for part in seen], axis=0))
-    return periods_between(case, period, running=running.values())
 
 
 def after_demand(case: Case, period: int, demand: ArrayLike) -> Case:
@@ -37,13 +36,27 @@ def after_demand(case: Case, period: int, demand: ArrayLike) -> Case:
     return replace(case, scenarios=tuple(replace(s, demand=flat_demand(d)) for s, d in pairs))
 
 
-def at_price(case: Case, price_per_t: float) -> Case:
-    """Give every path this price in the first period, and move its later prices accordingly."""
+def at_price(case: Case, price_per_t: float, period: int = 0) -> Case:
+    """Give every path this price in a period, and move its later prices accordingly."""
     case = case.with_settings(price_per_t=price_per_t)
     paths = arrays.prices(case)[..., None]
-    moved = _moved(paths, arrays.probabilities(case), 0, np.array([price_per_t]))
+    moved = _moved(paths, arrays.probabilities(case), period, np.array([price_per_t]))
     pairs = zip(case.scenarios, moved[..., 0].tolist(), strict=True)
     return replace(case, scenarios=tuple(replace(s, prices=tuple(p)) for s, p in pairs))
+
+
+def after_news(case: Case, period: int, news: News) -> Case:
+    """Give every path this news in a period, or the mean where it is silent, and move prices."""
+    keys, probability = news_keys(case), arrays.probabilities(case)
+    table = news_table(case, keys)
+    for at, key in enumerate(keys):
+        own = table[:, period, at]
+        usual = probability @ own if np.isfinite(own).all() else np.inf
+        seen = news.get(key, own[0] if (own == own[0]).all() else usual)
+        if key[0] != CAPACITY and (own != seen).any():
+            table[..., [at]] = _moved(table[..., [at]], probability, period, np.array([seen]))
+        table[:, period, at] = seen
+    return with_news_table(case, keys, table)
 
 
 def after_outages(case: Case, period: int, available: Mapping[str, float]) -> Case:

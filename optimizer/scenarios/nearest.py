@@ -4,7 +4,8 @@ In each period the path takes, of the branches that leave its node, the one whos
 that period are nearest to its own. Nothing later is looked at.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,34 +24,46 @@ def labels_of(case: Case) -> list[tuple[str, ...]]:
     return [tuple(given.get((s.name, t.name), "") for t in case.periods) for s in case.scenarios]
 
 
+def in_node(tree: Case, taken: Sequence[str | None]) -> Case:
+    """Keep the scenarios whose first labels are these. None stands for any label."""
+    kept = [
+        each
+        for each, labels in zip(tree.scenarios, labels_of(tree), strict=True)
+        if all(label in (None, own) for label, own in zip(taken, labels, strict=False))
+    ]
+    if len(kept) in (0, len(tree.scenarios)):
+        return tree
+    total = sum(each.probability for each in kept)
+    return tree.with_scenarios(
+        replace(each, probability=each.probability / total if total else 1 / len(kept))
+        for each in kept
+    )
+
+
 def on_nearest_branches(tree: Case, paths: Case) -> Case:
     """Give paths the labels of their nearest branches. Their own only break ties."""
     if not tree.rows(Branch):
         return paths
-    walk, labels = _Walk(tree), labels_of(tree)
+    walk = _Walk(tree)
     each = zip(paths.scenarios, walk.figures(paths), labels_of(paths), strict=True)
     rows = [
         Branch(path.name, period.name, label)
         for path, figures, own in each
-        for *_, leaf in [walk.nodes(figures, own, {}, np.arange(len(labels)))]
-        for period, label in zip(tree.periods, labels[leaf[0]], strict=True)
+        for period, label in zip(tree.periods, walk.labels(figures, own=own), strict=True)
     ]
     return paths.with_rows(Branch, rows)
 
 
-def node_reached(
-    tree: Case, outlook: Case, period: int, told: Mapping[int, str], among: Ints
-) -> Ints:
-    """Give those of some scenarios that are in the node which a run has reached in a period.
+def branch_taken(tree: Case, outlook: Case, taken: Sequence[str | None], told: str | None) -> str:
+    """Give the label of the branch that a run takes, after those that it has `taken` before.
 
-    What is known is what all the paths of `outlook` agree on. A label that the run was `told`,
-    by the period's position, comes before any figure.
+    A label that it is `told` comes before any figure. The figures that it knows are those on
+    which all the paths of `outlook` agree.
     """
-    walk = _Walk(tree)
-    figures = walk.figures(outlook)
-    known = np.where(np.ptp(figures, axis=0) <= _TIE, figures[0], np.nan)[: period + 1]
-    *_, node = walk.nodes(known, [""] * len(known), told, among)
-    return node
+    walk, labels = _Walk(tree), [*taken, told]
+    figures = walk.figures(outlook)[:, : len(labels)]
+    known = np.where(np.ptp(figures, axis=0) <= _TIE, figures[0], np.nan)
+    return walk.labels(known, told=labels)[-1]
 
 
 class _Walk:
@@ -76,21 +89,23 @@ class _Walk:
         """Give a case's figures by scenario and period, on the tree's scale."""
         return self._plain(case) * self._scale
 
-    def nodes(
-        self, figures: Floats, own: Sequence[str], told: Mapping[int, str], node: Ints
-    ) -> Iterator[Ints]:
-        """Yield the scenarios of a path's node in each period. A figure of NaN is not known."""
+    def labels(
+        self, figures: Floats, *, told: Sequence[str | None] = (), own: Sequence[str] = ()
+    ) -> list[str]:
+        """Give the label of a path's branch in each period. A figure of NaN is not known."""
+        node, taken = np.arange(len(self._weights)), []
         for t, seen in enumerate(figures):
             labels = self._labels[node, t]
             children = {label: node[labels == label] for label in dict.fromkeys(labels.tolist())}
-            if t in told and told[t] in children:
-                node = children[told[t]]
-            elif len(children) > 1:
+            label = told[t] if told else None
+            if label not in children:
                 away = {label: self._distance(c, t, seen) for label, c in children.items()}
                 tied = [label for label in away if away[label] <= min(away.values()) + _TIE]
                 likeliest = max(tied, key=lambda label: self._weights[children[label]].sum())
-                node = children[own[t] if own[t] in tied else likeliest]
-            yield node
+                label = own[t] if own and own[t] in tied else likeliest
+            node = children[label]
+            taken.append(str(label))
+        return taken
 
     def _distance(self, node: Ints, period: int, seen: Floats) -> float:
         mean = np.average(self._figures[node, period], 0, self._weights[node])

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.tables import Market, MarketPrice, Supply
 from quotaflow.optimizer.cases.vectors import Floats
 
@@ -48,8 +48,19 @@ def news_table(case: Case, keys: list[Key]) -> Floats:
     return np.reshape(table, (len(case.scenarios), len(case.periods), len(keys)))
 
 
+def news_in(case: Case, path: Scenario, period: int) -> News:
+    """Give what one of the case's paths brings in a period."""
+    keys = news_keys(case)
+    return dict(zip(keys, news_table(case.with_only(path), keys)[0, period].tolist(), strict=True))
+
+
 def with_news_table(case: Case, keys: list[Key], table: Floats) -> Case:
-    """Copy the case with these figures. A row names a scenario only where the scenarios differ."""
+    """Copy the case with these figures, whose keys include its own.
+
+    A row names a scenario only where the scenarios differ.
+    """
+    if not keys:
+        return case
     prices = [row for row in case.rows(MarketPrice) if (PRICE, row.market, "") not in keys]
     supplies = {(r.site, r.product, r.period, ""): r for r in case.rows(Supply) if not r.scenario}
     for (at, (kind, name, product)), (t, period) in itertools.product(

@@ -1,5 +1,6 @@
 """Scoring a first stage on a sample of scenarios, with a confidence interval."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from quotaflow.errors import UnsupportedError
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.risk import Risk
+from quotaflow.optimizer.plan import Design, Policy, schedules_of
 from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.scenarios.nearest import labels_of
 from quotaflow.optimizer.scenarios.sampling import fresh_scenarios
 from quotaflow.optimizer.solving.operate import operate
 
@@ -41,15 +46,15 @@ def score(
     """Score on the case's own scenarios, or on `fresh` new draws from a fit to them.
 
     The interval is Student's, with the scenarios taken as a weighted random sample. On the
-    scenarios that a design was chosen for, it errs on the cheap side.
+    scenarios that a design was chosen for, it errs on the cheap side. A policy is followed on
+    each fresh path's nearest branch, and the paths in a node bank and store alike.
     """
     case, outcome = solution.case, solution.outcome
     if fresh is not None:
         if solution.plan.additions:
             raise UnsupportedError("a plan of an extended model cannot be run on fresh scenarios")
         case = fresh_scenarios(case, fresh, seed)
-        plan = operate(case, solution.design, solution.plan.first_stage, spread=spread)
-        outcome = evaluate(case, plan)
+        outcome = evaluate(case, operate(case, *_followed(solution, case), spread=spread))
     probability = np.array([scenario.probability for scenario in case.scenarios])
     cost, risk = outcome.scenario_cost, Risk.of(case.settings)
     if risk.tail:
@@ -72,3 +77,14 @@ def score(
         fill_rate=outcome.fill_rate,
         emissions_t=outcome.emissions_t,
     )
+
+
+def _followed(solution: Solution, fresh: Case) -> tuple[Design, Mapping[str, Floats]]:
+    """Give each fresh path the first stage of a scenario that is on the same branches."""
+    design, first_stage = solution.design, solution.plan.first_stage
+    if not isinstance(design, Policy):
+        return design, first_stage
+    row_of = {labels: row for row, labels in enumerate(labels_of(solution.case))}
+    rows, schedules = [row_of[own] for own in labels_of(fresh)], schedules_of(design, solution.case)
+    policy = Policy({s.name: schedules[row] for s, row in zip(fresh.scenarios, rows, strict=True)})
+    return policy, {name: own[rows] if len(own) > 1 else own for name, own in first_stage.items()}

@@ -6,7 +6,7 @@ import shlex
 from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import counted, out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
-from quotaflow.operations.run import POLICIES, STRATEGIES, Period, Timeline, cost_labels
+from quotaflow.operations.run import POLICIES, Period, Timeline, cost_labels
 
 _SMALL_GAP = 2e-4
 _MOST_SITES = 8
@@ -21,7 +21,8 @@ def print_summary(run: RunResult) -> None:
     """Print the decision, the alerts and trades, and where the report is."""
     solution, settings = run.solution, run.solution.case.settings
     unit = f" {settings.currency}".rstrip()
-    say(f"{settings.name}: expected cost {_money(run.objective)}{unit}", "bold")
+    what, sign = ("profit", -1) if solution.case.has_prices else ("cost", 1)
+    say(f"{settings.name}: expected {what} {_money(sign * run.objective)}{unit}", "bold")
     say(proof_line(solution) + "\n")
     if run.paths:
         _print_years(run)
@@ -29,12 +30,15 @@ def print_summary(run: RunResult) -> None:
         _print_decision(run)
     timelines = [site for period in run.periods for site in period.sites]
     excesses = sum(alert.event == "QuotaExceeded" for site in timelines for alert in site.alerts)
-    cost = "discounted cost" if run.paths == 1 else "mean cost"
+    cost = f"discounted {what}" if run.paths == 1 else f"mean {what}"
     span = {0: "a period", 1: "in all"}.get(run.paths, "a path")
     say(
-        f"On the ledger: {cost} {_money(run.ledger_cost)}{unit}, fill rate {run.fill_rate:.1%}, "
-        f"{run.emissions_t:,.0f} t {span}."
+        f"On the ledger: {cost} {_money(sign * run.ledger_cost)}{unit}, "
+        f"fill rate {run.fill_rate:.1%}, {run.emissions_t:,.0f} t {span}."
     )
+    if run.scopes_t[1] or any(site.kind == "supplier" for site in solution.case.sites):
+        each = (f"scope {scope} {tonnes:,.0f} t" for scope, tonnes in enumerate(run.scopes_t, 1))
+        say(f"Of that: {', '.join(each)}.")
     say(f"{counted(run.alerts - excesses, 'warning')} and {counted(excesses, 'over-quota alert')}.")
     say(
         f"{counted(run.orders, 'order')} bought "
@@ -51,9 +55,12 @@ def print_summary(run: RunResult) -> None:
 def _print_verdict(run: Run, unit: str) -> None:
     """Set what ran beside its fair rival, and beside hindsight."""
     scores, paths = run.policies, run.strategies
-    if paths:
+    if "first_schedule" in paths:
         saving = _more_or_less(run.ledger_cost - paths["first_schedule"].cost, unit)
-        say(f"Revising each period cost {saving} keeping the first schedule.")
+        if run.follows_policy:
+            say(f"Following the policy cost {saving} the best single schedule.")
+        else:
+            say(f"Revising each period cost {saving} keeping the first schedule.")
     if "myopic" in scores and any(len(period.steps) > 1 for period in run.periods):
         saving = _more_or_less(scores["adaptive"].cost - scores["myopic"].cost, unit)
         say(f"Re-planning cost {saving} planning each step with no forecast.")
@@ -76,6 +83,11 @@ def _print_open_ends(run: RunResult) -> None:
         say(f"Corrections and late reports have changed emissions by {late_t:+,.3f} t.", "yellow")
     if owed_t := sum(run.owed_t.values()):
         say(f"Sites still owe {owed_t:,.3f} t.", "red")
+    caps_t = {period.name: period.cap_t * period.years for period in case.periods}
+    if over := [
+        p.label for p in run.periods if sum(p.scopes_t) > caps_t[p.name] * (1 + 1e-6) + 1e-3
+    ]:
+        say(f"Emissions were over the case's cap in {', '.join(dict.fromkeys(over))}.", "red")
     if case.settings.must_serve and run.fill_rate < 1 - 1e-6:
         say("Demand had to be served in full, and the network could not do that.", "red")
     if run.paths and len(run.periods) < len(case.periods):
@@ -86,10 +98,14 @@ def _print_open_ends(run: RunResult) -> None:
 
 def _print_years(run: RunResult) -> None:
     """Print the first roadmap, its revisions, and each of the case's periods over the paths."""
-    say(f"First schedule: {run.roadmap}")
+    say(f"{'Policy' if run.follows_policy else 'First schedule'}: {run.roadmap}")
     for period in run.periods:
         if period.revision:
             say(f"Revised in {period.name}: {period.revision}")
+    if run.paths == 1 and (news := [f"{p.branch} in {p.name}" for p in run.periods if p.branch]):
+        say(f"Branches taken: {'; '.join(news)}.")
+    if run.done and (run.follows_policy or any(period.revision for period in run.periods)):
+        say(f"Done: {run.done}")
     say()
     rows = []
     for name in dict.fromkeys(period.name for period in run.periods):
@@ -103,8 +119,10 @@ def _print_years(run: RunResult) -> None:
         title = f"Each period, as a mean over {run.paths:,} scenarios"
     headers = ["Period", "Price", "Quota t", "Emitted t", "Bought t", "Sold t", "Banked t"]
     print_table(title, headers, rows)
-    if not run.solution.case.settings.count_transport:
-        say("Transport's emissions need no credits, and are left out of this table.")
+    if any(period.years > 1 for period in run.periods):
+        say("Tonnes are for all the years of a period.")
+    if any(site.outside_t for period in run.periods for site in period.sites):
+        say("Emissions that need no credits on this ledger are left out of this table.")
 
 
 def _year_figures(period: Period) -> list[float]:
@@ -116,7 +134,7 @@ def _print_strategies(run: Run, currency: str) -> None:
     best = run.strategies.get("hindsight")
     rows = [
         [
-            STRATEGIES[strategy],
+            run.strategy_labels[strategy],
             _money(score.cost),
             _share_over(score.cost, best.cost) if best else "",
             f"{score.fill_rate:.1%}",
@@ -133,7 +151,7 @@ def _print_strategies(run: Run, currency: str) -> None:
     ]
     print_table("Strategies on the same path (the first ran on the ledger)", headers, rows)
     for strategy, score in run.strategies.items():
-        say(f"{STRATEGIES[strategy]}: {score.roadmap}")
+        say(f"{run.strategy_labels[strategy]}: {score.roadmap}")
     say()
 
 

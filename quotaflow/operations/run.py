@@ -17,7 +17,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.results.solution import Progress, Solution, cost_labels
 from quotaflow.optimizer.results.store import load_solution
-from quotaflow.simulation.result import POLICIES, STRATEGIES, Period, Run, Timeline
+from quotaflow.simulation.result import POLICIES, Period, Run, Timeline
 from quotaflow.tables.findings import Warn, issue_warning
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 __all__ = [
     "POLICIES",
-    "STRATEGIES",
     "Period",
     "RunInterrupted",
     "RunResult",
@@ -57,7 +56,7 @@ class RunResult(Run):
 
     @property
     def roadmap(self) -> str:
-        """What the first schedule builds, converts and closes, and when."""
+        """What the first schedule, or the policy, builds, converts and closes, and when."""
         return roadmap(self.solution.case, self.solution.design)
 
     def summary(self) -> dict[str, Any]:
@@ -122,7 +121,8 @@ def run(
         A case with periods plays that many of them in order, along one path, and by default all.
         With `resume`, a greater number takes such a run further.
     steps
-        The number of instalments in which each period's demand arrives. The default is 1.
+        The number of instalments in which each period's demand arrives. The default is 1, which a
+        case with stocks needs.
     seed
         The seed of the draws and of the instalments. The default is 0.
     scenario

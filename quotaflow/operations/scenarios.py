@@ -145,7 +145,7 @@ def make_scenarios(
     if not tree:
         _refuse({"branch_at": branch_at, "branches": branches}, " needs ", Argument("tree", True))
     if case is None:
-        of_a_case = {"overrides": overrides or None, "keep": keep, "tree": tree}
+        of_a_case: dict[str, Any] = {"overrides": overrides or None, "keep": keep, "tree": tree}
         of_a_case |= of_growth | of_prices
         _refuse(of_a_case, " needs a case; name it with ", Argument("case"))
     if keep not in (None, *get_args(Keep)):

@@ -67,7 +67,7 @@ class StepMethods(LedgerHandle):
         """
         from quotaflow.optimizer.bridge import deployed_case, position_of
         from quotaflow.simulation import demand as stream
-        from quotaflow.simulation.steps.feed import post_forecast, post_instalment
+        from quotaflow.simulation.steps.feed import post_forecast, post_instalment, post_news
         from quotaflow.simulation.steps.ship import read_progress
 
         if table is not None and scenario is not None:
@@ -98,11 +98,12 @@ class StepMethods(LedgerHandle):
                 return DemandPosting(scenarios=len(case.scenarios))
             so_far = read_progress(ledger)
             steps = (so_far.steps or 1) if steps is None else steps
-            stream.check_stream(steps, seed)
+            stream.check_stream(case, steps, seed)
             step = step or _step_to_post(so_far, earlier)
             so_far.check_open(step, steps)
             if instalment is None:
                 path = stream.named_scenario(case, str(scenario))
+                post_news(ledger, case, path)
                 actual = stream.coming_true(case, path, position_of(ledger, case))
                 instalment = stream.split_demand(actual, steps, seed, so_far.period)[step - 1]
             if ledger.planning.forecast() is None:

@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import EVERY_PERIOD, Demand, Forecast, Point
-from quotaflow.optimizer.bridge import demand_points
+from quotaflow.optimizer.bridge import demand_points, figures, position_of
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.period.outlook import in_period
+from quotaflow.optimizer.cases.tables import Branch
+from quotaflow.optimizer.scenarios.nearest import labels_of
+from quotaflow.optimizer.scenarios.news import news_in
+from quotaflow.simulation.demand import over_the_period
 
 
 def post_forecast(
@@ -19,14 +22,24 @@ def post_forecast(
     points = demand_points(case)
     forecasts = {
         first + position: Forecast(
-            dict(zip(points, expected.ravel().tolist(), strict=True)),
+            dict(zip(points, (expected.ravel() * period.years).tolist(), strict=True)),
             tuple(
-                _demand(case, in_period(case, path, position), points) for path in case.scenarios
+                _demand(case, over_the_period(case, path, position), points)
+                for path in case.scenarios
             ),
         )
-        for position, expected in enumerate(arrays.forecast(case))
+        for position, (period, expected) in enumerate(
+            zip(case.periods, arrays.forecast(case), strict=True)
+        )
     }
     ledger.planning.post_forecast(forecasts, progress)
+
+
+def post_news(ledger: Ledger, case: Case, path: Scenario) -> None:
+    """As the demand feed, post what else a path brings in the open period, and its branch."""
+    position = position_of(ledger, case)
+    branch = labels_of(case.with_only(path))[0][position] if case.rows(Branch) else None
+    figures.post_news(ledger, news_in(case, path, position), branch)
 
 
 def post_instalment(

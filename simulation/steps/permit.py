@@ -1,16 +1,13 @@
 """The regulator's part: the emission factors of what runs, and each period's quotas."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+import math
+from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.units import TONNES
-from quotaflow.chain.values import LaneFactor, ProductFactor, SiteFactors, SiteTerms
-from quotaflow.optimizer.bridge import position_of, read_schedule, terms_in
-from quotaflow.optimizer.cases import arrays
+from quotaflow.chain.values import LaneFactor, ProductFactor, RecipeFactor, SiteFactors, SiteTerms
+from quotaflow.optimizer.bridge import factors, position_of, read_ahead, terms_in
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.period.ahead import built_in
 
 
 @dataclass(frozen=True)
@@ -20,6 +17,7 @@ class _Permit:
     lanes: list[LaneFactor]
     products: list[ProductFactor]
     factors: list[SiteFactors]
+    recipes: list[RecipeFactor]
     withdrawn: list[SiteTerms]
 
 
@@ -28,16 +26,28 @@ def needs_permit(ledger: Ledger, case: Case) -> bool:
     if ledger.events(["PlanPosted"], period=ledger.period() if case.has_periods else None):
         return False
     due = _permit(ledger, case)
-    on_chain = {row.site: row for row in ledger.shipping.factors()}
-    unset = {row.site: SiteFactors(row.site, 0.0, ceiling_t=0.0) for row in due.factors}
-    held = ledger.shipping.as_held
-    return bool(due.lanes or due.products or due.withdrawn) or any(
-        held(row) != on_chain.get(row.site, held(unset[row.site])) for row in due.factors
+    if due.lanes or due.products or due.withdrawn:
+        return True
+    sites = {row.site: row for row in ledger.shipping.factors()}
+    recipes = {(row.site, row.name, bool(row.scope)): row for row in ledger.shipping.recipes()}
+    return not (
+        all(
+            _is_set(ledger.shipping.as_held(r), sites.get(r.site, SiteFactors(r.site, 0.0)))
+            for r in due.factors
+        )
+        and all(_is_set(r, recipes.get((r.site, r.name, bool(r.scope)))) for r in due.recipes)
+    )
+
+
+def _is_set(wanted: Any, there: Any) -> bool:
+    return there is not None and all(
+        own == other or (isinstance(own, float) and math.isclose(own, other, abs_tol=1e-9))
+        for own, other in zip(astuple(wanted), astuple(there), strict=True)
     )
 
 
 def permit(ledger: Ledger, case: Case) -> tuple[list[SiteFactors], list[SiteTerms]]:
-    """As the regulator, set the emission factors of the sites that run, and of their lanes.
+    """As the regulator, set the emission factors of the sites that run, their lanes and recipes.
 
     Where the case gives quota to those sites only, the others lose theirs.
     """
@@ -45,6 +55,7 @@ def permit(ledger: Ledger, case: Case) -> tuple[list[SiteFactors], list[SiteTerm
         due = _permit(ledger, case)
         ledger.shipping.set_factors(due.factors)
         ledger.shipping.set_products(due.products)
+        ledger.shipping.set_recipes(due.recipes)
         ledger.shipping.set_lanes(due.lanes)
         ledger.change_terms(due.withdrawn)
     return due.factors, due.withdrawn
@@ -65,36 +76,11 @@ def next_terms(ledger: Ledger, case: Case, period: int, *, again: bool = False) 
 
 
 def _permit(ledger: Ledger, case: Case) -> _Permit:
-    built = built_in(case, position_of(ledger, case), *read_schedule(ledger, case))
-    outside = not case.settings.count_transport
-    benchmarks_kg = arrays.benchmarks_kg(built.case)[0].tolist()
-    factors = [
-        SiteFactors(
-            site.name,
-            option.fixed_kg,
-            option.unit_kg,
-            benchmark_kg,
-            outside,
-            ceiling_t=min(benchmark_kg and benchmark_kg * option.capacity / 1000, TONNES.most),
-        )
-        for site, benchmark_kg in zip(case.sites, benchmarks_kg, strict=True)
-        if (option := built.design.get(site.name))
-    ]
-    known = {(row.source, row.target, row.mode, row.product) for row in ledger.shipping.lanes()}
-    lanes = [
-        LaneFactor(lane.source, lane.target, lane.unit_kg, lane.mode, lane.product)
-        for lane in case.lanes.take(np.unique(built.arcs.lane[built.is_open]))
-        if (lane.source, lane.target, lane.mode, lane.product) not in known
-    ]
-    at_sites = arrays.site_products(case)
+    ahead = read_ahead(ledger, case)
+    built = ahead.built
+    lanes = factors.lane_factors(ledger, case, built, ahead.position)
     listed = {(row.site, row.product) for row in ledger.shipping.products()}
-    products = [
-        ProductFactor(site.name, product.name, product.size, float(at_sites.unit_kg[row, column]))
-        for row, column in zip(*np.nonzero(at_sites.handles & built.is_built[:, None]), strict=True)
-        for site, product in [(case.sites[row], case.products[column])]
-        if (product.name or at_sites.unit_kg[row, column])
-        and (site.name, product.name) not in listed
-    ]
+    products = [r for r in factors.product_factors(built) if (r.site, r.product) not in listed]
     held = ledger.positions()
     withdrawn = [
         SiteTerms(site.name, 0.0, held[site.name].purchase_limit_t)
@@ -103,4 +89,6 @@ def _permit(ledger: Ledger, case: Case) -> _Permit:
         and held[site.name].quota_t
         and not case.settings.quota_for_closed_sites
     ]
-    return _Permit(lanes, products, factors, withdrawn)
+    return _Permit(
+        lanes, products, factors.site_factors(built), factors.recipe_factors(built), withdrawn
+    )

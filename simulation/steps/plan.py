@@ -7,9 +7,15 @@ from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.events import ALERTS
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Flow
-from quotaflow.optimizer.bridge import ArcNames, read_for_step, read_instalment
+from quotaflow.optimizer.bridge import (
+    ActivityNames,
+    figures,
+    position_of,
+    read_for_step,
+    read_instalments,
+)
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.period.ahead import Carried
 from quotaflow.simulation.steps.ship import PeriodProgress
 
 
@@ -37,11 +43,11 @@ def plan_flows(
     step: int,
     *,
     fresh_start: bool = False,
-    keep_t: Floats | None = None,
+    carried: Carried | None = None,
 ) -> StepPlan:
     """As the planner, post a step's flows, or revise them if no site has shipped them yet.
 
-    It also chooses what each site is to bank, unless `keep_t` gives that. With `fresh_start`,
+    It also chooses what sites are to bank and store, unless that is given. With `fresh_start`,
     credits that were carried over without being banked are left alone.
     """
     period = so_far.period
@@ -51,16 +57,25 @@ def plan_flows(
             f"Still to report with `quotaflow ship`: {', '.join(so_far.to_report(step))}"
         )
     steps = so_far.demand[step].data["steps"]
-    seen = [read_instalment(case, so_far.demand[each]) for each in range(1, step + 1)]
-    looks_ahead = step < steps or (case.has_periods and keep_t is None)
-    ahead, shipped = read_for_step(ledger, case, with_forecast=looks_ahead, fresh_start=fresh_start)
-    flows, keep_t = ahead.plan(shipped, seen, steps, keep_t)
-    kept = {site.name: t for site, t in zip(case.sites, keep_t.tolist(), strict=True) if t}
-    listed, cause = ArcNames(case).listed(flows), _cause(ledger, so_far, step)
+    posted = [so_far.demand[each] for each in range(1, step + 1)]
+    seen = read_instalments(case, posted, position_of(ledger, case))
+    ahead, known, done = read_for_step(
+        ledger,
+        case,
+        with_forecast=step < steps or (case.has_periods and carried is None),
+        fresh_start=fresh_start,
+        demand=seen if step == steps else (),
+    )
+    levels, carried = ahead.plan(done, seen, steps, carried)
+    built = ahead.built.storing(carried.stock)
+    names, cause = ActivityNames(built), _cause(ledger, so_far, step)
+    keep_t = zip(case.sites, (carried.credits_t * built.is_at_home).tolist(), strict=True)
+    listed, kept = names.flows(levels), {site.name: t for site, t in keep_t if t}
+    besides = figures.of_carried(case, carried) | figures.of_branch(known.branch)
+    figures.post(ledger, case, step, names.figures(levels) | besides)
     ledger.planning.post_plan(period, step, listed, cause.id, kept)
-    built = ahead.built
     demand = built.standard_units(seen[-1].demand)
-    delivered = built.standard_units(built.delivered(flows))
+    delivered = built.standard_units(built.delivered(levels))
     return StepPlan(period, step, steps, demand, delivered, listed, cause, kept)
 
 

@@ -1,12 +1,14 @@
 """A step's shipments: where the period stands, and the sites' reports. It needs no case."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from quotaflow.chain.clients.planning import flows_in
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
-from quotaflow.chain.values import Event, Position, Recorded, Route, Shipments
+from quotaflow.chain.values import Event, Position, Recorded, Role, Route, Shipments
+from quotaflow.optimizer.bridge.figures import PURCHASE, RUNS
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def read_progress(ledger: Ledger) -> PeriodProgress:
     built = tuple(choice.site for choice in commitment.design) if commitment else ()
     reports = ledger.events(["ShipmentsReported"], period=period)
     ids = frozenset(report.data["report_id"] for report in reports)
-    latest = _reports(plans[max(plans)], built) if plans else []
+    latest = _reports(ledger, plans[max(plans)], built) if plans else []
     return PeriodProgress(
         period=period,
         built=built,
@@ -92,7 +94,7 @@ def report_id(period: int, step: int, site: str) -> str:
 
 
 def ship(ledger: Ledger, sites: Collection[str] | None = None) -> Recorded:
-    """As each site, report the planned shipments that it has not reported yet.
+    """As each site, report the planned shipments, runs and purchases that it has not yet.
 
     A built site reports even if it ships nothing, since that books its fixed emissions.
     """
@@ -105,16 +107,24 @@ def ship(ledger: Ledger, sites: Collection[str] | None = None) -> Recorded:
         step = max(so_far.plans)
         acting = so_far.built if sites is None else set(map(ledger.first_name, sites))
         waiting = [site for site in so_far.to_report(step) if site in acting]
-        reports = _reports(so_far.plans[step], waiting)
+        reports = _reports(ledger, so_far.plans[step], waiting)
         return ledger.shipping.report_shipments(
             [replace(report, site=ledger.present_name(report.site)) for report in reports]
         )
 
 
-def _reports(plan: Event, sites: Collection[str]) -> list[Shipments]:
+def _reports(ledger: Ledger, plan: Event, sites: Collection[str]) -> list[Shipments]:
     routes: dict[str, dict[Route, float]] = {site: {} for site in sites}
     for flow in flows_in(plan):
         if flow.source in routes:
             routes[flow.source][flow.target, flow.mode, flow.product] = flow.quantity
     period, step = plan.period or 0, plan.data["step"]
-    return [Shipments(report_id(period, step, site), site, own) for site, own in routes.items()]
+    others: defaultdict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    for (kind, site, name), level in ledger.planning.figures(Role.PLANNER, period, step).items():
+        others[kind, site][name] = level
+    return [
+        Shipments(
+            report_id(period, step, site), site, own, others[RUNS, site], others[PURCHASE, site]
+        )
+        for site, own in routes.items()
+    ]

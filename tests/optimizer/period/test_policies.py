@@ -108,7 +108,7 @@ def test_flows_past_a_cap_are_cut_back_along_their_route():
     built = built_by_hand(two_plants())
     flows = built.within(np.array([100.001, 50, -1e-9, 150.001]), built.room_t(np.zeros(4)))
     assert flows == pytest.approx([100, 50, 0, 150], abs=1e-8)
-    assert built.shipping_t(flows)[0] < 10
+    assert built.taken_t(flows)[0] < 10
 
 
 def test_the_forecast_learns_from_instalments_even_outside_the_scenarios():
