@@ -20,7 +20,10 @@ UNMEASURED = {
     # Only the other contracts can make these calls.
     *("Credits.issue", "Credits.revoke", "Credits.surrender", "Registry.countPurchase"),
     *("Credits.escrow", "Credits.release", "Credits.deliver", "Credits.rekey"),
-    *("Market.rekey", "Registry.bookShipments", "Registry.countFinePaid"),
+    *("Market.rekey", "Registry.bookOutput", "Credits.restore"),
+    *(f"Accounts.{name}" for name in ("open", "rekey", "issue", "allocate", "close", "surrender")),
+    *(f"Accounts.{name}" for name in ("settle", "holdDeadline", "book", "square", "countFine")),
+    "Accounts.carryAccount",
     # The ledger never makes these.
     *("TestCurrency.transferOwnership", "TestCurrency.renounceOwnership"),
     *("TestCurrency.transfer", "TestCurrency.transferFrom"),
@@ -40,6 +43,10 @@ class Meter:
         self.rows.append((function, case, gas))
 
 
+def correction(report_id: str, tonnes: int) -> tuple[Any, ...]:
+    return 1, f"fix-{tonnes}", report_id, (tonnes * TONNE, 0, [0] * 3), "misread"
+
+
 def set_up(meter: Meter) -> None:
     measure, role = meter.measure, keccak(b"VERIFIER")
     rows = [(site, address(site), TERMS) for site in SITES]
@@ -55,7 +62,10 @@ def set_up(meter: Meter) -> None:
     measure("a new holder", "regulator", "Registry.issue", address("maker"), 10**6 * TONNE)
     measure("8 lanes", "regulator", "Shipping.setLanes", 1, lanes)
     measure("1 product", "regulator", "Shipping.setProducts", 1, [("pallets", 10**18, 10**9)])
-    measure("", "regulator", "Shipping.setFactors", 1, 10**15, 10**12, 10**11, False)
+    measure(
+        "", "regulator", "Shipping.setFactors", 1, (10**15, 10**12, 10**11, False, 0, 100 * TONNE)
+    )
+    measure("1 recipe", "regulator", "Shipping.setRecipes", 1, [("steel", 10**12, 10**11, 0)])
 
 
 def report(meter: Meter) -> None:
@@ -68,7 +78,9 @@ def report(meter: Meter) -> None:
     measure("8 lanes, earning quota", site, "Shipping.reportShipments", 1, "step-1", shipments)
     call = load("Shipping").encode("reportShipments", 1, "step-2", shipments)
     measure("wrapping the next such report", site, "Shipping.multicall", [call])
-    measure("", "verifier", "Registry.correct", 1, "fix-1", "meter-0000", 2 * TONNE, "misread")
+    measure("1 recipe", site, "Shipping.reportOutput", 1, "step-3", [], [("steel", False, UNIT)])
+    measure("", "verifier", "Shipping.resetFixed", 1)
+    measure("in the open period", "verifier", "Registry.correct", *correction("meter-0000", 2))
     measure("", site, "Registry.surrender", 1)
     call = load("Registry").encode("reportEmissions", 1, reports[101:])
     measure("wrapping 1 report", site, "Registry.multicall", [call])
@@ -97,6 +109,8 @@ def trade(meter: Meter) -> None:
     call = load("Market").encode("place", order(False, 1), [])
     measure("5 offers that rest", "maker", "Market.multicall", [call] * 5)
     measure("a bid that takes those 5", site, "Market.place", order(True, 5), [4, 5, 6, 7, 8])
+    send("maker", "Market.place", order(False, 1), [])
+    measure("", "regulator", "Market.remove", 10, "mistaken")
 
 
 def plan(meter: Meter) -> None:
@@ -112,6 +126,8 @@ def plan(meter: Meter) -> None:
     schedule: tuple[Any, ...] = (only, 0, digest, design, flows, [])
     measure("6 sites, 16 flows", "planner", "Planning.commitDesign", *schedule)
     measure("16 flows", "planner", "Planning.postPlan", only, 1, 1, flows, [], "")
+    stocks = [("stock", site, "pallets", UNIT) for site in SITES[:8]]
+    measure("8 figures", "planner", "Planning.postFigures", only, 1, 1, True, stocks)
 
 
 def close(meter: Meter) -> None:
@@ -128,9 +144,16 @@ def settle(meter: Meter) -> None:
     measure, site = meter.measure, SITES[0]
     measure("1 late report", site, "Registry.reportEmissions", 1, [("late", 9000 * TONNE)])
     measure("", "verifier", "Registry.estimate", 11, 1, "estimate", 500 * TONNE, "silent")
+    measure("", "verifier", "Accounts.attest", 11, 1, 500 * TONNE, 0)
+    measure("", "regulator", "Accounts.setDeadline", 1, 1)
+    measure("", "regulator", "Accounts.setFine", 1, 120 * MONEY)
     measure("1 site, fined", "regulator", "Registry.settlePeriod", 1, 0, 1)
     measure("a last page of 10", "regulator", "Registry.settlePeriod", 1, 1, 10)
     measure("", site, "Market.payFine", address("regulator"), MONEY)
+    measure("", "regulator", "Accounts.waiveFine", 1, 1, MONEY, "hardship")
+    measure("undoing that fine", "verifier", "Registry.correct", *correction("late", 90))
+    meter.rig.send("regulator", "TestCurrency.approve", meter.rig.addresses["Market"], MONEY)
+    measure("", "regulator", "Market.refundFine", address(site), MONEY)
 
 
 def change_members(meter: Meter) -> None:
@@ -138,14 +161,19 @@ def change_members(meter: Meter) -> None:
     measure("", "regulator", "Registry.renameSite", 1, SITES[0], "new name")
     measure("", "regulator", "Registry.rekeySite", 1, new)
     measure("", "regulator", "TestCurrency.reassign", old, new)
-    measure("", "regulator", "Registry.retireSite", 1)
+    measure("", "regulator", "Accounts.retireSite", 1)
+    measure("", "regulator", "Accounts.reinstateSite", 1)
+    measure("", "regulator", "Accounts.setFrozen", 1, True, "inquiry")
 
 
 def migrate(meter: Meter) -> None:
     meter.rig = Rig(first_period=2, origin=(1, address("old registry"), keccak(b"")))
-    sites = [(site, address(site), TERMS, 900 * TONNE, TONNE, TONNE) for site in SITES[:10]]
-    reports = [(f"meter-{number:04}", 1, TONNE, False) for number in range(100)]
+    balances = (TERMS[0], 900 * TONNE, TONNE, 100 * TONNE, 100 * TONNE, 1, 0, False, 0)
+    sites = [(site, address(site), TERMS[1], TONNE, balances) for site in SITES[:10]]
+    reports = [(f"meter-{number:04}", 1, TONNE, 0, False) for number in range(100)]
+    periods = [(1, TERMS[0], 0, 100 * TONNE, True, False, -TONNE)]
     meter.measure("10 sites", "regulator", "Registry.carrySites", sites)
+    meter.measure("1 period", "regulator", "Accounts.carryPeriods", 1, periods)
     meter.measure("100 reports", "regulator", "Registry.carryReports", 1, reports)
     meter.measure("", "regulator", "Registry.finishMigration")
 

@@ -13,7 +13,8 @@ PAGE = ROOT / "docs" / "contract-calls.md"
 INTRODUCTION = f"""# The contracts' calls and events
 
 `python -m contracts.assurance.natspec` writes this page from the source of generation {GENERATION}.
-[The contracts](contracts.md) has the rules, the units and an example in web3.py.
+[The contracts](contracts.md) has the rules, the units and an example in web3.py. The source
+describes each parameter and result too.
 """
 SECTIONS = ("Calls", "Views", "Events", "Errors")
 Node = Mapping[str, Any]
@@ -108,10 +109,23 @@ def describe(name: str, contract: Node, ours: list[Node]) -> str:
     return text + (f"\nFrom OpenZeppelin: {', '.join(inherited)}.\n" if inherited else "")
 
 
+def untagged(ours: list[Node]) -> Iterator[str]:
+    """Name each parameter and result, of a call or an event, that has no tag."""
+    for node in ours:
+        text = (node.get("documentation") or {}).get("text", "")
+        if node["nodeType"] in ("FunctionDefinition", "EventDefinition") and "@notice" in text:
+            for tag, key in (("param", "parameters"), ("return", "returnParameters")):
+                for item in node.get(key, {}).get("parameters", []):
+                    if f"@{tag} {item['name']} " not in text:
+                        yield f"{node['name'] or 'A constructor'} has no @{tag} {item['name']}."
+
+
 def page() -> str:
     files = sorted(file.relative_to(ROOT).as_posix() for file in ROOT.glob("contracts/src/*.sol"))
     compiled = run_solc(files, {"*": ["abi", "userdoc", "devdoc"], "": ["ast"]})
     ours = list(declarations(compiled["sources"]))
+    if missing := list(untagged(ours)):
+        sys.exit("\n".join(missing))
     return INTRODUCTION + "".join(
         describe(name, compiled["contracts"][f"contracts/src/{name}.sol"][name], ours)
         for name in CONTRACTS

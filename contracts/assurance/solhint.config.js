@@ -8,7 +8,7 @@ module.exports = {
     "gas-indexed-events": "off",
     // A limit reads best as `<=`, and rewriting it to save 3 gas invites an off-by-one.
     "gas-strict-inequalities": "off",
-    // It wants an author, and a tag for every parameter. Comments here say what names cannot.
+    // It wants an author. natspec.py asks for the rest.
     "use-natspec": "off",
   },
 };

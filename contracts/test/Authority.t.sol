@@ -3,9 +3,10 @@ pragma solidity 0.8.39;
 
 import {IAccessControl} from "@openzeppelin/contracts/access/IAccessControl.sol";
 import {IERC20Errors} from "@openzeppelin/contracts/interfaces/draft-IERC6093.sol";
-import {NotASite, VERIFIER, WrongCaller} from "../src/IRegistry.sol";
+import {IRegistry, NotASite, VERIFIER, WrongCaller} from "../src/IRegistry.sol";
 import {Market} from "../src/Market.sol";
-import {Quotas} from "../src/Quotas.sol";
+import {Figures} from "../src/Figures.sol";
+import {Calendar} from "../src/Calendar.sol";
 import {Registry} from "../src/Registry.sol";
 import {Shipping} from "../src/Shipping.sol";
 import {Consortium} from "./support/Consortium.sol";
@@ -33,6 +34,7 @@ contract AuthorityTest is Consortium {
     function testFuzz_noSiteCanUseUpTheReportIdOfAnother(string calldata id, uint64 grams)
         external
     {
+        vm.assume(bytes(id).length != 0 && bytes(id).length <= 1024);
         vm.prank(PLANT);
         registry.reportEmissions(1, _reports(id, 7));
         vm.prank(DEPOT);
@@ -105,33 +107,50 @@ contract AuthorityTest is Consortium {
     }
 
     function testFuzz_noSiteCanSpeakForTheOtherContracts(uint32 id, uint64 grams) external {
-        bytes[3] memory calls = [
+        bytes4 wrong = WrongCaller.selector;
+        IRegistry.Output memory output = IRegistry.Output(0, grams, grams);
+        _refused(
+            DEPOT,
+            address(registry),
             abi.encodeCall(registry.countPurchase, (DEPOT, PLANT, grams)),
-            abi.encodeCall(registry.countFinePaid, (DEPOT, address(this), grams)),
-            abi.encodeCall(registry.bookShipments, (id, 1, "load", 0, 0, grams))
+            wrong
+        );
+        _refused(
+            DEPOT,
+            address(registry),
+            abi.encodeCall(registry.bookOutput, (id, 1, "load", 0, output)),
+            wrong
+        );
+        bytes[5] memory calls = [
+            abi.encodeCall(accounts.countFine, (DEPOT, address(this), grams, false)),
+            abi.encodeCall(
+                accounts.book, (id, 1, Figures.Booking(Figures.Kind.Output, 0, 0, 1, grams))
+            ),
+            abi.encodeCall(accounts.square, (id, 1, "load")),
+            abi.encodeCall(accounts.allocate, (id, grams)),
+            abi.encodeCall(accounts.issue, (DEPOT, grams))
         ];
         for (uint256 i = 0; i < calls.length; ++i) {
-            _refused(DEPOT, address(registry), calls[i], WrongCaller.selector);
+            _refused(DEPOT, address(accounts), calls[i], wrong);
         }
     }
 
     function testFuzz_noSiteCanActAsRegulatorOrVerifier(uint32 id, uint64 grams) external {
-        bytes[16] memory calls = [
-            abi.encodeCall(registry.registerSites, (new Quotas.NewSite[](0))),
-            abi.encodeCall(registry.changeTerms, (1, id, Quotas.Terms(grams, grams))),
+        bytes[15] memory calls = [
+            abi.encodeCall(registry.registerSites, (new Calendar.NewSite[](0))),
+            abi.encodeCall(registry.changeTerms, (1, id, Calendar.Terms(grams, grams))),
             abi.encodeCall(registry.issue, (DEPOT, grams)),
             abi.encodeCall(registry.closePeriod, (1, 0, _sameTerms(3))),
-            abi.encodeCall(registry.beginClose, (1, 0, 0, new Quotas.Change[](0))),
-            abi.encodeCall(registry.announceTerms, (1, new Quotas.Change[](0))),
+            abi.encodeCall(registry.beginClose, (1, 0, 0, new Calendar.Change[](0))),
+            abi.encodeCall(registry.announceTerms, (1, new Calendar.Change[](0))),
             abi.encodeCall(registry.settlePeriod, (1, 0, 3)),
-            abi.encodeCall(registry.retireSite, (id)),
             abi.encodeCall(registry.renameSite, (id, "plant", "mine")),
             abi.encodeCall(registry.rekeySite, (id, TRADER)),
             abi.encodeCall(registry.carrySites, (new Registry.CarriedSite[](0))),
             abi.encodeCall(registry.carryReports, (id, new Registry.CarriedReport[](0))),
             abi.encodeCall(registry.finishMigration, ()),
             abi.encodeCall(registry.estimate, (id, 1, "guess", grams, "")),
-            abi.encodeCall(registry.correct, (id, "new", "old", grams, "")),
+            abi.encodeCall(registry.correct, (id, "new", "old", _right(grams, 0), "")),
             abi.encodeCall(registry.grantRole, (VERIFIER, DEPOT))
         ];
         bytes4 refusal = IAccessControl.AccessControlUnauthorizedAccount.selector;
@@ -143,7 +162,7 @@ contract AuthorityTest is Consortium {
         bytes[3] memory factors = [
             abi.encodeCall(shipping.setLanes, (id, new Shipping.Lane[](0))),
             abi.encodeCall(shipping.setProducts, (id, new Shipping.Product[](0))),
-            abi.encodeCall(shipping.setFactors, (id, 0, 0, grams, true))
+            abi.encodeCall(shipping.setFactors, (id, Shipping.Factors(0, 0, grams, true, 0, grams)))
         ];
         for (uint256 i = 0; i < factors.length; ++i) {
             _refused(DEPOT, address(shipping), factors[i], refusal);

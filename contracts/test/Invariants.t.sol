@@ -2,7 +2,6 @@
 pragma solidity 0.8.39;
 
 import {Market} from "../src/Market.sol";
-import {Registry} from "../src/Registry.sol";
 import {Parties} from "./support/Parties.sol";
 import {vm} from "./support/Vm.sol";
 
@@ -27,23 +26,26 @@ contract Audit is Parties {
     }
 
     function checkDebts() external view {
-        int256 unaccounted = -int256(credits.surrendered());
+        int256 unaccounted = int256(credits.totalSupply()) - granted;
         (uint32 open, uint32 settled) = (registry.period(), registry.lastSettled());
         for (uint32 id = 1; id <= 3; ++id) {
-            Registry.Standing memory site = _site(id);
+            Standing memory site = _site(id);
             int256 owed = site.owedGrams + int256(uint256(site.emittedGrams));
             uint32 deadline = id > registry.settlingCount() ? settled : settled + 1;
-            int256 notYetDue = 0;
+            (int256 notYetDue, uint256 fined) = (0, 0);
             for (uint32 period = 1; period <= open; ++period) {
+                fined += accounts.fineOf(id, period);
                 unaccounted += int256(due[id][period]);
                 if (period > deadline) notYetDue += int256(due[id][period]);
             }
             unaccounted -= owed;
             vm.assertEq(site.overdueGrams, owed - notYetDue, "the oldest debt is paid first");
-            vm.assertEq(site.finesDue, finesDue[id], "fines due");
-            vm.assertTrue(site.fined == inArrears[id], "barred just while in arrears");
+            vm.assertEq(site.finesDue, int256(fined) - int256(finesPaid[id]), "fines due");
+            vm.assertTrue(site.barred || site.overdueGrams <= 0, "barred while in arrears");
         }
-        vm.assertEq(unaccounted, 0, "each gram is surrendered or still owed");
+        vm.assertEq(
+            unaccounted, 0, "the credits left are those granted, less those emitted and not owed"
+        );
     }
 
     function checkMoney() external view {
@@ -76,8 +78,8 @@ contract Audit is Parties {
         }
     }
 
-    function finesOf(uint32 id) external view returns (uint256) {
-        return finesDue[id];
+    function finesOf(uint32 id) external view returns (int256) {
+        return _site(id).finesDue;
     }
 
     function fillCount() external view returns (uint256) {

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
+import {Accounts} from "../src/Accounts.sol";
 import {KeyReplaced, NotASite} from "../src/IRegistry.sol";
 import {Market} from "../src/Market.sol";
-import {Quotas} from "../src/Quotas.sol";
+import {Calendar} from "../src/Calendar.sol";
 import {Sites} from "../src/Sites.sol";
 import {Consortium} from "./support/Consortium.sol";
 import {vm, within} from "./support/Vm.sol";
@@ -69,9 +70,9 @@ contract MembersTest is Consortium {
 
     function testFuzz_aRetiredSiteGetsNoQuotaAndKeepsItsDebts(uint256 size) external {
         uint64 grams = within(size, QUOTA + 1, QUOTA + LIMIT);
-        registry.retireSite(1);
-        vm.expectPartialRevert(Sites.SiteIsRetired.selector);
-        registry.changeTerms(1, 1, Quotas.Terms(grams, LIMIT));
+        accounts.retireSite(1);
+        vm.expectPartialRevert(Accounts.SiteIsRetired.selector);
+        registry.changeTerms(1, 1, Calendar.Terms(grams, LIMIT));
         _close();
         _report(PLANT, 1, "year", grams);
         vm.assertEq(_owned(PLANT), QUOTA, "no new quota");
@@ -81,7 +82,9 @@ contract MembersTest is Consortium {
     }
 
     function testFuzz_aRenamedSiteKeepsItsReports(string calldata name, uint64 grams) external {
-        vm.assume(bytes(name).length != 0 && registry.siteNamed(name) == 0);
+        vm.assume(
+            bytes(name).length != 0 && bytes(name).length <= 1024 && registry.siteNamed(name) == 0
+        );
         _report(PLANT, 1, "meter", grams);
         registry.renameSite(1, "plant", name);
         _report(PLANT, 1, "meter", grams);
@@ -91,7 +94,7 @@ contract MembersTest is Consortium {
 
     function _standing() private view returns (bytes32) {
         address key = _party(0);
-        bytes memory debts = abi.encode(_site(1).owedGrams, _site(1).finesDue, _site(1).fined);
+        bytes memory debts = abi.encode(_site(1).owedGrams, _site(1).finesDue, _site(1).barred);
         (uint256 free, uint256 escrowed) = credits.holdingOf(key);
         return keccak256(abi.encode(debts, free, escrowed, registry.purchaseRoom(key)));
     }

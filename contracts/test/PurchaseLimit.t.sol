@@ -3,7 +3,7 @@ pragma solidity 0.8.39;
 
 import {PurchaseLimitExceeded} from "../src/IRegistry.sol";
 import {Market} from "../src/Market.sol";
-import {Quotas} from "../src/Quotas.sol";
+import {Calendar} from "../src/Calendar.sol";
 import {Sites} from "../src/Sites.sol";
 import {Consortium} from "./support/Consortium.sol";
 import {vm, within} from "./support/Vm.sol";
@@ -59,7 +59,7 @@ contract PurchaseLimitTest is Consortium {
     function testFuzz_aRestingBidObeysALimitLoweredSince(uint256 size) external {
         uint64 lowered = within(size, 0, LIMIT);
         uint256 bid = _buy(PLANT, LIMIT, 70, 0);
-        registry.changeTerms(1, 1, Quotas.Terms(QUOTA, lowered));
+        registry.changeTerms(1, 1, Calendar.Terms(QUOTA, lowered));
         _sell(TRADER, LIMIT, 70, bid);
         vm.assertEq(_owned(PLANT), QUOTA + lowered, "credits");
     }

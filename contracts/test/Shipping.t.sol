@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
-import {Quotas} from "../src/Quotas.sol";
+import {Calendar} from "../src/Calendar.sol";
 import {Shipping} from "../src/Shipping.sol";
 import {Consortium} from "./support/Consortium.sol";
 import {Vm, vm, within} from "./support/Vm.sol";
@@ -19,7 +19,7 @@ contract ShippingTest is Consortium {
     ) external {
         for (uint32 id = 1; id <= 2; ++id) {
             _setLane(id, "", factor);
-            shipping.setFactors(id, factor, 0, benchmark, false);
+            _setFactors(id, factor, 0, benchmark, false);
         }
         uint120 total = 0;
         for (uint256 i = 0; i < quantities.length; ++i) {
@@ -40,7 +40,7 @@ contract ShippingTest is Consortium {
     {
         // A gram for each unit shipped, and one for the period.
         _setLane(1, "", 1e9);
-        shipping.setFactors(1, 1e9, 0, 0, false);
+        _setFactors(1, 1e9, 0, 0, false);
         for (uint256 i = 0; i < noise.length; ++i) {
             _ship(PLANT, vm.toString(i), "", (QUOTA - 2) * UNIT + within(noise[i], 1, 2e9 - 1));
             vm.assertLe(_site(1).emittedGrams, QUOTA, "emissions");
@@ -56,7 +56,7 @@ contract ShippingTest is Consortium {
         Shipping.Product[] memory products = new Shipping.Product[](1);
         products[0] = Shipping.Product("foam", size * uint120(1e18), 7e9);
         shipping.setProducts(1, products);
-        shipping.setFactors(1, 0, 2e9, 0, false);
+        _setFactors(1, 0, 2e9, 0, false);
         _setLane(1, "", 3e9);
         if (ownLane) _setLane(1, "foam", 5e9);
         _ship(PLANT, "load", "foam", units * UNIT);
@@ -66,12 +66,12 @@ contract ShippingTest is Consortium {
 
     function testFuzz_lanesOutsideTheQuotaAreRecordedAndNotOwed(uint32 units) external {
         _setLane(1, "", 3e9);
-        shipping.setFactors(1, 0, 2e9, 0, true);
+        _setFactors(1, 0, 2e9, 0, true);
         vm.recordLogs();
         _ship(PLANT, "load", "", units * UNIT);
         Vm.Log[] memory logs = vm.getRecordedLogs();
-        (,, uint256 outside) = abi.decode(logs[logs.length - 1].data, (uint256, uint256, uint256));
-        vm.assertEq(outside, 3 * uint256(units), "outside");
+        uint256[9] memory words = abi.decode(logs[logs.length - 1].data, (uint256[9]));
+        vm.assertEq(words[7], 3 * uint256(units), "in scope 3");
         vm.assertEq(_site(1).emittedGrams, 2 * uint256(units), "inside");
     }
 
@@ -79,13 +79,13 @@ contract ShippingTest is Consortium {
         // Two grams emitted and one earned for each unit, so the quota is passed above QUOTA units.
         uint64 units = within(size, QUOTA - 2, QUOTA + 2);
         _setLane(1, "", 2e9);
-        shipping.setFactors(1, 0, 0, 1e9, false);
+        _setFactors(1, 0, 0, 1e9, false);
         vm.recordLogs();
         _ship(PLANT, "load", "", units * UNIT);
         Vm.Log[] memory logs = vm.getRecordedLogs();
         bool exceeded = false;
         for (uint256 i = 0; i < logs.length; ++i) {
-            if (logs[i].topics[0] == Quotas.QuotaExceeded.selector) exceeded = true;
+            if (logs[i].topics[0] == Calendar.QuotaExceeded.selector) exceeded = true;
         }
         vm.assertTrue(exceeded == units > QUOTA, "exceeded just when above quota and earnings");
     }
@@ -94,9 +94,9 @@ contract ShippingTest is Consortium {
         external
     {
         _setLane(1, "", 1e9);
-        shipping.setFactors(1, 0, 0, 1e9, false);
+        _setFactors(1, 0, 0, 1e9, false);
         _ship(PLANT, "load", "", units * UNIT);
-        shipping.setFactors(1, factor, factor, factor, false);
+        _setFactors(1, factor, factor, factor, false);
         _ship(PLANT, "load", "", units * UNIT);
         vm.assertEq(_site(1).emittedGrams, units, "emissions");
         vm.assertEq(_owned(PLANT), QUOTA + units, "credits");

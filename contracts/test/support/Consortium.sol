@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: UNLICENSED
 pragma solidity 0.8.39;
 
+import {Accounts} from "../../src/Accounts.sol";
 import {Credits} from "../../src/Credits.sol";
-import {DEMAND_FEED, PLANNER, VERIFIER} from "../../src/IRegistry.sol";
+import {BARRED, DEMAND_FEED, PLANNER, VERIFIER} from "../../src/IRegistry.sol";
 import {Market} from "../../src/Market.sol";
 import {Planning} from "../../src/Planning.sol";
-import {Quotas} from "../../src/Quotas.sol";
+import {Calendar} from "../../src/Calendar.sol";
 import {Registry} from "../../src/Registry.sol";
 import {Reports} from "../../src/Reports.sol";
 import {Shipping} from "../../src/Shipping.sol";
@@ -14,6 +15,19 @@ import {vm} from "./Vm.sol";
 
 /// @dev Three sites and a trader, who has no limit. The inheriting contract has every role.
 abstract contract Consortium {
+    struct Standing {
+        uint64 quotaGrams;
+        uint64 earnedGrams;
+        uint64 limitGrams;
+        uint64 boughtGrams;
+        uint256 emittedGrams;
+        int256 owedGrams;
+        int256 overdueGrams;
+        int256 finesDue;
+        bool retired;
+        bool barred;
+    }
+
     uint64 internal constant TONNE = 1e6;
     uint64 internal constant QUOTA = 100 * TONNE;
     uint64 internal constant LIMIT = 20 * TONNE;
@@ -30,6 +44,7 @@ abstract contract Consortium {
     Credits internal credits;
     Market internal market;
     Shipping internal shipping;
+    Accounts internal accounts;
     Planning internal planning;
     OddCurrency internal currency;
 
@@ -42,12 +57,15 @@ abstract contract Consortium {
         credits = Credits(vm.computeCreateAddress(address(this), nonce + 1));
         market = Market(vm.computeCreateAddress(address(this), nonce + 2));
         shipping = Shipping(vm.computeCreateAddress(address(this), nonce + 3));
-        bytes memory rules = abi.encode(900_000, true, 1, FINE);
+        accounts = Accounts(vm.computeCreateAddress(address(this), nonce + 4));
+        bytes memory links = abi.encode(credits, market, shipping, accounts);
         bytes memory noOrigin = abi.encode(0, 0, 0);
-        _deploy("Registry", bytes.concat(abi.encode(credits, market, shipping), rules, noOrigin));
-        _deploy("Credits", abi.encode(registry, market));
-        _deploy("Market", abi.encode(registry, credits, currency, "EUR"));
+        Market.Rules memory noRules;
+        _deploy("Registry", bytes.concat(links, abi.encode(900_000, true, 1, 0), noOrigin));
+        _deploy("Credits", abi.encode(registry, market, accounts));
+        _deploy("Market", abi.encode(registry, credits, currency, accounts, "EUR", noRules));
         _deploy("Shipping", abi.encode(registry));
+        _deploy("Accounts", abi.encode(registry, credits, market, false, FINE, 0));
         planning = Planning(_deploy("Planning", abi.encode(registry, 0)));
 
         registry.grantRole(VERIFIER, address(this));
@@ -66,7 +84,7 @@ abstract contract Consortium {
 
     /// @dev `QUOTAFLOW_ARTIFACTS` names a folder of other builds, such as one with a fault.
     function _deploy(string memory name, bytes memory arguments) internal returns (address made) {
-        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts/2");
+        string memory folder = vm.envOr("QUOTAFLOW_ARTIFACTS", "chain/artifacts/3");
         string memory json = vm.readFile(string.concat(folder, "/", name, ".json"));
         bytes memory code = vm.parseBytes(vm.parseJsonString(json, ".bytecode"));
         code = bytes.concat(code, arguments);
@@ -77,15 +95,15 @@ abstract contract Consortium {
     }
 
     function _register(string memory name, address account) internal {
-        Quotas.NewSite[] memory sites = new Quotas.NewSite[](1);
-        sites[0] = Quotas.NewSite(name, account, Quotas.Terms(QUOTA, LIMIT));
+        Calendar.NewSite[] memory sites = new Calendar.NewSite[](1);
+        sites[0] = Calendar.NewSite(name, account, Calendar.Terms(QUOTA, LIMIT));
         registry.registerSites(sites);
     }
 
-    function _sameTerms(uint256 count) internal pure returns (Quotas.Terms[] memory terms) {
-        terms = new Quotas.Terms[](count);
+    function _sameTerms(uint256 count) internal pure returns (Calendar.Terms[] memory terms) {
+        terms = new Calendar.Terms[](count);
         for (uint256 i = 0; i < count; ++i) {
-            terms[i] = Quotas.Terms(QUOTA, LIMIT);
+            terms[i] = Calendar.Terms(QUOTA, LIMIT);
         }
     }
 
@@ -100,6 +118,29 @@ abstract contract Consortium {
     function _report(address site, uint32 period, string memory id, uint64 grams) internal {
         vm.prank(site);
         registry.reportEmissions(period, _reports(id, grams));
+    }
+
+    function _correct(uint32 site, string memory id, string memory old, uint64 grams, uint64 claim)
+        internal
+    {
+        registry.correct(site, id, old, _right(grams, claim), "audit");
+    }
+
+    function _right(uint64 grams, uint64 claim)
+        internal
+        pure
+        returns (Reports.Correction memory it)
+    {
+        (it.grams, it.claimGrams) = (int72(uint72(grams)), claim);
+    }
+
+    /// @dev The site is inside the quota, and has no ceiling.
+    function _setFactors(uint32 id, uint120 once, uint120 perUnit, uint120 benchmark, bool outside)
+        internal
+    {
+        shipping.setFactors(
+            id, Shipping.Factors(once, perUnit, benchmark, outside, 0, type(uint64).max)
+        );
     }
 
     /// @dev The site's money is the currency's affair, so it moves by a plain transfer.
@@ -176,8 +217,14 @@ abstract contract Consortium {
         return credits.balanceOf(who) + credits.escrowOf(who);
     }
 
-    function _site(uint32 id) internal view returns (Registry.Standing memory) {
-        return registry.positions(id - 1, 1)[0].site;
+    function _site(uint32 id) internal view returns (Standing memory it) {
+        Registry.Position memory position = registry.positions(id - 1, 1)[0];
+        Accounts.Standing memory own = accounts.standings(id - 1, 1)[0];
+        (it.limitGrams, it.boughtGrams) = (position.site.limitGrams, position.site.boughtGrams);
+        (it.quotaGrams, it.earnedGrams) = (own.quotaGrams, own.earnedGrams);
+        (it.emittedGrams, it.owedGrams) = (uint256(own.emittedGrams), own.owedGrams);
+        (it.overdueGrams, it.finesDue) = (own.overdueGrams, own.finesDue);
+        (it.retired, it.barred) = (own.retired, own.withheldGrams == BARRED);
     }
 
     /// @dev The sites in order, then the trader, and round again.

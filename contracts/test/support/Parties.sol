@@ -2,7 +2,7 @@
 pragma solidity 0.8.39;
 
 import {Market} from "../../src/Market.sol";
-import {Quotas} from "../../src/Quotas.sol";
+import {Calendar} from "../../src/Calendar.sol";
 import {Consortium} from "./Consortium.sol";
 import {Vm, vm, within} from "./Vm.sol";
 
@@ -12,6 +12,7 @@ abstract contract Parties is Consortium {
     struct Entry {
         uint32 period;
         uint64 grams;
+        uint64 claim;
     }
 
     bytes4 private constant PANIC = bytes4(keccak256("Panic(uint256)"));
@@ -19,13 +20,13 @@ abstract contract Parties is Consortium {
     /// @dev Sales less purchases at the exact price, less fines paid, in millionths of the
     /// currency's unit. Parties go by their index, which a new key leaves as it is.
     int256[4] internal earned;
-    /// @dev Emissions as corrected, and quota cuts that a site no longer had the credits for.
+    /// @dev Emissions as corrected.
     mapping(uint32 site => mapping(uint32 period => uint256 grams)) internal due;
-    mapping(uint32 site => uint256 money) internal finesDue;
-    /// @dev Sites that were short at a deadline and have not yet made it good.
-    mapping(uint32 site => bool barred) internal inArrears;
+    mapping(uint32 site => uint256 money) internal finesPaid;
+    /// @dev Quota, and what output has earned as corrected.
+    int256 internal granted = int256(uint256(13 * QUOTA));
     address[] internal oldKeys;
-    /// @dev Calls in which a site in arrears parted with credits.
+    /// @dev Calls in which a barred site parted with credits.
     uint256 internal soldInArrears;
     /// @dev Deadlines at which a site was left short though it had free credits.
     uint256 internal spared;
@@ -85,39 +86,42 @@ abstract contract Parties is Consortium {
             abi.encodeCall(registry.reportEmissions, (period, _reports(_nextId(id), grams)));
         if (!_try(_party(id - 1), address(registry), call)) return;
         _try(_party(id - 1), address(registry), call);
-        _enter(id, period, grams);
+        _enter(id, period, grams, 0);
     }
 
     function estimate(uint8 who, uint8 when, uint256 size) external {
         (uint32 id, uint32 period, uint64 grams) =
             (who % 3 + 1, _aPeriod(when), within(size, 0, 4 * QUOTA));
         bytes memory call = abi.encodeCall(registry.estimate, (id, period, _nextId(id), grams, ""));
-        if (_try(address(this), address(registry), call)) _enter(id, period, grams);
+        if (_try(address(this), address(registry), call)) _enter(id, period, grams, 0);
     }
 
     /// @dev Each unit emits 3 grams and earns 1.
     function ship(uint8 who, uint256 size) external {
         (uint32 id, uint32 period, uint64 units) =
             (who % 3 + 1, registry.period(), within(size, 0, LIMIT));
+        if (_site(id).retired) return;
         _setLane(id, "", 1e9);
-        shipping.setFactors(id, 0, 2e9, 1e9, false);
+        _setFactors(id, 0, 2e9, 1e9, false);
         bytes memory call = abi.encodeCall(
             shipping.reportShipments, (period, _nextId(id), _load("", units * uint120(1e9)))
         );
         if (!_try(_party(id - 1), address(shipping), call)) return;
         _try(_party(id - 1), address(shipping), call);
-        _enter(id, period, 3 * units);
+        _enter(id, period, 3 * units, units);
     }
 
     function correct(uint8 who, uint256 which, uint256 size) external {
         (uint32 id, uint64 grams) = (who % 3 + 1, within(size, 0, 4 * QUOTA));
         if (_entries[id].length == 0) return;
         which %= _entries[id].length;
-        bytes memory call =
-            abi.encodeCall(registry.correct, (id, _nextId(id), vm.toString(which), grams, ""));
+        bytes memory call = abi.encodeCall(
+            registry.correct, (id, _nextId(id), vm.toString(which), _right(grams, 0), "")
+        );
         if (!_try(address(this), address(registry), call)) return;
         Entry memory old = _entries[id][which];
-        _enter(id, old.period, grams);
+        _enter(id, old.period, grams, 0);
+        granted -= int256(uint256(old.claim));
         due[id][old.period] -= old.grams;
     }
 
@@ -129,25 +133,23 @@ abstract contract Parties is Consortium {
 
     function changeTerms(uint8 who, uint256 quota, uint256 limit) external {
         uint32 id = who % 3 + 1;
-        Quotas.Terms memory terms =
-            Quotas.Terms(within(quota, 0, 2 * QUOTA), within(limit, 0, 2 * LIMIT));
-        uint256 covered = terms.quotaGrams + credits.balanceOf(_party(id - 1));
-        uint256 old = _site(id).quotaGrams;
+        Calendar.Terms memory terms =
+            Calendar.Terms(within(quota, 0, 2 * QUOTA), within(limit, 0, 2 * LIMIT));
+        int256 rise = int256(uint256(terms.quotaGrams)) - int256(uint256(_site(id).quotaGrams));
         bytes memory call = abi.encodeCall(registry.changeTerms, (registry.period(), id, terms));
-        if (_try(address(this), address(registry), call) && old > covered) {
-            due[id][registry.period()] += old - covered;
-        }
+        if (_try(address(this), address(registry), call)) granted += rise;
     }
 
     /// @dev One time in four this leaves the period half closed.
     function closePeriod(uint8 pause) external {
-        uint32 settled = registry.settledCount();
+        uint32 settled = registry.closingCount();
         uint256 page = settled == 0 && pause % 4 == 1 ? 2 : 3 - settled;
         bytes memory call =
             abi.encodeCall(registry.closePeriod, (registry.period(), settled, _sameTerms(page)));
         if (!_try(address(this), address(registry), call)) return;
         for (uint256 i = settled; i < settled + page; ++i) {
             delete _acquired[i];
+            granted += int256(uint256(_site(uint32(i + 1)).quotaGrams));
         }
     }
 
@@ -159,20 +161,17 @@ abstract contract Parties is Consortium {
             abi.encodeCall(registry.settlePeriod, (registry.lastSettled() + 1, done, page));
         if (!_try(address(this), address(registry), call)) return;
         for (uint32 id = done + 1; id <= done + page; ++id) {
-            int256 missing = _site(id).overdueGrams;
-            if (missing <= 0) continue;
-            if (credits.balanceOf(_party(id - 1)) != 0) ++spared;
-            finesDue[id] += (uint256(missing) * FINE + TONNE - 1) / TONNE;
-            inArrears[id] = true;
+            if (_site(id).overdueGrams > 0 && credits.balanceOf(_party(id - 1)) != 0) ++spared;
         }
     }
 
     function payFine(uint8 who, uint256 size) external {
         uint32 id = who % 3 + 1;
-        uint256 money = within(size, 0, finesDue[id] + 1);
+        int256 owing = _site(id).finesDue;
+        uint256 money = within(size, 0, owing > 0 ? uint256(owing) + 1 : 1);
         bytes memory call = abi.encodeCall(market.payFine, (address(this), money));
         if (!_try(_party(id - 1), address(market), call)) return;
-        finesDue[id] -= money;
+        finesPaid[id] += money;
         earned[id - 1] -= int256(money * TONNE);
     }
 
@@ -186,7 +185,7 @@ abstract contract Parties is Consortium {
     /// @dev Seldom, since a retired site stays so.
     function retire(uint8 who) external {
         if (who % 16 != 5) return;
-        _try(address(this), address(registry), abi.encodeCall(registry.retireSite, (who % 3 + 1)));
+        _try(address(this), address(accounts), abi.encodeCall(accounts.retireSite, (who % 3 + 1)));
     }
 
     function wait(uint8 duration) external {
@@ -214,8 +213,10 @@ abstract contract Parties is Consortium {
 
     function _trade(address caller, address target, bytes memory call) private {
         uint256[3][4] memory before;
+        bool[4] memory inArrears;
         for (uint256 i = 0; i < 4; ++i) {
             before[i] = _wealth(_party(i));
+            inArrears[i] = i < 3 && _site(uint32(i + 1)).overdueGrams > 0;
         }
         vm.recordLogs();
         if (_try(caller, target, call)) _tallyFills(vm.getRecordedLogs());
@@ -224,7 +225,7 @@ abstract contract Parties is Consortium {
             uint256[3] memory was = before[i];
             uint256[3] memory has = _wealth(party);
             if (party != caller && (has[0] < was[0] || has[1] < was[1])) ++takenFromOthers;
-            if (inArrears[i + 1] && has[2] < was[2]) ++soldInArrears;
+            if (inArrears[i] && has[2] < was[2]) ++soldInArrears;
             if (party == TRADER || has[2] <= was[2]) continue;
             _acquired[i] += has[2] - was[2];
             uint256 limit = _site(i + 1).limitGrams;
@@ -248,9 +249,6 @@ abstract contract Parties is Consortium {
         vm.prank(caller);
         (done, answer) = target.call(call);
         vm.assertTrue(done || (answer.length >= 4 && bytes4(answer) != PANIC), "a named error");
-        for (uint32 id = 1; id <= 3; ++id) {
-            if (inArrears[id] && _site(id).overdueGrams <= 0) inArrears[id] = false;
-        }
     }
 
     function _indexOf(bytes32 topic) private view returns (uint256 index) {
@@ -259,8 +257,9 @@ abstract contract Parties is Consortium {
         }
     }
 
-    function _enter(uint32 id, uint32 period, uint64 grams) private {
-        _entries[id].push(Entry(period, grams));
+    function _enter(uint32 id, uint32 period, uint64 grams, uint64 claim) private {
+        _entries[id].push(Entry(period, grams, claim));
+        granted += int256(uint256(claim));
         due[id][period] += grams;
     }
 
