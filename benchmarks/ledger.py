@@ -25,7 +25,7 @@ from quotaflow.chain.values import Order, Report, SiteTerms
 from tests.anvil import find_anvil, running_anvil
 
 SITES = [SiteTerms(f"Site {number}", 1000) for number in range(10)]
-GENERATIONS = (1, 2)
+GENERATIONS = (2, 3)
 TURNS = 5
 Clock = Callable[[], float]
 
@@ -107,7 +107,7 @@ def periods_seconds(folder: Path, periods: int, clock: Clock) -> float:
 
 
 def print_rates(folder: Path, chains: dict[str, str | None], count: int, clock: Clock) -> None:
-    print("| Chain | Records/s | Generation 1 | Share of its rate | With default web3 | Ratio |")
+    print("| Chain | Records/s | Generation 2 | Share of its rate | With default web3 | Ratio |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, rpc in chains.items():
         # A node's work is not this process's, so only the wall clock can time it.
@@ -119,7 +119,7 @@ def print_rates(folder: Path, chains: dict[str, str | None], count: int, clock: 
 
 
 def print_queries(folder: Path, chains: dict[str, str | None], count: int, clock: Clock) -> None:
-    print("\n| Chain | Events stored | Command | Seconds | Generation 1 | Share of its rate |")
+    print("\n| Chain | Events stored | Command | Seconds | Generation 2 | Share of its rate |")
     print("|---|--:|---|--:|--:|--:|")
     for name, rpc in chains.items():
         folders = {n: folder / f"large-{name}-{n}" for n in GENERATIONS}

@@ -167,13 +167,15 @@ def test_any_id_that_the_contracts_take_can_be_corrected(ledger):
         ledger.record([{"report_id": "q\0x", "site": "A", "emissions_t": 0}])
 
 
-def test_a_released_ledger_migrates_with_its_debts_fines_and_bars(tmp_path):
-    old = quotaflow.open_ledger(unpacked("ledger-2-debts", tmp_path))
+@pytest.mark.parametrize("stored", ["ledger-2", "ledger-2-debts"])
+def test_a_released_ledger_migrates_with_its_debts_fines_and_bars(stored, tmp_path):
+    old = quotaflow.open_ledger(unpacked(stored, tmp_path))
     assert Standings(old.events()).positions() == old.positions()
-    old.close_period()
+    if old.events("EmissionsReported", period=old.period()):
+        old.close_period()
     new = quotaflow.migrate(old.folder, tmp_path / "new").ledger
     was, now = old.status(), new.status()
-    assert any(site.barred and site.fines_due for site in was.sites.values())
+    assert was.sites["Mill"].fines_due and (was.unsettled or was.sites["Mill"].barred)
     assert (now.unsettled, now.fine_per_t) == (was.unsettled, was.fine_per_t)
     for name, site in was.sites.items():
         freed = replace(site, credits_t=site.credits_t + site.escrowed_t, escrowed_t=0)
@@ -182,7 +184,8 @@ def test_a_released_ledger_migrates_with_its_debts_fines_and_bars(tmp_path):
     for entry in old.events("EmissionsReported", site=fined.site, period=fined.period):
         new.correct(entry.data["report_id"], 0, site=fined.site)
     assert new.events("FineRevised", period=fined.period)[-1].data["fine"] == 0
-    new.settle(now.unsettled[0])
+    new.close_period()
+    new.settle(new.status().unsettled[0])
     assert Standings(new.events()).positions() == new.positions()
     assert new.verify(origin=old.folder).problems == ()
     with pytest.warns(quotaflow.InputWarning, match="was migrated to"):
