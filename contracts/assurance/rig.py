@@ -13,11 +13,13 @@ from eth_hash.auto import keccak
 from contracts.compile import ARTIFACTS
 from quotaflow.chain.abi import Artifact, Decoded
 from quotaflow.chain.backends.evm import Evm, Mined
-from quotaflow.chain.backends.protocol import MAX_GAS, Call, created_address
+from quotaflow.chain.backends.protocol import Call, created_address
 from quotaflow.chain.database import Store
 from quotaflow.chain.keys import Key
 
 CHAIN_ID = 1337
+MAX_GAS = 2**24
+"""Ethereum's cap on one transaction (EIP-7825)."""
 CONTRACTS = ("Registry", "Credits", "Market", "Planning", "Shipping", "Accounts", "TestCurrency")
 NO_ORIGIN = (0, "0x" + "00" * 20, bytes(32))
 ROLES = {"verifier": "VERIFIER", "feed": "DEMAND_FEED", "planner": "PLANNER"}
