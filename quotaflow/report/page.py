@@ -19,6 +19,7 @@ from quotaflow.report.paging import paged
 from quotaflow.report.plan_page import plan_view
 from quotaflow.report.rows import Tables, over_years, totals
 from quotaflow.report.run_charts import path_charts
+from quotaflow.report.run_page import run_view, with_words
 from quotaflow.simulation.result import POLICIES, Period, Run
 
 MOST_PERIODS = 12
@@ -52,7 +53,10 @@ def render_page(contents: Contents, tables: Tables) -> str:
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
     if solution:
-        view |= plan_view(solution, tables, contents.run)
+        run = view["run"] = contents.run and with_words(contents.run, solution)
+        view |= plan_view(solution, tables, run)
+        if run and run.done:
+            view |= run_view(solution, run, tables, view["opening"])
     elif history:
         view["opening"] = ledger_opening(history, tables["standing"])
     else:

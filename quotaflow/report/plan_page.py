@@ -38,7 +38,9 @@ def plan_view(
     facts: Row = {row["key"]: row["value"] for row in tables["summary"]}
     business = {row["key"]: row["value"] for row in tables["business_case"]}
     tree = tree_of(tables["nodes"]) if tables["nodes"] else None
-    branches = [Branch("All branches, on average", solution, tables), *_branches(solution, tree)]
+    branches = [Branch("All branches, on average", solution, tables)]
+    if tree and not (run and run.done):  # A run has taken one branch, and shows that.
+        branches += _branches(solution, tree)
     column = "baseline" if baseline_only else "expected"
     others = [(branch.solution, branch.tables["flows"]) for branch in branches[1:]]
     return {
@@ -48,6 +50,7 @@ def plan_view(
         "tree": tree,
         "branches": branches,
         "baseline_only": baseline_only,
+        "flow_name": column.capitalize(),
         "over_time": years.sum() > 1,
         "discounted": is_discounted(solution),
         "a_year": " a year" if (years > 1).any() else "",
@@ -59,9 +62,9 @@ def plan_view(
     }
 
 
-def _branches(solution: Solution, tree: Fork | None) -> list[Branch]:
+def _branches(solution: Solution, tree: Fork) -> list[Branch]:
     branches = []
-    for number, fork in enumerate(islice(tree.breadth_first() if tree else (), MOST_BRANCHES)):
+    for number, fork in enumerate(islice(tree.breadth_first(), MOST_BRANCHES)):
         fork.number = number
         if number:
             own = solution.on_branch(fork.last["scenarios"])

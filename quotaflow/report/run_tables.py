@@ -67,11 +67,13 @@ def _year(period: Period) -> Row:
         part: sum(getattr(site, part) for site in period.sites)
         for part in ("quota_t", "bought_t", "sold_t", "banked_t")
     }
-    return {"name": period.name, "discount": period.discount, **totals, "revision": period.revision}
+    about = {"revision": period.revision, "years": period.years, "branch": period.branch}
+    return {"name": period.name, "discount": period.discount, **totals, **about}
 
 
 def _shipments(run: Run, case: Case) -> list[Row]:
     arcs, rows = Arcs(case), []
+    kinds = {site.name: site.kind for site in case.sites}
     has_modes = not case.lanes.modes.is_blank().all()
     for period in run.periods:
         for arc in np.flatnonzero(period.flows).tolist():
@@ -81,5 +83,7 @@ def _shipments(run: Run, case: Case) -> list[Row]:
                 row["mode"] = lane.mode
             if case.has_products:
                 row["product"] = case.products[arcs.product[arc]].name
-            rows.append(row | {"quantity": period.flows[arc]})
+            end = "customer" if arcs.is_delivery[arc] else kinds[lane.target]
+            leg = f"{kinds[lane.source]} to {end}"
+            rows.append(row | {"quantity": period.flows[arc], "leg": leg})
     return rows

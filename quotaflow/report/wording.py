@@ -17,7 +17,7 @@ from quotaflow.simulation.result import Run
 if TYPE_CHECKING:
     from quotaflow.optimizer.studies.result import Study
 
-_LONGEST_HEADLINE = 150
+LONGEST_HEADLINE = 150
 """A roadmap of more characters than this is counted in the headline, and spelled out below it."""
 
 Figure = tuple[str, str, str, str]
@@ -118,7 +118,7 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
             f"from {start} to {int(end) + length - 1 if end.isdecimal() and len(end) == 4 else end}"
         )
     is_policy = any(row.get("node") for row in tables["roadmap"])
-    if len(headline) > _LONGEST_HEADLINE and not is_policy:
+    if len(headline) > LONGEST_HEADLINE and not is_policy:
         sites = {
             action: {row["site"] for row in tables["roadmap"] if row["action"] == action}
             for action in ("build", "convert", "renew", "close")

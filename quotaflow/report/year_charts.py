@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-from quotaflow.optimizer.plan import schedules_of
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.plan import Design, schedules_of
 from quotaflow.optimizer.results.roadmap import decisions, option_label
-from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.charts import PeriodChart, Series, period_chart
 from quotaflow.report.rows import Row
 
@@ -38,26 +38,26 @@ class Stretch:
     action: str
 
 
-def site_timelines(solution: Solution) -> dict[str, list[Stretch]]:
+def site_timelines(case: Case, design: Design, periods: int = 0) -> dict[str, list[Stretch]]:
     """Give the stretches of each site that ever runs, or that exists at the start.
 
-    Where the branches of a policy differ, the stretch says so.
+    Where the branches of a policy differ, the stretch says so. With `periods`, only so many count.
     """
-    case = solution.case
-    schedules = [each.periods for each in schedules_of(solution.design, case)]
+    schedules = [each.periods for each in schedules_of(design, case)]
     levels = list(dict.fromkeys(option.control_level for option in case.options))
     actions: dict[tuple[str, int], str] = {}
-    for _, nodes in groupby(decisions(case, solution.design), lambda pair: pair[0].period):
+    for _, nodes in groupby(decisions(case, design), lambda pair: pair[0].period):
         done = [{(c.site, node.period, c.action) for c in made} for node, made in nodes]
         for name, period, action in set.intersection(*done):
             actions[name, period] = action
-    shown = solution.built | {option.site for option in case.options if option.existing}
+    shown = {site for each in schedules for running in each[: periods or None] for site in running}
+    shown |= {option.site for option in case.options if option.existing}
     timelines: dict[str, list[Stretch]] = {}
     for site in sorted(case.sites, key=lambda site: site.kind != "producer"):
         if site.name not in shown:
             continue
         stretches = timelines[site.name] = []
-        for t in range(len(case.periods)):
+        for t in range(periods or len(case.periods)):
             option, *others = dict.fromkeys(each[t].get(site.name) for each in schedules)
             stretch = Stretch(
                 periods=1,

@@ -164,6 +164,16 @@ def test_a_rolling_run_shows_its_revision_its_rivals_and_its_years(visit, sample
     assert section.locator(".over-periods").count() == 2
 
 
+def test_a_run_opens_with_what_was_done_and_sets_the_plan_beside_it(visit, sample):
+    page = visit(sample("rolling"))
+    assert page.locator("h1").inner_text() == "Done: convert Kiln to electric in 2028."
+    assert "Keep the network as it is." in page.locator("#done dd").last.inner_text()
+    ran, planned = page.locator("#done tbody tr").all_inner_texts()
+    assert "electric" in ran and "as planned" in planned and "electric" not in planned
+    page.get_by_label("Period on the map").fill("1")
+    assert "converted in 2028" in page.locator(".marker", has_text="Kiln").text_content()
+
+
 def test_a_period_marks_how_each_site_reported(visit, sample):
     table = visit(sample("deadlines")).locator("#periods .table").first
     table.get_by_label("Period").select_option("2030")

@@ -18,6 +18,7 @@ from quotaflow.report.contents import contents_of
 from quotaflow.report.network import network_view
 from quotaflow.report.page import render_page
 from quotaflow.report.tables import result_tables
+from tests.formats.surface import unpacked
 from tests.optimizer.random_cases import random_case
 
 
@@ -110,3 +111,8 @@ def test_the_baseline_is_shown_and_explained_only_where_it_bears_on_the_plan(sol
     assert "Baseline (units)" in words(solution) and "The baseline is the plan" in words(solution)
     planned = quotaflow.load_solution(sample("crowded"))
     assert planned.plan.baseline_flow.any() and "aseline" not in words(planned)
+
+
+def test_a_run_that_an_earlier_release_stored_opens_with_what_was_done_too(tmp_path):
+    text = text_of(quotaflow.write_report(unpacked("run-1-years", tmp_path)).read_text("utf-8"))
+    assert "Done: build " in text and "What was done, beside what was planned" in text
