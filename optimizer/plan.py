@@ -1,7 +1,7 @@
 """A plan: what runs in each period, and every other decision as a named array."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -124,12 +124,38 @@ def schedules_of(design: Design, case: Case) -> tuple[Schedule, ...]:
 
 @dataclass(frozen=True)
 class Additions:
-    """The costs and variables that an extension added, before demand is known and by scenario."""
+    """The costs and variables that an extension added, before demand is known and by scenario.
+
+    Attributes
+    ----------
+    name
+        The name of the extension's function.
+    duals
+        By its name, what loosening each added constraint by one unit would save, with all whole
+        decisions kept. For an equality it is the saving from one more on the right. It is empty if
+        the solver could not work them out.
+    baseline_only
+        The constraints that limit the baseline's flows and no scenario's.
+    """
 
     cost: float
     values: Mapping[str, float]
     scenario_cost: tuple[float, ...]
     scenario_values: tuple[Mapping[str, float], ...]
+    name: str = ""
+    duals: Mapping[str, float] = field(default_factory=dict)
+    baseline_only: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        """What to call the extension in a sentence."""
+        return f"the extension {self.name}".strip()
+
+
+def extension_name(extension: object) -> str:
+    """Give the name of an extension's function, or "" if it has none."""
+    named = getattr(extension, "func", extension)
+    return str(getattr(named, "__name__", type(named).__name__)).replace("<lambda>", "")
 
 
 @dataclass(frozen=True, eq=False)

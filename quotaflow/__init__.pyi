@@ -61,6 +61,7 @@ from quotaflow.operations.solve import score as score
 from quotaflow.operations.solve import shadow_prices as shadow_prices
 from quotaflow.operations.solve import solve as solve
 from quotaflow.operations.solve import write_model as write_model
+from quotaflow.operations.study import explain as explain
 from quotaflow.operations.study import run_study as run_study
 from quotaflow.optimizer.cases.case import Case as Case
 from quotaflow.optimizer.model.extension import Model as Model

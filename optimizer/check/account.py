@@ -31,6 +31,7 @@ class Account:
         self.baseline, self.goods = Goods(books, "first_stage"), Goods(books, "second_stage")
         books.flows, books.throughput = self.goods.flows, self.goods.throughput
         self.carbon = Carbon(books, self.goods)
+        books.outside_t = self.carbon.scope_t.sum(axis=2) - self.carbon.emissions_t.sum(axis=2)
 
         self.lane_cost = terms.lane_figures(case, "unit_cost")[:, books.lane] * books.lane_units
         self.site_cost = terms.site_products(case, "unit_cost", 0.0)[books.source, books.product]

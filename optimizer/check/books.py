@@ -47,7 +47,9 @@ class Books:
 
     flows: Floats
     throughput: Floats
-    """These two are the scenarios', and are there once they have been checked."""
+    outside_t: Floats
+    """What is emitted outside the sites' accounts. These three are the scenarios', and are there
+    once they have been checked."""
 
     def __init__(self, case: Case, plan: Plan) -> None:
         self.case, self.plan = case, plan

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.books import Books
+from quotaflow.optimizer.check.schedule import PlanError
 from quotaflow.optimizer.results.solution import COST_LABELS
 
 
@@ -45,7 +46,28 @@ class TableCheck:
 Evaluator = Callable[[TableCheck], ArrayLike]
 """Checks a table's rules, and gives its undiscounted cost in one year, by scenario and period."""
 
-EVALUATORS: dict[str, Evaluator] = {}
+
+def _check_requirements(table: TableCheck) -> float:
+    for row in table.rows:
+        for schedule in table.books.schedules:
+            runs = any(
+                row.site in design and design[row.site].identity[1:] in row.levels
+                for period, design in zip(table.case.periods, schedule.periods, strict=True)
+                if period.name in row.periods
+            )
+            if runs != row.runs:
+                raise PlanError(f"{row.site} does not run as the study requires")
+    return 0.0
+
+
+def _charge_outside(table: TableCheck) -> Floats:
+    return table.books.outside_t * float(sum(row.price_per_t for row in table.rows))
+
+
+EVALUATORS: dict[str, Evaluator] = {
+    "requirements": _check_requirements,
+    "outside_charge": _charge_outside,
+}
 
 
 @contextmanager

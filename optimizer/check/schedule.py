@@ -158,6 +158,15 @@ def checked_schedules(case: Case, design: Design) -> tuple[list[Schedule], Ints]
     return distinct, np.array(followed, dtype=np.intp)
 
 
+def check_statuses(case: Case, design: Design) -> None:
+    """Check a design that a method chose. One that the user gives overrides the sites' statuses."""
+    for schedule in schedules_of(design, case):
+        for t, running in enumerate(schedule.periods):
+            for site in case.sites:
+                if site.status == ("closed" if site.name in running else "open"):
+                    raise PlanError(f"{site.name} must be {site.status}{in_period(case, t)}")
+
+
 def _decisions(schedule: Schedule) -> Iterator[tuple[frozenset[Any], ...]]:
     for t, design in enumerate(schedule.periods):
         sources = schedule.sources[t] if t < len(schedule.sources) else {}
@@ -165,7 +174,7 @@ def _decisions(schedule: Schedule) -> Iterator[tuple[frozenset[Any], ...]]:
 
 
 def _check_periods(case: Case, schedule: Schedule) -> None:
-    """Check what runs against the case's options, statuses, dates and groups."""
+    """Check what runs against the case's options, dates and groups."""
     offered, period_at = set(case.options), terms.positions(each.name for each in case.periods)
     for t, design in enumerate(schedule.periods):
         when = in_period(case, t)
@@ -176,9 +185,6 @@ def _check_periods(case: Case, schedule: Schedule) -> None:
                 raise PlanError(f"{name} runs an option{when}, before {option.from_period}")
             if option.last_period and t > period_at.get(option.last_period, -1):
                 raise PlanError(f"{name} runs an option{when}, after {option.last_period}")
-        for site in case.sites:
-            if site.status == ("closed" if site.name in design else "open"):
-                raise PlanError(f"{site.name} must be {site.status}{when}")
         for group in case.groups:
             count = sum(group.name in (s.kind, s.group) for s in case.sites if s.name in design)
             if not group.min_sites <= count <= group.max_sites:

@@ -1,13 +1,18 @@
 """`--method extensive`: every scenario in one MILP."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from quotaflow.errors import SolverError
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.methods.duals import solve_with_duals
 from quotaflow.optimizer.methods.milp import Search, search_highs, solve_program
 from quotaflow.optimizer.methods.task import Answer, Task
-from quotaflow.optimizer.model.assemble import Assembly
+from quotaflow.optimizer.model.assemble import Assembly, Program
 from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.extension import Model
 from quotaflow.optimizer.model.network import Network
@@ -54,4 +59,16 @@ def solve_assembly(task: Task, assembly: Assembly, search: Search = search_highs
     values, bound = solve_program(program, task.gap, task.monitor, search)
     if values is None:
         return Answer(None, bound)
-    return Answer(replace(assembly.plan(values), additions=view and view.read(values)), bound)
+    duals = _duals(program, values, task) if view and view.rows() else None
+    additions = view and view.read(values, duals)
+    return Answer(replace(assembly.plan(values), additions=additions), bound)
+
+
+def _duals(program: Program, values: Floats, task: Task) -> Floats | None:
+    """Give the rows' duals with the whole variables kept, unless time or precision runs out."""
+    lower, upper = (np.where(program.integer, values, x) for x in (program.lower, program.upper))
+    kept = replace(program, lower=lower, upper=upper, integer=None, start=None)
+    if not task.monitor.should_stop():
+        with suppress(SolverError):
+            return solve_with_duals(kept, time.time() + task.monitor.seconds_left).duals
+    return None

@@ -37,12 +37,13 @@ class Monitor:
         self._listener = listener
         self._cancel = cancel or threading.Event()
         self._ctrl_c_pressed = False
+        self._failures: list[Exception] | None = None
         self._cost, self._bound = math.inf, -math.inf
 
     @property
     def interrupted(self) -> bool:
         """Whether Ctrl-C or the caller has asked the solve to stop."""
-        return self._ctrl_c_pressed or self._cancel.is_set()
+        return self._ctrl_c_pressed or self._cancel.is_set() or bool(self._failures)
 
     @property
     def seconds(self) -> float:
@@ -65,9 +66,28 @@ class Monitor:
         self.report(cost, bound)
 
     def report(self, cost: float, bound: float) -> None:
-        if self._listener:
+        if self._listener and not self._failures:
             cost, bound = min(cost, self._cost), max(bound, self._bound)
-            self._listener(Progress(cost, min(bound, cost), self.seconds))
+            try:
+                self._listener(Progress(cost, min(bound, cost), self.seconds))
+            except Exception as error:
+                if self._failures is None:
+                    raise
+                self._failures.append(error)
+
+    @contextmanager
+    def holding_failures(self) -> Iterator[None]:
+        """Let an error in the listener stop the search, and raise it afterwards.
+
+        It may arise on a solver's thread, where it would be lost or taken for the solver's own.
+        """
+        failures = self._failures = []
+        try:
+            yield
+        finally:
+            self._failures = None
+            if failures:
+                raise failures[0] from None
 
     def silent(self) -> "Monitor":
         """The same clock and signals, for a side problem whose costs are not the case's."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.model import pyomo as pyo
 from quotaflow.optimizer.model.assemble import Assembly
 from quotaflow.optimizer.model.compiled import sides
-from quotaflow.optimizer.plan import Additions
+from quotaflow.optimizer.plan import Additions, extension_name
 
 _TOLERANCE = 1e-6
 """How far an added constraint may be passed, as a share of its largest term."""
@@ -42,7 +43,7 @@ class Stage:
     def chosen(self, option: Option, *, period: str | None = None) -> Any:
         """The same for one of `case.options`."""
         options = self._network.options_at[self._site(option.site)]
-        same = [position for position in options if self._network.case.options[position] == option]
+        same = [at for at in options if self._network.case.options[at].identity == option.identity]
         return self._sum(self._assembly.compiled.first.grid("build")[self._periods(period), same])
 
     def flow(
@@ -104,15 +105,34 @@ class Stage:
         variable.domain, variable.bounds = pyo.Integers if integer else pyo.Reals, (lower, upper)
         return variable
 
-    def add_constraint(self, relation: Any) -> None:
-        """Require a linear `<=`, `>=` or `==` between expressions."""
+    def add_constraint(self, relation: Any, name: str | None = None) -> None:
+        """Require a linear `<=`, `>=` or `==` between expressions.
+
+        Parameters
+        ----------
+        relation
+            What must hold.
+        name
+            What messages and `Solution.plan.additions.duals` call it, by default "constraint 1" and
+            so on. A scenario's name is added to that of its constraint, as in "water (dry)".
+        """
+        names = self._symbols.names
+        name = str(name or f"constraint {len(names) + 1}")
+        if self._scenario is not None:
+            name += f" ({self._network.case.scenarios[self._scenario].name})"
+        if name in names:
+            raise InputError(f"the extension adds the constraint {name!r} twice")
+        names[name] = None
         if isinstance(relation, bool | np.bool_):
             if not relation:
-                raise InputError("the extension adds a constraint that is false whatever the plan")
+                raise InputError(f"the added constraint {name!r} is false whatever the plan")
             return
         if not isinstance(relation, pyo.RelationalExpression):
             raise InputError("an added constraint is a <=, >= or == between expressions")
-        _require_linear(self._symbols.constraints.add(relation).body, "constraint")
+        if isinstance(relation, pyo.EqualityExpression):
+            relation = (relation.args[0] - relation.args[1], 0)
+        names[name] = self._symbols.constraints.add(relation)
+        _require_linear(names[name].body, "constraint")
 
     def add_cost(self, cost: Any) -> None:
         """Add a linear cost, which is not discounted. A scenario's counts by its probability."""
@@ -187,17 +207,20 @@ class Model(Stage):
     def __init__(self, assembly: Assembly, extension: "Extension") -> None:
         symbols = pyo.ConcreteModel()
         symbols.x = pyo.Var(pyo.NonNegativeIntegers, dense=False)
-        symbols.constraints = pyo.ConstraintList()
+        symbols.constraints, symbols.names = pyo.ConstraintList(), {}
         super().__init__(assembly, symbols, None)
         self.case: Case = self._network.case
         self.scenarios = [
             ScenarioStage(assembly, symbols, position) for position in range(len(assembly.column))
         ]
         extension(self)
-        added = [(each, side) for each in symbols.constraints.values() for side in sides(each)]
-        self._constraints = [constraint for constraint, _ in added]
+        self._name = extension_name(extension)
+        stated = {name: each for name, each in symbols.names.items() if each is not None}
+        added = [(name, side) for name, each in stated.items() for side in sides(each)]
+        self._constraints = [name for name, _ in added]
+        self._is_equality = np.array([stated[name].equality for name, _ in added], dtype=bool)
         self._rows = self._matrix([side for _, side in added])
-        assembly.add_rows(self._rows, np.array([each.equality for each, _ in added], dtype=bool))
+        self._positions = assembly.add_rows(self._rows, self._is_equality)
         self._costs = self._matrix([stage._cost for stage in (self, *self.scenarios)])
         assembly.add_costs(self._costs[:1], self._costs[1:])
 
@@ -211,14 +234,32 @@ class Model(Stage):
         shape = (len(expressions), self._assembly.width)
         return coo_array((values, np.array(at, dtype=np.intp)), shape=shape).tocsr()
 
-    def read(self, values: Floats) -> Additions:
+    def rows(self) -> dict[str, list[int]]:
+        """Give the program's rows for each added constraint, by its name."""
+        found: dict[str, list[int]] = {}
+        for name, row in zip(self._constraints, self._positions.tolist(), strict=True):
+            found.setdefault(name, []).append(row)
+        return found
+
+    def _on_baseline_only(self) -> tuple[str, ...]:
+        """Name the constraints with a flow of the baseline, and nothing that a scenario decides."""
+        compiled, column = self._assembly.compiled, self._assembly.column
+        operated = [compiled.first.columns[name] for name in ("flow", "throughput")]
+        baseline, later = (
+            abs(self._rows[:, np.unique(column[:, columns])]).sum(axis=1) > 0
+            for columns in (np.concatenate(operated), np.arange(compiled.second_size))
+        )
+        return tuple(dict.fromkeys(compress(self._constraints, baseline & ~later)))
+
+    def read(self, values: Floats, duals: Floats | None = None) -> Additions:
         """Give what was added in a solved program, once the added constraints are checked."""
         values = np.append(1.0, values)[: self._rows.shape[1]]
         largest = np.maximum(abs(self._rows * values).max(axis=1).toarray().ravel(), 1.0)
-        for each, excess, size in zip(self._constraints, self._rows @ values, largest, strict=True):
-            if (abs(excess) if each.equality else excess) > _TOLERANCE * size:
+        excesses = np.where(self._is_equality, abs(self._rows @ values), self._rows @ values)
+        for name, excess, size in zip(self._constraints, excesses, largest, strict=True):
+            if excess > _TOLERANCE * size:
                 raise SolverError(
-                    f"the solver's plan breaks the added constraint {each.expr} by "
+                    f"the solver's plan breaks the added constraint {name!r} by "
                     f"{abs(excess):.6g}: its coefficients may be too far apart in size"
                 )
         cost, *costs = (self._costs @ values).tolist()
@@ -226,7 +267,12 @@ class Model(Stage):
             {name: float(values[column]) for name, column in stage._names.items()}
             for stage in (self, *self.scenarios)
         )
-        return Additions(cost, own, tuple(costs), tuple(by_scenario))
+        worth = {}
+        if duals is not None:
+            worth = {name: 0.0 - float(duals[rows].sum()) for name, rows in self.rows().items()}
+        return Additions(
+            cost, own, tuple(costs), tuple(by_scenario), self._name, worth, self._on_baseline_only()
+        )
 
 
 Extension = Callable[[Model], None]

@@ -23,7 +23,7 @@ with postponed("scipy.stats", "scipy.integrate", "scipy.spatial"):
     )
     from pyomo.core import Block as NewBlock
     from pyomo.core.expr import LinearExpression, MonomialTermExpression
-    from pyomo.core.expr.relational_expr import RelationalExpression
+    from pyomo.core.expr.relational_expr import EqualityExpression, RelationalExpression
     from pyomo.repn.standard_repn import generate_standard_repn
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "ConcreteModel",
     "Constraint",
     "ConstraintList",
+    "EqualityExpression",
     "Expression",
     "Integers",
     "LinearExpression",

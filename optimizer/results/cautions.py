@@ -43,6 +43,7 @@ def cautions(solution: Solution) -> list[str]:
     case, paths = solution.case, list(_paths(solution))
     found += [
         *solution.notes,
+        *_extension(solution),
         *_kept_for_quota(solution, paths),
         *_kept_for_credit(solution, paths),
     ]
@@ -59,6 +60,17 @@ def cautions(solution: Solution) -> list[str]:
             f"{resold.credits_t:,.1f} t that are bought only to be sold later. {why}"
         )
     return found
+
+
+def _extension(solution: Solution) -> Iterator[str]:
+    """Name the added constraints that leave what is really shipped alone."""
+    additions = solution.plan.additions
+    if additions and (names := additions.baseline_only):
+        more = f" and {len(names) - 1} more" * (len(names) > 1)
+        yield (
+            f"In {additions.title}, {names[0]!r}{more} can limit only the baseline, which is the "
+            "plan for the forecast. To limit what is shipped, constrain each of model.scenarios."
+        )
 
 
 def resale(solution: Solution) -> Resale:

@@ -278,8 +278,20 @@ class Solution:
         return (
             f"<Solution: {self.status}, {cost}, gap {self.gap:.4%}, "
             f"{len(self.built)} of {len(self.case.sites)} sites built, "
-            f"fill rate {self.outcome.fill_rate:.1%}, emissions {self.outcome.emissions_t:,.0f} t>"
+            f"fill rate {self.outcome.fill_rate:.1%}, emissions {self.outcome.emissions_t:,.0f} t"
+            f"{', under ' + self.plan.additions.title if self.plan.additions else ''}>"
         )
+
+    def _repr_html_(self) -> str:
+        from quotaflow.optimizer.results.notebook import solution_html
+
+        return solution_html(self)
+
+    @property
+    def scope(self) -> str:
+        """What the bound holds for, as in "no plan costs less"."""
+        plans = "way to run this design" if self.design_given else "plan"
+        return f"{plans} under {self.plan.additions.title}" if self.plan.additions else plans
 
     @property
     def objective(self) -> float:
@@ -327,6 +339,18 @@ class Solution:
         from quotaflow.optimizer.results.cautions import cautions
 
         return cautions(self)
+
+    def flows_by_scenario(self) -> list[dict[str, Any]]:
+        """Give a row for each scenario, period, lane and product, with the `units` of a year."""
+        from quotaflow.optimizer.results.by_scenario import flows
+
+        return flows(self)
+
+    def emissions_by_scenario(self) -> list[dict[str, Any]]:
+        """Give a year's tonnes by scenario, period and site. A `site` of None is all the rest."""
+        from quotaflow.optimizer.results.by_scenario import emissions
+
+        return emissions(self)
 
     def summary(self) -> dict[str, Any]:
         """Return the solution as the plain values that `solve --json` prints."""

@@ -14,7 +14,7 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.stored import case_from_json, case_to_json
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError, evaluate
-from quotaflow.optimizer.check.schedule import checked_schedules
+from quotaflow.optimizer.check.schedule import check_statuses, checked_schedules
 from quotaflow.optimizer.plan import Additions, Design, Plan, Policy, Schedule
 from quotaflow.optimizer.results.business import keeping_case
 from quotaflow.optimizer.results.solution import Kept, Solution
@@ -170,7 +170,10 @@ def _solution(stored: _StoredSolution) -> Solution:
             outcome = evaluate(keeping_case(case, kept.covers_forecast), keeping)
             kept = replace(kept, plan=keeping, outcome=outcome)
         facts["kept"] = kept
-    return Solution(case=case, plan=plan, outcome=evaluate(case, plan), **facts)
+    outcome = evaluate(case, plan)
+    if not stored.design_given:
+        check_statuses(case, plan.design)
+    return Solution(case=case, plan=plan, outcome=outcome, **facts)
 
 
 def _plan(stored: _StoredPlan, case: Case, version: int) -> Plan:

@@ -64,6 +64,8 @@ def summarize(solution: Solution) -> Row:
         "doubt": solution.doubt or None,
         "warnings": cautions(solution),
     }
+    if additions := solution.plan.additions:
+        summary["extension"] = {"name": additions.name, "duals": dict(additions.duals)}
     if case.has_periods or any(option.existing for option in case.options):
         summary |= {"roadmap": roadmap(case, solution.design), "changes": _changes(solution)}
     if case.has_periods:

@@ -8,7 +8,9 @@ from typing import Any
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Option
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.cases.schema import FLAGS
+from quotaflow.optimizer.plan import Design, Policy, Schedule, schedules_of
+from quotaflow.optimizer.results.nodes import design_nodes, nodes_of
 from quotaflow.tables.columns import Column
 from quotaflow.tables.findings import Findings, Warn, first_few, issue_warning, listed, quoted
 from quotaflow.tables.read import read_table
@@ -27,39 +29,121 @@ _FIGURES = (
     "upgrade_cost",
     "life",
 )
+_BRANCHES = ("node", "scenario")
+_WORDS = {
+    "status": {"open": True, "closed": False},
+    "built": FLAGS,
+    "renewed": FLAGS,
+}
+"""The columns that say yes or no, and the words that they take."""
 _COLUMNS = (
     Column("site"),
-    *(Column(name, required=False) for name in (*_LEVELS, *_DATES, "kind")),
+    *(Column(name, required=False) for name in (*_LEVELS, *_DATES, "kind", *_BRANCHES)),
+    *(Column(name, required=False) for name in (*_WORDS, "probability")),
     *(Column(name, "number", required=False) for name in _FIGURES),
 )
 _SAME = 1e-9
 
 
 def read_design(source: Any, case: Case, *, warn: Warn = issue_warning) -> Schedule:
-    """Read another solution's design or schedule, or a file or table with a row for each option.
+    """Read another solution's design, or a file or table with a row for each option.
 
     A row holds in its `period`, or from its `first_period` to its `last_period`. Without any of
-    them it holds in every period for which its site has no other row.
+    them it holds in every period for which its site has no other row. With a `node` or a
+    `scenario` it holds there alone, and the design is a policy.
     """
-    if designs := _as_designs(source):
-        source = _as_table(designs, case)
+    if isinstance(source, Policy):
+        paths = zip(case.scenarios, schedules_of(source, case), strict=True)
+        source = [
+            row | {"scenario": scenario.name}
+            for scenario, path in paths
+            for row in _as_rows(path.periods, case)
+        ] or {"site": []}
+    elif designs := _as_designs(source):
+        source = _as_rows(designs, case) or {"site": []}
     findings = Findings()
     table = _with_period_names(_read(source, findings), case)
     findings.problems += table.unknown("site", [s.name for s in case.sites], "the case's sites")
-    options, spans = _options(table, case, findings), _spans(table, case, findings)
+    said = {column: _yes_or_no(table, column, findings) for column in _WORDS}
+    stopped = {
+        row for column in ("status", "built") for row, yes in said[column].items() if not yes
+    }
+    options, spans = _options(table, case, stopped, findings), _spans(table, case, findings)
     findings.warnings += _edited_figures(table, options)
-    if not findings.problems:
-        rows = _rows_by_period(table, case, spans, findings)
+    followers = _followers(table, case, spans, findings)
+    by_rows: dict[tuple[int, ...], list[dict[str, int]]] = {}
+    for own in dict.fromkeys(followers):
+        if not findings.problems:
+            by_rows[own] = _rows_by_period(table, case, own, spans, findings)
     findings.report(warn)
-    first, *later = ({site: options[row] for site, row in each.items()} for each in rows)
-    idle = [period.name for period, each in zip(case.periods, rows, strict=True) if not each]
+
+    def schedule(rows: list[dict[str, int]]) -> Schedule:
+        first, *later = ({s: options[r] for s, r in at.items() if r in options} for at in rows)
+        renewals = [
+            [site for site, row in at.items() if said["renewed"].get(row) and starts(row) == t]
+            for t, at in enumerate(rows)
+        ]
+        return Schedule(first, later, renewals=renewals if said["renewed"] else ())
+
+    def starts(row: int) -> int:
+        return spans[row].start if row in spans else 0
+
+    schedules = {own: schedule(rows) for own, rows in by_rows.items()}
+    idle = [
+        period.name
+        for t, period in enumerate(case.periods)
+        if not all(each.periods[t] for each in schedules.values())
+    ]
     if not len(table):
         warn(f"{table.source}: has no rows, so no site runs")
-    elif idle:
+    elif idle and case.has_periods:
         warn(
             f"{table.source}: no site runs in {listed(idle)}; a row with a period holds in it alone"
         )
-    return Schedule(first, later)
+    if len(schedules) == 1:
+        return schedules[followers[0]]
+    return Policy(
+        {s.name: schedules[own] for s, own in zip(case.scenarios, followers, strict=True)}
+    )
+
+
+def _yes_or_no(table: Table, column: str, findings: Findings) -> dict[int, bool]:
+    """Read the cells of a column that are not blank."""
+    words = _WORDS[column]
+    cells = {row: text.lower() for row, text in enumerate(table[column]) if text}
+    findings.problems += first_few(
+        table.source,
+        [row for row, text in cells.items() if text not in words],
+        lambda row: (
+            f"{table.where(row)}: a design's {column} is "
+            f"{'true or false' if words is FLAGS else ' or '.join(words)}, not {quoted(cells[row])}"
+        ),
+    )
+    return {row: words[text] for row, text in cells.items() if text in words}
+
+
+def _followers(
+    table: Table, case: Case, spans: Mapping[int, range], findings: Findings
+) -> list[tuple[int, ...]]:
+    """Give the rows that hold in each scenario, or in all if no row names a branch."""
+    if not any(any(table[column]) for column in _BRANCHES):
+        return [tuple(range(len(table)))]
+    names = [scenario.name for scenario in case.scenarios]
+    findings.problems += table.unknown("scenario", names, "the case's scenarios")
+    # A node may be named by later news than a design may use. `solve` then says what looks ahead.
+    nodes = [*design_nodes(case), *nodes_of(case)]
+    in_period = {(node.period, node.name): node.scenarios for node in reversed(nodes)}
+    widest = {node.name: node.scenarios for node in reversed(nodes)}
+    findings.problems += table.unknown("node", widest, "the case's nodes")
+    rows: list[list[int]] = [[] for _ in names]
+    for row, (node, scenario) in enumerate(table.rows(*_BRANCHES)):
+        start = spans[row].start if row in spans else 0
+        for position in in_period.get(
+            (start, node or ""), widest.get(node or "", range(len(names)))
+        ):
+            if scenario in (None, "", names[position]):
+                rows[position].append(row)
+    return list(map(tuple, rows))
 
 
 def _read(source: Any, findings: Findings) -> Table:
@@ -99,23 +183,27 @@ def _as_designs(source: Any) -> Sequence[Design]:
     return source if isinstance(source, list | tuple) and all(map(is_design, source)) else ()
 
 
-def _as_table(designs: Sequence[Design], case: Case) -> dict[str, list[str]]:
+def _as_rows(designs: Sequence[Design], case: Case) -> list[dict[str, str]]:
     """List options by their levels, so that they also fit a case with other costs."""
     if len(designs) not in (1, len(case.periods)):
         raise InputError(f"the design has {len(designs)} periods, and the case {len(case.periods)}")
     names = [period.name for period in case.periods] if len(designs) > 1 else [""]
-    rows = [(name, o) for name, each in zip(names, designs, strict=True) for o in each.values()]
-    table = {column: [getattr(o, column) for _, o in rows] for column in ("site", *_LEVELS)}
-    return table | {"period": [name for name, _ in rows]}
+    return [
+        dict(zip(("site", *_LEVELS, "period"), (*option.identity, name), strict=True))
+        for name, running in zip(names, designs, strict=True)
+        for option in running.values()
+    ]
 
 
-def _options(table: Table, case: Case, findings: Findings) -> dict[int, Option]:
+def _options(table: Table, case: Case, stopped: set[int], findings: Findings) -> dict[int, Option]:
     """Find each row's option. A level may be left blank where the rest of the row settles it."""
     offered = defaultdict(list)
     for option in case.options:
         offered[option.site].append(option)
     sites, found, faults = {site.name for site in case.sites}, {}, {}
     for row, (site, *levels) in enumerate(table.rows("site", *_LEVELS)):
+        if row in stopped:
+            continue
         given = {name: level for name, level in zip(_LEVELS, levels, strict=True) if level}
         fitting = [o for o in offered[site] if all(getattr(o, n) == given[n] for n in given)]
         exact = [o for o in fitting if all(getattr(o, n) == given.get(n, "") for n in _LEVELS)]
@@ -167,17 +255,17 @@ def _spans(table: Table, case: Case, findings: Findings) -> dict[int, range]:
 
 
 def _rows_by_period(
-    table: Table, case: Case, spans: Mapping[int, range], findings: Findings
+    table: Table, case: Case, own: Sequence[int], spans: Mapping[int, range], findings: Findings
 ) -> list[dict[str, int]]:
-    """Give the row that holds for each site in each period."""
-    undated = table.without(spans)
+    """Give the row, among some, that holds for each site in each period."""
+    undated = table.without({*spans, *set(range(len(table))).difference(own)})
     findings.problems += undated.duplicates("site")
-    always = {site: row for row, site in enumerate(table["site"]) if row not in spans}
+    always = {table["site"][row]: row for row in own if row not in spans}
     dated: list[dict[str, int]] = [{} for _ in case.periods]
     clashes: dict[int, str] = {}
-    for row, span in spans.items():
+    for row in own:
         site = table["site"][row]
-        for period in span:
+        for period in spans.get(row, ()):
             if (other := dated[period].setdefault(site, row)) != row:
                 clashes.setdefault(
                     row,

@@ -12,7 +12,9 @@ _SOURCES = (
     "feasibility/*.py",
     "solving/*.py",
     "results/solution.py",
+    "studies/first_stage.py",
     "studies/jobs.py",
+    "studies/limits.py",
     "studies/lower_bound.py",
     "studies/perform.py",
 )

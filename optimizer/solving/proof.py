@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from quotaflow.errors import PrecisionError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import evaluate
+from quotaflow.optimizer.check.schedule import check_statuses
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.plan import Plan
 from quotaflow.optimizer.results.solution import Outcome, relative_gap
@@ -89,7 +90,9 @@ class Proof:
 
 
 def _checked(case: Case, plan: Plan, method: str) -> Checked:
-    return Checked(plan, evaluate(case, plan), method)
+    outcome = evaluate(case, plan)
+    check_statuses(case, plan.design)
+    return Checked(plan, outcome, method)
 
 
 def _tidiest(task: Task, method: str, plan: Plan) -> Checked:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 
 from quotaflow.errors import (
     InfeasibleError,
@@ -17,6 +18,7 @@ from quotaflow.errors import (
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import PlanError
 from quotaflow.optimizer.feasibility import explain_infeasible
+from quotaflow.optimizer.feasibility.added import explain_additions
 from quotaflow.optimizer.feasibility.collision import explain_collision
 from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.extensive import solve_extensive
@@ -33,6 +35,7 @@ from quotaflow.optimizer.solving.ceilings import extremes, restated, tiers
 from quotaflow.optimizer.solving.finish import plan_in_haste
 from quotaflow.optimizer.solving.operate import admitting, with_design, with_past
 from quotaflow.optimizer.solving.proof import Proof
+from quotaflow.optimizer.solving.rules import broken_rule, unaffordable_renewal
 
 _METHODS: dict[str, Callable[[Task], Answer]] = {
     "benders": solve_benders,
@@ -58,7 +61,7 @@ def solve(
     time_limit: float | None = None,
     design: Design | None = None,
     settled: Schedule | None = None,
-    start: Solution | None = None,
+    start: Solution | Design | None = None,
     known_bound: float = -math.inf,
     emissions_cap_t: float | None = None,
     extend: Extension | None = None,
@@ -71,23 +74,26 @@ def solve(
     """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
     `design` fixes what is built, and `settled` only its first periods. The search begins with the
-    plan of `start`, a solution of this case or of one like it. `known_bound` must hold for this
-    very question. `emissions_cap_t` caps expected emissions.
+    plan of `start`, a solution or a design of this case or of one like it. `known_bound` must hold
+    for this very question. `emissions_cap_t` caps expected emissions.
     `extend` adds to the model. `solver` hands the extensive form to another Pyomo solver. Setting
     `cancel` ends the search with the best plan so far. Raises `InfeasibleError`, saying what is
     short, if the case has no plan.
     """
     check_request(method, gap, time_limit, solver)
     monitor = Monitor(time_limit, progress, cancel)
+    as_given = case
     if design is not None:
         case = admitting(case, design)
     elif settled is not None:
         case = with_past(case, settled)
     if reasons := explain_infeasible(_choices(case, design)):
         raise InfeasibleError("; ".join(reasons))
+    if design is not None and (rule := broken_rule(case, design)):
+        raise InfeasibleError(rule)
     proof = Proof(case, gap, [-math.inf if extend else least_cost(Network(case)), known_bound])
     is_plain = all(each is None for each in (extend, design, settled, emissions_cap_t))
-    if start and is_plain:
+    if isinstance(start, Solution) and is_plain:
         # Its plan may hold as it is, and then no search can return a worse one.
         with suppress(PlanError, InputError, LookupError):
             proof.offer(start.plan, start.method)
@@ -95,18 +101,25 @@ def solve(
         monitor.begin_with(proof.best.cost, proof.bound)
 
     threads, trouble = threads or os.cpu_count() or 1, None
-    with monitor.catching_interrupt(), ThreadPoolExecutor(threads) as pool:
+    with (
+        monitor.holding_failures(),
+        monitor.catching_interrupt(),
+        ThreadPoolExecutor(threads) as pool,
+    ):
         spread = spread or (pool.map if threads > 1 else None)
         # An extension may read the case's figures, so it is given them as they are.
         for tier in [] if proof.is_complete else [case] if extend else tiers(case):
             choices = _choices(tier, design)
+            if extend:
+                choices = replace(choices, options=tier.options)
             task = Task(
                 choices, gap, monitor, emissions_cap_t, spread, extend, _hint(start, choices)
             )
             try:
                 name, trouble = _attempt(task, method, solver, proof)
             except InfeasibleError as error:
-                raise InfeasibleError(_why_infeasible(task) or str(error)) from None
+                reason = "" if design is None else unaffordable_renewal(case, design)
+                raise InfeasibleError(reason or _why_infeasible(task) or str(error)) from None
             if proof.is_complete or monitor.should_stop():
                 break
         if proof.best is None and monitor.should_stop():
@@ -115,7 +128,7 @@ def solve(
         raise trouble if solver and trouble else PrecisionError(_unsettled(case, trouble))
     monitor.report(proof.best.cost, proof.bound)
     return Solution(
-        case=case,
+        case=case if design is None else as_given,
         status="optimal" if proof.is_complete else "feasible",
         method=proof.best.method,
         bound=proof.bound,
@@ -143,13 +156,13 @@ def _choices(case: Case, design: Design | None) -> Case:
     return case if design is None else with_design(case, restated(design, case))
 
 
-def _hint(start: Solution | None, case: Case) -> Schedule | None:
-    """Give an earlier solution's design in this case's options, if the case has them all."""
-    if start and len(start.case.periods) == len(case.periods):
+def _hint(start: Solution | Design | None, case: Case) -> Schedule | None:
+    """Give an earlier design in this case's options, if the case has them all."""
+    if start is not None:
         with suppress(LookupError, InputError):
-            design = restated(start.design, case)
+            design = restated(start.design if isinstance(start, Solution) else start, case)
             schedules_of(design, case)
-            return design
+            return design if len(design.periods) == len(case.periods) else None
     return None
 
 
@@ -207,6 +220,8 @@ def _why_infeasible(task: Task) -> str:
     """Name the case's rules that collide, or else what the task adds to them."""
     if reasons := explain_collision(task.case, task.monitor):
         return "; ".join(reasons)
+    if task.extension and (reason := explain_additions(task)):
+        return reason
     if task.emissions_cap_t is not None:
         return f"no plan keeps the expected emissions within the cap of {task.emissions_cap_t:,g} t"
     return "no plan satisfies both the case and the extension" if task.extension else ""

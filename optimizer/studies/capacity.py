@@ -7,7 +7,7 @@ from statistics import fmean
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import number
+from quotaflow.optimizer.studies.estimates import Objective, number
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
@@ -26,14 +26,16 @@ def capacity_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRe
         raise InputError("no producer has an option with a capacity to scale")
     own = fmean(lowest.values())
     factors = numbers(request.values, _FACTORS, "a factor on capacity")
-    points = runner.run([request.job(with_lowest_level(case, factor)) for factor in factors])
+    points = runner.along([request.job(with_lowest_level(case, factor)) for factor in factors])
     units = [factor * own for factor in factors]
     rows = [
         {"factor": factor, "lowest_capacity": amount, **curves.point_row(point)}
         for factor, amount, point in zip(factors, units, points, strict=True)
     ]
     currency, labels = case.settings.currency, [f"{number(amount)} units" for amount in units]
-    sentences = curves.describe_curve("the producers' lowest level", labels, points, currency)
+    sentences = curves.describe_curve(
+        "the producers' lowest level", labels, points, Objective.of(case)
+    )
     built = [point.producers for point in points if point.has_plan]
     if built and built[0] != built[-1]:
         sentences.append(f"The number of producers built goes from {built[0]} to {built[-1]}.")

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from quotaflow.optimizer.results.solution import relative_gap
-from quotaflow.optimizer.studies.estimates import money, trend, worded
+from quotaflow.optimizer.studies.estimates import Objective, trend, worded
 from quotaflow.optimizer.studies.jobs import Point
-from quotaflow.optimizer.studies.result import Axis, Mark, Panel, Series, StudyColumn
+from quotaflow.optimizer.studies.result import TOTAL_COST, Axis, Mark, Panel, Series, StudyColumn
 
 POINT_COLUMNS = (
     StudyColumn("cost", "Cost", "cost"),
@@ -23,7 +23,7 @@ def point_row(point: Point) -> dict[str, Any]:
     if point.first_stage and not design:
         design = "; ".join(
             f"{site} {'/'.join(filter(None, levels))}".strip()
-            for site, *levels in point.first_stage.design
+            for site, *levels in point.first_stage.paths[0].periods[0]
         )
     return {
         "status": point.status,
@@ -54,7 +54,7 @@ def cost_panel(
 ) -> Panel:
     costs = point_series("Cost", x, points)
     ranged = replace(costs, low=[point.bound for point in points], high=costs.y)
-    return Panel(x_label, with_unit("Total cost", currency), [ranged], mark=mark)
+    return Panel(x_label, with_unit(TOTAL_COST, currency), [ranged], mark=mark)
 
 
 def cost_and_cause(
@@ -82,24 +82,23 @@ def shape(points: Sequence[Point]) -> str:
 
 
 def describe_curve(
-    subject: str, labels: Sequence[str], points: Sequence[Point], currency: str
+    subject: str, labels: Sequence[str], points: Sequence[Point], objective: Objective
 ) -> list[str]:
     """Say which way the cost moves along ordered points, how far, and where it levels off."""
-    solved = with_plans(labels, points)
+    solved, noun = with_plans(labels, points), objective.noun
     if len(solved) < 2:
         return [
-            f"With {subject} at {label} the cost is {money(point.optimum.value, currency)}."
+            f"With {subject} at {label} the {noun} is {objective.amount(point.optimum.value)}."
             for label, point in solved
         ]
     (start, first), (end, last) = solved[0], solved[-1]
     span, kind = f"As {subject} goes from {start} to {end}", shape(points)
     change = last.optimum - first.optimum
     if kind == "flat":
-        return [f"{span}, the cost stays the same within the solver's gaps."]
+        return [f"{span}, the {noun} stays the same within the solver's gaps."]
     if kind == "mixed" or change.within_gaps:
-        return [f"{span}, the cost follows no one direction.", *extremes(solved, currency)]
-    verb, size = ("rises", change) if kind == "rising" else ("falls", -change)
-    sentences = [f"{span}, the cost {verb} by {worded(size, first.optimum.value, currency)}."]
+        return [f"{span}, the {noun} follows no one direction.", *extremes(solved, objective)]
+    sentences = [f"{span}, {objective.moves(change, first.optimum.value)}."]
     level = len(solved) - 1
     while (solved[level - 1][1].optimum - last.optimum).within_gaps:
         level -= 1
@@ -122,7 +121,7 @@ def describe_roadmaps(labels: Sequence[str], points: Sequence[Point]) -> list[st
     ]
 
 
-def extremes(solved: Sequence[tuple[str, Point]], currency: str) -> list[str]:
+def extremes(solved: Sequence[tuple[str, Point]], objective: Objective) -> list[str]:
     """Compare the cheapest points, and all that tie with them within the gaps, to the dearest."""
     if not solved:
         return []
@@ -131,10 +130,13 @@ def extremes(solved: Sequence[tuple[str, Point]], currency: str) -> list[str]:
     ties = [label for label, point in solved if (point.optimum - least).within_gaps]
     if len(ties) == len(solved):
         same = ", the same at each value within the solver's gaps" if len(solved) > 1 else ""
-        return [f"The cost is {money(least.value, currency)}{same}."]
+        return [f"The {objective.noun} is {objective.amount(least.value)}{same}."]
     where = ties[0] if len(ties) == 1 else f"{', '.join(ties)} (alike within the solver's gaps)"
-    extra = worded(most.optimum - least, least.value, currency)
+    extra = worded(most.optimum - least, least.value, objective.currency)
+    best, worst, verb = ("least cost", "dearest", "adds")
+    if objective.earns:
+        best, worst, verb = ("highest profit", "worst", "loses")
     return [
-        f"The least cost is {money(least.value, currency)}, at {where}; "
-        f"the dearest value, {dearest}, adds {extra}."
+        f"The {best} is {objective.amount(least.value)}, at {where}; "
+        f"the {worst} value, {dearest}, {verb} {extra}."
     ]

@@ -12,7 +12,7 @@ from quotaflow.optimizer.studies.curves import (
     point_row,
     shape,
 )
-from quotaflow.optimizer.studies.estimates import money, number
+from quotaflow.optimizer.studies.estimates import Objective, money, number
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
@@ -30,7 +30,7 @@ _COLUMNS = (
 def demand_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     factors = numbers(request.values, _FACTORS, "a factor on demand")
     scales = (scale_forecast, scale_scenario_demand)
-    found = runner.run([request.job(scale(case, f)) for scale in scales for f in factors])
+    found = runner.along([request.job(scale(case, f)) for scale in scales for f in factors])
     forecast, expected = variants.total_forecast(case), variants.expected_demand(case)
     curves = (
         ("forecast", "the forecast", forecast, found[: len(factors)], "scenario demand", expected),
@@ -45,9 +45,9 @@ def demand_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResu
             for factor, amount, point in zip(factors, units, points, strict=True)
         ]
         sentences += describe_curve(
-            subject, [f"{number(u)} units" for u in units], points, currency
+            subject, [f"{number(u)} units" for u in units], points, Objective.of(case)
         )
-        sentences += _slopes(units, points, other_total, other, currency)
+        sentences += _slopes(units, points, other_total, other, Objective.of(case))
         x_label = "Total forecast" if varied == "forecast" else "Expected total scenario demand"
         mark = (other_total, f"equal to {other}")
         panels.append(cost_panel(f"{x_label} (units)", units, points, currency, mark))
@@ -56,7 +56,7 @@ def demand_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResu
 
 
 def _slopes(
-    units: Sequence[float], points: Sequence[Point], middle: float, other: str, currency: str
+    units: Sequence[float], points: Sequence[Point], middle: float, other: str, objective: Objective
 ) -> list[str]:
     """The mean cost of a unit on each side of the point where the two demands meet."""
     solved = [(u, point.optimum) for u, point in zip(units, points, strict=True) if point.has_plan]
@@ -66,10 +66,12 @@ def _slopes(
     sides = [(b[0] - a[0], b[1] - a[1]) for a, b in ((solved[0], turn), (turn, solved[-1]))]
     if not all(run for run, _ in sides) or all(rise.within_gaps for _, rise in sides):
         return []
+    currency = objective.currency
+    worse, better = ("loses", "earns") if objective.earns else ("adds", "saves")
     below, above = (
         "changes nothing beyond the gaps"
         if rise.within_gaps
-        else f"{'adds' if rise.value > 0 else 'saves'} {money(abs(rise.value) / run, currency)}"
+        else f"{worse if rise.value > 0 else better} {money(abs(rise.value) / run, currency)}"
         for run, rise in sides
     )
     return [f"On average a unit {below} up to about {other}, and {above} beyond it."]

@@ -4,8 +4,12 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 
+from quotaflow.optimizer.cases.case import Case
+
 _ROUNDING = 1e-8
 """The share of a cost that the solver's tolerances leave open even at a gap of zero."""
+_LARGEST_SHARE = 10.0
+"""A share above this says only that the whole is near zero."""
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,12 @@ class Estimate:
     """How far the solver's tolerances may have moved either end of the range."""
 
     @classmethod
-    def of_cost(cls, cost: float, bound: float) -> "Estimate":
-        """An optimum, which lies between a plan's cost and its bound. Both may be negative."""
-        return cls(cost, min(bound, cost), cost, _ROUNDING * max(abs(cost), 1.0))
+    def of_cost(cls, cost: float, bound: float, size: float = 0.0) -> "Estimate":
+        """An optimum, which lies between a plan's cost and its bound. Both may be negative.
+
+        `size` is that of its largest part, whose rounding a cost near zero still carries.
+        """
+        return cls(cost, min(bound, cost), cost, _ROUNDING * max(abs(cost), size, 1.0))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """B − A lies between B's bound less A's cost, and B's cost less A's bound."""
@@ -48,7 +55,7 @@ class Estimate:
 
     def exactly(self) -> "Estimate":
         """The value that was found, as a fact about one plan and not about the optimum."""
-        return Estimate.of_cost(self.value, self.value)
+        return replace(self, low=self.value, high=self.value)
 
     def share_of(self, whole: float) -> "Estimate | None":
         unit = share(1.0, whole)
@@ -105,9 +112,38 @@ def money(amount: float, currency: str) -> str:
     return f"{number(amount)} {currency}".strip()
 
 
+@dataclass(frozen=True)
+class Objective:
+    """How to speak of a case's objective: as a cost or, where it `earns`, as a profit."""
+
+    currency: str
+    earns: bool = False
+
+    @classmethod
+    def of(cls, case: Case) -> "Objective":
+        return cls(case.settings.currency, case.has_prices)
+
+    @property
+    def noun(self) -> str:
+        return "profit" if self.earns else "cost"
+
+    def amount(self, cost: float) -> str:
+        return money(-cost if self.earns else cost, self.currency)
+
+    def moves(self, change: Estimate, whole: float) -> str:
+        """Word a change in cost, as in "the profit falls by 5 EUR (2%)"."""
+        if change.within_gaps:
+            return f"the {self.noun} moves by {worded(change, whole, self.currency)}"
+        verb = "rises" if (change.sign > 0) != self.earns else "falls"
+        size = change if change.sign > 0 else -change
+        return f"the {self.noun} {verb} by {worded(size, whole, self.currency)}"
+
+
 def worded(difference: Estimate, whole: float, currency: str) -> str:
     """Word a difference with its share of `whole` and its range, or say that the gaps hide it."""
     part = difference.share_of(whole)
+    if part and max(abs(part.low), abs(part.high)) > _LARGEST_SHARE:
+        part = None
     ranged, show = (part, percent) if part else (difference, number)
     if difference.within_gaps:
         most = show(max(abs(ranged.low), abs(ranged.high)))

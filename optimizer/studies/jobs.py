@@ -1,56 +1,41 @@
 """The units of a study's work, and the point that each one gives."""
 
 import threading
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 from quotaflow.errors import CancelledError
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.plan import Plan, Schedule
 from quotaflow.optimizer.studies.estimates import Estimate
+from quotaflow.optimizer.studies.first_stage import FirstStage
+from quotaflow.optimizer.studies.limits import Limit
+
+if TYPE_CHECKING:
+    from quotaflow.optimizer.model.extension import Extension
 
 LOWER_BOUND = "lower-bound"
 """The method name for the paper's relaxation, which gives a bound and no plan."""
 
-
-Choices = tuple[tuple[str, str, str], ...]
-"""What runs in one period, as (site, capacity level, control level)."""
+Status = Literal["optimal", "feasible", "stopped", "infeasible", "refused", "failed"]
 
 
 @dataclass(frozen=True)
-class FirstStage:
-    """What runs in the first period and in the later ones, and the baseline's flows."""
+class Enough:
+    """When a solve that is only to be set against a known cost may end short of its gap.
 
-    design: Choices
-    baseline_flow: tuple[float, ...]
-    later: tuple[Choices, ...] = ()
-    sources: tuple[dict[str, str], ...] = ()
-    """Under single sourcing, each customer's site in each period."""
+    That is once its gap is within `share` of the distance from that `cost` to its own plan's.
+    """
 
-    @classmethod
-    def of(cls, case: Case, plan: Plan) -> "FirstStage":
-        schedule = Schedule.of(plan.design, len(case.periods))
-        first, *later = (
-            tuple(running[site.name].identity for site in case.sites if site.name in running)
-            for running in schedule.periods
-        )
-        baseline = tuple(plan.baseline_flow.tolist())
-        return cls(first, baseline, tuple(later), tuple(map(dict, schedule.sources)))
+    cost: float
+    share: float
 
-    @property
-    def periods(self) -> tuple[Choices, ...]:
-        return (self.design, *self.later)
-
-    def schedule(self, case: Case) -> Schedule:
-        """Give the same choices among a case's options, whose parameters may differ."""
-        options = {option.identity: option for option in case.options}
-        first, *later = ({name[0]: options[name] for name in each} for each in self.periods)
-        return Schedule(first, later, self.sources)
+    def is_met(self, cost: float, bound: float) -> bool:
+        return cost - bound <= self.share * (cost - self.cost) < float("inf")
 
 
 @dataclass(frozen=True)
 class Job:
-    """A case to solve or, given a first stage, to run with it. Nothing else decides a point."""
+    """A case to solve. Nothing else decides a point, beyond what its gap leaves open."""
 
     case: Case
     method: str = "auto"
@@ -58,8 +43,14 @@ class Job:
     time_limit: float | None = None
     emissions_cap_t: float | None = None
     first_stage: FirstStage | None = None
+    """What runs, which is kept, with the baseline if it has one."""
     may_refuse: bool = False
     """A method that cannot take the case gives a "refused" point in place of an error."""
+    extend: "Extension | None" = None
+    enough: Enough | None = None
+    finds_limits: bool = False
+    start: FirstStage | None = None
+    """A design that is worth trying first."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +61,7 @@ class Point:
     is a lower bound that ran out of time. "failed" is the solver's fault, and is tried again.
     """
 
-    status: Literal["optimal", "feasible", "stopped", "infeasible", "refused", "failed"]
+    status: Status
     reason: str | None = None
     cost: float | None = None
     bound: float | None = None
@@ -85,6 +76,14 @@ class Point:
     roadmap: str | None = None
     """The schedule in words, in a case with periods."""
     first_stage: FirstStage | None = None
+    parts: dict[str, float] = field(default_factory=dict)
+    """The cost by part."""
+    yearly_t: tuple[float, ...] = ()
+    """The expected emissions in a year of each period."""
+    discounted_t: float = 0.0
+    """Those of all years, discounted as money is."""
+    limits: tuple[Limit, ...] = ()
+    """The limits that the plan reaches, if the job asked for them."""
     seconds: float = 0.0
     cpu_seconds: float = 0.0
 
@@ -93,11 +92,18 @@ class Point:
         return self.cost is not None
 
     @property
+    def design(self) -> FirstStage:
+        """What runs, without the baseline. It needs a plan."""
+        if self.first_stage is None:
+            raise ValueError(f"a point that is {self.status} has no design")
+        return FirstStage(self.first_stage.paths)
+
+    @property
     def optimum(self) -> Estimate:
         """The plan's cost, and the range that holds the optimum. It needs a plan."""
         if self.cost is None or self.bound is None:
             raise ValueError(f"a point that is {self.status} has no cost")
-        return Estimate.of_cost(self.cost, self.bound)
+        return Estimate.of_cost(self.cost, self.bound, max(map(abs, [0, *self.parts.values()])))
 
     def excess_over(self, other: "Point") -> Estimate | None:
         """What this costs over a point that cannot be dearer in theory, if both have plans."""

@@ -5,10 +5,10 @@ from typing import Any
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import money, percent, share, worded
+from quotaflow.optimizer.studies.estimates import Objective, money, percent, share, worded
 from quotaflow.optimizer.studies.jobs import LOWER_BOUND, Job, Point
 from quotaflow.optimizer.studies.request import StudyRequest
-from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
+from quotaflow.optimizer.studies.result import TOTAL_COST, Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.tables.findings import quoted
 
@@ -32,7 +32,10 @@ def methods_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
         if name not in known:
             raise InputError(f"unknown method {quoted(name)}; choose from {', '.join(known)}")
     limit = request.time_limit or TIME_LIMIT
-    jobs = [Job(case, name, request.gap, limit, may_refuse=True) for name in names]
+    jobs = [
+        Job(case, name, request.gap, limit, may_refuse=True, extend=request.extend)
+        for name in names
+    ]
     points = dict(zip(names, runner.run(jobs), strict=True))
     relaxed = points.get(LOWER_BOUND)
     lower_bound = relaxed.bound if relaxed else None
@@ -43,11 +46,11 @@ def methods_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
     costs = [Series("Cost of its plan", names, [point.cost for point in points.values()]), bounds]
     times = [p.seconds if p.has_plan or p.bound is not None else None for p in points.values()]
     panels = [
-        Panel("", curves.with_unit("Total cost", currency), costs),
+        Panel("", curves.with_unit(TOTAL_COST, currency), costs),
         Panel("", "Time (s)", [Series("Time", names, times, missing=bounds.missing)]),
     ]
     figures = {"time_limit": limit, "lower_bound": lower_bound}
-    return StudyResult(_finding(points, currency), rows, _COLUMNS, panels, figures)
+    return StudyResult(_finding(points, Objective.of(case)), rows, _COLUMNS, panels, figures)
 
 
 def _row(name: str, point: Point, lower_bound: float | None) -> dict[str, Any]:
@@ -63,14 +66,16 @@ def _row(name: str, point: Point, lower_bound: float | None) -> dict[str, Any]:
     }
 
 
-def _finding(points: dict[str, Point], currency: str) -> list[str]:
-    relaxed = points.get(LOWER_BOUND)
+def _finding(points: dict[str, Point], objective: Objective) -> list[str]:
+    relaxed, currency = points.get(LOWER_BOUND), objective.currency
     planned = {name: point for name, point in points.items() if point.has_plan}
     if not planned:
         bound = relaxed.bound if relaxed else None
         return [] if bound is None else [f"No plan costs less than {money(bound, currency)}."]
     best = min((point.optimum for point in planned.values()), key=lambda cost: cost.value)
-    sentences = [f"The best plan costs {money(best.value, currency)}."]
+    sentences = [
+        f"The best plan {'earns' if objective.earns else 'costs'} {objective.amount(best.value)}."
+    ]
     by_time = sorted(planned.items(), key=lambda each: each[1].seconds)
     if proofs := [f"{name} in {p.seconds:.2f} s" for name, p in by_time if p.status == "optimal"]:
         sentences.append(f"It is proven within the gap by {', '.join(proofs)}.")

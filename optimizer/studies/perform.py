@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,14 +13,19 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Flags
 from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
-from quotaflow.optimizer.plan import Plan, Schedule
+from quotaflow.optimizer.plan import Plan, schedules_of
 from quotaflow.optimizer.results.roadmap import roadmap
-from quotaflow.optimizer.results.solution import Outcome
+from quotaflow.optimizer.results.solution import Outcome, Progress
 from quotaflow.optimizer.solving.operate import operate
 from quotaflow.optimizer.solving.solve import solve
-from quotaflow.optimizer.studies.jobs import LOWER_BOUND, FirstStage, Job, Point, refuse_cut_short
+from quotaflow.optimizer.studies.first_stage import FirstStage
+from quotaflow.optimizer.studies.jobs import LOWER_BOUND, Enough, Job, Point, refuse_cut_short
+from quotaflow.optimizer.studies.limits import limits_reached
 from quotaflow.optimizer.studies.lower_bound import lower_bound
 from quotaflow.optimizer.studies.variants import risk_weighted
+
+_PATIENCE_S = 1.0
+"""The CPU time for which a solve goes on to its gap, although it is `Enough` already."""
 
 
 def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:
@@ -28,8 +34,8 @@ def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | No
     try:
         if job.method == LOWER_BOUND:
             point = lower_bound(job.case, job.gap, job.time_limit, cancel)
-        elif job.first_stage:
-            point = _operate(job.case, job.first_stage, spread)
+        elif job.first_stage and job.first_stage.baseline and not job.extend:
+            point = _operate(job, job.first_stage, spread)
         else:
             point = _solve(job, spread, cancel)
     except InfeasibleError as error:
@@ -45,33 +51,61 @@ def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | No
     )
 
 
+class _Stop(threading.Event):
+    """Ends a solve that is far enough for its job, or whose study is cancelled."""
+
+    def __init__(self, enough: Enough | None, cancel: threading.Event | None) -> None:
+        super().__init__()
+        self._enough, self._cancel = enough, cancel
+        self._from = time.process_time() + _PATIENCE_S
+        self._is_far_enough = self.has_stopped = False
+
+    def watch(self, now: Progress) -> None:
+        self._is_far_enough = bool(self._enough and self._enough.is_met(now.cost, now.bound))
+
+    def is_set(self) -> bool:
+        self.has_stopped |= self._is_far_enough and time.process_time() >= self._from
+        return self.has_stopped or bool(self._cancel and self._cancel.is_set())
+
+
 def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
+    stop = _Stop(job.enough, cancel)
     solution = solve(
         job.case,
         method=job.method,
         gap=job.gap,
         time_limit=job.time_limit,
+        design=job.first_stage and job.first_stage.schedule(job.case),
+        start=job.start and job.start.schedule(job.case),
         emissions_cap_t=job.emissions_cap_t,
+        extend=job.extend,
         threads=1,
         spread=spread,
-        cancel=cancel,
+        progress=stop.watch if job.enough else None,
+        cancel=stop,
     )
-    refuse_cut_short(solution.interrupted, cancel)
-    point = _point(job.case, solution.plan, solution.outcome)
-    return replace(point, status=solution.status, bound=float(solution.bound))
+    refuse_cut_short(solution.interrupted and not stop.has_stopped, cancel)
+    point = _point(job, solution.plan, solution.outcome)
+    status = "optimal" if stop.has_stopped else solution.status
+    return replace(point, status=status, bound=float(solution.bound))
 
 
-def _operate(case: Case, first_stage: FirstStage, spread: Spread | None) -> Point:
-    design = first_stage.schedule(case)
-    plan = operate(case, design, np.array(first_stage.baseline_flow), spread=spread)
-    return _point(case, plan, evaluate(case, plan))
+def _operate(job: Job, first_stage: FirstStage, spread: Spread | None) -> Point:
+    baseline = {name: array.dense() for name, array in first_stage.baseline.items()}
+    plan = operate(job.case, first_stage.schedule(job.case), baseline, spread=spread)
+    return _point(job, plan, evaluate(job.case, plan))
 
 
-def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
-    periods = Schedule.of(plan.design, len(case.periods)).periods
-    runs = np.array([[site.name in running for site in case.sites] for running in periods])
-    built = [site for site in case.sites if any(site.name in running for running in periods)]
-    producers = sum(site.kind == "producer" for site in built)
+def _point(job: Job, plan: Plan, outcome: Outcome) -> Point:
+    case, names = job.case, [site.name for site in job.case.sites]
+    runs = np.array(
+        [
+            [[name in running for name in names] for running in schedule.periods]
+            for schedule in schedules_of(plan.design, case)
+        ]
+    )
+    kinds = [site.kind for site in compress(case.sites, runs.any(axis=(0, 1)))]
+    yearly_t = arrays.probabilities(case) @ outcome.by_period.network_emissions_t
     return Point(
         "optimal",
         cost=outcome.costs.total,
@@ -80,17 +114,20 @@ def _point(case: Case, plan: Plan, outcome: Outcome) -> Point:
         emissions_t=outcome.emissions_t,
         penalty=outcome.costs.penalty,
         unbuilt_sales=_unbuilt_sales(case, ~runs, outcome),
-        producers=producers,
-        centers=len(built) - producers,
+        producers=kinds.count("producer"),
+        centers=kinds.count("center"),
         roadmap=roadmap(case, plan.design) if case.has_periods else None,
         first_stage=FirstStage.of(case, plan),
+        parts={part: cost for part, cost in outcome.costs.parts().items() if cost},
+        yearly_t=tuple(yearly_t.tolist()),
+        discounted_t=float(yearly_t @ outcome.by_period.yearly_discount),
+        limits=limits_reached(case, plan) if job.finds_limits else (),
     )
 
 
 def _unbuilt_sales(case: Case, is_idle: Flags, outcome: Outcome) -> float:
     """Return how much sites' sales in periods when they do not run take off the plan's cost."""
-    probability, by_period = arrays.probabilities(case), outcome.by_period
-    sale_price = arrays.prices(case) - case.settings.spread_per_t
-    earned = ((by_period.sold_t * is_idle).sum(axis=2) * sale_price) @ by_period.discount
-    cost = outcome.scenario_cost
-    return risk_weighted(case, probability, cost + earned) - risk_weighted(case, probability, cost)
+    probability, figures = arrays.probabilities(case), outcome.by_period
+    earned = (figures.sold_t * is_idle * figures.sale_price_per_t).sum(axis=2)
+    cost, without = outcome.scenario_cost, outcome.scenario_cost + earned @ figures.yearly_discount
+    return risk_weighted(case, probability, without) - risk_weighted(case, probability, cost)

@@ -1,12 +1,16 @@
 """The regret of a first stage that was chosen at the wrong carbon price (Figure 8)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.scales import scale_price
 from quotaflow.optimizer.studies.curves import point_series, with_unit
 from quotaflow.optimizer.studies.estimates import Estimate, difference_fields, worded
-from quotaflow.optimizer.studies.jobs import Job, Point
+from quotaflow.optimizer.studies.first_stage import FirstStage
+from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
-from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
+from quotaflow.optimizer.studies.result import TOTAL_COST, Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import expected_price
 
@@ -23,11 +27,10 @@ _COLUMNS = (
 def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     errors = numbers(request.values, _ERRORS, "a price error (0.3 is 30% dearer)", least=-1)
     cases = [scale_price(case, 1 + error) for error in errors]
-    chosen, *best = runner.run([request.job(each) for each in (case, *cases)])
-    kept = [chosen] * len(cases)
-    if chosen.first_stage:
-        kept = runner.run([Job(each, first_stage=chosen.first_stage) for each in cases])
-    regrets = [_regret(chosen, *pair) for pair in zip(kept, best, strict=True)]
+    (chosen,) = runner.run([request.job(case)], to_come=2 * len(cases))
+    kept, best = kept_and_best(chosen.first_stage, cases, request, runner)
+    kept = kept or [chosen] * len(cases)
+    regrets = [regret_of_keeping(chosen, *pair) for pair in zip(kept, best, strict=True)]
     rows = [
         {
             "error": errors[i],
@@ -67,7 +70,7 @@ def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     ]
     regret_series = Series.of_estimates("Regret", x, shares, costs[1].missing)
     panels = [
-        Panel(x_label, with_unit("Total cost", currency), costs),
+        Panel(x_label, with_unit(TOTAL_COST, currency), costs),
         Panel(x_label, "Regret (% of the least cost)", [regret_series], "percent"),
     ]
     return StudyResult(
@@ -75,10 +78,20 @@ def price_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     )
 
 
-def _regret(chosen: Point, kept: Point, best: Point) -> Estimate | None:
-    """What the kept plan costs over the best one at the true price.
+def kept_and_best(
+    first_stage: FirstStage | None, cases: Sequence[Case], request: StudyRequest, runner: Runner
+) -> tuple[list[Point], list[Point]]:
+    """Run each case as a first stage says, if there is one, and solve it again from there."""
+    start = first_stage and FirstStage(first_stage.paths)
+    keeping = [request.keeping(each, first_stage) for each in cases] if first_stage else []
+    points = runner.run([*(replace(request.job(each), start=start) for each in cases), *keeping])
+    return points[len(cases) :], points[: len(cases)]
 
-    The kept plan may be off by its own gap even at the right price. That is no regret.
+
+def regret_of_keeping(chosen: Point, kept: Point, best: Point) -> Estimate | None:
+    """What the kept plan costs over the best one for how things turn out.
+
+    The kept plan may be off by its own gap even if they turn out as planned. That is no regret.
     """
     if not (kept.has_plan and best.has_plan):
         return None
@@ -94,5 +107,5 @@ def _severity(each: tuple[Estimate | None, Point, float]) -> tuple[int, float]:
 
 def _same_design(chosen: Point, best: Point) -> bool | None:
     if chosen.first_stage and best.first_stage:
-        return chosen.first_stage.periods == best.first_stage.periods
+        return chosen.first_stage.running == best.first_stage.running
     return None

@@ -8,7 +8,7 @@ from quotaflow.optimizer.cases.case import Case, PeriodQuota, Site
 from quotaflow.optimizer.cases.scales import scale_site
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import number, worded
+from quotaflow.optimizer.studies.estimates import Objective, number, worded
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
@@ -26,13 +26,13 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     producers_t, centers_t = _quota_t(case, "producer"), _quota_t(case, "center")
     if not producers_t + centers_t:
         raise InputError("no site has any quota, so there is none to split")
-    if all(site.kind == "producer" for site in case.sites):
+    if all(site.kind != "center" for site in case.sites):
         raise InputError(
             "the case has no centers to split the quota with; sweep scale.quota instead"
         )
     ratios = numbers(request.values, _RATIOS, "a ratio of producers' to centers' quota")
     cases = [with_quota_ratio(case, ratio) for ratio in ratios]
-    own, *points = runner.run([request.job(each) for each in (case, *cases)])
+    own, *points = runner.along([request.job(each) for each in (case, *cases)])
     rows = [
         {
             "ratio": ratio,
@@ -44,7 +44,7 @@ def quota_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResul
     ]
     currency, labels = case.settings.currency, [number(ratio) for ratio in ratios]
     subject = "the ratio of producers' to centers' quota"
-    sentences = curves.describe_curve(subject, labels, points, currency)
+    sentences = curves.describe_curve(subject, labels, points, Objective.of(case))
     own_ratio = producers_t / centers_t if centers_t else None
     if own.has_plan and (solved := curves.with_plans(labels, points)):
         label, best = min(solved, key=lambda each: each[1].optimum.value)
@@ -70,10 +70,12 @@ def with_quota_ratio(case: Case, ratio: float) -> Case:
     """
     held_t = {kind: _quota_t(case, kind) for kind in ("producer", "center")}
     total_t = sum(held_t.values())
-    by_period_t = arrays.quotas_t(case).sum(axis=1)
+    by_period_t = arrays.quotas_t(case) @ [site.kind in held_t for site in case.sites]
     wanted_t = {"producer": total_t * ratio / (1 + ratio), "center": total_t / (1 + ratio)}
 
     def shared_out(site: Site) -> Site:
+        if site.kind not in held_t:
+            return site
         if not held_t[site.kind]:
             peers = sum(other.kind == site.kind for other in case.sites)
             return _with_quotas(case, site, by_period_t * (wanted_t[site.kind] / total_t / peers))
@@ -89,10 +91,11 @@ def _with_quotas(case: Case, site: Site, quotas_t: Floats) -> Site:
     rows = tuple(
         PeriodQuota(period.name, quota_t, limit_t.get(period.name))
         for period, quota_t in zip(case.periods, quotas_t.tolist(), strict=True)
-        if period.name in limit_t or quota_t != usual_t * period.quota_factor
+        if period.name in limit_t or site.market or quota_t != usual_t * period.quota_factor
     )
     return replace(site, quota_t=usual_t, quotas=rows)
 
 
 def _quota_t(case: Case, kind: str) -> float:
-    return float(arrays.quotas_t(case)[:, [site.kind == kind for site in case.sites]].sum())
+    is_of_kind = [site.kind == kind for site in case.sites]
+    return float(arrays.years(case) @ arrays.quotas_t(case) @ is_of_kind)

@@ -3,14 +3,21 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.plan import extension_name
+from quotaflow.optimizer.studies.first_stage import FirstStage
 from quotaflow.optimizer.studies.jobs import Job
 from quotaflow.tables.columns import LARGEST
 from quotaflow.tables.findings import quoted
 
+if TYPE_CHECKING:
+    from quotaflow.optimizer.model.extension import Extension
+
 MOST_VALUES = 1000
+_EXACT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -26,20 +33,30 @@ class StudyRequest:
     method: str = "auto"
     gap: float = 1e-4
     time_limit: float | None = None
+    site: str | None = None
+    extend: "Extension | None" = None
 
     @classmethod
     def of(
         cls,
-        values: Iterable[object] | None,
-        setting: str | None,
-        sizes: Iterable[object] | None,
-        method: str,
-        gap: float,
-        time_limit: float | None,
+        values: Iterable[object] | None = None,
+        setting: str | None = None,
+        sizes: Iterable[object] | None = None,
+        method: str = "auto",
+        gap: float = 1e-4,
+        time_limit: float | None = None,
+        site: str | None = None,
+        extend: "Extension | None" = None,
     ) -> "StudyRequest":
         """Make a request that is the same whether its values came as text or as numbers."""
         limit = None if time_limit is None or time_limit == math.inf else float(time_limit)
-        return cls(_texts(values), setting, _texts(sizes), method, float(gap), limit)
+        return cls(_texts(values), setting, _texts(sizes), method, float(gap), limit, site, extend)
+
+    def spelled(self) -> dict[str, object]:
+        """Give the options as JSON can hold them. Those that format 1 lacked count only if set."""
+        later = {"site": self.site, "extend": self.extend and extension_name(self.extend)}
+        own = {name: value for name, value in vars(self).items() if name not in later}
+        return own | {name: value for name, value in later.items() if value is not None}
 
     def __post_init__(self) -> None:
         for name, given in (("values", self.values), ("sizes", self.sizes)):
@@ -51,7 +68,13 @@ class StudyRequest:
             raise InputError(f"the time limit must be above 0 seconds, not {self.time_limit}")
 
     def job(self, case: Case, emissions_cap_t: float | None = None) -> Job:
-        return Job(case, self.method, self.gap, self.time_limit, emissions_cap_t)
+        return Job(
+            case, self.method, self.gap, self.time_limit, emissions_cap_t, extend=self.extend
+        )
+
+    def keeping(self, case: Case, first_stage: FirstStage) -> Job:
+        """Give the job of running a case as a first stage says, which needs no search."""
+        return Job(case, gap=_EXACT, first_stage=first_stage, extend=self.extend)
 
 
 def _texts(given: Iterable[object] | None) -> tuple[str, ...] | None:

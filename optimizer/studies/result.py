@@ -1,12 +1,15 @@
 """What a study returns: rows, a finding, and how to show them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from quotaflow.optimizer.results.notebook import as_html
 from quotaflow.optimizer.studies.estimates import Estimate, number, percent
 
 FORMAT = 1
+TOTAL_COST = "Total cost"
+"""How the label of an axis of objectives begins."""
 
 Row = Mapping[str, Any]
 Axis = Sequence[float] | Sequence[str]
@@ -22,16 +25,23 @@ class StudyColumn:
     heading: str
     kind: Literal["text", "number", "percent", "cost"] = "number"
     """A missing "cost" is shown as the status that explains it."""
+    negated: bool = False
+    """Whether a cost is shown as the profit that it is."""
+    beneath: bool = False
+    """Whether it is a text that is too long for a terminal's table, and goes below it."""
 
     def show(self, row: Row) -> str:
         value = row[self.key]
         if value is None:
-            return row[self.key.replace("cost", "status")] if self.kind == "cost" else "-"
+            status = self.key.replace("cost", "status") if self.key.endswith("cost") else "status"
+            return row[status] if self.kind == "cost" else "-"
         if row.get(self.key.removesuffix("_share") + "_within_gaps"):
             return "within gaps"
         if self.kind == "text":
             return str(value).lower() if isinstance(value, bool) else value
-        return percent(value) if self.kind == "percent" else number(value)
+        return (
+            percent(value) if self.kind == "percent" else number(-value if self.negated else value)
+        )
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,11 @@ class Series:
     low: Sequence[float | None] = ()
     high: Sequence[float | None] = ()
     missing: Sequence[str] = ()
+    widths: Sequence[float] = ()
+
+    def negated(self) -> "Series":
+        y, low, high = ([v and -v for v in each] for each in (self.y, self.high, self.low))
+        return replace(self, y=y, low=low, high=high)
 
     @classmethod
     def of_estimates(
@@ -69,6 +84,8 @@ class Panel:
     series: Sequence[Series]
     y_kind: Literal["number", "percent"] = "number"
     mark: Mark | None = None
+    kind: Literal["auto", "across", "blocks", "points"] = "auto"
+    """Bars "across" run from the mark, "blocks" have widths, and "points" are not joined."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,6 +106,11 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {self.finding}>"
+
+    def _repr_html_(self) -> str:
+        headings = [column.heading for column in self.columns]
+        rows = ([column.show(row) for column in self.columns] for row in self.rows)
+        return as_html(f"{self.title}: {self.case}", [self.finding], headings, rows)
 
     def summary(self) -> dict[str, Any]:
         """Return the study as the plain values that `study --json` prints."""
@@ -113,3 +135,5 @@ class StudyResult:
     columns: Sequence[StudyColumn]
     panels: Sequence[Panel]
     figures: Mapping[str, Any] = field(default_factory=dict)
+    counts_infeasible: bool = True
+    """Whether the finding should end with how many rows have no plan."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from quotaflow.errors import CancelledError
@@ -11,6 +11,7 @@ from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.store import PointStore, job_key
 
+_STRIDE = 3
 _MANY_SCENARIOS = 2000
 """From here on a point that is alone has its scenarios spread over the idle workers."""
 
@@ -39,7 +40,19 @@ class Runner:
         self._reused = 0
         self.points: dict[str, Point] = {}
 
-    def run(self, jobs: Sequence[Job]) -> list[Point]:
+    def along(self, jobs: Sequence[Job]) -> list[Point]:
+        """Run jobs of which each is like the next. Two in three start from a neighbour's design.
+
+        Which those are does not depend on the workers, so neither do the points.
+        """
+        if len(jobs) < _STRIDE:
+            return self.run(jobs)
+        leading = self.run(jobs[1::_STRIDE], to_come=len(jobs) - len(jobs[1::_STRIDE]))
+        starts = [point.design if point.has_plan else None for point in leading]
+        starts.append(starts[-1])
+        return self.run([replace(job, start=starts[i // _STRIDE]) for i, job in enumerate(jobs)])
+
+    def run(self, jobs: Sequence[Job], to_come: int = 0) -> list[Point]:
         """A point for each job, in order. Each is stored as soon as it is found."""
         keys = [job_key(job) for job in jobs]
         pending: dict[str, Job] = {}
@@ -51,7 +64,7 @@ class Runner:
                 self._reused += 1
             else:
                 pending[key] = job
-        total, order = len(self.points) + len(pending), list(pending)
+        total, order = len(self.points) + len(pending) + to_come, list(pending)
         self._report(total)
         for position, point in self._perform_all(list(pending.values())):
             self.points[order[position]] = point

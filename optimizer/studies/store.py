@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,9 @@ def digest(case: Case, *details: Any) -> str:
 
 
 def job_key(job: Job) -> str:
-    details = vars(job) | {"case": None, "first_stage": job.first_stage and vars(job.first_stage)}
-    return digest(job.case, details, code_fingerprint())
+    """Name a job. Where it starts is left out, as any point within its gap answers it."""
+    details = asdict(replace(job, case=None, start=None, extend=None))  # type: ignore[arg-type]
+    return digest(job.case, details, bool(job.extend), code_fingerprint())
 
 
 class _StoredPoint(BaseModel):

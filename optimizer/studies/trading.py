@@ -20,7 +20,7 @@ from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
-from quotaflow.optimizer.studies.variants import part_of_network
+from quotaflow.optimizer.studies.variants import can_be_cut, part_of_network
 
 _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 _SIZES = (0.5, 0.75, 1)
@@ -83,7 +83,9 @@ class _Pair:
 
 def trading_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:
     factors = numbers(request.values, _FACTORS, "a factor on demand")
-    sizes = numbers(request.sizes, _SIZES, "a share of the network", most=1)
+    sizes = numbers(
+        request.sizes, _SIZES if can_be_cut(case) else [1], "a share of the network", most=1
+    )
     networks = {_label(part): part for part in (part_of_network(case, size) for size in sizes)}
     grid = [(name, factor) for name in networks for factor in factors]
     points = runner.run(
@@ -133,8 +135,8 @@ def trading_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
 
 def _label(case: Case) -> str:
     """Name a network by its numbers of producers, centers and customers, as in 3x4x4."""
-    producers = sum(site.kind == "producer" for site in case.sites)
-    return f"{producers}x{len(case.sites) - producers}x{len(case.customers)}"
+    kinds = [site.kind for site in case.sites]
+    return f"{kinds.count('producer')}x{kinds.count('center')}x{len(case.customers)}"
 
 
 def _fault(pair: _Pair) -> str:

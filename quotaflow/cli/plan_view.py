@@ -333,7 +333,7 @@ def _print_shadow_prices(
 
 
 def proof_line(solution: "Solution") -> str:
-    scope = "way to run this design" if solution.design_given else "plan"
+    scope = solution.scope
     bound = "there is no bound yet"
     if math.isfinite(solution.bound):
         bound = f"no {scope} costs less than {math.floor(solution.bound):,}"

@@ -1,4 +1,4 @@
-"""`study`: one experiment on a case, as a table, a chart and a finding."""
+"""`explain` and `study`: one experiment on a case, as a table, a chart and a finding."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -27,11 +27,50 @@ if TYPE_CHECKING:
     from quotaflow.operations.study import Study, StudyProgress
 
 _SECONDS_BETWEEN_LINES = 5.0
-_MOST_REASONS = 5
+_MOST_REASONS, _MOST_TEXTS = 5, 20
+
+TimeLimitOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="For each solve. The methods study uses 60 if unset."),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep points and results here, and not under runs/."),
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace results of another case or other options.")
+]
+WorkersOption = Annotated[
+    int, typer.Option(metavar="N", min=1, max=256, help="Solve in this many processes.")
+]
 
 
 def register(app: typer.Typer) -> None:
+    app.command()(explain)
     app.command()(study)
+
+
+@command
+def explain(
+    case_path: CaseArgument,
+    site: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Ask about this site alone, and about its dates."),
+    ] = None,
+    method: MethodOption = "auto",
+    gap: GapOption = 1e-4,
+    time_limit: TimeLimitOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+    workers: WorkersOption = 1,
+    scheduler: SchedulerOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what it would cost to reverse each decision of the best plan, and which limits bind."""
+    question = {"site": site, "method": method, "gap": gap, "time_limit": time_limit}
+    running = {"overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+    _answer("explain", load_case(case_path, overrides), question, running, out, as_json)
 
 
 @command
@@ -40,7 +79,8 @@ def study(
         str,
         typer.Argument(
             metavar="NAME",
-            help="methods, value, demand, quota, capacity, trading, price, frontier or sweep.",
+            help="breakeven, alternatives, tornado, abatement, value, sweep, frontier, price, "
+            "demand, quota, capacity, trading or methods.",
         ),
     ],
     case_path: CaseArgument,
@@ -48,18 +88,18 @@ def study(
         str | None,
         typer.Option(
             metavar="LIST",
-            help="What to try: a list like 0.5,1,2, or FIRST:LAST:STEP. Factors for demand, "
-            "capacity and trading; ratios for quota; errors for price; tonnes or percentages for "
-            "frontier; names for methods; the setting's values for sweep.",
+            help="What to try: a list like 0.5,1,2, or FIRST:LAST:STEP. LOW,HIGH for breakeven; "
+            "one share for alternatives and tornado; the highest cost of a tonne for abatement; "
+            "the setting's values for sweep; tonnes or percentages for frontier; errors for "
+            "price; factors for demand, capacity and trading; ratios for quota; names for methods.",
         ),
     ] = None,
     setting: Annotated[
         str | None,
         typer.Option(
             metavar="KEY",
-            help="For sweep: a key of case.toml, or scale.price (the default), scale.demand, "
-            "scale.quota, scale.purchase_limit, scale.capacity, scale.fixed_cost, scale.unit_cost, "
-            "scale.build_cost, scale.penalty.",
+            help="For breakeven and sweep: any key of --set, by default scale.price, or "
+            "groups.center.sites for the number of sites. For tornado: a list of keys.",
         ),
     ] = None,
     sizes: Annotated[
@@ -68,48 +108,34 @@ def study(
     ] = None,
     method: MethodOption = "auto",
     gap: GapOption = 1e-4,
-    time_limit: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="For each solve. The methods study uses 60 if unset."),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Keep points and results here, and not under runs/."),
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace results of another case or other options.")
-    ] = False,
-    workers: Annotated[
-        int, typer.Option(metavar="N", min=1, max=256, help="Solve in this many processes.")
-    ] = 1,
+    time_limit: TimeLimitOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+    workers: WorkersOption = 1,
     scheduler: SchedulerOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run an experiment on a case. Stopped and run again, it continues where it left off."""
+    question = {"values": _listed(values), "setting": setting, "sizes": _listed(sizes)}
+    terms = {"method": method, "gap": gap, "time_limit": time_limit}
+    running = {"overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+    _answer(name, load_case(case_path, overrides), question | terms, running, out, as_json)
+
+
+def _answer(
+    name: str,
+    case: Any,
+    question: dict[str, Any],
+    running: dict[str, Any],
+    out: Path | None,
+    as_json: bool,
+) -> None:
     from quotaflow.operations.study import default_folder, run_study
 
-    case = load_case(case_path, overrides)
-    question: dict[str, Any] = {
-        "values": _listed(values),
-        "setting": setting,
-        "sizes": _listed(sizes),
-        "method": method,
-        "gap": gap,
-        "time_limit": time_limit,
-    }
     out = out or default_folder(name, case, **question)
     with _counting_points(out) as progress:
-        result = run_study(
-            name,
-            case,
-            **question,
-            out=out,
-            overwrite=overwrite,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        result = run_study(name, case, **question, **running, out=out, progress=progress)
     if as_json:
         print_json(result.summary() | {"out": str(out)})
     else:
@@ -153,19 +179,40 @@ def _counting_points(out: Path) -> Iterator[Callable[["StudyProgress"], None]]:
 
 
 def _print_study(result: "Study") -> None:
-    unit = f" (costs in {result.currency})" if result.currency else ""
-    print_table(
-        f"{result.title}: {result.case}{unit}",
-        [column.heading for column in result.columns],
-        ([column.show(row) for column in result.columns] for row in result.rows),
-        text_columns=sum(column.kind == "text" for column in result.columns),
-    )
-    reasons = [(row, row["reason"]) for row in result.rows if row["reason"]]
+    word = "profits" if any(column.negated for column in result.columns) else "costs"
+    unit = f" ({word} in {result.currency})" if result.currency else ""
+    columns = [column for column in result.columns if not column.beneath]
+    if result.rows:
+        print_table(
+            f"{result.title}: {result.case}{unit}",
+            [column.heading for column in columns],
+            ([column.show(row) for column in columns] for row in result.rows),
+            text_columns=sum(column.kind == "text" for column in columns),
+        )
+    _print_texts(result)
+    reasons = [(row, row["reason"]) for row in result.rows if row.get("reason")]
     if reasons and result.status != "infeasible":
-        naming = [column for column in result.columns[:2] if column.kind != "cost"]
+        naming = [column for column in columns[:2] if column.kind != "cost"]
         for row, reason in reasons[:_MOST_REASONS]:
             say(f"{', '.join(column.show(row) for column in naming)}: {reason}", "yellow")
         if len(reasons) > _MOST_REASONS:
             say(f"The files give the reasons for {len(reasons) - _MOST_REASONS} more.", "yellow")
         say()
     say(result.finding)
+
+
+def _print_texts(result: "Study") -> None:
+    """Print what is too long for the table, row by row."""
+    first, second, *_ = result.columns
+    texts = [column for column in result.columns if column.beneath]
+    rows = [row for row in result.rows if any(row[column.key] for column in texts)]
+    is_ambiguous = len({first.show(row) for row in result.rows}) < len(result.rows)
+    if rows:
+        say(texts[0].heading, "bold")
+        for row in rows[:_MOST_TEXTS]:
+            name = " ".join(column.show(row) for column in (first, second)[: 1 + is_ambiguous])
+            words, *asides = (row[column.key] for column in texts if row[column.key])
+            say(f"{name}: {words}{''.join(f' ({aside})' for aside in asides)}")
+        if len(rows) > _MOST_TEXTS:
+            say(f"The files have {len(rows) - _MOST_TEXTS} more.")
+        say()

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from quotaflow.operations.arguments import PathLike
 from quotaflow.operations.loading import load_case
@@ -16,6 +16,9 @@ from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.runner import StudyProgress as StudyProgress
 from quotaflow.report.study_folder import StudyFolder, question_id
 
+if TYPE_CHECKING:
+    from quotaflow.optimizer.model.extension import Extension
+
 
 def run_study(
     name: str,
@@ -24,6 +27,8 @@ def run_study(
     values: Iterable[object] | None = None,
     setting: str | None = None,
     sizes: Iterable[object] | None = None,
+    site: str | None = None,
+    extend: "Extension | None" = None,
     method: str = "auto",
     gap: float = 1e-4,
     time_limit: float | None = None,
@@ -39,17 +44,23 @@ def run_study(
     Parameters
     ----------
     name
-        "methods", "value", "demand", "quota", "capacity", "trading", "price", "frontier" or
-        "sweep".
+        "explain", "breakeven", "alternatives", "tornado", "abatement", "value", "sweep",
+        "frontier", "price", "demand", "quota", "capacity", "trading" or "methods".
     case
         A case, or the path of one.
     values
         What the study tries in place of its defaults. A text such as "50:150:25" is a range, as
         first, last and step.
     setting
-        For "sweep": a key of case.toml, or a factor such as "scale.demand".
+        For "sweep" and "breakeven": any key of `with_overrides`, such as "scale.demand". For
+        "tornado": the keys to move, with commas between them.
     sizes
         For "trading": the shares of the network to compare.
+    site
+        For "explain": the one site to ask about.
+    extend
+        As in `solve`, for each solve of the study. Its points are not kept in `out`, as nothing
+        tells whether the function has changed since.
     method, gap, time_limit
         As in `solve`, for each solve of the study.
     out
@@ -81,12 +92,12 @@ def run_study(
         `cancel` was set. The points that were finished stay in `out`.
     """
     case = load_case(case)
-    request = StudyRequest.of(values, setting, sizes, method, gap, time_limit)
+    request = StudyRequest.of(values, setting, sizes, method, gap, time_limit, site, extend)
     find_study(name, request)
     folder = None if out is None else StudyFolder(Path(out), name, case, request)
     if folder:
         folder.check(overwrite)
-    store = folder.points if folder else None
+    store = folder.points if folder and not extend else None
     with open_pool(workers, scheduler) as pool:
         study = conduct(name, case, request, Runner(pool, store, progress, cancel))
     if folder:
@@ -94,9 +105,30 @@ def run_study(
     return study
 
 
+def explain(case: Case | PathLike, *, site: str | None = None, **options: Any) -> Study:
+    """Find what it would cost to reverse each decision of the best plan, and which limits bind.
+
+    Parameters
+    ----------
+    case
+        A case, or the path of one.
+    site
+        The one site to ask about. Its answer also says what other dates would cost.
+    options
+        Those of `run_study`, such as `gap`, `workers`, `out` and `extend`.
+
+    Returns
+    -------
+    Study
+        Its `figures` hold `decisions`, each with `site`, `option`, `chosen`, `regret`,
+        `regret_low` and `regret_high`, and `limits`, each with its `worth`.
+    """
+    return run_study("explain", case, site=site, **options)
+
+
 def default_folder(name: str, case: Case, **question: Any) -> Path:
     """Name a folder under runs/ that is the same whenever the same is asked of the same case.
 
-    `question` holds the values, setting, sizes, method, gap and time_limit of `run_study`.
+    `question` holds the values, setting, sizes, site, method, gap and time_limit of `run_study`.
     """
     return Path("runs", f"study-{name}-{question_id(name, case, StudyRequest.of(**question))}")

@@ -74,7 +74,7 @@ def plan_rules(solution: Solution, carbon: bool) -> dict[str, str]:
 
 
 def _proof(solution: Solution) -> str:
-    scope = "way to run this design" if solution.design_given else "plan"
+    scope = solution.scope
     stopped = "The search was interrupted. " if solution.interrupted else ""
     if not math.isfinite(solution.gap):
         return f"Not proven optimal. {stopped}There is no bound on what a better plan would save."

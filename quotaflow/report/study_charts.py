@@ -47,20 +47,16 @@ def draw(title: str, panels: Sequence[Panel], dpi: int = 120) -> bytes:
     style: Any = _STYLE | {"font.family": fonts}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        rows = max((len(p.series[0].x) for p in panels if _kind(p) == "across"), default=0)
+        rows = max((len(p.series[0].x) for p in panels if p.kind == "across"), default=0)
         width = max(len(panels), 1)
         figure = Figure(figsize=(5.4 * width, max(4.2, 1 + 0.36 * rows)), layout="constrained")
         if title:
             figure.suptitle(textwrap.shorten(title, 50 * width), fontweight="bold")
         grid = figure.subplots(1, width, squeeze=False)
         for axes, panel in zip(grid[0], panels, strict=False):
-            _DRAWINGS.get(_kind(panel), _draw_panel)(axes, panel)
+            _DRAWINGS.get(panel.kind, _draw_panel)(axes, panel)
         figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
     return image.getvalue()
-
-
-def _kind(panel: Panel) -> str:
-    return getattr(panel, "kind", "auto")
 
 
 def _tick(value: float, _: int) -> str:
@@ -94,7 +90,7 @@ def _draw_across(axes: Any, panel: Panel) -> None:
 def _draw_blocks(axes: Any, panel: Panel) -> None:
     """Draw bars that touch, each as wide as its amount, as in an abatement curve."""
     (scale, label), series = _y_scale(panel), panel.series[0]
-    widths = np.array(getattr(series, "widths", ()), dtype=float)
+    widths = np.array(series.widths, dtype=float)
     edges, heights = np.cumsum(widths) - widths, _scaled(series.y, scale)
     axes.bar(edges, heights, widths, align="edge", color=_COLOURS[5], edgecolor="white")
     on_axis = axes.get_xaxis_transform()
@@ -123,7 +119,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         if named:
             _draw_bars(axes, series, scale, order, len(panel.series))
         else:
-            _draw_line(axes, series, scale, order, joined=_kind(panel) != "points")
+            _draw_line(axes, series, scale, order, joined=panel.kind != "points")
     _label_missing(axes, panel, named)
     if named:
         names = [textwrap.fill(str(name), 19) for name in panel.series[0].x]

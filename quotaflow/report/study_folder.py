@@ -1,7 +1,6 @@
 """A study's files. Several studies may share a folder, and then share its points."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from quotaflow.tables.write import replace_file, write_csv
 
 def question_id(name: str, case: Case, request: StudyRequest) -> str:
     """Give an id that two studies share exactly when they ask the same of the same case."""
-    return digest(case, name, asdict(request))[:12]
+    return digest(case, name, request.spelled())[:12]
 
 
 class _StoredQuestion(BaseModel):
@@ -114,5 +113,6 @@ class StudyFolder:
         summary["page"] = json.loads(page.model_dump_json())
         self._path.mkdir(parents=True, exist_ok=True)
         replace_file(self._json, json.dumps(summary, indent=2, allow_nan=False).encode())
-        write_csv(self._csv, list(study.rows[0]), [list(row.values()) for row in study.rows])
+        headings = list(study.rows[0]) if study.rows else [each.key for each in study.columns]
+        write_csv(self._csv, headings, [list(row.values()) for row in study.rows])
         replace_file(self._png, chart)

@@ -61,6 +61,7 @@ def plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Table
     summary, labels = solution.summary(), cost_labels(solution.case)
     account = Account(solution.case, solution.plan)
     facts = {key: summary.get(key) for key in _HEADLINE} | summary["scopes"]
+    facts["extension"] = solution.plan.additions and solution.plan.additions.title
     business = dict(summary.get("business_case", {}))
     business_years = business.pop("years", [])
     return {

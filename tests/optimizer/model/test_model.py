@@ -8,6 +8,7 @@ import pytest
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.cases.case import Customer, Lane, Scenario
 from quotaflow.optimizer.check.evaluate import PlanError, conditional_value_at_risk, evaluate
+from quotaflow.optimizer.check.schedule import check_statuses
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.solving.operate import operate
 from quotaflow.optimizer.solving.solve import solve
@@ -119,7 +120,7 @@ def test_the_evaluator_names_the_rule_that_a_plan_breaks(part, flows, complaint)
 def test_the_evaluator_refuses_a_design_that_the_case_does_not_allow():
     solution = solve(small_case())
     with pytest.raises(PlanError, match="depot must be closed"):
-        evaluate(with_site(solution.case, "depot", status="closed"), solution.plan)
+        check_statuses(with_site(solution.case, "depot", status="closed"), solution.design)
     design = dict(solution.design, depot=replace(solution.design["depot"], fixed_cost=0.0))
     with pytest.raises(PlanError, match="does not offer"):
         evaluate(solution.case, replace(solution.plan, design=design))

@@ -9,7 +9,7 @@ from quotaflow.optimizer.cases.case import Option, Scenario
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.studies.catalog import conduct
 from quotaflow.optimizer.studies.curves import describe_curve
-from quotaflow.optimizer.studies.estimates import Estimate, worded
+from quotaflow.optimizer.studies.estimates import Estimate, Objective, worded
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.lower_bound import lower_bound
 from quotaflow.optimizer.studies.quota import with_quota_ratio
@@ -201,4 +201,4 @@ def test_a_difference_within_the_gaps_is_never_called_a_saving():
 )
 def test_a_curve_is_described_by_what_the_gaps_cannot_explain(costs, words):
     points = [Point("optimal", cost=cost, bound=cost - 2) for cost in costs]
-    assert words in " ".join(describe_curve("x", "abcd"[: len(costs)], points, ""))
+    assert words in " ".join(describe_curve("x", "abcd"[: len(costs)], points, Objective("")))

@@ -2,7 +2,6 @@
 
 import signal
 from dataclasses import replace
-from functools import partial
 
 import pytest
 
@@ -12,7 +11,8 @@ from quotaflow.optimizer.methods import recourse
 from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies import perform, runner, store
-from quotaflow.optimizer.studies.jobs import FirstStage, Job
+from quotaflow.optimizer.studies.first_stage import FirstStage, Sparse
+from quotaflow.optimizer.studies.jobs import Enough, Job
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.store import PointStore, job_key
 from tests.optimizer.shop import shop
@@ -42,8 +42,9 @@ def test_whatever_could_change_a_point_changes_its_key(monkeypatch):
         replace(job, gap=0.01),
         replace(job, time_limit=5),
         replace(job, emissions_cap_t=0),
-        replace(job, first_stage=FirstStage((), (1.0,))),
-        replace(job, first_stage=FirstStage((), (2.0,))),
+        replace(job, first_stage=FirstStage((), {"flow": Sparse((1,), (0,), (1.0,))})),
+        replace(job, first_stage=FirstStage((), {"flow": Sparse((1,), (0,), (2.0,))})),
+        replace(job, enough=Enough(0.0, 0.1)),
     ]
     keys = {job_key(each) for each in (job, *others)}
     assert len(keys) == len(others) + 1
@@ -77,7 +78,10 @@ def test_a_solve_cut_short_by_ctrl_c_stops_the_study_and_is_not_kept(tmp_path, m
             pressed.append(True)
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(perform, "solve", partial(solve, progress=press_once))
+    def pressing(case, **options):
+        return solve(case, **options | {"progress": press_once})
+
+    monkeypatch.setattr(perform, "solve", pressing)
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path)
     assert run(tmp_path)[1] == 1
