@@ -40,9 +40,8 @@ _MOST_SOLVES, _MOST_TOLD = 40, 3
 _COLUMNS = (
     StudyColumn("measure", "Measure", "text"),
     StudyColumn("cost_per_t", "Per t, before credits"),
-    StudyColumn("cost_per_t_low", "At least"),
-    StudyColumn("cost_per_t_high", "At most"),
-    StudyColumn("tonnes", "t a year"),
+    StudyColumn("tonnes", "t a year, in place"),
+    StudyColumn("cumulative_mean_tonnes", "Total t a year, all years"),
     StudyColumn("change", "What changes", "text", beneath=True),
     StudyColumn("costs_moved", "Costs that move", "text", beneath=True),
 )
@@ -112,20 +111,21 @@ def abatement_study(case: Case, request: StudyRequest, runner: Runner) -> StudyR
 
     by_measure: dict[object, list[_Step]] = defaultdict(list)
     for position, step in enumerate(pairwise(curve)):
-        by_measure[_measures(case, step) or position].append(step)
+        measures = _measures(case, step)
+        by_measure[measures if any(measures) else position].append(step)
     rows = sorted((_row(case, each) for each in by_measure.values()), key=lambda r: r["cost_per_t"])
-    for row, total in zip(rows, accumulate(row["tonnes"] for row in rows), strict=True):
-        row["cumulative_tonnes"] = total
+    for row, total in zip(rows, accumulate(row["mean_tonnes"] for row in rows), strict=True):
+        row["cumulative_mean_tonnes"] = total
     figures["emissions_t"] = curve[0].tonnes / float(terms.yearly_discounts(case).sum())
     sentences = _finding(case, rows, figures)
     if not is_whole:
         sentences.append("The search reached its most solves, so some steps hold several measures.")
     names, costs, tonnes = (
-        [row[key] for row in rows] for key in ("measure", "cost_per_t", "tonnes")
+        [row[key] for row in rows] for key in ("measure", "cost_per_t", "mean_tonnes")
     )
     label = f"Cost before credits ({case.settings.currency or 'money'} per t)"
     blocks = Panel(
-        "Emissions cut (t CO2 a year)",
+        "Emissions cut (t CO2 a year, averaged over the horizon)",
         label,
         [Series("Cost", names, costs, widths=tonnes)],
         kind="blocks",
@@ -154,7 +154,7 @@ def _search(
     while steps := [
         step
         for step in steps
-        if _cuts(step) and (step[0].tonnes - step[1].tonnes > small or _measures(case, step)[1:])
+        if _cuts(step) and (step[0].tonnes - step[1].tonnes > small or _measures(case, step)[0][1:])
     ]:
         if solves >= _MOST_SOLVES:
             return found, False
@@ -198,22 +198,30 @@ def _today(case: Case, request: StudyRequest, runner: Runner) -> _Found | None:
     return _Found(0.0, point) if point.has_plan else None
 
 
-def _measures(case: Case, step: _Step) -> tuple[str, ...]:
-    """Name the options that run for longer after a step, and the sites that run for less."""
+def _measures(case: Case, step: _Step) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Name what is done for longer after a step, and the new options that it displaces."""
     gained: dict[Option, float] = defaultdict(float)
     for sign, each in zip((-1, 1), step, strict=True):
         for schedule, chance in contrast.paths_of(case, each.point.design):
             for period, running in zip(case.periods, schedule.periods, strict=True):
                 for option in running.values():
                     gained[option] += sign * chance * period.years
-    names = []
+    done, displaced = [], []
     for site in case.sites:
-        own = {option: years for option, years in gained.items() if option.site == site.name}
-        more = [option for option in case.options if own.get(option, 0.0) > _NOISE]
-        names += ["keeping " * option.existing + named(option) for option in more]
-        if not more and sum(own.values()) < -_NOISE:
-            names.append(f"doing without {site.name}")
-    return tuple(names)
+        own = {option: gained[option] for option in case.options if option.site == site.name}
+        done += [named(o) for o, years in own.items() if years > _NOISE and not o.existing]
+        displaced += [named(o) for o, years in own.items() if years < -_NOISE and not o.existing]
+        if sum(own.values()) < -_NOISE and any(o.existing and own[o] < -_NOISE for o in own):
+            done.append(f"closing {site.name}")
+    return tuple(done), tuple(displaced)
+
+
+def _in_words(case: Case, steps: Sequence[_Step]) -> str:
+    done, displaced = _measures(case, steps[0])
+    if sum((a.point.fill_rate or 0.0) - (b.point.fill_rate or 0.0) for a, b in steps) > 1e-4:
+        done += ("serving less demand",)
+    words = contrast.some(done, 4) if done else "running the sites differently"
+    return f"{words} in place of {contrast.some(displaced, 3)}" if displaced else words
 
 
 def _row(case: Case, steps: Sequence[_Step]) -> dict[str, Any]:
@@ -225,9 +233,7 @@ def _row(case: Case, steps: Sequence[_Step]) -> dict[str, Any]:
     )
     is_in_place = np.asarray(yearly_t) > _SMALL * np.max(yearly_t)
     (before, after), last = steps[0], steps[-1][1]
-    served = sum((b.point.fill_rate or 0.0) - (a.point.fill_rate or 0.0) for a, b in steps)
-    measures = [*_measures(case, steps[0]), *["serving less demand"] * (served < -1e-4)]
-    measure = contrast.some(measures, 4) if measures else "running the same sites differently"
+    measure = _in_words(case, steps)
     plain = [replace(each.point, parts=_without_carbon(each.point)) for each in (before, after)]
     changes = [contrast.instead(case, a.point.design, b.point.design) for a, b in steps]
     return {
@@ -236,6 +242,7 @@ def _row(case: Case, steps: Sequence[_Step]) -> dict[str, Any]:
         "cost_per_t_low": (cost - sum(after.doubt for _, after in steps)) / cut_t,
         "cost_per_t_high": (cost + sum(before.doubt for before, _ in steps)) / cut_t,
         "tonnes": cut_t / float(terms.yearly_discounts(case) @ is_in_place),
+        "mean_tonnes": cut_t / float(terms.yearly_discounts(case).sum()),
         "from_period": case.periods[int(np.argmax(is_in_place))].name or None,
         "discounted_t": cut_t,
         "discounted_cost": cost,
@@ -259,17 +266,18 @@ def _finding(case: Case, rows: Sequence[dict[str, Any]], figures: dict[str, Any]
     )
     if not rows:
         return [f"No measure was found that cuts {start}, at {top}."]
-    share = sum(row["discounted_t"] for row in rows) / terms.yearly_discounts(case).sum()
+    share = rows[-1]["cumulative_mean_tonnes"]
     part = f"{share / figures['emissions_t']:.0%}" if figures["emissions_t"] > 0 else "some"
     sentences = [f"Measures that cost {top}, before credits, cut {part} of {start}."]
     largest = sorted(rows, key=lambda row: -row["discounted_t"])[:_MOST_TOLD]
     for row in (row for row in rows if row in largest):
-        low, high = (number(row[f"cost_per_t_{end}"]) for end in ("low", "high"))
+        low, high = (row[f"cost_per_t_{end}"] for end in ("low", "high"))
         when = f" from {row['from_period']}" * (len(case.periods) > 1)
         sentences.append(
             f"{row['measure']} cuts {number(row['tonnes'])} t a year{when}, at "
             f"{money(row['cost_per_t'], currency)} a tonne"
-            + f" ({low} to {high} given the gaps)" * (low != high)
+            + f" ({number(low)} to {number(high)} given the gaps)"
+            * (high - low > 0.005 * abs(high))
             + "."
         )
     below = sum(row["cost_per_t_high"] < price for row in rows)

@@ -180,7 +180,8 @@ def _as_profit(report: StudyResult) -> StudyResult:
     """Show objectives as the profits that they are. Rows keep their costs, and gain a `profit`."""
     columns = [
         replace(each, heading=each.heading.replace("Cost", "Profit"), negated=True)
-        if each.key == "bound" or (each.kind == "cost" and each.key.endswith("cost"))
+        if each.key in ("bound", "difference_share")
+        or (each.kind == "cost" and each.key.endswith("cost"))
         else each
         for each in report.columns
     ]

@@ -99,7 +99,7 @@ def costs_in_words(case: Case, usual: Point, other: Point) -> str:
         label = labels.get(part, part)
         sign = "+" if (rise > 0) != is_income else "−"
         words.append(f"{label[0].lower()}{label[1:]} {sign}{number(abs(rise))}")
-    return ", ".join(words)
+    return "; ".join(words)
 
 
 def some(items: Sequence[str], most: int = _MOST_NAMED) -> str:

@@ -165,7 +165,7 @@ def _finding(
         subject, amount = verb + row["words"], worded(regret, whole, objective.currency)
         sentences.append(f"{contrast.capitalized(subject)} would cost {amount}: {row['instead']}.")
     if needed := [r["words"] for r, _ in ranked if r["chosen"] and r["status"] == "infeasible"]:
-        sentences.append(f"No plan can do without {contrast.some(needed)}.")
+        sentences.append(f"Every plan must include {contrast.some(needed)}.")
     if barred := [r["words"] for r, _ in ranked if not r["chosen"] and r["status"] == "infeasible"]:
         sentences.append(f"The case rules out {contrast.some(barred)}.")
     if len(case.periods) > 1 and not site:

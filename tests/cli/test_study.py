@@ -42,7 +42,9 @@ def quotaflow(line, code=0):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_study_gives_a_table_a_chart_and_a_finding(name, tmp_path):
-    values = "" if name in ("value", "methods") else "--values 0.5,1,4"
+    values = "--values 0.5,1,4"
+    if name in ("value", "methods", "explain", "alternatives", "abatement", "tornado"):
+        values = "--setting scale.demand" * (name == "tornado")
     printed = quotaflow(f"study {name} shop --out out {values}").stdout
     summary = json.loads((tmp_path / f"out/{name}.json").read_text())
     with (tmp_path / f"out/{name}.csv").open(encoding="utf-8-sig") as file:
@@ -50,10 +52,19 @@ def test_each_study_gives_a_table_a_chart_and_a_finding(name, tmp_path):
     assert "EUR" in printed
     assert summary["finding"] and summary["finding"] in printed
     assert all(list(row) == list(rows[0]) for row in summary["rows"])
-    assert [float(row["cost"]) if row["cost"] else None for row in rows] == [
-        row["cost"] for row in summary["rows"]
+    key = {"explain": "regret", "abatement": "cost_per_t"}.get(name, "cost")
+    assert [float(row[key]) if row[key] else None for row in rows] == [
+        row[key] for row in summary["rows"]
     ]
     assert (tmp_path / f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_explain_lists_the_decisions_of_one_site_and_names_an_unknown_one():
+    summary = json.loads(quotaflow("explain shop --site PLANT --json").stdout)
+    found = [(each["site"], each["chosen"], each["regret"]) for each in summary["decisions"]]
+    cost = pytest.approx(480 - 190)
+    assert found == [("plant", False, cost), ("plant", True, cost), ("plant", True, None)]
+    assert "plant" in quotaflow("explain shop --site plnat", code=2).stderr
 
 
 def test_json_stands_alone_on_stdout_and_a_second_run_reuses_every_point():

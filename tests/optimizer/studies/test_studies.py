@@ -165,7 +165,7 @@ def test_a_lower_bound_out_of_time_is_not_passed_off_as_finished():
 @pytest.mark.parametrize(
     ("name", "request_", "message"),
     [
-        ("valu", {}, "unknown study 'valu'; choose from methods, value"),
+        ("valu", {}, "unknown study 'valu'; choose from explain, breakeven"),
         ("value", {"values": "1"}, "the value study takes no values"),
         ("demand", {"values": "-1"}, "'-1' is not a factor on demand"),
         ("quota", {"values": "nan"}, "'nan' is not a ratio"),
