@@ -19,6 +19,7 @@ WIDTH = 1160
 
 def save(page: Page, name: str, spans: Sequence[tuple[str, str]]) -> None:
     """Stack strips of the page, each from the top of one element to the bottom of another."""
+    page.evaluate("scrollTo(0, 0)")
     strips = []
     for span in spans:
         first, last = (page.locator(selector).first.bounding_box() for selector in span)
