@@ -1,9 +1,11 @@
 """Why a case has no plan, in a planner's words. Nothing is said without proof.
 
 `explain_infeasible` is quick, and takes the rules one at a time. It is the whole answer unless
-limits on groups, single sourcing or `must_serve` make them collide, which `explain_collision`
-searches for.
+groups, single sourcing, `must_serve` or the rules of format 3 make them collide, which
+`explain_collision` searches for.
 """
+
+import math
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.feasibility.bottleneck import explain_bottleneck
@@ -14,9 +16,10 @@ from quotaflow.optimizer.feasibility.counting import (
     explain_unreachable,
 )
 from quotaflow.optimizer.feasibility.needs import hardest_needs
+from quotaflow.optimizer.model.chain import Chain
 from quotaflow.optimizer.model.network import Network
 
-__all__ = ["explain_infeasible", "explain_unbuildable"]
+__all__ = ["explain_infeasible", "explain_unbuildable", "needs_search"]
 
 
 def explain_infeasible(case: Case) -> list[str]:
@@ -30,3 +33,9 @@ def explain_infeasible(case: Case) -> list[str]:
     for need in needs:
         reasons = reasons or explain_bottleneck(network, need)
     return reasons
+
+
+def needs_search(case: Case) -> bool:
+    """Tell whether a case has a value chain, a cap or a budget, of which sums prove little."""
+    is_limited = any(min(period.cap_t, period.budget) < math.inf for period in case.periods)
+    return is_limited or not Chain(case).is_empty

@@ -1,179 +1,216 @@
 """Shortages that only a search proves, where rules that can each be kept cannot all be.
 
-The model itself is asked for the least that must go undelivered. Each rule is then lifted in turn,
-and those that make a difference are named.
+The model itself is asked for the least that must go undelivered. Each rule is then lifted in turn.
+Those that make a difference are named, with the amounts at which they would do.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
-from quotaflow.errors import InfeasibleError, SolverError
-from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case, Scenario
-from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_period, names, sites_of
-from quotaflow.optimizer.methods.extensive import tight_form
-from quotaflow.optimizer.methods.milp import solve_program
-from quotaflow.optimizer.methods.task import Monitor, Task
+from quotaflow.errors import InfeasibleError, SolverError, UnsupportedError
+from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.feasibility.elastic import TOLERANCE, Elastic, Shortage
+from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_period, names, whose
+from quotaflow.optimizer.feasibility.rules import Rule, rules_of
+from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
 
-_TOLERANCE = 1e-6
 _FLOWS_A_SECOND = 10_000
 """A search is not begun if its model has more flows than this for each second that is left."""
+_BLAMING_S = 60
+"""No more rules are lifted after this long, even without a time limit."""
+_MOST_AMOUNTS = 4
+_UNSETTLED = (SolverError, UnsupportedError)
 
 
 def explain_collision(case: Case, monitor: Monitor) -> list[str]:
     """Say which rules collide, and by how much. The list is empty if nothing was proven in time."""
-    settings = case.settings
-    if not (case.groups or settings.single_source or settings.must_serve):
+    settings, monitor = case.settings, monitor.silent()
+    if not (case.groups or settings.single_source or settings.must_serve or settings.format > 2):
         return []
     network = Network(case)
-    for scenarios in _trials(network):
-        flows = len(network.arcs) * network.periods * len(scenarios)
-        if monitor.should_stop() or flows > _FLOWS_A_SECOND * monitor.seconds_left:
+    for trial in _trials(network):
+        if monitor.should_stop() or _flows(network, trial) > _FLOWS_A_SECOND * monitor.seconds_left:
             break
-        try:
-            if reason := _Search(case, scenarios, monitor).explain():
-                return [reason]
-        except SolverError:
-            continue
+        with suppress(*_UNSETTLED):
+            search = _Search(trial, monitor)
+            if search.is_proven:
+                return search.narrowed().explain()
     return []
 
 
-def _trials(network: Network) -> Iterator[Sequence[int | None]]:
-    """Yield ever larger sets of demands to meet. None is the forecast."""
-    case, settings = network.case, network.case.settings
-    hardest = list(dict.fromkeys(need.scenario for need in hardest_needs(network)))
-    if case.groups or settings.single_source or network.is_capped.any():
-        yield from ([scenario] for scenario in hardest or [None])
-    elif len(case.scenarios) == 1:
-        return
-    everything: list[int | None] = [None] if settings.cover_forecast else []
-    everything += range(len(case.scenarios)) if settings.must_serve else []
-    if len(everything) > 1:
-        yield everything
+def _flows(network: Network, case: Case) -> int:
+    paths = len(case.scenarios) + case.settings.cover_forecast
+    return len(network.arcs) * network.periods * paths
+
+
+def _trials(network: Network) -> Iterator[Case]:
+    """Yield ever larger parts of a case. If one has no plan, neither has the case."""
+    case = network.case
+    if _flows(network, case) > _FLOWS_A_SECOND and len(case.scenarios) > 1:
+        for scenario in dict.fromkeys(need.scenario for need in hardest_needs(network)):
+            yield _alone(case, -1 if scenario is None else scenario)
+    yield case
+
+
+def _alone(case: Case, scenario: int) -> Case:
+    """Give the case in which only one scenario must be served, or at -1 only the forecast."""
+    lifted = "must_serve" if scenario < 0 else "cover_forecast"
+    return case.with_only(case.scenarios[max(scenario, 0)]).with_settings(**{lifted: False})
 
 
 class _Search:
-    """The model with some demands as its scenarios, and what is undelivered as its cost."""
+    """A case's least shortage, and the rules that it depends on."""
 
-    def __init__(self, case: Case, demands: Sequence[int | None], monitor: Monitor) -> None:
-        self._case, self._demands, self._monitor = case, demands, monitor
-        forecast = arrays.forecast(case).ravel() * case.settings.cover_forecast
-        scenarios = [
-            Scenario("", 1.0, tuple(forecast.tolist())) if index is None else case.scenarios[index]
-            for index in demands
+    def __init__(self, case: Case, monitor: Monitor) -> None:
+        self._case, self._monitor, self._started = case, monitor, monitor.seconds
+        self._elastic = Elastic(case, monitor)
+        self._shortage = self._elastic.shortage()
+        self._edited = lru_cache(maxsize=1)(self._edit)
+
+    @property
+    def is_proven(self) -> bool:
+        least, unmet = self._shortage.least, self._shortage.unmet
+        if unmet is None:
+            return True
+        at_stake = float(((self._elastic.demand * (unmet > 0)) @ self._elastic.network.size).sum())
+        return least > TOLERANCE * at_stake > 0
+
+    def narrowed(self) -> "_Search":
+        """Give the search for the demand that is shortest, if that fails alone, or else this one."""
+        unmet, elastic = self._shortage.unmet, self._elastic
+        if unmet is not None and elastic.demand.any(axis=(1, 2, 3)).sum() > 1:
+            worst = elastic.paths[np.argmax(unmet.sum(axis=(1, 2)) @ elastic.network.size)]
+            with suppress(*_UNSETTLED):
+                if (alone := _Search(_alone(self._case, worst), self._monitor)).is_proven:
+                    return alone
+        return self
+
+    def explain(self) -> list[str]:
+        """Give the proven shortage with its rules, and then the amounts that would mend it."""
+        network = Network(self._case)
+        ways = [
+            (self._in_parts(rules, left), left)
+            for rules, left in self._ways_out(rules_of(network, self._elastic))
         ]
-        elastic = case.with_scenarios(
-            scenarios, like=[each.name for each in scenarios]
-        ).with_settings(
-            must_serve=False,
-            cover_forecast=False,
-            penalty_on="demand",
-            baseline_cost=False,
-            cvar_weight=0.0,
-        )
-        assembly = self._assembly = tight_form(Task(elastic))
-        self._network = assembly.compiled.network
-        self._unmet = assembly.column[:, assembly.compiled.second.columns["unmet"]] - 1
-        cost = np.zeros(len(assembly.lower))
-        cost[self._unmet] = np.resize(self._network.size, self._unmet.shape)
-        self._program = replace(assembly.program(), cost=cost, offset=0.0)
-        # Carbon does not limit the baseline.
-        is_forecast = [index is None for index in demands]
-        self._never = self._rows("covered")[is_forecast].ravel()
+        blamed = _series([rule.words for rules, _ in ways for rule in rules])
+        if (unmet := self._shortage.unmet) is not None:
+            reason = f"with {blamed}, {self._worded(unmet)}" if ways else self._worded(unmet)
+        elif ways:
+            reason = f"whatever is delivered, no plan can keep to {blamed}"
+        else:
+            return []
+        amounts: list[str] = []
+        for rules, left in ways:
+            with suppress(InfeasibleError, *_UNSETTLED):
+                if words := self._amounts(network, rules, left):
+                    result = "would end that" if not left else "would help"
+                    amounts.append(f"so would {words}" if amounts else f"{words} {result}")
+        return [reason, *amounts]
 
-    def _rows(self, family: str) -> Ints:
-        return self._assembly.row[:, self._assembly.rows.family(family)]
+    def _edit(self, rules: tuple[Rule, ...]) -> Elastic:
+        def lifted(factor: float) -> Elastic:
+            case = self._case
+            for rule in rules:
+                case = rule.edit(case, factor) if rule.edit else case
+            return Elastic(case, self._monitor)
 
-    def _solve(self, *lifted: Ints) -> tuple[Floats | None, float]:
-        """Solve without some rows."""
-        program, rows = self._program, np.concatenate([self._never, *map(np.ravel, lifted)])
-        kept = np.setdiff1d(np.arange(len(program.row_upper)), rows)
-        limits = {"row_lower": program.row_lower[kept], "row_upper": program.row_upper[kept]}
-        program = replace(program, matrix=program.matrix[kept], **limits)
-        return solve_program(program, _TOLERANCE, self._monitor)
-
-    def explain(self) -> str | None:
-        """Return the reason, if a shortage is proven."""
         try:
-            values, least = self._solve()
-        except InfeasibleError:
-            groups = [group.name for group in self._case.groups]
-            return (
-                f"the limits on the groups {names(groups)} cannot all be kept" if groups else None
-            )
-        if values is None:
-            return None
-        size, demand = self._network.size, self._network.demand
-        unmet = values[self._unmet].reshape(demand.shape)
-        is_short = unmet > _TOLERANCE * demand
-        at_stake = float(((demand * is_short) @ size).sum())
-        if not at_stake or least <= _TOLERANCE * at_stake:
-            return None
-        is_exact = least >= (unmet @ size).sum() * (1 - 10 * _TOLERANCE)
-        what = self._worded(unmet * is_short) if is_exact else f"at least {amount(least)} units"
-        rules = self._blamed(least)
-        given = f"with {' and '.join(rules)}" if rules else "with every site at its largest"
-        return f"{given}, {what} cannot be carried{self._where(is_short, is_exact)}"
+            return lifted(math.inf) if rules else self._elastic
+        except UnsupportedError:
+            # Only those capacities kept the model bounded.
+            return lifted(100.0)
+
+    def _lifting(self, rules: Sequence[Rule]) -> tuple[Elastic, list[str]]:
+        """Give the program of the edited case, and the families to drop from it."""
+        edits = tuple(rule for rule in rules if rule.edit)
+        return self._edited(edits), [rule.family for rule in rules if rule.family]
+
+    def _left(self, rules: Sequence[Rule]) -> float:
+        """Give a plan's shortage without some rules, or infinity if none was found."""
+        shortage = Shortage(0.0, math.inf)
+        if not self._monitor.should_stop() and self._monitor.seconds < self._started + _BLAMING_S:
+            with suppress(*_UNSETTLED):
+                elastic, families = self._lifting(rules)
+                shortage = elastic.shortage(families)
+        return shortage.found
+
+    def _ways_out(self, rules: list[Rule]) -> list[tuple[list[Rule], float]]:
+        """List the sets of rules without which less is short, each with what then is.
+
+        They are the single rules that end the shortage, or else one set that does most.
+        """
+        alone = [([rule], self._left([rule])) for rule in rules]
+        least = self._shortage.least * (1 - 10 * TOLERANCE)
+        helping = [(own, left) for own, left in alone if left < least]
+        if ending := [(own, left) for own, left in helping if not left]:
+            return ending
+        left = self._left(rules)
+        if left < least and all(left <= other for _, other in helping):
+            return [(self._fewest(rules, [], left), left)]
+        return helping
+
+    def _fewest(self, rules: Sequence[Rule], others: list[Rule], left: float) -> list[Rule]:
+        """Put back as many rules as can be, a half at a time, while no more than `left` is short."""
+        if len(rules) == 1:
+            return list(rules)
+        one, other = list(rules[: len(rules) // 2]), list(rules[len(rules) // 2 :])
+        for half in (one, other):
+            if self._left([*others, *half]) <= left * (1 + 10 * TOLERANCE):
+                return self._fewest(half, others, left)
+        one = self._fewest(one, [*others, *other], left)
+        return [*one, *self._fewest(other, [*others, *one], left)]
+
+    def _in_parts(self, rules: list[Rule], left: float) -> list[Rule]:
+        """Narrow the rules that many rows make to the rows that matter."""
+        for whole in [rule for rule in rules if rule.parts]:
+            rules = [rule for rule in rules if rule is not whole]
+            rules += self._fewest(whole.parts, rules, left)
+        return rules
+
+    def _amounts(self, network: Network, rules: list[Rule], left: float) -> str:
+        """Word how far a plan with no more than `left` short passes the rules that are amounts."""
+        if self._monitor.should_stop() or not any(rule.measure for rule in rules):
+            return ""
+        elastic, families = self._lifting(rules)
+        limits = [rule.measure(network, elastic) for rule in rules if rule.measure]
+        values = elastic.within(families, left, [(each.sums, each.most) for each in limits])
+        passed = [words for each in limits for words in each.passed(self._case, values)]
+        if len(passed) > _MOST_AMOUNTS + 1:
+            passed[_MOST_AMOUNTS:] = [f"{len(passed) - _MOST_AMOUNTS} more such changes"]
+        others = [rule.words for rule in rules if not rule.measure]
+        return _series(passed) + (f", without {_series(others)}," if passed and others else "")
 
     def _worded(self, unmet: Floats) -> str:
-        by_product = zip(self._case.products, unmet.sum(axis=(0, 1, 2)), strict=True)
-        return " and ".join(
+        """Say what goes short, and to whom in one plan that carries the most."""
+        case, elastic, least = self._case, self._elastic, self._shortage.least
+        is_short = unmet > 0
+        paths = dict.fromkeys(elastic.paths[is_short.any(axis=(1, 2, 3))].tolist())
+        where = f" in {names([whose(case, scenario) for scenario in paths])}"
+        needed = set(elastic.paths[elastic.demand.any(axis=(1, 2, 3))].tolist())
+        if len(needed) > 1:
+            served = "the forecast and every scenario" if -1 in needed else "every scenario"
+            where = f" if one plan serves {served} (short{where})"
+        if least < self._shortage.found * (1 - 10 * TOLERANCE):
+            return f"at least {amount(least)} units cannot be carried{where}"
+        what = " and ".join(
             f"{amount(units)} {'unit' if amount(units) == '1' else 'units'}"
             + (f" of {product.name}" if product.name else "")
-            for product, units in by_product
+            for product, units in zip(case.products, unmet.sum(axis=(0, 1, 2)), strict=True)
             if units
         )
-
-    def _where(self, is_short: Any, is_exact: bool) -> str:
-        """Say which demands fall short, and who goes short in one plan that carries the most."""
-        case = self._case
-        demands = [
-            "the forecast" if index is None else f"scenario {case.scenarios[index].name}"
-            for index in self._demands
-        ]
-        short = [demands[row] for row in np.flatnonzero(is_short.any(axis=(1, 2, 3)))]
-        text = f" in {names(short)}"
-        if len(demands) > 1:
-            served = (
-                "the forecast and every scenario" if None in self._demands else "every scenario"
-            )
-            text = f" if one design serves {served} (short{text})"
-        if not is_exact:
-            return text
         periods = np.flatnonzero(is_short.any(axis=(0, 2, 3))).tolist()
-        text += ",".join(in_period(case, period) for period in periods)
-        customers = np.flatnonzero(is_short.any(axis=(0, 1, 3)))
-        return f"{text}, such as to {names([case.customers[c].name for c in customers])}"
+        where += ",".join(in_period(case, period) for period in periods)
+        if (years := elastic.network.years[periods].sum()) > 1:
+            where += f" ({years:g} years in all)"
+        customers = [case.customers[c].name for c in np.flatnonzero(is_short.any(axis=(0, 1, 3)))]
+        return f"{what} cannot be carried{where}, such as to {names(customers)}"
 
-    def _blamed(self, least: float) -> list[str]:
-        """Name the rules without which less would be short, or all if none does that alone."""
-        rules = {
-            words: rows for words, rows in self._rules() if len(np.setdiff1d(rows, self._never))
-        }
 
-        def helps(*lifted: Ints) -> bool:
-            values, _ = self._solve(*lifted)
-            return values is not None and self._program.cost @ values < least * (
-                1 - 10 * _TOLERANCE
-            )
-
-        blamed = [words for words, rows in rules.items() if helps(rows)]
-        return blamed or (list(rules) if rules and helps(*rules.values()) else [])
-
-    def _rules(self) -> Iterator[tuple[str, Ints]]:
-        """Yield the words for each rule, and its rows."""
-        for index, group in enumerate(self._case.groups):
-            for bound, count in (("most", group.max_sites), ("least", group.min_sites)):
-                yield f"at {bound} {sites_of(group.name, count)}", self._rows(f"{bound}_in_{index}")
-        families = {
-            "a single source for each customer": "from_its_source",
-            "the sites' quotas and purchase limits": "covered",
-            "the lanes' capacities": "within_lane_capacity",
-            "the sites' capacities by product": "within_product_capacity",
-        }
-        yield from ((words, self._rows(family)) for words, family in families.items())
+def _series(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

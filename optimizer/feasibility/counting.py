@@ -4,6 +4,7 @@ import numpy as np
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.lanes import nearest_km
+from quotaflow.optimizer.cases.tables import Stock
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.feasibility.needs import (
     Need,
@@ -36,13 +37,21 @@ def _why_stuck(network: Network, position: int, period: int) -> str:
     if site.banked_t < 0 and site.status != "open" and not (is_given and options):
         return f"site {site.name} owes {amount(-site.banked_t)} t, more than it may buy"
     must = f"site {site.name} must {'run' if case.has_periods else 'be built'}{when}"
+    stocks = [row for row in case.rows(Stock) if row.site == site.name]
+    for end, at in (("opening", 0), ("closing", network.periods - 1)):
+        if period == at and (held := next((row for row in stocks if getattr(row, end)), None)):
+            must += f" to hold its {end} stock of {amount(getattr(held, end))} {held.product}"
+            must = must.strip()
+            break
+    if not options and is_given:
+        return f"{must}, but the design does not run it"
     if not options:
         return f"{must}, but has no option"
     starts = arrays.first_periods(case)[options]
     if starts.min() > period:
         return f"{must}, but its option's from_period is {case.periods[starts.min()].name}"
     if site.status == "closed":
-        return f"{must} to hold its stock, but is closed"
+        return f"{must}, but is closed"
     is_current = (starts <= period) & (arrays.last_periods(case)[options] >= period)
     if not is_current.any():
         return f"{must}, but that is after its option's last_period"

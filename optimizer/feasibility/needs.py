@@ -79,6 +79,11 @@ def names(listed: Sequence[str]) -> str:
     return ", ".join(listed[:_MOST_NAMES]) + more
 
 
+def whose(case: Case, scenario: int) -> str:
+    """Word the scenario at a position, or at -1 the forecast."""
+    return "the forecast" if scenario < 0 else f"scenario {case.scenarios[scenario].name}"
+
+
 def in_period(case: Case, period: int) -> str:
     return f" in {case.periods[period].name}" if case.has_periods else ""
 
@@ -93,6 +98,6 @@ def of_product(case: Case, product: int | None) -> str:
 def sites_of(group: str, count: float) -> str:
     """Word a number of a group's sites, as in "3 centers"."""
     plural = "" if count == 1 else "s"
-    if group in ("producer", "center"):
+    if group in ("producer", "center", "supplier"):
         return f"{count:g} {group}{plural}"
     return f"{count:g} site{plural} of the group {group}"

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 EXAMPLE_NAMES = tuple(EXAMPLES)
 
+_SEARCH_S = 5
+
 
 @dataclass(frozen=True)
 class CaseCheck:
@@ -85,7 +87,6 @@ def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> Cas
     """
     from quotaflow.operations.loading import load_case
     from quotaflow.optimizer.cases.slips import likely_slips
-    from quotaflow.optimizer.feasibility import explain_infeasible
 
     warnings: list[str] = []
     try:
@@ -94,7 +95,19 @@ def check_case(case: Case | PathLike, overrides: Overrides | None = None) -> Cas
         return CaseCheck(None, error.problems, (), tuple(warnings))
     if not isinstance(case, str | os.PathLike):
         warnings = list(dict.fromkeys([*warnings, *likely_slips(checked)]))
-    return CaseCheck(checked, (), tuple(explain_infeasible(checked)), tuple(warnings))
+    return CaseCheck(checked, (), tuple(_shortfalls(checked)), tuple(warnings))
+
+
+def _shortfalls(case: Case) -> list[str]:
+    """Prove what sums can, and search for a few seconds where they leave most rules out."""
+    from quotaflow.optimizer.feasibility import explain_infeasible, needs_search
+
+    if (reasons := explain_infeasible(case)) or not needs_search(case):
+        return reasons
+    from quotaflow.optimizer.feasibility.collision import explain_collision
+    from quotaflow.optimizer.methods.task import Monitor
+
+    return explain_collision(case, Monitor(_SEARCH_S))
 
 
 def init_case(path: PathLike, *, example: str | None = None, full: bool = False) -> Path:

@@ -58,11 +58,11 @@ def test_single_sourcing_forbids_a_split_delivery():
     [
         (
             lambda: freight(groups=[{"group": "center", "max_sites": 1}]),
-            "with at most 1 center, .* units of .* cannot be carried in the forecast",
+            "with at most 1 center.*, .* units of .* cannot be carried in the forecast",
         ),
         (
             lambda: freight("service.single_source=true", sites=hubs(250, 400)),
-            "with a single source for each customer, (50 units of brick|25 units of foam) cannot",
+            "with a single source for each customer.*, (50 units of brick|25 units of foam) cannot",
         ),
         (
             lambda: freight(sites=hubs(250, 250)),
