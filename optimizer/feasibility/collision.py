@@ -15,7 +15,7 @@ from quotaflow.errors import InfeasibleError, SolverError, UnsupportedError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.feasibility.elastic import TOLERANCE, Elastic, Shortage
-from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_period, names, whose
+from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_periods, names, whose
 from quotaflow.optimizer.feasibility.rules import Rule, rules_of
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
@@ -82,7 +82,7 @@ class _Search:
         return least > TOLERANCE * at_stake > 0
 
     def narrowed(self) -> "_Search":
-        """Give the search for the demand that is shortest, if that fails alone, or else this one."""
+        """Give the search for the demand that is shortest, if that fails alone."""
         unmet, elastic = self._shortage.unmet, self._elastic
         if unmet is not None and elastic.demand.any(axis=(1, 2, 3)).sum() > 1:
             worst = elastic.paths[np.argmax(unmet.sum(axis=(1, 2)) @ elastic.network.size)]
@@ -156,7 +156,7 @@ class _Search:
         return helping
 
     def _fewest(self, rules: Sequence[Rule], others: list[Rule], left: float) -> list[Rule]:
-        """Put back as many rules as can be, a half at a time, while no more than `left` is short."""
+        """Put rules back, a half at a time, for as long as no more than `left` is short."""
         if len(rules) == 1:
             return list(rules)
         one, other = list(rules[: len(rules) // 2]), list(rules[len(rules) // 2 :])
@@ -205,7 +205,7 @@ class _Search:
             if units
         )
         periods = np.flatnonzero(is_short.any(axis=(0, 2, 3))).tolist()
-        where += ",".join(in_period(case, period) for period in periods)
+        where += in_periods(case, periods)
         if (years := elastic.network.years[periods].sum()) > 1:
             where += f" ({years:g} years in all)"
         customers = [case.customers[c].name for c in np.flatnonzero(is_short.any(axis=(0, 1, 3)))]

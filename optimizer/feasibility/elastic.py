@@ -33,7 +33,7 @@ class Shortage:
     least: float
     found: float
     unmet: Floats | None = None
-    """By path, period, customer and product, over the period's years, in the plan that was found."""
+    """By path, period, customer and product, over the period's years, in the best plan found."""
 
 
 class _Lenient(Network):

@@ -3,6 +3,8 @@
 Each function takes the case as it is, as a network, and the program in which its rule is lifted.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +15,7 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.feasibility.elastic import TOLERANCE, Elastic
-from quotaflow.optimizer.feasibility.needs import amount, in_period, of_product, whose
+from quotaflow.optimizer.feasibility.needs import amount, in_periods, of_product, whose
 from quotaflow.optimizer.model.network import Network
 
 
@@ -31,18 +33,32 @@ class Limits:
     is_by_scenario: bool = False
 
     def passed(self, case: Case, values: Floats) -> list[str]:
-        """Word where a plan passes them, for each item and period in its worst scenario."""
-        needed, found = self.sums @ values, dict[tuple[int, int], str]()
+        """Word where a plan passes them, in the worst scenario, with like periods together."""
+        needed = self.sums @ values
         excess = needed - self.most
         over = np.flatnonzero(excess > TOLERANCE * np.maximum(np.abs(needed), np.abs(self.most)))
+        worst_first, periods = defaultdict(list), defaultdict(list)
         for row in over[np.argsort(-excess[over], kind="stable")]:
-            scenario, period, item = self.places[row].tolist()
-            when = in_period(case, period)
-            when += f" in {whose(case, scenario)}" if self.is_by_scenario else ""
-            figures = {"needed": amount(abs(needed[row])), "most": amount(abs(self.most[row]))}
-            words = self.wording.format(item=self.items[item], when=when, **figures)
-            found.setdefault((period, item), words)
-        return [found[key] for key in sorted(found)]
+            worst_first[tuple(self.places[row, 1:].tolist())].append(row)
+        for (period, item), rows in sorted(worst_first.items()):
+            scenarios = list(dict.fromkeys(self.places[rows, 0].tolist()))
+            where = f" in {whose(case, scenarios[0])}{' and others' * (len(scenarios) > 1)}"
+            enough, most = (
+                amount(abs(_rounded_up(needed[rows[0]]))),
+                amount(abs(self.most[rows[0]])),
+            )
+            periods[item, where * self.is_by_scenario, enough, most].append(period)
+        return [
+            self.wording.format(
+                item=self.items[item], when=in_periods(case, at) + where, needed=enough, most=most
+            )
+            for (item, where, enough, most), at in periods.items()
+        ]
+
+
+def _rounded_up(value: float) -> float:
+    """Round to what is shown, so that the amount which is named is enough."""
+    return value if abs(value) < 0.001 else math.ceil(1000 * (value - 1e-8 * abs(value))) / 1000
 
 
 Measure = Callable[[Network, Elastic], Limits]
@@ -58,7 +74,9 @@ def _on_columns(
     places = np.argwhere(is_limited)
     places[:, 0] = elastic.paths[places[:, 0]]
     sums = sign * eye_array(len(elastic.program.cost), format="csr")[columns[is_limited]]
-    return Limits(sums, sign * most[is_limited], places, wording, items, (most != most[0]).any())
+    return Limits(
+        sums, sign * most[is_limited], places, wording, items, bool((most != most[0]).any())
+    )
 
 
 def _on_rows(elastic: Elastic, family: str, wording: str) -> Limits:

@@ -85,7 +85,11 @@ def whose(case: Case, scenario: int) -> str:
 
 
 def in_period(case: Case, period: int) -> str:
-    return f" in {case.periods[period].name}" if case.has_periods else ""
+    return in_periods(case, [period])
+
+
+def in_periods(case: Case, periods: Sequence[int]) -> str:
+    return f" in {names([case.periods[at].name for at in periods])}" if case.has_periods else ""
 
 
 def of_product(case: Case, product: int | None) -> str:

@@ -47,17 +47,20 @@ CASES = {
     ),
     "supply that the forecast lacks": (
         lambda: mill(
-            COVER, scenarios=WEATHER, supplies=[ORE, *(POWER | each for each in WEATHER)], stocks=None
+            COVER,
+            scenarios=WEATHER,
+            supplies=[ORE, *(POWER | each for each in WEATHER)],
+            stocks=None,
         ),
-        "a supply of 100 of power at Mill in 2030 in the forecast (not 0) and ",
+        "a supply of 100 of power at Mill in 2030, 2032 in the forecast (not 0) would end that",
     ),
     "process": (
         lambda: mill(SERVE, processes=[MELT | {"capacity": 80}], stocks=None),
-        "with the processes' capacities, 100 units ... 100 runs of melt at Mill in 2032 (not 80)",
+        "with the processes' capacities, 100 units ... 100 runs of melt at Mill in 2030, 2032 (not 80)",
     ),
     "site": (
         lambda: mill(SERVE, processes=[MELT | {"load": 3}], options=options(capacity=240)),
-        "with the sites' capacities, ... a capacity of 300 at Mill in 2030 (not 240)",
+        "with the sites' capacities, ... a capacity of 300 at Mill in 2030, 2032 (not 240)",
     ),
     "two at once": (
         lambda: mill(
@@ -124,7 +127,9 @@ def test_stock_that_one_branch_needs_and_another_cannot_hold_is_a_collision():
     assert explain_collision(mill(SERVE, **tables), Monitor()) == []
     with pytest.raises(quotaflow.InfeasibleError) as raised:
         quotaflow.solve(mill(SERVE, **tables, branches=news), warn=lambda _: None)
-    assert "200 units of steel cannot be carried if one plan serves every scenario" in str(raised.value)
+    assert "200 units of steel cannot be carried if one plan serves every scenario" in str(
+        raised.value
+    )
     assert "a supply of 200 of power at Mill in 2031" in str(raised.value)
 
 
