@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from quotaflow.errors import InputError
-from quotaflow.optimizer.appraisal.tracing import Tracing
 from quotaflow.optimizer.cases.lanes import lengths_km
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check import terms
 from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.results.solution import Solution
+from quotaflow.optimizer.results.tracing import COST, SCOPES, Tracing
 
 _BANDS_KM = (5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000)
 _MOST_BANDS = 6
@@ -58,8 +58,9 @@ class Service:
     km
         The mean length of a delivery, or None.
     other_cost, other_emissions_t
-        What no delivery bears: penalties, sites that ship nothing, the weight on risk and the
-        baseline. With the customers' costs less their revenue, it makes up the objective.
+        What no delivery bears: penalties, idle sites, recipes with no output, goods that are
+        thrown away or left in stock, the weight on risk and the baseline. With the customers'
+        costs less their revenue, it makes up the objective.
     """
 
     customers: tuple[CustomerService, ...]
@@ -78,18 +79,20 @@ def service_of(solution: Solution, bands_km: Sequence[float] | None = None) -> S
     check_bands(bands_km)
     case, account = solution.case, Account(solution.case, solution.plan)
     books, tracing = account.books, Tracing(account)
-    arcs = np.flatnonzero((books.customer >= 0) & (tracing.units > 0))
-    units, km = (tracing.units * books.size)[arcs], lengths_km(case)[books.lane[arcs]]
+    flows = tracing.flows.sum(axis=0)
+    arcs = np.flatnonzero((books.customer >= 0) & (flows > 0))
+    units, km = (flows * books.size)[arcs], lengths_km(case)[books.lane[arcs]]
+    borne = tracing.borne_on_arcs[:, arcs].sum(axis=0)
 
     def by_customer(amounts: Floats) -> list[float]:
         return list(np.bincount(books.customer[arcs], amounts, len(case.customers)).tolist())
 
-    demand = tracing.expected(books.demand) @ books.sizes
+    demand = np.tensordot(books.years, books.mean(books.demand), 1) @ books.sizes
     sales = books.mean(account.goods.delivered) * account.sale_price
     columns = zip(
         books.customers,
         demand.tolist(),
-        *map(by_customer, (units, *tracing.borne[arcs].T, units * km)),
+        *map(by_customer, (units, borne[:, COST], borne[:, SCOPES].sum(axis=1), units * km)),
         (terms.yearly_discounts(case) @ sales.sum(axis=2)).tolist(),
         strict=True,
     )

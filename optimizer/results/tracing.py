@@ -1,65 +1,146 @@
-"""Following a plan's costs and emissions along its flows, from where they arise to the customers.
+"""Following a plan's emissions and costs through recipes, stock and lanes, to where they end up.
 
-Everything is expected over the scenarios and summed over the years, and money is discounted. A
-stop on the way is a product at a site, or a process. It passes on all that it bears in proportion
-to what leaves it.
+Everything is expected over the scenarios and summed over a period's years. Money is discounted.
 """
 
-import numpy as np
+from typing import Any
 
-from quotaflow.optimizer.cases.vectors import Floats, Ints
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.check import terms
 from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.check.schedule import changes
 
+FATES = ("delivered", "disposed of", "left in stock", "in no product")
+"""The last is for idle sites, recipes with no output, and goods that only circulate."""
+COST, SCOPES = 0, slice(1, 4)
+"""The last axis of what is borne holds the cost, and then the tonnes of scopes 1 to 3."""
+_NOISE = 1e-9
+_MOST_PASSES = 500
+
 
 class Tracing:
-    """A checked plan's `units` on each arc, and the `borne` cost and tonnes that go with them."""
+    """A checked plan's burdens, which each node passes on in proportion to what leaves it.
+
+    A node is a product at a site, a process, or a product's fate, each in one period.
+
+    Attributes
+    ----------
+    units, borne
+        By period, fate and product: the units that meet that fate, and what they bear.
+    flows, borne_on_arcs
+        The same by period and arc.
+    """
 
     def __init__(self, account: Account) -> None:
         self._account, self._books = account, account.books
-        books, goods, carbon = account.books, account.goods, account.carbon
-        self._weights = np.array([terms.yearly_discounts(account.case), books.years / 1000])
-        self.units = self.expected(goods.flows)
+        books = account.books
+        periods, products = len(books.years), books.products
+        counts = [len(books.sites) * products, len(books.processes.site), len(FATES) * products]
+        nodes = np.arange(periods * sum(counts)).reshape(periods, -1)
+        pools, self._process, fates = np.split(nodes, np.cumsum(counts[:-1]), axis=1)
+        self._pool = pools.reshape(periods, -1, products)
+        self._fate = fates.reshape(periods, -1, products)
+        self._nowhere = np.broadcast_to(self._fate[:, -1, :1], nodes.shape).ravel()
+        self._discounts = terms.yearly_discounts(account.case)
+        self._arising = np.zeros((nodes.size, 4))
+        self._links: list[Any] = []
 
-        flows = books.mean(goods.flows)
-        own = self._both(
-            flows * (account.lane_cost + account.site_cost) + self._border_charges(),
-            flows * (carbon.lane_kg + carbon.site_kg),
-        )
-        own += (
-            _shares(books.source, self.units * books.size)[:, None] * self._of_sites()[books.source]
-        )
-        self.borne = self._passed_on(own)
+        self.flows = self._total(account.goods.flows)
+        source = self._pool[:, books.source, books.product]
+        on_the_way = self._ship(source)
+        self._buy()
+        self._make()
+        self._hold()
+        arriving, carried, share = self._passed_on()
+        self.units, self.borne = arriving[self._fate], carried[self._fate]
+        self.borne_on_arcs = on_the_way + (self.flows * share[source])[..., None] * carried[source]
 
-    def expected(self, amounts: Floats) -> Floats:
-        """Sum amounts by scenario and period over the years."""
-        return np.tensordot(self._books.years, self._books.mean(amounts), 1)
+    def _total(self, yearly: Floats) -> Floats:
+        """Give what is expected in all the years of each period."""
+        return (self._books.mean(yearly).T * self._books.years).T
 
-    def _both(self, cost: Floats, kg: Floats) -> Floats:
-        """Turn a year's cost and kilograms, by period, into a last axis of money and tonnes."""
-        parts = zip(self._weights, (cost, kg), strict=True)
-        return np.stack([np.tensordot(weights, part, 1) for weights, part in parts], axis=-1)
+    def _present(self, yearly: Floats) -> Floats:
+        """The same for money, which is discounted."""
+        return (self._books.mean(yearly).T * self._discounts).T
 
-    def _border_charges(self) -> Floats:
-        borders, flows = self._account.borders, self._account.goods.flows
-        charges, crosses = np.zeros(flows.shape[1:]), borders.of_arc >= 0
+    def _link(self, start: Any, end: Any, units: Floats) -> None:
+        start, end, units = np.broadcast_arrays(start, end, units)
+        self._links.append([each[units > 0] for each in (start, end, units)])
+
+    def _arise(self, node: Any, kind: Any, amounts: Floats) -> None:
+        """Add costs, or the tonnes of a scope, where they arise."""
+        node, kind, amounts = np.broadcast_arrays(node, kind, amounts)
+        at = amounts != 0
+        np.add.at(self._arising, (node[at], kind[at]), amounts[at])
+
+    def _ship(self, source: Any) -> Floats:
+        """Link the ends of each arc, and return what arises on it."""
+        account, books, borders = self._account, self._books, self._account.borders
+        inside = self._pool[:, books.target, books.product]
+        end = np.where(books.customer < 0, inside, self._fate[:, 0, books.product])
+        self._link(source, end, self.flows)
+
+        own, arcs = np.zeros((*self.flows.shape, 4)), np.arange(len(books.source))
+        mean_discounts = (self._discounts / books.years)[:, None]
+        own[..., COST] = self.flows * (account.lane_cost + account.site_cost) * mean_discounts
+        crosses = np.flatnonzero(borders.of_arc >= 0)
         rates = (borders.duty + borders.carbon)[..., borders.of_arc[crosses]]
-        charges[:, crosses] = self._books.mean(flows[..., crosses] * rates)
-        return charges
+        own[:, crosses, COST] += self._present(account.goods.flows[..., crosses] * rates)
+        scope = np.where(books.kinds[books.source] == "supplier", 3, 1)
+        own[:, arcs, scope] = self.flows * account.carbon.site_kg / 1000
+        lane_scope = scope if account.case.settings.count_transport else 3
+        own[:, arcs, lane_scope] += self.flows * account.carbon.lane_kg / 1000
+        self._arise(end[..., None], np.arange(4), own)
+        return own
 
-    def _of_sites(self) -> Floats:
-        """Give what each site bears that belongs to no one product."""
+    def _buy(self) -> None:
+        goods = self._account.goods
+        self._arise(self._pool, COST, self._present(goods.purchase * goods.supplies.unit_cost))
+        for scope in (2, 3):
+            supplied_kg = goods.purchase * goods.supplies.unit_kg * (goods.supplies.scope == scope)
+            self._arise(self._pool, scope, self._total(supplied_kg) / 1000)
+
+    def _make(self) -> None:
+        """Spread what a site bears over its throughput, and link inputs to outputs."""
+        books, goods, processes = self._books, self._account.goods, self._books.processes
+        throughput = self._total(goods.throughput)
+        is_idle = throughput <= books.dust
+        option_t = self._total(self._account.carbon.option_t)
+        scopes = np.where(books.kinds == "supplier", 3, 1)
+        self._arise(self._fate[:, -1, :1], scopes, option_t * is_idle)
+        each_t = _divided(option_t, throughput * ~is_idle)
+        # An investment serves all periods, so a site's costs are pooled over them.
+        each_cost = _divided(self._site_costs(), (throughput * ~is_idle).sum(axis=0))
+        counted = self._total(goods.counted()) * books.sizes
+        self._arise(self._pool, scopes[:, None], counted * each_t[..., None])
+        self._arise(self._pool, COST, counted * each_cost[:, None])
+
+        runs, load, site = self._total(goods.runs), processes.figure("load"), processes.site
+        run_t = processes.figure("unit_kg") / 1000 + load * each_t[:, site]
+        self._arise(self._process, 1, runs * run_t)
+        run_costs = self._present(goods.runs) * processes.figure("unit_cost")
+        self._arise(self._process, COST, run_costs + runs * load * each_cost[site])
+        q, p = np.nonzero(processes.input)
+        units = runs[:, q] * processes.input[q, p]
+        self._link(self._pool[:, site[q], p], self._process[:, q], units)
+        q, p = np.nonzero(_bearing_outputs(self._account))
+        units = runs[:, q] * processes.output[q, p] * np.maximum(books.sizes[p], _NOISE)
+        self._link(self._process[:, q], self._pool[:, site[q], p], units)
+
+    def _site_costs(self) -> Floats:
+        """Give what each site pays in all periods that belongs to no one product."""
         account, books = self._account, self._books
         goods, carbon = account.goods, account.carbon
-        cost = (
+        found = self._present(
             books.of_option("fixed_cost")
             + books.of_option("unit_cost") * goods.throughput
             + (carbon.bought_t * carbon.price - carbon.sold_t * carbon.sale_price)
             + (goods.stock * goods.stocks.holding_cost).sum(axis=3)
             + goods.disposal @ account.disposal_cost
-        )
-        found = self._both(books.mean(cost), 1000 * books.mean(carbon.option_t))
+        ).sum(axis=0)
         site_at, periods = terms.positions(books.sites), account.case.periods
         discount = dict(zip((p.name for p in periods), terms.discounts(account.case), strict=True))
         followed = np.broadcast_to(books.followed, books.probability.shape)
@@ -67,68 +148,61 @@ class Tracing:
             chance = books.probability[followed == at].sum()
             for change in changes(account.case, schedule):
                 net = (change.cost - change.residual) * discount[change.period]
-                found[site_at[change.site], 0] += chance * net
-        return found
+                found[site_at[change.site]] += chance * net
+        return np.asarray(found)
 
-    def _passed_on(self, own: Floats) -> Floats:
-        """Add to what each arc bears itself its share of all that came before."""
-        books, goods, processes = self._books, self._account.goods, self._books.processes
-        stops = len(books.sites) * books.products
-        start, end = (
-            site * books.products + books.product for site in (books.source, books.target)
-        )
-        runs, yearly_runs = self.expected(goods.runs), books.mean(goods.runs)
-        bought = [
-            books.mean(goods.purchase * f)
-            for f in (goods.supplies.unit_cost, goods.supplies.unit_kg)
-        ]
-        run = [yearly_runs * processes.figure(name) for name in ("unit_cost", "unit_kg")]
-        arising = np.vstack([self._both(*bought).reshape(stops, 2), self._both(*run)])
-        inward = (books.customer < 0) & (self.units > 0)
-        np.add.at(arising, end[inward], own[inward])
+    def _hold(self) -> None:
+        goods = self._account.goods
+        stock = self._books.mean(goods.stock)
+        self._link(self._pool, self._fate[:, 1, None], self._total(goods.disposal))
+        self._link(self._pool[:-1], self._pool[1:], stock[:-1])
+        self._link(self._pool[-1], self._fate[-1, 2], stock[-1])
 
-        taker, taken = np.nonzero(processes.input * runs[:, None])
-        givers = np.append(start, processes.site[taker] * books.products + taken)
-        leaving = np.append(self.units, runs[taker] * processes.input[taker, taken])
-        share = _shares(givers, leaving)
-        maker, outputs, joint = self._outputs(
-            runs, np.bincount(givers, leaving, stops).astype(float), start
-        )
-
-        arcs = len(start)
-        sources = np.concatenate([start[inward], givers[arcs:], stops + maker])
-        targets = np.concatenate([end[inward], stops + taker, outputs])
-        shares = np.concatenate([share[:arcs][inward], share[arcs:], joint])
-        linked, (rows, columns) = _numbered(targets, sources)
-        # A loop that nothing leaves would have no solution, so a trace is lost at each stop.
-        system = np.eye(len(linked)) * (1 + 1e-12)
-        np.subtract.at(system, (rows, columns), shares)
-        arising[linked] = np.linalg.solve(system, arising[linked])
-        return own + share[:arcs, None] * arising[start]
-
-    def _outputs(self, runs: Floats, used: Floats, start: Ints) -> tuple[Ints, Ints, Floats]:
-        """List each process with the stops that bear it, and their shares.
-
-        Joint products share it by their standard units, but for what is thrown away. One that
-        gives nothing of use, such as a scrubber, is borne by all that its site ships.
-        """
-        books, processes = self._books, self._books.processes
-        thrown = self.expected(self._account.goods.disposal).ravel()
-        kept = np.divide(used, used + thrown, np.zeros(len(used)), where=used > 0)
-        shipped = np.bincount(start, self.units, len(used)).reshape(-1, books.products)
-        units = processes.output * kept.reshape(shipped.shape)[processes.site]
-        units = np.where(units.any(axis=1, keepdims=True), units, shipped[processes.site])
-        maker, made = np.nonzero(units * runs[:, None])
-        shares = _shares(maker, units[maker, made] * books.sizes[made])
-        return maker, processes.site[maker] * books.products + made, shares
+    def _passed_on(self) -> tuple[Floats, Floats, Floats]:
+        """Give by node the units that arrive, all that it bears, and a leaving unit's share."""
+        start, end, units = map(np.concatenate, zip(*self._links, strict=True))
+        count = len(self._arising)
+        onward = csr_array((units, (start, end)), shape=(count, count))
+        has_fate = np.isin(np.arange(count), self._fate)
+        while (more := (onward @ has_fate > 0) & ~has_fate).any():
+            has_fate |= more
+        share = _divided(np.ones(count), onward.sum(axis=1) * has_fate)
+        stuck = np.flatnonzero(~has_fate)
+        lost = csr_array((np.ones(len(stuck)), (self._nowhere[stuck], stuck)), shape=onward.shape)
+        passed_on = csr_array(onward.T * share + lost)
+        return onward.sum(axis=0), _settled(passed_on, self._arising), share
 
 
-def _shares(owner: Ints, amounts: Floats) -> Floats:
-    """Give each amount's share of its owner's."""
-    totals = np.bincount(owner, amounts)[owner]
-    return np.divide(amounts, totals, np.zeros(len(amounts)), where=totals > 0)
+def _settled(passed_on: csr_array, arising: Floats) -> Floats:
+    """Solve `carried = arising + passed_on @ carried`, by a pass for each step of a route."""
+    carried = arising
+    for _ in range(_MOST_PASSES):
+        before, carried = carried, arising + passed_on @ carried
+        if np.array_equal(before, carried):
+            return carried
+    # Only a loop that little leaves is worth the time that this takes to load.
+    from scipy.sparse.linalg import splu
+
+    return np.asarray(splu((eye_array(len(arising)) - passed_on).tocsc()).solve(arising))
 
 
-def _numbered(*stops: Ints) -> tuple[Ints, Ints]:
-    distinct, positions = np.unique(np.concatenate(stops), return_inverse=True)
-    return distinct, positions.reshape(len(stops), -1)
+def _divided(amounts: Floats, units: Floats) -> Floats:
+    return np.divide(amounts, units, out=np.zeros(units.shape), where=units > 0)
+
+
+def _bearing_outputs(account: Account) -> Flags:
+    """Tell by process and product whether the output bears a share of the run's burdens.
+
+    A by-product bears none, unless a recipe gives nothing else. It is an output that nobody
+    demands, and that either may be disposed of or goes into nothing that is demanded.
+    """
+    books, processes = account.books, account.books.processes
+    is_demanded = books.demand.any(axis=(0, 1, 2))
+    gives, takes, is_needed = processes.output > 0, processes.input > 0, is_demanded
+    while (more := takes[gives @ is_needed].any(axis=0) & ~is_needed).any():
+        is_needed = is_needed | more
+    must_be_used = np.array([product.disposal_cost is None for product in account.case.products])
+    main = gives & (is_demanded | (is_needed & must_be_used))
+    needed = gives & is_needed
+    fallback = np.where(needed.any(axis=1, keepdims=True), needed, gives)
+    return np.where(main.any(axis=1, keepdims=True), main, fallback)

@@ -64,8 +64,24 @@ def test_footprints_add_up_around_a_loop_and_beside_a_removal():
         options=[{"site": site, "capacity": 900, "fixed_kg": 700} for site in ("Mine", "Mill")],
         stocks=[{"site": "Mill", "product": "steel", "opening": 20, "closing": 5}],
     )
-    summary = quotaflow.solve(case, method="extensive").summary()
+    solution = quotaflow.solve(case, method="extensive")
+    summary = solution.summary()
     assert {row["recipe"] for row in summary["tables"]["runs"]} == set(lines)
     tonnes = {row["fate"]: row["emissions_t"] for row in summary["footprints"]}
     assert sum(tonnes.values()) == pytest.approx(summary["emissions_t"])
     assert tonnes["in no product"] < 0 < tonnes["left in stock"]
+
+    service = quotaflow.cost_to_serve(solution)
+    assert service.customers[0].emissions_t == pytest.approx(tonnes["delivered"])
+
+
+def test_a_loop_that_little_leaves_passes_all_of_its_emissions_on():
+    lines = [("ore", 0.001, 0), ("steel", 0.999, 1)]
+    case = mill(
+        "demand.must_serve=true",
+        recipes=[{"recipe": "melt", "product": p, "input": i, "output": o} for p, i, o in lines],
+        processes=[{"site": "Mill", "recipe": "melt", "unit_kg": 1, "capacity": 1e6}],
+        stocks=None,
+    )
+    summary = quotaflow.solve(case, method="extensive", warn=lambda _: None).summary()
+    assert summary["footprints"][0]["scope_1_kg"] == pytest.approx(1000 + 6000 / 100)
