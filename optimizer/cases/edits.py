@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from quotaflow.errors import InputError
+from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.changes import flat_demand, with_forecast
 from quotaflow.optimizer.cases.scales import SCALES
 from quotaflow.optimizer.cases.schema import TABLES, CaseColumn
 from quotaflow.optimizer.cases.settings import Entry, entry_value
-from quotaflow.optimizer.cases.tables import Group
+from quotaflow.optimizer.cases.tables import Customer, Group
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
 
 CELLS = {
     "sites": ("status", "quota_t", "purchase_limit_t", "close_cost"),
+    "customers": ("demand",),
     "groups": ("min_sites", "max_sites"),
     "periods": ("budget", "cap_t"),
 }
@@ -81,7 +86,26 @@ def _with_cell(case: Case, entry: Entry) -> Case:
     value = column.fallback
     if fold(str(entry.value)) != "none":
         value = entry_value(replace(column, name=entry.key), entry)
+    if table.row is Customer:
+        return _with_demand(case, list(rows).index(name), value, entry)
     if value == "open" and all(option.site != name for option in case.options):
         raise InputError(f"{entry.where}: {quoted(name)} has no options, so it cannot be open")
     rows[name] = replace((unlisted | rows)[name], **{column.field: value})
     return case.with_rows(table.row, rows.values())
+
+
+def _with_demand(case: Case, customer: int, units: float, entry: Entry) -> Case:
+    """Set a customer's forecast, and keep each product, period and scenario in proportion to it."""
+    forecast = arrays.forecast(case)
+    if not (before := forecast[0, customer].sum()):
+        raise InputError(
+            f"{entry.where}: {quoted(case.customers[customer].name)} has no forecast at the start, "
+            "for its scenarios to stay in proportion to; give its demand in the case's tables"
+        )
+    factors = np.ones((len(case.customers), 1))
+    factors[customer] = units * case.periods[0].demand_factor / before
+    scenarios = tuple(
+        replace(scenario, demand=flat_demand(demand * factors))
+        for scenario, demand in zip(case.scenarios, arrays.demands(case), strict=True)
+    )
+    return with_forecast(replace(case, scenarios=scenarios), forecast * factors)

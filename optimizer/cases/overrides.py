@@ -74,14 +74,19 @@ def idle_changes(case: Case) -> list[str]:
     idle = []
     is_changed = differs("customers", "demand", "mix") or differs("periods", "demand_factor")
     if is_changed and [s.demand for s in before.scenarios] == [s.demand for s in case.scenarios]:
-        idle.append("the forecast was replaced, but not the scenarios' demand, which plans serve")
+        idle.append(
+            "the forecast was replaced, but not the scenarios' demand, which plans serve; "
+            '`with_overrides(case, {"customers.NAME.demand": units})` on the case as it was read '
+            "changes both"
+        )
     rates = ("cost_per_unit_km", "kg_per_unit_km", "unit_cost", "detour", "use", "min_km", "max_km")
     is_repriced = differs("modes", *rates) or _differences(before.settings, case.settings, _LANES)
     if is_repriced and case.lanes == before.lanes:
-        idle.append("transport rates or limits were replaced, but the lanes were not made again")
-    return [
-        f"{text}; use `with_overrides`, or change the tables of `case_to_tables`" for text in idle
-    ]
+        idle.append(
+            "transport rates or limits were replaced, but the lanes were not made again; "
+            "use `with_overrides`, or change the tables of `case_to_tables`"
+        )
+    return idle
 
 
 def idle_price(case: Case, overrides: Sequence[str]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+import quotaflow
 from quotaflow import (
     InputError,
     case_from_tables,
@@ -31,6 +32,7 @@ from quotaflow.optimizer.cases.tables import (
 )
 from quotaflow.optimizer.cases.write import write_case
 from tests.optimizer.cases.tiny import tiny, warnings_of
+from tests.optimizer.works import works
 
 F3 = {"format": 3, "transport.kg_per_unit_km": 0}
 YEARS = "period\n2030\n2031\n2034\n2035"
@@ -392,3 +394,15 @@ def test_a_demand_is_changed_through_tables_and_not_in_silence_by_replace():
     assert "the forecast was replaced, but not" in check_case(replaced).warnings[0]
     assert "lanes were not made again" in check_case(case.with_settings(detour=2)).warnings[0]
     assert not check_case(SCALES["scale.demand"](case, 2)).warnings
+
+
+def test_an_override_of_a_customers_demand_reaches_every_scenario_and_period():
+    case = works(
+        periods={"period": [2030, 2031], "demand_factor": [2, 3]},
+        scenarios=[{"scenario": "low", "Town": 50}, {"scenario": "high", "Town": 150}],
+    )
+    changed = quotaflow.with_overrides(case, {"customers.Town.demand": 40})
+    assert [s.demand for s in changed.scenarios] == [(40, 60), (120, 180)]
+    assert changed.customers[0].mix == pytest.approx((80, 120))
+    with pytest.raises(quotaflow.InputError, match="'Town' has no forecast at the start"):
+        quotaflow.with_overrides(works("customers.Town.demand=0"), ["customers.Town.demand=5"])
