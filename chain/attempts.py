@@ -13,11 +13,12 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
-
-from filelock import FileLock, Timeout
+from typing import TYPE_CHECKING, NamedTuple
 
 from quotaflow.chain.database import Store
+
+if TYPE_CHECKING:
+    from filelock import FileLock
 
 _TABLE = "CREATE TABLE IF NOT EXISTS attempts (request TEXT, tx TEXT, PRIMARY KEY (request, tx))"
 _REPORTERS_LOCK = "ledger.report.lock"
@@ -68,7 +69,7 @@ def finish(store: Store, attempt: str) -> None:
     if not hashes:
         return
     if _unreported is not None and (file := _file(store, attempt)):
-        with suppress(Timeout):
+        with suppress(TimeoutError):
             _unreported.locks.enter_context(_reporters_lock(file).acquire())
         file.write_text("\n".join(hashes), encoding="ascii")
         _unreported.files.add(file)
@@ -99,7 +100,7 @@ def _take_back(store: Store, attempt: str) -> None:
         return
     if _unreported is None or file not in _unreported.files:
         # A process that is still alive gets the time to report, lest its work pass for ours.
-        with suppress(Timeout), _reporters_lock(file):
+        with suppress(TimeoutError), _reporters_lock(file):
             pass
         with suppress(FileNotFoundError), store.transaction():
             note_transactions(store, attempt, file.read_text("ascii", "replace").split())
@@ -110,8 +111,11 @@ def _file(store: Store, attempt: str) -> Path | None:
     return store.file and store.file.absolute().with_name(f".unreported-{attempt[:32]}")
 
 
-def _reporters_lock(file: Path) -> FileLock:
+def _reporters_lock(file: Path) -> "FileLock":
     """Return the lock that a process holds between finishing an attempt and reporting it."""
+    # Every command loads this module, and few need a lock.
+    from filelock import FileLock
+
     return FileLock(file.with_name(_REPORTERS_LOCK), _REPORT_S, is_singleton=True)
 
 

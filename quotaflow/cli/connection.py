@@ -3,13 +3,15 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from quotaflow.cli.loading import print_warning
 from quotaflow.operations.connection import PASSWORD_VARIABLE, Connection
-from quotaflow.operations.ledger import LedgerClient
+
+if TYPE_CHECKING:
+    from quotaflow.operations.ledger import LedgerClient
 
 _PANEL = "Chain and keys"
 
@@ -59,8 +61,10 @@ def client(
     rpc: str | None,
     keystore: list[Path] | None = None,
     confirmations: int | None = None,
-) -> LedgerClient:
+) -> "LedgerClient":
     """Return the ledger that a command's options name."""
+    from quotaflow.operations.ledger import LedgerClient
+
     return LedgerClient(folder, connect(rpc, keystore, confirmations), warn=print_warning)
 
 

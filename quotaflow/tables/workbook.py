@@ -14,7 +14,6 @@ from python_calamine import CalamineError
 from quotaflow.errors import InputError
 from quotaflow.tables.books.cells import Cells, DamagedError
 from quotaflow.tables.books.ods import OdsBook
-from quotaflow.tables.books.xls import XlsBook
 from quotaflow.tables.books.xlsx import XlsxBook
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import listed, quoted, suggestion
@@ -109,6 +108,9 @@ class Workbook:
 
 def _open(data: bytes, source: str) -> _Book:
     if data.startswith(_COMPOUND):
+        # Its library is slow to load, and seldom needed.
+        from quotaflow.tables.books.xls import XlsBook
+
         return XlsBook(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
