@@ -1,5 +1,6 @@
 """Running a network whose design is settled."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from itertools import compress
@@ -13,6 +14,7 @@ from quotaflow.optimizer.cases.features import tables_in_use
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.feasibility import explain_unbuildable
 from quotaflow.optimizer.feasibility.needs import in_period, names
+from quotaflow.optimizer.methods.highs import OutOfTime
 from quotaflow.optimizer.methods.milp import solve_program
 from quotaflow.optimizer.methods.recourse import every_scenario
 from quotaflow.optimizer.methods.stages import Stages
@@ -24,6 +26,8 @@ from quotaflow.optimizer.model.network import Network, ScheduledCase
 from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.model.tree import CARRIED, DESIGN, Tree
 from quotaflow.optimizer.plan import Design, Plan, Policy, Schedule, schedules_of
+
+_STOPPED = "stopped before every scenario was planned"
 
 
 def with_design(case: Case, design: Design) -> ScheduledCase:
@@ -103,20 +107,27 @@ def operate(
     baseline: Floats | Mapping[str, Floats],
     *,
     spread: Spread | None = None,
+    monitor: Monitor | None = None,
 ) -> Plan:
     """The cheapest flows in each of the case's scenarios, with the first stage fixed.
 
     `baseline` is a plan's first-stage arrays, or the baseline's flows alone. Raises
-    `InfeasibleError` if a scenario's demand must be served and cannot be.
+    `InfeasibleError` if a scenario's demand must be served and cannot be, and `SolverError` if the
+    monitor's time runs out.
     """
+    monitor = monitor or Monitor()
     if not isinstance(baseline, Mapping):
         baseline = {"flow": baseline.reshape(1, len(case.periods), -1)}
     network, schedule = settled_network(case, design, baseline["flow"][0])
     if (network.tree.carried != network.tree.own).any() or isinstance(schedule, Policy):
-        return _operate_together(network, schedule, baseline)
+        return _operate_together(network, schedule, baseline, monitor)
     stages = Stages(network)
     point = stages.point(schedule, baseline)
-    responses = every_scenario(stages, spread).solve(point)
+    try:
+        deadline = time.time() + monitor.seconds_left
+        responses = every_scenario(stages, spread).solve(point, deadline=deadline)
+    except OutOfTime:
+        raise SolverError(_STOPPED) from None
     unserved = [case.scenarios[row].name for row in np.flatnonzero(np.isinf(responses.cost))]
     if unserved:
         raise InfeasibleError(
@@ -126,7 +137,9 @@ def operate(
     return Plan(schedule, baseline, stages.plan(point, responses.values).second_stage)
 
 
-def _operate_together(network: Network, design: Schedule, baseline: Mapping[str, Floats]) -> Plan:
+def _operate_together(
+    network: Network, design: Schedule, baseline: Mapping[str, Floats], monitor: Monitor
+) -> Plan:
     """The same in one program, as scenarios in a node share what they store and bank."""
     compiled = Compiled(network)
     assembly = Assembly(compiled, compiled.second_rows, fixed=compiled.settled(design, baseline))
@@ -138,10 +151,11 @@ def _operate_together(network: Network, design: Schedule, baseline: Mapping[str,
         assembly = Assembly(compiled, fixed=fixed)
         program = assembly.program()
     try:
-        values, _ = solve_program(program, 0.0, Monitor())
+        values, _ = solve_program(program, 0.0, monitor)
     except InfeasibleError:
         raise InfeasibleError("the design cannot keep the case's rules in every scenario") from None
-    assert values is not None
+    if values is None or monitor.should_stop():
+        raise SolverError(_STOPPED)
     return Plan(design, baseline, assembly.plan(values).second_stage)
 
 

@@ -100,9 +100,7 @@ def result_tables(
     from quotaflow.report import contents, tables
 
     if isinstance(source, Solution):
-        from quotaflow.optimizer.solving.keeping import with_kept
-
-        return tables.result_tables(contents.contents_of(with_kept(source)))
+        return tables.result_tables(contents.contents_of(source))
     access = _access(rpc, confirmations)
     return tables.result_tables(contents.read_contents(as_folder(source), access))
 

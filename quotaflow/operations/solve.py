@@ -6,7 +6,7 @@ Pyomo and SciPy take a second to load, so each function imports the solver when 
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -218,7 +218,7 @@ def shadow_prices(
 def business_case(
     solution: Solution, *, scheduler: str | None = None, time_limit: float | None = None
 ) -> "BusinessCase | None":
-    """Compare a plan with keeping today's network, which takes a solve with that design kept.
+    """Compare a plan with keeping today's network, which is costed for that.
 
     Parameters
     ----------
@@ -227,13 +227,18 @@ def business_case(
     scheduler
         The address of a Dask scheduler, whose workers then solve the scenarios.
     time_limit
-        The seconds after which to settle for the best way to run today's network found so far.
+        The seconds after which to give up.
 
     Returns
     -------
     BusinessCase or None
         The NPV, IRR, payback and tonnes avoided, or a status that says why there are none. It is
-        None if the case has no existing option, or the model was extended.
+        None if the case has no existing option, the model was extended, or time ran out.
+
+    Raises
+    ------
+    InputError
+        The scheduler cannot be reached.
     """
     from quotaflow.optimizer.results.business import business_case_of
 
@@ -354,26 +359,37 @@ def appraise(
 ) -> Appraisal:
     """Add shadow prices and the business case, and a score if `fresh` or the design is given.
 
-    Whoever stops a solve wants its plan now, so a solve that was interrupted or used up its
-    `time_limit` gets no shadow prices. Where the solver fails on either, the plan is kept.
+    Whoever stops a solve wants its plan now. So what takes more solving gets only what is left of
+    `time_limit`, and Ctrl-C ends it. Where the solver fails on any of it, the plan is kept.
     """
     from quotaflow.operations.appraisal import compare_with_today, cost_to_serve
+    from quotaflow.optimizer.methods.task import Monitor
+    from quotaflow.optimizer.solving.keeping import needs_keeping
 
     prices, scored, saving, failures = None, None, None, []
-    seconds_left = (time_limit or math.inf) - solution.seconds
-    if not solution.interrupted and seconds_left > 0:
-        try:
-            prices = shadow_prices(solution, scheduler=scheduler, time_limit=seconds_left)
-        except (SolverError, InfeasibleError, UnsupportedError) as error:
-            failures.append(f"There are no shadow prices: {error}.")
-    if not solution.interrupted:
-        # A plan that took all its time still needs its business case, which is quick beside it.
-        solution = _with_kept(solution, scheduler, time_limit)
-    if solution.case.actual_flows and not solution.interrupted:
-        try:
-            saving = compare_with_today(solution, time_limit=time_limit)
-        except (SolverError, InfeasibleError, InputError) as error:
-            failures.append(f"There is no comparison with today: {error}.")
+    clock = Monitor(0 if solution.interrupted else (time_limit or math.inf) - solution.seconds)
+    with suppress(KeyboardInterrupt):
+        if not clock.should_stop():
+            solution = _with_kept(solution, scheduler, clock.seconds_left)
+        if seconds_left := clock.seconds_left:
+            try:
+                prices = shadow_prices(solution, scheduler=scheduler, time_limit=seconds_left)
+            except (SolverError, InfeasibleError, UnsupportedError) as error:
+                failures.append(f"There are no shadow prices: {error}.")
+        if solution.case.actual_flows and (seconds_left := clock.seconds_left):
+            try:
+                saving = compare_with_today(solution, time_limit=seconds_left)
+            except (SolverError, InfeasibleError, InputError) as error:
+                failures.append(f"There is no comparison with today: {error}.")
+    lacking = {
+        "business case": needs_keeping(solution),
+        "comparison with today": solution.case.actual_flows and not (saving or failures),
+    }
+    failures += [
+        f"There is no {name}, as the solve was stopped first. A report of the stored plan adds it."
+        for name, is_lacking in lacking.items()
+        if is_lacking
+    ]
     if fresh or solution.design_given:
         try:
             scored = score(solution, fresh=fresh, seed=seed, scheduler=scheduler)

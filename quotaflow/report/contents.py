@@ -44,14 +44,17 @@ def contents_of(
 ) -> Contents:
     """Gather the contents of a solution's report, and work out those that are not given.
 
-    Shadow prices and the saving on today take solves, which empty `shadow_prices` leave out.
+    Shadow prices, the business case and the saving on today take solves, which are left out where
+    `shadow_prices` are given as empty.
     """
     if saving is None and shadow_prices != {} and solution.case.actual_flows:
         with suppress(UnsupportedError, SolverError, InfeasibleError):
             saving = saving_on_today(solution)
     if shadow_prices is None:
+        from quotaflow.optimizer.solving.keeping import with_kept
         from quotaflow.optimizer.solving.shadow import shadow_prices as work_out
 
+        solution = with_kept(solution)
         try:
             shadow_prices = work_out(solution)
         except (UnsupportedError, SolverError):

@@ -1,5 +1,7 @@
 """Cash flows and the business case, against what a spreadsheet gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,8 @@ from quotaflow.operations.solve import appraise
 from quotaflow.optimizer.results.business import internal_rates
 from quotaflow.optimizer.results.store import load_solution, save_solution
 from quotaflow.optimizer.solving.keeping import with_kept
-from tests.optimizer.works import OPTIONS, following, tree, works
+from quotaflow.report.contents import read_contents
+from tests.optimizer.works import OPTIONS, following, schedule, tree, works
 
 WAIT, ACT = "coal coal coal coal", "coal coal new new"
 YEARS = {"period": [2030, 2031, 2032, 2033]}
@@ -116,3 +119,21 @@ def test_an_npv_that_is_avoided_penalty_says_so():
     assert "closing Works after 2034" in words
     assert "Keeping serves 75.0% of demand" in words
     assert f"Without {1e5 * (1.1**-6 + 1.1**-7):,.0f} EUR of shortfall penalty" in words
+
+
+@pytest.mark.parametrize("stopped", [{"seconds": 11.0}, {"interrupted": True}])
+def test_a_stopped_solve_says_that_it_has_no_business_case_and_a_report_adds_it(stopped, tmp_path):
+    appraisal = appraise(replace(following(works(), "coal gas gas gas+"), **stopped), time_limit=10)
+    assert "business_case" not in appraisal.summary()
+    assert "There is no business case" in appraisal.warnings[-1]
+    save_solution(appraisal.solution, tmp_path)
+    assert read_contents(tmp_path).solution.summary()["business_case"]["status"] == "compared"
+
+
+@pytest.mark.parametrize("case", [works, tree])
+def test_keeping_takes_no_search_and_costs_what_one_finds(case, monkeypatch):
+    case = case("demand.cover_forecast=true", "carbon.price_per_t=30")
+    searched = quotaflow.solve(case, design=schedule(case, "coal coal coal coal"), gap=1e-9)
+    plan = quotaflow.solve(case, design=schedule(case, "coal gas gas gas+"))
+    monkeypatch.delattr("quotaflow.optimizer.solving.keeping.solve")
+    assert with_kept(plan).kept.outcome.costs.total == pytest.approx(searched.objective)
