@@ -56,7 +56,7 @@ CASES = {
     ),
     "process": (
         lambda: mill(SERVE, processes=[MELT | {"capacity": 80}], stocks=None),
-        "with the processes' capacities, 100 units ... 100 runs of melt at Mill in 2030, 2032 (not 80)",
+        "the processes' capacities, ... 100 runs of melt at Mill in 2030, 2032 (not 80)",
     ),
     "site": (
         lambda: mill(SERVE, processes=[MELT | {"load": 3}], options=options(capacity=240)),
