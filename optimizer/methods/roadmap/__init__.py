@@ -48,7 +48,7 @@ def _search(task: Task, designs: Designs) -> bool:
             designs.settle(designs.best.point, gap=1e-9)
             break
         if designs.cost < improved_from:
-            search.improve(2)
+            search.improve(1.5)
             improved_from = designs.cutoff
         search.prove()
     return True

@@ -8,8 +8,9 @@ import numpy as np
 
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods.recourse import Responses
-from quotaflow.optimizer.methods.roadmap.master import Master, Relaxed
+from quotaflow.optimizer.methods.roadmap.master import Master
 from quotaflow.optimizer.methods.roadmap.pieces import Pieces
+from quotaflow.optimizer.methods.roadmap.relaxation import Relaxation, Relaxed
 from quotaflow.optimizer.methods.task import Task
 
 _NUDGE = 1e-4
@@ -38,6 +39,11 @@ class Designs:
         answers = pieces.solve(self.core, exact=False, deadline=self._deadline())
         self.size = best.size if best else pieces.cost(self.core, answers)[1]
         self.master = Master(pieces, self.size)
+        self.relaxation = Relaxation(self.master)
+        costs = (0, self.master.width - len(pieces.site))
+        self.site = np.pad(pieces.site, costs, constant_values=-1)
+        self.weight = np.pad(pieces.weight, costs)
+        """These two are the pieces' own, for all of the master's columns."""
         self.core = np.pad(self.core, (0, self.master.width - len(self.core)))
         self.master.add_cuts(list(zip(pieces.all, answers, strict=True)), self.core)
 
@@ -83,7 +89,7 @@ class Designs:
         """
         cost = math.inf
         for rounds in range(_ROOT_ROUNDS):
-            if (relaxed := self.master.relax(lower, upper)) is None:
+            if (relaxed := self.relaxation.solve(lower, upper)) is None:
                 return None
             self.raise_bound(relaxed.cost)
             is_close = cost - relaxed.cost <= _ROOT_GAP * max(abs(relaxed.cost), self.size / 20)
@@ -91,7 +97,7 @@ class Designs:
                 break
             self.core = (self.core + relaxed.point) / 2
             cost = self.cut(self.core, _NUDGE)
-        self.master.keep_held_cuts()
+        self.master.is_kept[self.relaxation.held] = True
         return relaxed
 
     def settle(self, point: Floats, gap: float | None = None) -> bool:
@@ -108,7 +114,7 @@ class Designs:
         has_taught, last = False, None
         for _ in range(_SETTLING_ROUNDS):
             if self.pieces.links_quantities or last is None:
-                if (relaxed := master.relax(lower, upper)) is None:
+                if (relaxed := self.relaxation.solve(lower, upper)) is None:
                     return master.keep_cuts_at(point) or has_taught
                 point = relaxed.point
             if last is not None:

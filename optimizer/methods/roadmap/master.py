@@ -1,44 +1,25 @@
 """The master of a roadmap: every node's design, the banks and stocks, and cuts from the pieces."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats, Ints
-from quotaflow.optimizer.methods import highs as solver
 from quotaflow.optimizer.methods.path import SIZE
 from quotaflow.optimizer.methods.recourse import Responses
 from quotaflow.optimizer.methods.roadmap.pieces import Piece, Pieces
 from quotaflow.optimizer.methods.scaling import FAINT, power_of_two
 from quotaflow.optimizer.model.assemble import Program
 
-_OPTIONS = {
-    "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 1,
-    "primal_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
 _PLAN_SIZE = 2.0**14
 """About what the parts of a plan's cost add up to, without their signs, in the master's money."""
 _VIOLATION = 1e-8
-_IDLE_SOLVES = 3
-"""The LP sheds a cut that has not been binding for this many solves."""
-
-
-@dataclass(frozen=True)
-class Relaxed:
-    """The LP's solution within some bounds. Costs are in the case's currency."""
-
-    cost: float
-    point: Floats
-    reduced_cost: Floats
 
 
 class Master:
-    """The program in its own units, with a pool of cuts of which a warm LP holds a few.
+    """The program in its own units, with a pool of cuts.
 
     Its columns are the decisions, the pieces' costs, and then CVaR's.
     """
@@ -65,10 +46,8 @@ class Master:
         terms = sparse.coo_array(self.program.matrix)
         reach = np.abs(terms.data) * self._reach[terms.col] * (terms.col < decisions)
         self.has_faint_terms = bool(((reach > 0) & (reach < FAINT)).any())
-        self._highs = solver.load(replace(self.program, integer=None), **_OPTIONS)
-        self._cuts, self._limit = sparse.csr_array((0, self.width)), np.zeros(0)
-        self._owner, self._held, self._bound_at = (np.zeros(0, dtype=np.intp) for _ in range(3))
-        self._solves = 0
+        self.cuts, self.limit = sparse.csr_array((0, self.width)), np.zeros(0)
+        self._owner = np.zeros(0, dtype=np.intp)
         self._seen: dict[int, Responses] = {}
         self.is_kept = np.zeros(0, dtype=bool)
         """The cuts that a MILP of the master is given."""
@@ -88,10 +67,9 @@ class Master:
             np.append(0, np.cumsum(counts)),
         )
         more = sparse.csr_array(parts, shape=(len(counts), self.width))
-        self._cuts = sparse.vstack([self._cuts, more], format="csr")
-        self._limit = np.concatenate([self._limit, *limit])
+        self.cuts = sparse.vstack([self.cuts, more], format="csr")
+        self.limit = np.concatenate([self.limit, *limit])
         self._owner = np.concatenate([self._owner, *owner])
-        self._bound_at = np.append(self._bound_at, np.full(len(counts), -_IDLE_SOLVES - 1))
         self.is_kept = np.append(self.is_kept, np.zeros(len(counts), dtype=bool))
 
     def _rows(
@@ -120,12 +98,12 @@ class Master:
         values = np.column_stack([kept, -1.0 * is_cost]) / unit[:, None]
         return values, columns, -constant / unit, owner
 
-    def _most_broken(self, point: Floats) -> Ints:
+    def most_broken(self, point: Floats) -> Ints:
         """Return the cut that a point breaks most for each cost, and those that rule it out."""
-        excess = self._cuts @ point - self._limit
+        excess = self.cuts @ point - self.limit
         broken = np.flatnonzero(excess > _VIOLATION)
         owner = self._owner[broken]
-        weight = np.where(owner < 0, 1.0, -self._cuts[broken, owner]) if len(broken) else 1.0
+        weight = np.where(owner < 0, 1.0, -self.cuts[broken, owner]) if len(broken) else 1.0
         broken = broken[np.lexsort((-excess[broken] / weight, owner))]
         owner = self._owner[broken]
         return broken[(np.diff(owner, prepend=-2) > 0) | (owner < 0)]
@@ -134,60 +112,10 @@ class Master:
         """Keep the cuts that say most of some decisions, and tell whether any is new."""
         point = point.copy()
         point[self._owner[self._owner >= 0]] = -(2.0**30)
-        best = self._most_broken(point)
+        best = self.most_broken(point)
         is_new = not self.is_kept[best].all()
         self.is_kept[best] = True
         return is_new
-
-    def keep_held_cuts(self) -> None:
-        self.is_kept[self._held] = True
-
-    def relax(self, lower: Floats, upper: Floats) -> Relaxed | None:
-        """Solve the LP under all cuts, within some bounds. None means that it has no solution."""
-        highs, attempts = self._highs, 0
-        self._solves += 1
-        highs.changeColsBounds(self.width, np.arange(self.width, dtype=np.int32), lower, upper)
-        if not len(self._held):
-            self._hold(np.arange(len(self._limit)))
-        while True:
-            highs.run()
-            status = highs.getModelStatus()
-            if status == solver.OPTIMAL:
-                solution = highs.getSolution()
-                point = np.array(solution.col_value)
-                if len(broken := np.setdiff1d(self._most_broken(point), self._held)):
-                    self._hold(broken)
-                    continue
-                cost, reduced = highs.getObjectiveValue(), np.array(solution.col_dual)
-                self._shed()
-                return Relaxed(
-                    cost * self.money, np.clip(point, lower, upper), reduced * self.money
-                )
-            attempts += 1
-            if status == solver.INFEASIBLE[0] and highs.getDualRay()[1]:
-                return None
-            if not solver.start_afresh(highs, attempts):
-                if status == solver.INFEASIBLE[0]:
-                    return None
-                raise PrecisionError(f"the master ended with: {highs.modelStatusToString(status)}")
-
-    def _hold(self, cuts: Ints) -> None:
-        rows = self._cuts[cuts]
-        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        no_limit = np.full(len(cuts), -math.inf)
-        self._highs.addRows(
-            len(cuts), no_limit, self._limit[cuts], rows.nnz, starts, columns, rows.data
-        )
-        self._held = np.append(self._held, cuts)
-        self._bound_at[cuts] = self._solves
-
-    def _shed(self) -> None:
-        own = len(self.program.row_upper)
-        is_slack = solver.basic_flags(self._highs)[1][own:]
-        self._bound_at[self._held[~is_slack]] = self._solves
-        idle = np.flatnonzero(self._bound_at[self._held] < self._solves - _IDLE_SOLVES)
-        self._highs.deleteRows(len(idle), (own + idle).astype(np.int32))
-        self._held = np.delete(self._held, idle)
 
     def milp(self, lower: Floats, upper: Floats) -> Program:
         """Return the master within some bounds, with the cuts that are kept."""
@@ -196,7 +124,7 @@ class Master:
             program,
             lower=lower,
             upper=upper,
-            matrix=sparse.vstack([program.matrix, self._cuts[cuts]], format="csr"),
+            matrix=sparse.vstack([program.matrix, self.cuts[cuts]], format="csr"),
             row_lower=np.append(program.row_lower, np.full(len(cuts), -math.inf)),
-            row_upper=np.append(program.row_upper, self._limit[cuts]),
+            row_upper=np.append(program.row_upper, self.limit[cuts]),
         )

@@ -1,4 +1,4 @@
-"""Running MILPs of the master side by side. What each finds does not depend on the other."""
+"""Running MILPs of the master side by side. What each finds does not depend on the others."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +67,15 @@ class Run:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         self.iterations = info.simplex_iteration_count
-        if status in solver.INFEASIBLE:
+        if (
+            status in solver.INFEASIBLE
+            and self.cutoff == math.inf
+            and "presolve" not in self.options
+        ):
+            # That no design exists at all is not taken on the word of presolve.
+            self.options["presolve"] = "off"
+            self(monitor)
+        elif status in solver.INFEASIBLE:
             self.bound = self.cutoff
         elif status == solver.OPTIMAL:
             self.bound = min(info.mip_dual_bound, self.cutoff)

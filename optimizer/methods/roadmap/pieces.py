@@ -1,10 +1,11 @@
 """What is left once designs, banks and stocks are set: a small LP for each scenario and period."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, lil_array
 
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.path import SIZE, Path
@@ -75,6 +76,7 @@ class Pieces:
         ahead = np.cumsum(network.weight[::-1])[::-1][compiled.period]
         np.add.at(self.weight, self.assembly.column[:, :-1], np.outer(network.probability, ahead))
         self.weight = self.weight[1:] * (self.site >= 0)
+        self._count_sites()
         if task.emissions_cap_t is not None:
             self._share_out(task.emissions_cap_t)
         self.all: list[Piece] = []
@@ -89,6 +91,46 @@ class Pieces:
         is_free = self.program.lower[linked] < self.program.upper[linked]
         self.links_quantities = bool((is_free & ~self.is_choice[linked]).any())
         """Whether the pieces depend on more than the design, as on banks and stocks."""
+
+    def _count_sites(self) -> None:
+        """Add how many sites of a sort run, and how many with each control level, to branch on.
+
+        A branch on one of many like sites changes little, as another takes its place.
+        """
+        assembly, compiled = self.assembly, self._path.compiled
+        network, options = compiled.network, compiled.network.case.options
+        sets = defaultdict(list)
+        for site, own in enumerate(network.options_at):
+            levels = frozenset(options[option].control_level for option in own)
+            sort = (
+                network.case.sites[site].kind,
+                network.chain.ships[site].tobytes(),
+                len(levels) > 1,
+            )
+            sets[sort].append(compiled.first.grid("built")[:, site])
+            for option in own if len(levels) > 1 else ():
+                sets[options[option].control_level].append(compiled.first.grid("build")[:, option])
+        is_free = np.append(False, assembly.lower < assembly.upper)
+        members = {
+            tuple(copies[is_free[copies]])
+            for columns in sets.values()
+            for copies in assembly.column[:, np.transpose(columns)].reshape(-1, len(columns))
+        }
+        listed = sorted(each for each in members if len(each) > 2)
+        if not listed:
+            return
+        most = np.array([len(each) for each in listed], dtype=float)
+        counts = assembly.add_columns(0 * most, most, integer=True)
+        rows = lil_array((len(listed), assembly.width))
+        for row, each in enumerate(listed):
+            rows[row, [*each, counts[row]]] = [1.0] * len(each) + [-1.0]
+        assembly.add_rows(rows.tocsr(), True)
+        self.unit, self.reach = np.append(self.unit, most**0), np.append(self.reach, most)
+        self.is_choice, self.site = (
+            np.append(self.is_choice, most > 0),
+            np.append(self.site, [-1] * len(most)),
+        )
+        self.weight = np.append(self.weight, [2 * self.weight[each[0] - 1] for each in listed])
 
     def _share_out(self, cap_t: float) -> None:
         """Keep the expected sum of the pieces' budgets within a cap."""
@@ -112,9 +154,8 @@ class Pieces:
         point[compiled.first.grid("build")] = network.may_run * each
         point[compiled.second.columns["budget_t"]] = SIZE
         original = self.assembly.original
-        return np.clip(
-            point[original], *(b[original] / self.unit for b in (compiled.lower, compiled.upper))
-        )
+        ends = (end / self._path.unit for end in (compiled.lower, compiled.upper))
+        return np.pad(np.clip(point, *ends)[original], (0, len(self.unit) - len(original)))
 
     def cost(self, point: Floats, answers: list[Responses]) -> tuple[float, float]:
         """Return the objective that some cuts give a point, and the sum of its parts' sizes."""

@@ -1,0 +1,55 @@
+"""The decomposition over periods and trees, held against the extensive form."""
+
+import threading
+
+import pytest
+
+import quotaflow
+from quotaflow.optimizer.methods.roadmap import search
+from quotaflow.optimizer.solving.solve import solve
+
+
+@pytest.fixture(scope="module", params=["retrofit", "wait-and-see"])
+def exact(request):
+    return solve(quotaflow.example_case(request.param), method="extensive", gap=1e-8)
+
+
+@pytest.fixture
+def every_step(monkeypatch):
+    """Search even a small case by neighbourhoods and by branching on the LP."""
+    monkeypatch.setattr(search, "_FEW_CHOICES", 0)
+
+
+def test_it_proves_the_optimum_of_the_extensive_form(exact, every_step):
+    found = solve(exact.case, method="benders", gap=1e-6)
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(exact.objective, rel=1e-6)
+    assert found.bound <= exact.objective + 1e-8 * abs(exact.objective)
+
+
+def test_the_plan_does_not_depend_on_the_threads(exact, every_step):
+    one, two = (solve(exact.case, method="benders", gap=0.02, threads=n) for n in (1, 2))
+    assert (one.objective, one.bound, one.design) == (two.objective, two.bound, two.design)
+
+
+def test_stopped_at_once_it_gives_a_plan_and_a_true_bound(exact, every_step):
+    (cancel := threading.Event()).set()
+    found = solve(exact.case, method="benders", cancel=cancel)
+    assert found.status == "feasible"
+    assert found.bound <= exact.objective <= found.objective + 1e-8 * abs(exact.objective)
+
+
+def test_a_cap_on_expected_emissions_is_shared_out_among_the_periods():
+    case = quotaflow.example_case("wait-and-see")
+    free = solve(case)
+    cap_t = 0.9 * free.outcome.emissions_t
+    whole, apart = (solve(case, method=m, emissions_cap_t=cap_t) for m in ("extensive", "benders"))
+    assert apart.outcome.emissions_t <= cap_t * (1 + 1e-6)
+    assert apart.objective == pytest.approx(whole.objective, rel=2e-4)
+    assert apart.objective > free.objective
+
+
+def test_a_case_with_no_plan_is_infeasible():
+    case = quotaflow.example_case("wait-and-see")
+    with pytest.raises(quotaflow.InfeasibleError):
+        solve(case, method="benders", emissions_cap_t=-1.0)
