@@ -130,7 +130,8 @@ class Search:
         has_taught = False
         for point in run.found[: -_COSTED - 1 : -1]:
             if not (self._designs.best and self._monitor.should_stop()):
-                has_taught |= self._designs.settle(point)
+                # Settling moves the banks and stocks, so the run's own need their cuts too.
+                has_taught |= self._designs.settle(point) | self._master.keep_cuts_at(point)
         return has_taught
 
     def _improve(self, regions: list[Region], monitor: Monitor) -> bool:
