@@ -64,7 +64,7 @@ def test_only_the_lanes_of_sites_that_run_go_on_chain(tmp_path):
 
 
 def test_a_long_report_that_was_cut_short_is_finished(tmp_path, monkeypatch):
-    monkeypatch.setattr(shipping, "_PIECE_BYTES", 1)
+    monkeypatch.setattr(shipping, "_BYTES_PER_SHIPMENT", 50_000)
     case = two_products()
     with designed(case, tmp_path) as ledger:
         post_instalment(ledger, case, case.scenarios[0], 1, 1)
