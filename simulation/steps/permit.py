@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import astuple, dataclass, replace
-from typing import Any
 
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import LaneFactor, ProductFactor, RecipeFactor, SiteFactors, SiteTerms
@@ -30,19 +29,17 @@ def needs_permit(ledger: Ledger, case: Case) -> bool:
         return True
     sites = {row.site: row for row in ledger.shipping.factors()}
     recipes = {(row.site, row.name, bool(row.scope)): row for row in ledger.shipping.recipes()}
+    held, nothing = ledger.shipping.as_held, SiteFactors("", 0.0, ceiling_t=0.0)
     return not (
-        all(
-            _is_set(ledger.shipping.as_held(r), sites.get(r.site, SiteFactors(r.site, 0.0)))
-            for r in due.factors
-        )
+        all(held(r) == sites.get(r.site, held(replace(nothing, site=r.site))) for r in due.factors)
         and all(_is_set(r, recipes.get((r.site, r.name, bool(r.scope)))) for r in due.recipes)
     )
 
 
-def _is_set(wanted: Any, there: Any) -> bool:
+def _is_set(wanted: RecipeFactor, there: RecipeFactor | None) -> bool:
     return there is not None and all(
-        own == other or (isinstance(own, float) and math.isclose(own, other, abs_tol=1e-9))
-        for own, other in zip(astuple(wanted), astuple(there), strict=True)
+        math.isclose(own, other, abs_tol=1e-9)
+        for own, other in zip(astuple(wanted)[2:], astuple(there)[2:], strict=True)
     )
 
 

@@ -180,7 +180,7 @@ def test_trade_and_watch_serve_a_ledger_that_has_no_case():
     shown = cli("watch bare --once --dry-run", 1).stdout
     assert "A would buy 20 t at 10 per t" in shown
     assert "A stays 10 t short: its purchase limit allows no more" in shown
-    orders = [(o["site"], o["side"], o["tonnes"]) for o in data("trade bare")["orders"]]
+    orders = [(o["site"], o["side"], o["tonnes"]) for o in data("trade bare --sell")["orders"]]
     assert orders == [("A", "buy", 20), ("B", "sell", 50)]
     cli("watch bare --once --site B")
 

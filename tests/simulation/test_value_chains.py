@@ -33,7 +33,8 @@ def test_a_run_stores_ahead_of_a_dearer_period_and_reports_runs_and_scopes(tmp_p
 
 
 def test_removals_earn_credits_that_are_sold_and_never_counted_twice(tmp_path):
-    case = mill(processes=[MELT | {"unit_kg": -400, "benchmark_kg": 100}], **ONE_PERIOD)
+    removing = [MELT | {"unit_kg": -400, "benchmark_kg": 100}]
+    case = mill("carbon.attest=true", processes=removing, **ONE_PERIOD)
     result = run(case, tmp_path, steps=2)
     site = result.periods[0].sites[1]
     assert (site.emissions_t, site.sold_t) == pytest.approx((6 - 40, 30 + 10 + 34), abs=1e-4)
