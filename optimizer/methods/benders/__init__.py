@@ -1,10 +1,10 @@
-"""`--method benders`: one branch-and-bound tree over the design, with cuts from the scenarios."""
+"""`--method benders`: one branch-and-bound tree over the design, with cuts from whole paths."""
 
 import math
 from dataclasses import replace
 
 from quotaflow.errors import InfeasibleError
-from quotaflow.optimizer.cases.tables import Branch, Process
+from quotaflow.optimizer.cases.tables import Branch, Process, Stock
 from quotaflow.optimizer.cases.vectors import Ints
 from quotaflow.optimizer.methods.benders.blocks import blocks_pay, first_blocks, split_blocks
 from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
@@ -21,14 +21,14 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
 from quotaflow.optimizer.plan import Schedule
 
+_MOST_PIECES = 128
 _OFF_SCALE = 64
 """A master is built anew if the best plan costs this many times less than it expected."""
 
 
 def solve_benders(task: Task) -> Answer:
     case = without_dominated_options(without_idle_demand(task.case), task.emissions_cap_t)
-    removes = task.emissions_cap_t is not None and any(p.unit_kg < 0 for p in case.rows(Process))
-    if len(case.periods) > 1 or case.rows(Branch) or removes:
+    if _splits_by_period(task):
         return solve_roadmap(
             replace(task, case=case, start=task.start if case is task.case else None)
         )
@@ -42,6 +42,20 @@ def solve_benders(task: Task) -> Answer:
     if bound == math.inf:
         raise InfeasibleError("no plan satisfies every constraint")
     return Answer(best.plan(stages) if best else None, float(bound))
+
+
+def _splits_by_period(task: Task) -> bool:
+    """Tell whether to cut by period, with banks and stocks in the master, or by whole paths.
+
+    Paths that share nothing but the design can be aggregated, which pays once a master would need
+    a bank, a stock or a cost for each of very many.
+    """
+    case, settings, periods = task.case, task.case.settings, len(task.case.periods)
+    removes = any(process.unit_kg < 0 for process in case.rows(Process))
+    if case.rows(Branch) or (task.emissions_cap_t is not None and (periods > 1 or removes)):
+        return True
+    by_path = settings.bank_share > 0 or case.rows(Stock) or settings.cvar_weight > 0
+    return periods > 1 and not (by_path and periods * len(case.scenarios) > _MOST_PIECES)
 
 
 def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:

@@ -45,7 +45,7 @@ def _search(task: Task, designs: Designs) -> bool:
         if designs.best.size < designs.size / _OFF_SCALE:
             return False
         if search.is_done:
-            designs.settle(designs.best.point, gap=1e-9)
+            designs.settle(designs.best.point, polish=True)
             break
         if designs.cost < improved_from:
             search.improve(1.5)

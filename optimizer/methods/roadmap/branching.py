@@ -13,6 +13,8 @@ from quotaflow.optimizer.methods.roadmap.relaxation import Relaxation, Relaxed
 _WHOLE = 1e-6
 _UNTRIED, _PROVEN = 4, 2
 """A branch is chosen by trying so many decisions with no history, and so many of the best."""
+_WELL_KNOWN = 20
+"""Beside so many with a history, one that has none is enough."""
 _TOWARDS_CORE = 0.05
 _WORTH_CUTTING, _RESTS = 0.03, 3
 """After cuts that close less than this share of a region's gap, so many regions get none."""
@@ -92,10 +94,8 @@ class Branching:
         for column in new[np.argsort(-(doubt * self._designs.weight)[new], kind="stable")].tolist():
             distinct.setdefault((site[column], round(doubt[column], 2)), column)
         best = known[np.argsort(-promise[known], kind="stable")][:_PROVEN].tolist()
-        return (
-            best
-            + list(distinct.values())[: _UNTRIED + _PROVEN - len(best) if len(known) < 20 else 1]
-        )
+        count = _UNTRIED + _PROVEN - len(best) if len(known) < _WELL_KNOWN else 1
+        return best + list(distinct.values())[:count]
 
     def _bounded(self, region: Region, relaxed: Relaxed | None) -> Region:
         """Give a region its LP's bound, and fix what cannot change without passing the cutoff."""

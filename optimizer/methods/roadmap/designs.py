@@ -17,6 +17,8 @@ _NUDGE = 1e-4
 _ROOT_GAP, _ROOT_ROUNDS = 1e-3, 60
 """The root is left once its bound is within this share of the relaxation's."""
 _SETTLING_ROUNDS = 200
+_POLISHED_PIECES = 300
+"""The most pieces that are solved to improve the banks and stocks once the gap is proven."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Designs:
         self.master.is_kept[self.relaxation.held] = True
         return relaxed
 
-    def settle(self, point: Floats, gap: float | None = None) -> bool:
+    def settle(self, point: Floats, *, polish: bool = False) -> bool:
         """Cost a design, with its best banks and stocks if it may be the best.
 
         Returns whether that taught the MILPs anything.
@@ -112,13 +114,15 @@ class Designs:
             np.where(is_choice, point, end) for end in (master.program.lower, master.program.upper)
         )
         has_taught, last = False, None
-        for _ in range(_SETTLING_ROUNDS):
+        for _ in range(
+            _POLISHED_PIECES // max(len(self.pieces.all), 1) if polish else _SETTLING_ROUNDS
+        ):
             if self.pieces.links_quantities or last is None:
                 if (relaxed := self.relaxation.solve(lower, upper)) is None:
                     return master.keep_cuts_at(point) or has_taught
                 point = relaxed.point
             if last is not None:
-                room = gap if gap is not None else max(self._gap, self._open_gap() / 4) / 4
+                room = 1e-9 if polish else max(self._gap, self._open_gap() / 4) / 4
                 is_known = relaxed.cost >= self.cost - room * max(abs(relaxed.cost), 1.0)
                 is_known &= self.best is not None
                 if (
@@ -128,7 +132,7 @@ class Designs:
                 ):
                     break
             # At a whole design the duals are degenerate, so the first cuts are taken beside it.
-            cost = self.cut(point, _NUDGE) if last is None and gap is None else math.inf
+            cost = self.cut(point, _NUDGE) if last is None and not polish else math.inf
             if cost == math.inf or cost < self.cost:
                 self.cut(point, 0.0)
             has_taught |= master.keep_cuts_at(point)

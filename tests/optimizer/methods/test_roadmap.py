@@ -1,12 +1,15 @@
 """The decomposition over periods and trees, held against the extensive form."""
 
 import threading
+from dataclasses import replace
 
 import pytest
 
 import quotaflow
+from quotaflow.optimizer.methods import benders
 from quotaflow.optimizer.methods.roadmap import search
 from quotaflow.optimizer.solving.solve import solve
+from tests.optimizer.kiln import kiln
 
 
 @pytest.fixture(scope="module", params=["retrofit", "wait-and-see"])
@@ -40,13 +43,21 @@ def test_stopped_at_once_it_gives_a_plan_and_a_true_bound(exact, every_step):
 
 
 def test_a_cap_on_expected_emissions_is_shared_out_among_the_periods():
-    case = quotaflow.example_case("wait-and-see")
+    case = kiln("carbon.bank_share=0.5")
     free = solve(case)
     cap_t = 0.9 * free.outcome.emissions_t
     whole, apart = (solve(case, method=m, emissions_cap_t=cap_t) for m in ("extensive", "benders"))
     assert apart.outcome.emissions_t <= cap_t * (1 + 1e-6)
     assert apart.objective == pytest.approx(whole.objective, rel=2e-4)
     assert apart.objective > free.objective
+
+
+def test_cuts_by_whole_paths_agree_with_those_by_period(monkeypatch):
+    case = quotaflow.example_case("retrofit").with_settings(bank_share=0.3)
+    case = case.with_scenarios([replace(each, probability=0.5) for each in case.scenarios[:2]])
+    by_period = solve(case, method="benders")
+    monkeypatch.setattr(benders, "_MOST_PIECES", 0)
+    assert solve(case, method="benders").objective == pytest.approx(by_period.objective, rel=2e-4)
 
 
 def test_a_case_with_no_plan_is_infeasible():
