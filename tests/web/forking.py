@@ -11,7 +11,13 @@ from quotaflow.operations.what_if.changes import Terms
 
 _FORKING = multiprocessing.get_context("forkserver")
 _FORKING.set_forkserver_preload(
-    [__name__, "pytest", "quotaflow.optimizer.solving.solve", "quotaflow.optimizer.solving.shadow"]
+    [
+        __name__,
+        "pytest",
+        "quotaflow.optimizer.solving.solve",
+        "quotaflow.optimizer.solving.shadow",
+        "matplotlib.figure",
+    ]
 )
 
 

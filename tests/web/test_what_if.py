@@ -1,5 +1,6 @@
 """What-if questions, as a planner asks them."""
 
+import re
 from dataclasses import replace
 from urllib.parse import urlsplit
 
@@ -224,6 +225,23 @@ def test_a_study_is_started_stopped_carried_on_and_read(visit, address, tmp_path
     page.get_by_role("link", name="its studies").click()
     expect(page.locator("#asked")).to_contain_text("3,000 EUR")
     assert layout_faults(page) == []
+
+
+def test_each_question_about_a_decision_is_answered_on_the_page(address, tmp_path, workers):
+    upload(address, kilns(tmp_path / "kilns.xlsx"))
+    asked = {
+        "explain": ({"site": FORMULA}, "3,000 EUR"),
+        "breakeven": ({"setting": "carbon.price_per_t", "values": "10, 80"}, "40"),
+        "abatement": ({}, "40"),
+        "alternatives": ({"values": "200%"}, "5,100"),
+        "tornado": ({"values": "20%"}, "2,100"),
+    }
+    for number, (name, (options, words)) in enumerate(asked.items(), 1):
+        requests.post(f"{address}variants/1/ask/{name}", json={"options": options})
+        wait_until(lambda at=f"1/studies/{number}": progress(address, at)["phase"] == "ended")
+        answer = requests.get(f"{address}variants/1/studies/{number}").text.partition('"answer"')[2]
+        assert "<table" in answer and "<img" in answer, name
+        assert words in re.sub("<[^>]*>", " ", answer), name
 
 
 def test_a_page_says_that_its_server_has_another_address(visit, serve, tmp_path):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quotaflow.chain.manifest import DATABASE, MANIFEST, has_ledger
+from quotaflow.chain.standing import Standings
 from quotaflow.chain.values import Block, Event, RestingOrder
 from quotaflow.errors import QuotaflowError
 from quotaflow.operations.connection import Connection
@@ -119,13 +120,17 @@ class Follower(threading.Thread):
 
 def _advanced(before: Snapshot, ledger: "Ledger", head: Block) -> Snapshot:
     """Add the events up to `head`. If earlier ones have changed, all are read again."""
-    log = before.log or EventLog()
+    log, standings = before.log or EventLog(), before.history.now if before.history else Standings()
     if (new := _continuation(log, ledger)) is None:
-        log, new = EventLog(), ledger.events()
-    log = log.extended([event for event in new if event.block <= head.number])
+        log, standings, new = EventLog(), Standings(), ledger.events()
+    new, standings = [event for event in new if event.block <= head.number], standings.copy()
+    log = log.extended(new)
+    for event in new:
+        standings.apply(event)
     manifest = ledger.manifest
     alert_at = before.history.alert_at if before.history else ledger.rules().alert_at
     history = LedgerHistory(log.events, head, manifest.embedded, manifest.currency, alert_at)
+    vars(history)["now"] = standings  # Its cache, which would be filled from the first event on.
     return replace(before, history=history, log=log)
 
 

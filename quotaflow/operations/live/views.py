@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from quotaflow.chain.standing import SiteAccount
+from quotaflow.chain.events import EMITTING
+from quotaflow.chain.standing import SiteAccount, Standings
 from quotaflow.chain.values import Event
 from quotaflow.errors import NotFoundError
 from quotaflow.report.charts import PeriodChart, Series, period_chart
@@ -82,18 +83,18 @@ def _by_period(accounts: list[SiteAccount]) -> PeriodChart | None:
 
 
 def _running_total(history: LedgerHistory, account: SiteAccount) -> PeriodChart | None:
-    """Chart the total after each of a period's reports, or after each of some even batches."""
-    totals = [
-        event.data["total_t"]
-        for event in history.named("EmissionsReported")
-        if (event.site, event.period) == (account.site, account.period)
-    ]
+    """Chart the total after each of a period's entries, or after each of some even batches."""
+    standings, totals = Standings(), []
+    for event in history.named(*EMITTING):
+        if (event.site, event.period) == (account.site, account.period):
+            standings.apply(event)
+            totals.append(standings.accounts[account.period][account.site].emissions_t)
     if len(totals) < 2:
         return None
     batches = groupby(range(len(totals)), lambda at: at * _MOST_POINTS // len(totals))
     ends = [max(batch) for _, batch in batches]
     return period_chart(
-        f"Running total in period {account.period}, by number of reports",
+        f"Running total in period {account.period}, by report and correction",
         "t",
         [f"{end + 1:,}" for end in ends],
         quantity="Emissions so far",

@@ -13,10 +13,10 @@ from quotaflow.optimizer.cases.settings import SETTINGS, settings_by_key
 from quotaflow.optimizer.cases.tables import Border, Branch, Market
 from quotaflow.tables.sheet import as_text
 
-SCALES = {
-    {"scale.price": "prices"}.get(key, key.removeprefix("scale.")): scale
-    for key, scale in scales.SCALES.items()
+_SCALE_KEYS = {
+    "prices" if key == "scale.price" else key.removeprefix("scale."): key for key in scales.SCALES
 }
+SCALES = {name: scales.SCALES[key] for name, key in _SCALE_KEYS.items()}
 """What can be multiplied by a factor, by the name that a request gives it."""
 
 _PRICE, _PENALTY = "carbon.price_per_t", "demand.penalty_per_unit"
@@ -70,6 +70,11 @@ class Control:
     def label(self) -> str:
         plain = self.key if self.group == "settings" else self.key.replace("_", " ").capitalize()
         return _MAIN.get(self.key, plain)
+
+    @property
+    def override(self) -> str:
+        """Its key in an override or a study."""
+        return self.key if self.group == "settings" else _SCALE_KEYS[self.key]
 
     @property
     def is_main(self) -> bool:
