@@ -21,7 +21,7 @@ from quotaflow.operations.solve import appraise, solve
 from quotaflow.operations.what_if.changes import Terms
 from quotaflow.operations.what_if.questions import Question
 from quotaflow.operations.what_if.store import FAILURE, Variant
-from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.results.solution import Progress, Solution
 from quotaflow.tables.write import replace_file
 
 _EVERY_S = 0.1
@@ -66,8 +66,15 @@ def _solve(variant: Variant, terms: Terms, cancel: threading.Event) -> None:
     case = start.case if start else variant.case
     _tell("searching")
     solution = solve(case, start=start, **asdict(terms), progress=tell, cancel=cancel)
+    if start and solution.interrupted and not _is_better(solution, start):
+        return  # A stopped solve has no shadow prices, which the stored result may have.
     _tell("reporting", cost=solution.objective, bound=solution.bound, gap=solution.gap)
     variant.keep(appraise(solution, time_limit=terms.time_limit))
+
+
+def _is_better(new: Solution, old: Solution) -> bool:
+    rounding = 1e-9 * abs(old.objective)
+    return new.objective < old.objective - rounding or new.bound > old.bound + rounding
 
 
 def _tell(phase: str, **figures: Any) -> None:
