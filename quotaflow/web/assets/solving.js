@@ -17,7 +17,7 @@ async function followJob() {
     const [status, words] = [panel.querySelector("[role=status]"), phaseInWords(state.phase, panel.dataset.kept)];
     if (status.textContent !== words) status.textContent = words;
     for (const figure of state.phase === "ended" ? [] : panel.querySelectorAll("[data-figure]")) {
-      const value = (state[figure.dataset.figure] ?? NaN) * Number(figure.dataset.times);
+      const value = Number(((state[figure.dataset.figure] ?? NaN) * Number(figure.dataset.times)).toFixed(6));
       figure.textContent = Number.isNaN(value) ? "–" : (value < 0 ? "−" : "") + amount(Math.abs(value));
     }
   }
