@@ -233,7 +233,7 @@ def test_each_question_about_a_decision_is_answered_on_the_page(address, tmp_pat
         "explain": ({"site": FORMULA}, "3,000 EUR"),
         "breakeven": ({"setting": "carbon.price_per_t", "values": "10, 80"}, "40"),
         "abatement": ({}, "40"),
-        "alternatives": ({"values": "200%"}, "5,100"),
+        "alternatives": ({"values": "20%"}, "2,100"),
         "tornado": ({"values": "20%"}, "2,100"),
     }
     for number, (name, (options, words)) in enumerate(asked.items(), 1):
