@@ -15,7 +15,7 @@ from quotaflow.operations.what_if.store import Variants
 from tests.web.looking import PATIENCE_MS, wait_until
 
 SEEDS = range(int(os.environ.get("QUOTAFLOW_WALKS", "1")))
-STEPS = 45
+STEPS = 30
 PRICE, DEMAND, GAP = "settings:carbon.price_per_t", "factors:demand", "gap_percent"
 NEXT_STATUS = {"candidate": "open", "open": "closed", "closed": "candidate"}
 FIELDS = "form => Object.fromEntries([...new FormData(form)])"

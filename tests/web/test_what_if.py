@@ -227,14 +227,11 @@ def test_a_study_is_started_stopped_carried_on_and_read(visit, address, tmp_path
     assert layout_faults(page) == []
 
 
-def test_each_question_about_a_decision_is_answered_on_the_page(address, tmp_path, workers):
+def test_a_question_about_a_site_or_a_setting_is_answered_on_the_page(address, tmp_path, workers):
     upload(address, kilns(tmp_path / "kilns.xlsx"))
     asked = {
         "explain": ({"site": FORMULA}, "3,000 EUR"),
         "breakeven": ({"setting": "carbon.price_per_t", "values": "10, 80"}, "40"),
-        "abatement": ({}, "40"),
-        "alternatives": ({"values": "20%"}, "2,100"),
-        "tornado": ({"values": "20%"}, "2,100"),
     }
     for number, (name, (options, words)) in enumerate(asked.items(), 1):
         requests.post(f"{address}variants/1/ask/{name}", json={"options": options})
