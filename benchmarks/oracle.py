@@ -22,6 +22,9 @@ from tests.optimizer.oracle.roadmaps import draw_roadmap
 from tests.optimizer.oracle.verdict import verdict
 
 _FAMILIES = {"network": draw, "roadmap": draw_roadmap}
+_ORACLE = Path(__file__).resolve().parent.parent / "tests" / "optimizer" / "oracle"
+_RULES = ("exact", "histories", "reading", "year")
+"""A kept optimum holds only as long as these modules stay as they are."""
 _VERDICTS = ("right", "fallback", "unproven", "refused", "false")
 
 
@@ -37,11 +40,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.optima and options.optima.exists():
         optima = dict(map(json.loads, options.optima.read_text().splitlines()))
     counts: Counter[tuple[str, str]] = Counter()
+    rules = b"".join((_ORACLE / f"{name}.py").read_bytes() for name in _RULES)
     seeds = itertools.count(options.first)
     cases = ((family, seed) for seed in seeds for family in options.families)
     for family, seed in itertools.islice(cases, options.cases):
         drawn = _FAMILIES[family](seed)
-        key = hashlib.sha256(repr(drawn).encode()).hexdigest()
+        key = hashlib.sha256(rules + repr(drawn).encode()).hexdigest()
         if key not in optima:
             optima[key] = exact_optimum(drawn)
             if options.optima:
