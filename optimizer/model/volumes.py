@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
@@ -59,14 +59,19 @@ class Volumes:
         least_paid = np.maximum(made_for.min(axis=0, initial=ANY), 0.0)
         np.minimum.at(least_paid, bought, cheapest)
         earns = _may_earn(network, outputs, inputs, gate_price, least_paid)
-        has_by_products = np.diff(outputs.indptr) > 1
+        recipe = np.repeat(np.arange(len(capacity)), np.diff(outputs.indptr))
+        siblings = _siblings(recipe, len(capacity))
         shares_stock = (network.tree.carried != network.tree.own).any()
 
         runs = pushed = np.broadcast_to(capacity, (*demand.shape[:2], len(capacity)))
+        # By output of a recipe: the runs that its other outputs may call for, leaving it over.
+        for_others = _times(np.full((*demand.shape[:2], len(recipe)), ANY), siblings)
         state = np.zeros(0)
         for _ in range(_MOST_PASSES):
             used, made = demand + _times(runs, inputs), _times(runs, outputs)
-            spare = lured + _times(np.where(earns | has_by_products, runs, pushed), outputs)
+            unwanted = np.where(earns, runs, pushed)[..., recipe] + for_others
+            unwanted = np.minimum(unwanted, runs[..., recipe]) * outputs.data
+            spare = lured + summed(unwanted, outputs.indices, products)
             later = np.cumsum((years * (used + lured).max(axis=0))[:0:-1], axis=0)[::-1]
             wanted = np.minimum(room, closing + np.vstack([later, np.zeros(products)]))
             if shares_stock:
@@ -82,21 +87,26 @@ class Volumes:
             self.volume = np.minimum(outlet + can_dispose * forced, offered + made + drawn)
 
             pushed = np.minimum(pushed, _per_run(np.add, inputs, forced, 0.0))
-            pulled = _per_run(
-                np.maximum,
-                outputs,
-                used + lured + (self.held if shares_stock else wanted) / years,
-                0.0,
-            )
+            needed = used + lured + (self.held if shares_stock else wanted) / years
+            pulled = _per_run(np.maximum, outputs, needed, 0.0)
+            called_for = _times(needed[..., outputs.indices] / outputs.data, siblings)
+            for_others = np.minimum(for_others, called_for)
             useful = np.where(earns, ANY, pulled + pushed)
             absorbed = _per_run(np.minimum, outputs, np.where(can_dispose, ANY, outlet), ANY)
             fed = _per_run(np.minimum, inputs, offered + made + drawn, ANY)
             runs = np.minimum.reduce([runs, useful, absorbed, fed])
             pushed = np.minimum(pushed, runs)
-            before, state = state, np.append(runs, pushed)
+            before, state = state, np.concatenate([runs, pushed, for_others], axis=None)
             if len(before) == len(state) and (state >= 0.999 * before).all():
                 break
         self.runs = runs
+
+
+def _siblings(owner: Ints, count: int) -> csr_array:
+    """Pair each item with the others that have its owner."""
+    at = (np.arange(len(owner)), owner)
+    owns = csr_array((np.ones(len(owner)), at), shape=(len(owner), count))
+    return csr_array(owns @ owns.T - eye_array(len(owner)))
 
 
 def _least_rates(network: "Network") -> Floats:

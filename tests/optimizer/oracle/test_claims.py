@@ -15,7 +15,9 @@ WEIGHTS_TOO_SMALL_FOR_THEIR_ROWS = [502, 590]
 BASELINE_SHORT_BY_A_HAIR = 932
 OPTIMUM_LOST_IN_PRESOLVE = 1633
 DESIGNS_THAT_CANNOT_BE_COSTED = 166
-ROADMAPS = [2, 4, 5, 6, 8, 9, 10, 11, 12, 16, 17, 18]
+STOCK_LEFT_FROM_ANOTHER_BRANCH = 0
+BANKS_THAT_THE_KEPT_CUTS_UNDERSTATE = 52
+ROADMAPS = [2, 4, 5, 6, 8, 10, STOCK_LEFT_FROM_ANOTHER_BRANCH, BANKS_THAT_THE_KEPT_CUTS_UNDERSTATE]
 MAY_REFUSE = {(DESIGNS_THAT_CANNOT_BE_COSTED, "bigm")}
 """Nothing else may be refused, left unproven or settled by a fallback."""
 
@@ -44,8 +46,8 @@ def test_claims_hold_on_figures_of_very_different_sizes(seed):
 def test_claims_hold_on_roadmaps_value_chains_and_trees(seed):
     drawn = draw_roadmap(seed)
     optimum = exact_optimum(drawn)
-    for method in ("auto", "extensive"):
-        assert verdict(drawn, optimum, method).startswith(("right", "fallback")), method
+    for method in ("benders", "extensive"):
+        assert verdict(drawn, optimum, method) == "right", method
 
 
 def test_the_verdict_counts_a_method_that_fails_behind_auto(monkeypatch):

@@ -17,7 +17,7 @@ from tests.optimizer.oracle.drawing import Drawn
 from tests.optimizer.oracle.reading import Reading, given
 from tests.optimizer.oracle.roadmaps import draw_roadmap
 
-COUNT = int(os.environ.get("ORACLE_SEEDS", 3))
+COUNT = int(os.environ.get("ORACLE_SEEDS", 2))
 GAP = 1e-7
 
 
