@@ -21,7 +21,7 @@ class RationalProgram:
         for options in (self.options, self.rough_options):
             glpk.glp_init_smcp(options)
             options.msg_lev = glpk.GLP_MSG_OFF
-        self.rough_options.meth, self.rough_options.it_lim = glpk.GLP_DUALP, 20_000
+        self.rough_options.it_lim = 20_000
         self.dependents, self.uppers = {}, {}
 
     def __del__(self):
@@ -100,9 +100,13 @@ class RationalProgram:
         return None
 
     def _rough(self):
-        failed = glpk.glp_simplex(self.problem, self.rough_options)
-        solved = not failed and glpk.glp_get_status(self.problem) == glpk.GLP_OPT
-        return glpk.glp_get_obj_val(self.problem) if solved else math.inf
+        """Also leaves a basis from which the exact simplex, a primal one, has little to do."""
+        for method in (glpk.GLP_DUALP, glpk.GLP_PRIMAL):
+            self.rough_options.meth = method
+            failed = glpk.glp_simplex(self.problem, self.rough_options)
+            if not failed and glpk.glp_get_status(self.problem) == glpk.GLP_OPT:
+                return glpk.glp_get_obj_val(self.problem)
+        return math.inf
 
     def _exact(self):
         if glpk.glp_exact(self.problem, self.options):
