@@ -119,3 +119,11 @@ def test_the_exports_have_a_row_for_each_node(sample):
         (row["node"], row["control_level"]) for row in tables["design"] if row["period"] == 2036
     ]
     assert late == [("2032: low", "coal"), (f"2032: {SCRIPT} high", "gas")]
+
+
+@pytest.mark.parametrize("file", ["results.xlsx", "csv/design.csv"])
+def test_an_exported_policy_is_read_back_as_a_design(sample, file):
+    solution = quotaflow.load_solution(sample("tree"))
+    again = quotaflow.solve(solution.case, design=sample("tree") / file)
+    assert again.design.by_scenario == solution.design.by_scenario
+    assert again.objective == pytest.approx(solution.objective)
