@@ -39,9 +39,8 @@ class StudyColumn:
             return "within gaps"
         if self.kind == "text":
             return str(value).lower() if isinstance(value, bool) else value
-        return (
-            percent(value) if self.kind == "percent" else number(-value if self.negated else value)
-        )
+        value = -value if self.negated else value
+        return percent(value) if self.kind == "percent" else number(value)
 
 
 @dataclass(frozen=True)

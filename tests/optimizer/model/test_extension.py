@@ -101,3 +101,43 @@ def test_a_whole_variable_added_in_the_source_is_not_relaxed(monkeypatch):
         quotaflow.solve(shop(), method="benders")
     # Full loads of 4, shipped by the plant and the hub, leave 2 units short in either scenario.
     assert quotaflow.solve(shop()).objective == pytest.approx(190 + 2 * 98)
+
+
+def test_an_added_constraint_has_a_name_and_a_dual_and_every_view_names_the_extension(tmp_path):
+    def rationing(model):
+        high = model.scenarios[1]
+        high.add_constraint(high.flow("hub", "town") <= 28, name="ration")
+        high.add_constraint(high.flow("hub", "town") >= 1)
+        model.scenarios[0].add_constraint(model.scenarios[0].flow("hub", "town") == 4, "fixed")
+
+    solution = quotaflow.solve(shop(), extend=rationing)
+    low, high = (scenario.name for scenario in solution.case.scenarios)
+    # A unit more spares a penalty of 100 and costs 2, half of the time.
+    expected = {f"ration ({high})": 49, f"constraint 2 ({high})": 0, f"fixed ({low})": 49}
+    assert solution.plan.additions.duals == pytest.approx(expected)
+    assert not solution.warnings
+    page = quotaflow.write_report(solution, tmp_path / "out").read_text("utf-8")
+    assert "no plan under the extension rationing costs less" in page
+    assert solution.summary()["extension"]["name"] == "rationing" and "rationing" in repr(solution)
+
+
+def test_a_limit_on_the_baseline_alone_is_warned_of():
+    solution = quotaflow.solve(
+        shop(), extend=lambda m: m.add_constraint(m.throughput("hub") <= 99, "cap")
+    )
+    assert "'cap' can limit only the baseline" in solution.warnings[0]
+
+
+def test_the_added_constraints_that_collide_are_named_and_no_others():
+    def rules(model):
+        flow = model.scenarios[1].flow("hub", "town")
+        for name, relation in {
+            "a": flow <= 25,
+            "b": flow >= 20,
+            "c": flow >= 2,
+            "d": flow <= 10,
+        }.items():
+            model.add_constraint(relation, name)
+
+    with pytest.raises(quotaflow.InfeasibleError, match=r"constraints 'b'(,| and) 'd' together"):
+        quotaflow.solve(shop(), extend=rules)

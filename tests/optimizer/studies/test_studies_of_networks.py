@@ -3,10 +3,16 @@
 import numpy as np
 import pytest
 
-from quotaflow import InputError, run_study
+from quotaflow import InputError, example_case, run_study, with_overrides
 from quotaflow.optimizer.cases import arrays
+from quotaflow.optimizer.cases.tables import Branch, Market, MarketPrice, Supply
 from quotaflow.optimizer.studies.quota import with_quota_ratio
-from quotaflow.optimizer.studies.variants import mean_scenario, part_of_network, total_forecast
+from quotaflow.optimizer.studies.variants import (
+    mean_case,
+    mean_scenario,
+    part_of_network,
+    total_forecast,
+)
 from tests.optimizer.freight import freight
 from tests.optimizer.kiln import YEARS, kiln, with_spare
 from tests.optimizer.shop import shop
@@ -110,3 +116,45 @@ def test_the_papers_methods_and_bound_are_refused_beyond_its_model():
     study = run_study("methods", kiln(), values=["extensive", "bigm", "primal", "lower-bound"])
     assert costs(study, "status") == ["optimal", "refused", "refused", "refused"]
     assert all("periods" in reason for reason in costs(study, "reason")[1:])
+
+
+def test_the_value_of_waiting_is_what_a_policy_saves_on_one_schedule():
+    prices = {"scenario": ["low", "high"], "period": ["2032"] * 2, "price_per_t": [0, 100]}
+    case = kiln(
+        scenarios={"scenario": ["low", "high"]},
+        periods={"period": YEARS, "price_per_t": [0, 0, 0], "quota_factor": [0, 0, 0]},
+        prices=prices,
+    )
+    branches = [Branch(name, "2031", name) for name in ("low", "high")]
+    study = run_study("value", with_overrides(case, ["format=3"]).with_rows(Branch, branches))
+    # Going electric for 2032 costs 5,000 and saves 10,000 or nothing.
+    assert costs(study, "measure") == ["z2", "fixed", "z1", "z3"]
+    assert costs(study) == pytest.approx([5600, 5600, 3100, 3100])
+    assert "The value of waiting is 2,500" in study.finding
+
+
+def test_the_mean_case_averages_other_markets_and_supplies():
+    base = kiln(scenarios={"scenario": ["a", "b"], "probability": [0.75, 0.25]})
+    case = mean_case(
+        base.with_rows(Market, [Market("far", 10)])
+        .with_rows(MarketPrice, [MarketPrice("far", "b", "2031", 50)])
+        .with_rows(
+            Supply,
+            [Supply("Kiln", unit_cost=4, capacity=8), Supply("Kiln", "", "", "b", 8, None, 4)],
+        )
+    )
+    assert [row.price_per_t for row in case.rows(MarketPrice)] == [10, 20, 10]
+    assert {(r.unit_cost, r.capacity) for r in case.rows(Supply) if r.scenario} == {(5, 7)}
+
+
+def test_a_case_with_prices_is_told_its_profit_and_a_value_chain_is_not_cut():
+    case = example_case("ammonia")
+    study = run_study("sweep", case, setting="groups.producer.sites", values=[1, 2])
+    assert "the profit rises by" in study.finding
+    assert [(row["producers"], row["profit"]) for row in study.rows] == [
+        (count, -cost) for count, cost in zip((1, 2), costs(study), strict=True)
+    ]
+    assert study.columns[1].show(study.rows[0]) == f"{study.rows[0]['profit']:,.0f}"
+    assert list(study.panels[0].series[0].y) == costs(study, "profit")
+    with pytest.raises(InputError, match="suppliers or processes has no smaller size"):
+        run_study("trading", case, sizes=[0.5])
