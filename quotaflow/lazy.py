@@ -16,12 +16,19 @@ def postponed(*names: str) -> Iterator[None]:
     block, importing one of the modules gives the real one.
     """
     absent = [name for name in names if name not in sys.modules]
-    sys.modules.update({name: _Postponed(name) for name in absent})
+    # A package that loads its parts on first use finds them as attributes.
+    homes: list[tuple[dict[str, Any], str, str]] = [(sys.modules, name, name) for name in absent]
+    for name in absent:
+        package, _, part = name.rpartition(".")
+        homes += [(vars(sys.modules[package]), part, name)] if package in sys.modules else []
+    stand_ins = {name: _Postponed(name) for name in absent}
+    for home, key, name in homes:
+        home[key] = stand_ins[name]
     try:
         yield
     finally:
-        for name in absent:
-            del sys.modules[name]
+        for home, key, _ in homes:
+            del home[key]
 
 
 class _Postponed(ModuleType):

@@ -49,7 +49,7 @@ class Site:
     name: str = column("The site's name", name="site")
     kind: Kind = column("`producer`, `center` or `supplier`")
     quota_t: float = _in_1("The free allowance. A carbon price with no quota acts as a tax", 0.0)
-    purchase_limit_t: float = column("The most credits that the site may buy in a period", inf)
+    purchase_limit_t: float = column("The most credits that the site may buy in a year", inf)
     lat: float | None = _lat()
     lon: float | None = _lon()
     status: Status = column("`open` makes it run in every period, `closed` in none", "candidate")
@@ -76,10 +76,10 @@ class Option:
     site: str = _site()
     capacity_level: str = _in_1("Your label for the option's size", "")
     control_level: str = _in_1("Your label for its technology, or emission control", "")
-    fixed_cost: float = _in_1("The cost of each period in which it runs, whatever the volume", 0.0)
+    fixed_cost: float = _in_1("The cost of each year in which it runs, whatever the volume", 0.0)
     capacity: float = _in_1("The standard units that it can ship", inf)
     unit_cost: float = _in_1("The cost of each standard unit that it ships", 0.0)
-    fixed_kg: float = _in_1("The emissions of each period in which it runs", 0.0)
+    fixed_kg: float = _in_1("The emissions of each year in which it runs", 0.0)
     unit_kg: float = column("The emissions of each standard unit that it ships", 0.0)
     existing: bool = _since_2("Whether the site runs it before the first period", False, feature="")
     build_cost: float = _one_off("What is paid once to start it where none ran", 0.0)
@@ -90,7 +90,7 @@ class Option:
     from_period: str = _since_2(
         "The earliest period in which it may run", "", refers="periods", blank="the first"
     )
-    last_period: str = _since_3("The latest", "", refers="periods", blank="the last")
+    last_period: str = _since_3("The latest period in which it may run", "", refers="periods", blank="the last")
     upgrade_from: tuple[str, ...] = _since_3(
         "The control levels from which `upgrade_cost` applies, separated by `;`", (), blank="all"
     )
@@ -133,13 +133,13 @@ class Lane:
     """
 
     source: str = column("A site", name="from")
-    target: str = column("A center or a customer", name="to")
+    target: str = column("A center, a customer or a producer with processes", name="to")
     unit_cost: float = _in_1("The cost of moving a unit", None, blank="from mode and length")
     unit_kg: float = _in_1("The emissions of moving it", None, blank="from mode and length")
     mode: str = _since_2("Its mode, or without `modes` a label", "", refers="modes", needed=True)
     product: str = _since_2("The one product that it carries", "", refers="products", blank="all")
     km: float | None = _since_2("Its length", None, blank="from coordinates")
-    capacity: float = _since_2("The most that it carries in a period", inf)
+    capacity: float = _since_2("The most that it carries in a year", inf)
 
 
 @table("actual_flows", "from to mode product", since=2, part="actual_flows", feature="")
@@ -212,7 +212,7 @@ class SiteProduct:
     product: str = _product()
     unit_cost: float = column("What a unit of the product adds to the option's cost", 0.0)
     unit_kg: float = column("What it adds to the option's emissions", 0.0)
-    capacity: float = column("The most units of it that the site ships in a period", inf)
+    capacity: float = column("The most units of it that the site ships in a year", inf)
 
 
 @table("demand", "customer product period scenario", since=2, part="")

@@ -1,9 +1,14 @@
 """The part of Pyomo that the model is written in, imported in this one place."""
 
+import numpy  # noqa: F401
+
 from quotaflow.lazy import postponed
 
-# Pyomo would load these with SciPy, which takes longer than a small solve.
-with postponed("scipy.stats", "scipy.integrate", "scipy.spatial"):
+# SciPy would load these parts of NumPy, and Pyomo these of SciPy. That takes longer than a solve.
+with (
+    postponed("numpy.f2py", "numpy.testing", "numpy.polynomial"),
+    postponed("scipy.stats", "scipy.integrate", "scipy.spatial"),
+):
     import scipy.sparse  # noqa: F401
     from pyomo.core import (
         Binary,

@@ -98,12 +98,15 @@ def solve(
     SolverError
         The solver failed, or was stopped before it had any plan.
     """
-    from quotaflow.optimizer.results.store import load_solution
+    # The first of these loads only the parts of SciPy and NumPy that a solve needs.
+    from quotaflow.optimizer.model import pyomo  # noqa: F401
     from quotaflow.optimizer.solving.solve import solve as solve_case
 
     case = load_case(case, warn=warn)
     given = None if design is None else read_design(design, case, warn=warn)
     if start is not None and not isinstance(start, Solution):
+        from quotaflow.optimizer.results.store import load_solution
+
         start = load_solution(as_folder(start))
     with _spreading(scheduler) as spread:
         search = partial(
