@@ -50,6 +50,7 @@ def summarize(solution: Solution) -> Row:
         "objective": solution.objective,
         "bound": solution.bound,
         "gap": solution.gap,
+        "proof": _proof(solution),
         "seconds": solution.seconds,
         "design": _design(solution),
         "design_given": solution.design_given,
@@ -90,6 +91,15 @@ def summarize(solution: Solution) -> Row:
         if len(case.periods) > 1 and by_period:
             tables["footprints_by_period"] = by_period
     return summary | ({"tables": tables} if tables else {})
+
+
+def _proof(solution: Solution) -> str | None:
+    """Tell whether the bound was worked out again from duals, or is a MILP solver's word."""
+    case = solution.case
+    if not np.isfinite(solution.bound):
+        return None
+    is_own_search = solution.method == "benders" and len(case.periods) == 1
+    return "duals" if is_own_search and not case.rows(Branch) else "solver"
 
 
 def _scopes(tonnes: Floats) -> Row:

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from quotaflow.operations.loading import example_case
 from quotaflow.optimizer.plan import Schedule
 from quotaflow.optimizer.results.roadmap import roadmap
-from tests.optimizer.works import following, tree
+from tests.optimizer.works import following, tree, works
 
 
 def test_a_roadmap_from_a_later_period_leaves_out_what_is_done():
@@ -62,3 +64,9 @@ def test_a_policy_has_a_row_for_each_node():
         ("2036", "2032: price low / 2034: price high", 0.25),
     ]
     assert len(summary["design"]) == 1 + 1 + 2 + 4
+
+
+def test_the_summary_says_what_the_bound_rests_on():
+    years, year = following(works(), "coal coal coal coal"), following(works(periods=None), "coal")
+    proven = [replace(each, method="benders", bound=0.0) for each in (year, years)]
+    assert [each.summary()["proof"] for each in (year, *proven)] == [None, "duals", "solver"]
