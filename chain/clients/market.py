@@ -192,7 +192,7 @@ class Market:
 
     def _last_per_t(self) -> float | None:
         fill = self._session.events().last_fill(1.0)
-        return fill and fill.data["price_per_t"]
+        return fill.data["price_per_t"] if fill else None
 
     def _resting(
         self, order_ids: Iterable[int], book: Iterable[Offer] | None = None

@@ -181,9 +181,9 @@ class Shipping:
                     session.require(Feature.VALUE_CHAINS, "a report of runs or purchases")
                 whole[report.site, report_id] = report.site, report.report_id
                 if not self._has_counted(report.site, piece, counted.get(report_id, [])):
-                    call = ("reportOutput", runs) if runs else ("reportShipments",)
-                    args = (call[0], period, report_id, shipments, *call[1:])
-                    calls.append(session.call(key, "shipping", *args))
+                    function = "reportOutput" if runs else "reportShipments"
+                    args = (period, report_id, shipments, *([runs] if runs else []))
+                    calls.append(session.call(key, "shipping", function, *args))
             events = session.send(calls)
         booked = [event for event in events if event.name == "EmissionsReported"]
         recorded = len({whole[str(event.site), event.data["report_id"]] for event in booked})

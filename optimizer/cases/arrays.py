@@ -143,10 +143,8 @@ def sale_prices(case: Case) -> Floats:
     """Give what a delivered unit earns, by period and then flat by customer and product."""
     table = np.zeros(demand_shape(case)) + [product.price or 0.0 for product in case.products]
     period_at, every = _period_positions(case), slice(None)
-    customer_at, product_at = (
-        {each.name: index for index, each in enumerate(listed)}
-        for listed in (case.customers, case.products)
-    )
+    customer_at = {each.name: index for index, each in enumerate(case.customers)}
+    product_at = {each.name: index for index, each in enumerate(case.products)}
     for row in sorted(case.rows(SalePrice), key=lambda row: bool(row.period)):
         period = period_at[row.period] if row.period else every
         table[period, customer_at[row.customer], product_at[row.product]] = row.price

@@ -63,7 +63,8 @@ class Elastic:
         )
         self._compiled = Compiled(network, _add_lenient)
         self._assembly = Assembly(self._compiled)
-        self._designs = np.unique(network.tree.design[:, -1]) if settings.cover_forecast else []
+        designs = np.unique(network.tree.design[:, -1])
+        self._designs = designs if settings.cover_forecast else designs[:0]
         self.paths = np.append(np.full(len(self._designs), -1), range(len(case.scenarios)))
         """Each path's scenario, or -1 for the forecast."""
         demand = np.vstack([network.demand * settings.must_serve, network.forecast[np.newaxis]])
@@ -86,7 +87,7 @@ class Elastic:
 
     def rows(self, family: str) -> Ints:
         """Give a family's rows by scenario."""
-        return self._assembly.row[:, self._assembly.rows.family(family)]
+        return self._assembly.row[:, self._assembly.rows.family(family)].astype(np.intp)
 
     def periods(self, family: str) -> Ints:
         """Give the period of each of a family's rows."""

@@ -62,7 +62,7 @@ def write_model(case: Case, path: Path, extension: Extension | None = None) -> N
 
 def _names(assembly: Assembly) -> tuple[dict[int, str], dict[int, str]]:
     """Name columns by variable, period and item, and rows by family. A copy has its scenario."""
-    compiled, columns, rows = assembly.compiled, {}, {}
+    compiled, columns, rows = assembly.compiled, dict[int, str](), dict[int, str]()
     for scenario in reversed(range(len(assembly.column))):
         for stage, label in ((compiled.first, "first"), (compiled.second, "scenario")):
             for name, own in stage.columns.items():

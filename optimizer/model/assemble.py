@@ -110,7 +110,7 @@ class Assembly:
         row, original = _copies(nodes)
         scenarios = np.arange(len(nodes))
         own = np.where(nodes == scenarios[:, None], row, -1)
-        is_shared = ~nodes.any(axis=0)[terms.row]
+        is_shared = (nodes.max(axis=0) == 0)[terms.row]
         matrix = self._written(terms.only(is_shared), scenarios[:1], own[:1], len(original))
         matrix += self._written(terms.only(~is_shared), scenarios, own, len(original))
         return matrix, row, original
@@ -118,7 +118,7 @@ class Assembly:
     def _written(self, terms: Terms, scenarios: Ints, row: Ints, rows: int) -> csr_array:
         """Write terms into the rows that each of some scenarios has for them, where it has any."""
         factor = self._factor if len(self._factor) == 1 else self._factor[scenarios]
-        terms = terms.only(factor.any(axis=0)[terms.column])
+        terms = terms.only(np.asarray(factor.any(axis=0))[terms.column])
         value = self._parameters[np.ix_(scenarios, terms.parameter)] * terms.value
         value *= factor[:, terms.column]
         row, column = row[:, terms.row], self.column[np.ix_(scenarios, terms.column)]

@@ -90,8 +90,8 @@ class Chain:
         case, rows = self._case, self._case.rows(Supply)
         self.bought, place = np.unique(self._places(rows), return_inverse=True)
         scenario_at, period_at = (
-            {each.name: index for index, each in enumerate(listed)} | {"": slice(None)}
-            for listed in (case.scenarios, case.periods)
+            {name: index for index, name in enumerate(names)} | {"": slice(None)}
+            for names in ([s.name for s in case.scenarios], [p.name for p in case.periods])
         )
         shape = (len(case.scenarios) + 1, len(case.periods), len(self.bought))
         offered, cost, kg = np.zeros(shape, dtype=bool), np.zeros(shape), np.zeros(shape)
@@ -124,9 +124,8 @@ def border_charges(case: Case, source: Ints, target: Ints, product: Ints) -> tup
     group, shape = np.full(len(source), -1), (len(case.scenarios) + 1, len(case.periods))
     if not rows:
         return group, np.zeros((*shape, 0))
-    regions, region = np.unique(
-        [place.region for place in (*case.sites, *case.customers)], return_inverse=True
-    )
+    labels = [site.region for site in case.sites] + [each.region for each in case.customers]
+    regions, region = np.unique(np.array(labels), return_inverse=True)
     crossing = np.flatnonzero(region[source] != region[target])
     routes = np.column_stack([source, region[target], product])[crossing]
     routes, route = np.unique(routes, axis=0, return_inverse=True)

@@ -112,7 +112,7 @@ class Network:
         if self.given:
             chosen = np.array([self.build(schedule) for schedule in self.given])
             settled = len(self.given[0].periods)
-            may_run[:settled] &= chosen.any(axis=0)[:settled]
+            may_run[:settled] &= chosen[:, :settled].any(axis=0)
             must_run |= self.by_site(chosen).all(axis=0)
         return may_run, must_run
 

@@ -34,12 +34,14 @@ def test_solving_and_reporting_never_load_a_chain(tmp_path):
 def test_a_small_solve_and_a_chain_leave_the_slow_parts_of_their_libraries_for_later():
     script = """
 import sys, quotaflow
-quotaflow.solve(quotaflow.example_case("retrofit"), gap=0.5)
+quotaflow.solve(quotaflow.example_case("retrofit"), gap=0.5).summary()
 import quotaflow.chain.backends.evm
 slow = {"scipy.stats", "scipy.optimize", "pyomo.environ", "py_ecc.bls", "eth_account"}
+slow |= {"scipy.linalg", "numpy.f2py", "xlrd"}
 assert not slow & set(sys.modules), slow & set(sys.modules)
 
-import eth.precompiles, pyomo.environ, scipy.stats
+import eth.precompiles, numpy, pyomo.environ, scipy.stats
+numpy.testing.assert_equal(numpy.polynomial.Polynomial([1, 2])(3), 7)
 from pyomo.common.dependencies import scipy as pyomos
 assert scipy.stats.norm.cdf(0) == pyomos.stats.norm.cdf(0) == 0.5
 from py_ecc.optimized_bn128 import FQ12, final_exponentiate

@@ -133,10 +133,10 @@ def test_stock_that_one_branch_needs_and_another_cannot_hold_is_a_collision():
     assert "a supply of 200 of power at Mill in 2031" in str(raised.value)
 
 
-def test_a_given_design_is_told_which_budget_it_breaks():
-    case = tree("periods.2032.budget=1000")
-    with pytest.raises(quotaflow.InfeasibleError, match=r"budget of 6,000 in 2032 \(not 1,000\)"):
-        quotaflow.solve(case, design=schedule(case, "coal gas gas gas"), warn=lambda _: None)
+def test_a_given_design_is_told_which_cap_it_cannot_keep():
+    case = tree(SERVE, "periods.2032.cap_t=40")
+    with pytest.raises(quotaflow.InfeasibleError, match=r"cap_t of 50 in 2032 \(not 40\)"):
+        quotaflow.solve(case, design=schedule(case, "coal gas gas gas+"), warn=lambda _: None)
 
 
 def test_the_amount_that_is_named_does_give_a_plan():
