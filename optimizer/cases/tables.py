@@ -90,7 +90,9 @@ class Option:
     from_period: str = _since_2(
         "The earliest period in which it may run", "", refers="periods", blank="the first"
     )
-    last_period: str = _since_3("The latest period in which it may run", "", refers="periods", blank="the last")
+    last_period: str = _since_3(
+        "The latest period in which it may run", "", refers="periods", blank="the last"
+    )
     upgrade_from: tuple[str, ...] = _since_3(
         "The control levels from which `upgrade_cost` applies, separated by `;`", (), blank="all"
     )

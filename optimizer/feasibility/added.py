@@ -1,6 +1,7 @@
 """Which of an extension's constraints leave a case without a plan."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,10 @@ def explain_additions(task: Task) -> str:
     def rule_out_all(kept: list[str]) -> bool:
         lifted = [row for name in rows.keys() - set(kept) for row in rows[name]]
         own = np.setdiff1d(np.arange(len(program.row_upper)), lifted)
-        limits = {"row_lower": program.row_lower[own], "row_upper": program.row_upper[own]}
+        limits: dict[str, Any] = {
+            "row_lower": program.row_lower[own],
+            "row_upper": program.row_upper[own],
+        }
         search = replace(program, cost=0 * program.cost, matrix=program.matrix[own], **limits)
         try:
             solve_program(search, 0.5, monitor)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -131,10 +132,14 @@ class _Search:
         edits = tuple(rule for rule in rules if rule.edit)
         return self._edited(edits), [rule.family for rule in rules if rule.family]
 
+    @property
+    def _is_out_of_time(self) -> bool:
+        return self._monitor.should_stop() or self._monitor.seconds > self._started + _BLAMING_S
+
     def _left(self, rules: Sequence[Rule]) -> float:
         """Give a plan's shortage without some rules, or infinity if none was found."""
         shortage = Shortage(0.0, math.inf)
-        if not self._monitor.should_stop() and self._monitor.seconds < self._started + _BLAMING_S:
+        if not self._is_out_of_time:
             with suppress(*_UNSETTLED):
                 elastic, families = self._lifting(rules)
                 shortage = elastic.shortage(families)
@@ -152,7 +157,9 @@ class _Search:
             return ending
         left = self._left(rules)
         if left < least and all(left <= other for _, other in helping):
-            return [(self._fewest(rules, [], left), left)]
+            fewest = self._fewest(rules, [], left)
+            # Cut short, it may still hold rules that make no difference.
+            return helping if self._is_out_of_time else [(fewest, left)]
         return helping
 
     def _fewest(self, rules: Sequence[Rule], others: list[Rule], left: float) -> list[Rule]:
@@ -180,7 +187,8 @@ class _Search:
         elastic, families = self._lifting(rules)
         limits = [rule.measure(network, elastic) for rule in rules if rule.measure]
         values = elastic.within(families, left, [(each.sums, each.most) for each in limits])
-        passed = [words for each in limits for words in each.passed(self._case, values)]
+        by_rule = [each.passed(self._case, values) for each in limits]
+        passed = [words for turn in zip_longest(*by_rule) for words in turn if words]
         if len(passed) > _MOST_AMOUNTS + 1:
             passed[_MOST_AMOUNTS:] = [f"{len(passed) - _MOST_AMOUNTS} more such changes"]
         others = [rule.words for rule in rules if not rule.measure]
@@ -198,18 +206,18 @@ class _Search:
             where = f" if one plan serves {served} (short{where})"
         if least < self._shortage.found * (1 - 10 * TOLERANCE):
             return f"at least {amount(least)} units cannot be carried{where}"
-        what = " and ".join(
+        short = [
             f"{amount(units)} {'unit' if amount(units) == '1' else 'units'}"
             + (f" of {product.name}" if product.name else "")
             for product, units in zip(case.products, unmet.sum(axis=(0, 1, 2)), strict=True)
             if units
-        )
+        ]
         periods = np.flatnonzero(is_short.any(axis=(0, 2, 3))).tolist()
         where += in_periods(case, periods)
         if (years := elastic.network.years[periods].sum()) > 1:
             where += f" ({years:g} years in all)"
         customers = [case.customers[c].name for c in np.flatnonzero(is_short.any(axis=(0, 1, 3)))]
-        return f"{what} cannot be carried{where}, such as to {names(customers)}"
+        return f"{_series(short)} cannot be carried{where}, such as to {names(customers)}"
 
 
 def _series(words: Sequence[str]) -> str:

@@ -60,7 +60,7 @@ def solve_assembly(task: Task, assembly: Assembly, search: Search = search_highs
     if values is None:
         return Answer(None, bound)
     duals = _duals(program, values, task) if view and view.rows() else None
-    additions = view and view.read(values, duals)
+    additions = view.read(values, duals) if view else None
     return Answer(replace(assembly.plan(values), additions=additions), bound)
 
 

@@ -124,7 +124,7 @@ def _uses(account: Account) -> Iterator[tuple[str, list[Any], Floats, Any]]:
         yield "process", [(row.site, row.recipe) for row in processes.rows], goods.runs, most
         if len(capped):
             loads = sum_by(goods.flows, books.lane, len(lanes), books.lane_units)[..., capped]
-            ends = [(lanes.sources[lane], lanes.targets[lane]) for lane in capped]
+            ends = [(lanes.sources[lane], lanes.targets[lane]) for lane in capped.tolist()]
             yield "lane", ends, loads, lanes.capacity[capped]
     yield "purchase_limit", sites, carbon.bought_t, terms.allocations(case)[1]
     yield "cap", [()], carbon.scope_t.sum(axis=2), np.array([p.cap_t for p in case.periods])

@@ -75,8 +75,8 @@ def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> P
         method=job.method,
         gap=job.gap,
         time_limit=job.time_limit,
-        design=job.first_stage and job.first_stage.schedule(job.case),
-        start=job.start and job.start.schedule(job.case),
+        design=job.first_stage.schedule(job.case) if job.first_stage else None,
+        start=job.start.schedule(job.case) if job.start else None,
         emissions_cap_t=job.emissions_cap_t,
         extend=job.extend,
         threads=1,
@@ -104,7 +104,7 @@ def _point(job: Job, plan: Plan, outcome: Outcome) -> Point:
             for schedule in schedules_of(plan.design, case)
         ]
     )
-    kinds = [site.kind for site in compress(case.sites, runs.any(axis=(0, 1)))]
+    kinds = [site.kind for site in compress(case.sites, np.asarray(runs.any(axis=(0, 1))))]
     yearly_t = arrays.probabilities(case) @ outcome.by_period.network_emissions_t
     return Point(
         "optimal",

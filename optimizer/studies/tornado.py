@@ -85,7 +85,7 @@ def tornado_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
 
 def _moves(case: Case, keys: str | None, step: float) -> dict[tuple[str, float], Case]:
     """Give the case under each move. An assumption that the case does not make is left out."""
-    settings, moves = case.settings, {}
+    settings, moves = case.settings, dict[tuple[str, float], Case]()
     for key in keys.split(",") if keys else _ASSUMPTIONS:
         knob = Knob.of(case, key)
         if not knob.is_number or knob.column.whole or not knob.own:
