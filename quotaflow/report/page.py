@@ -26,8 +26,6 @@ MOST_PERIODS = 12
 """How many periods of a run get charts of their steps."""
 MOST_SITES = 12
 """How many sites get charts of their own over the periods."""
-MOST_ROWS = 500
-"""The most rows that a table shows at a time."""
 
 _SCRIPTS = [
     "layout",
@@ -114,7 +112,6 @@ def environment() -> jinja2.Environment:
         listing=formats.listing,
         POLICIES=POLICIES,
         path_charts=path_charts,
-        MOST_ROWS=MOST_ROWS,
         VERSION=version("quotaflow"),
     )
     return templates

@@ -1,6 +1,7 @@
 """A study's files. Several studies may share a folder, and then share its points."""
 
 import json
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +61,7 @@ def read_studies(folder: Path) -> tuple[StudyView, ...]:
 
 def _read_study(file: Path) -> StudyView:
     try:
-        stored = _StoredStudy.model_validate_json(file.read_bytes())
+        stored = _StoredStudy.model_validate_json(file.read_bytes().removeprefix(BOM_UTF8))
     except ValidationError as error:
         [fault, *_] = error.errors()
         place = ".".join(map(str, fault["loc"])) or "its text"
