@@ -15,6 +15,8 @@ from quotaflow.optimizer.methods.path import Part
 
 _REACH = 4.0
 """A variable with no bound is taken to stay within this many times its likely size."""
+_FAR, _NOISE = 1e3, 1e-6
+"""So is one whose bound is this many times further, if its reduced cost is within this of zero."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,8 @@ class Subproblem:
         )
         layer = np.argmin(slope * point[self._bound_column[:, column]], axis=0)
         slope = slope[layer, np.arange(len(column))]
-        slope = np.where(np.isfinite(slope), slope, self._reach[column])
+        is_far = (slope > _FAR * self._reach[column]) & (reduced[scenario, column] > -_NOISE)
+        slope = np.where(np.isinf(slope) | is_far, self._reach[column], slope)
         cells = scenario * width + self._bound_column[layer, column]
         cuts += np.bincount(cells, reduced[scenario, column] * slope, count * width)
         cuts = cuts.reshape(count, width)
