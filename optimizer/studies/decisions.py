@@ -15,6 +15,9 @@ from quotaflow.optimizer.studies.jobs import Enough, Point
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.runner import Runner
 
+_PATIENCE_S = 2.0
+"""A reversal that takes less CPU time than this is solved to the gap."""
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -119,6 +122,7 @@ def reversals(
     Sites come after options, whose answers often settle them. A plan that was found for one
     question also answers any other that it suits.
     """
+    patience_s = max(_PATIENCE_S, best.cpu_seconds / 2)
     taken = {each: each.is_taken(case, best.design) for each in decisions}
     found = {each: point for each in decisions if (point := _ruled_out(case, each))}
 
@@ -156,9 +160,8 @@ def reversals(
             levels = tuple(option.identity[1:] for option in each.options)
             row = Requirement(each.site, levels, each.periods, not taken[each])
             start = (cheapest(each) or best).design
-            jobs.append(
-                replace(request.job(case.with_rows(Requirement, [row])), start=start, enough=enough)
-            )
+            job = request.job(case.with_rows(Requirement, [row]))
+            jobs.append(replace(job, start=start, enough=enough, patience_s=patience_s))
         found |= zip(wave, runner.run(jobs), strict=True)
 
     def improved(decision: Decision) -> Point:

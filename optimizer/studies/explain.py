@@ -19,8 +19,10 @@ from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import quoted, suggestion
 
-_PRECISION_PER_GAP, _LEAST_PRECISION = 1000, 0.25
-"""A regret is wanted to this many times the gap as a share of itself, which is 10% by default."""
+_PRECISION_PER_GAP, _LEAST_PRECISION = 5000, 0.5
+"""A slow regret is wanted to this many times the gap as a share of itself, and to half at worst."""
+_SMALL_PER_GAP = 10
+"""Of a regret below this many times the gap, the upper end says enough."""
 _MOST_BARS, _MOST_LIMITS = 20, 4
 _COLUMNS = (
     StudyColumn("decision", "Decision", "text"),
@@ -41,7 +43,9 @@ def explain_study(case: Case, request: StudyRequest, runner: Runner) -> StudyRes
         return StudyResult([], [], _COLUMNS, [], figures | {"decisions": [], "limits": []})
     decisions = [each for each in decisions_of(case, best.design) if site in (None, each.site)]
     decisions += dates_of(case, best.design, site) if site else ()
-    enough = Enough(best.optimum.value, min(_PRECISION_PER_GAP * request.gap, _LEAST_PRECISION))
+    cost, gap = best.optimum.value, 0.0 if site else request.gap
+    share = min(_PRECISION_PER_GAP * gap, _LEAST_PRECISION)
+    enough = Enough(cost, share, _SMALL_PER_GAP * gap * abs(cost))
     points = reversals(case, best, decisions, enough, request, runner)
     regrets = [point.excess_over(best) for point in points]
     rows = [_row(case, best, *each) for each in zip(decisions, points, strict=True)]

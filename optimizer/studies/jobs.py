@@ -23,14 +23,17 @@ Status = Literal["optimal", "feasible", "stopped", "infeasible", "refused", "fai
 class Enough:
     """When a solve that is only to be set against a known cost may end short of its gap.
 
-    That is once its gap is within `share` of the distance from that `cost` to its own plan's.
+    That is once its gap is within `share` of the distance from that `cost` to its own plan's,
+    or once that distance is within `slack`.
     """
 
     cost: float
     share: float
+    slack: float = 0.0
 
     def is_met(self, cost: float, bound: float) -> bool:
-        return cost - bound <= self.share * (cost - self.cost) < float("inf")
+        distance = cost - self.cost
+        return 0 <= distance < self.slack or cost - bound <= self.share * distance < float("inf")
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Job:
     finds_limits: bool = False
     start: FirstStage | None = None
     """A design that is worth trying first."""
+    patience_s: float = 0.0
+    """The CPU time for which it goes on to its gap, although it has come far `enough`."""
 
 
 @dataclass(frozen=True)

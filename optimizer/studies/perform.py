@@ -19,13 +19,10 @@ from quotaflow.optimizer.results.solution import Outcome, Progress
 from quotaflow.optimizer.solving.operate import operate
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.first_stage import FirstStage
-from quotaflow.optimizer.studies.jobs import LOWER_BOUND, Enough, Job, Point, refuse_cut_short
+from quotaflow.optimizer.studies.jobs import LOWER_BOUND, Job, Point, refuse_cut_short
 from quotaflow.optimizer.studies.limits import limits_reached
 from quotaflow.optimizer.studies.lower_bound import lower_bound
 from quotaflow.optimizer.studies.variants import risk_weighted
-
-_PATIENCE_S = 1.0
-"""The CPU time for which a solve goes on to its gap, although it is `Enough` already."""
 
 
 def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:
@@ -54,10 +51,10 @@ def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | No
 class _Stop(threading.Event):
     """Ends a solve that is far enough for its job, or whose study is cancelled."""
 
-    def __init__(self, enough: Enough | None, cancel: threading.Event | None) -> None:
+    def __init__(self, job: Job, cancel: threading.Event | None) -> None:
         super().__init__()
-        self._enough, self._cancel = enough, cancel
-        self._from = time.process_time() + _PATIENCE_S
+        self._enough, self._cancel = job.enough, cancel
+        self._from = time.process_time() + job.patience_s
         self._is_far_enough = self.has_stopped = False
 
     def watch(self, now: Progress) -> None:
@@ -69,7 +66,7 @@ class _Stop(threading.Event):
 
 
 def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
-    stop = _Stop(job.enough, cancel)
+    stop = _Stop(job, cancel)
     solution = solve(
         job.case,
         method=job.method,
@@ -86,8 +83,7 @@ def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> P
     )
     refuse_cut_short(solution.interrupted and not stop.has_stopped, cancel)
     point = _point(job, solution.plan, solution.outcome)
-    status = "optimal" if stop.has_stopped else solution.status
-    return replace(point, status=status, bound=float(solution.bound))
+    return replace(point, status=solution.status, bound=float(solution.bound))
 
 
 def _operate(job: Job, first_stage: FirstStage, spread: Spread | None) -> Point:

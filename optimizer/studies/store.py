@@ -24,8 +24,8 @@ def digest(case: Case, *details: Any) -> str:
 
 
 def job_key(job: Job) -> str:
-    """Name a job. Where it starts is left out, as any point within its gap answers it."""
-    details = asdict(replace(job, case=None, start=None, extend=None))  # type: ignore[arg-type]
+    """Name a job, without its start and patience: any point that is close enough will do."""
+    details = asdict(replace(job, case=None, start=None, extend=None, patience_s=0.0))  # type: ignore[arg-type]
     return digest(job.case, details, bool(job.extend), code_fingerprint())
 
 

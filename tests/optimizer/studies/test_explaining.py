@@ -229,11 +229,11 @@ def test_a_tornado_sets_keeping_the_plan_beside_planning_again():
     assert [row["kept_extra_cost"] for row in fixed] == pytest.approx([-210, 210])
 
 
-def test_a_slow_reversal_ends_once_its_regret_is_known_well_enough(monkeypatch):
-    monkeypatch.setattr(perform, "_PATIENCE_S", 0.0)
+def test_a_slow_reversal_ends_once_its_regret_is_known_well_enough():
     job = Job(plants(2), method="benders", gap=1e-9, enough=Enough(0.0, 0.5))
     point, least = perform.perform(job), min(map(cost_of, every_design(plants(2))))
     assert point.cost / 2 <= point.bound < least - 1 < point.cost
+    assert point.status == "feasible"
 
 
 def test_a_stopped_explanation_keeps_its_points_and_workers_give_the_same(tmp_path):
