@@ -204,7 +204,8 @@ def breakeven_study(case: Case, request: StudyRequest, runner: Runner) -> StudyR
         panels = curves.cost_and_cause(
             knob.label, x, [drawn[v] for v in x], case.settings.currency, mark, "emissions_t"
         )
-    sentences = _finding(knob, search, rows, switches) if rows else []
+    has_plans = any(design for _, design in search.trail)
+    sentences = _finding(knob, search, rows, switches) if has_plans else []
     return StudyResult(sentences, rows, _COLUMNS, panels, figures, counts_infeasible=False)
 
 
@@ -244,7 +245,12 @@ def _finding(
     span = (
         f"As {knob.key} goes from {number(rows[0]['from_value'])} to {number(rows[-1]['to_value'])}"
     )
-    is_proven = all(point.status in ("optimal", "infeasible") for point in search.solved.values())
+    is_proven = all(
+        curves.point_row(point)["gap"] <= 1.01 * _NOTABLE
+        if point.has_plan
+        else point.status == "infeasible"
+        for point in search.solved.values()
+    )
     design = "the best design" if is_proven and search.is_whole else "the best design found"
     if not switches:
         same = f"{span}, {design} is the same at each of {len(search.solved)} values tried"

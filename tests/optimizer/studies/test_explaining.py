@@ -142,6 +142,11 @@ def test_switches_equal_those_from_trying_every_design():
     )
 
 
+def test_with_solves_stopped_early_a_switch_is_not_said_to_be_of_the_best_design():
+    study = run_study("breakeven", plants(2), values=[1.3, 1.4], method="benders", gap=0.2)
+    assert "the best design found" in study.finding
+
+
 def retrofit():
     """Capture costs 500,000, lasts 20 years, adds 30 a unit and saves 0.5 t on each of 2,000."""
     old = {"site": "Works", "control_level": "old", "unit_cost": 10, "unit_kg": 600}
