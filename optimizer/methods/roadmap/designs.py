@@ -113,17 +113,17 @@ class Designs:
         lower, upper = (
             np.where(is_choice, point, end) for end in (master.program.lower, master.program.upper)
         )
-        has_taught, last = False, None
+        has_taught, last, least = False, None, -math.inf
         for _ in range(
             _POLISHED_PIECES // max(len(self.pieces.all), 1) if polish else _SETTLING_ROUNDS
         ):
             if self.pieces.links_quantities or last is None:
                 if (relaxed := self.relaxation.solve(lower, upper)) is None:
                     return master.keep_cuts_at(point) or has_taught
-                point = relaxed.point
+                point, least = relaxed.point, relaxed.cost
             if last is not None:
                 room = 1e-9 if polish else max(self._gap, self._open_gap() / 4) / 4
-                is_known = relaxed.cost >= self.cost - room * max(abs(relaxed.cost), 1.0)
+                is_known = least >= self.cost - room * max(abs(least), 1.0)
                 is_known &= self.best is not None
                 if (
                     is_known

@@ -56,7 +56,9 @@ class Pieces:
         rows = path.first_rows.joined(path.second_rows)
         is_own = (compiled.kind == OWN) | path.in_baseline
         is_own[compiled.second.columns["budget_t"]] = False
-        terms = rows.terms.only(compiled.parameters.any(axis=0)[rows.terms.parameter])
+        terms = rows.terms.only(
+            np.count_nonzero(compiled.parameters, axis=0)[rows.terms.parameter] > 0
+        )
         is_idle = is_own & _held_at_zero(terms, compiled.lower)
         rows = replace(rows, terms=terms.only(~np.append(is_idle, False)[terms.column]))
         self.assembly = Assembly(
@@ -99,7 +101,7 @@ class Pieces:
         """
         assembly, compiled = self.assembly, self._path.compiled
         network, options = compiled.network, compiled.network.case.options
-        sets = defaultdict(list)
+        sets: dict[object, list[Ints]] = defaultdict(list)
         for site, own in enumerate(network.options_at):
             levels = frozenset(options[option].control_level for option in own)
             sort = (
@@ -146,7 +148,7 @@ class Pieces:
     def core_point(self) -> Floats:
         """Return decisions in which every choice that is open is partly taken."""
         compiled, network = self._path.compiled, self._path.compiled.network
-        choices = network.by_site(network.may_run * 1.0)
+        choices = network.by_site(network.may_run.astype(float))
         built = np.where(network.must_run, 1.0, 0.9) * (choices > 0)
         point = np.where(compiled.is_integer, 0.5, 0.0)
         point[compiled.first.grid("built")] = built
