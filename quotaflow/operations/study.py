@@ -122,6 +122,13 @@ def explain(case: Case | PathLike, *, site: str | None = None, **options: Any) -
     Study
         Its `figures` hold `decisions`, each with `site`, `option`, `chosen`, `regret`,
         `regret_low` and `regret_high`, and `limits`, each with its `worth`.
+
+    Raises
+    ------
+    InputError
+        The case or an option is wrong, or the case has no such site.
+    InfeasibleError
+        No plan satisfies the case.
     """
     return run_study("explain", case, site=site, **options)
 
