@@ -64,6 +64,7 @@ def test_each_party_acts_with_its_own_key_and_no_other(access, tmp_path):
         a.market.cancel([1])
     a.market.place([Order("A", "buy", 10, 5)])
     regulator.close_period(1)
+    b.market.cancel([1])  # A close leaves a lapsed order for its owner to clear.
     assert [site.credits_t for site in a.positions().values()] == [100, 190]
     assert verify(tmp_path, access).ok
     stored = b"".join(file.read_bytes() for file in tmp_path.iterdir())

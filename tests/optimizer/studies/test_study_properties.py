@@ -119,5 +119,7 @@ def test_an_infeasible_case_gives_rows_that_say_so(name):
     case = replace(case, lanes=(), customers=tuple(replace(c, demand=5.0) for c in case.customers))
     result = study(name, case)
     assert result.status == "infeasible"
-    assert {row["status"] for row in result.rows} == {"infeasible"}
+    # These have a row for each decision, measure or assumption of a plan, and there is none.
+    of_a_plan = name in ("explain", "alternatives", "tornado", "abatement")
+    assert {row["status"] for row in result.rows} == (set() if of_a_plan else {"infeasible"})
     assert "has no lane" in result.finding
