@@ -106,13 +106,19 @@ def _sign_extended(word: Any) -> Any:
         return word.arg(0)
     if not z3.is_app_of(word, z3.Z3_OP_CONCAT) or word.num_args() <= MOST_FIELDS:
         return None
-    sign, *parts = word.children()
-    rest = list(itertools.dropwhile(sign.eq, parts))
+    # Wrapping each copy in a Python object would take most of the translation's time.
+    parts = [z3.Z3_get_app_arg(word.ctx_ref(), word.ast, at).value for at in range(word.num_args())]
+    copies = len(list(itertools.takewhile(parts[0].__eq__, parts)))
+    sign, rest = word.arg(0), [word.arg(at) for at in range(copies, len(parts))[: MOST_FIELDS + 1]]
     if sign.size() > 1 or not 0 < len(rest) <= MOST_FIELDS:
         return None
-    narrow = z3.Concat(rest) if len(rest) > 1 else rest[0]
-    top = narrow.size() - 1
-    return narrow if z3.simplify(z3.Extract(top, top, narrow)).eq(z3.simplify(sign)) else None
+    first, top = rest[0], rest[0].size() - 1
+    if z3.is_app_of(first, z3.Z3_OP_EXTRACT):
+        first, top = first.arg(0), first.params()[0]
+    bit = z3.Extract(top, top, first)
+    if not (bit.eq(sign) or z3.simplify(bit).eq(z3.simplify(sign))):
+        return None
+    return z3.Concat(rest) if len(rest) > 1 else rest[0]
 
 
 def _field(word: Any, high: int, low: int) -> Any:
@@ -155,6 +161,8 @@ class Translation:
 
     def _congruent(self, word: Any) -> Ranged:
         """Give an integer that equals the word, modulo 2 to the power of its width."""
+        if (narrow := _sign_extended(word)) is not None:
+            return self._congruent(narrow).signed(narrow.size())
         kind, parts, size = word.decl().kind(), word.children(), 2 ** word.size()
         if z3.is_bv_value(word):
             return Ranged.of(word.as_signed_long())
@@ -175,13 +183,15 @@ class Translation:
             read = self._congruent if any(map(z3.is_bv_value, parts)) else self.word
             return functools.reduce(operator.mul, map(read, parts))
         if kind == z3.Z3_OP_BUDIV and z3.is_bv_value(parts[1]) and parts[1].as_long():
+            if not word.params()[1]:
+                return self._congruent(parts[0])
             return self.word(parts[0]).over(parts[1].as_long())
         if kind == z3.Z3_OP_EXTRACT:
             if z3.is_select(parts[0]):
                 return self._read(parts[0].arg(0), parts[0].arg(1), *word.params())
+            if not word.params()[1]:
+                return self._congruent(parts[0])
             return self.word(parts[0]).over(2 ** word.params()[1])
-        if (narrow := _sign_extended(word)) is not None:
-            return self._congruent(narrow).signed(narrow.size())
         if kind == z3.Z3_OP_CONCAT and len(parts) <= MOST_FIELDS:
             total = Ranged.of(0)
             for part in parts:
