@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from quotaflow.chain.backends.protocol import Call
-from quotaflow.chain.clients.calendar import read_periods
 from quotaflow.chain.clients.corrections import Corrections, unused_id
+from quotaflow.chain.clients.deadlines import read_periods
 from quotaflow.chain.errors import LedgerInputError, refuse
 from quotaflow.chain.events import ALERTS, EMITTING
 from quotaflow.chain.generations import Feature
