@@ -125,6 +125,18 @@ def _field(word: Any, high: int, low: int) -> Any:
     return word if high - low + 1 == word.size() else z3.simplify(z3.Extract(high, low, word))
 
 
+def _once(translate: Any) -> Any:
+    """Remember each term's translation by its id, since comparing two terms builds a third."""
+    known: dict[int, Any] = {}
+
+    def remembered(term: Any) -> Any:
+        if term.get_id() not in known:
+            known[term.get_id()] = term, translate(term)
+        return known[term.get_id()][1]
+
+    return remembered
+
+
 class Translation:
     """The integer form of those constraints of a query that are `kept`."""
 
@@ -139,7 +151,8 @@ class Translation:
         self._cuts: dict[int, set[int]] = {}
         # The first pass only finds where each mapping's words are cut into fields.
         for _ in range(2):
-            self.word, self.formula = functools.cache(self._word), functools.cache(self._formula)
+            self.word, self.formula = _once(self._word), _once(self._formula)
+            self.congruent, self.key = _once(self._congruent), _once(self._key)
             self._ranges: dict[int, Any] = {}
             formulas = [self.formula(constraint) for constraint in kept]
         self.constraints = [*formulas, *self._ranges.values()]
@@ -151,18 +164,18 @@ class Translation:
         if kind in COMPARISONS and len(parts) == 2 and z3.is_bv(parts[0]):
             return COMPARISONS[kind](*(self.word(part).term for part in parts))
         if kind in SIGNED:
-            return SIGNED[kind](*(self._congruent(part).signed(part.size()).term for part in parts))
+            return SIGNED[kind](*(self.congruent(part).signed(part.size()).term for part in parts))
         if kind == z3.Z3_OP_EQ and z3.is_bool(parts[0]):
             return self.formula(parts[0]) == self.formula(parts[1])
         return formula if z3.is_true(formula) or z3.is_false(formula) else z3.FreshBool()
 
     def _word(self, word: Any) -> Ranged:
-        return self._congruent(word).wrapped(word.size())
+        return self.congruent(word).wrapped(word.size())
 
     def _congruent(self, word: Any) -> Ranged:
         """Give an integer that equals the word, modulo 2 to the power of its width."""
         if (narrow := _sign_extended(word)) is not None:
-            return self._congruent(narrow).signed(narrow.size())
+            return self.congruent(narrow).signed(narrow.size())
         kind, parts, size = word.decl().kind(), word.children(), 2 ** word.size()
         if z3.is_bv_value(word):
             return Ranged.of(word.as_signed_long())
@@ -171,26 +184,26 @@ class Translation:
         if kind == z3.Z3_OP_SELECT:
             return self._read(parts[0], parts[1], word.size() - 1, 0)
         if kind == z3.Z3_OP_BADD:
-            return functools.reduce(operator.add, map(self._congruent, parts))
+            return functools.reduce(operator.add, map(self.congruent, parts))
         if kind == z3.Z3_OP_BSUB:
-            return self._congruent(parts[0]) + self._congruent(parts[1]) * Ranged.of(-1)
+            return self.congruent(parts[0]) + self.congruent(parts[1]) * Ranged.of(-1)
         if kind == z3.Z3_OP_BNOT:
-            return self._congruent(parts[0]) * Ranged.of(-1) + Ranged.of(-1)
+            return self.congruent(parts[0]) * Ranged.of(-1) + Ranged.of(-1)
         if kind == z3.Z3_OP_BMUL and (flags := [part for part in parts if _is_flag(part)]):
-            others = (self._congruent(part) for part in parts if not part.eq(flags[0]))
+            others = (self.congruent(part) for part in parts if not part.eq(flags[0]))
             return functools.reduce(operator.mul, others, self.word(flags[0]))
         if kind == z3.Z3_OP_BMUL:
-            read = self._congruent if any(map(z3.is_bv_value, parts)) else self.word
+            read = self.congruent if any(map(z3.is_bv_value, parts)) else self.word
             return functools.reduce(operator.mul, map(read, parts))
         if kind == z3.Z3_OP_BUDIV and z3.is_bv_value(parts[1]) and parts[1].as_long():
             if not word.params()[1]:
-                return self._congruent(parts[0])
+                return self.congruent(parts[0])
             return self.word(parts[0]).over(parts[1].as_long())
         if kind == z3.Z3_OP_EXTRACT:
             if z3.is_select(parts[0]):
                 return self._read(parts[0].arg(0), parts[0].arg(1), *word.params())
             if not word.params()[1]:
-                return self._congruent(parts[0])
+                return self.congruent(parts[0])
             return self.word(parts[0]).over(2 ** word.params()[1])
         if kind == z3.Z3_OP_CONCAT and len(parts) <= MOST_FIELDS:
             total = Ranged.of(0)
@@ -209,11 +222,11 @@ class Translation:
 
     def _read(self, mapping: Any, key: Any, high: int, low: int) -> Ranged:
         """Read the bits from `high` down to `low` of a mapping's word, through all its writes."""
-        bits, parts = high - low + 1, self._key(key)
+        bits, parts = high - low + 1, self.key(key)
         if mapping.get_id() not in self._writes:
             return self._first_read(mapping.get_id(), parts, high, low)
         earlier, written, value = self._writes[mapping.get_id()]
-        same = z3.And([one == other for one, other in zip(parts, self._key(written), strict=True)])
+        same = z3.And([one == other for one, other in zip(parts, self.key(written), strict=True)])
         new, old = self.word(_field(value, high, low)), self._read(earlier, key, high, low)
         return Ranged(z3.If(same, new.term, old.term), 0, 2**bits - 1)
 
