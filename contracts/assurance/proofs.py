@@ -16,7 +16,7 @@ PROOFS = (
     "SupplyProof",
 )
 LONG = (
-    *("bookOutput", "bookLate", "reportEmissions", "correct"),
+    *("bookOutput", "bookLate", "settleAny", "reportEmissions", "correct"),
     *("changeTerms", "closePeriod", "settlePeriod", "place"),
 )
 """The calls with the most paths, which only `--long` proves."""
@@ -29,7 +29,7 @@ OPTIONS = (
     # An overflow in a proof's own arithmetic must fail it, and not drop the path.
     *("--panic-error-codes", "*"),
 )
-BOUNDED_LOOPS = ("check_settlePeriod(", "check_settle(", "check_bookLate(")
+BOUNDED_LOOPS = ("check_settlePeriod(", "check_settleAny(", "check_bookLate(")
 """These follow a loop over sites, later periods or past deadlines for one turn."""
 
 # halmos prints in full each contract that Forge has not compiled.

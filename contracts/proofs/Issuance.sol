@@ -115,8 +115,20 @@ contract IssuanceProof is Symbolic {
         _keeps(id, period, abi.encodeCall(ACCOUNTS.surrender, (id)), 0, 0);
     }
 
-    /// @custom:halmos --loop 1
+    /// @dev The first deadline of a site that has attested the period, and has no ceiling in the
+    /// next. Its amounts are unknown, as everywhere.
     function check_settle(uint32 id, uint32 period) external {
+        bytes32 figures = _slot(uint256(_slot(PERIODS_SLOT, id, 0)), 1, 1);
+        _overwrite(_slot(ACCOUNTS_SLOT, id, 0), 160, 64, 2); // The open period and the last settled.
+        _overwrite(_slot(ACCOUNTS_SLOT, id, 1), 224, 32, 1); // The period in which it joined.
+        _overwrite(_slot(ACCOUNTS_SLOT, id, 2), 216, 32, 0); // The period in which it retired.
+        _overwrite(figures, 144, 8, 1); // Its attestation.
+        _overwrite(_slot(uint256(_slot(PERIODS_SLOT, id, 0)), 2, 0), 192, 64, 0); // Its ceiling.
+        _keeps(id, period, abi.encodeCall(ACCOUNTS.settle, (id)), 0, 0);
+    }
+
+    /// @custom:halmos --loop 1
+    function check_settleAny(uint32 id, uint32 period) external {
         _keeps(id, period, abi.encodeCall(ACCOUNTS.settle, (id)), 0, 0);
     }
 
@@ -177,6 +189,11 @@ contract IssuanceProof is Symbolic {
         Site memory has = _site(id, period);
         bool none = _both(_issued() <= allocated, has.earned == was.earned);
         assert(_both(none, _owesOn(was, has, change)));
+    }
+
+    function _overwrite(bytes32 slot, uint256 start, uint256 bits, uint256 value) private {
+        uint256 others = vm.load(address(ACCOUNTS), slot) & ~((2 ** bits - 1) << start);
+        vm.store(address(ACCOUNTS), slot, bytes32(others | value << start));
     }
 
     function _call(bytes memory call) private {
