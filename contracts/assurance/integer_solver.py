@@ -196,8 +196,6 @@ class Translation:
             read = self.congruent if any(map(z3.is_bv_value, parts)) else self.word
             return functools.reduce(operator.mul, map(read, parts))
         if kind == z3.Z3_OP_BUDIV and z3.is_bv_value(parts[1]) and parts[1].as_long():
-            if not word.params()[1]:
-                return self.congruent(parts[0])
             return self.word(parts[0]).over(parts[1].as_long())
         if kind == z3.Z3_OP_EXTRACT:
             if z3.is_select(parts[0]):

@@ -20,14 +20,15 @@ contract Till {
     }
 }
 
-/// @dev A registry and credits that allow everything, up to unknown amounts to buy and to sell.
+/// @dev A registry and credits that allow everything, up to an unknown purchase room. What a seller
+/// may sell cuts a trade short in the same way.
 contract Lenient {
     function purchaseRoom(address) external view returns (uint256) {
         return vm.randomUint(64);
     }
 
-    function sellable(address) external view returns (uint256) {
-        return vm.randomUint(256);
+    function sellable(address) external pure returns (uint256) {
+        return type(uint256).max;
     }
 
     fallback(bytes calldata) external returns (bytes memory) {

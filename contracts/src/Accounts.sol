@@ -12,8 +12,8 @@ import {BARRED, IRegistry, NotMigrating, REGULATOR, requireShort} from "./IRegis
 /// @title Each site's quota, debt, fines and bars
 /// @notice All of them follow from the site's figures as they now stand. So a figure that is put
 /// right late has the effect that it would have had on time.
-/// @dev Its source is in four parts: `Debts`, `Fines`, `Figures`, and `Accounts` itself, which takes
-/// each site through the calendar. The registry says who may ask for what, and when.
+/// @dev Its source is in four parts: `Debts`, `Fines`, `Figures`, and `Accounts` itself, which
+/// takes each site through the calendar. The registry says who may ask for what, and when.
 contract Accounts is Figures {
     using SafeCast for int256;
 
@@ -83,7 +83,7 @@ contract Accounts is Figures {
         uint256 shortfallGrams,
         uint256 fine
     );
-    /// @notice A site lacked a figure or an attestation at a deadline, and is barred until it has it.
+    /// @notice A site lacked a figure or an attestation at a deadline, and is barred.
     /// @param site The site's number.
     /// @param period The period whose deadline it was.
     /// @param silent Whether it had no figure at all.

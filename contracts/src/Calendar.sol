@@ -204,7 +204,8 @@ abstract contract Calendar is Sites {
             Site storage site = _sites[++done];
             uint64 limit = next[i].limitGrams;
             (site.limitGrams, site.boughtGrams) = (limit, 0);
-            emit QuotaAllocated(done, inPeriod + 1, ACCOUNTS.close(done, next[i].quotaGrams), limit);
+            uint64 quota = ACCOUNTS.close(done, next[i].quotaGrams);
+            emit QuotaAllocated(done, inPeriod + 1, quota, limit);
         }
         if (done < siteCount) {
             (closing, closingCount) = (true, done);

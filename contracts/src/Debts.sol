@@ -124,12 +124,12 @@ abstract contract Debts is Roles {
     }
 
     function _restate(Levy storage levy, int256 means, int256 due) internal {
-        levy.meansGrams = (levy.meansGrams + means).toInt112();
-        levy.dueGrams = (levy.dueGrams + due).toInt112();
+        levy.meansGrams = SafeCast.toInt112(levy.meansGrams + means);
+        levy.dueGrams = SafeCast.toInt112(levy.dueGrams + due);
     }
 
     function _addPaid(Account storage account, int256 grams) private {
-        account.paidGrams = (account.paidGrams + grams).toInt112();
+        account.paidGrams = SafeCast.toInt112(account.paidGrams + grams);
     }
 
     function _taken(Levy storage levy) private view returns (int256) {

@@ -9,8 +9,6 @@ import {VERIFIER} from "./IRegistry.sol";
 /// @title Each site's emissions and earned quota by period, and what a change to them brings about
 /// @dev The third part of `Accounts`.
 abstract contract Figures is Fines {
-    using SafeCast for int256;
-
     enum Kind {
         Report,
         Output,
@@ -125,7 +123,9 @@ abstract contract Figures is Fines {
             figures.sums.ceilingGrams = earns ? entry.ceilingGrams : figures.earnedGrams;
         }
         (int256 earned, int256 due) = _add(figures.sums, entry.grams, entry.claimGrams);
-        if (period < account.period) account.closedGrams = (account.closedGrams + due).toInt112();
+        if (period < account.period) {
+            account.closedGrams = SafeCast.toInt112(account.closedGrams + due);
+        }
         if (entry.since < account.levies) {
             _replay(id, period, entry, earned, due);
             unsquared = true;
@@ -159,7 +159,7 @@ abstract contract Figures is Fines {
     /// The same again is skipped.
     /// @param id The site's number.
     /// @param period A period for which it has a figure.
-    /// @param emittedGrams Its emissions, so that an entry which gets in first is not signed unseen.
+    /// @param emittedGrams Its emissions, lest an entry that gets in first be signed unseen.
     /// @param earnedGrams Its earned quota, likewise.
     function attest(uint32 id, uint32 period, int96 emittedGrams, uint64 earnedGrams)
         external

@@ -316,7 +316,8 @@ contract Market is ReentrancyGuardTransient, Multicall {
         if (_lapsed(buy, period) || _lapsed(sell, period)) return false;
         (address buyer, address seller) = (_latestKey(buy.owner), _latestKey(sell.owner));
         require(buyer != seller, SelfTrade(buyId, sellId));
-        uint64 grams = _least(_least(most, REGISTRY.purchaseRoom(buyer)), REGISTRY.sellable(seller));
+        uint64 grams = _least(most, REGISTRY.purchaseRoom(buyer));
+        grams = _least(grams, REGISTRY.sellable(seller));
         if (grams == 0) return false;
 
         uint128 price = buyId < sellId ? buy.price : sell.price;

@@ -25,6 +25,8 @@ abstract contract Reports is Calendar {
     /// @dev The entry counts as made after the site's first `since` levies, and a correction takes
     /// that from the entry that it replaces. `digest` stands for what was sent, to tell a repeat
     /// from a clash of ids.
+    // Only output has a claim, so a plain report fills one slot.
+    // solhint-disable-next-line gas-struct-packing
     struct Entry {
         int72 grams;
         uint32 period;

@@ -52,8 +52,8 @@ contract Shipping is Roles, Multicall {
 
     /// @dev A site emits `fixedNanograms` once a period, and emits and earns the next two for each
     /// standard unit that it ships. With a `scope`, all that it emits lies outside the quota: 1 for
-    /// a site in another market, and 3 for a supplier. With `lanesOutside`, its lanes are in scope 3.
-    /// `ceilingGrams` is the most that it can earn in a period.
+    /// a site in another market, and 3 for a supplier. With `lanesOutside`, its lanes are in
+    /// scope 3. `ceilingGrams` is the most that it can earn in a period.
     struct Factors {
         uint120 fixedNanograms;
         uint120 nanogramsPerUnit;
