@@ -197,6 +197,7 @@ def test_every_setting_can_be_overridden_on_reading_or_afterwards(folder):
     wanted |= {"rules": "planner", "demand.cover_forecast": True, "service.max_km": 900}
     wanted |= {"name": "a=b", "currency": "¥", "demand.penalty_on": "lane", "transport.detour": 2}
     wanted |= {"horizon.lead": 2, "horizon.fill": "none"}
+    wanted |= {"carbon.attest": True, "market.members_only": True}
     overrides = ["format=3", *(f"{key}={value}" for key, value in wanted.items())]
     case = read_case(folder, overrides, warn=lambda _: None)
     assert settings_by_key(case.settings) == wanted

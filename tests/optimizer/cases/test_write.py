@@ -77,7 +77,8 @@ def test_the_hash_covers_every_value_that_bears_on_a_plan(full):
     same = {name for name, copy in copies.items() if case_hash(copy) == case_hash(case)}
     only_make_other_values = {"rules", "unstated", "fill", "direct", "transfers"}
     only_make_other_values |= {"modes.preset", "modes.tonnes_per_unit"}
-    assert same == {"name", "sites.banked_t"} | only_make_other_values
+    only_rule_a_ledger = {"attest", "band", "min_lot_t", "members_only"}
+    assert same == {"name", "sites.banked_t"} | only_rule_a_ledger | only_make_other_values
 
 
 def scrambled(case):
