@@ -30,7 +30,6 @@ contract PropertiesTest is Consortium {
         }
     }
 
-    /// forge-config: default.fuzz.runs = 128
     function testFuzz_honestyNeverLoses(uint256 seed) external {
         _play(seed, false);
         _putAllRight();
@@ -40,7 +39,6 @@ contract PropertiesTest is Consortium {
         vm.assertLe(honest.finesDue, erring.finesDue, "no smaller fine");
     }
 
-    /// forge-config: default.fuzz.runs = 128
     function testFuzz_aMistakeCanBeUndone(uint256 seed) external {
         _play(seed, true);
         _putAllRight();
@@ -49,7 +47,6 @@ contract PropertiesTest is Consortium {
         vm.assertTrue(same, "earned quota, debt, fines and bar");
     }
 
-    /// forge-config: default.fuzz.runs = 128
     function testFuzz_noStateIsADeadEnd(uint256 seed) external {
         _play(seed, true);
         uint32 open = registry.period();
