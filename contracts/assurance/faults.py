@@ -114,8 +114,8 @@ FAULTS = [
     Fault(
         "a late report adds nothing to what is owed",
         "Figures",
-        "if (period < account.period) account.closedGrams",
-        "if (period <= account.settled) account.closedGrams",
+        "if (period < account.period)",
+        "if (period <= account.settled)",
         [fuzz("aLateReportIsBooked"), invariant("the oldest debt is paid first")],
         long=True,
     ),
