@@ -54,3 +54,8 @@ class Tree:
     @property
     def has_one_schedule(self) -> bool:
         return not self.design.any()
+
+    @property
+    def shares_carried(self) -> bool:
+        """Whether any scenarios must store and bank alike, and so cannot be solved apart."""
+        return bool((self.carried != self.own).any())

@@ -61,7 +61,7 @@ class Volumes:
         earns = _may_earn(network, outputs, inputs, gate_price, least_paid)
         recipe = np.repeat(np.arange(len(capacity)), np.diff(outputs.indptr))
         siblings = _siblings(recipe, len(capacity))
-        shares_stock = (network.tree.carried != network.tree.own).any()
+        shares_stock = network.tree.shares_carried
 
         runs = pushed = np.broadcast_to(capacity, (*demand.shape[:2], len(capacity)))
         # By output of a recipe: the runs that its other outputs may call for, leaving it over.

@@ -119,7 +119,7 @@ def operate(
     if not isinstance(baseline, Mapping):
         baseline = {"flow": baseline.reshape(1, len(case.periods), -1)}
     network, schedule = settled_network(case, design, baseline["flow"][0])
-    if (network.tree.carried != network.tree.own).any() or isinstance(schedule, Policy):
+    if network.tree.shares_carried or isinstance(schedule, Policy):
         return _operate_together(network, schedule, baseline, monitor)
     stages = Stages(network)
     point = stages.point(schedule, baseline)

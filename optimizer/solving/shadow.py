@@ -40,7 +40,7 @@ def shadow_prices(
     fixed[:, compiled.first.columns["extra_quota_t"]] = np.nan
     is_free = compiled.is_quantity & (compiled.kind == DESIGN) & (compiled.lower < compiled.upper)
     is_free &= ~compiled.is_closed(case.schedule)
-    shares_nodes = (network.tree.carried != network.tree.own).any() or len(fixed) > 1
+    shares_nodes = network.tree.shares_carried or len(fixed) > 1
     # The scenarios' own duals would not do where the best baseline sits on a kink of their costs.
     if shares_nodes or compiled.second_rows.terms.rows_with(is_free).any():
         fixed[:, is_free | (compiled.follows_from_design & shares_nodes)] = np.nan
