@@ -6,6 +6,10 @@ Each story is first played unbroken. Then it is played again and again with each
 and repeated. After each repeat the ledger must hold what the unbroken one held, and at the end it
 must pass `verify`. Commands are forked from a process that has loaded the libraries, so that the
 kills fall in their work and not in Python's start.
+
+The stories are a consortium of 50 sites over two years, a network's period step by step, two kinds
+of `run`, and a migration. Half the time the repeat is killed too. Anvil makes a block every 0.2 s,
+and the nodes' blocks hold 4.7 million gas.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""What a transaction offers for its gas, at first and when it is stuck."""
+"""What a transaction offers for its gas, at first and when it is stuck.
+
+It offers the node's suggested tip and three times the base fee, within the ceiling. It is stuck
+after 3 blocks or 20 seconds without progress, and is then signed again with at least twice the tip.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""How much gas a call needs on a node, and how much a transaction there may have."""
+"""How much gas a call needs on a node, and how much a transaction there may have.
+
+The most is a block's, or a lower limit that the node names when it is asked to estimate an endless
+loop.
+"""
 
 import math
 import re

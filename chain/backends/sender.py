@@ -1,4 +1,7 @@
-"""Turning calls into transactions for a node, and finishing what an earlier writer left."""
+"""Turning calls into transactions for a node, and finishing what an earlier writer left.
+
+At most 16 transactions of one sender wait in the pool at a time.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,6 @@
-"""Measure each call's gas and write the table into docs/contracts.md."""
+"""Measure each call's gas and write docs/gas.md."""
 
 import argparse
-import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,14 @@ from eth_hash.auto import keccak
 
 from contracts.assurance.rig import CONTRACTS, Rig, address, load
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "contracts.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "gas.md"
+INTRODUCTION = """# Gas
+
+`python -m contracts.assurance.gas` measures and writes this page. It gives the gas used by whole
+transactions on py-evm under Prague rules, with names and ids of about ten bytes. Calls that only
+[the contracts](contracts.md) make on each other are within these figures.
+
+"""
 HEADER = "| Call | Case | Gas |\n|---|---|--:|\n"
 TONNE, UNIT, MONEY = 10**6, 10**9, 10**18
 TERMS = (1000 * TONNE, 200 * TONNE)
@@ -198,11 +204,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="write nothing; fail if stale")
     check = parser.parse_args().check
-    measured, page = table(), PAGE.read_text(encoding="utf-8")
-    fresh, places = re.subn(re.escape(HEADER) + r"(\|.*\n)*", measured, page)
-    if places != 1:
-        sys.exit(f"{PAGE} must have one table that starts with\n{HEADER}")
-    if check and fresh != page:
+    measured = table()
+    fresh = INTRODUCTION + measured
+    if check and fresh != PAGE.read_text(encoding="utf-8"):
         sys.exit("The gas table is stale. Run `python -m contracts.assurance.gas`.")
     if not check:
         PAGE.write_text(fresh, encoding="utf-8")

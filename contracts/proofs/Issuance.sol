@@ -45,6 +45,13 @@ contract Meter {
 /// debt falls only by surrender or by an entry that lowers emissions. Only `Accounts` can issue or
 /// restore credits, and only its calls write these figures. Each call is made for any site, and is
 /// watched at that site and any period.
+///
+/// Credits are issued only by `allocate`, `close` and `issue`, up to what the regulator gave, and
+/// by `square`, as the rise in earned quota. No other call changes earned quota. The storage, the
+/// sender, the site, the period, the amounts and the site's balance are unknown. `open`,
+/// `carryAccount` and `carryPeriods`, which give a new account its opening balances, are not
+/// covered. `settle` looks at one later period at most. Only `--long` runs `book` with a late entry
+/// and `settle` from any state.
 contract IssuanceProof is Symbolic {
     struct Site {
         int256 paid;

@@ -11,6 +11,14 @@ import {Anything, Symbolic, vm} from "./Symbolic.sol";
 /// counted as bought, and the count rises only to within the limit. Only
 /// calls of `Credits` and `Registry` write these figures, and the sender here may be any contract.
 /// What `Accounts` issues and returns is the subject of another proof, so here it does nothing.
+///
+/// Only `closePeriod` and `changeTerms` may move the limit or lower the count. Both contracts'
+/// storage, the sender and the arguments are unknown. The sender may be the market, so every trade
+/// is covered. A list or a page has one item, and balances are below 1e60 grams. It assumes that a
+/// site's key is neither address 0 nor the market. It also assumes that a site and its key name
+/// each other, and shows that they still do. The settings are fixed: trading on, and a warning at
+/// 90%. `Accounts` gives unknown answers. Only `--long` runs `reportEmissions`, `bookOutput`,
+/// `correct`, `changeTerms`, `closePeriod` and `settlePeriod`.
 abstract contract PurchaseLimit is Symbolic {
     struct Site {
         address key;

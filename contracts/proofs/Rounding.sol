@@ -40,6 +40,13 @@ contract Lenient {
 /// money, in millionths of a unit: a bid its deposit less the exact value bought, and an offer the
 /// fraction of its proceeds that is not yet paid. No claim is negative, and no call lowers
 /// paid in - paid out - claims, which starts at 0.
+///
+/// Each order's size, remainder and price are unknown over their whole ranges, and so is the
+/// buyer's room. The value traded so far is unknown below 2^192, which is more than any order can
+/// reach. A new order names one resting order. The two have different owners whose keys were never
+/// replaced, and neither has an expiry or a reference. There is no least lot. The currency pays
+/// what it is told to. The book's index is empty, since it does not bear on amounts. Only `--long`
+/// runs `place`.
 contract RoundingProof is Symbolic {
     uint256 private constant MILLION = 1e6;
     uint256 private constant COUNT_SLOT = 1;

@@ -7,6 +7,10 @@ import {Anything, Symbolic, vm} from "./Symbolic.sol";
 /// enough that each keeps the equation, whatever the registry answers. A call names at most two
 /// accounts: it must leave every other account alone, and change both sides by the same amount.
 /// Nobody but `Accounts` changes what is issued or surrendered.
+///
+/// Each call also keeps the market's balance equal to the escrow. The storage, the sender, the
+/// accounts, the amount and the registry's answers are unknown. Sums are modulo 2^256, which a
+/// supply that is checked for overflow cannot reach.
 contract SupplyProof is Symbolic {
     struct Totals {
         uint256 issued;

@@ -2,6 +2,11 @@
 
 Many sites then run, and many designs cost nearly the same, which is what makes such cases hard.
 Every figure is invented. Quantities are in tonnes of goods, and money is in RMB.
+
+A plant has two sizes and three fuels, and a hub two sizes. Goods go to hubs by road or rail, and on
+by van. Scenarios vary demand by economy, region, product and customer, and the carbon price; 15%
+have an outage at a plant. With several periods, about half of the sites exist already, changes cost
+money, quotas fall by 6% a year, and credits can be banked.
 """
 
 from typing import Any

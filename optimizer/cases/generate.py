@@ -1,7 +1,7 @@
 """Synthetic cases after Appendix A of Wu, Yan, Wang and Zhen (2025).
 
 The appendix leaves out locations, fixed costs, base capacities and the forecast. The choices
-made for those are marked "ours", and are listed in docs/case-format.md. A size that starts with
+made for those are marked "ours", and are listed in docs/paper.md. A size that starts with
 "freight-" gives a network of the other family instead.
 """
 

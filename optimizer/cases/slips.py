@@ -1,6 +1,14 @@
 """Values that are valid, but look like a slip of the unit: kilograms for tonnes and the like.
 
 The thresholds are wide. A slip is usually a factor of 1,000, and real networks vary a lot.
+
+- Quotas over 30 times, or under a thirtieth of, what meeting the forecast could emit.
+- A figure over 200 times, or under a two-hundredth of, the median of its kind.
+- Scenarios whose demand is over 3.5 times off the forecast, or capacities that dwarf it.
+- A carbon price that looks like a kilogram's, or a purchase limit that looks like a share.
+- A penalty below the cost of delivering, so that nothing would be delivered.
+- A percentage where a factor belongs, as in a `quota_factor` of 95.
+- Swapped or zero coordinates, and unlikely values of `alert_at`, `detour` and `cvar_level`.
 """
 
 import math

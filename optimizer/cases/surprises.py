@@ -1,4 +1,19 @@
-"""Valid values under which the model would do what the case's author hardly expects."""
+"""Valid values under which the model would do what the case's author hardly expects.
+
+With those of the modules beside it, the warnings are that:
+
+- A default leaves something free that the case prices elsewhere, such as a lane with no emissions
+  under a carbon price, a blank `fixed_cost` beside others, or a period with no price.
+- Building one option and upgrading it costs less than building the other.
+- A life ends inside a period, an investment has no life beside others that have one, or an upgrade
+  is cheaper by the year than the renewal that it avoids.
+- A series drops back to a default after it has begun.
+- A by-product has no use, or a producer with no processes stands among recipes.
+- Branches tell all scenarios apart at once, or two of them before any of their figures differ.
+- Numbered periods are out of order or at odds with their `years`, or one looks like a note.
+- The last row of `scenarios` or `products` has only a name, which looks like a note.
+- A value has no effect, such as a mode that no lane has, or banking in a case of one period.
+"""
 
 from collections.abc import Iterator
 

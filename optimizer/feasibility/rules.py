@@ -1,4 +1,8 @@
-"""The rules of a case that can leave it without a plan, and how each is lifted."""
+"""The rules of a case that can leave it without a plan, and how each is lifted.
+
+The search knows supplies, capacities, outages, by-products, stocks, caps, budgets, lives, dates,
+final changes, groups, single sourcing and purchase limits.
+"""
 
 import math
 from collections.abc import Callable, Iterator

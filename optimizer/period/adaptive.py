@@ -3,6 +3,9 @@
 A step's flows are chosen together with one recourse block for each sampled rest of the period.
 So a tonne or a unit of capacity is used now only if it is worth no more later, and rerouting,
 holding back and buying are weighed in one linear program.
+
+Knowing each sample in full overrates what is saved for later, so a weight of 15% goes to the
+outcome that no more demand comes.
 """
 
 import math

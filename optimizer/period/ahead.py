@@ -1,4 +1,8 @@
-"""The open period with those after it, and what it should pass on to them: credits and stock."""
+"""The open period with those after it, and what it should pass on to them: credits and stock.
+
+One risk-neutral linear program plans the open period once, together with the later periods of each
+path of the outlook, or of 16 paths at even quantiles of the next price if there are more.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -3,6 +3,8 @@
 The planner never tries to tell which path it is on. Each path is moved by its own distance from
 what was seen, times the share of such a distance that lasts into each later period. That share
 is the slope of a regression over the paths, held between 0 and 1.
+
+It is drawn towards 1 where paths are few.
 """
 
 from collections.abc import Mapping, Sequence

@@ -2,6 +2,10 @@
 
 In each period the path takes, of the branches that leave its node, the one whose mean figures in
 that period are nearest to its own. Nothing later is looked at.
+
+Distance is the sum of squares over each market's price, demand, outages, and supplies that differ
+by scenario, each as a share of the tree's mean, with all demand counting as one. Branches that no
+figure tells apart yet go by the path's own label, and then by probability.
 """
 
 from collections.abc import Sequence

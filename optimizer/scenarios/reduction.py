@@ -1,4 +1,8 @@
-"""Reducing many scenarios to a few weighted ones."""
+"""Reducing many scenarios to a few weighted ones.
+
+The spread falls short only where it would need a value below zero, or where the scenarios kept all
+have the same value.
+"""
 
 from collections.abc import Sequence
 

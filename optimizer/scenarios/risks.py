@@ -1,4 +1,8 @@
-"""Keeping a case's outages and prices when its scenarios get other demand."""
+"""Keeping a case's outages and prices when its scenarios get other demand.
+
+Each period of a history is paired with each distinct set of outages and prices. Draws are shared
+out among those sets, with at least one each; with fewer draws than sets they are paired too.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""Drawing scenarios: from a distribution round the forecast, or like some that are given."""
+"""Drawing scenarios: from a distribution round the forecast, or like some that are given.
+
+The second is a smoothed bootstrap. Each draw picks a period, or a whole path of a case with its
+outages, pulls it towards the mean, and adds correlated normal noise that restores the variance.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,10 @@
 
 This is the progressive clustering of Latorre, Cerisola and Ramos (2007). From the root on, the
 paths of each node are split by k-means on what the branching period shows, and on nothing later.
+
+That is its price and its total demand, each as a share of its mean. Each leaf becomes a scenario,
+or one for each set of outages and supplies among its paths. A label such as "price high" compares a
+branch with its siblings.
 """
 
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""Why this plan: what reversing each decision would cost, and what each limit is worth."""
+"""Why this plan: what reversing each decision would cost, and what each limit is worth.
+
+A reversal that takes over 2 CPU seconds, and over half the plan's own time, ends as `feasible` once
+its regret is known to within half, or is below 0.1% of the cost. Both shrink with the gap. When one
+site is asked about, every reversal is solved to the gap.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""The paper's lower bound: its M2 with the centers' binaries relaxed."""
+"""The paper's lower bound: its M2 with the centers' binaries relaxed.
+
+The value is the solver's bound on that relaxation, so it is valid even when time runs out. Our M2
+has the smallest valid M and no capacity beyond a scenario's total demand, which can only raise the
+bound.
+"""
 
 import math
 import threading

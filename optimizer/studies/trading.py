@@ -1,4 +1,8 @@
-"""The benefit of trading, M3 less M1, over demand and the network's size (Figure 7)."""
+"""The benefit of trading, M3 less M1, over demand and the network's size (Figure 7).
+
+A smaller size keeps the largest customers, then the sites with the most and cheapest lanes to them.
+Each product keeps a producer and a center that handle it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""What it is worth to plan for uncertainty, to wait for news, and to know the future (Table 4)."""
+"""What it is worth to plan for uncertainty, to wait for news, and to know the future (Table 4).
+
+The mean scenario is solved to a hundredth of the gap, because plans that nearly tie on the mean can
+differ on the scenarios. With a CVaR term, z3 weighs the scenarios' own optima by the same mix of
+mean and tail.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

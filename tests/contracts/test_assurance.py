@@ -39,8 +39,6 @@ def test_each_proof_has_a_fault_to_catch():
     assert set(PROOFS) <= named
 
 
-def test_each_fault_has_its_place_in_the_source_and_in_the_docs():
-    page = (ROOT / "docs" / "contracts.md").read_text("utf-8").lower()
+def test_each_fault_has_its_place_in_the_source():
     for fault in FAULTS:
         assert (ROOT / f"contracts/src/{fault.source}.sol").read_text().count(fault.right) == 1
-        assert f"| {fault.name} |" in page

@@ -1,4 +1,8 @@
-"""The two stages in turn, and the best plan that they have found."""
+"""The two stages in turn, and the best plan that they have found.
+
+On one design the stages alternate until its cost stops falling, meets the first stage's value, or
+cannot beat the best plan.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,12 @@
-"""The first stage's pricing problem (76), (77): a center's baseline and its s-columns."""
+"""The first stage's pricing problem (76), (77): a center's baseline and its s-columns.
+
+It first selects, scenario by scenario, among the s-columns that the second stage has passed up, and
+may cut one down to fit a smaller option or baseline. `primal-plain` tries the volumes that they
+ship and a grid of 17. Those s-columns suit only the designs seen so far, so `primal` then selects
+among all s-columns, by pricing them at the first stage's duals. The reduced cost is convex in the
+center's baseline volume, and a search along that volume gives a column and a floor under all
+others.
+"""
 
 from collections import deque
 from dataclasses import dataclass

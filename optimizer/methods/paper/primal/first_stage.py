@@ -1,4 +1,9 @@
-"""The first stage's restricted master (64)-(75), over f-columns."""
+"""The first stage's restricted master (64)-(75), over f-columns.
+
+An f-column enters in parts: its baseline, and its selection for each group of scenarios. These may
+be recombined with other columns of the center, and a row keeps each group's volume within the
+baseline's.
+"""
 
 import math
 from collections.abc import Sequence

@@ -2,6 +2,12 @@
 
 Those of the scenarios are averaged over groups of scenarios. That is a relaxation, so a bound
 found with them holds for the whole problem.
+
+Column generation needs more rounds the more rows there are, and (69)-(72) have 2,000 at the paper's
+largest size. So beyond 12 scenarios there are 12 groups of similar total demand. Each s-column
+still obeys its own scenario's demand, and its center's capacity and ceiling. After each second
+stage the master gains one row, which restores some of what averaging lost: all scenarios' demand
+rows, summed at that stage's duals.
 """
 
 import math

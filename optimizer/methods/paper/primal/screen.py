@@ -1,4 +1,9 @@
-"""A quick bound that spares the pricing for designs that cannot be the best."""
+"""A quick bound that spares the pricing for designs that cannot be the best.
+
+It is the first stage's master at two mean demands, with the limits that every f-column obeys in
+place of the columns. The paper has no such step. It costs one small linear program, where pricing
+costs dozens.
+"""
 
 import math
 

@@ -1,4 +1,17 @@
-"""The integer step: a search over designs, which ends each branch by alternating the stages."""
+"""The integer step: a search over designs, which ends each branch by alternating the stages.
+
+Options that another provably beats are dropped first. The search splits on the numbers of producers
+and centers, then on sites, then on producers' options, then on centers' options, the smaller
+against the larger. Until the sites and producers are settled, the screen bounds a branch. Those
+that pass it get column generation, which chooses the centers' options and baselines.
+
+The first branch is followed to a whole design, so that a good plan comes early. So is the next one
+after every 1,500 branches without a design, where a priced branch counts as 50.
+
+A branch's bound is the greater of its screen and its master's value plus each center's least
+reduced cost. Averaging rows only relaxes the problem, and pricing's floor covers every possible
+column, so both are valid. The bound reported is the least over all branches, ended or waiting.
+"""
 
 import heapq
 import math
