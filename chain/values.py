@@ -369,6 +369,64 @@ class Event:
     """A decoded event. `data` holds its other fields, with their units in their names.
 
     `time` is that of its block, in UTC, such as "2026-03-31T09:30:00Z".
+
+    The other fields of each type are:
+
+    - SiteRegistered: `address`.
+    - SiteRenamed, SiteRekeyed: `old_name` and `name`, or `old_address` and `address`.
+    - RoleGranted, RoleRevoked: `role`, `address`.
+    - PeriodOpened, PeriodClosed, PeriodSettled, SiteRetired, SiteReinstated, FixedEmissionsReset,
+      MigrationFinished: none.
+    - SiteFrozen, SiteUnfrozen: `reason`.
+    - RulesSet, FineSet, DeadlineSet: `attest` and `fine_per_t`, `fine_per_t`, or `deadline`.
+    - CloseBegun, TermsAnnounced: the `digest` and number of a close's `changes`, and the `terms`
+      themselves.
+    - QuotaAllocated, QuotaChanged: `quota_t`, `purchase_limit_t`.
+    - QuotaEarned: `report_id`, `tonnes`, which are negative if they are taken back.
+    - LanesSet: `unit_kg` by target, and `lanes` for those with a mode or a product.
+    - ProductsSet: `products`, each with its `size` and `unit_kg`.
+    - RecipesSet: `recipes`, each with its `name`, `unit_kg`, `benchmark_kg` and `scope`.
+    - FactorsSet: `fixed_kg`, `unit_kg`, `benchmark_kg`, `lanes_outside`, `scope`, `ceiling_t`.
+    - ShipmentsReported: `report_id`, `quantities` by target, `runs`, `purchases`, `fixed_t`,
+      `claim_t` (what it would earn with no ceiling), `outside_t` and its `scopes_t`, and
+      `shipments` if any has a mode or a product.
+    - EmissionsReported: `report_id`, `emissions_t`, `total_t`.
+    - EmissionsCorrected: `report_id`, `corrects`, `old_t`, `emissions_t`, `reason`, `signer`,
+      `claim_t`, `scopes_t`.
+    - EmissionsAttested: `emissions_t`, `earned_t`, `signer`.
+    - EmissionsEstimated: `report_id`, `emissions_t`, `reason`, `signer`.
+    - QuotaWarning, QuotaExceeded: `emissions_t`, `quota_t`. `QuotaExceeded` also has `excess_t`.
+    - CreditsIssued: `owner`, `tonnes`.
+    - CreditsTransferred: `sender`, `recipient`, `tonnes`.
+    - CreditsSurrendered: `tonnes`, `shortfall_t`.
+    - CreditsCollected, CreditsReturned: the `tonnes` by which a correction changed what the site
+      had surrendered.
+    - SiteSettled, FineRevised: `shortfall_t`, `fine`, and `tonnes` or `old_fine`.
+    - DeadlineMissed: whether the site was `silent`, and not just unattested.
+    - FinePaid, FineRefunded, FineWaived: `fine`, and `payee`, `payer` or `reason`.
+    - MigrationBegun: the old ledger's `chain_id`, `registry`, `head` and last `settled` period.
+    - SiteCarried: `quota_t`, `purchase_limit_t`, `credits_t`, `bought_t`, `owed_t`, `overdue_t`,
+      `fines_due`, `barred`, `retired_in`.
+    - PeriodsCarried: `periods`, each with its figures.
+    - ReportsCarried: `reports`, each with `report_id`, `period`, `emissions_t` and `corrected`.
+    - OrderPlaced: `order`, `owner`, `side`, `tonnes`, `price_per_t`, `ref`, `cause`, `last_period`,
+      `expires_at`.
+    - OrderFilled: `buyer`, `seller`, `tonnes`, `price_per_t`, `cost`, `buy_order`, `sell_order`.
+    - OrderCancelled, OrderRemoved: `order`, `owner`, and `side` and `tonnes`, or the regulator's
+      `reason` and `signer`.
+    - ForecastPosted: `demand` by customer, `scenarios`. With products, each customer has a quantity
+      by product, and `points` gives the order that scenarios follow.
+    - ScenarioPosted, DemandPosted: `scenario`, `probability`, `price_per_t`, `demand`, `available`.
+      `DemandPosted` also has `step` and `steps`.
+    - DesignCommitted: `case_hash`, `design`, `baseline`, and `sources` under single sourcing.
+    - PlanPosted: `step`, `flows`, `cause`, and `keep_t` by site if any is to bank credits.
+    - FiguresPosted: `step`, `party`, and `figures` such as stocks or runs, each with its `kind`,
+      `subject`, `name` and `value`.
+
+    An older generation's events lack the fields that it does not know. The last six types come in
+    pages. Each has a `page` with the `start`, `end` and `total` of its posting's items, and a
+    posting counts once a page reaches the total. A forecast or a design with no period holds for
+    every period.
     """
 
     name: str

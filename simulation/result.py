@@ -205,7 +205,12 @@ class Period:
 
 @dataclass(frozen=True)
 class Run:
-    """The closed periods of a ledger, beside the model's objective."""
+    """The closed periods of a ledger, beside the model's objective.
+
+    `objective`, `ledger_cost`, `costs`, `fill_rate`, `emissions_t`, `alerts`, `orders`, `owed_t`,
+    `head`, `policies` and `periods` describe any run. A case with periods adds the schedule as
+    `planned` and as `done`, and the `strategies` beside it.
+    """
 
     objective: float
     replay: bool

@@ -24,7 +24,11 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class Score:
-    """The cost of a design and its baseline. One scenario gives no interval."""
+    """The cost of a design and its baseline. One scenario gives no interval.
+
+    `cost` lies between `low` and `high` with the stated `confidence`. `scenarios` counts those that
+    were played, and `fresh` says whether they were newly drawn.
+    """
 
     cost: float
     low: float | None
