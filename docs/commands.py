@@ -1,5 +1,6 @@
 """Write commands.md from the commands' own help."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +28,36 @@ progress and warnings go to standard error.
 The other commands' keys are on the pages about [running](running.md), the [ledger](ledger.md),
 [studies](studies.md) and [scenarios](scenarios.md)."""
 
+SHARED_BY = 5
+"""An option that so many commands describe in the same words is described once."""
+HEADER = ["", "| Takes | Meaning |", "|---|---|"]
+
 
 def reference() -> str:
-    lines, panel = [INTRODUCTION], None
     group: Any = typer.main.get_command(app)
-    for name, command in group.commands.items():
-        if command.rich_help_panel != panel:
-            panel = command.rich_help_panel
+    commands = [
+        (command.rich_help_panel, *leaf)
+        for name, command in group.commands.items()
+        for leaf in _leaves(name, command)
+    ]
+    options = (p for _, _, command in commands for p in command.params if p.opts[0][0] == "-")
+    shared = [row for row, uses in Counter(map(_row, options)).items() if uses >= SHARED_BY]
+    lines, last_panel = [INTRODUCTION, "", "## Shared options", *HEADER, *shared], None
+    for panel, name, command in commands:
+        if panel != last_panel:
             lines += ["", f"## {panel}"]
-        lines += _sections(name, command)
+            last_panel = panel
+        lines += ["", f"### `{name}`", "", command.help, *HEADER]
+        lines += [row for row in map(_row, command.params) if row not in shared]
+        if others := [f"`{p.opts[0]}`" for p in command.params if _row(p) in shared]:
+            lines.append(f"| [Shared options](#shared-options) | {', '.join(others)} |")
     return "\n".join(lines) + "\n"
 
 
-def _sections(name: str, command: Any) -> list[str]:
+def _leaves(name: str, command: Any) -> list[tuple[str, Any]]:
     if inner := getattr(command, "commands", None):
-        return [line for word in inner for line in _sections(f"{name} {word}", inner[word])]
-    heading = ["", f"### `{name}`", "", command.help, "", "| Takes | Meaning |", "|---|---|"]
-    return [*heading, *map(_row, command.params)]
+        return [leaf for word in inner for leaf in _leaves(f"{name} {word}", inner[word])]
+    return [(name, command)]
 
 
 def _row(parameter: Any) -> str:
@@ -53,8 +67,8 @@ def _row(parameter: Any) -> str:
     elif not parameter.required:
         label = f"[{label}]"
     meaning = parameter.help or ""
-    if parameter.default is not None and not isinstance(parameter.default, bool):
-        meaning += f" Default: {parameter.default}."
+    if parameter.default not in (None, "") and not isinstance(parameter.default, bool):
+        meaning += f" Default: `{parameter.default}`."
     return (
         "| "
         + " | ".join(cell.replace("|", "\\|") for cell in (f"`{label}`", meaning.strip()))

@@ -81,13 +81,15 @@ def run(
         "consortium": None if consortium == Consortium() else consortium,
     }
     case, request = _settle(case, folder, resume, {k: v for k, v in asked.items() if v is not None})
+    first_task = "Opening the ledger"
     if not has_ledger(folder):
+        first_task = "Deploying the contracts"
         consortium = settle_parties(case, request.consortium, access or Access())
     with claimed(folder, resume=resume):
-        report("Deploying the contracts", 0, 1)
+        report(first_task, 0, 1)
         ledger = _open(case, request, folder, access, consortium)
         with ledger, ledger.writing(), ledger.under_first_names():
-            report("Deploying the contracts", 1, 1)
+            report(first_task, 1, 1)
             case = deployed_case(ledger)
             if not has_run(folder):
                 require_keys(ledger, case)

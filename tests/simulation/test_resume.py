@@ -66,7 +66,9 @@ def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
 
 def test_resuming_keeps_the_first_request_and_refuses_another(tmp_path):
     first = run(CASE, tmp_path, periods=2, seed=5)
-    assert run(None, tmp_path, resume=True) == first
+    stages = []
+    assert run(None, tmp_path, resume=True, progress=lambda name, *_: stages.append(name)) == first
+    assert stages[0] == "Opening the ledger"
     with pytest.raises(InputError, match="continue it with `resume=True`"):
         run(CASE, tmp_path)
     with pytest.raises(InputError, match="started with seed = 5, not 6"):
