@@ -3,17 +3,15 @@
 import functools
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
 from eth_hash.auto import keccak
 
+from quotaflow.chain.codec import Parameter, checksummed, decode, encode
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.generations import GENERATIONS, contract_name
-
-Parameter = Mapping[str, Any]
 
 _STANDARD_ERRORS = [
     {"name": "Error", "inputs": [{"name": "message", "type": "string"}]},
@@ -27,12 +25,6 @@ class Decoded:
 
     name: str
     args: Mapping[str, Any]
-
-
-class Garbled(str):
-    """Bytes from the chain that are not UTF-8, as text with escapes. `raw` has the bytes."""
-
-    raw: bytes
 
 
 class Artifact:
@@ -109,14 +101,6 @@ def decode_error(data: bytes, generation: int) -> Decoded:
     return Decoded("", {})
 
 
-@functools.lru_cache(maxsize=4096)
-def checksummed(address: str) -> str:
-    """An address in the mixed case of EIP-55, which is how addresses are held everywhere."""
-    from eth_utils import to_checksum_address
-
-    return str(to_checksum_address(address))
-
-
 def _signature_hash(entry: Parameter) -> bytes:
     return keccak(f"{entry['name']}({','.join(map(_type, entry['inputs']))})".encode())
 
@@ -129,67 +113,19 @@ def _type(item: Parameter) -> str:
 
 
 def _encode(inputs: Sequence[Parameter], args: Sequence[Any]) -> bytes:
-    import eth_abi
-    from eth_abi.exceptions import EncodingError
-
-    types = [_type(item) for item in inputs]
     try:
-        with suppress(EncodingError):
-            return eth_abi.encode(types, args)
-        # An id that is not text is given as bytes.
-        return eth_abi.encode(
-            [own.replace("string", "bytes") for own in types],
-            [
-                _as_bytes(item["type"], item, value)
-                for item, value in zip(inputs, args, strict=True)
-            ],
-        )
-    except (EncodingError, UnicodeError) as error:
+        return encode(inputs, args)
+    except ValueError as error:
         raise LedgerInputError(f"a value does not fit the contracts: {error}") from None
 
 
-def _as_bytes(kind: str, item: Parameter, value: Any) -> Any:
-    if kind.endswith("]"):
-        return [_as_bytes(kind.rpartition("[")[0], item, element) for element in value]
-    if kind == "tuple":
-        parts = zip(item["components"], value, strict=True)
-        return [_as_bytes(part["type"], part, field) for part, field in parts]
-    return value.encode() if kind == "string" and isinstance(value, str) else value
-
-
 def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:
-    import eth_abi
-    from eth_abi.exceptions import DecodingError
-
-    # Strings are read as bytes, so that one sender's broken UTF-8 cannot stop every reader.
-    types = [_type(item).replace("string", "bytes") for item in items]
     try:
-        values = eth_abi.decode(types, data)
-    except (DecodingError, OverflowError):
+        return decode(items, data)
+    except ValueError:
         raise LedgerError(
             "the chain's answer is not that of the contracts that ledger.json names"
         ) from None
-    return [_tidy(item["type"], item, value) for item, value in zip(items, values, strict=True)]
-
-
-def _tidy(kind: str, item: Parameter, value: Any) -> Any:
-    if kind.endswith("]"):
-        return [_tidy(kind.rpartition("[")[0], item, element) for element in value]
-    if kind == "tuple":
-        parts = zip(item["components"], value, strict=True)
-        return {part["name"]: _tidy(part["type"], part, field) for part, field in parts}
-    if kind == "string":
-        return _text(value)
-    return checksummed(value) if kind == "address" else value
-
-
-def _text(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        text = Garbled(raw.decode(errors="backslashreplace"))
-        text.raw = raw
-        return text
 
 
 def _topic(kind: str, topic: bytes) -> Any:

@@ -13,7 +13,7 @@ from coincurve import PrivateKey
 from eth_hash.auto import keccak
 from pydantic import AliasChoices, BaseModel, Field
 
-from quotaflow.chain.abi import checksummed
+from quotaflow.chain.codec import checksummed
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.values import Party, Role
 
@@ -45,7 +45,7 @@ _TOOL_ACCOUNTS = frozenset(
 )
 
 
-class _Keystore(BaseModel):
+class _Keystore(BaseModel, defer_build=True):
     """What can be read of a keystore without its password."""
 
     address: str | None = None

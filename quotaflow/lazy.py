@@ -13,7 +13,7 @@ def postponed(*names: str) -> Iterator[None]:
     """Let the imports in the block take stand-ins for these modules, which load on first use.
 
     A function or class that is imported from one may be called later, and nothing else. After the
-    block, importing one of the modules gives the real one.
+    block, importing one of the modules, or what its package took from it, gives the real one.
     """
     absent = [name for name in names if name not in sys.modules]
     # A package that loads its parts on first use finds them as attributes.
@@ -29,6 +29,25 @@ def postponed(*names: str) -> Iterator[None]:
     finally:
         for home, key, _ in homes:
             del home[key]
+        for package in {name.rpartition(".")[0] for name in absent} & sys.modules.keys():
+            _export_the_real(vars(sys.modules[package]), package)
+
+
+def _export_the_real(exports: dict[str, Any], package: str) -> None:
+    """Have a package load on request each name for which it holds a stand-in."""
+    homes = {key: held.home for key, held in exports.items() if type(held) is _Call}
+    otherwise = exports.get("__getattr__")
+
+    def find(name: str) -> Any:
+        if name in homes:
+            return getattr(importlib.import_module(homes[name]), name)
+        if otherwise:
+            return otherwise(name)
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    for name in homes:
+        del exports[name]
+        exports["__getattr__"] = find
 
 
 class _Postponed(ModuleType):
@@ -37,8 +56,12 @@ class _Postponed(ModuleType):
             raise AttributeError(name)
         if sys.modules.get(self.__name__) is not self:
             return getattr(importlib.import_module(self.__name__), name)
+        return _Call(self.__name__, name)
 
-        def call(*arguments: Any, **options: Any) -> Any:
-            return getattr(importlib.import_module(self.__name__), name)(*arguments, **options)
 
-        return call
+class _Call:
+    def __init__(self, home: str, name: str) -> None:
+        self.home, self._name = home, name
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return getattr(importlib.import_module(self.home), self._name)(*arguments, **options)

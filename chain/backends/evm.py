@@ -1,34 +1,43 @@
 """The one adapter to eth-tester's chain and the py-evm beneath it."""
 
 import functools
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from quotaflow.chain.abi import checksummed
 from quotaflow.chain.backends.protocol import Log, Receipt, address_bytes, transaction_hash
+from quotaflow.chain.codec import checksummed
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError, RevertError
 from quotaflow.chain.values import Block
 from quotaflow.lazy import postponed
 
-# Tables of pairing curves and wallets, which take half of the time and which a ledger never uses.
+# py-evm's own `cached_property` loads asyncio, and the standard one does the same work.
+sys.modules.setdefault("cached_property", functools)
+# Pairing curves, proof of work and a list of public networks, which a ledger never uses.
 with postponed(
     "eth.precompiles.bls12_381",
     "py_ecc.optimized_bn128.optimized_pairing",
-    "eth_account.hdaccount",
-    "eth_account.typed_transactions",
+    "eth.consensus.ethash",
+    "eth_typing.networks",
+    "eth_utils.network",
 ):
+    from eth.consensus import ConsensusContext
     from eth.db.atomic import AtomicDB
     from eth.db.backends.base import BaseDB
+    from eth.db.chain import ChainDB
     from eth.exceptions import PyEVMError
+    from eth.vm.chain_context import ChainContext
+    from eth.vm.forks import PragueVM
     from eth.vm.interrupt import EVMMissingData
     from eth_hash.auto import keccak
     from eth_keys.exceptions import BadSignature
-    from eth_tester.backends.pyevm.main import get_default_genesis_params, setup_tester_chain
     from eth_utils import ValidationError
     from rlp.exceptions import RLPException
+if sys.modules["cached_property"] is functools:
+    del sys.modules["cached_property"]
 
 # Far above any block's use, so the base fee stays at zero and no account needs ether.
 BLOCK_GAS_LIMIT = 2**40
@@ -51,15 +60,17 @@ class Evm:
     def __init__(self, store: Store, chain_id: int) -> None:
         self._table = _StateTable(store)
         self._db = AtomicDB(self._table)
-        self._chain_class = _tester_chain_class(chain_id)
+        self._chain_id = chain_id
         self._viewer: tuple[Block, Any] | None = None
         self.call = functools.lru_cache(maxsize=64)(self._call)
 
     def start(self, timestamp: int) -> Block:
-        parameters = get_default_genesis_params(
+        parameters = _tester().get_default_genesis_params(
             {"gas_limit": BLOCK_GAS_LIMIT, "timestamp": timestamp}
         )
-        chain = self._chain_class.from_genesis(self._db, parameters | {"base_fee_per_gas": 0})
+        chain = _chain_class(self._chain_id).from_genesis(
+            self._db, parameters | {"base_fee_per_gas": 0}
+        )
         self._table.flush()
         return Block(0, "0x" + chain.get_canonical_head().hash.hex())
 
@@ -67,7 +78,7 @@ class Evm:
         """Add a block. If a transaction reverts, it raises and nothing is added."""
         try:
             with _explained():
-                chain = self._chain_class(self._db)
+                chain = _chain_class(self._chain_id)(self._db)
                 chain.set_header_timestamp(timestamp)
                 builder = chain.get_vm_class(chain.header).get_transaction_builder()
                 transactions = [builder.decode(raw) for raw in signed]
@@ -102,9 +113,11 @@ class Evm:
 
     def _vm(self, at: Block) -> Any:
         if self._viewer is None or self._viewer[0] != at:
-            chain = self._chain_class(self._db)
-            header = chain.get_block_header_by_hash(bytes.fromhex(at.hash[2:]))
-            self._viewer = (at, chain.get_vm(chain.create_header_from_parent(header)))
+            blocks: Any = ChainDB(self._db)
+            parent = blocks.get_block_header_by_hash(bytes.fromhex(at.hash[2:]))
+            header = PragueVM.create_header_from_parent(parent, gas_limit=parent.gas_limit)
+            contexts = ChainContext(self._chain_id), ConsensusContext(self._db)
+            self._viewer = (at, PragueVM(header, blocks, *contexts))
         return self._viewer[1]
 
 
@@ -152,9 +165,16 @@ class _StateTable(BaseDB):
         self._unsaved = {}
 
 
+def _tester() -> Any:
+    """Load eth-tester, which only a writer needs, without its wallets."""
+    with postponed("eth_account.hdaccount", "eth_account.typed_transactions"):
+        from eth_tester.backends.pyevm import main
+    return main
+
+
 @functools.cache
-def _tester_chain_class(chain_id: int) -> Any:
-    _, chain = setup_tester_chain(num_accounts=1)
+def _chain_class(chain_id: int) -> Any:
+    _, chain = _tester().setup_tester_chain(num_accounts=1)
     return type(chain).configure(__name__="EmbeddedChain", chain_id=chain_id)
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
-from quotaflow.chain.abi import checksummed
 from quotaflow.chain.backends.blocks import MOST_LAG_BLOCKS, Blocks, Header, number_of
 from quotaflow.chain.backends.faults import PASSING, Fault, NodeError
 from quotaflow.chain.backends.protocol import Log, address_bytes
 from quotaflow.chain.backends.rpc import Patience, Rpc
+from quotaflow.chain.codec import checksummed
 from quotaflow.chain.values import Block
 
 _FIRST_PAGE_BLOCKS = 2000

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from quotaflow.chain.abi import checksummed
 from quotaflow.chain.attempts import note_replacement, note_transactions
 from quotaflow.chain.backends.fees import Fee
 from quotaflow.chain.backends.protocol import Call, transaction_hash
+from quotaflow.chain.codec import checksummed
 from quotaflow.chain.database import Store
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.keys import Key

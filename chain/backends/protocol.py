@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from eth_hash.auto import keccak
 
-from quotaflow.chain.abi import checksummed
+from quotaflow.chain.codec import checksummed
 from quotaflow.chain.keys import Key
 from quotaflow.chain.values import Block
 

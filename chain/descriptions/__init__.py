@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from quotaflow.chain import units
-from quotaflow.chain.abi import Garbled
+from quotaflow.chain.codec import Garbled
 from quotaflow.chain.directory import Directory
 from quotaflow.chain.generations import Feature
 

@@ -29,11 +29,6 @@ DryRunOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    for function in (close, settle, pay, waive, refund):
-        app.command()(function)
-
-
 @command
 def close(
     folder: FolderArgument,

@@ -18,10 +18,6 @@ from quotaflow.cli.common import (
 from quotaflow.cli.loading import load_case, print_warning
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(candidates)
-
-
 @command
 def candidates(
     case_path: CaseArgument,

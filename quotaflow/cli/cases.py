@@ -27,11 +27,6 @@ from quotaflow.operations.cases import (
 )
 
 
-def register(app: typer.Typer) -> None:
-    for function in (init, check, generate):
-        app.command()(function)
-
-
 @command
 def init(
     path: Annotated[

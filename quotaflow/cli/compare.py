@@ -13,10 +13,6 @@ if TYPE_CHECKING:
 _MOST_ROWS = 15
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(compare)
-
-
 @command
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="A folder from solve --out or run.")],

@@ -26,11 +26,6 @@ from quotaflow.errors import InputError
 from quotaflow.operations.outcome import describe_shortages
 
 
-def register(app: typer.Typer) -> None:
-    for function in (record, estimate, correct, attest, surrender):
-        app.command()(function)
-
-
 @command
 def record(
     folder: FolderArgument,

@@ -41,11 +41,6 @@ if TYPE_CHECKING:
     from quotaflow.operations.deployment import Deployment
 
 
-def register(app: typer.Typer) -> None:
-    for function in (deploy, migrate, keygen, appoint):
-        app.command()(function)
-
-
 @command
 def deploy(
     source: Annotated[

@@ -53,11 +53,6 @@ _OBSTACLES = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    for function in (trade, watch):
-        app.command()(function)
-
-
 @command
 def trade(
     folder: FolderArgument,

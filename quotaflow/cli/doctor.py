@@ -27,10 +27,6 @@ from quotaflow.cli.table_options import (
 _STYLES = {"ok": None, "warning": "yellow", "failed": "red"}
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(doctor)
-
-
 @command
 def doctor(
     rpc: Annotated[

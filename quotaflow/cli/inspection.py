@@ -21,9 +21,10 @@ from quotaflow.cli.common import (
     print_table,
     say,
 )
-from quotaflow.cli.connection import ConfirmationsOption, RpcOption, client
+from quotaflow.cli.connection import ConfirmationsOption, RpcOption, connect
+from quotaflow.cli.loading import print_warning
 from quotaflow.errors import InputError
-from quotaflow.operations.inspection import LedgerStatus
+from quotaflow.operations.inspection import LedgerStatus, LedgerView
 from quotaflow.operations.outcome import Event, tonnes_text
 
 UNFINISHED = 3
@@ -36,11 +37,6 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
-def register(app: typer.Typer) -> None:
-    for function in (status, events, verify):
-        app.command()(function)
-
-
 @command
 def status(
     folder: FolderArgument,
@@ -49,7 +45,7 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show each site's position in the open period."""
-    state = client(folder, rpc, None, confirmations).status()
+    state = LedgerView(folder, connect(rpc, None, confirmations), warn=print_warning).status()
     if as_json:
         return print_json(state.summary())
     _print_positions(state)
@@ -96,7 +92,7 @@ def events(
     if as_json and layout is Format.CSV:
         raise InputError("--json and --format csv cannot both be given")
     names = [name.strip() for word in types or () for name in word.split(",")]
-    ledger = client(folder, rpc, None, confirmations)
+    ledger = LedgerView(folder, connect(rpc, None, confirmations), warn=print_warning)
     if follow:
         with suppress(KeyboardInterrupt):  # Ctrl-C is how a feed is meant to end.
             batches = ledger.follow(*names, site=site, period=period)
@@ -135,7 +131,7 @@ def verify(
 
     It exits with 1 if the ledger fails, and with 3 if the audit could not be finished.
     """
-    ledger = client(folder, rpc, None, confirmations)
+    ledger = LedgerView(folder, connect(rpc, None, confirmations), warn=print_warning)
     with progress_bar("Checking blocks") as progress:
         audit = ledger.verify(head, with_case=not no_case, origin=origin, progress=progress)
     event_view.print_notes(audit.notes)

@@ -23,16 +23,6 @@ from quotaflow.cli.table_options import (
 )
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(allocate)
-    site = typer.Typer(
-        help="As the regulator, add, retire, freeze, rename or rekey a site.", no_args_is_help=True
-    )
-    for function in (add, retire, reinstate, freeze, unfreeze, rename, rekey):
-        site.command()(function)
-    app.add_typer(site, name="site", rich_help_panel="Keep a ledger's sites")
-
-
 @command
 def allocate(
     folder: FolderArgument,
@@ -172,3 +162,10 @@ def rekey(
     Its credits, orders, debts and purchase limit follow, and the old key can do nothing for it.
     """
     print_posting(client(folder, rpc, keystore, confirmations).rekey_site(site, address), as_json)
+
+
+site = typer.Typer(
+    help="As the regulator, add, retire, freeze, rename or rekey a site.", no_args_is_help=True
+)
+for _function in (add, retire, reinstate, freeze, unfreeze, rename, rekey):
+    site.command()(_function)

@@ -22,11 +22,6 @@ class Direction(StrEnum):
     SELL = "sell"
 
 
-def register(app: typer.Typer) -> None:
-    for function in (quote, order, cancel, book, transfer):
-        app.command()(function)
-
-
 @command
 def quote(
     folder: FolderArgument,

@@ -9,10 +9,6 @@ from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json
 from quotaflow.cli.connection import ConfirmationsOption, RpcOption
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 @command
 def report(
     folder: FolderArgument,

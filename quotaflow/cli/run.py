@@ -38,11 +38,6 @@ VerboseOption = Annotated[
 _SOLVER = "Solver"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(run)
-    app.command()(reconcile)
-
-
 @command
 def run(
     case_path: Annotated[

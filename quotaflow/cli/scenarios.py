@@ -37,10 +37,6 @@ def _option(meaning: str, panel: str, **limits: Any) -> Any:
     return typer.Option(help=meaning, rich_help_panel=panel, **limits)
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(scenarios)
-
-
 @command
 def scenarios(
     source: Annotated[

@@ -14,10 +14,6 @@ from quotaflow.cli.connection import ConfirmationsOption, RpcOption, connect
 _USUAL_PORT = 8765
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(serve)
-
-
 @command
 def serve(
     folder: Annotated[

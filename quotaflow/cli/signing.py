@@ -48,7 +48,8 @@ def _options(
 def add_signing_options(app: typer.Typer) -> None:
     """Give the options to each command that takes a keystore, in sub-commands too."""
     for entry in app.registered_commands:
-        if entry.callback and "keystore" in inspect.signature(entry.callback).parameters:
+        taken = inspect.signature(entry.callback).parameters if entry.callback else {}
+        if entry.callback and "keystore" in taken and "max_fee_gwei" not in taken:
             entry.callback = _with_options(entry.callback)
     for group in app.registered_groups:
         if group.typer_instance:

@@ -30,10 +30,6 @@ SchedulerOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(solve)
-
-
 @command
 def solve(
     case_path: CaseArgument,

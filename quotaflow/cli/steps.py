@@ -30,11 +30,6 @@ from quotaflow.operations.outcome import details
 from quotaflow.operations.step_results import PlanPosting
 
 
-def register(app: typer.Typer) -> None:
-    for function in (demand, plan, permit, ship):
-        app.command()(function)
-
-
 @command
 def demand(
     folder: FolderArgument,

@@ -45,11 +45,6 @@ WorkersOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(explain)
-    app.command()(study)
-
-
 @command
 def explain(
     case_path: CaseArgument,

@@ -21,7 +21,16 @@ def loaded_after(code):
 
 
 def test_the_command_line_starts_without_the_heavy_libraries():
-    assert not loaded_after("import quotaflow.cli") & {"numpy", "pyomo", "web3", "jinja2"}
+    assert not loaded_after("from quotaflow.cli import app") & {"numpy", "pyomo", "web3", "jinja2"}
+
+
+def test_status_loads_no_other_command_and_nothing_that_only_a_writer_needs(deployed):
+    call = f"make_app('status')({['status', str(deployed(None))]}, standalone_mode=False)"
+    modules = loaded_after(f"from quotaflow.cli import make_app\n{call}")
+    assert "eth.vm.forks" in modules
+    unneeded = {"numpy", "web3", "asyncio", "filelock", "eth_abi", "eth_account", "eth_tester"}
+    unneeded |= {"eth_typing.networks", "quotaflow.cli.solve", "quotaflow.operations.ledger"}
+    assert not modules & unneeded
 
 
 def test_solving_and_reporting_never_load_a_chain(tmp_path):
@@ -35,7 +44,8 @@ def test_a_small_solve_and_a_chain_leave_the_slow_parts_of_their_libraries_for_l
     script = """
 import sys, quotaflow
 quotaflow.solve(quotaflow.example_case("retrofit"), gap=0.5).summary()
-import quotaflow.chain.backends.evm
+from quotaflow.chain.backends.evm import Evm, Store
+Evm(Store.create(), 1).start(1)
 slow = {"scipy.stats", "scipy.optimize", "pyomo.environ", "py_ecc.bls", "eth_account"}
 slow |= {"scipy.linalg", "numpy.f2py", "xlrd"}
 assert not slow & set(sys.modules), slow & set(sys.modules)
@@ -46,6 +56,9 @@ from pyomo.common.dependencies import scipy as pyomos
 assert scipy.stats.norm.cdf(0) == pyomos.stats.norm.cdf(0) == 0.5
 from py_ecc.optimized_bn128 import FQ12, final_exponentiate
 assert final_exponentiate(FQ12.one()) == FQ12.one()
+import cached_property, eth_tester, eth_typing, web3
+assert cached_property.__version__ and eth_typing.ChainId.ETH == 1
+assert web3.Web3(web3.EthereumTesterProvider(eth_tester.EthereumTester())).eth.block_number == 0
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 
