@@ -74,6 +74,10 @@ class Account:
         short = due - done
         return np.where(short > _NOISE * due, short, 0.0).sum(axis=2)
 
+    def transport(self, flows: Floats) -> tuple[Floats, Floats]:
+        """Give what it costs to move these units, and the tonnes emitted, by period and arc."""
+        return flows * self.lane_cost, flows * self.carbon.lane_kg / 1000
+
     def crossing(self, goods: Goods) -> Floats:
         """Give the units that make each of the borders' crossings."""
         return sum_by(goods.flows, self.borders.of_arc, len(self.borders.crossings))

@@ -38,6 +38,12 @@ class Carbon:
         self._emit(goods)
         self._trade(goods)
 
+    def chance_over_quota(self) -> Floats:
+        """Give each site's chance of emitting more than it gets and earns, in any period."""
+        free_t = self.allowance_t + self.earned_t
+        is_over = (self.emissions_t > free_t * (1 + 1e-7) + 1e-6).any(axis=1)
+        return np.minimum(self._books.probability @ is_over, 1.0)
+
     def _emit(self, goods: Goods) -> None:
         books, case, processes = self._books, self._books.case, self._books.processes
         sites, counted = len(books.sites), case.settings.count_transport

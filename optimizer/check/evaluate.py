@@ -83,6 +83,7 @@ def evaluate(case: Case, plan: Plan) -> Outcome:
         site_emissions_t=years @ periods.emissions_t,
         site_bought_t=years @ periods.bought_t,
         site_sold_t=years @ periods.sold_t,
+        site_chance_over_quota=carbon.chance_over_quota(),
         by_period=periods,
         by_mode=_by_mode(account, yearly_discount),
         by_product=_by_product(account, yearly_discount),
@@ -108,10 +109,11 @@ def _by_mode(account: Account, discount: Floats) -> tuple[ModeFigures, ...]:
     books, modes = account.books, account.case.lanes.modes
     flows = books.mean(books.flows)
     units = books.years @ flows * books.size
+    cost, emitted_t = account.transport(flows)
     by_arc = [
         units,
-        discount @ (flows * account.lane_cost),
-        books.years @ (flows * account.carbon.lane_kg) / 1000,
+        discount @ cost,
+        books.years @ emitted_t,
         np.where(units > 0, units * lengths_km(account.case)[books.lane], 0.0),
     ]
     sums = sum_by(np.array(by_arc), modes.codes[books.lane], len(modes.names)).T.tolist()

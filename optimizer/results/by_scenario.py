@@ -5,27 +5,19 @@ from typing import Any
 import numpy as np
 
 from quotaflow.optimizer.check.account import Account
+from quotaflow.optimizer.results.flows import in_use, lane_of
 from quotaflow.optimizer.results.solution import Solution
-
-_NOISE = 1e-9
-"""The share of a product's largest flow below which a flow is the solver's rounding."""
 
 
 def flows(solution: Solution) -> list[dict[str, Any]]:
-    case, account = solution.case, Account(solution.case, solution.plan)
-    books, lanes, largest = account.books, case.lanes, np.zeros(len(case.products))
-    np.maximum.at(largest, books.product, books.flows.max(axis=(0, 1)))
+    account = Account(solution.case, solution.plan)
+    units = account.books.flows
+    _, emitted_t = account.transport(units)
     return [
         _place(solution, s, t)
-        | {
-            "from": lanes.sources[books.lane[arc]],
-            "to": lanes.targets[books.lane[arc]],
-            "mode": lanes.modes[books.lane[arc]] or None,
-            "product": case.products[books.product[arc]].name or None,
-            "units": books.flows.item(s, t, arc),
-            "emissions_t": books.flows.item(s, t, arc) * account.carbon.lane_kg.item(t, arc) / 1000,
-        }
-        for s, t, arc in np.argwhere(books.flows > _NOISE * largest[books.product]).tolist()
+        | {key: name or None for key, name in lane_of(account, arc).items()}
+        | {"units": units.item(s, t, arc), "emissions_t": emitted_t.item(s, t, arc)}
+        for s, t, arc in in_use(account, units)
     ]
 
 

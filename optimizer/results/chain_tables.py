@@ -18,17 +18,29 @@ def chain_tables(account: Account) -> dict[str, list[Row]]:
     processes, supplies, products = books.processes, goods.supplies, [p.name for p in case.products]
     at_sites = [{"site": site, "product": p} for site, p in product(books.sites, products)]
 
-    def table(items: Sequence[Row], columns: Mapping[str, Floats]) -> list[Row]:
-        """List the items of which the first column is more than rounding."""
-        means = {n: books.mean(each).reshape(len(case.periods), -1) for n, each in columns.items()}
+    def by_period(values: Floats) -> Floats:
+        return books.mean(values).reshape(len(case.periods), -1)
+
+    def table(
+        items: Sequence[Row], columns: Mapping[str, Floats], shown: Floats | None = None
+    ) -> list[Row]:
+        """List the items of which `shown`, by default the first column, is more than rounding."""
+        means = {name: by_period(each) for name, each in columns.items()}
+        sizes = next(iter(means.values())) if shown is None else by_period(shown)
         return [
             ({"period": case.periods[t].name} if case.has_periods else {})
             | items[at]
             | {name: mean.item(t, at) + 0.0 for name, mean in means.items()}
-            for t, at in np.argwhere(next(iter(means.values())) > books.dust).tolist()
+            for t, at in np.argwhere(sizes > books.dust).tolist()
         ]
 
     crossing, supplied_t = account.crossing(goods), goods.purchase * supplies.unit_kg / 1000
+    recipes = list(dict.fromkeys(row.recipe for row in processes.rows))
+    taken, given = np.zeros((2, *goods.runs.shape[:2], len(recipes), len(products)))
+    for at, recipe in enumerate(recipes):
+        own = [row.recipe == recipe for row in processes.rows]
+        taken[:, :, at] = goods.runs[..., own] @ processes.input[own]
+        given[:, :, at] = goods.runs[..., own] @ processes.output[own]
     tables = {
         "purchases": table(
             at_sites,
@@ -48,6 +60,11 @@ def chain_tables(account: Account) -> dict[str, list[Row]]:
                 "cost_per_year": goods.runs * processes.figure("unit_cost"),
                 "emissions_t_per_year": goods.runs * processes.figure("unit_kg") / 1000,
             },
+        ),
+        "conversions": table(
+            [{"recipe": recipe, "product": p} for recipe, p in product(recipes, products)],
+            {"input_per_year": taken, "output_per_year": given},
+            shown=taken + given,
         ),
         "stock": table(
             at_sites,

@@ -12,6 +12,7 @@ _MOST_NAMED = 4
 """Above this many changes of one kind in one period, the roadmap gives their number."""
 _MOST_COURSES = 6
 """Above this many courses in a period, or conditions for one, a policy gives their number."""
+_WITH_SUPPLIERS = {"build": "take on", "close": "drop"}
 
 
 def option_label(option: Option, before: Option | None = None) -> str:
@@ -38,7 +39,8 @@ def roadmap(case: Case, design: Design, first: int = 0) -> str:
     ahead = (change for change in changes(case, design) if change.period not in past)
     steps = []
     for period, in_period in groupby(ahead, key=lambda change: change.period):
-        steps.append(in_words(in_period) + (f" in {period}" if period else ""))
+        if words := in_words(case, in_period):
+            steps.append(words + (f" in {period}" if period else ""))
     if not steps:
         return "Keep the network as it is." if design else "Build nothing."
     text = "; ".join(steps)
@@ -54,7 +56,7 @@ def policy(case: Case, design: Design, first: int = 0) -> list[str]:
     for t, in_period in groupby(decisions(case, design), key=lambda pair: pair[0].period):
         courses: dict[str, list[Node]] = {}
         for node, made in in_period:
-            courses.setdefault(in_words(made), []).append(node)
+            courses.setdefault(in_words(case, made), []).append(node)
         when = "Now" if t == first else f"In {case.periods[t].name}"
         if t < first or (t > first and list(courses) == [""]):
             continue
@@ -111,20 +113,37 @@ def _condition(case: Case, nodes: Sequence[Node], others: Sequence[Node]) -> str
     )
 
 
-def in_words(made: Iterable[Change]) -> str:
+def by_verb(case: Case, made: Iterable[Change]) -> dict[str, list[Change]]:
+    """Sort changes by what is done. A supplier is taken on, not built.
+
+    One that must be open and is paid nothing for it is no decision, and is left out.
+    """
+    suppliers = {site.name: site for site in case.sites if site.kind == "supplier"}
+    found: dict[str, list[Change]] = {verb: [] for verb in (*PART_OF_CHANGE, "take on", "drop")}
+    for change in made:
+        if not (supplier := suppliers.get(change.site)):
+            found[change.action].append(change)
+        elif change.paid or change.before or supplier.status != "open":
+            found[_WITH_SUPPLIERS.get(change.action, change.action)].append(change)
+    return {verb: same for verb, same in found.items() if same}
+
+
+def counted(verb: str, sites: int) -> str:
+    """Say what is done to how many, as in "close 2 sites" or "take on 1 supplier"."""
+    noun = "supplier" if verb in _WITH_SUPPLIERS.values() else "site"
+    return f"{verb} {sites:,} {noun}{'s' * (sites != 1)}"
+
+
+def in_words(case: Case, made: Iterable[Change]) -> str:
     """Say one period's changes, as in "convert Trento to electric and close Hamm"."""
-    listed = list(made)
     phrases = [
-        f"{action} {_sites(same)}"
-        for action in PART_OF_CHANGE
-        if (same := [change for change in listed if change.action == action])
+        counted(verb, len(same)) if len(same) > _MOST_NAMED else f"{verb} {_sites(same)}"
+        for verb, same in by_verb(case, made).items()
     ]
     return series(phrases) if phrases else ""
 
 
 def _sites(same_action: list[Change]) -> str:
-    if len(same_action) > _MOST_NAMED:
-        return f"{len(same_action)} sites"
     names = []
     for change in same_action:
         before = None if change.action == "build" else change.before

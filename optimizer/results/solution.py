@@ -212,6 +212,8 @@ class Outcome:
     site_emissions_t: Floats
     site_bought_t: Floats
     site_sold_t: Floats
+    site_chance_over_quota: Floats
+    """Each site's chance of emitting more than it gets and earns, in any period."""
     by_period: PeriodFigures
     by_mode: tuple[ModeFigures, ...]
     by_product: tuple[ProductFigures, ...]

@@ -160,6 +160,8 @@ def _sites(solution: Solution) -> list[Row]:
     }
     if any(site.benchmark_kg for site in case.sites) or outcome.by_period.earned_t.any():
         by_site["earned_t"] = probability @ (outcome.by_period.years @ outcome.by_period.earned_t)
+    by_site["highest_emissions_t"] = outcome.site_emissions_t.max(axis=0)
+    by_site["chance_over_quota"] = outcome.site_chance_over_quota
     built = solution.built
     return [
         {
@@ -213,7 +215,7 @@ def _nodes(solution: Solution) -> list[Row]:
                 "branch": node.labels[-1],
                 "probability": node.probability,
                 "scenarios": [case.scenarios[position].name for position in node.scenarios],
-                "decision": in_words(made),
+                "decision": in_words(case, made),
                 "investment": sum((each.paid for each in made if each.action != "close"), 0.0),
                 "price_per_t": float(weights @ prices[..., 0][at]),
                 "emissions_t_per_year": float(weights @ figures.network_emissions_t[at]),

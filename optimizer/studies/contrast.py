@@ -14,6 +14,7 @@ from quotaflow.optimizer.studies.jobs import Point
 
 _MOST_NAMED = 6
 _MOST_PARTS = 4
+_INCOMES = {"revenue": "less", "credits_sold": "fewer", "residual": "less"}
 
 
 @dataclass
@@ -61,7 +62,7 @@ def instead(case: Case, usual: FirstStage, other: FirstStage) -> str:
     phrases = []
     for key, step in after.items():
         when, change = dated(case, step.periods, step.chance), step.change
-        phrase = f"{in_words([change])} {when}".strip()
+        phrase = f"{in_words(case, [change])} {when}".strip()
         rivals = [old for old in dropped if old.site == change.site and old.after and change.after]
         if key in before:
             was = dated(case, before[key].periods, before[key].chance)
@@ -72,7 +73,7 @@ def instead(case: Case, usual: FirstStage, other: FirstStage) -> str:
             phrases.append(f"{phrase} in place of {option_label(rivals[0].after) or 'the other'}")
         else:
             phrases.append(phrase)
-    phrases += [f"do not {in_words([change])}" for change in dropped]
+    phrases += [f"do not {in_words(case, [change])}" for change in dropped]
     if len(phrases) > _MOST_NAMED:
         phrases[_MOST_NAMED - 1 :] = [f"and {len(phrases) - _MOST_NAMED + 1} more changes"]
     is_same = usual.running == other.running
@@ -92,13 +93,14 @@ def cost_changes(usual: Point, other: Point) -> dict[str, float]:
 
 
 def costs_in_words(case: Case, usual: Point, other: Point) -> str:
-    """Name the parts that move most. An income that is higher has a plus, as a cost does."""
+    """Name the parts that move most. A plus always costs more, so more income has a minus."""
     labels, words = cost_labels(case), []
     for part, rise in list(cost_changes(usual, other).items())[:_MOST_PARTS]:
-        is_income = part in ("revenue", "credits_sold", "residual")
         label = labels.get(part, part)
-        sign = "+" if (rise > 0) != is_income else "−"
-        words.append(f"{label[0].lower()}{label[1:]} {sign}{number(abs(rise))}")
+        label = label[0].lower() + label[1:]
+        if part in _INCOMES:
+            label = f"{_INCOMES[part] if rise > 0 else 'more'} {label}"
+        words.append(f"{label} {'+' if rise > 0 else '−'}{number(abs(rise))}")
     return "; ".join(words)
 
 

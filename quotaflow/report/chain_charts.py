@@ -1,7 +1,7 @@
-"""The drawings of a value chain, from the rows of its tables and the case's recipes."""
+"""The drawings of a value chain, which add up the rows of its tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.tables import RecipeLine, Supply
@@ -29,10 +29,6 @@ def materials(case: Case, tables: Tables) -> Sankey | None:
 
     Energy, which is what scope 2 buys, is left out. So is a purchase whose units dwarf all others.
     """
-    runs = {
-        row["recipe"]: row["runs_per_year"]
-        for row in over_years(case, tables.get("runs", []), ["recipe"], ["runs_per_year"])
-    }
     sizes = {product.name: product.size for product in case.products}
     bought = over_years(case, tables.get("purchases", []), ["product"], ["units_per_year"])
     amounts = {row["product"]: row["units_per_year"] * sizes[row["product"]] for row in bought}
@@ -44,11 +40,12 @@ def materials(case: Case, tables: Tables) -> Sankey | None:
     ]
     sizes |= dict.fromkeys(left_out, 0.0)
     links: list[Link] = []
-    for line in case.rows(RecipeLine):
-        product, recipe = ("product", line.product), ("recipe", line.recipe)
-        size = runs.get(line.recipe, 0.0) * sizes[line.product]
-        links += [(product, recipe, line.input * size), (recipe, product, line.output * size)]
-    for row in tables["footprints"] if runs else ():
+    columns = ["input_per_year", "output_per_year"]
+    for row in over_years(case, tables.get("conversions", []), ["recipe", "product"], columns):
+        product, recipe = ("product", row["product"]), ("recipe", row["recipe"])
+        taken, given = (row[column] * sizes[row["product"]] for column in columns)
+        links += [(product, recipe, taken), (recipe, product, given)]
+    for row in tables["footprints"] if links else ():
         if row["units"]:
             fate = ("fate", row["fate"].capitalize())
             links.append((("product", row["product"]), fate, row["units"] * sizes[row["product"]]))
@@ -56,8 +53,9 @@ def materials(case: Case, tables: Tables) -> Sankey | None:
     return sankey(title, "standard units", links)
 
 
-def carbon(case: Case, tables: Tables, scopes: Mapping[str, float]) -> Sankey | None:
+def carbon(case: Case, tables: Tables) -> Sankey | None:
     """Draw where emissions arise over the horizon, their scope, and the products that bear them."""
+    scopes = {row["key"]: row["value"] for row in tables["summary"]}
     links = [*_arising(case, tables), *_borne(tables["footprints"])]
     for number, scope in _SCOPES.items():
         total_t = scopes[f"scope_{number}_t"]
@@ -91,19 +89,19 @@ def _borne(footprints: Iterable[Row]) -> Iterator[Link]:
 
 def route_charts(case: Case, tables: Tables) -> list[PeriodChart]:
     """Draw, for each product that can be made in several ways, how much each way makes."""
-    ways: dict[str, dict[str, float]] = defaultdict(dict)
+    ways: dict[str, set[str]] = defaultdict(set)
     wastes = {product.name for product in case.products if product.disposal_cost is not None}
     for line in case.rows(RecipeLine):
         if line.output and line.product not in wastes:
-            ways[line.product][line.recipe] = line.output
+            ways[line.product].add(line.recipe)
     charts = []
-    for product, outputs in ways.items():
+    for product, recipes in ways.items():
         made = [
-            (row.get("period", ""), row["recipe"], row["runs_per_year"] * outputs[row["recipe"]])
-            for row in tables.get("runs", [])
-            if row["recipe"] in outputs
+            (row.get("period", ""), row["recipe"], row["output_per_year"])
+            for row in tables.get("conversions", [])
+            if row["product"] == product and row["output_per_year"]
         ]
-        if made and len(outputs) > 1:
+        if made and len(recipes) > 1:
             charts.append(_stacked(case, f"Routes to {product}", "Made", "units a year", made))
     return list(filter(None, charts))
 

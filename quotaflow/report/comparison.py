@@ -43,7 +43,7 @@ class Comparison:
     notes : tuple of str
         What else changes, and what to bear in mind.
     within_gaps : bool
-        Whether the costs tie, which they do only if `difference_range` holds zero.
+        Whether either could be the better one, because `difference_range` holds zero.
     gaps : tuple of float
         Each solve's proven gap. It is None for a solve without a bound.
     figures : tuple of dict
@@ -99,8 +99,10 @@ def comparison_of(a: Solution, b: Solution) -> Comparison:
     ]
     if same_money:
         notes += _range_in_words(-cost if as_profit else cost, a, as_profit)
-    if within_gaps and (changed or flows):
-        notes.append("As the costs tie, the other differences may be the solver's free choice.")
+    if within_gaps and _difference(a.objective, b.objective):
+        notes.append("Solve both to a smaller gap to tell. Their sites and flows may change too.")
+    elif within_gaps and (changed or flows):
+        notes.append("Where plans are as good as each other, the solver may give either.")
     settings = _settings(a, b)
     if tables := differing_tables(a.case, b.case):
         notes.append(f"The cases differ in their tables: {listing(tables)}.")
@@ -156,10 +158,11 @@ def _headline(a: Solution, cost: Estimate, as_profit: bool) -> str:
         return f"A and B {'make the same profit' if as_profit else 'cost the same'}."
     amount = short(abs(cost.value), a.case.settings.currency)
     share = f" ({percent(abs(cost.value / a.objective))})" if a.objective else ""
-    doubt = ", which is within the solver's gaps" if cost.within_gaps else ""
     more = "more" if (cost.value > 0) != as_profit else "less"
     claim = f"makes {amount}{share} {more} profit" if as_profit else f"costs {amount}{share} {more}"
-    return f"B {claim} than A{doubt}."
+    if cost.within_gaps:
+        return f"Too close to call: B's plan {claim} than A's, but the gaps could reverse that."
+    return f"B {claim} than A."
 
 
 def _difference(a: float, b: float) -> float:

@@ -5,21 +5,19 @@ import numpy as np
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.account import Account
+from quotaflow.optimizer.results.flows import expected_flows
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.rows import Row, Tables, totals, without_unnamed
 
 _ENDS = ("producer", "center", "customer")
 LEGS = tuple(f"{a} to {b}" for b in _ENDS for a in ("supplier", "producer", "center"))
 
-_NOISE = 1e-9
-"""The share of a product's largest flow below which a flow is taken for the solver's rounding."""
 
-
-def flow_tables(solution: Solution, account: Account | None = None) -> Tables:
+def flow_tables(solution: Solution) -> Tables:
     """Give a year's flows in each period, their sums by leg, and each customer's service."""
-    account = account or Account(solution.case, solution.plan)
+    account = Account(solution.case, solution.plan)
     case, books = account.case, account.books
-    flows = _flows(account)
+    flows = expected_flows(account)
     legs = totals(flows, ("period", "leg", "mode", "product"), ("expected", "cost", "emissions_t"))
     legs.sort(key=lambda row: (LEGS.index(row["leg"]), row["mode"], row["product"]))
     demand, delivered = books.mean(books.demand), books.mean(account.goods.delivered)
@@ -35,33 +33,6 @@ def flow_tables(solution: Solution, account: Account | None = None) -> Tables:
         ],
         "deliveries": without_unnamed(_deliveries(case, service)) if is_divided else [],
     }
-
-
-def _flows(account: Account) -> list[Row]:
-    """List each product on each lane in each period, where either plan moves it."""
-    case, books = account.case, account.books
-    baseline, expected = (books.mean(goods.flows) for goods in (account.baseline, account.goods))
-    larger, largest = np.maximum(baseline, expected), np.zeros(len(case.products))
-    np.maximum.at(largest, books.product, larger.max(axis=0))
-    rows = []
-    for period, arc in np.argwhere(larger > _NOISE * largest[books.product]).tolist():
-        lane, units = books.lane[arc], expected.item(period, arc)
-        end = "customer" if books.customer[arc] >= 0 else books.kinds[books.target[arc]]
-        rows.append(
-            {
-                "period": case.periods[period].name,
-                "from": case.lanes.sources[lane],
-                "to": case.lanes.targets[lane],
-                "mode": case.lanes.modes[lane],
-                "product": case.products[books.product[arc]].name,
-                "baseline": baseline.item(period, arc),
-                "expected": units,
-                "cost": units * account.lane_cost.item(period, arc),
-                "emissions_t": units * account.carbon.lane_kg.item(period, arc) / 1000,
-                "leg": f"{books.kinds[books.source[arc]]} to {end}",
-            }
-        )
-    return rows
 
 
 def _deliveries(case: Case, service: Floats) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
@@ -14,6 +15,7 @@ from quotaflow.optimizer.results.footprints import RULE
 from quotaflow.report import chain_charts, charts, formats, wording, year_charts
 from quotaflow.report.branches import merged
 from quotaflow.report.contents import Contents
+from quotaflow.report.event_cells import event_cells
 from quotaflow.report.ledger_opening import ledger_opening
 from quotaflow.report.paging import paged
 from quotaflow.report.plan_page import plan_view
@@ -60,7 +62,13 @@ def render_page(contents: Contents, tables: Tables) -> str:
     else:
         view["opening"] = wording.study_opening([view.study for view in contents.studies])
     view["timelines"] = _periods_to_chart(contents.run)
-    return environment().get_template("page.html").render(view)
+    return _page_template().render(view)
+
+
+@cache
+def _page_template() -> jinja2.Template:
+    """Compiling the templates takes longer than filling them for a small case."""
+    return environment().get_template("page.html")
 
 
 def page_style() -> str:
@@ -106,6 +114,7 @@ def environment() -> jinja2.Environment:
         merged=merged,
         totals=totals,
         paged=paged,
+        event_cells=event_cells,
         MOST_SITES=MOST_SITES,
         citations=citations,
         count=formats.count,

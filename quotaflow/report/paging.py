@@ -22,13 +22,23 @@ class PagedRows:
     columns: Sequence[dict[str, Any]]
 
 
-def paged(rows: Sequence[Any], cells_of: Callable[[Any], str], page_size: int) -> PagedRows:
-    """Render each row with `cells_of`. A page size of 0 keeps them all on one page."""
-    rendered = [Markup(cells_of(row)) for row in rows]
-    if not page_size or len(rows) <= page_size + _SLACK:
-        return PagedRows(rendered, ())
-    columns = zip_longest(*map(_CELL.findall, rendered), fillvalue="")
-    return PagedRows(rendered[:page_size], [_packed(cells) for cells in columns])
+def paged(
+    rows: Sequence[Any], cells_of: Callable[[Any], str | tuple[str, ...]], page_size: int
+) -> PagedRows:
+    """Render each row with `cells_of`, which gives the markup of its cells, joined or apart.
+
+    A page size of 0 keeps them all on one page.
+    """
+    rendered = list(map(cells_of, rows))
+    is_whole = not page_size or len(rows) <= page_size + _SLACK
+    first = [
+        Markup(row if isinstance(row, str) else "".join(row))
+        for row in (rendered if is_whole else rendered[:page_size])
+    ]
+    if is_whole:
+        return PagedRows(first, ())
+    cells = (_CELL.findall(row) if isinstance(row, str) else row for row in rendered)
+    return PagedRows(first, [_packed(column) for column in zip_longest(*cells, fillvalue="")])
 
 
 def _packed(cells: Sequence[str]) -> dict[str, Any]:

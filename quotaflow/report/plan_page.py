@@ -25,6 +25,10 @@ class Branch:
     solution: Solution
     tables: Tables
 
+    @property
+    def facts(self) -> Row:
+        return {row["key"]: row["value"] for row in self.tables["summary"]}
+
 
 def plan_view(
     solution: Solution,
@@ -35,7 +39,6 @@ def plan_view(
 ) -> dict[str, Any]:
     """Give a plan's opening words and its map, and say which parts of a page it calls for."""
     baseline_only, years = delivers_baseline_only(solution), solution.outcome.by_period.years
-    facts: Row = {row["key"]: row["value"] for row in tables["summary"]}
     business = {row["key"]: row["value"] for row in tables["business_case"]}
     tree = tree_of(tables["nodes"]) if tables["nodes"] else None
     branches = [Branch("All branches, on average", solution, tables)]
@@ -45,7 +48,7 @@ def plan_view(
     others = [(branch.solution, branch.tables["flows"]) for branch in branches[1:]]
     return {
         "opening": wording.plan_opening(solution, tables, run),
-        "facts": facts,
+        "facts": branches[0].facts,
         "business": business,
         "tree": tree,
         "branches": branches,

@@ -56,17 +56,19 @@ _SENTENCES = {
 
 def details(event: Event) -> str:
     """What an event says, in a line."""
-    data = {key: value for key, value in event.data.items() if key not in _FOR_PROGRAMS}
-    words = {key: _words(key, value) for key, value in data.items()}
+    data = event.data
+    words = {key: _words(key, value) for key, value in data.items() if key not in _FOR_PROGRAMS}
     if event.name not in _SENTENCES:
-        shown = (key for key, value in data.items() if value not in (None, "", {}))
+        shown = (key for key in words if data[key] not in (None, "", {}))
         return "; ".join(f"{key} {words[key]}" for key in shown)
     cause = f", because of {words['cause']}" if words.get("cause") else ""
     signer = f" (signed by {words['signer']})" if words.get("signer") else ""
-    return _SENTENCES[event.name].format(**words).strip() + cause + signer
+    return _SENTENCES[event.name].format_map(words).strip() + cause + signer
 
 
 def _words(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
     if value is None:
         return "none"
     if isinstance(value, float):

@@ -6,7 +6,6 @@ import numpy as np
 
 from quotaflow.optimizer.cases.settings import settings_by_key
 from quotaflow.optimizer.check import terms
-from quotaflow.optimizer.check.account import Account
 from quotaflow.optimizer.results.solution import Solution, cost_labels
 from quotaflow.report.contents import Contents
 from quotaflow.report.flow_tables import flow_tables
@@ -59,7 +58,6 @@ def _other_facts(contents: Contents) -> Row:
 
 def plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Tables:
     summary, labels = solution.summary(), cost_labels(solution.case)
-    account = Account(solution.case, solution.plan)
     facts = {key: summary.get(key) for key in _HEADLINE} | summary["scopes"]
     facts["extension"] = solution.plan.additions and solution.plan.additions.title
     business = dict(summary.get("business_case", {}))
@@ -76,8 +74,8 @@ def plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Table
             {"part": part, "label": labels[part], "cost": cost}
             for part, cost in summary["costs"].items()
         ],
-        "sites": _sites(solution, account, summary["sites"], shadow_prices),
-        **flow_tables(solution, account),
+        "sites": _sites(solution, summary["sites"], shadow_prices),
+        **flow_tables(solution),
         **{name: summary.get(name, []) for name in ("modes", "products", "sources", "footprints")},
         **summary.get("tables", {}),
         "scenarios": _scenarios(solution),
@@ -86,24 +84,16 @@ def plan_tables(solution: Solution, shadow_prices: Mapping[str, float]) -> Table
     }
 
 
-def _sites(
-    solution: Solution, account: Account, rows: list[Row], shadow_prices: Mapping[str, float]
-) -> list[Row]:
-    """Add to each site's expected figures how far it may go, and what its quota is worth."""
-    carbon, books = account.carbon, account.books
-    free_t = carbon.allowance_t + carbon.earned_t
-    is_over = (carbon.emissions_t > free_t * (1 + 1e-7) + 1e-6).any(axis=1)
-    chances = np.minimum(books.probability @ is_over, 1.0)
-    limits_t = (books.years @ terms.allocations(solution.case)[1]).tolist()
+def _sites(solution: Solution, rows: list[Row], shadow_prices: Mapping[str, float]) -> list[Row]:
+    """Add to each site's figures how much it may buy, and what its quota is worth."""
+    limits_t = solution.outcome.by_period.years @ terms.allocations(solution.case)[1]
     return [
         row
         | {
-            "highest_emissions_t": float(solution.outcome.site_emissions_t[:, place].max()),
-            "chance_over_quota": chances.item(place),
-            "purchase_limit_t": limits_t[place] if limits_t[place] < np.inf else None,
+            "purchase_limit_t": limit_t if limit_t < np.inf else None,
             "shadow_price_per_t": shadow_prices.get(row["site"]),
         }
-        for place, row in enumerate(rows)
+        for row, limit_t in zip(rows, limits_t.tolist(), strict=True)
     ]
 
 

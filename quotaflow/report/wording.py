@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.results.roadmap import policy, roadmap
+from quotaflow.optimizer.check.schedule import changes
+from quotaflow.optimizer.results.roadmap import by_verb, counted, policy, roadmap
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, exact, listing, number, percent, short
 from quotaflow.report.plan_totals import carbon_totals
@@ -119,12 +120,9 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
         )
     is_policy = any(row.get("node") for row in tables["roadmap"])
     if len(headline) > LONGEST_HEADLINE and not is_policy:
-        sites = {
-            action: {row["site"] for row in tables["roadmap"] if row["action"] == action}
-            for action in ("build", "convert", "renew", "close")
-        }
-        counted = listing([f"{key} {count(len(n), 'site')}" for key, n in sites.items() if n])
-        headline = f"{counted.capitalize()} {span}".strip() + "."
+        made = by_verb(case, changes(case, solution.design))
+        steps = [counted(verb, len({each.site for each in same})) for verb, same in made.items()]
+        headline = f"{listing(steps, len(steps)).capitalize()} {span}".strip() + "."
     plan = "the given plan" if solution.design_given else "this plan"
     sentences.append(f"{span} {plan} has {at_cost}".strip())
     if span and has_carbon(tables["sites"]):

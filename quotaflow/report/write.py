@@ -9,6 +9,7 @@ from quotaflow.optimizer.appraisal.saving import Saving
 from quotaflow.optimizer.appraisal.service import Service
 from quotaflow.report.contents import Contents, read_contents
 from quotaflow.report.page import render_page
+from quotaflow.report.rows import Row
 from quotaflow.report.tables import result_tables
 from quotaflow.tables.write import replace_file, write_csv, write_workbook
 
@@ -21,6 +22,7 @@ CSV_FOLDER = "csv"
 _ONLY_WITH_ROWS = [
     "purchases",
     "runs",
+    "conversions",
     "stock",
     "sales",
     "disposals",
@@ -50,9 +52,7 @@ def write_contents(contents: Contents, out: Path) -> Path:
     tables = result_tables(contents)
     page = render_page(contents, tables)
     sheets = {
-        name: (list(rows[0]), [list(map(_cell, row.values())) for row in rows])
-        for name, rows in tables.items()
-        if rows
+        name: (list(rows[0]), list(map(_cells, rows))) for name, rows in tables.items() if rows
     }
     (out / CSV_FOLDER).mkdir(parents=True, exist_ok=True)
     replace_file(out / PAGE, page.encode())
@@ -66,8 +66,8 @@ def write_contents(contents: Contents, out: Path) -> Path:
     return out / PAGE
 
 
-def _cell(value: object) -> object:
-    return "; ".join(value) if isinstance(value, list) else value
+def _cells(row: Row) -> list[object]:
+    return ["; ".join(value) if isinstance(value, list) else value for value in row.values()]
 
 
 def require_unused(folder: Path) -> None:

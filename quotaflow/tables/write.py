@@ -20,6 +20,7 @@ SHEET_ROWS = 1_048_575
 """The most rows that a sheet holds under its header. Further rows go on in "name 2", "name 3"..."""
 
 _CELL_CHARACTERS = 32_767
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^ ')
 
 
 def write_csv_stream(stream: TextIO, header: Sequence[str], rows: Rows) -> None:
@@ -69,6 +70,8 @@ def _csv_cell(cell: Any) -> str:
         return _csv_text(cell)
     if type(cell) is float:
         return repr(cell).removesuffix(".0")
+    if type(cell) is int:
+        return str(cell)
     if cell is None:
         return ""
     if isinstance(cell, bool):
@@ -86,7 +89,7 @@ def _csv_cell(cell: Any) -> str:
 def _csv_text(cell: str) -> str:
     text = shield(cell)
     # Semicolons and tabs are quoted too, since some spreadsheets split on them.
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]|^ ', text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 class _Exact(float):
@@ -109,11 +112,14 @@ def _add_sheet(book: Any, name: str, header: Sequence[str], rows: list[Sequence[
     sheet.freeze_panes(1, 0)
     for number, row in enumerate(rows, start=1):
         for position, cell in enumerate(row):
-            if isinstance(cell, bool):
+            if isinstance(cell, str):
+                if cell:
+                    _write_text(sheet, number, position, cell)
+            elif isinstance(cell, bool):
                 sheet.write_boolean(number, position, cell)
             elif _fits_a_cell(cell):
                 sheet.write_number(number, position, _Exact(cell))
-            elif cell is not None and cell != "":
+            elif cell is not None:
                 _write_text(sheet, number, position, str(cell))
 
 
@@ -154,6 +160,8 @@ def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
 
 def _fits_a_cell(cell: Any) -> bool:
     """Tell whether this is a number that a workbook can hold without loss."""
+    if type(cell) is int and abs(cell) < 2**53:
+        return True
     if isinstance(cell, Decimal | int):
         return math.isfinite(cell) and Decimal(repr(float(cell))) == cell
     return isinstance(cell, numbers.Real) and math.isfinite(cell)

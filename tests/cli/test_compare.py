@@ -55,7 +55,8 @@ def test_costs_tie_only_if_the_range_of_their_difference_holds_zero(
     b = replace(plans[11], bound=plans[11].objective - open_in_b)
     comparison = quotaflow.compare(a, b)
     assert comparison.difference_range == pytest.approx((100 - open_in_b, 100 + open_in_a))
-    assert comparison.within_gaps == ("within the solver's gaps" in comparison.headline) == is_tie
+    assert comparison.within_gaps == ("Too close to call" in comparison.headline) == is_tie
+    assert ("smaller gap" in " ".join(comparison.notes)) == is_tie
     assert quotaflow.compare(b, a).within_gaps == is_tie
     assert [row["figure"] for row in comparison.figures if row["within_gaps"]] == [
         "Total cost"

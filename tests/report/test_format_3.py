@@ -57,7 +57,7 @@ def test_sums_over_the_horizon_count_every_year_of_a_period(sample):
 def test_the_diagrams_lose_no_tonne_and_no_unit(sample):
     solution = quotaflow.load_solution(sample("chain"))
     tables = plan_tables(solution, {})
-    carbon = chain_charts.carbon(solution.case, tables, solution.summary()["scopes"])
+    carbon = chain_charts.carbon(solution.case, tables)
     borne = [band.amount for band in carbon.bands if band.target.kind in ("product", "fate")]
     assert sum(borne) == pytest.approx(solution.outcome.emissions_t)
     for bar in (bar for bar in carbon.bars if bar.kind.startswith("scope")):

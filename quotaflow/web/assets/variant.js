@@ -52,7 +52,8 @@ function mountChanges(form) {
     if (part(".forced").textContent !== words.join("")) {
       part(".forced").replaceChildren(...words.map((text) => element("li", {}, text)));
     }
-    part(".pending").hidden = part(".discard").hidden = !changes.length;
+    part(".unsent").textContent = `Marked or typed, but not solved, so in none of these figures: ${words.join(" ")}`;
+    part(".pending").hidden = part(".discard").hidden = part(".unsent").hidden = !changes.length;
     form.dataset.post = changes.length ? deriveAddress : solveAddress;
     const standing = document.getElementById("standing").dataset;
     const [label, isEnabled, hint] = nextStep(changes.length, standing, parseFloat(fields.get("gap_percent").value.replace(",", ".")) / 100);
