@@ -1,9 +1,12 @@
 """Headless Chromium, for the report's tests, its benchmark and its picture."""
 
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+import pytest
 from playwright.sync_api import sync_playwright
+
+from tests.tools import require
 
 LAPTOP, PHONE = 1280, 360
 
@@ -48,3 +51,43 @@ def running_chromium():
             yield browser
         finally:
             browser.close()
+
+
+class _Tabs:
+    """One Chromium whose tabs are used again, since starting either costs more than most tests."""
+
+    def __init__(self):
+        self._running, self._browser, self._idle = ExitStack(), None, []
+
+    @contextmanager
+    def borrowed(self, **listeners):
+        """Lend a blank tab, with a listener for each of the page's events that is named."""
+        if not self._browser:
+            require(find_chromium(), "Chromium")
+            self._browser = self._running.enter_context(running_chromium())
+        page = self._idle.pop() if self._idle else self._browser.new_page()
+        for event, listener in listeners.items():
+            page.on(event, listener)
+        yield page
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+        page.goto("about:blank")
+        page.emulate_media(media="null")
+        self._idle.append(page)
+
+    def close(self):
+        self._running.close()
+        self.__init__()
+
+
+TABS = _Tabs()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(item, nextitem):
+    """Close Chromium after a folder's tests. Playwright holds the thread's event loop till then."""
+    try:
+        return (yield)
+    finally:
+        if not nextitem or nextitem.path.parent != item.path.parent:
+            TABS.close()

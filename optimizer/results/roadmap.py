@@ -36,11 +36,10 @@ def roadmap(case: Case, design: Design, first: int = 0) -> str:
     ):
         return " ".join(policy(case, design, first))
     past = {period.name for period in case.periods[:first]}
-    ahead = (change for change in changes(case, design) if change.period not in past)
+    ahead = (change for change in decided(case, design) if change.period not in past)
     steps = []
     for period, in_period in groupby(ahead, key=lambda change: change.period):
-        if words := in_words(case, in_period):
-            steps.append(words + (f" in {period}" if period else ""))
+        steps.append(in_words(case, in_period) + (f" in {period}" if period else ""))
     if not steps:
         return "Keep the network as it is." if design else "Build nothing."
     text = "; ".join(steps)
@@ -73,14 +72,20 @@ def policy(case: Case, design: Design, first: int = 0) -> list[str]:
     return sentences
 
 
+def decided(case: Case, design: Design) -> list[Change]:
+    """List a schedule's changes. The free start of a supplier that must be open is none."""
+    given = {site.name for site in case.sites if (site.kind, site.status) == ("supplier", "open")}
+    return [c for c in changes(case, design) if c.paid or c.before or c.site not in given]
+
+
 def decisions(case: Case, design: Design) -> list[tuple[Node, list[Change]]]:
     """Give each node that has one design with the changes that are made in it."""
     schedules, found = schedules_of(design, case), []
-    made: dict[int, tuple[Change, ...]] = {}
+    made: dict[int, list[Change]] = {}
     for node in design_nodes(case):
         path = node.scenarios[0] % len(schedules)
         if path not in made:
-            made[path] = changes(case, schedules[path])
+            made[path] = decided(case, schedules[path])
         found.append((node, [c for c in made[path] if c.period == case.periods[node.period].name]))
     return found
 
@@ -114,17 +119,12 @@ def _condition(case: Case, nodes: Sequence[Node], others: Sequence[Node]) -> str
 
 
 def by_verb(case: Case, made: Iterable[Change]) -> dict[str, list[Change]]:
-    """Sort changes by what is done. A supplier is taken on, not built.
-
-    One that must be open and is paid nothing for it is no decision, and is left out.
-    """
-    suppliers = {site.name: site for site in case.sites if site.kind == "supplier"}
-    found: dict[str, list[Change]] = {verb: [] for verb in (*PART_OF_CHANGE, "take on", "drop")}
+    """Sort changes by what is done. A supplier is taken on and dropped, not built and closed."""
+    suppliers = {site.name for site in case.sites if site.kind == "supplier"}
+    found: dict[str, list[Change]] = {v: [] for v in (*PART_OF_CHANGE, *_WITH_SUPPLIERS.values())}
     for change in made:
-        if not (supplier := suppliers.get(change.site)):
-            found[change.action].append(change)
-        elif change.paid or change.before or supplier.status != "open":
-            found[_WITH_SUPPLIERS.get(change.action, change.action)].append(change)
+        verbs = _WITH_SUPPLIERS if change.site in suppliers else {}
+        found[verbs.get(change.action, change.action)].append(change)
     return {verb: same for verb, same in found.items() if same}
 
 

@@ -226,9 +226,10 @@ def _by_site(solution: Solution, summary: Row) -> dict[str, Row]:
     steps: dict[str, list[Row]] = defaultdict(list)
     for change in summary.get("changes", ()):
         steps[change["site"]].append(change)
-    at_first = solution.design
+    at_first = dict(solution.design)
     if "changes" in summary:
-        at_first = {option.site: option for option in solution.case.options if option.existing}
+        at_first = {site: option for site, option in at_first.items() if site not in steps}
+        at_first |= {option.site: option for option in solution.case.options if option.existing}
     return {
         name: row
         | {"runs": _course(at_first.get(name), steps[name]), "used": row["built"] or steps[name]}

@@ -74,6 +74,20 @@ class LedgerHistory:
             for period in sorted({*opened, *now.accounts})
         }
 
+    @cached_property
+    def _designs(self) -> dict[int, set[str]]:
+        """The sites of all designs committed for each period. Those under 0 are for every one."""
+        designs: dict[int, set[str]] = {}
+        for event in self.named("DesignCommitted"):
+            sites = designs.setdefault(event.period or 0, set())
+            sites.update(choice["site"] for choice in event.data["design"])
+        return designs
+
+    def is_unplanned(self, site: str, period: int) -> bool:
+        """Tell whether a design was committed for the period, and none of them runs the site."""
+        designs = [self._designs[key] for key in (0, period) if key in self._designs]
+        return bool(designs) and not any(site in sites for sites in designs)
+
     def is_late(self, event: Event) -> bool:
         """Tell whether an event came after the close of the period that it is booked to."""
         close = self.closes.get(event.period)

@@ -20,10 +20,14 @@ def ledger_opening(
         return Opening("The ledger has no sites yet.", "", [])
     sites, troubles = history.accounts[period], list(_troubles(standing))
     sentences = [_against_quota(history, period, sites), *_period_in_words(history, period, sites)]
+    unplanned = [row["site"] for row in standing if row["unplanned"]]
     if troubles:
         sentences.insert(0, f"{listing([counted for counted, _ in troubles])}.")
     elif history.closes:
-        sentences.append("No site owes credits, is barred or is silent.")
+        states = " or is barred" if unplanned else ", is barred or is silent"
+        sentences.append(f"No site owes credits{states}.")
+    if unplanned:
+        sentences.append(f"Silent, but not run by the plan: {listing(unplanned)}.")
     figures = _figures(sites, standing, period, history.currency)
     return Opening(sentences[0], " ".join(sentences[1:]), figures, later=[n for _, n in troubles])
 
@@ -42,7 +46,8 @@ def _troubles(standing: Sequence[Row]) -> Iterator[tuple[str, str]]:
         ("frozen", "Frozen"),
         ("silent", "Silent, with no figure for a closed period"),
     ):
-        if names := [row["site"] for row in standing if row[state]]:
+        rows = [row for row in standing if state != "silent" or not row["unplanned"]]
+        if names := [row["site"] for row in rows if row[state]]:
             counted = f"{count(len(names), 'site')} {'are' if names[1:] else 'is'} {state}"
             yield counted, f"{lead}: {listing(names)}."
 
@@ -92,10 +97,11 @@ def _figures(
         for key in ("emissions_t", "quota_t", "bought_t", "sold_t", "warnings", "excesses")
     )
     share = f"{percent(emissions_t / quota_t)} of quota" if quota_t else "with no quota"
+    warned = f"and {count(warnings, 'early warning')},"
     figures = [
         (f"Emissions in period {period}", short(emissions_t), "t CO₂", share),
         ("Quota", short(quota_t), "t CO₂", f"for {count(len(sites), 'site')}"),
-        ("Over-quota alerts", f"{excesses:,}", "", f"and {count(warnings, 'early warning')}"),
+        ("Over-quota alerts", f"{excesses:,}", "", f"{warned} in period {period}"),
     ]
     if bought_t or sold_t:
         figures.append(("Credits bought", short(bought_t), "t", f"and {short(sold_t, 't')} sold"))

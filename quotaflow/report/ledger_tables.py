@@ -88,10 +88,14 @@ def standing_rows(history: LedgerHistory) -> list[Row]:
             {"site": site}
             | {key: getattr(position, key) for key in _OF_A_POSITION}
             | {"silent": ", ".join(map(str, silent)), "why": "; ".join(now.bars(site, position))}
+            | {"unplanned": bool(silent) and all(history.is_unplanned(site, p) for p in silent)}
         )
-    return sorted(
-        rows, key=lambda r: (-max(r["owed_t"], 0), not r["why"], not r["silent"], -r["short_t"])
-    )
+    return sorted(rows, key=_trouble_first)
+
+
+def _trouble_first(row: Row) -> tuple[float, ...]:
+    is_awaited = row["silent"] and not row["unplanned"]
+    return -max(row["owed_t"], 0), not row["why"], not is_awaited, -row["short_t"], row["unplanned"]
 
 
 def _position(account: SiteAccount) -> Row:

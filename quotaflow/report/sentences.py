@@ -5,6 +5,7 @@ from typing import Any
 
 from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import Event
+from quotaflow.report.formats import number
 
 _MOST_ITEMS = 4
 _FOR_PROGRAMS = ("page", "points", "first_point")
@@ -59,7 +60,7 @@ def details(event: Event) -> str:
     data = event.data
     words = {key: _words(key, value) for key, value in data.items() if key not in _FOR_PROGRAMS}
     if event.name not in _SENTENCES:
-        shown = (key for key in words if data[key] not in (None, "", {}))
+        shown = (key for key in words if data[key] not in (None, "", {}) and words[key] != "0 t")
         return "; ".join(f"{key} {words[key]}" for key in shown)
     cause = f", because of {words['cause']}" if words.get("cause") else ""
     signer = f" (signed by {words['signer']})" if words.get("signer") else ""
@@ -76,10 +77,19 @@ def _words(key: str, value: Any) -> str:
         text = tonnes_text(value).removesuffix("" if in_tonnes else " t")
         return f"{value:,.2f}" if key in ("cost", "fine", "old_fine") else text
     if isinstance(value, Mapping):
-        items = [f"{name} {_words('', part)}" for name, part in value.items()]
+        items = [f"{name} {_item(part)}" for name, part in value.items()]
     elif isinstance(value, list):
-        items = [" ".join(_words("", part) for part in row.values()) for row in value]
+        items = list(map(_row, value))
     else:
         return str(value)
     more = [f"{len(items) - _MOST_ITEMS:,} more"] if len(items) > _MOST_ITEMS else []
     return f"({', '.join(items[:_MOST_ITEMS] + more)})"
+
+
+def _row(row: Mapping[str, Any]) -> str:
+    return " ".join(_item(part) + " →" * (key == "source") for key, part in row.items())
+
+
+def _item(value: Any) -> str:
+    """Word a part of a list, of which a line gives only a glimpse."""
+    return number(value) if isinstance(value, float) else _words("", value)

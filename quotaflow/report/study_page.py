@@ -1,6 +1,7 @@
 """A study as a page shows it: its finding, its charts and its table."""
 
 import base64
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,8 @@ from typing import Literal
 
 from quotaflow.optimizer.studies.result import Row, Study, StudyColumn
 from quotaflow.report.study_charts import draw
+
+_LONGEST_LEDE = 400
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,14 @@ class StudyView:
             (f"{panel.y_label}, by {panel.x_label}", _address(draw("", [panel], dpi=200)))
             for panel in self.study.panels
         ]
+
+    @property
+    def sentences(self) -> list[str]:
+        """The finding, whole if it is short, and else sentence by sentence."""
+        finding = self.study.finding
+        return (
+            re.split(r"(?<=\.) (?=[A-Z])", finding) if len(finding) > _LONGEST_LEDE else [finding]
+        )
 
     @property
     def all_columns(self) -> Sequence[StudyColumn]:

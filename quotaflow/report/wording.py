@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.check.schedule import changes
-from quotaflow.optimizer.results.roadmap import by_verb, counted, policy, roadmap
+from quotaflow.optimizer.results.roadmap import by_verb, counted, decided, policy, roadmap
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.report.formats import count, exact, listing, number, percent, short
 from quotaflow.report.plan_totals import carbon_totals
@@ -42,10 +41,10 @@ class Opening:
 
 
 def study_opening(studies: Sequence["Study"]) -> Opening:
-    """Open with a study's finding or, for several studies, with their number."""
+    """Open with a study's title or, for several studies, with their number."""
     if len(studies) > 1:
         return Opening(f"{len(studies)} studies", "", [])
-    return Opening(studies[0].title, studies[0].finding, [])
+    return Opening(studies[0].title, "", [])
 
 
 def has_carbon(sites: list[Row]) -> bool:
@@ -120,7 +119,7 @@ def _as_roadmap(solution: Solution, tables: Tables, at_cost: str) -> tuple[str, 
         )
     is_policy = any(row.get("node") for row in tables["roadmap"])
     if len(headline) > LONGEST_HEADLINE and not is_policy:
-        made = by_verb(case, changes(case, solution.design))
+        made = by_verb(case, decided(case, solution.design))
         steps = [counted(verb, len({each.site for each in same})) for verb, same in made.items()]
         headline = f"{listing(steps, len(steps)).capitalize()} {span}".strip() + "."
     plan = "the given plan" if solution.design_given else "this plan"
@@ -174,7 +173,7 @@ def _business_figures(rows: list[Row], case: Case) -> list[Figure]:
     return [
         figure(f"NPV at {rate}%", "npv", currency, short, ""),
         ("Extra cash out", short(found["investment"]), currency, "in full, not discounted"),
-        figure("IRR", "irr", "", "{:.1%}".format, "No single one"),
+        figure("IRR", "irr", "", lambda rate: f"{rate:.1%}".replace("-", "−"), "No single one"),
         figure("Payback", "payback_years", "years", number, "Not reached"),
         figure("Emissions avoided", "avoided_t", "t CO₂", short, ""),
     ]

@@ -7,7 +7,7 @@ import quotaflow
 from quotaflow.chain.deploy import deploy
 from quotaflow.chain.values import Order, Report, SiteTerms
 from quotaflow.examples import example_path
-from tests.browser import LAPTOP, find_chromium, running_chromium
+from tests.browser import LAPTOP, TABS, pytest_runtest_teardown  # noqa: F401
 from tests.report.samples import (
     CHINESE,
     FORMULA,
@@ -20,7 +20,6 @@ from tests.report.samples import (
     tree_case,
 )
 from tests.simulation.networks import kiln
-from tests.tools import require
 
 
 def _ledger_alone(folder):
@@ -120,27 +119,21 @@ def sample(tmp_path_factory, worker_id):
     return folder
 
 
-@pytest.fixture(scope="module")
-def browser():
-    require(find_chromium(), "Chromium")
-    with running_chromium() as running:
-        yield running
-
-
 @pytest.fixture
-def visit(browser):
+def visit():
     """Opens a folder's page. Any console message, error, dialog or request fails the test."""
-    page, troubles = browser.new_page(), []
-    page.on("console", lambda message: troubles.append(message.text))
-    page.on("pageerror", lambda error: troubles.append(str(error)))
-    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda r: r.url.endswith("/report.html") or troubles.append(r.url))
+    troubles = []
 
     def open_page(folder, width=LAPTOP):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto((folder / "report.html").as_uri())
         return page
 
-    yield open_page
-    page.close()
+    with TABS.borrowed(
+        console=lambda message: troubles.append(message.text),
+        pageerror=lambda error: troubles.append(str(error)),
+        dialog=lambda dialog: (troubles.append(dialog.message), dialog.dismiss()),
+        request=lambda sent: sent.url.endswith("/report.html") or troubles.append(sent.url),
+    ) as page:
+        yield open_page
     assert troubles == []

@@ -56,13 +56,13 @@ def test_the_example_has_its_map_and_charts(visit, sample):
     assert north.bounding_box()["y"] < south.bounding_box()["y"]
 
 
-@pytest.mark.parametrize("font", ["", "serif", "monospace"])
 @pytest.mark.parametrize("name", ["crowded", "schematic"])
-def test_every_built_site_is_named_even_where_places_coincide(visit, sample, name, font):
+def test_every_built_site_is_named_even_where_places_coincide(visit, sample, name):
     page = visit(sample(name))
-    page.evaluate(REDRAW_IN_FONT, font)
-    assert page.locator(".label.producer, .label.center").count() == 4
-    assert page.locator(".label.customer").count() >= 45
+    for font in ("", "serif", "monospace"):
+        page.evaluate(REDRAW_IN_FONT, font)
+        assert page.locator(".label.producer, .label.center").count() == 4, font
+        assert page.locator(".label.customer").count() >= 45, font
 
 
 def test_the_map_is_drawn_again_for_a_narrower_window_and_for_print(visit, sample):

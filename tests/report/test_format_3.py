@@ -5,9 +5,13 @@ import pytest
 import quotaflow
 from quotaflow.report import chain_charts
 from quotaflow.report.branches import tree_of
+from quotaflow.report.contents import contents_of
+from quotaflow.report.formats import short
+from quotaflow.report.page import render_page
 from quotaflow.report.sankey import sankey
-from quotaflow.report.tables import plan_tables
+from quotaflow.report.tables import plan_tables, result_tables
 from tests.optimizer.cases.tiny import tiny
+from tests.optimizer.mill import mill
 from tests.report.samples import SCRIPT
 from tests.report.test_page import words
 from tests.report.test_years_and_freight import results, total
@@ -110,6 +114,42 @@ def test_a_branch_that_is_picked_shows_in_the_map_the_cash_and_the_emissions(vis
         assert ("6,000" in page.locator("#cash table:visible").inner_text()) == is_converted
         reading = page.locator("#years [data-branch]:visible .reading").nth(2).text_content()
         assert reading.startswith(f"2034. Expected emissions: {tonnes} t")
+
+
+def test_each_branch_has_its_own_diagrams_of_materials_and_carbon():
+    names = {"slump": 40, "boom": 160}
+    case = mill(
+        demand=[{"customer": "Town", "product": "steel", "demand": 100}]
+        + [
+            {"customer": "Town", "product": "steel", "scenario": name, "demand": units}
+            for name, units in names.items()
+        ],
+        scenarios=[{"scenario": name} for name in names],
+        branches=[{"scenario": name, "period": 2030, "branch": name} for name in names],
+    )
+    contents = contents_of(solution := quotaflow.solve(case), {})
+    parts = render_page(contents, result_tables(contents)).split("<div data-branch=")
+    diagrams = [part for part in parts[1:] if 'class="sankey"' in part]
+    assert len(diagrams) == 6
+    for at, (name, units) in enumerate(names.items(), 1):
+        emitted_t = solution.on_branch([name]).outcome.emissions_t
+        assert f"Delivered: {5 * units} " in diagrams[at]
+        assert f"steel: {short(emitted_t)} " in diagrams[3 + at]
+
+
+def test_a_supplier_is_taken_on_and_one_that_must_be_open_is_no_decision():
+    mine = {"site": "Mine", "kind": "supplier"}
+    sites = [mine, {"site": "Mill", "kind": "producer"}]
+    options = {"site": ["Mine", "Mill"], "fixed_cost": [5, 5]}
+    chosen = quotaflow.solve(mill(sites=sites, options=options, borders=None))
+    assert chosen.roadmap == "Build Mill and take on Mine in 2030."
+    mine["status"] = "open"
+    given = quotaflow.solve(mill(sites=sites, options=options, borders=None))
+    assert given.roadmap == "Build Mill in 2030."
+    assert [row["site"] for row in given.summary()["changes"]] == ["Mill"]
+    assert {row["site"]: row["a"] for row in quotaflow.compare(given, given).sites}[
+        "Mine"
+    ] == "runs"
 
 
 def test_the_exports_have_a_row_for_each_node(sample):

@@ -14,7 +14,8 @@ from tests.report.samples import SCRIPT
 def test_a_study_has_a_page_with_its_finding_chart_and_table(visit, sample):
     stored = json.loads((sample("study") / "demand.json").read_text())
     page = visit(sample("study"), PHONE)
-    assert page.locator(".lede").inner_text() == stored["finding"] and SCRIPT in page.title()
+    assert " ".join(page.locator(".lede, .finding li").all_inner_texts()) == stored["finding"]
+    assert SCRIPT in page.title()
     assert page.locator("img").first.evaluate("(image) => image.naturalWidth") > 500
     rows = page.locator("#study table").first.locator("tbody tr").all_inner_texts()
     for row, shown in zip(stored["rows"], rows, strict=True):

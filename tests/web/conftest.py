@@ -1,14 +1,14 @@
 """A server on a folder of the test's own, and a browser on its pages."""
 
 import threading
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 
 from quotaflow.operations.what_if import jobs
 from quotaflow.web.server import Server
-from tests.browser import LAPTOP, find_chromium, running_chromium
-from tests.tools import require
+from tests.browser import LAPTOP, TABS, pytest_runtest_teardown  # noqa: F401
 from tests.web.forking import Workers
 from tests.web.looking import PATIENCE_MS
 
@@ -51,17 +51,10 @@ def address(serve, tmp_path):
     return serve(tmp_path)
 
 
-@pytest.fixture(scope="module")
-def browser():
-    require(find_chromium(), "Chromium")
-    with running_chromium() as running:
-        yield running
-
-
 @pytest.fixture
-def visit(browser):
+def visit():
     """Opens an address. Any console message, error, alert or outside request fails the test."""
-    faults, pages = [], []
+    faults = []
 
     def open_page(address, width=LAPTOP, outages=False):
         def note(message):
@@ -69,18 +62,19 @@ def visit(browser):
                 faults.append(message.text)
 
         origin = "/".join(address.split("/")[:3]) + "/"
-        page = browser.new_page(viewport={"width": width, "height": 800})
+        tab = TABS.borrowed(
+            console=note,
+            pageerror=lambda error: faults.append(str(error)),
+            dialog=lambda box: box.accept() if box.type == "confirm" else faults.append(box),
+            request=lambda sent: sent.url.startswith(origin) or faults.append(sent.url),
+        )
+        page = tabs.enter_context(tab)
+        page.set_viewport_size({"width": width, "height": 800})
         page.set_default_timeout(PATIENCE_MS)
-        page.on("console", note)
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box))
-        page.on("request", lambda sent: sent.url.startswith(origin) or faults.append(sent.url))
         page.goto(address)
-        pages.append(page)
         return page
 
-    yield open_page
-    seen = list(faults)
-    for page in pages:
-        page.close()
+    with ExitStack() as tabs:
+        yield open_page
+        seen = list(faults)
     assert seen == []

@@ -155,6 +155,44 @@ def test_a_ledgers_figures_are_those_of_status(serve, tmp_path, seed):
     assert seed or seen >= {"owed_t", "overdue_t", "barred", "silent", "fines_due", "alert"}
 
 
+def views_of_the_kiln(ledger, address, folder):
+    """Give what `status` says of it, and the ledger's page, its own page and the report."""
+    status = ledger.status().summary()
+    wait_until(lambda: status["head"] in requests.get(f"{address}ledger").text)
+    pages = [requests.get(f"{address}ledger{path}").text for path in ("", "/site?name=Kiln")]
+    pages.append(quotaflow.write_report(folder).read_text(encoding="utf-8"))
+    return status["sites"][0], map(Shown, pages)
+
+
+def test_corrections_and_late_reports_move_the_level_and_the_debt_in_every_view(serve, tmp_path):
+    quotaflow.deploy([{"site": "Kiln", "quota_t": 100}], tmp_path)
+    ledger, address = quotaflow.open_ledger(tmp_path), serve(tmp_path)
+
+    def check(level, emitted, owed):
+        site, pages = views_of_the_kiln(ledger, address, tmp_path)
+        assert site["owed_t"] == owed
+        for page in pages:
+            first = next(row for row in page.rows("Level") if row.get("Period", "1") == "1")
+            assert (first["Level"], first["Emissions (t)"]) == (level, str(emitted))
+            assert is_shown_as(owed, page.rows("State")[0].get("Owed now (t)", "–"))
+
+    ledger.record([{"report_id": "a", "site": "Kiln", "emissions_t": 150}])
+    ledger.correct("a", 62)
+    check("–", 62, owed=0)
+
+    ledger.close_period(1, quotas=[{"site": "Kiln", "quota_t": 0}])
+    ledger.record([{"report_id": "late", "site": "Kiln", "emissions_t": 68, "period": 1}])
+    check("Over quota", 130, owed=68)  # At the close it owed nothing.
+    ledger.surrender("Kiln")
+    check("Over quota", 130, owed=30)
+
+    ledger.correct("late", 8)
+    ledger.settle(1)
+    check("–", 70, owed=0)
+    ledger.correct("a/correction-1", 442)
+    check("Over quota", 450, owed=350)
+
+
 def random_cases(seed):
     """A drawn network, and a value chain or a tree with drawn prices."""
     rng = random.Random(seed)

@@ -117,6 +117,8 @@ def test_a_runs_trades_lead_back_to_demand_and_demand_on_to_them(serve, tmp_path
         text = text.partition("</section>")[0]
         return dict(re.findall(r'<th.*?href="/[^/]+/(ledger/events/[\d:]+)">([^<]+)', text))
 
+    opening = requests.get(f"{address}ledger").text.partition('id="opening"')[2].split("</h1>")
+    assert "silent" not in opening[0] and "Silent, but not run by the plan: " in opening[1]
     trades = links("ledger", "market")
     chains = {trade: links(trade, "causes") for trade in trades}
     assert chains and all("New demand" in chain.values() for chain in chains.values())

@@ -18,6 +18,11 @@ from tests.report.samples import FORMULA, SCRIPT, crowded_case
 from tests.web.kilns import kilns
 from tests.web.looking import PATIENCE_MS, layout_faults, wait_until
 
+INK_AND_HALO = """(label) => {
+  const { fill, stroke, paintOrder } = getComputedStyle(label);
+  return [fill, stroke, paintOrder];
+}"""
+
 
 def upload(address, path):
     return requests.post(f"{address}open/workbook", path.read_bytes(), params={"name": path.name})
@@ -65,9 +70,16 @@ def test_a_site_is_forced_closed_on_the_map_by_keyboard(visit, address, tmp_path
     page.keyboard.press("Space")
     expect(page.locator(".forced")).to_have_text(f"{SCRIPT} forced closed.")
     page.get_by_label("Demand (factor)").fill("2")
+    expect(page.locator(".unsent")).to_be_hidden()
+    page.emulate_media(media="print")
+    assert f"{SCRIPT} forced closed." in page.locator("form.changes").inner_text()
+    page.emulate_media(media="screen")
     page.get_by_role("button", name="Solve as a new variant").click()
     expect(page.locator("h1")).to_contain_text("5,200 EUR", timeout=PATIENCE_MS)
     expect(page.locator(".kicker")).to_contain_text(f"demand × 2; {SCRIPT} forced closed")
+    label = page.locator(".label[data-status=closed]")
+    expect(label).to_contain_text(SCRIPT[:8])
+    assert label.evaluate(INK_AND_HALO) == ["rgb(187, 67, 46)", "rgb(247, 246, 241)", "stroke"]
 
     page.get_by_role("button", name="Delete this variant").click()
     expect(page.locator("tbody tr")).to_have_count(1)
@@ -250,7 +262,7 @@ def test_a_page_says_that_its_server_has_another_address(visit, serve, tmp_path)
 
 
 def test_a_crash_loses_no_variant_and_stop_keeps_the_best_plan(address, serve, tmp_path):
-    quotaflow.generate_case("20x40x60x20", out=tmp_path / "large.xlsx")
+    quotaflow.generate_case("20x40x30x8", out=tmp_path / "large.xlsx")
     upload(address, tmp_path / "large.xlsx")
     requests.post(f"{address}variants/1/solve", json={"gap_percent": 0})
     (worker,) = (c for c in psutil.Process().children() if str(tmp_path) in " ".join(c.cmdline()))

@@ -62,6 +62,8 @@ function columnsOf(holder, table) {
   return [...table.tHead.rows[0].cells].map((_, at) => new Column({ values: rows.map((row) => row.cells[at]?.outerHTML ?? "") }));
 }
 
+const LONGEST_IN_A_CARD = 22;
+
 // On a narrow screen a row becomes a card, where each cell shows its heading.
 function labelCells(table, headings) {
   if (!table.matches(".stack")) return;
@@ -69,6 +71,8 @@ function labelCells(table, headings) {
     [...row.cells].forEach((cell, column) => {
       cell.dataset.label = headings[column];
       cell.classList.toggle("blank", !cell.firstElementChild && ["", "–"].includes(cell.textContent.trim()));
+      cell.classList.toggle("long", cell.textContent.trim().length > LONGEST_IN_A_CARD);
+      cell.classList.toggle("bare", !column && /^\d{1,3}$/.test(cell.textContent.trim()));
     });
   }
   table.classList.add("labelled");
@@ -139,7 +143,7 @@ class Table {
 
   filterOn(heading) {
     const texts = [...new Set(this.columns[this.headings.indexOf(heading)].texts)].filter(Boolean).sort(collator.compare);
-    const select = element("select", { ariaLabel: heading }, new Option(`${heading}: all`, ""), ...texts.map((text) => new Option(text, text)));
+    const select = element("select", { ariaLabel: heading }, new Option(`${heading}: all`, ""), ...texts.map((text) => new Option(/^\d+$/.test(text) ? `${heading} ${text}` : text, text)));
     select.value = this.state.chosen[heading] ?? "";
     if (select.selectedIndex < 0) select.value = this.state.chosen[heading] = "";
     select.onchange = () => this.change({ chosen: { ...this.state.chosen, [heading]: select.value } });

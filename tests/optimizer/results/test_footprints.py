@@ -36,6 +36,13 @@ def test_stock_takes_its_footprint_into_the_next_period(summary):
 def test_the_tables_hold_one_year_of_each_period(summary):
     tables = summary["tables"]
     assert [row["runs_per_year"] for row in tables["runs"]] == [130, 80]
+    first = [row for row in tables["conversions"] if row["period"] == "2030"]
+    assert {row["product"]: row["output_per_year"] - row["input_per_year"] for row in first} == {
+        "ore": -260,
+        "power": -130,
+        "steel": 130,
+        "slag": 65,
+    }
     assert [(row["opening"], row["closing"]) for row in tables["stock"]] == [(0, 60), (60, 0)]
     assert [row["carbon_charge_per_year"] for row in tables["borders"]] == [0, 640]
     assert [row["revenue_per_year"] for row in tables["sales"]] == [50_000, 50_000]

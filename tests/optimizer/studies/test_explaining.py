@@ -169,6 +169,14 @@ ANNUITY = 5e5 / sum((1 + RATE) ** -year for year in range(20))
 PER_TONNE = (ANNUITY + 30 * 2000) / 1000
 
 
+def test_an_income_that_rises_is_listed_as_a_fall_in_cost():
+    rows = quotaflow.explain(retrofit()).figures["decisions"]
+    row = next(row for row in rows if row["option"] == "capture")
+    assert row["costs"]["residual"] < 0 < row["costs"]["upgrading"]
+    assert "converting sites +" in row["costs_moved"]
+    assert "more residual value −" in row["costs_moved"]
+
+
 def test_a_retrofits_break_even_price_is_its_abatement_cost():
     study = run_study("breakeven", retrofit(), setting="carbon.price_per_t", values=[50, 200])
     (switch,) = study.figures["switches"]
