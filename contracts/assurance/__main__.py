@@ -11,8 +11,9 @@ from contracts.assurance import checks, faults, planting, proofs
 
 Jobs = Mapping[str, Callable[[], str]]
 
-# The longest come first. The state machines are among the tests that `make test` runs.
+# The longest come first.
 CHECKS = (
+    checks.state_machine,
     checks.artifacts,
     checks.slither,
     checks.invariants,

@@ -63,8 +63,10 @@ def invariants(copy: Path, only: str = ".") -> str:
 
 
 def state_machine(copy: Path, only: str = "") -> str:
+    """Replay every call of the state machines, where `make test` replays a choice of them."""
     options = ("--exitfirst", "--tb=short", "-p", "no:cacheprovider", "-k", only)
-    return _python(copy, "-m", "pytest", *options, "tests/contracts/test_state_machine.py")
+    tests = "tests/contracts/test_state_machine.py"
+    return _python(copy, "-m", "pytest", *options, tests, QUOTAFLOW_ROUNDS="1")
 
 
 def solhint(copy: Path) -> str:
@@ -142,8 +144,8 @@ def _forge_test(copy: Path, *selection: str) -> str:
         )
 
 
-def _python(copy: Path, *arguments: str) -> str:
-    return run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS))
+def _python(copy: Path, *arguments: str, **environment: str) -> str:
+    return run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS), **environment)
 
 
 def run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:

@@ -66,6 +66,32 @@ def expected_of(model, site):
     }
 
 
+def tried(model, now, sender, target, arguments):
+    """The model after a call, and the call's events or else the name of its refusal."""
+    trial = copied(model)
+    trial.now, trial.events = now, []
+    try:
+        getattr(trial, to_snake(target.partition(".")[2]))(address(sender), *arguments)
+    except Refusal as refusal:
+        return model, str(refusal)
+    return trial, trial.events
+
+
+class Rehearsal:
+    """Calls on the model alone, each kept with the names of its events or of its refusal."""
+
+    def __init__(self, start):
+        self.model, self.now, self.calls = start.model, start.rig.next_timestamp, []
+
+    def call(self, sender, target, *arguments):
+        self.model, answer = tried(self.model, self.now, sender, target, arguments)
+        refused = isinstance(answer, str)
+        names = {answer} if refused else {"accepted", *(event[0] for event in answer)}
+        names |= {f"{name} in {target}" for name in names}
+        self.calls.append(((sender, target, *arguments), names, refused))
+        self.now += not refused
+
+
 class Lockstep:
     """The contracts and the model side by side. `seen` counts events and refusals by name."""
 
@@ -77,13 +103,7 @@ class Lockstep:
         if (sender, target, arguments) in self._refused:
             return  # Nothing has changed since, and the EVM is slow.
         contract, function = target.split(".")
-        trial = copied(self.model)
-        trial.now, trial.events = self.rig.next_timestamp, []
-        try:
-            getattr(trial, to_snake(function))(address(sender), *arguments)
-            expected, self.model = trial.events, trial
-        except Refusal as refusal:
-            expected = str(refusal)
+        self.model, expected = tried(self.model, self.rig.next_timestamp, sender, target, arguments)
         try:
             mined = self.rig.send(sender, target, *arguments)
         except RevertError as revert:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from contracts.assurance.rig import address
-from tests.contracts.lockstep import PARTIES, Lockstep, copied
+from tests.contracts.lockstep import PARTIES, Rehearsal
 from tests.contracts.reference.planning import DEMAND, DESIGN, FEED_FIGURES, FORECAST, PLAN
 
 NAMES = {address(party): party for party in PARTIES}
@@ -31,18 +31,15 @@ lanes = st.tuples(mostly(["town"], ["city"]), mostly(["road"], ["rail"]), produc
 
 
 class Moves(RuleBasedStateMachine):
-    def __init__(self, start, seen):
+    def __init__(self, start, histories):
         super().__init__()
-        self.both = Lockstep(start.rig.fork(), copied(start.model), seen)
-        self.call = self.both.call
-
-    def teardown(self):
-        self.both.compare_totals()
-        self.both.rig.close()
+        self.rehearsal = Rehearsal(start)
+        self.call = self.rehearsal.call
+        histories.append(self.rehearsal.calls)
 
     @property
     def model(self):
-        return self.both.model
+        return self.rehearsal.model
 
     def a_site(self, data):
         """Mostly a site's key, else any party's, which may be a key that has been replaced."""
@@ -82,7 +79,7 @@ class Moves(RuleBasedStateMachine):
 
     def place(self, data, buying, meet):
         sender = self.a_party(data)
-        period, now = self.model.period, self.both.rig.next_timestamp
+        period, now = self.model.period, self.rehearsal.now
         life = data.draw(mostly([(0, 0), (period, 0), (0, now + 4)], [(0, now), (period - 1, 0)]))
         ref = data.draw(mostly([""], ["ref"] * 2))
         request = (buying, data.draw(sizes), data.draw(prices), *life, ref, "")

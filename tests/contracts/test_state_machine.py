@@ -1,6 +1,8 @@
 """Random calls go to the compiled contracts and to a plain model, and both must agree.
 
-`QUOTAFLOW_ROUNDS` sets the least number of rounds for each machine.
+The EVM is slow, so histories are drawn on the model, and it replays only enough of them to reach
+each event and refusal that they reach in each function. With `QUOTAFLOW_ROUNDS` set, as
+`contracts/check` does, each machine draws at least that many rounds, and every call is replayed.
 """
 
 import functools
@@ -28,7 +30,6 @@ ROUND = settings(
     stateful_step_count=25,
     database=None,
     deadline=None,
-    # Shrinking would replay a failure on the EVM for minutes.
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
@@ -93,17 +94,44 @@ MACHINES = {
 }
 
 
+def rehearsed(machine, start, must_see, least):
+    """Histories on the model: at least so many rounds, and more until they reach every rule."""
+    histories = []
+    for number in range(1, least + MORE_ROUNDS):
+        run_state_machine_as_test(seed(number)(lambda: machine(start, histories)), settings=ROUND)
+        if number >= least and must_see <= reached(call for calls in histories for call in calls):
+            break
+    return histories
+
+
+def reached(calls):
+    return {name for _, names, _ in calls for name in names}
+
+
+def fewest(histories):
+    """Few calls that reach all that the histories do. A refused call changes nothing, so can go."""
+    wanted = reached(call for calls in histories for call in calls)
+    while wanted:
+        calls = max(histories, key=lambda calls: len(wanted & reached(calls)))
+        kept = []
+        for call in calls:
+            _, names, refused = call
+            if wanted & reached(calls) and (names & wanted or not refused):
+                kept.append(call)
+                wanted -= names
+        yield kept
+
+
 @pytest.mark.parametrize("name", MACHINES)
 def test_the_contracts_do_what_the_model_does(name):
-    """Rounds go on until the calls have reached every rule, since the EVM is slow."""
-    machine, rules, must_see = MACHINES[name]
-    least = int(os.environ.get("QUOTAFLOW_ROUNDS", "1"))
-    seen = Counter()
-    for number in range(1, least + MORE_ROUNDS):
-        run_state_machine_as_test(
-            seed(number)(lambda: machine(opening(**rules), seen)), settings=ROUND
-        )
-        unseen = set(must_see.split()) - set(seen)
-        if number >= least and not unseen:
-            break
-    assert not unseen, "the random calls no longer reach every rule"
+    machine, rules, listed = MACHINES[name]
+    start, must_see, seen = opening(**rules), set(listed.split()), Counter()
+    rounds = os.environ.get("QUOTAFLOW_ROUNDS")
+    histories = rehearsed(machine, start, must_see, int(rounds or 1))
+    for calls in histories if rounds else fewest(histories):
+        both = Lockstep(start.rig.fork(), start.model, seen)
+        for call, _, _ in calls:
+            both.call(*call)
+        both.compare_totals()
+        both.rig.close()
+    assert must_see <= seen.keys(), "the random calls no longer reach every rule"
