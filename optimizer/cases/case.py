@@ -126,7 +126,8 @@ class Case:
 
     `read_case` and `case_from_tables` make a case and check it. A case is frozen: change its
     settings with `with_overrides`, and its tables by way of `case_to_tables`. Both check the change
-    and work out what follows from it, which `dataclasses.replace` does not.
+    and work out what follows from it. After `dataclasses.replace`, only the scenarios follow a
+    customer's demand, and only where no baseline is costed or sets the penalty.
 
     Attributes
     ----------

@@ -14,6 +14,7 @@ from quotaflow.optimizer.cases.scales import SCALES
 from quotaflow.optimizer.cases.schema import TABLES, CaseColumn
 from quotaflow.optimizer.cases.settings import Entry, entry_value
 from quotaflow.optimizer.cases.tables import Customer, Group
+from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import Findings, quoted, suggestion
 
@@ -104,8 +105,38 @@ def _with_demand(case: Case, customer: int, units: float, entry: Entry) -> Case:
         )
     factors = np.ones((len(case.customers), 1))
     factors[customer] = units * case.periods[0].demand_factor / before
+    return with_forecast(_with_scenarios_times(case, factors), forecast * factors)
+
+
+def following_forecast(case: Case) -> Case:
+    """Keep the scenarios in proportion to a forecast that `dataclasses.replace` has changed.
+
+    Not where a baseline is costed or sets the penalty, for there the forecast is an input of its
+    own, and may be changed alone.
+    """
+    before, rules = case.as_read, case.settings
+    if before is None or rules.baseline_cost or rules.penalty_on != "demand":
+        return case
+    if before.customers == case.customers or _demand_apart(before) != _demand_apart(case):
+        return case
+    old, new = arrays.forecast(before), arrays.forecast(case)
+    if np.array_equal(old, new) or new[old == 0].any():
+        return case
+    case = _with_scenarios_times(case, np.divide(new, old, out=np.ones_like(old), where=old > 0))
+    return replace(
+        case, as_read=replace(before, customers=case.customers, scenarios=case.scenarios)
+    )
+
+
+def _demand_apart(case: Case) -> tuple[object, ...]:
+    """All that says what is wanted, but for the forecast's amounts."""
+    names = [row.name for row in case.customers]
+    return arrays.demand_shape(case), names, [each.demand for each in case.scenarios]
+
+
+def _with_scenarios_times(case: Case, factors: Floats) -> Case:
     scenarios = tuple(
         replace(scenario, demand=flat_demand(demand * factors))
         for scenario, demand in zip(case.scenarios, arrays.demands(case), strict=True)
     )
-    return with_forecast(replace(case, scenarios=scenarios), forecast * factors)
+    return replace(case, scenarios=scenarios)

@@ -8,6 +8,7 @@ The thresholds are wide. A slip is usually a factor of 1,000, and real networks 
 - A carbon price that looks like a kilogram's, or a purchase limit that looks like a share.
 - A penalty below the cost of delivering, so that nothing would be delivered.
 - A percentage where a factor belongs, as in a `quota_factor` of 95.
+- A `life` of under a year or over a century.
 - Swapped or zero coordinates, and unlikely values of `alert_at`, `detour` and `cvar_level`.
 """
 
@@ -33,7 +34,7 @@ _FAR_DEGREES = 25
 def likely_slips(case: Case) -> list[str]:
     """List a warning for each value that deserves a second look."""
     checks = (_settings, _limits, _quota, _demand, _penalty, _outliers, _coordinates)
-    slips = [warning for check in (*checks, _factors, _modes) for warning in check(case)]
+    slips = [warning for check in (*checks, _factors, _lives, _modes) for warning in check(case)]
     return slips + surprises(case)
 
 
@@ -96,6 +97,18 @@ def _factors(case: Case) -> Iterator[str]:
                 f"trends: {column} is {getattr(trend, column):g} in {quoted(trend.period)}; it "
                 "multiplies, so 95% is written 0.95"
             )
+
+
+def _lives(case: Case) -> Iterator[str]:
+    # Before format 3 a life counts periods, which may be months.
+    shortest, longest = (1, 100) if case.settings.format >= 3 else (0, 1200)
+    odd = [o for o in case.options if o.life and not shortest <= o.life <= longest]
+    for option in odd[:1]:
+        yield (
+            f"options: life is {option.life:g} at {quoted(option.site)}{and_more(len(odd))}; it is "
+            "the number of years served, not months, a date or a rate, and it sets renewals and "
+            "what is credited back at the end"
+        )
 
 
 def _modes(case: Case) -> Iterator[str]:

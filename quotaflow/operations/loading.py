@@ -8,6 +8,7 @@ from quotaflow.examples import example_path
 from quotaflow.operations.arguments import Overrides, PathLike, assignments
 from quotaflow.optimizer.cases import read
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.optimizer.cases.edits import following_forecast
 from quotaflow.optimizer.cases.matrices import FIGURES
 from quotaflow.optimizer.cases.overrides import apply_overrides, idle_changes, idle_price
 from quotaflow.optimizer.cases.schema import TABLES
@@ -27,6 +28,7 @@ def load_case(
         return read_case(case, overrides, warn=warn)
     if not isinstance(case, Case):
         raise TypeError(f"expected a Case or its path, not {type(case).__name__}")
+    case = following_forecast(case)
     for idle in idle_changes(case):
         warn(idle)
     if not overrides:

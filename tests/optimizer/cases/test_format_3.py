@@ -14,6 +14,7 @@ from quotaflow import (
     read_case,
     with_overrides,
 )
+from quotaflow.operations.loading import load_case
 from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.changes import periods_between
 from quotaflow.optimizer.cases.hashing import case_hash
@@ -290,6 +291,9 @@ def tree(scenarios, branches):
         (2, options("a,true,,,,", "b,,,5,,"), "closes for a period gets it for nothing"),
         (2, options("a,,5,,2,"), "has a life of 2, but may run for 4 periods"),
         (3, options("a,,5,,2,"), "shorter than the period '2031'"),
+        (3, options("a,,5,,240,"), "life is 240 at 'Mill'; it is the number of years"),
+        (3, options("a,,5,,0.05,"), "life is 0.05 at 'Mill'"),
+        (2, options("a,,5,,2045,"), "life is 2045 at 'Mill'"),
         (3, options("a,,5,,3,"), "from '2030' ends inside the period '2031'"),
         (3, options("a,,5,,9,", "b,,5,,,"), "'b' at 'Mill' has no life"),
         (3, options("a,,40,,4,", "b,,90,60,12,"), "costs 5 a year, and renewing 'a' 10"),
@@ -385,13 +389,18 @@ def test_a_wrong_override_of_a_table_says_why(full, override, message):
     assert message in check_case(full, [override]).problems[0]
 
 
-def test_a_demand_is_changed_through_tables_and_not_in_silence_by_replace():
+def test_a_demand_is_changed_through_tables_or_by_replace_and_never_ignored_in_silence():
     case = tiny()
     tables = case_to_tables(case)
     tables["customers"][0]["demand"] = 25
     assert case_from_tables(**tables).scenarios[0].demand == (25,)
     replaced = replace(case, customers=(replace(case.customers[0], demand=25),))
-    assert "the forecast was replaced, but not" in check_case(replaced).warnings[0]
+    followed = load_case(replaced)
+    assert followed.scenarios[0].demand == (25,) and not check_case(replaced).warnings
+    again = replace(followed, customers=(replace(case.customers[0], demand=5),))
+    assert load_case(again).scenarios[0].demand == (5,)
+    own_input = replaced.with_settings(baseline_cost=True)
+    assert "the forecast was replaced, but not" in check_case(own_input).warnings[0]
     assert "lanes were not made again" in check_case(case.with_settings(detour=2)).warnings[0]
     assert not check_case(SCALES["scale.demand"](case, 2)).warnings
 
