@@ -112,6 +112,23 @@ class Policy(Schedule):
         return f"Policy({self.by_scenario!r})"
 
 
+def as_offered(case: Case, design: Design, periods: int | None = None) -> Schedule:
+    """Give a design as a schedule of the case's own options, whose figures and dates may differ.
+
+    One period's design is repeated for `periods`, which by default are all the case's.
+    """
+    offered, namesakes = set(case.options), {option.identity: option for option in case.options}
+
+    def own(option: Option) -> Option:
+        if option.identity not in namesakes:
+            raise InputError(
+                f"the design builds {option.site} in a way that the case does not offer"
+            )
+        return option if option in offered else namesakes[option.identity]
+
+    return Schedule.of(design, periods or len(case.periods)).with_options(own)
+
+
 def schedules_of(design: Design, case: Case) -> tuple[Schedule, ...]:
     """Give the schedule of each of a case's scenarios, or a single one if it is not a policy."""
     if not isinstance(design, Policy):

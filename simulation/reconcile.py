@@ -28,11 +28,11 @@ from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.evaluate import PlanError
 from quotaflow.optimizer.period.ahead import Ahead
 from quotaflow.optimizer.period.baseline import has_routes, rerouted
-from quotaflow.optimizer.period.built import BuiltNetwork, as_offered
+from quotaflow.optimizer.period.built import BuiltNetwork
 from quotaflow.optimizer.period.outlook import after_news
 from quotaflow.optimizer.period.review import differ
 from quotaflow.optimizer.plan import Policy as Adapting
-from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.plan import Schedule, as_offered
 from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.scenarios.news import News

@@ -13,10 +13,10 @@ from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, changes
 from quotaflow.optimizer.period import outlook
 from quotaflow.optimizer.period.ahead import Ahead
-from quotaflow.optimizer.period.built import as_offered, with_more_credits, with_stock, with_terms
+from quotaflow.optimizer.period.built import with_more_credits, with_stock, with_terms
 from quotaflow.optimizer.period.known import Known
 from quotaflow.optimizer.period.review import Solve, lead_of, likeliest, reviewed
-from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.plan import Schedule, as_offered
 from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.results.solution import Costs, Solution
 from quotaflow.optimizer.scenarios.news import News, news_in

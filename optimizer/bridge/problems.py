@@ -16,9 +16,10 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Scenario
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period.ahead import Ahead
-from quotaflow.optimizer.period.built import as_offered, with_more_credits
+from quotaflow.optimizer.period.built import with_more_credits
 from quotaflow.optimizer.period.known import Known
 from quotaflow.optimizer.period.review import lead_of
+from quotaflow.optimizer.plan import as_offered
 
 
 def read_for_design(ledger: Ledger, case: Case) -> Case:

@@ -17,10 +17,10 @@ from quotaflow.optimizer.cases.tables import Branch, Stock, Supply
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.tree import Tree
 from quotaflow.optimizer.period.adaptive import beyond_cap_t, plan_step, rests_of
-from quotaflow.optimizer.period.built import BuiltNetwork, as_offered, with_more_credits, with_stock
+from quotaflow.optimizer.period.built import BuiltNetwork, with_more_credits, with_stock
 from quotaflow.optimizer.period.outlook import after_demand, after_news, after_outages
 from quotaflow.optimizer.period.recourse import Recourse
-from quotaflow.optimizer.plan import Schedule
+from quotaflow.optimizer.plan import Schedule, as_offered
 
 _MOST_PATHS = 16
 _GRAMS_PER_T = 1e6

@@ -15,7 +15,7 @@ from quotaflow.optimizer.cases.case import Case, PeriodQuota, Scenario, Site
 from quotaflow.optimizer.cases.tables import Stock
 from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.plan import Design, Plan, Schedule
+from quotaflow.optimizer.plan import Design, Plan, as_offered
 
 _MARGIN = 1e-12
 """A share of a site's room that is left unused, so that floating point cannot tip it over."""
@@ -194,12 +194,6 @@ class BuiltNetwork:
 def is_at_home(case: Case) -> Flags:
     """Tell whether each site has an account in the home market, which is the ledger's."""
     return np.array([site.kind != "supplier" and not site.market for site in case.sites])
-
-
-def as_offered(case: Case, design: Design) -> Schedule:
-    """Return a design as a schedule of the case's own options, whose figures may differ."""
-    offered = {option.identity: option for option in case.options}
-    return Schedule.of(design, len(case.periods)).with_options(lambda o: offered[o.identity])
 
 
 def with_more_credits(case: Case, more_t: Floats) -> Case:

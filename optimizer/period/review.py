@@ -15,10 +15,10 @@ from quotaflow.optimizer.cases.changes import flat_demand, with_forecast
 from quotaflow.optimizer.cases.tables import Branch, Stock, Supply
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.period.ahead import Ahead
-from quotaflow.optimizer.period.built import as_offered, with_stock, with_terms
+from quotaflow.optimizer.period.built import with_stock, with_terms
 from quotaflow.optimizer.period.known import Known
 from quotaflow.optimizer.period.outlook import after_outages
-from quotaflow.optimizer.plan import Design, Policy, Schedule, schedules_of
+from quotaflow.optimizer.plan import Design, Policy, Schedule, as_offered, schedules_of
 from quotaflow.optimizer.results.solution import Solution
 from quotaflow.optimizer.scenarios.nearest import in_node
 from quotaflow.optimizer.scenarios.news import (

@@ -16,7 +16,7 @@ from quotaflow.optimizer.cases import arrays
 from quotaflow.optimizer.cases.case import Case, Option, Site
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.model.network import ScheduledCase
-from quotaflow.optimizer.plan import Design, Schedule
+from quotaflow.optimizer.plan import as_offered
 
 _TIER = 1000.0
 """Each ceiling is this many times the one before, and the first this many ordinary costs."""
@@ -32,18 +32,6 @@ def tiers(case: Case) -> Iterator[Case]:
         yield _under(case, ceiling, volume)
         ceiling *= _TIER
     yield case
-
-
-def restated(design: Design, case: Case) -> Schedule:
-    """The same choices among this case's options, whose costs may differ."""
-    offered = set(case.options)
-    by_name = {(o.site, o.capacity_level, o.control_level): o for o in case.options}
-
-    def own(option: Option) -> Option:
-        name = (option.site, option.capacity_level, option.control_level)
-        return option if option in offered else by_name[name]
-
-    return (design if isinstance(design, Schedule) else Schedule(design)).with_options(own)
 
 
 def extremes(case: Case) -> list[str]:
@@ -149,5 +137,6 @@ def _under(case: Case, ceiling: float, volume: float) -> Case:
         ),
     )
     if isinstance(lowered, ScheduledCase):
-        return replace(lowered, schedule=restated(lowered.schedule, lowered))
+        settled = lowered.schedule
+        return replace(lowered, schedule=as_offered(lowered, settled, len(settled.periods)))
     return lowered

@@ -9,7 +9,7 @@ import numpy as np
 
 from quotaflow.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from quotaflow.optimizer.cases import arrays
-from quotaflow.optimizer.cases.case import Case, Option, Site
+from quotaflow.optimizer.cases.case import Case, Site
 from quotaflow.optimizer.cases.features import tables_in_use
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.feasibility import explain_unbuildable
@@ -25,14 +25,14 @@ from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.network import Network, ScheduledCase
 from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.model.tree import CARRIED, DESIGN, Tree
-from quotaflow.optimizer.plan import Design, Plan, Policy, Schedule, schedules_of
+from quotaflow.optimizer.plan import Design, Plan, Policy, Schedule, as_offered, schedules_of
 
 _STOPPED = "stopped before every scenario was planned"
 
 
 def with_design(case: Case, design: Design) -> ScheduledCase:
     """The case in which this design is the only choice, whatever the sites' status."""
-    schedule = _fitted(case, design)
+    schedule = as_offered(case, design)
     designs = [running for each in schedules_of(schedule, case) for running in each.periods]
     if len(schedule.periods) != len(case.periods):
         raise InputError(
@@ -54,7 +54,7 @@ def with_design(case: Case, design: Design) -> ScheduledCase:
 
 def with_past(case: Case, past: Schedule) -> ScheduledCase:
     """The case in which the first periods are settled, and the rest are open."""
-    return _scheduled(case, _fitted(case, past, len(past.periods)))
+    return _scheduled(case, as_offered(case, past, len(past.periods)))
 
 
 def _scheduled(case: Case, schedule: Schedule) -> ScheduledCase:
@@ -81,24 +81,6 @@ def _refuse_foresight(case: Case, schedule: Schedule) -> None:
 def admitting(case: Case, design: Design) -> Case:
     """The case with all its options, and with each site's status as the design has it."""
     return replace(case, sites=with_design(case, design).sites)
-
-
-def _fitted(case: Case, design: Design, periods: int | None = None) -> Schedule:
-    """Give a design as a schedule of the case's own options, which may have other dates."""
-
-    def undated(option: Option) -> Option:
-        return replace(option, existing=False, from_period="", last_period="")
-
-    offered = {undated(option): option for option in case.options}
-
-    def own(option: Option) -> Option:
-        if undated(option) not in offered:
-            raise InputError(
-                f"the design builds {option.site} in a way that the case does not offer"
-            )
-        return offered[undated(option)]
-
-    return Schedule.of(design, periods or len(case.periods)).with_options(own)
 
 
 def operate(
@@ -188,7 +170,7 @@ def cheapest_baseline(case: Case, design: Design) -> Mapping[str, Floats]:
     )
     if not case.settings.cover_forecast and TABLE_FUNCTIONS.keys().isdisjoint(tables_in_use(case)):
         return {"flow": np.zeros((1, network.periods, len(network.arcs)))}
-    compiled, schedule = Compiled(network), _fitted(case, design)
+    compiled, schedule = Compiled(network), as_offered(case, design)
     values = np.where((compiled.kind != DESIGN) | compiled.is_closed(schedule), 0.0, np.nan)
     values[compiled.first.columns["build"]] = network.build(schedule).ravel()
     assembly = Assembly(compiled, compiled.first_rows, fixed=values)

@@ -9,9 +9,8 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.check.schedule import check_statuses
 from quotaflow.optimizer.methods.task import Answer, Task
-from quotaflow.optimizer.plan import Plan
+from quotaflow.optimizer.plan import Plan, as_offered
 from quotaflow.optimizer.results.solution import Outcome, relative_gap
-from quotaflow.optimizer.solving.ceilings import restated
 from quotaflow.optimizer.solving.finish import finished, with_whole_baseline
 
 _ROUNDING = 1e-9
@@ -78,7 +77,7 @@ class Proof:
 
     def offer(self, plan: Plan, method: str) -> None:
         """Keep a plan if it is cheaper, at the case's own costs, by more than rounding."""
-        plan = replace(plan, design=restated(plan.design, self._case))
+        plan = replace(plan, design=as_offered(self._case, plan.design))
         self._keep(_checked(self._case, plan, method))
 
     def _keep(self, checked: Checked) -> None:

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.schedule import PlanError, ages, checked_schedules
-from quotaflow.optimizer.plan import Design, Schedule, schedules_of
-from quotaflow.optimizer.solving.ceilings import restated
+from quotaflow.optimizer.plan import Design, Schedule, as_offered, schedules_of
 
 
 def broken_rule(case: Case, design: Design) -> str:
@@ -34,7 +33,7 @@ def _paths(case: Case, design: Design) -> list[Schedule]:
 
 def _fault(case: Case, schedule: Schedule) -> str:
     try:
-        checked_schedules(case, restated(schedule, case))
+        checked_schedules(case, as_offered(case, schedule))
     except PlanError as error:
         return str(error)
     return ""

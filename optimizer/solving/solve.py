@@ -29,9 +29,9 @@ from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.bounds import least_cost
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
-from quotaflow.optimizer.plan import Design, Schedule, schedules_of
+from quotaflow.optimizer.plan import Design, Schedule, as_offered, schedules_of
 from quotaflow.optimizer.results.solution import Progress, Solution
-from quotaflow.optimizer.solving.ceilings import extremes, restated, tiers
+from quotaflow.optimizer.solving.ceilings import extremes, tiers
 from quotaflow.optimizer.solving.finish import plan_in_haste
 from quotaflow.optimizer.solving.operate import admitting, with_design, with_past
 from quotaflow.optimizer.solving.proof import Proof
@@ -153,14 +153,14 @@ def check_request(method: str, gap: float, time_limit: float | None, solver: str
 
 
 def _choices(case: Case, design: Design | None) -> Case:
-    return case if design is None else with_design(case, restated(design, case))
+    return case if design is None else with_design(case, design)
 
 
 def _hint(start: Solution | Design | None, case: Case) -> Schedule | None:
     """Give an earlier design in this case's options, if the case has them all."""
     if start is not None:
-        with suppress(LookupError, InputError):
-            design = restated(start.design if isinstance(start, Solution) else start, case)
+        with suppress(InputError):
+            design = as_offered(case, start.design if isinstance(start, Solution) else start)
             schedules_of(design, case)
             return design if len(design.periods) == len(case.periods) else None
     return None
