@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import RestingOrder, Side
+from quotaflow.errors import counted
 
 LEAST_PRICE = 0.01
 """Nobody sells for less without saying so."""
@@ -90,7 +91,7 @@ def reach(book: Iterable[RestingOrder], site: str, side: Side, tonnes: float, ba
 def passed_over(orders: Sequence[RestingOrder], why: str) -> tuple[str, ...]:
     """Say in a sentence which orders were left alone, if any were."""
     total = tonnes_text(sum(order.fillable_t for order in orders))
-    return (f"Passed over {len(orders):,} order(s) for {total}: {why}.",) if orders else ()
+    return (f"Passed over {counted(len(orders), 'order')} for {total}: {why}.",) if orders else ()
 
 
 def meeting_price(side: Side, price_per_t: float) -> float:

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from quotaflow.chain.errors import LedgerError
-from quotaflow.errors import Advice
+from quotaflow.errors import Advice, counted
 
 _MOST_HASHES_SHOWN = 3
 
@@ -40,17 +40,17 @@ class Sent:
         if self.confirmed:
             events = ", ".join(f"{count:,} {name}" for name, count in self.events.items())
             caused = f", with the events {events}" if events else ""
-            lines.append(f"Sent and confirmed: {_count(self.confirmed, 'transaction')}{caused}.")
+            lines.append(f"Sent and confirmed: {counted(self.confirmed, 'transaction')}{caused}.")
         if reports := self.events["EmissionsReported"]:
-            lines.append(f"Recorded before the failure: {_count(reports, 'report')}.")
+            lines.append(f"Recorded before the failure: {counted(reports, 'report')}.")
         if self.in_flight:
             shown = ", ".join(self.in_flight[:_MOST_HASHES_SHOWN])
             more = ", ..." if len(self.in_flight) > _MOST_HASHES_SHOWN else ""
             lines.append(
-                f"Sent and not confirmed: {_count(len(self.in_flight), 'transaction')} "
+                f"Sent and not confirmed: {counted(len(self.in_flight), 'transaction')} "
                 f"({shown}{more}), which the next command that writes will see through."
             )
-        ready = f"{_count(self.unsent, 'transaction')}, and " if self.unsent else ""
+        ready = f"{counted(self.unsent, 'transaction')}, and " if self.unsent else ""
         lines.append(f"Not sent: {ready}anything that was to follow.")
         lines.append("It is safe to repeat the command: what was sent will not count twice.")
         return "\n".join(lines)
@@ -66,7 +66,3 @@ def explain(error: LedgerError, sent: Sent) -> None:
         parts = parts[:-1]
     error.sent = sent
     error.args = (Advice(*parts, f"\n{sent}"),)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

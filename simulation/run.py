@@ -16,7 +16,7 @@ from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import Advice, Argument, CancelledError, InfeasibleError, InputError
+from quotaflow.errors import Advice, Argument, CancelledError, InfeasibleError, InputError, counted
 from quotaflow.optimizer.bridge import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
@@ -147,7 +147,7 @@ def _check_periods(case: Case, request: RunRequest) -> None:
         raise InputError(f'periods must be "all" or a number from 1, not {periods!r}')
     if case.has_periods and _is_more(periods, len(case.periods)):
         raise InputError(
-            f"the case has {len(case.periods)} period(s), which a run plays in order, "
+            f"the case has {counted(len(case.periods), 'period')}, which a run plays in order, "
             f"so it cannot play {periods}"
         )
     if request.scenario is not None:

@@ -26,6 +26,7 @@ from quotaflow.chain.ledger import open_session
 from quotaflow.chain.manifest import DATABASE, read_manifest
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block, Rules
+from quotaflow.errors import counted
 
 BlockProgress = Callable[[int, int], None]
 """A callback that is told how many blocks are done, and of how many."""
@@ -307,7 +308,5 @@ def _with_origin(audit: Audit, new: _Examination, origin: Path) -> Audit:
         problems.append(f'the currency is not the old ledger\'s, which is "{manifest.currency}"')
     notes = audit.notes
     if later := len(old.record) - len(ended):
-        notes += (
-            f"{origin} has had {later:,} event(s) since, which {new.folder} knows nothing of.",
-        )
+        notes += (f"{origin} has had {counted(later, 'event')} since, unknown to {new.folder}.",)
     return replace(audit, problems=tuple(problems), notes=notes)

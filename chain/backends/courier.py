@@ -17,7 +17,7 @@ from quotaflow.chain.backends.protocol import KeyFinder
 from quotaflow.chain.backends.purse import Purse
 from quotaflow.chain.backends.rpc import Patience, Rpc, pauses
 from quotaflow.chain.errors import LedgerError, RevertError, UnavailableError
-from quotaflow.errors import Advice
+from quotaflow.errors import Advice, counted
 
 STUCK_BLOCKS = 3
 STUCK_S = 20.0
@@ -102,8 +102,8 @@ class Courier:
         late = next((flight for flight in flights if not flight.receipt), flights[0])
         raise UnavailableError(
             Advice(
-                f"transaction {late.hash} did not get {self._confirmations} confirmation(s) "
-                f"within {self._mining_s:g} s",
+                f"transaction {late.hash} did not get "
+                f"{counted(self._confirmations, 'confirmation')} within {self._mining_s:g} s",
                 *(() if late.receipt else (". ", *self._fees.advice(late.fee))),
             )
         )

@@ -10,6 +10,7 @@ from quotaflow.chain.backends.logs import WIDEST_PAGE_BLOCKS
 from quotaflow.chain.backends.rpc import Patience, Rpc
 from quotaflow.chain.doctor.checks import NodeCheck
 from quotaflow.chain.events import NOBODY
+from quotaflow.errors import counted
 
 _NARROW_BLOCKS = 100
 _FEW_STATES = 64
@@ -61,8 +62,12 @@ def check_logs(rpc: Rpc, head: Header) -> NodeCheck:
     tried = min(number_of(head) + 1, WIDEST_PAGE_BLOCKS)
     widest = _largest(lambda blocks: not refusal(blocks), tried)
     if widest == tried:
-        return NodeCheck("logs", "ok", f"A query may span {tried:,} block(s), the most tried.")
-    detail = f"A query may span {widest:,} block(s), so events will be read in pages of that size."
+        return NodeCheck(
+            "logs", "ok", f"A query may span {counted(tried, 'block')}, the most tried."
+        )
+    detail = (
+        f"A query may span {counted(widest, 'block')}, so events are read in pages of that size."
+    )
     if widest < _NARROW_BLOCKS:
         return NodeCheck("logs", "warning", f"{detail} A long history will be slow to read.")
     return NodeCheck("logs", "ok", detail)
@@ -78,8 +83,8 @@ def check_states(rpc: Rpc, head: Header) -> NodeCheck:
     tried = min(number_of(head) + 1, _MANY_STATES)
     kept = _largest(has_state, tried)
     if kept == tried:
-        return NodeCheck("state", "ok", f"It is kept for {kept:,} block(s), the most tried.")
-    detail = f"It is kept for the last {kept:,} block(s)"
+        return NodeCheck("state", "ok", f"It is kept for {counted(kept, 'block')}, the most tried.")
+    detail = f"It is kept for the last {counted(kept, 'block')}"
     if kept < _FEW_STATES:
         detail += ", so `verify` may not finish on a busy chain."
         return NodeCheck("state", "warning", detail)

@@ -13,11 +13,11 @@ from quotaflow.cli.common import (
     JsonOption,
     SetOption,
     command,
-    counted,
     print_json,
     say,
     with_flags,
 )
+from quotaflow.errors import counted
 from quotaflow.operations.cases import (
     EXAMPLE_NAMES,
     case_size,

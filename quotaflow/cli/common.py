@@ -70,11 +70,6 @@ def _flag(argument: Argument) -> str:
     return f"{flag} {shlex.quote(str(argument.value))}"
 
 
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun, as in "1 site" and "2 sites"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def print_json(result: Any) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 

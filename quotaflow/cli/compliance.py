@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from quotaflow.cli.bars import progress_bar
-from quotaflow.cli.common import FolderArgument, JsonOption, command, counted, print_json, say
+from quotaflow.cli.common import FolderArgument, JsonOption, command, print_json, say
 from quotaflow.cli.connection import (
     ConfirmationsOption,
     KeystoreOption,
@@ -22,7 +22,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, counted
 from quotaflow.operations.outcome import describe_shortages
 
 

@@ -13,7 +13,6 @@ from quotaflow.cli.common import (
     SetOption,
     address_option,
     command,
-    counted,
     note,
     print_json,
     print_table,
@@ -34,6 +33,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
+from quotaflow.errors import counted
 from quotaflow.operations import governance
 from quotaflow.operations.governance import Office
 

@@ -12,7 +12,6 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
-    counted,
     note,
     out,
     print_json,
@@ -20,6 +19,7 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
 from quotaflow.cli.event_view import figure, print_notes
+from quotaflow.errors import counted
 from quotaflow.operations.dealing import Order, Round, Trading, Uncovered
 from quotaflow.operations.outcome import details, tonnes_text
 

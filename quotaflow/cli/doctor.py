@@ -10,7 +10,6 @@ from quotaflow.cli.common import (
     JsonOption,
     address_option,
     command,
-    counted,
     print_json,
     say,
     with_flags,
@@ -23,6 +22,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
+from quotaflow.errors import counted
 
 _STYLES = {"ok": None, "warning": "yellow", "failed": "red"}
 

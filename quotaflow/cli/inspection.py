@@ -15,7 +15,6 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
-    counted,
     note,
     print_json,
     print_table,
@@ -23,7 +22,7 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.connection import ConfirmationsOption, RpcOption, connect
 from quotaflow.cli.loading import print_warning
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, counted
 from quotaflow.operations.inspection import LedgerStatus, LedgerView
 from quotaflow.operations.outcome import Event, tonnes_text
 

@@ -11,7 +11,6 @@ from quotaflow.cli.common import (
     JsonOption,
     SetOption,
     command,
-    counted,
     print_json,
     print_table,
     printable,
@@ -24,7 +23,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import InputError
+from quotaflow.errors import InputError, counted
 
 if TYPE_CHECKING:
     from quotaflow import ScenarioSet, TreeFit

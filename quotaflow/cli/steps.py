@@ -9,7 +9,6 @@ from quotaflow.cli.common import (
     FolderArgument,
     JsonOption,
     command,
-    counted,
     print_json,
     print_table,
     say,
@@ -26,6 +25,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
+from quotaflow.errors import counted
 from quotaflow.operations.outcome import details
 from quotaflow.operations.step_results import PlanPosting
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.units import tonnes_text
+from quotaflow.errors import counted
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.outcome import Posting, shortage_notes
 from quotaflow.tables.findings import Warn, issue_warning
@@ -45,11 +46,11 @@ class MembershipMethods(LedgerHandle):
             events, notes = ledger.members.add(rows), []
             joined = [event for event in events if event.name == "SiteRegistered"]
             if joined and len(joined) < len(rows):
-                notes.append(f"{len(rows) - len(joined):,} site(s) had joined already.")
+                notes.append(f"{counted(len(rows) - len(joined), 'site')} had joined already.")
             unaddressed = {row.site for row in rows if not row.address}
             if unguarded := sum(event.site in unaddressed for event in joined):
                 notes.append(
-                    f"{unguarded:,} site(s) have development keys, which anyone can work out."
+                    f"Anyone can work out the development key of {counted(unguarded, 'site')}."
                 )
             has_money = not joined or ledger.members.money_at(joined[0].data["address"])
             if ledger.manifest.test_currency and not has_money:

@@ -8,6 +8,7 @@ from typing import Any
 from quotaflow.chain import migration
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
+from quotaflow.errors import counted
 from quotaflow.operations.arguments import Overrides, PathLike, as_folder, assignments
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.deployment import Deployment, ledger_settings, require_unused
@@ -137,8 +138,8 @@ def _notes(old: Ledger, new: Ledger) -> Iterator[str]:
     )
     if left := len([o for o in old.market.book() if not o.lapsed]) - len(new.market.book()):
         yield (
-            f"{left:,} order(s) stayed on the old book, for their owners to place again. The "
-            "credits on offer came over, and a bid's money comes back when it is cancelled there."
+            f"{counted(left, 'order')} stayed on the old book, for their owners to place again. "
+            "Credits on offer came over, and a bid's money comes back when it is cancelled there."
         )
     if any(row.benchmark_kg for row in old.shipping.factors()):
         yield "Output earns no quota until `quotaflow permit` has given each site its ceiling."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from quotaflow.errors import Advice, Argument, InputError
+from quotaflow.errors import Advice, Argument, InputError, counted
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.scenarios.tree import TreeFit, make_tree
 from quotaflow.tables.findings import Warn, listed, quoted
@@ -43,7 +43,7 @@ def branching(
         if not at or at != sorted(set(at)):
             raise InputError(Advice(Argument("branch_at"), " takes periods in order, each once"))
     if len(counts) not in (1, len(at)):
-        cause = f" gives {len(counts)} numbers, for a tree that branches in {len(at)} period(s)"
+        cause = f" gives {len(counts)} numbers, for branches in {counted(len(at), 'period')}"
         raise InputError(Advice(Argument("branches"), cause))
     if late := [names[position] for position in at if position + lead >= len(names)]:
         warn(f"with horizon.lead = {lead}, news in {listed(late, 4)} is too late to change a site")

@@ -8,6 +8,7 @@ from quotaflow.chain.clients.planning import flows_in
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Position, Recorded, Role, Route, Shipments
+from quotaflow.errors import counted
 from quotaflow.optimizer.bridge.figures import PURCHASE, RUNS
 
 
@@ -43,9 +44,11 @@ class PeriodProgress:
         """Refuse demand for a step that is out of order, or that has been shipped."""
         period, posted = self.period, len(self.demand)
         if self.steps not in (None, steps) and (posted, step) != (1, 1):
-            raise LedgerInputError(f"period {period} has {self.steps} step(s), not {steps}")
+            raise LedgerInputError(
+                f"period {period} has {counted(self.steps, 'step')}, not {steps}"
+            )
         if step > steps:
-            problem = f"period {period} has {steps} step(s), so there is no step {step}"
+            problem = f"period {period} has {counted(steps, 'step')}, so there is no step {step}"
             if posted == steps:
                 problem += ": `quotaflow close` opens the next period"
             raise LedgerInputError(problem)

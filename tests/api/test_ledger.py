@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import quotaflow
-from quotaflow.cli import app
+from tests.cli.commands import invoke
 from tests.ledgers import STRANGER
 
 SITES = {"site": ["Mill", "Kiln"], "quota_t": [100, 50], "purchase_limit_t": [30, None]}
@@ -51,7 +50,7 @@ def test_a_period_from_python_ends_in_the_same_positions_as_by_the_commands(
     Path("reports.csv").write_text("report_id,site,emissions_t\nm1,Mill,125\nk1,Kiln,41\n")
     Path("next.csv").write_text("site,quota_t\nMill,90\n")
     for line in COMMANDS.strip().splitlines():
-        done = CliRunner().invoke(app, shlex.split(line), env={"QUOTAFLOW_RPC": access.rpc})
+        done = invoke(shlex.split(line), env={"QUOTAFLOW_RPC": access.rpc})
         assert done.exit_code == 0, done.output
 
     typed = quotaflow.open_ledger("typed")
@@ -61,7 +60,7 @@ def test_a_period_from_python_ends_in_the_same_positions_as_by_the_commands(
     )
     assert scripted == commanded
     assert [(site.credits_t, site.owed_t) for site in scripted] == [(90, 6), (55, 0)]
-    printed = CliRunner().invoke(app, ["status", "typed", "--json"]).stdout
+    printed = invoke(["status", "typed", "--json"]).stdout
     assert json.loads(printed) == typed.status().summary()
 
 

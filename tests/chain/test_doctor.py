@@ -3,14 +3,13 @@
 import json
 
 import pytest
-from typer.testing import CliRunner
 
 import quotaflow
 from quotaflow.chain.keys import Key
-from quotaflow.cli import app
 from tests.anvil import running_anvil
 from tests.chain.backends import quirks
 from tests.chain.backends.proxy import Http, error, running_proxy
+from tests.cli.commands import invoke
 from tests.ledgers import node
 
 REGULATOR_KEY = "11" * 32
@@ -46,8 +45,8 @@ def test_a_sound_node_passes_with_its_limits_measured_and_gets_no_transaction(be
     found = quotaflow.doctor(besu.url, SITES, regulator=REGULATOR)
     assert {check.status for check in found.checks} == {"ok"}
     assert (found.ok, found.chain_id, found.gas_limit) == (True, 1337, 4_700_000)
-    assert "150 block(s)" in details(found, "logs")[0][1]
-    assert "128 block(s)" in details(found, "state")[0][1]
+    assert "150 blocks" in details(found, "logs")[0][1]
+    assert "128 blocks" in details(found, "state")[0][1]
     assert node(chain)("eth_blockNumber") == before
 
 
@@ -105,16 +104,16 @@ def test_the_command_names_each_party_that_could_not_take_part(besu, chain, tmp_
     table = tmp_path / "sites.csv"
     table.write_text(f"site,quota_t,address\nMill,5,{MILL}\n")
     line = ["doctor", str(table), "--rpc", besu.url, "--regulator", REGULATOR]
-    result = CliRunner().invoke(app, [*line, "--json"])
+    result = invoke([*line, "--json"])
     [problem] = json.loads(result.stdout)["problems"]
     assert result.exit_code == 1
     assert f'site "Mill" ({MILL}) has 0 ether' in problem
 
     table.write_text("site,quota_t\nKiln,5\n")
-    result = CliRunner().invoke(app, [*line, "--max-fee-gwei", "0"])
+    result = invoke([*line, "--max-fee-gwei", "0"])
     assert 'site "Kiln": it needs an address' in result.stdout
     assert "raise --max-fee-gwei" in result.stdout
-    assert CliRunner().invoke(app, [*line, "--development-keys"]).exit_code == 0
+    assert invoke([*line, "--development-keys"]).exit_code == 0
 
 
 def test_an_address_that_is_no_token_is_named(besu):

@@ -8,7 +8,6 @@ import time
 from contextlib import closing
 
 import pytest
-from typer.testing import CliRunner
 
 from quotaflow.chain.access import Access
 from quotaflow.chain.audit.verify import verify
@@ -16,7 +15,7 @@ from quotaflow.chain.clients.shipping import Shipping
 from quotaflow.chain.errors import DamagedError, LedgerError, LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.cli import app
+from tests.cli.commands import invoke
 from tests.ledgers import deploy_small, emit, reverts, start
 
 REPORTS = 1200
@@ -106,11 +105,11 @@ def test_a_damaged_file_is_refused_untouched_with_what_can_be_done(embedded, rep
     unread_page = embedded._session.store.value(sql, "pending")
     damaged = DAMAGE[damage](file.read_bytes(), (unread_page - 1) * PAGE)
     file.write_bytes(damaged)
-    refusal = CliRunner().invoke(app, ["record", str(embedded.folder), str(reports), "--json"])
+    refusal = invoke(["record", str(embedded.folder), str(reports), "--json"])
     said = json.loads(refusal.stdout)
     assert (refusal.exit_code, said["status"], file.read_bytes()) == (1, "damaged", damaged)
     assert "ledger.sqlite is damaged" in said["reason"] and "Put back a copy" in said["reason"]
-    audit = CliRunner().invoke(app, ["verify", str(embedded.folder), "--json"])
+    audit = invoke(["verify", str(embedded.folder), "--json"])
     assert audit.exit_code == 1 and "is damaged" in json.loads(audit.stdout)["problems"][0]
 
 

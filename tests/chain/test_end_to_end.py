@@ -6,7 +6,6 @@ from contextlib import chdir, suppress
 
 import pytest
 import typer
-from typer.testing import CliRunner
 
 from benchmarks.kills import PLOTS, Killer
 from quotaflow.cli import app
@@ -15,6 +14,7 @@ from tests import stories
 from tests.anvil import running_anvil
 from tests.chain.backends.proxy import running_proxy
 from tests.chain.backends.quirks import CONSORTIUM_NODE, every_quirk
+from tests.cli.commands import invoke
 from tests.hardhat import find_hardhat, running_hardhat
 from tests.tools import require
 
@@ -33,11 +33,9 @@ def play(story, *, killed=False):
         for command in story.commands() + audits:
             if killed and command[0] != "deploy":
                 with suppress(Killed), reporting():
-                    CliRunner().invoke(app, command, env=story.environment())
+                    invoke(command, env=story.environment())
                     raise Killed
-            result = CliRunner().invoke(
-                app, command, env=story.environment(), catch_exceptions=False
-            )
+            result = invoke(command, env=story.environment(), catch_exceptions=False)
             assert result.exit_code == 0, (command, result.output)
     outcome = story.outcome()
     return {fact: count for fact, count in outcome.items() if not ONLY_ON_NODES.search(fact)}

@@ -52,7 +52,7 @@ def test_a_first_generation_ledger_takes_every_request_and_is_carried_over(acces
     assert new.settle(2).shortfalls == {"C": 4}
     assert new.verify(origin=old.folder).problems == ()
     old.transfer("B", "A", 1)
-    assert "1 event(s) since" in new.verify(origin=old.folder).notes[0]
+    assert "1 event since" in new.verify(origin=old.folder).notes[0]
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,16 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from quotaflow.cli import app
+from quotaflow.cli import make_app
+
+
+def invoke(words, **options):
+    """As `main` does, build only the command that is given."""
+    return CliRunner().invoke(make_app(next(iter(words), None)), words, **options)
 
 
 def cli(line, code=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    result = invoke(shlex.split(line), catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

@@ -4,15 +4,14 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from typer.testing import CliRunner
 
-from quotaflow.cli import app
 from quotaflow.examples import example_path
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.cases.overrides import apply_overrides
 from quotaflow.optimizer.cases.read import read_case
 from quotaflow.optimizer.cases.settings import PLANNER_RULES
 from quotaflow.optimizer.solving.solve import solve
+from tests.cli.commands import invoke
 
 SALES = [["period", "customer", "demand"]] + [
     [f"2024-{month:02}", name, base + 10 * month]
@@ -27,7 +26,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 
 def run(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    result = invoke(line.split(), catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

@@ -3,11 +3,10 @@ import math
 from dataclasses import replace
 
 import pytest
-from typer.testing import CliRunner
 
 import quotaflow
-from quotaflow.cli import app
 from quotaflow.optimizer.studies.estimates import Estimate
+from tests.cli.commands import invoke
 from tests.report.samples import FORMULA, SCRIPT
 from tests.web.kilns import kilns
 
@@ -26,7 +25,7 @@ def test_two_solved_folders_are_compared(plans, tmp_path):
     folders = [str(tmp_path / str(price)) for price in (10, 80)]
     for folder, price in zip(folders, (10, 80), strict=True):
         quotaflow.write_report(plans[price], folder)
-    found = json.loads(CliRunner().invoke(app, ["compare", *folders, "--json"]).stdout)
+    found = json.loads(invoke(["compare", *folders, "--json"]).stdout)
     figures = by_name(found)
     assert figures["Total cost"]["difference"] == pytest.approx(3000) and not found["within_gaps"]
     assert figures["Emissions"]["difference"] == pytest.approx(-100)
@@ -39,9 +38,9 @@ def test_two_solved_folders_are_compared(plans, tmp_path):
         FORMULA: 100,
     }
     assert found["settings"] == [{"key": "carbon.price_per_t", "a": 10, "b": 80}]
-    assert "B costs 3,000 EUR" in CliRunner().invoke(app, ["compare", *folders]).stdout
+    assert "B costs 3,000 EUR" in invoke(["compare", *folders]).stdout
 
-    missing = CliRunner().invoke(app, ["compare", folders[0], str(tmp_path)])
+    missing = invoke(["compare", folders[0], str(tmp_path)])
     assert missing.exit_code == 2 and "holds no solution.json" in missing.stderr
 
 

@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from quotaflow.chain.keys import Key
-from quotaflow.cli import app
 from quotaflow.optimizer.cases.case import Lane
 from quotaflow.optimizer.cases.write import write_case
+from tests.cli.commands import invoke
 from tests.ledgers import deploy_small, emit, start
 from tests.simulation.networks import kiln, two_plants, two_products, with_prices
 
@@ -29,7 +28,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 def cli(line, code=0, party=None):
     keys = {"QUOTAFLOW_KEY": SECRETS[party].hex()} if party else {}
-    result = CliRunner().invoke(app, shlex.split(line), env=keys, catch_exceptions=False)
+    result = invoke(shlex.split(line), env=keys, catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 
@@ -194,6 +193,6 @@ def test_a_run_finds_missing_keys_before_it_deploys_and_takes_the_parties_addres
 
     keys = {"QUOTAFLOW_KEY": ",".join(secret.hex() for secret in SECRETS.values())}
     parties = [f"--{role}={Key(SECRETS[role]).address}" for role in ROLES]
-    done = CliRunner().invoke(app, ["run", "keyed", "--out=out", "--periods=1", *parties], env=keys)
+    done = invoke(["run", "keyed", "--out=out", "--periods=1", *parties], env=keys)
     assert done.exit_code == 0, done.output
     assert "has its parties" in cli(f"run --resume --out out {parties[1]}", 2).stderr

@@ -4,21 +4,20 @@ from pathlib import Path
 
 import highspy
 import pytest
-from typer.testing import CliRunner
 
-from quotaflow.cli import app
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Customer
 from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.results.store import load_solution, save_solution, summarize
 from quotaflow.optimizer.solving.solve import solve
+from tests.cli.commands import invoke
 from tests.optimizer.freight import freight
 from tests.optimizer.kiln import with_spare
 from tests.optimizer.small import small_case
 
 
 def run(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    result = invoke(line.split(), catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

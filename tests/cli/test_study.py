@@ -12,10 +12,8 @@ from dataclasses import replace
 
 import psutil
 import pytest
-from typer.testing import CliRunner
 
 from benchmarks import paper, paper_bench
-from quotaflow.cli import app
 from quotaflow.operations.study import run_study
 from quotaflow.optimizer import parallel
 from quotaflow.optimizer.cases.generate import generate_case
@@ -25,6 +23,7 @@ from quotaflow.optimizer.parallel.pool import Pool
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies import runner
 from quotaflow.optimizer.studies.catalog import STUDIES
+from tests.cli.commands import invoke
 from tests.optimizer.shop import shop
 
 
@@ -35,7 +34,7 @@ def case_folder(tmp_path, monkeypatch):
 
 
 def quotaflow(line, code=0):
-    result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    result = invoke(line.split(), catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

@@ -15,10 +15,10 @@ import tempfile
 from pathlib import Path
 
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import quotaflow
 from quotaflow.cli import app
+from tests.cli.commands import invoke
 
 HERE = Path(__file__).resolve().parent
 FILES = {
@@ -111,9 +111,7 @@ def unpacked(name, into):
 
 def command(*words):
     """The JSON that a command prints: one value, or a list of them if it prints one a line."""
-    result = CliRunner().invoke(
-        app, [*map(str, words), "--json"], env={"QUOTAFLOW_PASSWORD": "a long password"}
-    )
+    result = invoke([*map(str, words), "--json"], env={"QUOTAFLOW_PASSWORD": "a long password"})
     assert result.exit_code == 0, (words, result.output, result.exception)
     try:
         return json.loads(result.stdout)
