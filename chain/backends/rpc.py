@@ -66,11 +66,20 @@ class Rpc:
         for name in _LOGGERS:
             logging.getLogger(name).addFilter(_redactor)
 
+        import requests
         from web3 import HTTPProvider
 
+        # Read the proxy, certificates and .netrc once. Each request would, for a fifth of its time.
+        session = requests.Session()
+        ambient = session.merge_environment_settings(url, {}, None, None, None)
+        session.proxies, session.verify = dict(ambient["proxies"]), ambient["verify"]
+        session.auth, session.trust_env = requests.utils.get_netrc_auth(url), False
         # web3's own retries would send a transaction again without looking first.
         self._provider = HTTPProvider(
-            url, {"timeout": _REQUEST_TIMEOUT_S}, exception_retry_configuration=None
+            url,
+            {"timeout": _REQUEST_TIMEOUT_S},
+            session=session,
+            exception_retry_configuration=None,
         )
         self.wait_s = wait_s
         self._has_answered = False

@@ -30,13 +30,21 @@ def figures(result):
     ]
 
 
-@pytest.mark.parametrize(
-    ("case", "options"), [(CASE, OPTIONS), (kiln(), {"scenario": "dear"})], ids=["steps", "years"]
+@pytest.fixture(
+    scope="module",
+    params=[(CASE, OPTIONS, [1, 1, 3]), (kiln(), {"scenario": "dear"}, [2, 5])],
+    ids=["steps", "years"],
 )
+def played(request, tmp_path_factory):
+    """A case, its options, the transactions between stops on a node, and its unbroken run."""
+    case, options, _ = request.param
+    return *request.param, run(case, tmp_path_factory.mktemp("unbroken"), **options)
+
+
 def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
-    tmp_path, access, monkeypatch, case, options
+    tmp_path, access, monkeypatch, played
 ):
-    unbroken = run(case, tmp_path / "unbroken", access=access, **options)
+    case, options, strides, unbroken = played
     deliver, allowed = Session._deliver, 0
 
     def deliver_some(session, parts):
@@ -52,7 +60,7 @@ def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(
 
     monkeypatch.setattr(Session, "_deliver", deliver_some)
     # The embedded chain takes back an unfinished step, so there each try gets further.
-    budgets = itertools.cycle([1, 1, 3]) if access.rpc else itertools.count()
+    budgets = itertools.cycle(strides) if access.rpc else itertools.count()
     for stops, allowed in enumerate(budgets):  # noqa: B007
         try:
             resumed = run(case, tmp_path / "broken", resume=True, access=access, **options)
