@@ -9,8 +9,9 @@ from benchmarks.paper_bench import Bench, millions, shown, table
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.generate import SIZES
 from quotaflow.optimizer.cases.scales import scale_purchase_limit
-from quotaflow.optimizer.studies.estimates import number, percent
+from quotaflow.optimizer.studies.estimates import percent
 from quotaflow.optimizer.studies.result import Panel, Row, Series, Study
+from quotaflow.words import number
 
 SMALL_AND_LARGE = ("isg1", "isg3")
 

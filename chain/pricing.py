@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from quotaflow.chain.units import tonnes_text
 from quotaflow.chain.values import RestingOrder, Side
-from quotaflow.errors import counted
+from quotaflow.words import counted
 
 LEAST_PRICE = 0.01
 """Nobody sells for less without saying so."""

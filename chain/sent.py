@@ -4,7 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from quotaflow.chain.errors import LedgerError
-from quotaflow.errors import Advice, counted
+from quotaflow.errors import Advice
+from quotaflow.words import counted
 
 _MOST_HASHES_SHOWN = 3
 

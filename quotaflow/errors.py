@@ -66,8 +66,3 @@ class PrecisionError(SolverError):
 
 class CancelledError(QuotaflowError):
     """The caller cancelled work that had no result to return yet."""
-
-
-def counted(count: int, noun: str) -> str:
-    """Write a count with its noun for a message, as in "1 site" and "2 sites"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

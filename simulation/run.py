@@ -16,7 +16,7 @@ from quotaflow.chain.access import Access, Consortium
 from quotaflow.chain.errors import LedgerError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import Advice, Argument, CancelledError, InfeasibleError, InputError, counted
+from quotaflow.errors import Advice, Argument, CancelledError, InfeasibleError, InputError
 from quotaflow.optimizer.bridge import CASE_FOLDER, deploy_case, deployed_case, stored_case
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.hashing import case_hash
@@ -38,6 +38,7 @@ from quotaflow.simulation.reconcile import reconcile, request_solver
 from quotaflow.simulation.result import Run
 from quotaflow.simulation.steps.design import check_playable
 from quotaflow.simulation.store import has_run, save_run
+from quotaflow.words import counted
 
 
 def run(

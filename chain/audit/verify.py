@@ -26,7 +26,7 @@ from quotaflow.chain.ledger import open_session
 from quotaflow.chain.manifest import DATABASE, read_manifest
 from quotaflow.chain.session import Session
 from quotaflow.chain.values import Block, Rules
-from quotaflow.errors import counted
+from quotaflow.words import counted
 
 BlockProgress = Callable[[int, int], None]
 """A callback that is told how many blocks are done, and of how many."""

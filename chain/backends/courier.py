@@ -17,7 +17,8 @@ from quotaflow.chain.backends.protocol import KeyFinder
 from quotaflow.chain.backends.purse import Purse
 from quotaflow.chain.backends.rpc import Patience, Rpc, pauses
 from quotaflow.chain.errors import LedgerError, RevertError, UnavailableError
-from quotaflow.errors import Advice, counted
+from quotaflow.errors import Advice
+from quotaflow.words import counted
 
 STUCK_BLOCKS = 3
 STUCK_S = 20.0

@@ -10,7 +10,7 @@ from quotaflow.chain.backends.logs import WIDEST_PAGE_BLOCKS
 from quotaflow.chain.backends.rpc import Patience, Rpc
 from quotaflow.chain.doctor.checks import NodeCheck
 from quotaflow.chain.events import NOBODY
-from quotaflow.errors import counted
+from quotaflow.words import counted
 
 _NARROW_BLOCKS = 100
 _FEW_STATES = 64

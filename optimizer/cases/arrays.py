@@ -290,9 +290,7 @@ def changes_are_final(case: Case) -> bool:
 
 def upgrades(case: Case, source: int, target: int) -> bool:
     """Tell whether a change between the options at two positions is an upgrade."""
-    old, new = case.options[source], case.options[target]
-    is_allowed = not new.upgrade_from or old.control_level in new.upgrade_from
-    return new.upgrade_cost is not None and is_allowed
+    return case.options[source].upgrades_to(case.options[target])
 
 
 def change_costs(case: Case) -> ChangeCosts:

@@ -50,11 +50,6 @@ def _by_site(options: Sequence[Option]) -> list[list[Option]]:
     return list(found.values())
 
 
-def _upgrades(start: Option, goal: Option) -> bool:
-    allowed = not goal.upgrade_from or start.control_level in goal.upgrade_from
-    return start is not goal and goal.upgrade_cost is not None and allowed
-
-
 def _starts(case: Case, option: Option) -> range:
     """Give the positions of the periods in which an option may run."""
     position = {period.name: at for at, period in enumerate(case.periods) if period.name}
@@ -75,7 +70,10 @@ def _cheaper_by_upgrade(case: Case) -> Iterator[str]:
             and (option.build_cost or not option.existing)
         ]
         for goal in options:
-            step = next((option for option in steps if _upgrades(option, goal)), None)
+            step = next(
+                (option for option in steps if option is not goal and option.upgrades_to(goal)),
+                None,
+            )
             if step and (cost := step.build_cost + (goal.upgrade_cost or 0)) < goal.build_cost:
                 found.append((step, goal, cost))
     for step, goal, cost in found[:1]:
@@ -170,7 +168,11 @@ def _idle_figures(case: Case) -> Iterator[str]:
             goal
             for options in _by_site(case.options)
             for goal in options
-            if not (goal.buildable or goal.existing or any(_upgrades(o, goal) for o in options))
+            if not (
+                goal.buildable
+                or goal.existing
+                or any(o is not goal and o.upgrades_to(goal) for o in options)
+            )
         ],
         lambda _: "can never run: its build_cost is blank, and no option can be upgraded to it",
     )
@@ -195,7 +197,8 @@ def _cheaper_than_renewal(case: Case) -> Iterator[str]:
             found += [
                 (aging, goal, upgrade, renewal)
                 for goal in options
-                if _upgrades(aging, goal)
+                if aging is not goal
+                and aging.upgrades_to(goal)
                 and (upgrade := _yearly(goal.upgrade_cost or 0.0, goal.life, rate)) < renewal
             ]
     for aging, goal, upgrade, renewal in found[:1]:

@@ -24,6 +24,7 @@ from quotaflow.optimizer.cases.roles import wanted
 from quotaflow.optimizer.cases.surprises import surprises
 from quotaflow.optimizer.cases.tables import Process, SalePrice, Supply, Trend
 from quotaflow.tables.findings import and_more, quoted
+from quotaflow.words import number
 
 _OUTLIER = 200
 _QUOTA_MISMATCH = 30
@@ -38,10 +39,6 @@ def likely_slips(case: Case) -> list[str]:
     return slips + surprises(case)
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-
-
 def _settings(case: Case) -> Iterator[str]:
     rules = case.settings
     if 0 < rules.price_per_t < 0.5:
@@ -54,8 +51,8 @@ def _settings(case: Case) -> Iterator[str]:
         prices = [price for price in given if price]
         if prices and rules.price_per_t and not 0.01 < median(prices) / rules.price_per_t < 100:
             yield (
-                f"{table}: price_per_t is typically {_rounded(median(prices))}, but "
-                f"carbon.price_per_t is {_rounded(rules.price_per_t)}; are both for a tonne?"
+                f"{table}: price_per_t is typically {number(median(prices))}, but "
+                f"carbon.price_per_t is {number(rules.price_per_t)}; are both for a tonne?"
             )
     if rules.price_per_t < rules.spread_per_t and "carbon.price_per_t" not in rules.unstated:
         yield "carbon.spread_per_t is above carbon.price_per_t, so a sale would earn nothing"
@@ -165,14 +162,14 @@ def _quota(case: Case) -> Iterator[str]:
     most_t = (forecast * most_kg + len(case.sites) * max(fixed_kg, default=0)) / 1000
     if quota_t > _QUOTA_MISMATCH * most_t > 0:
         yield (
-            f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at most "
-            f"{_rounded(most_t)} t; is quota_t in kilograms, or are the _kg columns in tonnes?"
+            f"quotas total {number(quota_t)} t, but meeting the forecast emits at most "
+            f"{number(most_t)} t; is quota_t in kilograms, or are the _kg columns in tonnes?"
         )
     is_earned = any(site.benchmark_kg for site in case.sites)
     if least_t > _QUOTA_MISMATCH * quota_t > 0 and not is_earned:
         yield (
-            f"quotas total {_rounded(quota_t)} t, but meeting the forecast emits at least "
-            f"{_rounded(least_t)} t; is quota_t in kilotonnes, or are the _kg columns in grams?"
+            f"quotas total {number(quota_t)} t, but meeting the forecast emits at least "
+            f"{number(least_t)} t; is quota_t in kilotonnes, or are the _kg columns in grams?"
         )
 
 
@@ -183,14 +180,14 @@ def _demand(case: Case) -> Iterator[str]:
     is_alike = forecast / _DEMAND_MISMATCH <= expected <= forecast * _DEMAND_MISMATCH
     if not is_alike and (forecast or case.settings.cover_forecast):
         yield (
-            f"the scenarios' demand averages {_rounded(expected)}, but the forecast is "
-            f"{_rounded(forecast)}; are they in the same unit, and for the same length of time?"
+            f"the scenarios' demand averages {number(expected)}, but the forecast is "
+            f"{number(forecast)}; are they in the same unit, and for the same length of time?"
         )
     smallest = min((o.capacity for o in case.options if o.capacity < math.inf), default=0)
     if smallest > 100 * forecast > 0:
         yield (
-            f"options: the smallest capacity is {_rounded(smallest)}, but the whole forecast is "
-            f"{_rounded(forecast)}; is demand in thousands?"
+            f"options: the smallest capacity is {number(smallest)}, but the whole forecast is "
+            f"{number(forecast)}; is demand in thousands?"
         )
 
 
@@ -212,7 +209,7 @@ def _penalty(case: Case) -> Iterator[str]:
         if worth < least:
             yield (
                 f"{key}penalty_per_unit {'with the price ' if worth > penalty else ''}is "
-                f"{_rounded(worth)}, but delivering {unit} costs at least {_rounded(least)}, so "
+                f"{number(worth)}, but delivering {unit} costs at least {number(least)}, so "
                 f"the cheapest plan delivers {'none' if product.name else 'nothing'}"
             )
         elif not worth and _is_a_chain(case):
@@ -257,8 +254,8 @@ def _outlier(
     for index in odd[:1].tolist():
         name = names(index) if callable(names) else names[index]
         yield (
-            f"{table}: {column} is {_rounded(values[index])} for {quoted(name)}"
-            f"{and_more(len(odd))}, but typically {_rounded(usual)}; is it in another unit?"
+            f"{table}: {column} is {number(values[index])} for {quoted(name)}"
+            f"{and_more(len(odd))}, but typically {number(usual)}; is it in another unit?"
         )
 
 

@@ -106,6 +106,11 @@ class Option:
         """What the option is known by, whatever its figures."""
         return self.site, self.capacity_level, self.control_level
 
+    def upgrades_to(self, other: "Option") -> bool:
+        """Tell whether a change to another option of the site is an upgrade."""
+        is_allowed = not other.upgrade_from or self.control_level in other.upgrade_from
+        return other.upgrade_cost is not None and is_allowed
+
 
 @table("customers", "customer", since=1, part="customers", may_be_empty=False)
 @dataclass(frozen=True)

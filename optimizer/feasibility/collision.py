@@ -20,6 +20,7 @@ from quotaflow.optimizer.feasibility.needs import amount, hardest_needs, in_peri
 from quotaflow.optimizer.feasibility.rules import Rule, rules_of
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.network import Network
+from quotaflow.words import series
 
 _FLOWS_A_SECOND = 10_000
 """A search is not begun if its model has more flows than this for each second that is left."""
@@ -99,7 +100,7 @@ class _Search:
             (self._in_parts(rules, left), left)
             for rules, left in self._ways_out(rules_of(network, self._elastic))
         ]
-        blamed = _series([rule.words for rules, _ in ways for rule in rules])
+        blamed = series([rule.words for rules, _ in ways for rule in rules])
         if (unmet := self._shortage.unmet) is not None:
             reason = f"with {blamed}, {self._worded(unmet)}" if ways else self._worded(unmet)
         elif ways:
@@ -192,7 +193,7 @@ class _Search:
         if len(passed) > _MOST_AMOUNTS + 1:
             passed[_MOST_AMOUNTS:] = [f"{len(passed) - _MOST_AMOUNTS} more such changes"]
         others = [rule.words for rule in rules if not rule.measure]
-        return _series(passed) + (f", without {_series(others)}," if passed and others else "")
+        return series(passed) + (f", without {series(others)}," if passed and others else "")
 
     def _worded(self, unmet: Floats) -> str:
         """Say what goes short, and to whom in one plan that carries the most."""
@@ -217,8 +218,4 @@ class _Search:
         if (years := elastic.network.years[periods].sum()) > 1:
             where += f" ({years:g} years in all)"
         customers = [case.customers[c].name for c in np.flatnonzero(is_short.any(axis=(0, 1, 3)))]
-        return f"{_series(short)} cannot be carried{where}, such as to {names(customers)}"
-
-
-def _series(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+        return f"{series(short)} cannot be carried{where}, such as to {names(customers)}"

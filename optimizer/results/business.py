@@ -11,8 +11,8 @@ from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.check.terms import probabilities
 from quotaflow.optimizer.plan import Schedule, schedules_of
 from quotaflow.optimizer.results.cash import ONCE, cash_by_scenario, end_discount
-from quotaflow.optimizer.results.roadmap import series
 from quotaflow.optimizer.results.solution import Outcome, Solution, money
+from quotaflow.words import series
 
 _NOISE = 1e-8
 """A difference below this share of a year's payments is the solver's rounding."""
@@ -237,7 +237,7 @@ def _findings(case: Case, found: Any) -> Iterator[str]:
         f"Against keeping today's network, the plan has an NPV of {money(case, found.npv)} at "
         f"{case.settings.discount_rate * 100:g}%{spread('npv', whole)}."
         + (
-            f" It is negative with a chance of {c:.0%}."
+            f" It is negative with a chance of {c:.{0 if 0.01 <= c <= 0.99 else 2}%}."
             if 0 < (c := found.chance_of_loss) < 1
             else ""
         )

@@ -7,6 +7,7 @@ from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.check.schedule import PART_OF_CHANGE, Change, changes
 from quotaflow.optimizer.plan import Design, schedules_of
 from quotaflow.optimizer.results.nodes import Node, design_nodes
+from quotaflow.words import series
 
 _MOST_NAMED = 4
 """Above this many changes of one kind in one period, the roadmap gives their number."""
@@ -155,10 +156,3 @@ def _sites(same_action: list[Change]) -> str:
         else:
             names.append(f"{change.site} ({label})")
     return series(names)
-
-
-def series(items: list[str]) -> str:
-    """Join items as in "a, b and c"."""
-    if len(items) > 1 and any(" and " in item for item in items):
-        return f"{', '.join(items[:-1])}, and {items[-1]}"
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

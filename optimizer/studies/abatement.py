@@ -23,13 +23,14 @@ from quotaflow.optimizer.check import terms
 from quotaflow.optimizer.plan import Schedule
 from quotaflow.optimizer.studies import contrast
 from quotaflow.optimizer.studies.decisions import named
-from quotaflow.optimizer.studies.estimates import money, number
+from quotaflow.optimizer.studies.estimates import money
 from quotaflow.optimizer.studies.first_stage import FirstStage
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import expected_price
+from quotaflow.words import capitalized, number
 
 _TOP, _TOP_FACTOR = 500.0, 3.0
 """By default the price rises to this, or to this many times the case's highest if that is more."""
@@ -237,7 +238,7 @@ def _row(case: Case, steps: Sequence[_Step]) -> dict[str, Any]:
     plain = [replace(each.point, parts=_without_carbon(each.point)) for each in (before, after)]
     changes = [contrast.instead(case, a.point.design, b.point.design) for a, b in steps]
     return {
-        "measure": contrast.capitalized(measure),
+        "measure": capitalized(measure),
         "cost_per_t": cost / cut_t,
         "cost_per_t_low": (cost - sum(after.doubt for _, after in steps)) / cut_t,
         "cost_per_t_high": (cost + sum(before.doubt for before, _ in steps)) / cut_t,

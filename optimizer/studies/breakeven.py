@@ -16,7 +16,7 @@ from quotaflow.errors import InputError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.results.roadmap import roadmap
 from quotaflow.optimizer.studies import contrast, curves
-from quotaflow.optimizer.studies.estimates import money, number
+from quotaflow.optimizer.studies.estimates import money
 from quotaflow.optimizer.studies.first_stage import FirstStage
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.knobs import Knob
@@ -24,6 +24,7 @@ from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import expected_price
+from quotaflow.words import capitalized, number
 
 _FIRST_TRIED = 5
 _PRECISION = 1e-4
@@ -254,7 +255,7 @@ def _finding(
     design = "the best design" if is_proven and search.is_whole else "the best design found"
     if not switches:
         same = f"{span}, {design} is the same at each of {len(search.solved)} values tried"
-        return [f"{same}. {contrast.capitalized(rows[0]['change'])}.", *knob.out_of_reach()]
+        return [f"{same}. {capitalized(rows[0]['change'])}.", *knob.out_of_reach()]
     times = {1: "once", 2: "twice"}.get(len(switches), f"{len(switches)} times")
     sentences, own = [f"{span}, {design} changes {times}."], knob.own
     nearest = sorted(switches, key=lambda switch: abs(switch["value"] - (own or 0.0)))

@@ -7,10 +7,11 @@ from statistics import fmean
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case, Option
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import Objective, number
+from quotaflow.optimizer.studies.estimates import Objective
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import number
 
 _FACTORS = (0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6)
 _COLUMNS = (

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.schedule import Change, changes
 from quotaflow.optimizer.plan import Schedule, schedules_of
-from quotaflow.optimizer.results.roadmap import in_words, option_label, series
+from quotaflow.optimizer.results.roadmap import in_words, option_label
 from quotaflow.optimizer.results.solution import cost_labels
-from quotaflow.optimizer.studies.estimates import number
 from quotaflow.optimizer.studies.first_stage import FirstStage
 from quotaflow.optimizer.studies.jobs import Point
+from quotaflow.words import number, series
 
 _MOST_NAMED = 6
 _MOST_PARTS = 4
@@ -109,7 +109,3 @@ def some(items: Sequence[str], most: int = _MOST_NAMED) -> str:
     return series(
         [*items[: most - 1], f"{len(items) - most + 1} more"] if items[most:] else [*items]
     )
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -12,11 +12,12 @@ from quotaflow.optimizer.studies.curves import (
     point_row,
     shape,
 )
-from quotaflow.optimizer.studies.estimates import Objective, money, number
+from quotaflow.optimizer.studies.estimates import Objective, money
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import number
 
 _FACTORS = (0.5, 0.625, 0.75, 0.875, 1, 1.125, 1.25, 1.5, 2)
 _COLUMNS = (

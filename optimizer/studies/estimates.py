@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 
 from quotaflow.optimizer.cases.case import Case
+from quotaflow.words import number
 
 _ROUNDING = 1e-8
 """The share of a cost that the solver's tolerances leave open even at a gap of zero."""
@@ -90,11 +91,6 @@ def difference_fields(
         return dict.fromkeys(keys)
     values = (difference.value, difference.low, difference.high, share(difference.value, whole))
     return dict(zip(keys, (*values, difference.within_gaps), strict=True))
-
-
-def number(value: float) -> str:
-    """Write a large number in whole units, and a small one to four digits."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0.0:.4g}"
 
 
 def percent(value: float) -> str:

@@ -23,6 +23,7 @@ from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, Study
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.tables.columns import fold
 from quotaflow.tables.findings import quoted, suggestion
+from quotaflow.words import capitalized
 
 _PRECISION_PER_GAP, _LEAST_PRECISION = 5000, 0.5
 """A slow regret is wanted to this many times the gap as a share of itself, and to half at worst."""
@@ -95,7 +96,7 @@ def _known_site(case: Case, given: str | None) -> str | None:
 def _row(case: Case, best: Point, decision: Decision, point: Point) -> dict[str, Any]:
     regret, one = point.excess_over(best), decision.kind != "site"
     row = {
-        "decision": contrast.capitalized(decision.words),
+        "decision": capitalized(decision.words),
         "kind": decision.kind,
         "site": decision.site,
         "option": decision.option,
@@ -172,7 +173,7 @@ def _finding(
         if _is_kept(row):
             verb = "not " * row["chosen"]
         subject, amount = verb + row["words"], worded(regret, whole, objective.currency)
-        sentences.append(f"{contrast.capitalized(subject)} would cost {amount}: {row['instead']}.")
+        sentences.append(f"{capitalized(subject)} would cost {amount}: {row['instead']}.")
     if needed := [r["words"] for r, _ in ranked if r["chosen"] and r["status"] == "infeasible"]:
         sentences.append(f"Every plan must include {contrast.some(needed)}.")
     if barred := [r["words"] for r, _ in ranked if not r["chosen"] and r["status"] == "infeasible"]:

@@ -5,17 +5,12 @@ from typing import Any
 from quotaflow.errors import InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import (
-    Objective,
-    difference_fields,
-    money,
-    number,
-    worded,
-)
+from quotaflow.optimizer.studies.estimates import Objective, difference_fields, money, worded
 from quotaflow.optimizer.studies.jobs import Point
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import number
 
 _SHARES = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 _CARBON = ("credits_bought", "credits_sold", "border_carbon")

@@ -8,10 +8,11 @@ from quotaflow.optimizer.cases.case import Case, PeriodQuota, Site
 from quotaflow.optimizer.cases.scales import scale_site
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import Objective, number, worded
+from quotaflow.optimizer.studies.estimates import Objective, worded
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import number
 
 _RATIOS = (0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8, 2)
 _COLUMNS = (

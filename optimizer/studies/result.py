@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from quotaflow.optimizer.results.notebook import as_html
-from quotaflow.optimizer.studies.estimates import Estimate, number, percent
+from quotaflow.optimizer.studies.estimates import Estimate, percent
+from quotaflow.words import number
 
 FORMAT = 1
 TOTAL_COST = "Total cost"

@@ -2,11 +2,12 @@
 
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.studies import curves
-from quotaflow.optimizer.studies.estimates import Objective, number
+from quotaflow.optimizer.studies.estimates import Objective
 from quotaflow.optimizer.studies.knobs import Knob
 from quotaflow.optimizer.studies.request import StudyRequest
 from quotaflow.optimizer.studies.result import Axis, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import number
 
 
 def sweep_study(case: Case, request: StudyRequest, runner: Runner) -> StudyResult:

@@ -16,6 +16,7 @@ from quotaflow.optimizer.studies.price import kept_and_best, regret_of_keeping
 from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
+from quotaflow.words import capitalized
 
 _STEP = 0.2
 _ASSUMPTIONS = {
@@ -111,7 +112,7 @@ def _row(
         best = replace(kept, status=best.status, bound=best.bound)
     is_new = best.has_plan and best.design.running != chosen.design.running
     return {
-        "assumption": contrast.capitalized(name) if (name := _ASSUMPTIONS.get(key)) else key,
+        "assumption": capitalized(name) if (name := _ASSUMPTIONS.get(key)) else key,
         "setting": key,
         "change": change,
         "moved": f"{100 * change:+g}%",

@@ -14,7 +14,6 @@ from quotaflow.optimizer.studies.estimates import (
     Estimate,
     difference_fields,
     money,
-    number,
     percent,
     share,
     trend,
@@ -25,6 +24,7 @@ from quotaflow.optimizer.studies.request import StudyRequest, numbers
 from quotaflow.optimizer.studies.result import Panel, Series, StudyColumn, StudyResult
 from quotaflow.optimizer.studies.runner import Runner
 from quotaflow.optimizer.studies.variants import can_be_cut, part_of_network
+from quotaflow.words import number
 
 _FACTORS = (0.5, 0.75, 1, 1.25, 1.5)
 _SIZES = (0.5, 0.75, 1)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from quotaflow.cli.common import print_table, say
+from quotaflow.cli.plan_view import figure
 
 if TYPE_CHECKING:
     from quotaflow import Saving, Service
@@ -38,7 +39,7 @@ def print_service(service: "Service") -> None:
     rows = [
         [
             each.customer,
-            *map(_figure, (each.delivered, each.cost_per_unit, each.kg_per_unit, each.km)),
+            *map(figure, (each.delivered, each.cost_per_unit, each.kg_per_unit, each.km)),
         ]
         for each in served[:_DEAREST]
     ]
@@ -49,9 +50,3 @@ def print_service(service: "Service") -> None:
     if service.bands:
         bands = ", ".join(f"{b.share:.0%} within {b.within_km:,g} km" for b in service.bands)
         say(f"Demand met: {bands}. A delivery goes {service.km:,.0f} km on average.")
-
-
-def _figure(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 6) + 0.0:.3g}"

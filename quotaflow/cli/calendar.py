@@ -22,8 +22,8 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import counted
 from quotaflow.operations.outcome import tonnes_text
+from quotaflow.words import counted
 
 DryRunOption = Annotated[
     bool, typer.Option("--dry-run", help="Say what would happen, and send nothing. Needs no key.")

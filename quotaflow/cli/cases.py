@@ -17,7 +17,6 @@ from quotaflow.cli.common import (
     say,
     with_flags,
 )
-from quotaflow.errors import counted
 from quotaflow.operations.cases import (
     EXAMPLE_NAMES,
     case_size,
@@ -25,6 +24,7 @@ from quotaflow.operations.cases import (
     generate_case,
     init_case,
 )
+from quotaflow.words import counted
 
 
 @command

@@ -22,8 +22,9 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import InputError, counted
+from quotaflow.errors import InputError
 from quotaflow.operations.outcome import describe_shortages
+from quotaflow.words import counted
 
 
 @command

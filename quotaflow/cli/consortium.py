@@ -33,9 +33,9 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import counted
 from quotaflow.operations import governance
 from quotaflow.operations.governance import Office
+from quotaflow.words import counted
 
 if TYPE_CHECKING:
     from quotaflow.operations.deployment import Deployment

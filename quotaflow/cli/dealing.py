@@ -19,9 +19,9 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.connection import ConfirmationsOption, KeystoreOption, RpcOption, client
 from quotaflow.cli.event_view import figure, print_notes
-from quotaflow.errors import counted
 from quotaflow.operations.dealing import Order, Round, Trading, Uncovered
 from quotaflow.operations.outcome import details, tonnes_text
+from quotaflow.words import counted
 
 SitesOption = Annotated[
     list[str] | None,

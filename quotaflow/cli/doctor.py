@@ -22,7 +22,7 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import counted
+from quotaflow.words import counted
 
 _STYLES = {"ok": None, "warning": "yellow", "failed": "red"}
 

@@ -22,9 +22,10 @@ from quotaflow.cli.common import (
 )
 from quotaflow.cli.connection import ConfirmationsOption, RpcOption, connect
 from quotaflow.cli.loading import print_warning
-from quotaflow.errors import InputError, counted
+from quotaflow.errors import InputError
 from quotaflow.operations.inspection import LedgerStatus, LedgerView
 from quotaflow.operations.outcome import Event, tonnes_text
+from quotaflow.words import counted
 
 UNFINISHED = 3
 """The exit code of an audit that could not be finished."""

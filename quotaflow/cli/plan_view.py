@@ -76,10 +76,10 @@ def print_solution(solution: "Solution", shadow_prices: "ShadowPrices | None" = 
         _print_shadow_prices(solution, summary["design"], shadow_prices)
 
 
-def _number(value: float) -> str:
+def figure(value: float | None) -> str:
     from quotaflow.operations.solve import number
 
-    return number(value).replace("−", "-")
+    return "-" if value is None else number(value).replace("−", "-")
 
 
 def _discounted(solution: "Solution") -> str:
@@ -104,13 +104,13 @@ def _print_headline(solution: "Solution", scopes: Mapping[str, float]) -> None:
     say(f"{settings.name}: {what} {amount}", "bold")
     say(proof_line(solution))
     say(
-        f"Fill rate {outcome.fill_rate:.1%}, emissions {_number(outcome.emissions_t)} t"
+        f"Fill rate {outcome.fill_rate:.1%}, emissions {figure(outcome.emissions_t)} t"
         + (f", as a mean over {n:,} scenarios." if (n := len(case.scenarios)) > 1 else ".")
     )
     if scopes["scope_2_t"] or scopes["scope_3_t"]:
         say(
             ", ".join(
-                f"scope {n} {_number(t)} t" for n, t in enumerate(scopes.values(), 1)
+                f"scope {n} {figure(t)} t" for n, t in enumerate(scopes.values(), 1)
             ).capitalize()
             + "."
         )
@@ -141,9 +141,9 @@ def _print_design(solution: "Solution", design: Sequence[Row]) -> None:
         [*headers.values(), "Capacity", *["Mean volume"] * bool(volumes), "Fixed cost"],
         (
             [row[key] for key in headers]
-            + ["unlimited" if row["capacity"] is None else _number(row["capacity"])]
-            + ([_number(volumes[row["site"]])] if volumes else [])
-            + [_number(row["fixed_cost"])]
+            + ["unlimited" if row["capacity"] is None else figure(row["capacity"])]
+            + ([figure(volumes[row["site"]])] if volumes else [])
+            + [figure(row["fixed_cost"])]
             for row in design
         ),
         text_columns=len(headers),
@@ -220,7 +220,7 @@ def _print_figures(title: str, rows: Sequence[Row], name: str, headers: Mapping[
     def shown(key: str, value: float | None) -> str:
         if value is None:
             return "-"
-        return f"{value:.1%}" if key == "fill_rate" else _number(value)
+        return f"{value:.1%}" if key == "fill_rate" else figure(value)
 
     keys = [key for key in headers if any(row[key] for row in rows)]
     if not keys:

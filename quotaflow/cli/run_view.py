@@ -6,8 +6,8 @@ import shlex
 from quotaflow import Run, RunResult, Solution
 from quotaflow.cli.common import out, print_table, say
 from quotaflow.cli.plan_view import print_solution, proof_line
-from quotaflow.errors import counted
 from quotaflow.operations.run import POLICIES, Period, Timeline, cost_labels
+from quotaflow.words import counted
 
 _SMALL_GAP = 2e-4
 _MOST_SITES = 8

@@ -23,7 +23,8 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import InputError, counted
+from quotaflow.errors import InputError
+from quotaflow.words import counted
 
 if TYPE_CHECKING:
     from quotaflow import ScenarioSet, TreeFit

@@ -25,9 +25,9 @@ from quotaflow.cli.table_options import (
     SkipIncompleteOption,
     table_source,
 )
-from quotaflow.errors import counted
 from quotaflow.operations.outcome import details
 from quotaflow.operations.step_results import PlanPosting
+from quotaflow.words import counted
 
 
 @command

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from quotaflow.chain.units import tonnes_text
-from quotaflow.errors import counted
 from quotaflow.operations.handle import LedgerHandle
 from quotaflow.operations.outcome import Posting, shortage_notes
 from quotaflow.tables.findings import Warn, issue_warning
+from quotaflow.words import counted
 
 if TYPE_CHECKING:
     from quotaflow.chain.ledger import Ledger

@@ -8,7 +8,6 @@ from typing import Any
 from quotaflow.chain import migration
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.manifest import has_ledger
-from quotaflow.errors import counted
 from quotaflow.operations.arguments import Overrides, PathLike, as_folder, assignments
 from quotaflow.operations.connection import Connection, Keys, Keystores, Password
 from quotaflow.operations.deployment import Deployment, ledger_settings, require_unused
@@ -16,6 +15,7 @@ from quotaflow.operations.outcome import CountProgress, ignore_count
 from quotaflow.optimizer.bridge import CASE_FOLDER
 from quotaflow.optimizer.cases.settings import LEDGER_RULES
 from quotaflow.tables.columns import fold
+from quotaflow.words import counted
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from quotaflow.errors import Advice, Argument, InputError, counted
+from quotaflow.errors import Advice, Argument, InputError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.scenarios.tree import TreeFit, make_tree
 from quotaflow.tables.findings import Warn, listed, quoted
+from quotaflow.words import counted
 
 _USUAL_BRANCHES = 3
 _MOST_BRANCHES = 100

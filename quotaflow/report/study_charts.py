@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from quotaflow.optimizer.studies.estimates import number
 from quotaflow.optimizer.studies.result import Panel, Series
+from quotaflow.words import number
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 """Okabe and Ito's colours, which colour-blind readers can tell apart."""

@@ -8,8 +8,8 @@ from quotaflow.chain.clients.planning import flows_in
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.values import Event, Position, Recorded, Role, Route, Shipments
-from quotaflow.errors import counted
 from quotaflow.optimizer.bridge.figures import PURCHASE, RUNS
+from quotaflow.words import counted
 
 
 @dataclass(frozen=True)
