@@ -145,7 +145,13 @@ def _forge_test(copy: Path, *selection: str) -> str:
 
 
 def _python(copy: Path, *arguments: str, **environment: str) -> str:
-    return run(sys.executable, *arguments, QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS), **environment)
+    return run(
+        sys.executable,
+        *arguments,
+        cwd=ROOT,
+        QUOTAFLOW_ARTIFACTS=str(copy / ARTIFACTS),
+        **environment,
+    )
 
 
 def run(*command: str | Path, cwd: Path = ROOT, **environment: str) -> str:
