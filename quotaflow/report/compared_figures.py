@@ -56,8 +56,11 @@ def _cash(summary: Row) -> Figures:
         Figure("cash", name, MONEY): sum(row[key] for row in summary["cash_flows"])
         for key, name in _CASH.items()
     }
+    business = summary.get("business_case", {})
+    if business.get("status") == "same":
+        business = {"npv": 0.0, "avoided_t": 0.0}
     for key, (name, unit, scale) in _BUSINESS_CASE.items():
-        if (value := summary.get("business_case", {}).get(key)) is not None:
+        if (value := business.get(key)) is not None:
             figures[Figure("cash", name, unit, otherwise=None)] = scale * value
     return figures
 

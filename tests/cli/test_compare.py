@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 import quotaflow
+from quotaflow.optimizer.solving.keeping import with_kept
 from quotaflow.optimizer.studies.estimates import Estimate
 from tests.cli.commands import invoke
-from tests.report.samples import FORMULA, SCRIPT
+from tests.report.samples import FORMULA, SCRIPT, tree_case
 from tests.web.kilns import kilns
 
 
@@ -127,6 +128,15 @@ def test_plans_that_sell_are_compared_by_profit_cash_and_scope():
     assert len(scopes) > 1 and sum(scopes) == pytest.approx(summary["emissions_t"])
     demand = sum(row["demand"] * row["years"] for row in summary["periods"])
     assert figures["Demand"]["b"] == pytest.approx(demand)
+
+
+def test_a_plan_that_keeps_todays_network_gains_nothing_over_it():
+    a, b = (
+        with_kept(quotaflow.solve(quotaflow.with_overrides(tree_case(), {"scale.price": factor})))
+        for factor in (3, 0)
+    )
+    npv = by_name(quotaflow.compare(a, b).summary())["NPV against today's network"]
+    assert npv["b"] == 0 and npv["difference"] == -npv["a"] < 0
 
 
 def test_a_step_that_waits_for_news_is_told_with_its_branch():

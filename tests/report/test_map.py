@@ -46,6 +46,16 @@ def test_a_search_zooms_to_a_customer_and_lists_its_suppliers_on_paper_too(visit
     assert "of glue alone" in sheet and "Zoomed" in sheet and "South depot: 218 glue" in sheet
 
 
+def test_a_capacity_below_one_is_not_rounded_to_a_whole_unit(visit, sample):
+    assert "0.58" in visit(sample("city")).locator("#design tr", has_text="Quay").inner_text()
+
+
+def test_no_button_covers_the_map_on_a_phone(visit, sample):
+    page = visit(sample("example"), PHONE)
+    drawing, buttons = (page.locator(part).bounding_box() for part in (".drawing", ".zoom"))
+    assert buttons["y"] >= drawing["y"] + drawing["height"]
+
+
 def test_a_press_on_a_customer_lists_its_suppliers(visit, sample):
     page = visit(sample("city"))
     page.locator(".marker", has_text="Łódź").click()

@@ -35,6 +35,7 @@ def test_another_processes_report_shows_its_alert_with_no_reload(visit, serve, t
     expect(page.locator("#alerts")).to_contain_text("30 t over", timeout=PATIENCE_MS)
     expect(page.locator("#announcement")).to_contain_text(SCRIPT)
     expect(page.locator("h1")).to_contain_text("1 of 12 sites is over quota")
+    expect(page.locator("#standing tbody tr").first).to_contain_text("Short")
     expect(page.locator("#sites tbody tr").first).to_contain_text(SCRIPT)
     expect(page.locator("#sites input")).to_have_value("script")
     expect(page.locator("#sites input")).to_be_focused()
@@ -63,6 +64,12 @@ def test_trades_lead_back_to_their_causes_and_fines_are_shown(visit, serve, tmp_
     assert layout_faults(page) == []
 
     page.get_by_role("link", name="Events").click()
+    page.get_by_label("Site", exact=True).select_option(CHINESE)
+    page.get_by_role("button", name="Search").click()
+    expect(page.locator("tbody")).not_to_contain_text(SCRIPT)
+    expect(page.locator("tbody")).to_contain_text("report r2")
+    page.get_by_role("link", name="Events").click()
+    expect(page.get_by_label("Site", exact=True)).to_have_value("")
     page.get_by_label("Search the events").fill("METER-7")
     page.keyboard.press("Enter")
     expect(page.locator("tbody tr")).to_have_count(1)
@@ -108,7 +115,7 @@ def test_events_are_found_by_the_words_and_numbers_that_are_shown(tmp_path):
 
 
 def test_a_runs_trades_lead_back_to_demand_and_demand_on_to_them(serve, tmp_path):
-    case = quotaflow.generate_case("2x2x3x2", overrides={"carbon.price_per_t": 50})
+    case = quotaflow.generate_case("2x2x6x2", overrides={"carbon.price_per_t": 50})
     quotaflow.run(case, out=tmp_path / "run", steps=2, periods=1)
     address = serve(tmp_path / "run")
 

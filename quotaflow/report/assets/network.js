@@ -191,7 +191,9 @@ function drawPlaces(frame, view, width, camera, picked) {
   for (const kind in RADIUS) {
     for (const node of inView) if (node.kind === kind) node.shapes.push(drawMarker(placeLayer, node));
   }
-  const reserved = view.geographic ? [drawScaleBar(svg, view, camera, layout), { ...ZOOM_BUTTONS, x: width - ZOOM_BUTTONS.w, y: 0 }] : [];
+  const reserved = view.geographic ? [drawScaleBar(svg, view, camera, layout)] : [];
+  // On a phone the zoom buttons are below the map.
+  if (getComputedStyle(frame.nextElementSibling).position === "absolute") reserved.push({ ...ZOOM_BUTTONS, x: width - ZOOM_BUTTONS.w, y: 0 });
   if (nodes[picked]) nodes[picked].r += 5; // Its ring.
   const unnamed = drawLabels(placeLayer, inView, nodes[picked], layout, width, reserved);
   for (const { name, role, place, shapes } of inView) {
