@@ -106,14 +106,20 @@ def controls(case: Case) -> list[Control]:
     """List what bears on this case's plan, or would once another setting is changed."""
     settings, idle = all_settings(case), set(_idle_by_tables(case))
     offered = {key: control for key, control in settings.items() if key not in idle}
-    for name, scale in SCALES.items():
-        if name not in idle and scale(case, 2.0) != case:
+    for name in SCALES:
+        if name not in idle and _has_effect(name, case):
             offered[name] = factor_control(name)
     for key, when in _idle_when(case).items():
         if key in offered and settings.keys() >= when.keys():
             offered[key] = replace(offered[key], idle_when=when)
     order = {key: place for place, key in enumerate(_MAIN)}
     return sorted(offered.values(), key=lambda control: order.get(control.key, len(order)))
+
+
+def _has_effect(factor: str, case: Case) -> bool:
+    if factor == "freight":  # To scale it would measure every lane again, twice.
+        return bool(case.lanes.unit_cost.any())
+    return SCALES[factor](case, 2.0) != case
 
 
 def effective_settings(case: Case) -> set[str]:
