@@ -81,7 +81,7 @@ def _opening(solution: Solution, run: Run, planned: Opening) -> Opening:
     scenario = run.periods[-1].scenario
     summary = f"The network ran for {played}{f' along “{scenario}”' if scenario else ''}."
     if any(set(period.design) != set(period.planned) for period in run.periods):
-        summary += " It left the schedule with which it began."
+        summary += " It departed from the schedule with which it began."
     else:
         summary += f" It followed its {'policy' if run.follows_policy else 'first schedule'}."
     expected = f"the plan expected {short(sign * run.objective)}{' for all periods' * is_part}"
