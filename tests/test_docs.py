@@ -9,11 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import quotaflow
 from docs.commands import PAGE, reference
-from quotaflow.cli import app
+from tests.cli.commands import invoke
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,7 +45,7 @@ def run_shell(monkeypatch, script):
             if program == "export":
                 monkeypatch.setenv(*words[0].split("=", 1))
             else:
-                done = CliRunner().invoke(app, words, catch_exceptions=False)
+                done = invoke(words, catch_exceptions=False)
                 assert done.exit_code == 0, f"{part}\n{done.output[-2000:]}"
         elif part.strip():
             run_process("bash", "-euo", "pipefail", "-c", part)
