@@ -13,7 +13,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from benchmarks import paper, paper_bench
+from benchmarks import paper, paper_bench, paper_variants
 from quotaflow.operations.study import run_study
 from quotaflow.optimizer import parallel
 from quotaflow.optimizer.cases.generate import generate_case
@@ -181,6 +181,7 @@ def test_solve_passes_its_scenarios_to_the_scheduler(monkeypatch, tmp_path):
 def test_the_papers_experiments_run_and_continue(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(paper_bench, "generate_case", lambda size, seed: shop(penalty_on="center"))
     monkeypatch.setattr(paper_bench, "draw", lambda title, panels, dpi: b"%d" % len(panels))
+    monkeypatch.setattr(paper_variants, "_PAPERS_MEAN_COST", {"isg1": 695e6})
     paper.main(["out", "--seeds", "1"])
     first = capsys.readouterr().out
     assert [line[3:] for line in first.splitlines() if line.startswith("## ")] == [
