@@ -15,15 +15,13 @@ from quotaflow.errors import (
     SolverError,
     UnsupportedError,
 )
+from quotaflow.lazy import postponed
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import PlanError
 from quotaflow.optimizer.feasibility import explain_infeasible
 from quotaflow.optimizer.feasibility.added import explain_additions
-from quotaflow.optimizer.feasibility.collision import explain_collision
 from quotaflow.optimizer.methods.benders import solve_benders
 from quotaflow.optimizer.methods.extensive import solve_extensive
-from quotaflow.optimizer.methods.paper.bigm import solve_bigm
-from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 from quotaflow.optimizer.methods.support import require_support, supports
 from quotaflow.optimizer.methods.task import Answer, Monitor, Spread, Task
 from quotaflow.optimizer.model.bounds import least_cost
@@ -36,6 +34,16 @@ from quotaflow.optimizer.solving.finish import plan_in_haste
 from quotaflow.optimizer.solving.operate import admitting, with_design, with_past
 from quotaflow.optimizer.solving.proof import Proof
 from quotaflow.optimizer.solving.rules import broken_rule, unaffordable_renewal
+
+# Few solves need these, so each loads when it is first called.
+with postponed(
+    "quotaflow.optimizer.feasibility.collision",
+    "quotaflow.optimizer.methods.paper.bigm",
+    "quotaflow.optimizer.methods.paper.primal",
+):
+    from quotaflow.optimizer.feasibility.collision import explain_collision
+    from quotaflow.optimizer.methods.paper.bigm import solve_bigm
+    from quotaflow.optimizer.methods.paper.primal import solve_primal, solve_primal_plain
 
 _METHODS: dict[str, Callable[[Task], Answer]] = {
     "benders": solve_benders,

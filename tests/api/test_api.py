@@ -47,7 +47,7 @@ quotaflow.solve(quotaflow.example_case("retrofit"), gap=0.5).summary()
 from quotaflow.chain.backends.evm import Evm, Store
 Evm(Store.create(), 1).start(1)
 slow = {"scipy.stats", "scipy.optimize", "pyomo.environ", "py_ecc.bls", "eth_account"}
-slow |= {"scipy.linalg", "numpy.f2py", "xlrd"}
+slow |= {"scipy.linalg", "numpy.f2py", "xlrd", "quotaflow.optimizer.methods.paper.primal"}
 assert not slow & set(sys.modules), slow & set(sys.modules)
 
 import eth.precompiles, numpy, pyomo.environ, scipy.stats
