@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 ANY = 1e30
 """The bound that all others fall from."""
-_MOST_PASSES = 2000
+_MOST_PASSES, _FEW_ENTRIES = 2000, 2500
 
 
 class Volumes:
@@ -60,7 +60,16 @@ class Volumes:
         np.minimum.at(least_paid, bought, cheapest)
         earns = _may_earn(network, outputs, inputs, gate_price, least_paid)
         recipe = np.repeat(np.arange(len(capacity)), np.diff(outputs.indptr))
-        siblings = _siblings(recipe, len(capacity))
+        sums = (
+            inputs,
+            outputs,
+            _owners(outputs.indices, products),
+            _siblings(recipe, len(capacity)),
+        )
+        # A pass over a small chain would spend its time setting up sparse products.
+        uses, makes, by_product, siblings = (
+            each.toarray() if math.prod(each.shape) < _FEW_ENTRIES else each for each in sums
+        )
         shares_stock = network.tree.shares_carried
 
         runs = pushed = np.broadcast_to(capacity, (*demand.shape[:2], len(capacity)))
@@ -68,10 +77,10 @@ class Volumes:
         for_others = _times(np.full((*demand.shape[:2], len(recipe)), ANY), siblings)
         state = np.zeros(0)
         for _ in range(_MOST_PASSES):
-            used, made = demand + _times(runs, inputs), _times(runs, outputs)
+            used, made = demand + _times(runs, uses), _times(runs, makes)
             unwanted = np.where(earns, runs, pushed)[..., recipe] + for_others
             unwanted = np.minimum(unwanted, runs[..., recipe]) * outputs.data
-            spare = lured + summed(unwanted, outputs.indices, products)
+            spare = lured + _times(unwanted, by_product)
             later = np.cumsum((years * (used + lured).max(axis=0))[:0:-1], axis=0)[::-1]
             wanted = np.minimum(room, closing + np.vstack([later, np.zeros(products)]))
             if shares_stock:
@@ -104,8 +113,7 @@ class Volumes:
 
 def _siblings(owner: Ints, count: int) -> csr_array:
     """Pair each item with the others that have its owner."""
-    at = (np.arange(len(owner)), owner)
-    owns = csr_array((np.ones(len(owner)), at), shape=(len(owner), count))
+    owns = _owners(owner, count)
     return csr_array(owns @ owns.T - eye_array(len(owner)))
 
 
@@ -150,11 +158,11 @@ def _may_earn(
 
     # Making less of an input saves at least its cheapest making. A by-product is forced anyway.
     sole = np.flatnonzero(np.diff(outputs.indptr) == 1)
-    saved = np.zeros_like(least_paid)
+    made, saved = outputs[sole], np.zeros_like(least_paid)
     for _ in range(_MOST_PASSES // 10):
-        each = np.maximum(run_cost + inputs @ saved, 0.0)[sole] / outputs[sole].data
+        each = np.maximum(run_cost + inputs @ saved, 0.0)[sole] / made.data
         before, saved = saved, least_paid.copy()
-        np.minimum.at(saved, outputs[sole].indices, each)
+        np.minimum.at(saved, made.indices, each)
         saved[saved >= ANY] = 0.0
         if np.allclose(before, saved):
             break
@@ -165,11 +173,15 @@ def _may_earn(
 
 def summed(values: Floats, owner: Ints, count: int) -> Floats:
     """Add up the last axis by owner."""
+    return _times(values, _owners(owner, count))
+
+
+def _owners(owner: Ints, count: int) -> csr_array:
     at = (np.arange(len(owner)), owner)
-    return _times(values, csr_array((np.ones(len(owner)), at), shape=(len(owner), count)))
+    return csr_array((np.ones(len(owner)), at), shape=(len(owner), count))
 
 
-def _times(values: Floats, matrix: csr_array) -> Floats:
+def _times(values: Floats, matrix: csr_array | Floats) -> Floats:
     flat = np.reshape(values, (math.prod(values.shape[:-1]), values.shape[-1]))
     return np.reshape(flat @ matrix, (*values.shape[:-1], matrix.shape[1]))
 
