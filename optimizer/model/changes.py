@@ -85,7 +85,9 @@ class Changes:
                         moves[source, to] = is_upgrade
         shares = {"within": pyo.UnitInterval}
         block.kept = auxiliary([o for _, group in groups for o in group if may_run[o]], **shares)
-        block.moved = auxiliary(list(moves), **shares)
+        # A solver finds a budget's cover cuts only if it knows that the moves are whole.
+        has_budget = network.case.periods[period].budget < np.inf
+        block.moved = auxiliary(list(moves), within=pyo.Binary if has_budget else pyo.UnitInterval)
         block.closed = auxiliary(range(len(groups)), **shares)
 
         opened, built, upgraded, left, closed = (defaultdict[int, Any](int) for _ in range(5))
