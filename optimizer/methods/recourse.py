@@ -48,8 +48,8 @@ class Scenarios:
         self, subproblem: Subproblem, whole: Batch, mix: csr_array, spread: Spread | None
     ) -> None:
         self._subproblem, self._mix = subproblem, mix
-        count, entries = len(whole.parameters), len(whole.parameters) * subproblem.size
-        batches = 1 if entries < _WORTH_SPREADING else 2 * math.ceil(entries / _BATCH_ENTRIES / 2)
+        count = len(whole.parameters)
+        batches = batch_count(count * subproblem.size)
         self._batches = [
             Batch(whole.parameters[rows], None if whole.cost is None else whole.cost[rows])
             for rows in np.array_split(np.arange(count), min(batches, count))
@@ -85,6 +85,11 @@ class Scenarios:
         self._warm = [own or theirs[i * len(theirs) // count] for i, own in enumerate(self._warm)]
 
 
+def batch_count(entries: int) -> int:
+    """Tell how many jobs to make of so many scenarios times variables."""
+    return 1 if entries < _WORTH_SPREADING else 2 * math.ceil(entries / _BATCH_ENTRIES / 2)
+
+
 def solve_batch(
     whole: Subproblem,
     point: Floats,
@@ -93,11 +98,11 @@ def solve_batch(
     exact: bool,
     deadline: float,
 ) -> tuple[Responses, Warm | None]:
-    """Solve a batch at a first stage. The result depends on the arguments alone."""
-    (batch, warm), point = job, np.append(point[whole.linked], 1.0)
+    """Solve a batch at a first stage, or at one for each scenario. It keeps no state."""
+    (batch, warm), point = job, np.insert(point[..., whole.linked], len(whole.linked), 1.0, axis=-1)
     parameters, cost, solved = batch.parameters, whole.costs(batch), None
     if 0 < whole.size <= FEW_COLUMNS and len(parameters) > 1:
-        first = (whole, point, parameters[:1], cost[:1], None)
+        first = (whole, np.atleast_2d(point)[0], parameters[:1], cost[:1], None)
         warm = warm or solve_in_turn(*first, exact=False, deadline=deadline).warm
         if warm:
             solved = solve_stacked(whole, point, parameters, cost, warm, deadline)
@@ -107,7 +112,7 @@ def solve_batch(
     responses = Responses(
         whole.total(point, parameters, solved.cost),
         whole.cost_cuts(point, batch, prices, cost),
-        np.array(solved.feasibility_cuts).reshape(-1, len(point)),
+        np.array(solved.feasibility_cuts).reshape(-1, point.shape[-1]),
         solved.values,
         solved.work,
     )

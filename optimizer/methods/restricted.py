@@ -66,7 +66,8 @@ def solve_in_turn(
 ) -> Solved:
     """Solve each scenario from the basis of the one before.
 
-    Unless it is `exact`, there are no values, and it ends after a few scenarios without a plan.
+    Unless it is `exact`, there are no values, and a point that all share is given up after a few
+    scenarios without a plan.
     """
     count = len(parameters)
     prices, totals = np.zeros((count, whole.matrix.shape[0])), np.full(count, math.inf)
@@ -85,7 +86,7 @@ def solve_in_turn(
             feasibility_cuts.append(outcome.feasibility_cut)
         if exact:
             values.append(program.values())
-        elif len(feasibility_cuts) >= _MOST_RAYS:
+        elif len(feasibility_cuts) >= _MOST_RAYS and point.ndim == 1:
             break
     if first:
         columns, age = program.remembered(prices, first[0])
@@ -108,6 +109,7 @@ class _Restricted:
         self, whole: Subproblem, point: Floats, parameters: Floats, cost: Floats, warm: Warm | None
     ) -> None:
         self._whole, self._point, self._cost = whole, point, cost
+        self._points = np.broadcast_to(point, (len(parameters), point.shape[-1]))
         self._parameters, self._warm = parameters, warm
         self._row_upper = whole.limits(point, parameters)
         self._row_lower = np.where(whole.is_equality, self._row_upper, -math.inf)
@@ -153,7 +155,8 @@ class _Restricted:
         if size <= FEW_COLUMNS:
             return np.ones(size, dtype=bool)
         is_held = whole.lower != 0
-        is_open = whole.upper(self._point, self._parameters.max(axis=0), np.arange(size)) > 0
+        most = self._points.max(axis=0), self._parameters.max(axis=0)
+        is_open = whole.upper(*most, np.arange(size)) > 0
         if warm is None:
             return is_held | (whole.likely & is_open)
         is_held[warm.columns] = True
@@ -191,9 +194,9 @@ class _Restricted:
             if status in solver.STOPPED:
                 raise solver.OutOfTime
             if status in solver.INFEASIBLE or not len(self._columns):
-                ray = self._ray(i)
-                cut = whole.cuts(self._point, self._parameters[[i]], ray[np.newaxis], 0.0)[0]
-                if cut @ self._point > 1e-12 * (np.abs(cut) @ np.abs(self._point)):
+                ray, point = self._ray(i), self._points[i]
+                cut = whole.cuts(point, self._parameters[[i]], ray[np.newaxis], 0.0)[0]
+                if cut @ point > 1e-12 * (np.abs(cut) @ np.abs(point)):
                     return _Outcome(math.inf, ray, cut)
                 if self._admit(i, ray, 0.0):
                     self._widen(i)
@@ -222,7 +225,7 @@ class _Restricted:
         reduced = cost - self._whole.transposed @ prices
         wanted = np.flatnonzero((reduced < -_TOLERANCE) & ~self._is_held)
         if len(wanted):
-            wanted = wanted[self._whole.upper(self._point, self._parameters[i], wanted) > 0]
+            wanted = wanted[self._whole.upper(self._points[i], self._parameters[i], wanted) > 0]
         if not len(wanted):
             return False
         self._add(i, wanted[_smallest(reduced[wanted], 2 * len(self._rows))])
@@ -231,7 +234,7 @@ class _Restricted:
     def _widen(self, i: int) -> None:
         """Add the cheapest variables, since a ray calls for only a few at a time."""
         others = np.flatnonzero(~self._is_held)
-        others = others[self._whole.upper(self._point, self._parameters[i], others) > 0]
+        others = others[self._whole.upper(self._points[i], self._parameters[i], others) > 0]
         self._add(i, others[_smallest(self._cost[i, others], len(self._columns) // 4)])
 
     def _add(self, i: int, columns: Ints) -> None:

@@ -31,7 +31,8 @@ class Batch:
 class Subproblem:
     """A part's matrices. It holds arrays alone, so it can travel to another process.
 
-    `linked` are the first-stage variables that cuts have slopes for.
+    `linked` are the first-stage variables that cuts have slopes for. A point has their values and
+    then 1, in one row for all scenarios or in a row for each.
     """
 
     def __init__(self, part: Part, parameters: Floats, linked: Ints) -> None:
@@ -55,6 +56,10 @@ class Subproblem:
         self._term_row = (np.cumsum(~is_bound) - 1)[limits.row[kept]]
         self._term_parameter, self._term_column = limits.parameter[kept], place[limits.column[kept]]
         self._term_value = -limits.value[kept]
+        terms = len(self._term_row)
+        self._by_row = csr_array(
+            (np.ones(terms), (self._term_row, np.arange(terms))), (len(self.is_equality), terms)
+        )
 
         own_cost = part.own_cost.by_parameter(parameters.shape[1])
         self.priced = np.flatnonzero(np.diff(own_cost.indptr))
@@ -70,6 +75,7 @@ class Subproblem:
             ),
             shape=(parameters.shape[1], self._width),
         )
+        self._cost_by_column = csr_array(self._inherited_cost.T)
 
     def _take_bounds(self, part: Part, matrix: csr_array, place: Ints) -> Flags:
         """Hold each row `variable ≤ value × parameter × first-stage variable` as a bound.
@@ -113,25 +119,27 @@ class Subproblem:
 
     def total(self, point: Floats, parameters: Floats, own_cost: Floats) -> Floats:
         """Return each scenario's cost in the case's currency, from that of its own variables."""
-        return own_cost * self._money + parameters @ (self._inherited_cost @ point)
+        return own_cost * self._money + (parameters * (self._inherited_cost @ point.T).T).sum(
+            axis=1
+        )
 
     def limits(self, point: Floats, parameters: Floats) -> Floats:
         """Return each scenario's upper limits on the rows."""
-        values = self._term_value * point[self._term_column]
-        shape = (self.matrix.shape[0], parameters.shape[1])
-        by_parameter = csr_array((values, (self._term_row, self._term_parameter)), shape=shape)
-        return np.ascontiguousarray((by_parameter @ parameters.T).T)
+        terms = (
+            self._term_value * point[..., self._term_column] * parameters[:, self._term_parameter]
+        )
+        return np.ascontiguousarray((self._by_row @ terms.T).T)
 
     def upper(self, point: Floats, parameters: Floats, columns: Ints) -> Floats:
         """Return each scenario's upper bounds on some variables."""
-        scale = self._bound_value[:, columns] * point[self._bound_column[:, columns]]
+        scale = self._bound_value[:, columns] * point[..., self._bound_column[:, columns]]
         upper = (parameters[..., self._bound_parameter[:, columns]] * scale).min(axis=-2)
         return np.maximum(upper, self.lower[columns])
 
     def cost_cuts(self, point: Floats, batch: Batch, prices: Floats, cost: Floats) -> Floats:
         """Return `cuts` in the case's currency, with what the first stage adds to a scenario."""
         cuts = self.cuts(point, batch.parameters, prices, cost)
-        return cuts * self._money + batch.parameters @ self._inherited_cost
+        return cuts * self._money + (self._cost_by_column @ batch.parameters.T).T
 
     def cuts(
         self, point: Floats, parameters: Floats, prices: Floats, cost: Floats | float
@@ -147,7 +155,8 @@ class Subproblem:
         slope = (
             self._bound_value[:, column] * parameters[scenario, self._bound_parameter[:, column]]
         )
-        layer = np.argmin(slope * point[self._bound_column[:, column]], axis=0)
+        points = np.broadcast_to(point, (count, width))
+        layer = np.argmin(slope * points[scenario, self._bound_column[:, column]], axis=0)
         slope = slope[layer, np.arange(len(column))]
         is_far = (slope > _FAR * self._reach[column]) & (reduced[scenario, column] > -_NOISE)
         slope = np.where(np.isinf(slope) | is_far, self._reach[column], slope)

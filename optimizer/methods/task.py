@@ -12,7 +12,7 @@ from typing import Any
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.plan import Plan, Schedule
-from quotaflow.optimizer.results.solution import Progress
+from quotaflow.optimizer.results.solution import Lessons, Progress
 
 _SAME_PRESS_S = 0.2
 
@@ -142,6 +142,7 @@ class Task:
     extension: Extension | None = None
     start: Schedule | None = None
     """A design that is worth trying first. It may break the case's rules."""
+    lessons: Lessons = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -152,3 +153,4 @@ class Answer:
     bound: float
     is_heuristic: bool = False
     """The method did not set out to prove the gap, so falling short of it is no fault."""
+    lessons: Lessons = field(default_factory=dict)

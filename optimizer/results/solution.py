@@ -10,6 +10,9 @@ from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.plan import Design, Plan, Schedule, schedules_of
 
+Lessons = Mapping[bytes, Any]
+"""The cuts that a solve found for each node of a roadmap, by a hash of what they depend on."""
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -272,6 +275,8 @@ class Solution:
     """How the case had to be changed for the question to have an answer."""
     kept: Kept | None = None
     """What the business case is measured against, once that has been costed."""
+    cuts: Lessons = field(default_factory=dict, compare=False)
+    """For a solve that starts from this one. They are not stored."""
 
     def __repr__(self) -> str:
         cost = f"cost {money(self.case, self.objective)}"

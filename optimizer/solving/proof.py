@@ -10,7 +10,7 @@ from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.check.schedule import check_statuses
 from quotaflow.optimizer.methods.task import Answer, Task
 from quotaflow.optimizer.plan import Plan, as_offered
-from quotaflow.optimizer.results.solution import Outcome, relative_gap
+from quotaflow.optimizer.results.solution import Lessons, Outcome, relative_gap
 from quotaflow.optimizer.solving.finish import finished, with_whole_baseline
 
 _ROUNDING = 1e-9
@@ -37,6 +37,7 @@ class Proof:
 
     def __init__(self, case: Case, gap: float, bounds: list[float]) -> None:
         self.best: Checked | None = None
+        self.lessons: Lessons = {}
         self._case, self._gap, self._bounds = case, gap, bounds
 
     @property
@@ -71,6 +72,7 @@ class Proof:
                 f"above its own plan's cost of {cost:,.2f}"
             )
         self._bounds.append(answer.bound)
+        self.lessons = answer.lessons
         excused = answer.is_heuristic or task.monitor.should_stop()
         if not excused and not self._proves(cost, answer.bound):
             raise PrecisionError(f"{method} ended short of the gap that was asked for")

@@ -28,7 +28,7 @@ from quotaflow.optimizer.model.bounds import least_cost
 from quotaflow.optimizer.model.extension import Extension
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.plan import Design, Schedule, as_offered, schedules_of
-from quotaflow.optimizer.results.solution import Progress, Solution
+from quotaflow.optimizer.results.solution import Lessons, Progress, Solution
 from quotaflow.optimizer.solving.ceilings import extremes, tiers
 from quotaflow.optimizer.solving.finish import plan_in_haste
 from quotaflow.optimizer.solving.operate import admitting, with_design, with_past
@@ -70,6 +70,7 @@ def solve(
     design: Design | None = None,
     settled: Schedule | None = None,
     start: Solution | Design | None = None,
+    cuts: Lessons | None = None,
     known_bound: float = -math.inf,
     emissions_cap_t: float | None = None,
     extend: Extension | None = None,
@@ -82,7 +83,8 @@ def solve(
     """Find the cheapest plan, within `gap` of a proven bound, or the best one found in time.
 
     `design` fixes what is built, and `settled` only its first periods. The search begins with the
-    plan of `start`, a solution or a design of this case or of one like it. `known_bound` must hold
+    plan of `start`, a solution or a design of this case or of one like it, and with those of a
+    solution's `cuts` that still hold. `known_bound` must hold
     for this very question. `emissions_cap_t` caps expected emissions.
     `extend` adds to the model. `solver` hands the extensive form to another Pyomo solver. Setting
     `cancel` ends the search with the best plan so far. Raises `InfeasibleError`, saying what is
@@ -105,6 +107,7 @@ def solve(
         # Its plan may hold as it is, and then no search can return a worse one.
         with suppress(PlanError, InputError, LookupError):
             proof.offer(start.plan, start.method)
+    cuts = cuts or (start.cuts if isinstance(start, Solution) else {})
     if proof.best:
         monitor.begin_with(proof.best.cost, proof.bound)
 
@@ -121,7 +124,7 @@ def solve(
             if extend:
                 choices = replace(choices, options=tier.options)
             task = Task(
-                choices, gap, monitor, emissions_cap_t, spread, extend, _hint(start, choices)
+                choices, gap, monitor, emissions_cap_t, spread, extend, _hint(start, choices), cuts
             )
             try:
                 name, trouble = _attempt(task, method, solver, proof)
@@ -145,6 +148,7 @@ def solve(
         outcome=proof.best.outcome,
         design_given=design is not None,
         interrupted=monitor.interrupted,
+        cuts=proof.lessons or cuts,
         doubt=_unsettled(case, trouble) if trouble and not proof.is_complete else "",
     )
 

@@ -15,7 +15,7 @@ from quotaflow.optimizer.check.evaluate import evaluate
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.plan import Plan, schedules_of
 from quotaflow.optimizer.results.roadmap import roadmap
-from quotaflow.optimizer.results.solution import Outcome, Progress
+from quotaflow.optimizer.results.solution import Lessons, Outcome, Progress
 from quotaflow.optimizer.solving.operate import operate
 from quotaflow.optimizer.solving.solve import solve
 from quotaflow.optimizer.studies.first_stage import FirstStage
@@ -27,6 +27,13 @@ from quotaflow.optimizer.studies.variants import risk_weighted
 
 def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | None = None) -> Point:
     """Do a job. Ctrl-C and `cancel` raise, so that a plan cut short is never taken as done."""
+    return perform_from(job, {}, spread, cancel)[0]
+
+
+def perform_from(
+    job: Job, cuts: Lessons, spread: Spread | None, cancel: threading.Event | None
+) -> tuple[Point, Lessons]:
+    """Do a job with the cuts of an earlier solve, and return its own too."""
     started, cpu_started = time.monotonic(), time.process_time()
     try:
         if job.method == LOWER_BOUND:
@@ -34,7 +41,7 @@ def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | No
         elif job.first_stage and job.first_stage.baseline and not job.extend:
             point = _operate(job, job.first_stage, spread)
         else:
-            point = _solve(job, spread, cancel)
+            point, cuts = _solve(job, cuts, spread, cancel)
     except InfeasibleError as error:
         point = Point("infeasible", str(error))
     except SolverError as error:
@@ -43,9 +50,8 @@ def perform(job: Job, spread: Spread | None = None, cancel: threading.Event | No
         if not job.may_refuse:
             raise
         point = Point("refused", str(error))
-    return replace(
-        point, seconds=time.monotonic() - started, cpu_seconds=time.process_time() - cpu_started
-    )
+    seconds, cpu_seconds = time.monotonic() - started, time.process_time() - cpu_started
+    return replace(point, seconds=seconds, cpu_seconds=cpu_seconds), cuts
 
 
 class _Stop(threading.Event):
@@ -65,7 +71,9 @@ class _Stop(threading.Event):
         return self.has_stopped or bool(self._cancel and self._cancel.is_set())
 
 
-def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
+def _solve(
+    job: Job, cuts: Lessons, spread: Spread | None, cancel: threading.Event | None
+) -> tuple[Point, Lessons]:
     stop = _Stop(job, cancel)
     solution = solve(
         job.case,
@@ -74,6 +82,7 @@ def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> P
         time_limit=job.time_limit,
         design=job.first_stage.schedule(job.case) if job.first_stage else None,
         start=job.start.schedule(job.case) if job.start else None,
+        cuts=cuts,
         emissions_cap_t=job.emissions_cap_t,
         extend=job.extend,
         threads=1,
@@ -83,7 +92,7 @@ def _solve(job: Job, spread: Spread | None, cancel: threading.Event | None) -> P
     )
     refuse_cut_short(solution.interrupted and not stop.has_stopped, cancel)
     point = _point(job, solution.plan, solution.outcome)
-    return replace(point, status=solution.status, bound=float(solution.bound))
+    return replace(point, status=solution.status, bound=float(solution.bound)), solution.cuts
 
 
 def _operate(job: Job, first_stage: FirstStage, spread: Spread | None) -> Point:

@@ -8,6 +8,7 @@ from functools import partial
 from quotaflow.errors import CancelledError
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.parallel.pool import ExecutorPool, Pool
+from quotaflow.optimizer.results.solution import Lessons
 from quotaflow.optimizer.studies.jobs import Job, Point
 from quotaflow.optimizer.studies.store import PointStore, job_key
 
@@ -38,6 +39,8 @@ class Runner:
         self._pool, self._store, self._progress = pool or Pool(), store, progress
         self._cancel = cancel
         self._reused = 0
+        self._cuts: Lessons = {}
+        """Those of the study's first solve that was alone, which the later ones start from."""
         self.points: dict[str, Point] = {}
 
     def along(self, jobs: Sequence[Job]) -> list[Point]:
@@ -66,19 +69,20 @@ class Runner:
                 pending[key] = job
         total, order = len(self.points) + len(pending) + to_come, list(pending)
         self._report(total)
-        for position, point in self._perform_all(list(pending.values())):
-            self.points[order[position]] = point
+        for position, (point, cuts) in self._perform_all(list(pending.values())):
+            self.points[order[position]], self._cuts = point, self._cuts or cuts
             if self._store and point.status != "failed":
                 self._store.put(order[position], point)
             self._report(total)
         return [self.points[key] for key in keys]
 
-    def _perform_all(self, jobs: list[Job]) -> Iterable[tuple[int, Point]]:
+    def _perform_all(self, jobs: list[Job]) -> Iterable[tuple[int, tuple[Point, Lessons]]]:
+        perform = partial(_perform, self._cuts, len(jobs) == 1 and not self._cuts)
         if len(jobs) == 1 and len(jobs[0].case.scenarios) >= _MANY_SCENARIOS:
-            return [(0, _perform(jobs[0], self._pool.map, self._cancel))]
+            return [(0, perform(jobs[0], self._pool.map, self._cancel))]
         # An event cannot be sent to another process, so there a cancel waits for the next point.
         cancel = None if isinstance(self._pool, ExecutorPool) else self._cancel
-        return self._pool.completed(partial(_perform, job, None, cancel) for job in jobs)
+        return self._pool.completed(partial(perform, job, None, cancel) for job in jobs)
 
     def _report(self, total: int) -> None:
         if self._progress:
@@ -87,8 +91,11 @@ class Runner:
             raise CancelledError("the study was cancelled")
 
 
-def _perform(job: Job, spread: Spread | None, cancel: threading.Event | None) -> Point:
+def _perform(
+    cuts: Lessons, keeps_cuts: bool, job: Job, spread: Spread | None, cancel: threading.Event | None
+) -> tuple[Point, Lessons]:
     # Pyomo and SciPy take a second to load, which a process that only hands out jobs can save.
-    from quotaflow.optimizer.studies.perform import perform
+    from quotaflow.optimizer.studies.perform import perform_from
 
-    return perform(job, spread, cancel)
+    point, cuts = perform_from(job, cuts, spread, cancel)
+    return point, cuts if keeps_cuts else {}

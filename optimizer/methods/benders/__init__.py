@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from quotaflow.errors import InfeasibleError
-from quotaflow.optimizer.cases.tables import Branch, Process, Stock
+from quotaflow.optimizer.cases.tables import Branch, Process
 from quotaflow.optimizer.cases.vectors import Ints
 from quotaflow.optimizer.methods.benders.blocks import blocks_pay, first_blocks, split_blocks
 from quotaflow.optimizer.methods.benders.designs import BestSoFar, Designs
@@ -21,7 +21,7 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.presolve import without_dominated_options, without_idle_demand
 from quotaflow.optimizer.plan import Schedule
 
-_MOST_PIECES = 128
+_FEW_PATHS = 64
 _OFF_SCALE = 64
 """A master is built anew if the best plan costs this many times less than it expected."""
 
@@ -47,15 +47,13 @@ def solve_benders(task: Task) -> Answer:
 def _splits_by_period(task: Task) -> bool:
     """Tell whether to cut by period, with banks and stocks in the master, or by whole paths.
 
-    Paths that share nothing but the design can be aggregated, which pays once a master would need
-    a bank, a stock or a cost for each of very many.
+    Paths that share nothing but the design can be aggregated, which pays once they are many.
     """
-    case, settings, periods = task.case, task.case.settings, len(task.case.periods)
+    case, has_periods = task.case, len(task.case.periods) > 1
     removes = any(process.unit_kg < 0 for process in case.rows(Process))
-    if case.rows(Branch) or (task.emissions_cap_t is not None and (periods > 1 or removes)):
+    if case.rows(Branch) or (task.emissions_cap_t is not None and (has_periods or removes)):
         return True
-    by_path = settings.bank_share > 0 or case.rows(Stock) or settings.cvar_weight > 0
-    return periods > 1 and not (by_path and periods * len(case.scenarios) > _MOST_PIECES)
+    return has_periods and len(case.scenarios) <= _FEW_PATHS
 
 
 def _search(task: Task, stages: Stages, progress: BestSoFar) -> None:

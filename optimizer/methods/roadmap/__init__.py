@@ -1,13 +1,14 @@
 """`--method benders` over several periods or on a tree: a MILP master, and cuts from each piece."""
 
 import math
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import numpy as np
 
 from quotaflow.errors import InfeasibleError
 from quotaflow.optimizer.methods.highs import OutOfTime
 from quotaflow.optimizer.methods.roadmap.designs import Designs
+from quotaflow.optimizer.methods.roadmap.milps import Milps
 from quotaflow.optimizer.methods.roadmap.pieces import Pieces
 from quotaflow.optimizer.methods.roadmap.search import Search
 from quotaflow.optimizer.methods.task import Answer, Task
@@ -25,7 +26,9 @@ def solve_roadmap(task: Task) -> Answer:
     best, bound = designs.best, min(designs.bound, designs.cost)
     if bound == math.inf:
         raise InfeasibleError("no plan satisfies every constraint")
-    return Answer(pieces.plan(best.point, best.answers) if best else None, bound)
+    return Answer(
+        pieces.plan(best.point, best.replies) if best else None, bound, lessons=designs.lessons()
+    )
 
 
 def _search(task: Task, designs: Designs) -> bool:
@@ -34,21 +37,18 @@ def _search(task: Task, designs: Designs) -> bool:
     if (root := designs.tighten(program.lower, program.upper)) is None:
         designs.raise_bound(math.inf)
         return True
-    search = Search(designs)
-    if designs.best is None:
-        start = None if task.start is None else pieces.assembly.stated(task.start)
-        if start is not None:
-            start = np.pad(start, (0, len(program.cost) - len(start)), constant_values=np.nan)
-        search.first_plan(root, start)
-    improved_from = math.inf
-    while designs.best and not task.monitor.should_stop():
-        if designs.best.size < designs.size / _OFF_SCALE:
-            return False
-        if search.is_done:
-            designs.settle(designs.best.point, polish=True)
-            break
-        if designs.cost < improved_from:
-            search.improve(1.5)
-            improved_from = designs.cutoff
-        search.prove()
+    start = None if task.start is None else pieces.assembly.stated(task.start)
+    if start is not None:
+        start = np.pad(start, (0, len(program.cost) - len(start)), constant_values=np.nan)
+    with closing(Milps(designs)) as milps:
+        search = Search(designs, milps)
+        search.begin(root.point, start)
+        while designs.best and not task.monitor.should_stop():
+            if designs.best.size < designs.size / _OFF_SCALE:
+                return False
+            if search.is_done:
+                break
+            search.advance()
+    if designs.best and not task.monitor.should_stop():
+        designs.settle(designs.best.point, polish=True)
     return True

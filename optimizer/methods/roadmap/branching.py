@@ -15,7 +15,6 @@ _UNTRIED, _PROVEN = 4, 2
 """A branch is chosen by trying so many decisions with no history, and so many of the best."""
 _WELL_KNOWN = 20
 """Beside so many with a history, one that has none is enough."""
-_TOWARDS_CORE = 0.05
 _WORTH_CUTTING, _RESTS = 0.03, 3
 """After cuts that close less than this share of a region's gap, so many regions get none."""
 
@@ -53,17 +52,21 @@ class Branching:
         self._rests -= 1
         if before is None or before.cost >= designs.cutoff or self._rests >= 0:
             return before
-        designs.cut(before.point, _TOWARDS_CORE)
+        designs.cut_hulls(before.point)
         after = designs.relaxation.solve(region.lower, region.upper)
         if after and after.cost - before.cost < _WORTH_CUTTING * (designs.cutoff - before.cost):
             self._rests = _RESTS
         return after
 
-    def split(self, region: Region) -> list[Region] | Floats:
-        """Divide a region where that raises the bound most both ways, or return its design."""
+    def split(self, region: Region) -> tuple[list[Region] | None, Floats]:
+        """Divide a region where that raises the bound most both ways, unless its solution is whole.
+
+        Also returns that solution.
+        """
         designs, cutoff, relaxed = self._designs, self._designs.cutoff, self.relax(region)
         if relaxed is None or relaxed.cost >= cutoff:
-            return [replace(region, bound=relaxed.cost if relaxed else math.inf)]
+            closed = replace(region, bound=relaxed.cost if relaxed else math.inf)
+            return [closed], relaxed.point if relaxed else designs.core
         region, point = self._bounded(region, relaxed), relaxed.point
         designs.master.is_kept[designs.relaxation.held] = True
         distance = np.array([point - np.floor(point), np.ceil(point) - point])
@@ -78,20 +81,22 @@ class Branching:
                 if gains.prod() > score:
                     best, score = halves, gains.prod()
                 if max(half.bound for half in halves) >= cutoff:
-                    return halves
+                    return halves, point
                 if designs.monitor.should_stop():
                     break
-        return best or point
+        return best, point
 
     def _candidates(self, distance: Floats) -> list[int]:
-        doubt, site = distance.min(axis=0), self._designs.site
+        doubt, site = distance.min(axis=0), self._designs.pieces.choices.site
         fractional = np.flatnonzero(self._is_choice & (doubt > _WHOLE))
         promise = (self._gain * distance).prod(axis=0)
         is_new = np.isnan(promise[fractional])
         known, new = fractional[~is_new], fractional[is_new]
         # A site's decisions that have the same value tend to move together, so one stands for all.
         distinct: dict[tuple[int, float], int] = {}
-        for column in new[np.argsort(-(doubt * self._designs.weight)[new], kind="stable")].tolist():
+        for column in new[
+            np.argsort(-(doubt * self._designs.pieces.choices.weight)[new], kind="stable")
+        ].tolist():
             distinct.setdefault((site[column], round(doubt[column], 2)), column)
         best = known[np.argsort(-promise[known], kind="stable")][:_PROVEN].tolist()
         count = _UNTRIED + _PROVEN - len(best) if len(known) < _WELL_KNOWN else 1

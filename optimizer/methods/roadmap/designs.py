@@ -2,15 +2,19 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from quotaflow.optimizer.cases.vectors import Floats
-from quotaflow.optimizer.methods.recourse import Responses
-from quotaflow.optimizer.methods.roadmap.master import Master
-from quotaflow.optimizer.methods.roadmap.pieces import Pieces
+from quotaflow.optimizer.methods.roadmap.hull import Hull
+from quotaflow.optimizer.methods.roadmap.lessons import Lesson
+from quotaflow.optimizer.methods.roadmap.master import Cuts, Master
+from quotaflow.optimizer.methods.roadmap.pieces import Node, Pieces
 from quotaflow.optimizer.methods.roadmap.relaxation import Relaxation, Relaxed
+from quotaflow.optimizer.methods.roadmap.replies import Replies, Reply
+from quotaflow.optimizer.methods.roadmap.states import States
 from quotaflow.optimizer.methods.task import Task
 
 _NUDGE = 1e-4
@@ -28,7 +32,7 @@ class Best:
     cost: float
     size: float
     point: Floats
-    answers: list[Responses]
+    replies: list[Reply]
 
 
 class Designs:
@@ -37,17 +41,28 @@ class Designs:
     def __init__(self, task: Task, pieces: Pieces, best: Best | None, bound: float) -> None:
         self.pieces, self.monitor, self._gap = pieces, task.monitor, task.gap
         self.best, self.bound = best, bound
+        self._replies = Replies(task.spread)
         self.core = pieces.core_point()
-        answers = pieces.solve(self.core, exact=False, deadline=self._deadline())
-        self.size = best.size if best else pieces.cost(self.core, answers)[1]
-        self.master = Master(pieces, self.size)
+        self.core = np.pad(self.core, (0, len(pieces.program.cost) - len(self.core)))
+        replies = self._ask([(node, self.core) for node in pieces.nodes])
+        self.size = best.size if best else pieces.cost(self.core, replies)[1]
+        self.master = Master(pieces, self.size, replies)
         self.relaxation = Relaxation(self.master)
-        costs = (0, self.master.width - len(pieces.site))
-        self.site = np.pad(pieces.site, costs, constant_values=-1)
-        self.weight = np.pad(pieces.weight, costs)
-        """These two are the pieces' own, for all of the master's columns."""
-        self.core = np.pad(self.core, (0, self.master.width - len(self.core)))
-        self.master.add_cuts(list(zip(pieces.all, answers, strict=True)), self.core)
+        program, ceilings = self.master.program, self.master.ceilings()
+        self._hulls = {
+            node: Hull(node, States(node, program, ceilings), self.master.money)
+            for node in pieces.nodes
+        }
+        self._learn([(node, self.core) for node in pieces.nodes], replies, self.core)
+        self.master.is_kept[:] = True
+        known = [
+            (h, task.lessons[h.digest]) for h in self._hulls.values() if h.digest in task.lessons
+        ]
+        self.master.add_cuts([c for hull, lesson in known for c in hull.recall(lesson)], self.core)
+        self._knows_all = len(known) == len(self._hulls)
+
+    def lessons(self) -> dict[bytes, Lesson]:
+        return {hull.digest: hull.lesson() for hull in self._hulls.values()}
 
     @property
     def cost(self) -> float:
@@ -59,6 +74,11 @@ class Designs:
         if self.best is None:
             return math.inf
         return self.cost - max(0.99 * self._gap, 2e-10) * max(abs(self.cost), 1.0)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the gap is proven, or the monitor says stop."""
+        return self.bound >= self.cutoff or self.monitor.should_stop()
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
@@ -74,15 +94,46 @@ class Designs:
         At the point itself the answer is exact, and the point is kept if it is the best plan.
         """
         near = point + towards_core * (self.core - point)
-        answers = self.pieces.solve(near, exact=not towards_core, deadline=self._deadline())
-        self.master.add_cuts(list(zip(self.pieces.all, answers, strict=True)), point)
-        cost, size = self.pieces.cost(point, answers)
-        if any(len(each.feasibility_cuts) for each in answers):
+        asked = [(node, near) for node in self.pieces.nodes]
+        replies = self._ask(asked, exact=not towards_core)
+        self._learn(asked, replies, point)
+        cost, size = self.pieces.cost(point, replies)
+        if any(len(each.feasibility_cuts) for each in replies):
             return math.inf
         if not towards_core and cost < self.cost:
-            self.best = Best(cost, size, point, answers)
+            self.best = Best(cost, size, point, replies)
             self.raise_bound(-math.inf)
         return cost
+
+    def _ask(self, asked: list[tuple[Node, Floats]], *, exact: bool = False) -> list[Reply]:
+        questions = [(piece, point) for node, point in asked for piece in node.pieces]
+        return self._replies.to(questions, exact=exact, deadline=self._deadline())
+
+    def _learn(self, asked: list[tuple[Node, Floats]], replies: list[Reply], near: Floats) -> None:
+        """Give the master and the hulls what they have not seen of the nodes' replies."""
+        rest, cuts = iter(replies), []
+        for node, point in asked:
+            cuts += self._hulls[node].learn([next(rest) for _ in node.pieces], point)
+        self.master.add_cuts(cuts, near)
+
+    def cut_hulls(self, point: Floats) -> bool:
+        """Cut a point off the hulls, cost the designs that it blends, and tell if any was cut."""
+
+        def separate(hull: Hull) -> tuple[list[Cuts], list[Floats]]:
+            return ([], []) if self.monitor.should_stop() else hull.separate(point)
+
+        with ThreadPoolExecutor(2) as pool:
+            found = list(pool.map(separate, self._hulls.values()))
+        cuts = [cut for own, _ in found for cut in own]
+        asked = [
+            (node, design + _NUDGE * (self.core - design))
+            for node, (_, designs) in zip(self._hulls, found, strict=True)
+            for design in designs
+        ]
+        self.master.add_cuts(cuts, point)
+        if not self.monitor.should_stop():
+            self._learn(asked, self._ask(asked), point)
+        return bool(cuts)
 
     def tighten(self, lower: Floats, upper: Floats) -> Relaxed | None:
         """Cut halfway from the core point to the LP's solution, and move the core point there.
@@ -95,7 +146,9 @@ class Designs:
                 return None
             self.raise_bound(relaxed.cost)
             is_close = cost - relaxed.cost <= _ROOT_GAP * max(abs(relaxed.cost), self.size / 20)
-            if (is_close and rounds > 3) or (rounds and self.monitor.should_stop()):
+            if (is_close and rounds > 3) or (
+                rounds and (self._knows_all or self.monitor.should_stop())
+            ):
                 break
             self.core = (self.core + relaxed.point) / 2
             cost = self.cut(self.core, _NUDGE)

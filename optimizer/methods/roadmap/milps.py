@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats
 from quotaflow.optimizer.methods import highs as solver
+from quotaflow.optimizer.methods.roadmap.branching import Region
+from quotaflow.optimizer.methods.roadmap.designs import Designs
 from quotaflow.optimizer.methods.task import Monitor
 from quotaflow.optimizer.model.assemble import Program
 
@@ -28,6 +30,12 @@ _OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_FEW_CHOICES = 100
+"""With no more whole decisions than this, the whole master is a small MILP."""
+_COSTED = 3
+"""How many of a run's last designs are costed."""
+_AT_ONCE = 6
+"""The most MILPs that run side by side, on any number of cores."""
 
 
 @dataclass
@@ -46,6 +54,7 @@ class Run:
     found: list[Floats] = field(default_factory=list)
     """Ever better designs."""
     iterations: int = 0
+    is_called_off: bool = False
 
     def __call__(self, monitor: Monitor) -> None:
         limits = {"objective_bound": self.cutoff, "time_limit": monitor.seconds_left}
@@ -59,7 +68,7 @@ class Run:
             cost, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
             self.bound = min(bound, self.cutoff)
             is_enough = self.found and cost - bound <= self.patience * (self.cutoff - cost)
-            if is_enough or monitor.should_stop():
+            if is_enough or self.is_called_off or monitor.should_stop():
                 event.interrupt()
 
         highs.cbMipImprovingSolution.subscribe(keep)
@@ -87,11 +96,45 @@ class Run:
             raise PrecisionError(f"the master ended with: {highs.modelStatusToString(status)}")
 
 
-def run_together(runs: list[Run], monitor: Monitor, tick: Callable[[], None]) -> None:
-    """Finish all runs, on a thread each. This thread stays free for Ctrl-C, and calls `tick`."""
-    with ThreadPoolExecutor(max(len(runs), 1)) as pool:
-        futures = [pool.submit(run, monitor) for run in runs]
-        while wait(futures, timeout=0.2).not_done:
+class Milps:
+    """Runs MILPs on threads of their own, which keeps Ctrl-C working, and costs their designs."""
+
+    def __init__(self, designs: Designs) -> None:
+        self._designs, self._master, program = designs, designs.master, designs.master.program
+        self.is_small = (program.integer & (program.lower < program.upper)).sum() <= _FEW_CHOICES
+        self.at_once, self._pool = _AT_ONCE, ThreadPoolExecutor(_AT_ONCE)
+        self._running: list[tuple[Run, Future[None]]] = []
+
+    def start(
+        self, region: Region, cutoff: float, patience: float, monitor: Monitor, **options: object
+    ) -> Run:
+        """Begin to search a region, under the cuts that are kept now."""
+        master = self._master
+        if master.has_faint_terms:
+            options["presolve"] = "off"
+        if cutoff == math.inf and not self.is_small:
+            options["mip_max_improving_sols"] = _COSTED
+        program = master.milp(region.lower, region.upper)
+        run = Run(program, cutoff / master.money, patience * (cutoff < math.inf), options)
+        self._running.append((run, self._pool.submit(run, monitor)))
+        return run
+
+    def finish(self, tick: Callable[[], None] = lambda: None) -> bool:
+        """Wait for all runs, cost their best designs, and tell whether that taught anything."""
+        designs, has_taught = self._designs, False
+        while wait([future for _, future in self._running], timeout=0.2).not_done:
             tick()
-        for future in futures:
+        finished, self._running = self._running, []
+        tick()
+        for run, future in finished:
             future.result()
+            for point in run.found[: -_COSTED - 1 : -1]:
+                if not (designs.best and designs.monitor.should_stop()):
+                    # Settling moves the banks and stocks, so the run's own need their cuts too.
+                    has_taught |= designs.settle(point) | self._master.keep_cuts_at(point)
+        return has_taught
+
+    def close(self) -> None:
+        for run, _ in self._running:
+            run.is_called_off = True
+        self._pool.shutdown()

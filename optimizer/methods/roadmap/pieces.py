@@ -1,17 +1,17 @@
 """What is left once designs, banks and stocks are set: a small LP for each scenario and period."""
 
-from collections import defaultdict
+import hashlib
+import pickle
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array, lil_array
+from scipy.sparse import csr_array
 
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.path import SIZE, Path
-from quotaflow.optimizer.methods.recourse import Responses, solve_batch
-from quotaflow.optimizer.methods.restricted import Warm
-from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
+from quotaflow.optimizer.methods.roadmap.choices import add_choices
+from quotaflow.optimizer.methods.subproblem import Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.assemble import Assembly
 from quotaflow.optimizer.model.budgets import with_period_budgets
@@ -22,37 +22,60 @@ from quotaflow.optimizer.model.terms import Rows, Terms
 from quotaflow.optimizer.model.tree import DESIGN, OWN
 from quotaflow.optimizer.plan import Plan
 
-_REMEMBERED = 400
-"""How many points each piece keeps its answers for."""
+if TYPE_CHECKING:
+    from quotaflow.optimizer.methods.roadmap.replies import Reply
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Piece:
-    """One period of the scenarios that read the same columns of the master, or of a baseline."""
+    """One period of some scenarios that share a design, or of a baseline.
+
+    It has a row for each of their programs that differs from the others.
+    """
 
     subproblem: Subproblem
+    digest: bytes
+    """Names the subproblem's figures."""
     own: Ints
     """The path's columns that it decides."""
+    scenarios: Ints
+    row: Ints
+    """Each scenario's row."""
+    parameters: Floats
+    weights: Floats
     linked: Ints
     """The master's columns that it reads."""
-    scenarios: Ints
-    batch: Batch
-    weights: Floats
-    """By cost variable and scenario, the scenario's share in it."""
-    costs: Ints
-    """The master's columns for those variables."""
-    warm: Warm | None = None
+    reads: Ints
+    """By row, where the program's linked variables and its constant are among those."""
+    cost: int
+    """The master's column for its mean cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A period of the scenarios that share a design. Its columns are the master's."""
+
+    built: Ints
+    build: list[Ints]
+    """By site, the columns of its options."""
+    pieces: list[Piece]
+    shares: Floats
+    cost: int
+    """The sum of the pieces' costs, each by its share."""
 
 
 class Pieces:
-    """The master's assembly, with a variable for the cost of each piece, and the pieces."""
+    """The master's assembly, whose columns are the decisions and then the costs, and the pieces."""
 
     def __init__(self, task: Task) -> None:
-        network, self._spread = Network(task.case), task.spread or map
+        network = self.network = Network(task.case)
         is_capped = task.emissions_cap_t is not None
         compiled = with_period_budgets(network) if is_capped else Compiled(network)
         path = self._path = Path(compiled, baseline_apart=True)
         self._risk = Risk.of(task.case.settings)
+        self._keeps_apart = is_capped or self._risk.tail > 0
+        """CVaR needs each scenario's own cost, and a cap its own price of emissions."""
+        self._probability = np.maximum(network.probability, 1e-30)
         rows = path.first_rows.joined(path.second_rows)
         is_own = (compiled.kind == OWN) | path.in_baseline
         is_own[compiled.second.columns["budget_t"]] = False
@@ -61,78 +84,35 @@ class Pieces:
         )
         is_idle = is_own & _held_at_zero(terms, compiled.lower)
         rows = replace(rows, terms=terms.only(~np.append(is_idle, False)[terms.column]))
-        self.assembly = Assembly(
+        assembly = self.assembly = Assembly(
             compiled, rows.only(~rows.terms.rows_with(is_own)), fixed=np.where(is_own, 0.0, np.nan)
         )
-        original = self.assembly.original
-        self.unit, self.reach = path.unit[original], (path.size / path.unit)[original]
-        """This and the next three are by the master's decisions, which are its first columns."""
-        is_built = np.isin(original, compiled.first.columns["built"])
-        is_build = np.isin(original, compiled.first.columns["build"])
-        self.is_choice = compiled.is_integer[original] | is_built
-        self.site = np.where(is_built, compiled.item[original], -1)
-        """The site whose running each decision is, or -1."""
-        self.site[is_build] = network.option_site[compiled.item[original[is_build]]]
-        self.weight = np.zeros(len(original) + 1)
-        """How much of the future each decision bears on."""
-        ahead = np.cumsum(network.weight[::-1])[::-1][compiled.period]
-        np.add.at(self.weight, self.assembly.column[:, :-1], np.outer(network.probability, ahead))
-        self.weight = self.weight[1:] * (self.site >= 0)
-        self._count_sites()
+        choices, original = add_choices(assembly), assembly.original
+        most = assembly.upper[len(original) :]
+        self.unit = np.append(path.unit[original], np.ones(len(most)))
+        self.reach = np.append((path.size / path.unit)[original], most)
+        """These two are by the master's decisions."""
         if task.emissions_cap_t is not None:
             self._share_out(task.emissions_cap_t)
-        self.all: list[Piece] = []
-        for period in range(compiled.network.periods):
+
+        self.nodes: list[Node] = []
+        design = network.tree.design
+        for period in range(network.periods):
             in_period = is_own & ~is_idle & (compiled.period == period)
-            for kind, cost in ((OWN, compiled.second_cost), (DESIGN, compiled.first_cost)):
-                if (own := in_period & (compiled.kind == kind)).any():
-                    self._add(own, rows.only(rows.terms.rows_with(own)), cost)
-        self._known: list[dict[bytes, Responses]] = [{} for _ in self.all]
-        self.program = self.assembly.program()
+            programs = [
+                self._program(own, rows.only(rows.terms.rows_with(own)), cost)
+                for kind, cost in ((OWN, compiled.second_cost), (DESIGN, compiled.first_cost))
+                if (own := in_period & (compiled.kind == kind)).any()
+            ]
+            for first in np.unique(design[:, period]) if programs else ():
+                self._add_node(period, np.flatnonzero(design[:, period] == first), programs)
+        self.all = [piece for node in self.nodes for piece in node.pieces]
+        self.program = assembly.program()
+        self.choices = choices.widened(len(self.program.cost))
         linked = np.concatenate([np.zeros(0, dtype=np.intp), *(p.linked for p in self.all)])
         is_free = self.program.lower[linked] < self.program.upper[linked]
-        self.links_quantities = bool((is_free & ~self.is_choice[linked]).any())
+        self.links_quantities = bool((is_free & ~self.program.integer[linked]).any())
         """Whether the pieces depend on more than the design, as on banks and stocks."""
-
-    def _count_sites(self) -> None:
-        """Add how many sites of a sort run, and how many with each control level, to branch on.
-
-        A branch on one of many like sites changes little, as another takes its place.
-        """
-        assembly, compiled = self.assembly, self._path.compiled
-        network, options = compiled.network, compiled.network.case.options
-        sets: dict[object, list[Ints]] = defaultdict(list)
-        for site, own in enumerate(network.options_at):
-            levels = frozenset(options[option].control_level for option in own)
-            sort = (
-                network.case.sites[site].kind,
-                network.chain.ships[site].tobytes(),
-                len(levels) > 1,
-            )
-            sets[sort].append(compiled.first.grid("built")[:, site])
-            for option in own if len(levels) > 1 else ():
-                sets[options[option].control_level].append(compiled.first.grid("build")[:, option])
-        is_free = np.append(False, assembly.lower < assembly.upper)
-        members = {
-            tuple(copies[is_free[copies]])
-            for columns in sets.values()
-            for copies in assembly.column[:, np.transpose(columns)].reshape(-1, len(columns))
-        }
-        listed = sorted(each for each in members if len(each) > 2)
-        if not listed:
-            return
-        most = np.array([len(each) for each in listed], dtype=float)
-        counts = assembly.add_columns(0 * most, most, integer=True)
-        rows = lil_array((len(listed), assembly.width))
-        for row, each in enumerate(listed):
-            rows[row, [*each, counts[row]]] = [1.0] * len(each) + [-1.0]
-        assembly.add_rows(rows.tocsr(), True)
-        self.unit, self.reach = np.append(self.unit, most**0), np.append(self.reach, most)
-        self.is_choice, self.site = (
-            np.append(self.is_choice, most > 0),
-            np.append(self.site, [-1] * len(most)),
-        )
-        self.weight = np.append(self.weight, [2 * self.weight[each[0] - 1] for each in listed])
 
     def _share_out(self, cap_t: float) -> None:
         """Keep the expected sum of the pieces' budgets within a cap."""
@@ -159,31 +139,22 @@ class Pieces:
         ends = (end / self._path.unit for end in (compiled.lower, compiled.upper))
         return np.pad(np.clip(point, *ends)[original], (0, len(self.unit) - len(original)))
 
-    def cost(self, point: Floats, answers: list[Responses]) -> tuple[float, float]:
+    def cost(self, point: Floats, replies: "list[Reply]") -> tuple[float, float]:
         """Return the objective that some cuts give a point, and the sum of its parts' sizes."""
-        assembly, probability = self.assembly, self._path.compiled.network.probability
-        values = np.concatenate(
-            [
-                [1.0],
-                point[: len(self.unit)] * self.unit,
-                *(
-                    piece.weights
-                    @ (
-                        each.cuts @ np.append(point[piece.linked], 1.0)
-                        if each.values is None or len(each.feasibility_cuts)
-                        else each.cost
-                    )
-                    for piece, each in zip(self.all, answers, strict=True)
-                ),
-            ]
-        )
+        assembly, probability = self.assembly, self.network.probability
+        values = np.zeros(assembly.width)
+        values[: 1 + len(self.unit)] = np.append(1.0, point[: len(self.unit)] * self.unit)
+        for each in replies:
+            is_exact = each.values is not None and not len(each.feasibility_cuts)
+            at = np.append(point[each.piece.linked], 1.0)
+            values[1 + each.piece.cost] = each.cost if is_exact else each.cut @ at
         shared, own = (assembly.widened(c) for c in (assembly.shared_cost, assembly.scenario_cost))
         weights = self._risk.weights(own @ values, probability)
         size = (abs(shared) @ np.abs(values))[0] + weights @ abs(own) @ np.abs(values)
         return float((shared @ values)[0] + weights @ own @ values), max(float(size), 1.0)
 
-    def _add(self, is_own: Flags, rows: Rows, cost: Terms) -> None:
-        assembly, compiled = self.assembly, self._path.compiled
+    def _program(self, is_own: Flags, rows: Rows, cost: Terms) -> "_Program":
+        compiled = self._path.compiled
         own, is_own = np.flatnonzero(is_own), np.append(is_own, False)
         read = np.unique(rows.terms.column[~is_own[rows.terms.column]])
         read = read[read < compiled.size]
@@ -196,51 +167,77 @@ class Pieces:
         part = replace(part, own_rows=own_rows, inherited_rows=limits, own_cost=own_cost)
         parameters = compiled.parameters[:, used]
         subproblem = Subproblem(part, parameters, np.arange(len(read)))
-        copies, node = np.unique(assembly.column[:, read], axis=0, return_inverse=True)
-        probability = np.maximum(compiled.network.probability, 1e-30)
-        for index, linked in enumerate(copies):
-            members = np.flatnonzero(node.ravel() == index)
-            is_baseline = compiled.kind[own[0]] == DESIGN
-            solved = members[:1] if is_baseline else members
-            is_apart = self._risk.tail and not is_baseline
-            share = probability[solved] / probability[solved].sum()
-            weights = np.eye(len(solved)) if is_apart else share[np.newaxis]
-            costs = assembly.add_columns(*np.outer([-np.inf, np.inf], np.ones(len(weights))))
-            pays = (np.ones(len(members)), (members, np.resize(costs, len(members))))
-            shape = (len(probability), assembly.width)
-            assembly.add_costs(csr_array((1, 1)), csr_array(pays, shape=shape))
-            batch = Batch(parameters[solved])
-            self.all.append(Piece(subproblem, own, linked - 1, members, batch, weights, costs - 1))
+        digest = hashlib.sha256(pickle.dumps(part)).digest()
+        return _Program(
+            subproblem, digest, own, parameters, self.assembly.column[:, read].astype(np.intp) - 1
+        )
 
-    def solve(self, point: Floats, *, exact: bool, deadline: float) -> list[Responses]:
-        """Give each piece's answer at a point of the master."""
-        keys = [point[piece.linked].tobytes() + bytes([exact]) for piece in self.all]
-        fresh = [i for i, key in enumerate(keys) if key not in self._known[i]]
-        jobs = [
-            (piece.subproblem, point[piece.linked], piece.batch, piece.warm)
-            for piece in map(self.all.__getitem__, fresh)
-        ]
-        solve = partial(_solve_jobs, exact=exact, deadline=deadline)
-        halves = [jobs[::2], jobs[1::2]] if len(jobs) > 1 else [jobs]
-        results = list(self._spread(solve, halves))
-        for place, index in enumerate(fresh):
-            responses, self.all[index].warm = results[place % len(halves)][place // len(halves)]
-            known = self._known[index]
-            if len(known) >= _REMEMBERED:
-                del known[next(iter(known))]
-            known[keys[index]] = responses
-        return [known[key] for known, key in zip(self._known, keys, strict=True)]
+    def _add_node(self, period: int, scenarios: Ints, programs: "list[_Program]") -> None:
+        assembly, first, pieces = self.assembly, self._path.compiled.first, []
+        for program in programs:
+            key = np.hstack([program.reads, program.parameters])[scenarios] * self._keeps_apart
+            sort = np.unique(key, axis=0, return_inverse=True)[1].ravel()
+            pieces += [self._add_piece(program, scenarios[sort == s]) for s in np.unique(sort)]
+        mass = np.array([self._probability[piece.scenarios].sum() for piece in pieces])
+        shares, cost = mass / self._probability[scenarios].sum(), pieces[0].cost
+        if len(pieces) > 1:
+            cost, row = self._add_cost(), np.zeros(assembly.width)
+            row[1 + np.array([cost, *(piece.cost for piece in pieces)])] = [-1.0, *shares]
+            assembly.add_rows(csr_array([row]), True)
+        build, built = (
+            assembly.column[scenarios[0], first.grid(name)[period]] - 1
+            for name in ("build", "built")
+        )
+        by_site = [build[options] for options in self.network.options_at]
+        self.nodes.append(Node(built, by_site, pieces, shares, cost))
 
-    def plan(self, point: Floats, answers: list[Responses]) -> Plan:
-        """Make a plan of the master's values, in its units, and the pieces' exact answers."""
+    def _add_cost(self) -> int:
+        return int(self.assembly.add_columns(np.array([-np.inf]), np.array([np.inf]))[0]) - 1
+
+    def _add_piece(self, program: "_Program", scenarios: Ints) -> Piece:
+        key = np.hstack([program.reads[scenarios], program.parameters[scenarios]])
+        _, first, row = np.unique(key, axis=0, return_index=True, return_inverse=True)
+        solved, weights = scenarios[first], np.bincount(row.ravel(), self._probability[scenarios])
+        linked, cost = np.unique(program.reads[solved]), self._add_cost()
+        reads = np.searchsorted(linked, program.reads[solved])
+        pays = (np.ones(len(scenarios)), (scenarios, np.full(len(scenarios), 1 + cost)))
+        shape = (len(self._probability), self.assembly.width)
+        self.assembly.add_costs(csr_array((1, 1)), csr_array(pays, shape=shape))
+        return Piece(
+            program.subproblem,
+            program.digest,
+            program.own,
+            scenarios,
+            row.ravel(),
+            program.parameters[solved],
+            weights / weights.sum(),
+            linked,
+            np.insert(reads, reads.shape[1], len(linked), axis=1),
+            cost,
+        )
+
+    def plan(self, point: Floats, replies: "list[Reply]") -> Plan:
+        """Make a plan of the master's values, in its units, and the pieces' exact replies."""
         assembly, compiled, unit = self.assembly, self._path.compiled, self._path.unit
         values = assembly.read(point, np.arange(compiled.size))
-        for piece, responses in zip(self.all, answers, strict=True):
-            assert responses.values is not None
-            values[np.ix_(piece.scenarios, piece.own)] = responses.values.toarray()
+        for each in replies:
+            assert each.values is not None
+            piece = each.piece
+            values[np.ix_(piece.scenarios, piece.own)] = each.values.toarray()[piece.row]
         values *= unit
         paths = slice(1 if compiled.network.tree.has_one_schedule else None)
         return compiled.plan(lambda own: values[paths, own], lambda own: values[:, own])
+
+
+@dataclass(frozen=True)
+class _Program:
+    """A period's program, with each scenario's parameters and the columns that it reads."""
+
+    subproblem: Subproblem
+    digest: bytes
+    own: Ints
+    parameters: Floats
+    reads: Ints
 
 
 def _held_at_zero(terms: Terms, lower: Floats) -> Flags:
@@ -250,12 +247,3 @@ def _held_at_zero(terms: Terms, lower: Floats) -> Flags:
     )
     is_tight = np.bincount(terms.row[~only_adds], minlength=terms.shape[0]) == 0
     return np.bincount(terms.column[is_tight[terms.row]], minlength=len(lower)) > 0
-
-
-def _solve_jobs(
-    jobs: list[tuple[Subproblem, Floats, Batch, Warm | None]], *, exact: bool, deadline: float
-) -> list[tuple[Responses, Warm | None]]:
-    return [
-        solve_batch(subproblem, point, (batch, warm), exact=exact, deadline=deadline)
-        for subproblem, point, batch, warm in jobs
-    ]

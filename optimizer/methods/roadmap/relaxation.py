@@ -45,7 +45,7 @@ class Relaxation:
         highs.changeColsBounds(len(moved), moved, lower[moved], upper[moved])
         self._lower, self._upper = lower, upper
         if not len(self.held):
-            self._hold(np.arange(len(master.limit)))
+            self._hold(np.flatnonzero(master.is_kept))
         while True:
             highs.run()
             status = highs.getModelStatus()

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from quotaflow.optimizer.cases.generate import generate_case
 from quotaflow.optimizer.methods import highs
-from quotaflow.optimizer.methods.recourse import aggregated, every_scenario
+from quotaflow.optimizer.methods.recourse import aggregated, every_scenario, solve_batch
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
 from quotaflow.optimizer.model.network import Network
@@ -108,3 +108,19 @@ def test_highs_runs_on_one_thread_even_after_it_ran_on_more():
         solver.run()
         assert solver.getObjectiveValue() == 2
     assert solver.getOptionValue("threads")[1] == 1
+
+
+@pytest.mark.parametrize("size", ["freight-4x24x30x3", "freight-2x3x4x3"])
+def test_a_batch_may_give_each_scenario_a_first_stage_of_its_own(size):
+    stages, random = stages_of(size, must_serve=True), np.random.default_rng(4)
+    program = Subproblem(stages.recourse, stages.parameters, stages.linked)
+    ample = first_stage(stages, random, least=1.0)
+    for points in (
+        np.array([ample, 2 * ample, 3 * ample]),
+        np.array([ample / 9, 2 * ample, ample / 7]),
+    ):
+        job = (Batch(stages.parameters), None)
+        responses, _ = solve_batch(program, points, job, exact=False, deadline=np.inf)
+        costs = [solved_whole(stages, point, row) for row, point in enumerate(points)]
+        assert responses.cost == pytest.approx(costs, rel=1e-8)
+        assert len(responses.feasibility_cuts) == np.isinf(costs).sum()

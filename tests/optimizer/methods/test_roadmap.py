@@ -7,7 +7,7 @@ import pytest
 
 import quotaflow
 from quotaflow.optimizer.methods import benders
-from quotaflow.optimizer.methods.roadmap import search
+from quotaflow.optimizer.methods.roadmap import milps
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.kiln import kiln
 
@@ -19,8 +19,8 @@ def exact(request):
 
 @pytest.fixture
 def every_step(monkeypatch):
-    """Search even a small case by neighbourhoods and by branching on the LP."""
-    monkeypatch.setattr(search, "_FEW_CHOICES", 0)
+    """Search even a small case by hulls, by neighbourhoods and by branching on the LP."""
+    monkeypatch.setattr(milps, "_FEW_CHOICES", 0)
 
 
 def test_it_proves_the_optimum_of_the_extensive_form(exact, every_step):
@@ -56,7 +56,7 @@ def test_cuts_by_whole_paths_agree_with_those_by_period(monkeypatch):
     case = quotaflow.example_case("retrofit").with_settings(bank_share=0.3)
     case = case.with_scenarios([replace(each, probability=0.5) for each in case.scenarios[:2]])
     by_period = solve(case, method="benders")
-    monkeypatch.setattr(benders, "_MOST_PIECES", 0)
+    monkeypatch.setattr(benders, "_FEW_PATHS", 0)
     assert solve(case, method="benders").objective == pytest.approx(by_period.objective, rel=2e-4)
 
 

@@ -1,8 +1,11 @@
 """Holding what a method claims against the exact optimum."""
 
 import math
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import quotaflow
+from quotaflow.optimizer.methods.roadmap import milps
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.solving.solve import _methods_for
 
@@ -13,11 +16,13 @@ _ROUNDING = 2e-7
 def verdict(drawn, optimum, method, solver=None):
     """One of right, fallback, refused and unproven if nothing false was claimed, or else false.
 
-    A fallback is a right answer that `auto` owes to its second choice of method.
+    A fallback is a right answer that `auto` owes to its second choice of method. `benders`
+    takes a roadmap through every step, although one this small would go straight to a MILP.
     """
     try:
         case = drawn.case()
-        solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60, solver=solver)
+        with patch.object(milps, "_FEW_CHOICES", 0) if method == "benders" else nullcontext():
+            solution = quotaflow.solve(case, method=method, gap=GAP, time_limit=60, solver=solver)
     except quotaflow.InfeasibleError:
         return "right" if optimum == math.inf else f"false: infeasible, but {optimum} is possible"
     except (quotaflow.SolverError, quotaflow.UnsupportedError) as error:
