@@ -10,7 +10,7 @@ from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.path import SIZE
 from quotaflow.optimizer.methods.roadmap.pieces import Pieces
 from quotaflow.optimizer.methods.roadmap.replies import Reply
-from quotaflow.optimizer.methods.scaling import FAINT, power_of_two
+from quotaflow.optimizer.methods.scaling import FAINT, Scaled, power_of_two, without_specks
 from quotaflow.optimizer.model.assemble import Program
 
 _PLAN_SIZE = 2.0**14
@@ -65,6 +65,10 @@ class Master:
         terms = sparse.coo_array(self.program.matrix)
         reach = np.abs(terms.data) * self._reach[terms.col] * (terms.col < decisions)
         self.has_faint_terms = bool(((reach > 0) & (reach < FAINT)).any())
+        sizes = np.where(np.arange(self.width) < decisions, self._reach, _PLAN_SIZE)
+        self._for_milps = without_specks(
+            Scaled(self.program, unit, self.money, sizes, row_unit)
+        ).program
         self.cuts, self.limit = sparse.csr_array((0, self.width)), np.zeros(0)
         self._owner = np.zeros(0, dtype=np.intp)
         self.is_kept = np.zeros(0, dtype=bool)
@@ -150,7 +154,7 @@ class Master:
 
     def milp(self, lower: Floats, upper: Floats) -> Program:
         """Return the master within some bounds, with the cuts that are kept."""
-        program, cuts = self.program, np.flatnonzero(self.is_kept)
+        program, cuts = self._for_milps, np.flatnonzero(self.is_kept)
         return replace(
             program,
             lower=lower,

@@ -56,7 +56,7 @@ class Run:
     iterations: int = 0
     is_called_off: bool = False
 
-    def __call__(self, monitor: Monitor) -> None:
+    def __call__(self, monitor: Monitor, *, is_second: bool = False) -> None:
         limits = {"objective_bound": self.cutoff, "time_limit": monitor.seconds_left}
         highs = solver.load(self.program, **_OPTIONS | limits | self.options)
 
@@ -76,14 +76,10 @@ class Run:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         self.iterations = info.simplex_iteration_count
-        if (
-            status in solver.INFEASIBLE
-            and self.cutoff == math.inf
-            and "presolve" not in self.options
-        ):
-            # That no design exists at all is not taken on the word of presolve.
-            self.options["presolve"] = "off"
-            self(monitor)
+        if status in solver.INFEASIBLE and self.cutoff == math.inf and not is_second:
+            # That no design exists at all takes a search with presolve and one without.
+            self.options["presolve"] = "on" if self.options.get("presolve") == "off" else "off"
+            self(monitor, is_second=True)
         elif status in solver.INFEASIBLE:
             self.bound = self.cutoff
         elif status == solver.OPTIMAL:

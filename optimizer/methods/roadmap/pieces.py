@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from quotaflow.optimizer.cases.vectors import Flags, Floats, Ints
 from quotaflow.optimizer.methods.path import SIZE, Path
 from quotaflow.optimizer.methods.roadmap.choices import add_choices
+from quotaflow.optimizer.methods.scaling import FAINT
 from quotaflow.optimizer.methods.subproblem import Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.assemble import Assembly
@@ -61,7 +62,7 @@ class Node:
     pieces: list[Piece]
     shares: Floats
     cost: int
-    """The sum of the pieces' costs, each by its share."""
+    """The sum of the pieces' costs by their shares, without any that is all but impossible."""
 
 
 class Pieces:
@@ -181,6 +182,7 @@ class Pieces:
         mass = np.array([self._probability[piece.scenarios].sum() for piece in pieces])
         shares, cost = mass / self._probability[scenarios].sum(), pieces[0].cost
         if len(pieces) > 1:
+            shares[shares < FAINT] = 0.0
             cost, row = self._add_cost(), np.zeros(assembly.width)
             row[1 + np.array([cost, *(piece.cost for piece in pieces)])] = [-1.0, *shares]
             assembly.add_rows(csr_array([row]), True)

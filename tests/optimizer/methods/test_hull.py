@@ -10,7 +10,7 @@ import pytest
 import quotaflow
 from benchmarks.roadmaps import kilns
 from quotaflow.optimizer.methods import highs
-from quotaflow.optimizer.methods.roadmap import configurations, milps, replies
+from quotaflow.optimizer.methods.roadmap import configurations, hull, milps, replies
 from quotaflow.optimizer.methods.roadmap.designs import Designs
 from quotaflow.optimizer.methods.roadmap.pieces import Pieces
 from quotaflow.optimizer.methods.task import Task
@@ -53,8 +53,12 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_hulls_raise_the_bound_and_cut_off_no_design(name):
+@pytest.mark.parametrize(
+    ("name", "is_hasty"), [*((name, False) for name in CASES), ("kilns", True)]
+)
+def test_the_hulls_raise_the_bound_and_cut_off_no_design(name, is_hasty, monkeypatch):
+    if is_hasty:
+        monkeypatch.setattr(hull, "_ROUNDS", 1)
     task, random = Task(CASES[name]()), np.random.default_rng(0)
     designs = Designs(task, Pieces(task), None, -math.inf)
     master, program = designs.master, designs.master.program
