@@ -1,7 +1,7 @@
 """The second stage alone: every scenario, or aggregated ones, at a given first stage."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.restricted import FEW_COLUMNS, Warm, solve_in_turn
 from quotaflow.optimizer.methods.stacked import solve_stacked
 from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
+from quotaflow.optimizer.methods.subproblem import Batch, Charge, Subproblem
 from quotaflow.optimizer.methods.task import Spread
 from quotaflow.optimizer.model.clusters import features, refine
 
@@ -58,13 +58,22 @@ class Scenarios:
         self._warm: list[Warm | None] = [None] * len(self._batches)
         self.count = count
 
-    def solve(self, point: Floats, *, exact: bool = True, deadline: float = math.inf) -> Responses:
+    def solve(
+        self,
+        point: Floats,
+        *,
+        exact: bool = True,
+        deadline: float = math.inf,
+        charge: Charge | None = None,
+    ) -> Responses:
         """Solve every program at a first stage. Only an `exact` solution has values.
 
         Raises `OutOfTime` once `time.time()` has passed the deadline.
         """
         solve = partial(solve_batch, self._subproblem, point, exact=exact, deadline=deadline)
-        jobs = list(zip(self._batches, self._warm, strict=True))
+        jobs = [
+            (replace(b, charge=charge), w) for b, w in zip(self._batches, self._warm, strict=True)
+        ]
         results = list(self._spread(solve, jobs))
         parts, self._warm = [part for part, _ in results], [warm for _, warm in results]
         return Responses(

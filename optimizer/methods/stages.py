@@ -14,6 +14,9 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.terms import Terms
 from quotaflow.optimizer.plan import Design, Plan
 
+MOST_GROUPS = 16
+"""A master tells so many groups of scenarios apart. Under a cap each has a budget."""
+
 
 class Stages:
     """Both stages in the units of their `Path`.
@@ -33,7 +36,7 @@ class Stages:
         compiled = self.compiled = (
             Compiled(network)
             if emissions_cap_t is None
-            else with_first_stage_budgets(network, emissions_cap_t)
+            else with_first_stage_budgets(network, emissions_cap_t, MOST_GROUPS)
         )
         path = self._path = Path(compiled, baseline_apart=baseline_apart)
         # A group of impossible scenarios still needs a mean.
@@ -44,6 +47,9 @@ class Stages:
         self._baseline = np.flatnonzero(in_baseline)
         self.first_size = len(self._first)
         self.budgets = self.columns("budget_t")
+        self.meter = compiled.second.columns["metered_t"]
+        """Under a cap, the scenario's variable for what its activities emit, in `meter_unit`."""
+        self.meter_unit = path.unit[self.meter]
         self.is_whole = compiled.is_integer[self._first]
         self.first_unit = path.unit[self._first]
         self.first_lower, self.first_upper, self.first_reach = (
@@ -66,11 +72,13 @@ class Stages:
             self.baseline = path.part(self._baseline, self._first, rows, cost)
         parts = [part for part in (self.recourse, self.baseline) if part]
         used = [terms.column for p in parts for terms in (p.inherited_rows, p.inherited_cost)]
-        self.linked = np.flatnonzero(np.bincount(np.concatenate(used))[: self.first_size])
+        self.linked = np.flatnonzero(
+            np.bincount(np.concatenate([*used, self.budgets]))[: self.first_size]
+        )
         """The first-stage variables that the parts depend on."""
         self.choices = np.append(self.columns("built"), np.flatnonzero(self.is_whole))
         """The first-stage variables that are whole in every plan."""
-        quantities = np.setdiff1d(self.linked, self.choices)
+        quantities = np.setdiff1d(self.linked, np.append(self.choices, self.budgets))
         self.links_quantities = bool((self.first_lower < self.first_upper)[quantities].any())
         """Whether the scenarios depend on more than the design, as on the baseline."""
 

@@ -20,12 +20,22 @@ _FAR, _NOISE = 1e3, 1e-6
 
 
 @dataclass(frozen=True)
+class Charge:
+    """A price on one variable, on top of all other costs or in place of them."""
+
+    column: int
+    price: float
+    is_alone: bool = False
+
+
+@dataclass(frozen=True)
 class Batch:
     """Scenarios that are solved in a row, each from the basis of the one before."""
 
     parameters: Floats
     cost: Floats | None = None
     """Each scenario's unit costs, if they are not those that its parameters give."""
+    charge: Charge | None = None
 
 
 class Subproblem:
@@ -108,9 +118,13 @@ class Subproblem:
 
     def costs(self, batch: Batch) -> Floats:
         """Return each scenario's unit costs, in the solver's money."""
-        if batch.cost is not None:
-            return batch.cost
-        return np.ascontiguousarray((self._own_cost @ batch.parameters[:, self.priced].T).T)
+        cost, charge = batch.cost, batch.charge
+        if cost is None:
+            cost = np.ascontiguousarray((self._own_cost @ batch.parameters[:, self.priced].T).T)
+        if charge:
+            cost = cost * (not charge.is_alone)
+            cost[:, charge.column] += charge.price / (1.0 if charge.is_alone else self._money)
+        return cost
 
     def floors(self, batch: Batch) -> Floats:
         """Return each scenario's cut at no prices, which needs no solver."""
@@ -139,6 +153,8 @@ class Subproblem:
     def cost_cuts(self, point: Floats, batch: Batch, prices: Floats, cost: Floats) -> Floats:
         """Return `cuts` in the case's currency, with what the first stage adds to a scenario."""
         cuts = self.cuts(point, batch.parameters, prices, cost)
+        if batch.charge and batch.charge.is_alone:
+            return cuts
         return cuts * self._money + (self._cost_by_column @ batch.parameters.T).T
 
     def cuts(

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from quotaflow.optimizer.model import pyomo as pyo
 from quotaflow.optimizer.model.blocks import add_stages
 from quotaflow.optimizer.model.compiled import Compiled
@@ -11,24 +9,23 @@ from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.variables import Block, auxiliary, weighted
 
 
-def with_first_stage_budgets(network: Network, cap_t: float) -> Compiled:
-    """Compile one period, with a budget for what each scenario's activities emit.
+def with_first_stage_budgets(network: Network, cap_t: float, count: int) -> Compiled:
+    """Compile one period with some budgets that share the cap, and a meter in each scenario.
 
-    Each scenario has a parameter that picks its own. Nothing may be removed from the air.
+    The caller has to keep the meters within the budgets. Nothing may be removed from the air.
     """
-    count = len(network.probability)
 
     def add(first: Block, second: Block, _: Network, parameters: list[Any]) -> None:
         add_stages(first, second, network, parameters)
         fixed_t = weighted(network.fixed_t, first.period[0].build)
-        budget_t = first.budget_t = auxiliary(range(count))
-        expected_t = fixed_t + weighted(network.probability, budget_t)
+        first.budget_t, second.metered_t = auxiliary(range(count)), auxiliary([0])
+        expected_t = fixed_t + pyo.quicksum(first.budget_t.values())
         first.cap = pyo.Constraint(expr=expected_t <= cap_t / float(network.years[0]))
-        picks = zip(parameters[-count:], budget_t.values(), strict=True)
-        own_t = pyo.quicksum(pick * tonnes for pick, tonnes in picks)
-        second.within_budget = pyo.Constraint(expr=second.period[0].emitted_t - fixed_t <= own_t)
+        second.meter = pyo.Constraint(
+            expr=second.period[0].emitted_t - fixed_t == second.metered_t[0]
+        )
 
-    return Compiled(network, add, np.hstack([network.conditions.table(), np.eye(count)]))
+    return Compiled(network, add)
 
 
 def with_period_budgets(network: Network) -> Compiled:

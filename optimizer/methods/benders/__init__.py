@@ -51,7 +51,9 @@ def _splits_by_period(task: Task) -> bool:
     """
     case, has_periods = task.case, len(task.case.periods) > 1
     removes = any(process.unit_kg < 0 for process in case.rows(Process))
-    if case.rows(Branch) or (task.emissions_cap_t is not None and (has_periods or removes)):
+    # One price meets a cap only where the scenarios count as they do in the expected emissions.
+    needs_budgets = has_periods or removes or case.settings.cvar_weight > 0
+    if case.rows(Branch) or (task.emissions_cap_t is not None and needs_budgets):
         return True
     return has_periods and len(case.scenarios) <= _FEW_PATHS
 

@@ -66,15 +66,23 @@ def block_rows(stages: Stages, oracle: Oracle, block: Ints, money: float) -> Pro
     slopes = mass * np.array([[risk.mean], [risk.mean + risk.tail]] if risk.tail else [[1.0]])
     in_block = np.bincount(oracle.group[block], minlength=oracle.groups) > 0
     link = np.column_stack([mass * risk.mean - slopes, np.tile(-1.0 * in_block, (len(slopes), 1))])
-    matrix = sparse.block_array(
-        [
-            [limits[:, :-1], None, part.own_rows.at(mean)[kept]],
-            [*map(sparse.csr_array, (slopes * inherited[:-1], link, slopes * lowest))],
-        ],
-        format="csc",
-    )
+    rows = [
+        [limits[:, :-1], None, part.own_rows.at(mean)[kept]],
+        [*map(sparse.csr_array, (slopes * inherited[:-1], link, slopes * lowest))],
+    ]
     upper = -np.append(limits[:, [-1]].toarray(), slopes * inherited[-1])
-    is_equality = np.append(part.is_equality[kept], np.zeros(len(slopes), dtype=bool))
+    if len(stages.budgets):
+        budgets, metered = np.zeros((1, stages.first_size)), np.zeros((1, len(lowest)))
+        own = stages.budgets[np.unique(oracle.group[block])]
+        budgets[0, own], metered[0, stages.meter] = (
+            -stages.first_unit[own],
+            mass * stages.meter_unit,
+        )
+        unit = np.abs(budgets).max()
+        rows.append([sparse.csr_array(budgets / unit), None, sparse.csr_array(metered / unit)])
+        upper = np.append(upper, 0.0)
+    matrix = sparse.block_array(rows, format="csc")
+    is_equality = np.pad(part.is_equality[kept], (0, len(upper) - len(kept)))
     lower = np.where(is_equality, upper, -math.inf)
     return Program(np.zeros(len(lowest)), part.lower, part.upper, matrix, lower, upper)
 
@@ -90,7 +98,7 @@ def split_blocks(
     def outcomes(parts: list[Ints]) -> Floats:
         """A row for each part: the cost of its mean scenario, and its probability."""
         mass = [stages.probability[part].sum() for part in parts]
-        return np.column_stack([oracle.cost_of_means(best.point, parts), mass])
+        return np.column_stack([oracle.cost_of_means(best, parts), mass])
 
     def bound(rows: Floats) -> float:
         return float(risk.weights(rows[:, 0], rows[:, 1]) @ rows[:, 0])

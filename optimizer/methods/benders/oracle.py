@@ -10,16 +10,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from quotaflow.optimizer.cases.vectors import Floats, Ints
+from quotaflow.optimizer.methods.benders.cap import Cap
 from quotaflow.optimizer.methods.recourse import Responses, Scenarios, aggregated, every_scenario
-from quotaflow.optimizer.methods.stages import Stages
-from quotaflow.optimizer.methods.subproblem import Batch, Subproblem
+from quotaflow.optimizer.methods.stages import MOST_GROUPS, Stages
+from quotaflow.optimizer.methods.subproblem import Batch, Charge, Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.clusters import features, refine
 from quotaflow.optimizer.model.risk import Risk
 from quotaflow.optimizer.plan import Plan
 
-_GROUPS = 8
-"""A round gives one cut for each of this many groups of scenarios."""
 _FINER = 5
 """Each level has this many times the clusters of the one before."""
 _MOST_ORDERED = 128
@@ -53,6 +52,8 @@ class Evaluation:
     """Each outcome's weight in the objective."""
     scenarios: Responses | None
     baseline: Responses | None
+    charge: Charge | None = None
+    """What the scenarios' costs include for a cap on emissions."""
 
     def plan(self, stages: Stages) -> Plan:
         """Return the plan of an exact estimate."""
@@ -94,10 +95,9 @@ class Oracle:
             stages.recourse, stages.parameters, stages.linked
         )
         points = self.features = features(stages.network)
-        groups = refine(blocks or [np.arange(count)], points, _GROUPS * (2 if blocks else 1))
-        if len(stages.budgets):
-            # A cut can then price each scenario's budget on its own.
-            groups = list(np.concatenate(refine(groups, points, count))[:, np.newaxis])
+        groups = refine(blocks or [np.arange(count)], points, MOST_GROUPS // (1 if blocks else 2))
+        cap_t = task.emissions_cap_t
+        self._cap = None if cap_t is None else Cap(stages, cap_t, task.gap)
         group = self.group = np.empty(count, dtype=np.intp)
         for place, members in enumerate(groups):
             group[members] = place
@@ -180,26 +180,49 @@ class Oracle:
 
         own = self._levels[min(level, self.full)]
         own.scenarios.start_from(self._levels[0].scenarios)
-        started = self._monitor.seconds
-        responses = own.scenarios.solve(near, exact=exact, deadline=deadline)
+        started, charge, price, rebate = self._monitor.seconds, None, 0.0, 0.0
+        if self._cap:
+            solve = partial(self._solve, own, near, True, deadline)
+            priced = self._cap.meet(solve, own.probability, near, cost, exact=exact)
+            responses, price, charge = (
+                priced.responses,
+                priced.price,
+                self._cap.charge(priced.price),
+            )
+            if price == math.inf:
+                rows = self._grouped(own, responses.cuts, own.probability, 1.0).rows
+                too_much = Cuts(rows, np.full(len(rows), -1))
+                return Evaluation(
+                    point, math.inf, max(size, 1.0), too_much, np.zeros(0), None, None
+                )
+            if not len(responses.feasibility_cuts):
+                rebate = float(own.probability @ responses.cost) - priced.bound
+        else:
+            responses = self._solve(own, near, exact, deadline, None)
         self._seconds_each = (self._monitor.seconds - started) / own.scenarios.count
-        self.work += responses.work
         outcome = (
             responses.cost if exact and not len(responses.feasibility_cuts) else responses.cuts @ at
         )
         weights = self.risk.weights(outcome, own.probability)
         cuts += [
-            self._grouped(own, responses.cuts, weights),
+            self._grouped(own, responses.cuts, weights, price),
             _single(responses.feasibility_cuts, -1),
         ]
-        cost = math.inf if len(responses.feasibility_cuts) else cost + float(weights @ outcome)
-        size += float(weights @ np.abs(outcome))
-        return Evaluation(point, cost, max(size, 1.0), _joined(cuts), weights, responses, baseline)
+        cost += math.inf if len(responses.feasibility_cuts) else float(weights @ outcome) - rebate
+        size = max(size + float(weights @ np.abs(outcome - rebate)), 1.0)
+        return Evaluation(point, cost, size, _joined(cuts), weights, responses, baseline, charge)
 
-    def cost_of_means(self, point: Floats, clusters: list[Ints]) -> Floats:
-        """Return a lower bound on each cluster's mean cost."""
+    def _solve(
+        self, level: _Level, point: Floats, exact: bool, deadline: float, charge: Charge | None
+    ) -> Responses:
+        responses = level.scenarios.solve(point, exact=exact, deadline=deadline, charge=charge)
+        self.work += responses.work
+        return responses
+
+    def cost_of_means(self, at: Evaluation, clusters: list[Ints]) -> Floats:
+        """Return a lower bound on each cluster's mean cost, as an evaluation counts it."""
         scenarios = aggregated(self._stages, None, self._subproblem, clusters)
-        return scenarios.solve(point, deadline=self._deadline()).cost
+        return scenarios.solve(at.point, deadline=self._deadline(), charge=at.charge).cost
 
     @property
     def seconds_left(self) -> float:
@@ -214,12 +237,20 @@ class Oracle:
     def _deadline(self) -> float:
         return time.time() + self.seconds_left
 
-    def _grouped(self, level: _Level, rows: Floats, weights: Floats) -> Cuts:
-        """Add up the outcomes' cuts by group. Weight in the tail counts from the threshold."""
-        count = level.group.max() + 1
-        by_group = csr_array((weights, (level.group, np.arange(len(weights)))))
+    def _grouped(self, level: _Level, rows: Floats, weights: Floats, price: float = 0.0) -> Cuts:
+        """Add up the outcomes' cuts by group. Weight in the tail counts from the threshold.
+
+        A group is repaid the price of emissions on its budget.
+        """
+        stages, groups = self._stages, np.arange(level.group.max() + 1)
+        rows = csr_array((weights, (level.group, np.arange(len(weights))))) @ rows
+        if price:
+            budgets = stages.budgets[groups]
+            rows[groups, np.searchsorted(stages.linked, budgets)] = (
+                -price * stages.first_unit[budgets]
+            )
         in_tail = np.bincount(level.group, weights - self.risk.mean * level.probability)
-        return Cuts(np.insert(by_group @ rows, -1, -in_tail, axis=1), np.arange(count))
+        return Cuts(np.insert(rows, -1, -in_tail, axis=1), groups)
 
 
 def _single(rows: Floats, group: int) -> Cuts:

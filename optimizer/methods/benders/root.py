@@ -34,12 +34,6 @@ def widest(stages: Stages) -> Floats:
     highs.run()
     is_solved = highs.getModelStatus() == solver.OPTIMAL
     point = np.array(highs.getSolution().col_value) if is_solved else np.zeros(stages.first_size)
-    if is_solved and len(stages.budgets):
-        # Every scenario gets the same share of what the cap leaves.
-        point[stages.budgets] = 0.0
-        row = int(np.argmax(matrix[:, stages.budgets].sum(axis=1)))
-        cap = matrix[[row]].toarray()[0]
-        point[stages.budgets] = (limit[row] - cap @ point) / cap[stages.budgets].sum()
     return np.clip(point, stages.first_lower, stages.first_upper)
 
 
