@@ -56,7 +56,7 @@ METHODS = ("auto", *_METHODS)
 
 _MANY_SITES = 80
 _FEW_FLOWS = 50_000
-_FEW_FLOWS_OVER_TIME = 4000
+_FEW_FLOWS_OVER_TIME, _FEW_CHOICES = 4000, 60
 _MOST_FLOWS = 2_000_000
 """An extensive form with more flows than this would not fit in memory."""
 
@@ -219,7 +219,8 @@ def _methods_for(task: Task) -> list[str]:
     if not supports("benders", task):
         return ["extensive"]
     flows = len(case.lanes) * len(case.products) * len(case.periods) * len(case.scenarios)
-    if len(case.periods) > 1 and flows < _FEW_FLOWS_OVER_TIME:
+    is_tiny = flows < _FEW_FLOWS_OVER_TIME and len(case.options) * len(case.periods) <= _FEW_CHOICES
+    if len(case.periods) > 1 and is_tiny:
         return ["extensive", "benders"]
     # With many binaries and few flows the work is all in the tree, where HiGHS has more tools.
     has_many_sites = len(case.scenarios) == 1 and len(case.sites) > _MANY_SITES

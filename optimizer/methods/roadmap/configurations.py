@@ -18,6 +18,8 @@ class Cheapest:
 
     configurations: Ints
     bound: float
+    doubt: float
+    """How far that is below the cheapest that was found, for want of room."""
 
 
 def cheapest(cuts: Floats, starts: Ints, below: float) -> Cheapest:
@@ -50,7 +52,9 @@ def cheapest(cuts: Floats, starts: Ints, below: float) -> Cheapest:
             kept = kept[np.argpartition(cost[kept], width)]
             bound, kept = min(bound, cost[kept[width]]), kept[:width]
         if not len(kept):
-            return Cheapest(np.zeros((0, len(starts)), dtype=np.intp), below + float(bound))
+            return Cheapest(
+                np.zeros((0, len(starts)), dtype=np.intp), below + float(bound), -float(bound)
+            )
         state, parent = np.divmod(kept, value.shape[1])
         value, cost = value.take(parent, axis=1) + own.take(state, axis=1), cost[kept]
         steps.append((site, state, parent))
@@ -58,7 +62,9 @@ def cheapest(cuts: Floats, starts: Ints, below: float) -> Cheapest:
     found = np.zeros((len(place), len(starts)), dtype=np.intp)
     for site, state, parent in reversed(steps):
         found[:, site], place = starts[site] + state[place], parent[place]
-    return Cheapest(found, below + float(min(bound, cost.min())))
+    return Cheapest(
+        found, below + float(min(bound, cost.min())), max(float(cost.min() - bound), 0.0)
+    )
 
 
 def by_cut(cuts: Floats, configurations: Ints) -> Floats:

@@ -21,8 +21,8 @@ _NUDGE = 1e-4
 _ROOT_GAP, _ROOT_ROUNDS = 1e-3, 60
 """The root is left once its bound is within this share of the relaxation's."""
 _SETTLING_ROUNDS = 200
-_POLISHED_PIECES = 300
-"""The most pieces that are solved to improve the banks and stocks once the gap is proven."""
+_POLISHED = 200
+"""The most programs that are solved to improve the banks and stocks once the gap is proven."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Designs:
         replies = self._ask([(node, self.core) for node in pieces.nodes])
         self.size = best.size if best else pieces.cost(self.core, replies)[1]
         self.master = Master(pieces, self.size, replies)
-        self.relaxation = Relaxation(self.master)
+        self.relaxation, self._at_designs = Relaxation(self.master), Relaxation(self.master)
+        """Each keeps its basis, and whole designs are far from the solutions of the first."""
         program, ceilings = self.master.program, self.master.ceilings()
         self._hulls = {
             node: Hull(node, States(node, program, ceilings), self.master.money)
@@ -167,11 +168,10 @@ class Designs:
             np.where(is_choice, point, end) for end in (master.program.lower, master.program.upper)
         )
         has_taught, last, least = False, None, -math.inf
-        for _ in range(
-            _POLISHED_PIECES // max(len(self.pieces.all), 1) if polish else _SETTLING_ROUNDS
-        ):
+        programs = max(sum(len(piece.weights) for piece in self.pieces.all), 1)
+        for _ in range(_POLISHED // programs if polish else _SETTLING_ROUNDS):
             if self.pieces.links_quantities or last is None:
-                if (relaxed := self.relaxation.solve(lower, upper)) is None:
+                if (relaxed := self._at_designs.solve(lower, upper)) is None:
                     return master.keep_cuts_at(point) or has_taught
                 point, least = relaxed.point, relaxed.cost
             if last is not None:

@@ -30,6 +30,9 @@ _ROUNDS, _SEARCHES = 20, 3
 """For one cut, the most rounds of new configurations, and the most searches among all of them."""
 _WORTH_COSTING = 0.1
 """A configuration with this share in a blend is costed."""
+_DOUBT, _HARDLY = 0.01, 0.03
+"""A search that leaves this share of a price's range in doubt is followed by an easier one, in
+which the states that are hardly taken are dearer."""
 _ROUNDING = 1e-6
 
 
@@ -45,7 +48,6 @@ class Hull:
         self._seen = WeakSet[Reply]()
         self._known: set[bytes] = set()
         self._costed: set[bytes] = set()
-        self._prices: Floats | None = None
         self._settled_at = np.full(len(states.linked) + 1, math.inf)
         count = len(states)
         slacks = sparse.kron([[1, -1, 1, -1]], sparse.eye_array(count + 1, count))
@@ -99,17 +101,22 @@ class Hull:
             self._settled_at = at
         designs = np.tile(point, (len(blend), 1))
         designs[:, states.linked] = states.points(blend, at)[:, :-1]
-        rows = states.cut(prices, slopes)[np.newaxis] * self._money
-        self._given.append(Cuts(states.linked, rows, np.array([self._node.cost])))
+        rows = np.array([states.cut(each, slopes) for each in prices])
+        # The next cut is near these, which then bound its search well.
+        self._cuts = np.vstack([self._cuts, rows])
+        self._given.append(
+            Cuts(states.linked, rows * self._money, np.full(len(rows), self._node.cost))
+        )
         return self._given[-1:], list(designs)
 
-    def _blend(self, cuts: Floats, taken: Floats) -> tuple[Floats, Ints, bool]:
-        """Return prices by state that no configuration costs less than, and a blend's main parts.
+    def _blend(self, cuts: Floats, taken: Floats) -> tuple[list[Floats], Ints, bool]:
+        """Return sets of prices by state that no configuration costs less than.
 
-        Also tells whether it is the cheapest blend.
+        Also returns a blend's main parts, and whether it is the cheapest blend.
         """
         highs, starts, searches = self._highs, self._states.starts, 0
-        margin = -_ROUNDING * self._aim_at(cuts, taken)
+        box = self._aim_at(cuts, taken)
+        margin = -_ROUNDING * box
         self._add(cuts, self._states.rounded(taken))
         for rounds in range(1, _ROUNDS + 1):
             highs.run()
@@ -125,20 +132,22 @@ class Hull:
                 continue
             found = cheapest(above, starts, costs(above, near).min(initial=margin))
             searches, has_more = searches + 1, self._add(cuts, found.configurations)
-            if not has_more or searches == _SEARCHES:
+            if not has_more or searches == _SEARCHES or found.doubt > _DOUBT * box:
                 break
         # The search's bound is all that the cut rests on, whatever the LP made of the prices.
-        self._prices = prices + found.bound / len(starts)
+        valid = [prices + found.bound / len(starts)]
+        if found.doubt > _DOUBT * box:
+            prices = prices - (taken < _HARDLY) * found.doubt / 2
+            found = cheapest(cuts - prices, starts, found.bound + found.doubt)
+            valid.append(prices + found.bound / len(starts))
         main = blend[: max((shares > _WORTH_COSTING).sum(), 1)]
-        return self._prices, main, not has_more and rounds < _ROUNDS
+        return valid, main, not has_more and rounds < _ROUNDS
 
     def _aim_at(self, cuts: Floats, taken: Floats) -> float:
         """Set the blend's costs and target, and return how far its prices may move."""
         highs, starts, centre = self._highs, self._states.starts, cuts[np.argmax(cuts @ taken)]
         spans = np.maximum.reduceat(centre, starts) - np.minimum.reduceat(centre, starts)
         box = _BOX * max(abs(centre @ taken), spans.sum())
-        if self._prices is not None and self._prices @ taken > centre @ taken:
-            centre = self._prices
         slacks = (box + centre, box - centre, centre, -centre)
         cost, target = np.append(slacks, costs(cuts, self._configurations)), np.append(taken, 1.0)
         highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)

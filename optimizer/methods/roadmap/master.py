@@ -169,13 +169,17 @@ def _usual_slopes(pieces: Pieces, replies: list[Reply]) -> sparse.csr_array:
     """Return, for each column of costs, the replies' slopes on all but the whole columns."""
     width, is_quantity = len(pieces.program.cost), ~pieces.program.integer
     by_piece = {each.piece: each for each in replies}
-    slopes = sparse.lil_array((width, width))
+    rows, columns, values = (
+        [np.zeros(0, dtype=np.intp)],
+        [np.zeros(0, dtype=np.intp)],
+        [np.zeros(0)],
+    )
     for node in pieces.nodes:
-        total = np.zeros(width)
         for piece, share in zip(node.pieces, node.shares, strict=True):
-            own = by_piece[piece].cut[:-1] * is_quantity[piece.linked]
-            slopes[piece.cost, piece.linked] = own
-            total[piece.linked] += share * own
-        if len(node.pieces) > 1:
-            slopes[node.cost] = total
-    return slopes.tocsr()
+            own = is_quantity[piece.linked]
+            for owner, part in {node.cost: share, piece.cost: 1.0}.items():
+                rows.append(np.full(own.sum(), owner))
+                columns.append(piece.linked[own])
+                values.append(part * by_piece[piece].cut[:-1][own])
+    at = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), at), shape=(width, width))

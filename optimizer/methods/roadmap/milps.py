@@ -33,7 +33,7 @@ _OPTIONS = {
 _FEW_CHOICES = 100
 """With no more whole decisions than this, the whole master is a small MILP."""
 _COSTED = 3
-"""How many of a run's last designs are costed."""
+"""How many of a run's last designs are costed, until one is the best so far."""
 _AT_ONCE = 6
 """The most MILPs that run side by side, on any number of cores."""
 
@@ -124,8 +124,9 @@ class Milps:
         tick()
         for run, future in finished:
             future.result()
+            before = designs.cost
             for point in run.found[: -_COSTED - 1 : -1]:
-                if not (designs.best and designs.monitor.should_stop()):
+                if not (designs.cost < before or (designs.best and designs.monitor.should_stop())):
                     # Settling moves the banks and stocks, so the run's own need their cuts too.
                     has_taught |= designs.settle(point) | self._master.keep_cuts_at(point)
         return has_taught

@@ -16,6 +16,7 @@ from quotaflow.optimizer.methods.subproblem import Subproblem
 from quotaflow.optimizer.methods.task import Task
 from quotaflow.optimizer.model.assemble import Assembly
 from quotaflow.optimizer.model.budgets import with_period_budgets
+from quotaflow.optimizer.model.clusters import refine
 from quotaflow.optimizer.model.compiled import Compiled
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.risk import Risk
@@ -199,7 +200,12 @@ class Pieces:
     def _add_piece(self, program: "_Program", scenarios: Ints) -> Piece:
         key = np.hstack([program.reads[scenarios], program.parameters[scenarios]])
         _, first, row = np.unique(key, axis=0, return_index=True, return_inverse=True)
-        solved, weights = scenarios[first], np.bincount(row.ravel(), self._probability[scenarios])
+        # Each row starts from the basis of the one before, so neighbours should be alike.
+        figures = program.parameters[scenarios[first]]
+        figures = figures / np.maximum(np.abs(figures).mean(axis=0), 1e-9)
+        order = np.concatenate(refine([np.arange(len(first))], figures, len(first) // 2))
+        solved, row = scenarios[first[order]], np.argsort(order)[row.ravel()]
+        weights = np.bincount(row, self._probability[scenarios])
         linked, cost = np.unique(program.reads[solved]), self._add_cost()
         reads = np.searchsorted(linked, program.reads[solved])
         pays = (np.ones(len(scenarios)), (scenarios, np.full(len(scenarios), 1 + cost)))
@@ -210,7 +216,7 @@ class Pieces:
             program.digest,
             program.own,
             scenarios,
-            row.ravel(),
+            row,
             program.parameters[solved],
             weights / weights.sum(),
             linked,

@@ -15,6 +15,8 @@ from quotaflow.optimizer.methods.task import Monitor
 _AGREES, _SITES_FREED = 0.02, 3
 _SMALL = {"mip_max_nodes": 100, "mip_allow_restart": False}
 _FIRST_TRIES = 3
+_CHEAP_WORK, _CHEAP_TURNS = 10_000, 4
+"""Turns that take fewer simplex steps in all get this many times the patience."""
 _STEPS_BESIDE = 2
 """The bound's search takes this many steps while a small MILP runs, and more after one failed."""
 
@@ -66,17 +68,24 @@ class Plans:
 
         `guides` gives an LP's solution, if asked one that reverses a decision of the plan.
         """
-        designs, fruitless = self._designs, 0.0
+        designs, fruitless, work = self._designs, 0.0, 0
         self.finish()
-        while fruitless < patience and designs.best and not designs.is_over:
+        while designs.best and not designs.is_over:
+            if fruitless >= patience * (_CHEAP_TURNS if work < _CHEAP_WORK else 1):
+                return
             before, best = designs.cutoff, designs.best.point
             if (guide := guides(fruitless > 0)) is None:
                 return
             differs = np.abs(guide - best)
             for kept in (differs < _AGREES, ~np.isin(self._site, self._some_sites(differs))):
                 self._start(best, kept, self._monitor)
-            has_taught = self.finish()
-            fruitless = 0 if designs.cost < before else fruitless + (0.5 if has_taught else 1)
+            runs, has_taught = list(self._runs.values()), self.finish()
+            fruitless, work = (
+                fruitless + (0.5 if has_taught else 1),
+                work + sum(r.iterations for r in runs),
+            )
+            if designs.cost < before:
+                fruitless, work = 0, 0
 
     def finish(self) -> bool:
         """Wait for the small MILPs, and tell whether they taught anything."""

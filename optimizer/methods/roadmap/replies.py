@@ -56,6 +56,8 @@ class Replies:
         for places in alike.values():
             rows = sum(len(questions[place][0].weights) for place in places)
             runs += np.array_split(places, min(math.ceil(rows / _ROWS), len(places)))
+        # The runs are dealt out in turn, so like ones must follow each other.
+        runs.sort(key=lambda run: -sum(len(questions[place][0].weights) for place in run))
         solved = self._solve([[questions[place] for place in run] for run in runs], exact, deadline)
         for run, (responses, warm) in zip(runs, solved, strict=True):
             start = 0

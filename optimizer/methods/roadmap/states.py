@@ -1,7 +1,7 @@
 """A node's design as one state for each site: an option, or being idle."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from quotaflow.optimizer.cases.vectors import Floats, Ints
 from quotaflow.optimizer.methods.roadmap.configurations import by_cut
@@ -45,12 +45,8 @@ class States:
             elsewhere & program.integer, program.upper, 0
         )
         self._is_open, self._lower = np.isinf(constant), program.lower[columns]
-        self._upper = np.column_stack(
-            [
-                (slopes * ~elsewhere).tocsr()[:, self.linked].toarray(),
-                np.where(self._is_open, 0, constant),
-            ]
-        )
+        own = csr_array(slopes * ~elsewhere)[:, self.linked]
+        self._upper = hstack([own, np.where(self._is_open, 0.0, constant)[:, None]], format="csr")
         """Each quantity's upper bound at a point, unless it is open."""
 
     def __len__(self) -> int:
@@ -59,7 +55,8 @@ class States:
     @property
     def shape(self) -> tuple[object, ...]:
         """All that sets these states apart from others, wherever their columns are."""
-        return self.starts, self._points, self._lower, self._upper, self._is_open
+        upper = self._upper.data, self._upper.indices, self._upper.indptr
+        return self.starts, np.packbits(self._points > 0), self._lower, upper, self._is_open
 
     @property
     def are_bounded(self) -> bool:
@@ -79,7 +76,7 @@ class States:
     def points(self, configurations: Ints, near: Floats) -> Floats:
         """Return configurations as points, with as much of another's quantities as they allow."""
         points = by_cut(self._points.T, configurations)
-        most = np.where(self._is_open, np.inf, points @ self._upper.T)
+        most = np.where(self._is_open, np.inf, (self._upper @ points.T).T)
         points[:, self._quantities] = np.minimum(near[self._quantities], most)
         return points
 
