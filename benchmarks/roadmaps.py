@@ -2,23 +2,27 @@
 
     python -m benchmarks.roadmaps [CASE:GAP:SECONDS ...] [--rivals extensive scip]
 
-Each solve has a process of its own, and its clock starts once the case is read.
+Each solve has a process of its own, and its clock starts once the case is read. The rivals
+each use one core, so they run side by side. They are stopped after five times the time of `auto`,
+but not before 10 s, and any solve is stopped at 4 GB.
 """
 
 import argparse
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import quotaflow
-from benchmarks.methods import run_method
+from benchmarks.methods import LEAST_LIMIT_S, run_method
 from quotaflow.optimizer.cases.write import write_case
 from quotaflow.optimizer.results.solution import relative_gap
 
 _USUAL = {"sites": 5, "periods": 5, "scenarios": 4}
 _GAP, _LIMIT_S = 1e-3, 30.0
+_RIVALS_TIME, _MOST_MB = 5, 4000
 
 
 def kilns(sites: int, periods: int, scenarios: int, seed: int = 0) -> quotaflow.Case:
@@ -88,13 +92,21 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE:GAP:SECONDS")
     parser.add_argument("--rivals", nargs="*", default=[], choices=["extensive", "scip"])
     request = parser.parse_args()
-    print("| Case | Method | Seconds | Cost | Proven gap | Peak MB |\n|---|---|--:|--:|--:|--:|")
+    print(
+        "| Case | Method | Seconds | Cost | Bound | Proven gap | Peak MB |\n|---|---"
+        + "|--:" * 5
+        + "|"
+    )
 
     def measure(path: Path, gap: float, limit_s: float) -> None:
-        for method in ("auto", *request.rivals):
-            run = run_method(path, method, gap, limit_s)
+        auto = run_method(path, "auto", gap, limit_s, _MOST_MB)
+        limit_s = max(_RIVALS_TIME * auto.seconds, LEAST_LIMIT_S)
+        with ThreadPoolExecutor(2) as pool:
+            rivals = pool.map(lambda m: run_method(path, m, gap, limit_s, _MOST_MB), request.rivals)
+        for method, run in zip(("auto", *request.rivals), (auto, *rivals), strict=True):
             proven = run.reason or f"{relative_gap(run.cost, run.bound):.3%}"
-            cells = (path.name, method, f"{run.seconds:.1f}", f"{run.cost:,.0f}", proven)
+            seconds = f"{'> ' * (run.state == 'stopped')}{run.seconds:.1f}"
+            cells = (path.name, method, seconds, f"{run.cost:,.0f}", f"{run.bound:,.0f}", proven)
             print(f"| {' | '.join(cells)} | {run.peak_mb:.0f} |", flush=True)
 
     for case in request.cases:

@@ -59,8 +59,9 @@ def solve(
         period, or first_period and last_period. Under the planner's rules, a design that cannot
         carry the forecast is costed with its shortfall, and the solution's `warnings` say so.
     start
-        An earlier solution, or the folder that holds one. The search begins with its design. If
-        it is of the same case, the result has no worse a plan or bound.
+        An earlier solution, or the folder that holds one. The search begins with its design, and
+        with those of a roadmap's cuts that still hold, which a folder does not keep. If it is of
+        the same case, the result has no worse a plan or bound.
     extend
         A function that is given the `Model`, and adds constraints, costs or variables to it.
         Only the extensive form honours it, so "auto" takes that and other methods refuse.

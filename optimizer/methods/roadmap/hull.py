@@ -2,7 +2,7 @@
 
 The relaxation runs a fraction of a plant in each period, so no one branch closes much of its gap.
 But a fractional design must cost at least the cheapest blend of whole configurations that equals
-it. The blend's prices give a cut, for all periods at once (Chen, Günlük and Lodi, 2024).
+it. The blend's prices give a cut, for all periods at once (Chen, Günlük and Lodi).
 """
 
 import math
