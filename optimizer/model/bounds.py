@@ -108,6 +108,16 @@ class Bounds:
         most = np.minimum(ships[:, arcs.source, arcs.product], takes[:, arcs.center, arcs.product])
         return np.minimum(most, self.volume.max(axis=0)[:, arcs.product])
 
+    def emitted_t(self) -> tuple[Floats, Floats]:
+        """Give the least and the most that the whole network emits in a year of each period."""
+        network, activities = self._network, self._network.activities
+        rate_t = activities.counted_t + activities.outside_t
+        most = np.broadcast_to(self.volume.max(axis=(0, 2))[:, None], rate_t.shape).copy()
+        most[:, activities.of_kind["runs"]] = self._runs.max(axis=0)
+        options_t = network.fixed_t + network.unit_t * self.capacity.max(axis=0)
+        least_t, most_t = ((rate_t * most * at).sum(axis=1) for at in (rate_t < 0, rate_t > 0))
+        return least_t, most_t + options_t.sum(axis=1)
+
     def _most(self, amounts: csr_array) -> Floats:
         """By period, site and product, the most that its processes take or give."""
         chain, each = self._network.chain, amounts[self._network.chain.recipe].tocoo()

@@ -4,6 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from quotaflow.errors import PrecisionError, SolverError
 from quotaflow.optimizer.cases.case import Case
 from quotaflow.optimizer.check.evaluate import evaluate
@@ -17,6 +19,7 @@ _ROUNDING = 1e-9
 """A gap this much above the one asked for is the solver's rounding."""
 _BOUND_NOISE = 1e-7
 """A bound that passes a checked plan's cost by more than this share is wrong."""
+_CAP_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Proof:
             if (whole := with_whole_baseline(task, found.plan, found.cost)) is not found.plan:
                 found = _checked(task.case, whole, method)
             cost = found.cost
+            _check_cap(task, found.outcome)
             if task.case is self._case:
                 self._keep(found)
             else:
@@ -94,6 +98,19 @@ def _checked(case: Case, plan: Plan, method: str) -> Checked:
     outcome = evaluate(case, plan)
     check_statuses(case, plan.design)
     return Checked(plan, outcome, method)
+
+
+def _check_cap(task: Task, outcome: Outcome) -> None:
+    """The evaluator knows the case alone, and a cap on expected emissions is the task's."""
+    if (cap_t := task.emissions_cap_t) is not None:
+        figures = outcome.by_period
+        size_t = max(
+            abs(cap_t), figures.years @ np.abs(figures.emissions_t).sum(axis=2).max(axis=0), 1
+        )
+        if outcome.emissions_t > cap_t + _CAP_NOISE * size_t:
+            raise PrecisionError(
+                f"the plan emits {outcome.emissions_t:,g} t, over the cap of {cap_t:,g} t"
+            )
 
 
 def _tidiest(task: Task, method: str, plan: Plan) -> Checked:

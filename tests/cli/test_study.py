@@ -189,6 +189,6 @@ def test_the_papers_experiments_run_and_continue(tmp_path, monkeypatch, capsys):
         *(f"Figure {number}" for number in range(4, 9)),
     ]
     assert len(list(tmp_path.glob("out/paper-figure-*.png"))) == 5
-    monkeypatch.setattr(runner, "_perform", None)
+    monkeypatch.setattr(runner, "_perform", lambda *_: pytest.fail("a point was solved again"))
     paper.main(["out", "--seeds", "1"])
     assert capsys.readouterr().out == first

@@ -63,7 +63,7 @@ class Cap:
     ) -> Priced:
         """Find the price with the best bound. If `exact`, its cost and values are of a plan."""
         room_t = self._cap_t - float(self._fixed_t @ point[self._build])
-        slack_t, step = _ROUNDING * abs(self._cap_t), _FIRST_STEP
+        slack_t, step = _ROUNDING * max(abs(self._cap_t), 16 * self._unit), _FIRST_STEP
 
         def at(price: float) -> Priced:
             responses = solve(self.charge(price))

@@ -23,8 +23,9 @@ def solve_roadmap(task: Task) -> Answer:
     with suppress(OutOfTime):
         while not _search(task, designs):
             designs = Designs(task, pieces, designs.best, -math.inf)
-    best, bound = designs.best, min(designs.bound, designs.cost)
-    if bound == math.inf:
+    # A bound above the plan's cost is left as it is, for the caller to refuse.
+    best, bound = designs.best, designs.bound
+    if bound == math.inf and not best:
         raise InfeasibleError("no plan satisfies every constraint")
     return Answer(
         pieces.plan(best.point, best.replies) if best else None, bound, lessons=designs.lessons()

@@ -46,6 +46,8 @@ class Hull:
         self._cuts = np.zeros((0, len(states.linked) + 1))
         self._configurations = np.zeros((0, len(states.starts)), dtype=np.intp)
         self._seen = WeakSet[Reply]()
+        self._size = 1.0
+        """The largest cost so far, without any that stands for having no plan."""
         self._known: set[bytes] = set()
         self._costed: set[bytes] = set()
         self._settled_at = np.full(len(states.linked) + 1, math.inf)
@@ -83,9 +85,9 @@ class Hull:
             places = np.append(np.searchsorted(linked, each.piece.linked), -1)
             cut[places] += share * each.cut / self._money
             ray[places] += each.feasibility_cuts.sum(axis=0)
-        self._cuts = np.vstack([self._cuts, cut])
+        self._cuts, self._size = np.vstack([self._cuts, cut]), max(self._size, abs(cut @ at))
         if (excess := ray @ at) > _ROUNDING * np.abs(ray).max():
-            self._cuts[-1] += ray * 2 * np.abs(self._cuts @ at).max() / excess
+            self._cuts[-1] += ray * 3 * self._size / excess
         return fresh
 
     def separate(self, point: Floats) -> tuple[list[Cuts], list[Floats]]:
@@ -95,6 +97,8 @@ class Hull:
             return [], []
         cuts, slopes = states.cuts(self._cuts, at)
         prices, blend, is_final = self._blend(cuts, states.taken(at))
+        if not prices:
+            return [], []
         blend = blend[[each.tobytes() not in self._costed for each in blend]]
         self._costed.update(each.tobytes() for each in blend)
         if is_final and not len(blend):
@@ -120,6 +124,9 @@ class Hull:
         self._add(cuts, self._states.rounded(taken))
         for rounds in range(1, _ROUNDS + 1):
             highs.run()
+            if highs.getModelStatus() != solver.OPTIMAL:
+                highs.clearSolver()
+                return [], self._configurations[:0], False
             solution = highs.getSolution()
             duals, shares = (
                 np.array(solution.row_dual),

@@ -123,9 +123,7 @@ class Pieces:
         row = np.zeros((1, assembly.width))
         row[0, columns], row[0, 0] = np.outer(network.probability, network.years), -cap_t
         assembly.add_rows(csr_array(row))
-        most = 4 * (self.unit * self.reach)[columns - 1]
-        assembly.upper[columns - 1] = most
-        assembly.lower[columns - 1] = -most * (network.chain.process_kg < 0).any()
+        assembly.lower[columns - 1], assembly.upper[columns - 1] = network.bounds.emitted_t()
 
     def core_point(self) -> Floats:
         """Return decisions in which every choice that is open is partly taken."""
