@@ -18,11 +18,14 @@ INFEASIBLE = (
 CUT_OFF = highspy.HighsModelStatus.kObjectiveBound
 STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
 NODE_LIMIT = highspy.HighsModelStatus.kSolutionLimit
+PRIMAL = 4
+"""The `simplex_strategy` of the primal method."""
 _ERROR = highspy.HighsStatus.kError
 _REMEDIES: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_scale_strategy": 2},
     {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"simplex_strategy": PRIMAL},
 )
 
 
@@ -96,7 +99,8 @@ def start_afresh(highs: Any, attempt: int) -> bool:
     """Prepare another try at a linear program that gave trouble, or tell that none is left."""
     if attempt > len(_REMEDIES):
         return False
-    highs.clearSolver()
+    # Clearing the solver would keep the scale factors, which were chosen before any cut was added.
+    highs.passModel(highs.getLp())
     for name, value in _REMEDIES[attempt - 1].items():
         highs.setOptionValue(name, value)
     return True

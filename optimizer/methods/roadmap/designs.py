@@ -23,6 +23,14 @@ _ROOT_GAP, _ROOT_ROUNDS = 1e-3, 60
 _SETTLING_ROUNDS = 200
 _POLISHED = 200
 """The most programs that are solved to improve the banks and stocks once the gap is proven."""
+_OFF_SCALE = 64
+
+
+class OffScale(Exception):
+    """Plans are so much larger or smaller than the master expected that it must be built anew."""
+
+    def __init__(self, size: float) -> None:
+        self.size = size
 
 
 @dataclass(frozen=True)
@@ -38,14 +46,16 @@ class Best:
 class Designs:
     """Turns points of the master into cuts, and designs into plans."""
 
-    def __init__(self, task: Task, pieces: Pieces, best: Best | None, bound: float) -> None:
+    def __init__(
+        self, task: Task, pieces: Pieces, best: Best | None = None, size: float = 0.0
+    ) -> None:
         self.pieces, self.monitor, self._gap = pieces, task.monitor, task.gap
-        self.best, self.bound = best, bound
+        self.best, self.bound = best, -math.inf
         self._replies = Replies(task.spread)
         self.core = pieces.core_point()
         self.core = np.pad(self.core, (0, len(pieces.program.cost) - len(self.core)))
         replies = self._ask([(node, self.core) for node in pieces.nodes])
-        self.size = best.size if best else pieces.cost(self.core, replies)[1]
+        self.size = size or pieces.cost(self.core, replies)[1]
         self.master = Master(pieces, self.size, replies)
         self.relaxation, self._at_designs = Relaxation(self.master), Relaxation(self.master)
         """Each keeps its basis, and whole designs are far from the solutions of the first."""
@@ -84,6 +94,12 @@ class Designs:
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
         self.monitor.report(self.cost, self.bound)
+
+    def check_scale(self) -> None:
+        if self.size * _OFF_SCALE < self.bound < self.cost:
+            raise OffScale(self.bound)
+        if self.best and self.best.size < self.size / _OFF_SCALE:
+            raise OffScale(self.best.size)
 
     def _deadline(self) -> float:
         """A first plan is costed even after the time limit."""
@@ -146,6 +162,7 @@ class Designs:
             if (relaxed := self.relaxation.solve(lower, upper)) is None:
                 return None
             self.raise_bound(relaxed.cost)
+            self.check_scale()
             is_close = cost - relaxed.cost <= _ROOT_GAP * max(abs(relaxed.cost), self.size / 20)
             if (is_close and rounds > 3) or (
                 rounds and (self._knows_all or self.monitor.should_stop())

@@ -21,8 +21,7 @@ from quotaflow.optimizer.methods.roadmap.replies import Reply
 from quotaflow.optimizer.methods.roadmap.states import States
 from quotaflow.optimizer.model.assemble import Program
 
-_PRIMAL = 4
-_OPTIONS = {"presolve": "off", "simplex_strategy": _PRIMAL, "simplex_scale_strategy": 0}
+_OPTIONS = {"presolve": "off", "simplex_strategy": solver.PRIMAL, "simplex_scale_strategy": 0}
 _BOX, _PULL = 0.05, 0.02
 """A blend leaves most prices free, and wild ones make poor cuts. So each stays within a share of
 the node's cost of the best cut's, and is pulled towards it (du Merle and others, 1999)."""

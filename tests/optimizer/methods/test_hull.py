@@ -60,7 +60,7 @@ def test_the_hulls_raise_the_bound_and_cut_off_no_design(name, is_hasty, monkeyp
     if is_hasty:
         monkeypatch.setattr(hull, "_ROUNDS", 1)
     task, random = Task(CASES[name]()), np.random.default_rng(0)
-    designs = Designs(task, Pieces(task), None, -math.inf)
+    designs = Designs(task, Pieces(task))
     master, program = designs.master, designs.master.program
     relaxed = root = designs.tighten(program.lower, program.upper)
     for _ in range(6):

@@ -10,6 +10,7 @@ from quotaflow.optimizer.methods import benders
 from quotaflow.optimizer.methods.roadmap import milps
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.kiln import kiln
+from tests.optimizer.oracle.drawing import draw
 
 
 @pytest.fixture(scope="module", params=["retrofit", "wait-and-see"])
@@ -64,3 +65,11 @@ def test_a_case_with_no_plan_is_infeasible():
     case = quotaflow.example_case("wait-and-see")
     with pytest.raises(quotaflow.InfeasibleError):
         solve(case, method="benders", emissions_cap_t=-1.0)
+
+
+@pytest.mark.parametrize("seed", [115, 125])
+def test_a_plan_that_must_pay_a_huge_cost_is_proven(seed):
+    case = draw(seed).case()
+    found, exact = (solve(case, method=method) for method in ("benders", "extensive"))
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(exact.objective, rel=1e-4)
