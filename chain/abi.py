@@ -9,7 +9,7 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
-from quotaflow.chain.codec import Parameter, checksummed, decode, encode
+from quotaflow.chain.codec import Parameter, decode, encode
 from quotaflow.chain.errors import LedgerError, LedgerInputError
 from quotaflow.chain.generations import GENERATIONS, contract_name
 
@@ -65,7 +65,7 @@ class Artifact:
         others = [item for item in entry["inputs"] if not item["indexed"]]
         args = _named(others, _decode(others, data))
         for item, topic in zip(indexed, topics[1:], strict=True):
-            args[item["name"]] = _topic(item["type"], topic)
+            args[item["name"]] = _decode([item], topic)[0]
         return Decoded(entry["name"], args)
 
     def is_deployed_as(self, code: bytes) -> bool:
@@ -126,12 +126,6 @@ def _decode(items: Sequence[Parameter], data: bytes) -> list[Any]:
         raise LedgerError(
             "the chain's answer is not that of the contracts that ledger.json names"
         ) from None
-
-
-def _topic(kind: str, topic: bytes) -> Any:
-    if kind == "address":
-        return checksummed(topic[12:].hex())
-    return topic if kind == "bytes32" else int.from_bytes(topic)
 
 
 def _named(items: Sequence[Parameter], values: Sequence[Any]) -> dict[str, Any]:

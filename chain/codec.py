@@ -51,10 +51,12 @@ def encode(items: Sequence[Parameter], values: Sequence[Any]) -> bytes:
 
 def decode(items: Sequence[Parameter], data: bytes, start: int = 0) -> list[Any]:
     """Decode a value for each item. Structs become dictionaries."""
-    values, place = [], start
-    for item in items:
-        size = _fixed_size(item)
-        values.append(_decode_one(item, data, place if size else start + _count(data, place)))
+    values, place, sizes = [], start, [_fixed_size(item) for item in items]
+    head = sum(size or _WORD for size in sizes)
+    for item, size in zip(items, sizes, strict=True):
+        if not size and (offset := _count(data, place)) < head:
+            raise ValueError("an offset points into the head")
+        values.append(_decode_one(item, data, place if size else start + offset))
         place += size or _WORD
     return values
 
@@ -95,7 +97,10 @@ def _decode_one(item: Parameter, data: bytes, place: int) -> Any:
         parts = item["components"]
         return dict(zip((part["name"] for part in parts), decode(parts, data, place), strict=True))
     if kind in ("string", "bytes"):
-        raw = _take(data, place + _WORD, _count(data, place))
+        length = _count(data, place)
+        raw = _take(data, place + _WORD, length)
+        if any(_take(data, place + _WORD + length, -length % _WORD)):
+            raise ValueError(f"the padding after a value of type {kind} is not zero")
         return _text(raw) if kind == "string" else raw
     word = _take(data, place, _WORD)
     number = int.from_bytes(word, signed=kind.startswith("int"))

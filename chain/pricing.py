@@ -10,7 +10,7 @@ from quotaflow.words import counted
 
 LEAST_PRICE = 0.01
 """Nobody sells for less without saying so."""
-DUST_T = 0.1
+_WORTH_GAS_T = 0.1
 """Filling or clearing an order costs the same gas whatever its size. From here on it pays."""
 _MOST_FILLS = 1000
 MOST_PRICE = 1e15
@@ -19,7 +19,7 @@ MOST_PRICE = 1e15
 
 def is_dust(tonnes: float, wanted_t: float = math.inf) -> bool:
     """Tell whether an order is too small to be worth its gas to a party that wants so much."""
-    return tonnes < min(DUST_T, wanted_t / _MOST_FILLS)
+    return tonnes < min(_WORTH_GAS_T, wanted_t / _MOST_FILLS)
 
 
 @dataclass(frozen=True)

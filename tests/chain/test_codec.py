@@ -46,7 +46,7 @@ def drawn(item, draw):
 def listed(value):
     if isinstance(value, dict | list):
         return [listed(part) for part in (value.values() if isinstance(value, dict) else value)]
-    return value
+    return getattr(value, "raw", value)
 
 
 def test_values_are_encoded_as_eth_abi_does_and_read_back():
@@ -66,14 +66,35 @@ def test_damaged_data_is_refused_or_read_as_eth_abi_reads_it():
         data[draw.randrange(len(data))] = draw.randrange(256)
         raw = [kind.replace("string", "bytes") for kind in types]
         try:
-            codec.decode(items, bytes(data))
+            values = codec.decode(items, bytes(data))
         except ValueError:
             refused += 1
             with pytest.raises((DecodingError, OverflowError)):
                 eth_abi.decode(raw, bytes(data))
+        else:
+            theirs = eth_abi.encode(raw, eth_abi.decode(raw, bytes(data)))
+            assert codec.encode(items, listed(values)) == theirs
         with pytest.raises(ValueError, match="end"):
             codec.decode(items, bytes(data[:31]))
     assert refused > 100
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "rest"),
+    [
+        ("string", [0], b""),
+        ("uint8[]", [0], b""),
+        ("string[]", [32, 1, 0], b""),
+        ("string", [32, 1], b"a"),
+        ("bytes", [32, 1], b"a" * 32),
+    ],
+)
+def test_an_offset_into_the_head_and_bad_padding_are_refused(kind, words, rest):
+    data = b"".join(word.to_bytes(32) for word in words) + rest
+    with pytest.raises(DecodingError):
+        eth_abi.decode([kind], data)
+    with pytest.raises(ValueError):
+        codec.decode([{"type": kind}], data)
 
 
 @pytest.mark.parametrize(
