@@ -45,6 +45,7 @@ class Scale:
 
 TONNES = Scale("tonnes", 6, 1e12)
 SIGNED_TONNES = Scale("tonnes", 6, 1e12, least=-1e12)
+_ANY_TONNES = Scale("tonnes", 6, math.inf, least=-math.inf)
 CEILING = Scale("a ceiling on earned quota", 6, 1e12, ROUND_CEILING)
 BAND = Scale("market.band", 6, 1e6)
 FIGURE = Scale("a figure", 9, 1e30, least=-1e30)
@@ -62,6 +63,11 @@ SIGNED_KILOGRAMS = Scale("an emission factor", 12, 1e15, ROUND_FLOOR, -1e15)
 def price_scale(decimals: int) -> Scale:
     """The scale of prices in a token with this many decimals."""
     return Scale("a price", decimals, min(1e15, 1e38 / 10**decimals))
+
+
+def to_grams(tonnes: float) -> int:
+    """Turn back tonnes that the ledger gave, which may be more than a request can state."""
+    return _ANY_TONNES.to_chain(tonnes)
 
 
 def limit_to_chain(tonnes: float) -> int:

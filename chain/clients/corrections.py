@@ -4,16 +4,26 @@ import itertools
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from quotaflow.chain.errors import LedgerInputError
 from quotaflow.chain.events import EMITTING
 from quotaflow.chain.generations import Feature
 from quotaflow.chain.session import Session
-from quotaflow.chain.units import MAX_TEXT_BYTES, SCOPES, SIGNED_TONNES, TONNES, checked_id
+from quotaflow.chain.units import (
+    MAX_TEXT_BYTES,
+    SCOPES,
+    SIGNED_TONNES,
+    TONNES,
+    checked_id,
+    checked_name,
+    to_grams,
+)
 from quotaflow.chain.values import Event, Role
 
 _ESCAPE = re.compile(rb"\\x([89a-f][0-9a-f])")
+_MOVED = "The period's fixed emissions, from a report that was withdrawn"
+"""The reason by which the ledger shows that an entry has received them."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class _Figures:
         return replace(self, emitted=emitted)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Line:
     """An entry as it was first made, and then each correction of it."""
 
@@ -43,8 +53,42 @@ class _Line:
         is_first = entry is self.entries[0] and self.output is not None
         data = self.output.data if is_first and self.output else entry.data
         outside = [data.get("scopes_t", {}).get(str(scope), 0.0) for scope in SCOPES]
-        emitted = tuple(round(t * 1e6) for t in (entry.data["emissions_t"], *outside))
-        return _Figures(emitted, round(data.get("claim_t", 0.0) * 1e6))
+        emitted = tuple(to_grams(t) for t in (entry.data["emissions_t"], *outside))
+        return _Figures(emitted, to_grams(data.get("claim_t", 0.0)))
+
+
+@dataclass
+class _Fixed:
+    """A site's fixed emissions in a period, and the lines that hold them."""
+
+    grams: int = 0
+    scope: int = 0
+    holders: set[_Line] = field(default_factory=set)
+    is_awaited: bool = True
+    """Whether the site's next report of output will book them."""
+
+    def inside(self, line: _Line) -> int:
+        """Return those inside the quota that are in the figures which a correction scales."""
+        if line.figures():
+            return self.grams if line in self.holders and not self.scope else 0
+        booked_t = line.output.data.get("fixed_t", 0.0) if line.output else 0.0
+        return 0 if self.scope else to_grams(booked_t)
+
+    def follow(self, line: _Line, place: int) -> None:
+        """Take in one of a line's corrections.
+
+        A withdrawn report that is restored holds them again if no other does, or if it is restored
+        to the very figures with which it booked them.
+        """
+        figures = line.figures(place)
+        if not figures:
+            self.holders.discard(line)
+        elif line.entries[place].data["reason"] == _MOVED:
+            self.holders.add(line)
+        elif line.output and not line.figures(place - 1):
+            as_booked = line.output.data.get("fixed_t") and figures == line.figures(0)
+            if as_booked or not self.holders:
+                self.holders.add(line)
 
 
 class Corrections:
@@ -67,7 +111,7 @@ class Corrections:
         """Replace an entry by a new one, which can be corrected in turn.
 
         What a report of output earns, and emits outside the quota, falls in proportion with its
-        emissions unless it is given. The same correction again gives no events.
+        emissions unless it is given. The same correction again only finishes what was cut short.
         """
         session = self._session
         if emissions_t < 0 and not session.generation.has(Feature.VALUE_CHAINS):
@@ -77,14 +121,16 @@ class Corrections:
             session.require(Feature.RESTATEMENT, "correcting earned quota or outside emissions")
         if unknown := set(outside_t or ()) - set(SCOPES):
             raise LedgerInputError(f"the scopes are 1, 2 and 3, not {unknown.pop()}")
+        if reason:
+            checked_name(reason, "the reason for a correction")
         with session.atomic():
             old, done = self._target(report_id, site)
             lines = self._lines(old)
             line = next(own for own in lines if any(_id(e) == _id(old) for e in own.entries))
             if grams < 0 and line.output is None:
                 raise LedgerInputError("only a report of output can be a removal, below 0 t")
-            fixed, scope = self._fixed_in(line, lines)
-            right = _right(line, grams, fixed if scope == 0 else 0, earned_t, outside_t or {})
+            fixed = self._fixed(old, lines)
+            right = _right(line, grams, fixed.inside(line), earned_t, outside_t or {})
             if done is not None:
                 now = line.figures(line.entries.index(done))
                 stated = (now.claim, now.emitted) if earned_t is not None or outside_t else None
@@ -94,15 +140,13 @@ class Corrections:
                     and reason in ("", done.data["reason"])
                     and correction_id in (None, done.data["report_id"])
                 ):
-                    return []
+                    return [] if line.figures() else self._withdraw(line, lines, fixed, [])
                 raise LedgerInputError(
                     f'report "{report_id}" has been replaced by '
                     f'"{line.entries[-1].data["report_id"]}": correct that instead'
                 )
             calls = [self._call(old, right, reason, correction_id)]
-            events = self._rebook(fixed, scope, line, lines, calls) if fixed and not right else []
-            key = session.key(Role.VERIFIER)
-            return events + session.send(session.bundle(key, "registry", calls))
+            return self._send(calls) if right else self._withdraw(line, lines, fixed, calls)
 
     def is_known(self, report_id: str, site: str | None = None) -> bool:
         """Tell whether a site, or any, has an entry under exactly this id."""
@@ -154,37 +198,58 @@ class Corrections:
                 latest[_id(correction)] = line
         return list(lines.values())
 
-    def _fixed_in(self, line: _Line, lines: list[_Line]) -> tuple[int, int]:
-        """Return the period's fixed grams and their scope, if this line is the one that has them.
+    def _fixed(self, entry: Event, lines: list[_Line]) -> _Fixed:
+        """Follow the fixed emissions of an entry's period from the report that booked them."""
+        index, fixed = self._session.index, _Fixed()
+        places = {
+            _id(event): (line, place)
+            for line in lines
+            if line.output
+            for place, event in enumerate(line.entries)
+        }
+        if not places:
+            return fixed
+        names = ["ShipmentsReported", "EmissionsCorrected", "FixedEmissionsReset"]
+        for event in index.find(names, entry.site, entry.period):
+            if event.name == "FixedEmissionsReset":
+                fixed.is_awaited = True
+            elif _id(event) not in places:
+                continue
+            elif event.name == "EmissionsCorrected":
+                fixed.follow(*places[_id(event)])
+            elif fixed.is_awaited:
+                fixed.grams, fixed.is_awaited = to_grams(event.data.get("fixed_t", 0.0)), False
+                fixed.holders.add(places[_id(event)][0])
+        if fixed.grams:
+            fixed.scope = index.find(["FactorsSet"], entry.site)[-1].data["scope"]
+        return fixed
 
-        That is the first report of output that has not been withdrawn.
-        """
-        outputs = [own for own in lines if own.output is not None]
-        holder = next((own for own in outputs if own is line or own.figures()), None)
-        booked = [own.output.data for own in outputs if own.output]
-        tonnes = next((data["fixed_t"] for data in booked[::-1] if data.get("fixed_t")), 0.0)
-        if holder is not line or not tonnes:
-            return 0, 0
-        factors = self._session.index.find(["FactorsSet"], line.entries[0].site)
-        return TONNES.to_chain(tonnes), factors[-1].data["scope"]
-
-    def _rebook(
-        self, fixed: int, scope: int, line: _Line, lines: list[_Line], calls: list[bytes]
+    def _withdraw(
+        self, line: _Line, lines: list[_Line], fixed: _Fixed, calls: list[bytes]
     ) -> list[Event]:
-        """Move fixed emissions from a withdrawn report to the next, now or when it comes."""
+        """Send a withdrawal, and pass on fixed emissions that it leaves with no report.
+
+        They go to the next report, now or when it comes. That is sent last, since on a node a
+        withdrawal that then failed would leave them booked twice.
+        """
         session, old = self._session, line.entries[-1]
-        if not line.figures():
-            return []
-        heir = next(
-            (own for own in lines if own is not line and own.output and own.figures()), None
-        )
-        if heir is not None:
-            reason = "The period's fixed emissions, from a report that was withdrawn"
-            calls.append(self._call(heir.entries[-1], heir.figures().plus(fixed, scope), reason))
-        elif old.period == session.directory().period:
+        if not (line.output and fixed.grams) or fixed.is_awaited or fixed.holders - {line}:
+            return self._send(calls)
+        for heir in lines:
+            if heir is not line and heir.output and heir.figures():
+                more = heir.figures().plus(fixed.grams, fixed.scope)
+                return self._send([*calls, self._call(heir.entries[-1], more, _MOVED)])
+        events = self._send(calls)
+        if old.period == session.directory().period:
             number = session.directory().number(str(old.site))
-            return session.send_as(Role.VERIFIER, "shipping", "resetFixed", number)
-        return []
+            events += session.send_as(Role.VERIFIER, "shipping", "resetFixed", number)
+        return events
+
+    def _send(self, calls: list[bytes]) -> list[Event]:
+        session = self._session
+        if not calls:
+            return []
+        return session.send(session.bundle(session.key(Role.VERIFIER), "registry", calls))
 
     def _call(self, old: Event, right: _Figures, reason: str, new_id: str | None = None) -> bytes:
         session, site = self._session, str(old.site)

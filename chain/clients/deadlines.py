@@ -18,6 +18,7 @@ from quotaflow.chain.units import (
     checked_period,
     price_scale,
     time_text,
+    to_grams,
 )
 from quotaflow.chain.values import Block, Event, Periods, Role
 
@@ -106,7 +107,7 @@ class Deadlines(Fines):
         rate = price_scale(session.manifest.currency_decimals).to_chain(self.fine_per_t(period))
         events = []
         for site, own in self._foreseen(rows, due, self._needed_back(period), done):
-            fine = session.directory().money(-(-round(own["shortfall_t"] * 1e6) * rate // 10**6))
+            fine = session.directory().money(-(-to_grams(own["shortfall_t"]) * rate // 10**6))
             events.append(Event("SiteSettled", 0, 0, "", site, period, own | {"fine": fine}))
         return events
 
