@@ -382,13 +382,8 @@ class Standings:
 
     def _outside(self, account: SiteAccount, data: Mapping[str, Any]) -> None:
         """Book an entry's emissions outside the quota, in place of any that it corrects."""
-        new = data.get("scopes_t") or ({"3": data["outside_t"]} if data.get("outside_t") else {})
         totals = Counter(account.scopes_t)
-        totals.update(new)
-        if "scopes_t" in data:
-            totals.subtract(self._outside_t.pop((account.site, data.get("corrects", "")), {}))
-        if new:
-            self._outside_t[account.site, data["report_id"]] = new
+        totals.update(book_outside(self._outside_t, account.site, data))
         account.scopes_t = {scope: _add(t) for scope, t in sorted(totals.items()) if _add(t)}
 
     def _fine(
@@ -453,6 +448,20 @@ class Standings:
         if not any(own.has_figure for own in accounts if own.period == member.retired_in):
             return math.inf
         return _add(*waiting, max(self._owed_t(site, member.period), 0.0))
+
+
+def book_outside(
+    booked: dict[tuple[str, str], Mapping[str, float]], site: str, data: Mapping[str, Any]
+) -> dict[str, float]:
+    """Return what a report of output or a correction adds outside the quota, by scope.
+
+    `booked` keeps each entry's tonnes by site and id, for the correction that may replace it.
+    """
+    new = data.get("scopes_t") or ({"3": data["outside_t"]} if data.get("outside_t") else {})
+    old = booked.pop((site, data.get("corrects", "")), {}) if "scopes_t" in data else {}
+    if new:
+        booked[site, data["report_id"]] = new
+    return {scope: new.get(scope, 0.0) - old.get(scope, 0.0) for scope in {**new, **old}}
 
 
 def _copied(rows: Mapping[str, Any]) -> dict[str, Any]:

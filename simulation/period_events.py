@@ -12,6 +12,7 @@ from quotaflow.chain.clients.planning import kept_in
 from quotaflow.chain.events import ALERTS, EMITTING
 from quotaflow.chain.ledger import Ledger
 from quotaflow.chain.postings import whole
+from quotaflow.chain.standing import book_outside
 from quotaflow.chain.values import Event, RestingOrder
 from quotaflow.optimizer.bridge import moved_t
 from quotaflow.optimizer.cases.vectors import Floats
@@ -70,7 +71,9 @@ class PeriodEvents:
         self._by_id = {event.id: event for event in events}
         self._gifts: list[Event] = []
         self._fills: list[Event] = []
-        self._late: list[Event] = []
+        self._late: list[tuple[Event, float]] = []
+        """What each event after a close added to its site's debt, until a period opens with it."""
+        self._outside_t: dict[tuple[str, str], Mapping[str, float]] = {}
         self._closed_at: int | None = None
         self._terms: dict[str, Event] = {}
         self._totals_t: defaultdict[str, defaultdict[str, float]] = defaultdict(_by_site)
@@ -101,6 +104,11 @@ class PeriodEvents:
     def owed_at_close_t(self) -> float:
         """What all sites still owed when the period closed."""
         return float(self._total("shortfall").sum())
+
+    @property
+    def corrected_outside_t(self) -> float:
+        """What corrections have added to the emissions outside the quota."""
+        return float(self._total("corrected outside").sum())
 
     @property
     def scopes_t(self) -> tuple[float, ...]:
@@ -134,9 +142,9 @@ class PeriodEvents:
         own = {name: round(self._totals_t[name][site], 6) for name in ("earned", "outside", "late")}
         quota_t, limit_t = self.terms(site)
         shortfall_t = self._totals_t["shortfall"][site]
-        if own["late"]:
+        if late_debt_t := round(self._totals_t["late debt"][site], 6):
             left_t = max(float(self._closing_t[index]), 0.0)
-            shortfall_t = max(round(shortfall_t + own["late"] - left_t, 6), 0.0)
+            shortfall_t = max(round(shortfall_t + late_debt_t - left_t, 6), 0.0)
         return Timeline(
             site=site,
             built=built,
@@ -158,14 +166,15 @@ class PeriodEvents:
         if before is not None:
             known_at = self.plans[max(self.plans)].block if self.plans else self._closed_at or 0
             due_t = _by_site()
-            for event in before._late:
+            for event, tonnes in before._late:
                 if event.block <= known_at:
-                    due_t[str(event.site)] += _change_t(event)
+                    due_t[str(event.site)] += tonnes
                 else:
-                    self._late.append(event)
+                    self._late.append((event, tonnes))
             self._opening_t = before._closing_t - self._array(due_t)
             self._banked_in_t = before._banked_t
-        gained_t = self.given_t + self._total("earned") + self._array(moved_t(self._fills))
+        earned_t = self._total("earned") - self._total("late earned")
+        gained_t = self.given_t + earned_t + self._array(moved_t(self._fills))
         gained_t += [self.terms(site)[0] for site in self._sites]
         # A net removal has come as earned quota.
         emitted_t = np.maximum(self._total("emitted") - self._total("late"), 0.0)
@@ -184,6 +193,9 @@ class PeriodEvents:
                     totals_t["opening"][site] = data["credits_t"] - data["owed_t"] - data["quota_t"]
             case "QuotaEarned":
                 totals_t["earned"][site] += data["tonnes"]
+                if self._closed_at is not None:
+                    totals_t["late earned"][site] += data["tonnes"]
+                    self._owe_late(event, -data["tonnes"])
             case "CreditsIssued" | "CreditsTransferred":
                 self._gifts.append(event)
                 totals_t["received"][data.get("recipient", "")] += data["tonnes"]
@@ -194,15 +206,9 @@ class PeriodEvents:
                 self.book = list(self._running_book.resting.values())
             case "ShipmentsReported":
                 self.reports.append(event)
-                totals_t["outside"][site] += data.get("outside_t", 0.0)
-                for scope, tonnes in data.get("scopes_t", {}).items():
-                    totals_t["scope"][scope] += tonnes
+                self._book_outside(event)
             case name if name in EMITTING:
-                self._emitted_t[site, step] += _change_t(event)
-                totals_t["emitted"][site] += _change_t(event)
-                if self._closed_at is not None:
-                    self._late.append(event)
-                    totals_t["late"][site] += _change_t(event)
+                self._learn_emissions(event, step)
             case "QuotaWarning" | "QuotaExceeded":
                 alert = Alert(event.id, cast(Any, event.name), step, data["emissions_t"])
                 self._alerts[site].append(alert)
@@ -222,6 +228,30 @@ class PeriodEvents:
                 totals_t["shortfall"][site] = data["shortfall_t"]
             case "PeriodClosed":
                 self._closed_at = event.block
+
+    def _learn_emissions(self, event: Event, step: int) -> None:
+        site, totals_t, change_t = str(event.site), self._totals_t, _change_t(event)
+        was_t = totals_t["emitted"][site]
+        self._emitted_t[site, step] += change_t
+        totals_t["emitted"][site] += change_t
+        if event.name == "EmissionsCorrected":
+            totals_t["corrected outside"][site] += self._book_outside(event)
+        if self._closed_at is not None:
+            totals_t["late"][site] += change_t
+            # A change in a net removal comes as one in earned quota.
+            self._owe_late(event, max(was_t + change_t, 0.0) - max(was_t, 0.0))
+
+    def _book_outside(self, event: Event) -> float:
+        """Book what an entry adds outside the quota, and return its sum."""
+        added_t = book_outside(self._outside_t, str(event.site), event.data)
+        for scope, tonnes in added_t.items():
+            self._totals_t["scope"][scope] += tonnes
+            self._totals_t["outside"][str(event.site)] += tonnes
+        return sum(added_t.values())
+
+    def _owe_late(self, event: Event, tonnes: float) -> None:
+        self._late.append((event, tonnes))
+        self._totals_t["late debt"][str(event.site)] += tonnes
 
     def _total(self, name: str) -> Floats:
         return self._array(self._totals_t[name])

@@ -214,6 +214,7 @@ def _period(
     )
     # What was reported or corrected after the close is no policy's doing, and is added to each.
     more_t = float(other_t.sum()) + sum(site.late_t for site in timelines)
+    more_t += events.corrected_outside_t
     late_debt_t = as_run.shortfall_t - events.owed_at_close_t
     policies: dict[Policy, PolicyScore] = {"adaptive": as_run}
     for policy in list(POLICIES)[1:]:

@@ -65,7 +65,7 @@ class Timeline:
     alerts: tuple[Alert, ...]
     trades: tuple[Trade, ...]
     shortfall_t: float
-    """The tonnes that the site still owed when the period closed, allowing for `late_t`."""
+    """The tonnes that the site still owed when the period closed, allowing for later entries."""
     earned_t: float = 0.0
     outside_t: float = 0.0
     """What its lanes emitted, where that does not count against its quota."""

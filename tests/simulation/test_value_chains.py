@@ -29,7 +29,16 @@ def test_a_run_stores_ahead_of_a_dearer_period_and_reports_runs_and_scopes(tmp_p
     upstream_t = 1000 * (10 + 25 + 5) / 1000 + 200 * 20 / 1000
     assert result.periods[0].scopes_t == pytest.approx((500 + 2 * 6, 150, upstream_t))
     assert [site.emissions_t for site in result.periods[0].sites] == pytest.approx([0, 512])
-    assert quotaflow.open_ledger(tmp_path).verify().ok
+    ledger = quotaflow.open_ledger(tmp_path)
+    assert ledger.verify().ok
+
+    ledger.correct(first["report_id"], 0)
+    before, after = result.periods[0], ledger.reconcile().periods[0]
+    assert after.scopes_t == pytest.approx((0, 0, before.sites[0].outside_t))
+    assert after.sites[1].outside_t == 0
+    for policy, score in after.policies.items():
+        gone_t = before.policies[policy].emissions_t - score.emissions_t
+        assert gone_t == pytest.approx(512 + before.sites[1].outside_t)
 
 
 def test_removals_earn_credits_that_are_sold_and_never_counted_twice(tmp_path):
