@@ -10,6 +10,7 @@ from pathlib import Path
 
 import quotaflow
 from benchmarks.methods import print_row
+from quotaflow.optimizer.solving.solve import solve
 
 
 def main() -> None:
@@ -19,13 +20,13 @@ def main() -> None:
     request = parser.parse_args()
     print_row(["Case", "No cap, s", *(f"Times that at {share:.0%}" for share in request.shares)])
     print_row(["---", *["--:"] * (1 + len(request.shares))])
-    quotaflow.solve(quotaflow.example_case("retrofit"))  # Keeps the imports off the clock.
+    solve(quotaflow.example_case("retrofit"))  # Keeps the imports off the clock.
     for path in request.cases:
         case = quotaflow.read_case(path, warn=lambda _: None)
-        free, cells = quotaflow.solve(case), []
+        free, cells = solve(case), []
         for share in request.shares:
             cap_t, limit_s = share * free.outcome.emissions_t, 10 * free.seconds
-            capped = quotaflow.solve(case, emissions_cap_t=cap_t, time_limit=limit_s)
+            capped = solve(case, emissions_cap_t=cap_t, time_limit=limit_s)
             ratio = f"{capped.seconds / free.seconds:.1f}"
             cells.append(ratio if capped.status == "optimal" else f"> {ratio}, {capped.gap:.2%}")
         print_row([path.name, f"{free.seconds:.2f}", *cells])
