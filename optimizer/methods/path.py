@@ -76,10 +76,11 @@ class Path:
 
         # Sizes are those of the scenario that has the most of everything.
         self._largest = np.abs(compiled.parameters).max(axis=0)
-        matrix = self.first_rows.joined(self.second_rows).terms.at(self._largest).tocsc()
+        rows = self.first_rows.joined(self.second_rows)
+        matrix = rows.terms.at(self._largest).tocsc()
         limit, no_cost = -matrix[:, [-1]].toarray()[:, 0], np.zeros(compiled.size)
-        bounds = compiled.lower, compiled.upper
-        self.size = magnitudes(Program(no_cost, *bounds, matrix[:, :-1], limit, limit))
+        bounds, least = (compiled.lower, compiled.upper), np.where(rows.is_equality, limit, -np.inf)
+        self.size = magnitudes(Program(no_cost, *bounds, matrix[:, :-1], least, limit))
         self.unit = np.where(compiled.is_quantity, power_of_two(self.size / SIZE), 1.0)
 
     def part(self, own: Ints, inherited: Ints, rows: Rows, cost: Terms) -> Part:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 
-from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.cases.vectors import Flags, Floats
 from quotaflow.optimizer.model.assemble import Program
 
 _SIZE = 2.0**8
@@ -97,7 +97,8 @@ def magnitudes(program: Program) -> Floats:
 
     A term of a row is balanced by the terms of the other sign. So a flow is as large as its
     customer's demand, and a purchase as large as the emissions, whatever "unlimited" was written
-    as its limit. These are estimates, and no result depends on their being bounds.
+    as its limit. But a term that only eases an inequality, as a removal does, need not be balanced.
+    That sizes a column only if no equality holds it. These are estimates, not bounds.
     """
     matrix = coo_array(program.matrix)
     matrix.eliminate_zeros()
@@ -107,24 +108,27 @@ def magnitudes(program: Program) -> Floats:
     side = np.where(np.isfinite(side), side, 0.0)
     size = np.maximum(np.abs(program.lower), np.abs(program.upper))
     settled = size <= 1  # Binaries and shares keep their size, and so does what is held at zero.
+    is_equality = (program.row_lower == program.row_upper)[rows]
+    eases = np.isinf(np.where(positive, program.row_upper[rows], program.row_lower[rows]))
+    is_bound = ~eases | (np.bincount(columns, is_equality, len(size)) == 0)[columns]
 
-    def balancing(terms: Floats) -> Floats:
-        """For each column, the least that any of its rows sets against it."""
+    def balancing(terms: Floats, counts: Flags | bool) -> Floats:
+        """For each column, the least that any row in which it counts sets against it."""
         above = np.bincount(rows[positive], terms[positive], count) + np.maximum(-side, 0.0)
         below = np.bincount(rows[~positive], terms[~positive], count) + np.maximum(side, 0.0)
         reach = np.where(positive, below[rows], above[rows]) / weight
         least = np.full(len(size), np.inf)
-        np.minimum.at(least, columns, np.where(reach > 0, reach, np.inf))
+        np.minimum.at(least, columns, np.where((reach > 0) & counts, reach, np.inf))
         return least
 
     for _ in range(_PASSES):
         terms = weight * size[columns]
-        smaller = np.where(settled, size, np.minimum(size, balancing(terms)))
+        smaller = np.where(settled, size, np.minimum(size, balancing(terms, is_bound)))
         if np.all(smaller >= size / 2):
             if np.isfinite(size).all():
                 break
             # Unbounded columns that face each other are sized by the rest of their rows.
-            rest = balancing(np.where(np.isfinite(terms), terms, 0.0))
+            rest = balancing(np.where(np.isfinite(terms), terms, 0.0), True)
             smaller = np.where(np.isfinite(size), size, rest)
         size = smaller
     return np.where(np.isfinite(size), size, 1.0)

@@ -11,6 +11,9 @@ from quotaflow.optimizer.methods.roadmap import milps
 from quotaflow.optimizer.solving.solve import solve
 from tests.optimizer.kiln import kiln
 from tests.optimizer.oracle.drawing import draw
+from tests.optimizer.oracle.exact import exact_optimum
+from tests.optimizer.oracle.roadmaps import draw_roadmap
+from tests.optimizer.oracle.verdict import verdict
 
 
 @pytest.fixture(scope="module", params=["retrofit", "wait-and-see"])
@@ -73,3 +76,8 @@ def test_a_plan_that_must_pay_a_huge_cost_is_proven(seed):
     found, exact = (solve(case, method=method) for method in ("benders", "extensive"))
     assert found.status == "optimal"
     assert found.objective == pytest.approx(exact.objective, rel=1e-4)
+
+
+def test_a_removal_is_sized_by_its_capacity_and_not_by_what_the_site_emits():
+    drawn = draw_roadmap(648)
+    assert verdict(drawn, exact_optimum(drawn), "benders") == "right"
