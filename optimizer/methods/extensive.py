@@ -18,6 +18,9 @@ from quotaflow.optimizer.model.extension import Model
 from quotaflow.optimizer.model.network import Network
 from quotaflow.optimizer.model.ties import likely_arcs, ties
 
+_MOST_TIED = 6000
+"""A roadmap with more flows is solved sooner without ties, which would be most of its rows."""
+
 
 def solve_extensive(task: Task, search: Search = search_highs) -> Answer:
     return solve_assembly(task, tight_form(task), search)
@@ -28,6 +31,8 @@ def tight_form(task: Task) -> Assembly:
     network = Network(task.case)
     compiled = Compiled(network, expressions=expressions_for(task))
     rows = compiled.first_rows.joined(compiled.second_rows)
+    if network.periods > 1 and len(network.arcs) * network.tree.own.size > _MOST_TIED:
+        return Assembly(compiled, rows)
     close = likely_arcs(network) & network.arcs.is_delivery
     for baseline in (False, True)[: 1 + task.case.settings.cover_forecast]:
         rows = rows.extended("tied", ties(compiled, close, baseline=baseline))
