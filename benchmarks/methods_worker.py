@@ -8,10 +8,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from quotaflow.optimizer.cases.case import Case
-from quotaflow.optimizer.cases.read import read_case
-from quotaflow.optimizer.results.solution import Progress
-from quotaflow.optimizer.solving.solve import solve
+# Only public names, as this also runs on earlier releases.
+from quotaflow import Case, Progress, example_case, read_case, solve
 
 Listener = Callable[[Progress], None]
 Method = Callable[[Case, float, float, Listener], Progress]
@@ -24,6 +22,7 @@ def load_method(name: str) -> Method:
         return importlib.import_module("methods_lshaped").solve_lshaped
     if name == "scip":
         importlib.import_module("pyscipopt")
+    solve(example_case("carbon-price"), gap=0.5)
 
     def run(case: Case, gap: float, limit_s: float, listener: Listener) -> Progress:
         solution = solve(

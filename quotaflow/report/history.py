@@ -118,8 +118,9 @@ class LedgerHistory:
     @cached_property
     def trades(self) -> list[tuple[Event, Event | None]]:
         """Each fill, with the event that led to one of its two orders, if they name any."""
-        by_id = {event.id: event for event in self.events}
-        causes = {e.data["order"]: by_id.get(e.data["cause"]) for e in self.named("OrderPlaced")}
+        orders = self.named("OrderPlaced")
+        by_id = {e.id: e for e in self.events} if any(e.data["cause"] for e in orders) else {}
+        causes = {e.data["order"]: by_id.get(e.data["cause"]) for e in orders}
         return [
             (fill, causes.get(fill.data["buy_order"]) or causes.get(fill.data["sell_order"]))
             for fill in self.named("OrderFilled")

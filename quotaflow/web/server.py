@@ -1,5 +1,6 @@
 """The application, and the server that runs it on loopback."""
 
+import gc
 import secrets
 import socket
 from pathlib import Path
@@ -41,6 +42,7 @@ class Server:
         self._follower = Follower(folder.resolve(), connection or Connection())
         self._follower.start()
         self._follower.wait_for_first(_MOST_LOADING_S)
+        gc.freeze()  # Each full collection would go through all the events again.
         self._jobs = Jobs()
         settings = uvicorn.Config(
             _application(folder.resolve(), port, token, self._follower, self._jobs),
