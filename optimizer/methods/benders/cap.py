@@ -13,6 +13,7 @@ import numpy as np
 
 from quotaflow.errors import PrecisionError
 from quotaflow.optimizer.cases.vectors import Floats
+from quotaflow.optimizer.methods.path import SIZE
 from quotaflow.optimizer.methods.recourse import Responses
 from quotaflow.optimizer.methods.stages import Stages
 from quotaflow.optimizer.methods.subproblem import Charge
@@ -63,7 +64,7 @@ class Cap:
     ) -> Priced:
         """Find the price with the best bound. If `exact`, its cost and values are of a plan."""
         room_t = self._cap_t - float(self._fixed_t @ point[self._build])
-        slack_t, step = _ROUNDING * max(abs(self._cap_t), 16 * self._unit), _FIRST_STEP
+        slack_t, step = _ROUNDING * max(abs(self._cap_t), SIZE * self._unit), _FIRST_STEP
 
         def at(price: float) -> Priced:
             responses = solve(self.charge(price))

@@ -53,7 +53,6 @@ class Designs:
         self.best, self.bound = best, -math.inf
         self._replies = Replies(task.spread)
         self.core = pieces.core_point()
-        self.core = np.pad(self.core, (0, len(pieces.program.cost) - len(self.core)))
         replies = self._ask([(node, self.core) for node in pieces.nodes])
         self.size = size or pieces.cost(self.core, replies)[1]
         self.master = Master(pieces, self.size, replies)

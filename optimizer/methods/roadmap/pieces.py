@@ -126,7 +126,7 @@ class Pieces:
         assembly.lower[columns - 1], assembly.upper[columns - 1] = network.bounds.emitted_t()
 
     def core_point(self) -> Floats:
-        """Return decisions in which every choice that is open is partly taken."""
+        """Return a point of the master in which every choice that is open is partly taken."""
         compiled, network = self._path.compiled, self._path.compiled.network
         choices = network.by_site(network.may_run.astype(float))
         built = np.where(network.must_run, 1.0, 0.9) * (choices > 0)
@@ -137,7 +137,7 @@ class Pieces:
         point[compiled.second.columns["budget_t"]] = SIZE
         original = self.assembly.original
         ends = (end / self._path.unit for end in (compiled.lower, compiled.upper))
-        return np.pad(np.clip(point, *ends)[original], (0, len(self.unit) - len(original)))
+        return np.pad(np.clip(point, *ends)[original], (0, len(self.program.cost) - len(original)))
 
     def cost(self, point: Floats, replies: "list[Reply]") -> tuple[float, float]:
         """Return the objective that some cuts give a point, and the sum of its parts' sizes."""

@@ -14,7 +14,7 @@ from quotaflow.optimizer.methods.task import Monitor
 
 _AGREES, _SITES_FREED = 0.02, 3
 _SMALL = {"mip_max_nodes": 100, "mip_allow_restart": False}
-_FIRST_TRIES = 3
+_FIRST_TRIES, _PATIENCE = 3, 1.5
 _CHEAP_WORK, _CHEAP_TURNS = 10_000, 4
 """Turns that take fewer simplex steps in all get this many times the patience."""
 _STEPS_BESIDE = 2
@@ -63,15 +63,15 @@ class Plans:
             self._steps, best = 0, designs.best.point
             self._start(best, np.abs(guide - best) < _AGREES, self._monitor)
 
-    def improve(self, guides: Callable[[bool], Floats | None], patience: float) -> None:
-        """Search both neighbourhoods at once, until so many turns in a row have found nothing.
+    def improve(self, guides: Callable[[bool], Floats | None]) -> None:
+        """Search both neighbourhoods at once, until a few turns in a row have found nothing.
 
         `guides` gives an LP's solution, if asked one that reverses a decision of the plan.
         """
         designs, fruitless, work = self._designs, 0.0, 0
         self.finish()
         while designs.best and not designs.is_over:
-            if fruitless >= patience * (_CHEAP_TURNS if work < _CHEAP_WORK else 1):
+            if fruitless >= _PATIENCE * (_CHEAP_TURNS if work < _CHEAP_WORK else 1):
                 return
             before, best = designs.cutoff, designs.best.point
             if (guide := guides(fruitless > 0)) is None:

@@ -19,7 +19,6 @@ _WORTH_CUTTING = 0.15
 """That goes on while three rounds close this share of the gap, or of what all have closed."""
 _WORTH_SPLITTING = 0.2
 """Branching on the LP goes on while a branch closes about this share of a region's gap."""
-_PATIENCE = 1.5
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +56,7 @@ class Search:
         if not self._milps.is_small:
             self._branch()
             if (before := designs.cost) < self._improved_from:
-                self._plans.improve(self._guide, _PATIENCE)
+                self._plans.improve(self._guide)
                 self._improved_from = designs.cutoff
             self._plans.finish()
             self._take(self._open)
@@ -79,10 +78,8 @@ class Search:
             _log.debug("hulls: bound %.9g", relaxed.cost)
             if not designs.is_over:
                 self._plans.step(relaxed.point)
-            room = min(
-                designs.cutoff - relaxed.cost,
-                max(relaxed.cost - bounds[0], (designs.cutoff - relaxed.cost) / 2),
-            )
+            gap = designs.cutoff - relaxed.cost
+            room = min(gap, max(relaxed.cost - bounds[0], gap / 2))
             if len(bounds) > 3 and relaxed.cost - bounds[-4] <= _WORTH_CUTTING * room:
                 return
             centre = centre + _STEP * (relaxed.point - centre)
